@@ -1,0 +1,1 @@
+"""Inputs and outputs, found through entry points. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""The Qt task editor. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""Runs a task: control loop, display and run folder. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""The subject's window and sound, in a process of their own."""

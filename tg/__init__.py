@@ -1,0 +1,10 @@
+"""TG: behavioural tasks and closed-loop brain-machine interfaces.
+
+The names in `__all__` are the public Python interface. Whatever starts with an underscore, here
+and in TG's other packages, is private and may change in any release.
+"""
+
+from tg._runfolder.reader import Run, Table, read_run
+
+__version__ = "0.1.0"
+__all__ = ["Run", "Table", "__version__", "read_run"]

@@ -1,0 +1,152 @@
+"""Conditions that are out of place, or that can never win."""
+
+import math
+
+from tg._check.foresight import Foresight
+from tg._files.yaml_source import Source
+from tg._kinds.flow_conditions import All, AnyOf, BlockDone, ExpressionTrue, Timeout, TrialsDone
+from tg._kinds.input_conditions import Inside, KeyPress, Outside
+from tg._model.keys import ANY_KEY
+from tg._model.kinds import Condition
+from tg._model.loading import LoadedTask
+from tg._model.settings import Settings, field_specs, uses, walk
+
+_NOT_THE_TEST = ("hold", "goto", "skip_in", "note")
+_MOST_RIVALS = 50  # Compared with each condition, so that a huge list is not checked for minutes.
+
+
+def check_placement(loaded: LoadedTask) -> None:
+    source = loaded.source
+    for condition in loaded.items:
+        if not isinstance(condition, Condition):
+            continue
+        at = condition.address
+        in_always = len(at) == 2 and at[0] == "always"
+        is_exit = in_always or (len(at) == 4 and at[2] == "conditions")
+        is_guard = "events" in at[2:3]
+        if is_exit and condition.goto is None and not condition.is_broken:
+            hint = "Name the next epoch, or write 'goto: end'."
+            source.report(at, "this condition needs 'goto'", "missing-key", hint)
+        if not is_exit and condition.goto is not None:
+            _misplaced(source, condition, "goto", "only the outermost condition of an epoch has it")
+        if condition.skip_in and not in_always:
+            _misplaced(source, condition, "except", "only a condition under 'always' has it")
+        if is_guard and (condition.hold is not None or isinstance(condition, Timeout)):
+            key = "after" if condition.hold is None else "for"
+            _misplaced(source, condition, key, "an event's 'if' is tested once, on entry")
+        elif condition.hold and not condition.is_broken and condition.is_momentary:
+            message = "this is true for a single tick, so it cannot hold for a time"
+            source.warn((*at, "for"), message, "never-true", "Test a level instead.", key=True)
+        if isinstance(condition, TrialsDone | BlockDone) and loaded.task.trials is None:
+            source.warn(at, "the task has no 'trials', so this is never true", "never-true")
+
+
+def _misplaced(source: Source, condition: Condition, key: str, reason: str) -> None:
+    message = f"'{key}' has no meaning here: {reason}"
+    source.report((*condition.address, key), message, "misplaced-key", key=True)
+
+
+def check_priorities(loaded: LoadedTask, foresight: Foresight) -> None:
+    judge = _Judge(foresight)
+    winners: dict[int, Condition | None] = {}  # None once a condition can win in some epoch.
+    for name in loaded.task.epochs:
+        exits = [c for c in loaded.task.exits(name) if not any(i.is_broken for i in walk(c))]
+        for index, later in enumerate(exits):
+            if winners.get(id(later), later) is not None:
+                rivals = exits[:index][:_MOST_RIVALS]
+                winners[id(later)] = next((c for c in rivals if judge.beats(c, later)), None)
+    for loser in loaded.items:
+        if isinstance(loser, Condition) and (winner := winners.get(id(loser))):
+            line = loaded.source.place(winner.address).line
+            message = (
+                f"'{loser.full_words()}' can never win: "
+                f"'{winner.full_words()}' on line {line} always beats it"
+            )
+            hint = "The first true condition wins, so put this one first or remove it."
+            loaded.source.warn(loser.address, message, "shadowed-condition", hint)
+
+
+class _Judge:
+    def __init__(self, foresight: Foresight) -> None:
+        self._foresight = foresight
+
+    def beats(self, earlier: Condition, later: Condition) -> bool:
+        latest = self._surely_true_by(earlier)
+        return (latest < math.inf and latest <= self._never_true_before(later)) or _implies(
+            later, earlier
+        )
+
+    def _span(self, condition: Condition, attribute: str) -> tuple[float, float]:
+        if getattr(condition, attribute) is None:
+            return 0.0, 0.0
+        forecast = self._foresight.of(condition, attribute)
+        if not forecast.is_complete or not forecast.values:
+            return 0.0, math.inf
+        return min(forecast.values), max(forecast.values)
+
+    def _surely_true_by(self, condition: Condition) -> float:
+        own = math.inf
+        if isinstance(condition, Timeout) and condition.origin == "entry":
+            own = self._span(condition, "after")[1]
+        elif isinstance(condition, ExpressionTrue):
+            # Not a variable that happens to be true: that is a switch for the operator.
+            expressions = [e for use in uses(condition) for e in use.role.expressions(use.value)]
+            is_constant = all(expression.names <= {"true", "false"} for expression in expressions)
+            if is_constant and self._foresight.of(condition, "test").values == [True]:
+                own = 0.0
+        elif isinstance(condition, All | AnyOf):
+            own = (max if isinstance(condition, All) else min)(
+                map(self._surely_true_by, condition.of)
+            )
+        return own + self._span(condition, "hold")[1]
+
+    def _never_true_before(self, condition: Condition) -> float:
+        own = 0.0
+        if isinstance(condition, Timeout):
+            own = self._span(condition, "after")[0]
+        elif isinstance(condition, All | AnyOf):
+            combine = max if isinstance(condition, All) else min
+            own = combine(map(self._never_true_before, condition.of))
+        return own + self._span(condition, "hold")[0]
+
+
+def _implies(later: Condition, earlier: Condition) -> bool:
+    """Whether `earlier` is true on every tick on which `later` is."""
+    if earlier.hold and earlier.hold != later.hold:
+        holds = earlier.hold, later.hold
+        if (
+            isinstance(holds[0], str)
+            or not isinstance(holds[1], int | float)
+            or holds[0] > holds[1]
+        ):
+            return False
+    if _is_random(earlier):
+        return False
+    if _test_of(later) == _test_of(earlier):
+        return True
+    if isinstance(earlier, KeyPress) and isinstance(later, KeyPress):
+        return earlier.key == ANY_KEY
+    if earlier.kind == "touching" and isinstance(later, Inside):
+        return _test_of(earlier)[1:] == _test_of(later)[1:]
+    if isinstance(earlier, Outside) and later.kind == "invalid":
+        return getattr(later, "target", None) == earlier.target
+    if earlier.hold:
+        return False
+    if isinstance(later, All) and any(_implies(part, earlier) for part in later.of):
+        return True
+    return isinstance(earlier, AnyOf) and any(_implies(later, part) for part in earlier.of)
+
+
+def _is_random(condition: Condition) -> bool:
+    found = (use.role.expressions(use.value) for item in walk(condition) for use in uses(item))
+    return any(expression.is_random for expressions in found for expression in expressions)
+
+
+def _test_of(item: Settings, leave_out: tuple[str, ...] = _NOT_THE_TEST) -> tuple[object, ...]:
+    def plain(value: object) -> object:
+        if isinstance(value, list):
+            return tuple(map(plain, value))
+        return _test_of(value, ("note",)) if isinstance(value, Settings) else value
+
+    names = (name for name in field_specs(type(item)) if name not in leave_out)
+    return type(item), *(plain(getattr(item, name)) for name in names)

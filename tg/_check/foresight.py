@@ -1,0 +1,159 @@
+"""Works out, before a run, which values a field can take."""
+
+import ast
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from tg import _limits
+from tg._engine.errors import explain
+from tg._expressions.compiler import Reader, as_read
+from tg._expressions.functions import CONSTANTS, Stream
+from tg._expressions.syntax import parse_expression
+from tg._files.scalars import Value
+from tg._kinds.flow_events import Set
+from tg._model.loading import BLOCK, LoadedTask
+from tg._model.roles import MediaRole, Role
+from tg._model.settings import Settings, field_specs
+
+_SAMPLE = 200  # Enough cases for a warning. Media need them all.
+_BUDGET = 2_000_000  # Characters of expressions evaluated for warnings, in a whole check.
+
+
+@dataclass
+class Forecast:
+    values: list[Any] = field(default_factory=list)
+    is_complete: bool = False  # Whether no other value is possible.
+    failure: str | None = None  # The first error met, with the variables that gave it.
+
+
+class Foresight:
+    """Also the scope in which it evaluates expressions."""
+
+    def __init__(self, loaded: LoadedTask, overrides: Mapping[str, Value]) -> None:
+        self.draws = Stream(0, "never drawn from")
+        self._first = {as_read(n): v for n, v in {**loaded.variables, **overrides}.items()}
+        self._rows = [
+            {as_read(n): v for n, v in (row if b.name is None else {BLOCK: b.name, **row}).items()}
+            for b in loaded.blocks
+            for row in b.rows[: _limits.MEDIA_VARIANTS + 1]
+        ]
+        self._columns = {name for row in self._rows for name in row}
+        self._options: dict[str, list[Value]] = {}  # For variables that are free of the rows.
+        self._open: set[str] = set()  # Variables that may take further values.
+        if any(len(block.rows) > _limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
+            self._open |= self._columns
+        self._case: dict[str, Value] = {}
+        self._forecasts: dict[tuple[Role, str], Forecast] = {}
+        self._cases_by_names: dict[tuple[frozenset[str], int], list[dict[str, Value]]] = {}
+        self._budget = _BUDGET
+        self._learn_assignments(loaded)
+
+    def _learn_assignments(self, loaded: LoadedTask) -> None:
+        trials = loaded.task.trials
+        self._unknown = {as_read(name) for name in (trials.staircases if trials else ())}
+        for event in loaded.items:
+            if isinstance(event, Set) and not event.is_broken:
+                name = as_read(event.variable)
+                if name not in self._options:
+                    self._options[name] = [self._first.get(name, 0), *self._column(name)]
+                outcomes: list[Value | None] = [event.value]
+                if isinstance(event.value, str):
+                    outcomes = list(self._outcomes(parse_expression(event.value).tree))
+                self._options[name] += [value for value in outcomes if value is not None]
+                if None in outcomes:
+                    self._open.add(name)
+        self._countable: dict[str, range] = {}
+        for name, variable in loaded.task.variables.items():
+            low, high = variable.min, variable.max
+            limited = low is not None and high is not None and high - low < _limits.MEDIA_VARIANTS
+            if low is not None and high is not None and limited and type(variable.value) is int:
+                self._countable[as_read(name)] = range(math.ceil(low), math.floor(high) + 1)
+
+    def _column(self, name: str) -> list[Value]:
+        return [row[name] for row in self._rows if name in row] if name in self._columns else []
+
+    def _outcomes(self, node: ast.expr) -> Iterator[Value | None]:
+        """What an expression can give; None where that cannot be told."""
+        match node:
+            case ast.Constant(value=bool() | int() | float() | str() as value):
+                yield value
+            case ast.IfExp(body=body, orelse=otherwise):
+                yield from (*self._outcomes(body), *self._outcomes(otherwise))
+            case ast.Call(func=ast.Name(id="choice"), args=options) | ast.List(elts=options):
+                for option in options:
+                    yield from self._outcomes(option)
+            case _:
+                yield None
+
+    def name_reader(self, name: str) -> Reader:
+        return partial(self._case.__getitem__ if name in self._first else CONSTANTS.get, name)
+
+    def field_reader(self, name: str, field: str) -> Reader:
+        raise AssertionError("positions cannot be foreseen")
+
+    def of(self, item: Settings, attribute: str) -> Forecast:
+        role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
+        return Forecast() if role is None or stored is None else self.forecast(role, stored)
+
+    def forecast(self, role: Role, stored: Any) -> Forecast:
+        key = role, repr(stored)
+        if key not in self._forecasts:
+            self._forecasts[key] = self._work_out(role, stored)
+        return self._forecasts[key]
+
+    def _work_out(self, role: Role, stored: Any) -> Forecast:
+        expressions = role.expressions(stored)
+        read_names = {name for expression in expressions for name in expression.names}
+        names = frozenset(read_names - (CONSTANTS.keys() - self._first.keys()))
+        if (
+            any(expression.fields or expression.is_random for expression in expressions)
+            or any(name not in self._first or name in self._unknown for name in names)
+            or names.intersection(getattr(role, "local_names", ()))
+        ):
+            return Forecast()
+        is_media = isinstance(role, MediaRole)
+        most = _limits.MEDIA_VARIANTS if is_media else _SAMPLE
+        cost = sum(len(expression.text) for expression in expressions)
+        if self._budget < 0 and not is_media:
+            most = 1
+        cases = self._cases(names, most)
+        self._budget -= cost * len(cases)
+        still_open = names & self._open - (self._countable.keys() if is_media else set())
+        forecast = Forecast(is_complete=len(cases) <= most and not still_open)
+        read = role.reader(stored, self)
+        for case in cases[:most]:
+            self._case.update(case)
+            try:
+                forecast.values.append(role.accept(read()))
+            except Exception as error:
+                # A counter's first value says little of what it will be when it is used.
+                if forecast.failure is None and not names & self._options.keys():
+                    given = ", ".join(
+                        f"{name} is {value!r}" for name, value in sorted(case.items())
+                    )
+                    forecast.failure = explain(error) + (f" when {given}" if given else "")
+        forecast.values = list(dict.fromkeys(forecast.values))
+        return forecast
+
+    def _cases(self, names: frozenset[str], most: int) -> list[dict[str, Value]]:
+        """Combinations of the variables' values: one more than `most` if there are too many."""
+        if (names, most) not in self._cases_by_names:
+            free = sorted(names & self._options.keys())
+            tied = sorted(names - self._options.keys())
+            rows = self._rows if self._columns.intersection(tied) else [{}]
+            together = dict.fromkeys(tuple(r.get(n, self._first[n]) for n in tied) for r in rows)
+            options = [self._choices(name, counted=most > _SAMPLE) for name in free]
+            crossed = itertools.islice(itertools.product(together, *options), most + 1)
+            self._cases_by_names[names, most] = [
+                dict(zip((*tied, *free), (*first, *rest), strict=True)) for first, *rest in crossed
+            ]
+        return self._cases_by_names[names, most]
+
+    def _choices(self, name: str, *, counted: bool) -> list[Any]:
+        if counted and name in self._open and name in self._countable:
+            return list(self._countable[name])
+        return list(dict.fromkeys(self._options[name]))

@@ -1,0 +1,81 @@
+"""Whether a rig is sound, and has what a task needs."""
+
+import itertools
+
+from tg._check.foresight import Foresight
+from tg._kinds.input_conditions import Button
+from tg._kinds.line_events import Code, LineEvent, Output, Pulse
+from tg._model.loading import LoadedRig, LoadedTask
+from tg._model.rig import Rig
+from tg._problems import closest, suggest
+
+
+def check_rig_alone(loaded: LoadedRig) -> None:
+    outputs = [
+        (name, device) for name, device in loaded.rig.outputs.items() if not device.is_broken
+    ]
+    for (first_name, first), (name, device) in itertools.combinations(outputs[:500], 2):
+        if first.port_key == device.port_key and (reason := device.conflict(first)):
+            message = f"'{name}' and '{first_name}' share a port, but {reason}"
+            loaded.source.report(device.address, message, "line-clash", key=True)
+
+
+def check_fit(loaded: LoadedTask, rig: Rig, foresight: Foresight, *, needs_inputs: bool) -> None:
+    if needs_inputs:
+        _check_inputs(loaded, rig)
+    for name, address in loaded.wiring.lines.items():
+        if name not in rig.outputs:
+            message = f"the rig has no output '{name}'"
+            loaded.source.report(address, message, "rig-lacks-name", _hint(name, rig, "outputs"))
+    for event in loaded.items:
+        if isinstance(event, LineEvent) and not event.is_broken:
+            _check_line_event(event, loaded, rig, foresight)
+
+
+def _hint(name: str, rig: Rig, section: str) -> str:
+    match = closest(name, getattr(rig, section))
+    return f"Did you mean '{match}'?" if match else f"Add it under '{section}' in the rig."
+
+
+def _check_inputs(loaded: LoadedTask, rig: Rig) -> None:
+    source = loaded.source
+    either_kind = {use.address for use in loaded.naming("input")}
+    for name, address in loaded.wiring.inputs.items():
+        wanted = "digital" if name in loaded.wiring.digitals else "position"
+        if (device := rig.inputs.get(name)) is None:
+            message = f"the rig has no input '{name}'"
+            source.report(address, message, "rig-lacks-name", _hint(name, rig, "inputs"))
+        elif device.is_broken or device.gives == wanted:
+            continue
+        elif address in either_kind:  # Only tested for being invalid, so the rig decides.
+            loaded.wiring.digitals[name] = loaded.wiring.positions.pop(name)
+        else:
+            message = f"the task needs a {wanted} input '{name}', but the rig's is {device.gives}"
+            source.report(address, message, "wrong-input-kind")
+    for button in loaded.items:
+        if isinstance(button, Button) and not button.is_broken:
+            device = rig.inputs.get(button.input)
+            if device and not device.is_broken and button.button not in device.buttons:
+                message = f"the input '{button.input}' has no button '{button.button}'"
+                hint = suggest(button.button, device.buttons)
+                source.report((*button.address, "button"), message, "rig-lacks-name", hint)
+
+
+def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight: Foresight) -> None:
+    device = rig.outputs.get(event.line)
+    if device is None or device.is_broken:
+        return
+    if isinstance(event, Output | Code):
+        top = max(foresight.of(event, "value").values, default=0)
+        if top > device.top_level:
+            message = (
+                f"{top} does not fit the line '{event.line}', which goes to {device.top_level}"
+            )
+            loaded.source.report((*event.address, "value"), message, "bad-value")
+    if isinstance(event, Pulse | Code) and device.max_high is not None:
+        longest = max(foresight.of(event, "duration").values, default=0)
+        if longest > device.max_high:
+            message = (
+                f"the rig cuts '{event.line}' off after {device.max_high:g} s, not {longest:g}"
+            )
+            loaded.source.warn((*event.address, "duration"), message, "pulse-too-long")

@@ -1,0 +1,137 @@
+"""Faults in what targets follow, where they are put, and what is asked of them."""
+
+import graphlib
+from collections.abc import Iterable
+
+from tg._check.foresight import Foresight
+from tg._expressions.compiler import as_read
+from tg._kinds.flow_conditions import MovieDone
+from tg._kinds.shapes import Movie
+from tg._kinds.target_events import Animate, Follow, Look, Move, Play
+from tg._kinds.transforms import Integrate
+from tg._model.kinds import Target, Transform
+from tg._model.loading import LoadedTask
+from tg._model.settings import Use, field_specs, uses
+from tg._problems import Address, suggest
+
+_MOST_CIRCLES = 20
+
+
+def check_circles(loaded: LoadedTask) -> None:
+    """Circles among the first sources, and those that one `follow` event is sure to close."""
+    targets = loaded.task.targets
+    needs = {name: _needs(loaded, name, t.input, t.transforms) for name, t in targets.items()}
+    for _ in range(_MOST_CIRCLES):
+        if not (circle := _find_circle(needs)):
+            break
+        _report_circle(loaded, circle, needs[circle[0]].pop(circle[1]))
+    follows = [e for e in loaded.items if isinstance(e, Follow) and e.target in targets]
+    switched = {event.target for event in follows}
+    fixed = {name: wanted for name, wanted in needs.items() if name not in switched}
+    for event in follows:
+        if leader := loaded.leader(event.target, event.input):
+            at = (*event.address, "input")
+            if circle := _find_circle(fixed | {event.target: {leader: at}}):
+                _report_circle(loaded, circle, at)
+
+
+def _needs(
+    loaded: LoadedTask, name: str, source: object, transforms: Iterable[Transform]
+) -> dict[str, Address]:
+    """The targets whose positions this one is worked out from, and where it says so."""
+    targets = loaded.task.targets
+    target = targets[name]
+
+    def read_by(found: Iterable[Use]) -> dict[str, Address]:
+        fields = [
+            (f, use) for use in found for e in use.role.expressions(use.value) for f in e.fields
+        ]
+        by_reading = {as_read(other): other for other in targets} if fields else {}
+        return {
+            by_reading[owner]: use.address
+            for (owner, field), use in fields
+            if owner in by_reading and field != "visible"
+        }
+
+    needs = read_by(use for use in uses(target) if use.spec.key in Target.POSITION_FIELDS)
+    if source is not None:
+        in_transforms = read_by(use for transform in transforms for use in uses(transform))
+        needs |= {other: at for other, at in in_transforms.items() if other != name}
+    if leader := loaded.leader(name, source):
+        needs[leader] = (*target.address, "input")
+    return needs
+
+
+def _find_circle(needs: dict[str, dict[str, Address]]) -> list[str] | None:
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return list(error.args[1][::-1])
+    return None
+
+
+def _report_circle(loaded: LoadedTask, circle: list[str], at: Address) -> None:
+    message = f"circular target sources: {' -> '.join(circle)}"
+    hint = "One of them must get its position from somewhere else."
+    loaded.source.report(at, message, "circular-source", hint)
+
+
+def check_requests(loaded: LoadedTask) -> None:
+    """Events and conditions that ask of a target what it cannot do."""
+    source, targets = loaded.source, loaded.task.targets
+    switched = {event.target for event in loaded.items if isinstance(event, Follow)}
+    for name, target in targets.items():
+        if (
+            target.transforms
+            and target.input is None
+            and name not in switched
+            and not target.is_broken
+        ):
+            message = f"'{name}' follows nothing, so its transforms do nothing"
+            at = (*target.address, "transforms")
+            source.warn(at, message, "no-effect", "Give it an 'input'.", key=True)
+    for item in loaded.items:
+        name = getattr(item, "target", "")
+        if item.is_broken or name not in targets or (target := targets[name]).is_broken:
+            continue
+        if isinstance(item, Play | MovieDone) and not isinstance(target, Movie):
+            source.report((*item.address, "target"), f"'{name}' is not a movie", "not-a-movie")
+        elif isinstance(item, Look):
+            has = [field for field in field_specs(type(target)) if field in field_specs(Look)]
+            for field in (field for field in item.changes() if field not in has):
+                message = f"'{name}' has the shape '{target.kind}', which has no '{field}'"
+                hint = suggest(field, (key for key in has if key != "note"))
+                source.report((*item.address, field), message, "unknown-key", hint, key=True)
+        elif isinstance(item, Move) and target.input is not None and name not in switched:
+            integrates = any(isinstance(transform, Integrate) for transform in target.transforms)
+            if not integrates and item.z is None:
+                message = f"'{name}' follows something else, so moving it does nothing"
+                hint = "Use a 'shift' transform, or first a 'follow' event with no input."
+                source.warn(item.address, message, "no-effect", hint)
+
+
+def check_bounds(loaded: LoadedTask, foresight: Foresight) -> None:
+    workspace = loaded.task.workspace
+    if workspace.is_broken:
+        return
+    edges = {"x": workspace.width / 2, "y": workspace.height / 2}
+
+    def check(name: str, axis: str, values: Iterable[float], at: Address) -> None:
+        if beyond := [value for value in values if abs(value) > edges[axis] + 1e-9]:
+            message = (
+                f"'{name}' is put at {axis} = {beyond[0]:g}, outside the workspace, "
+                f"which ends at {edges[axis] if beyond[0] > 0 else -edges[axis]:g}"
+            )
+            loaded.source.warn(at, message, "outside-workspace", "The origin is the centre.")
+
+    for item in loaded.items:
+        name = str(item.address[-1]) if isinstance(item, Target) else getattr(item, "target", "")
+        target = loaded.task.targets.get(name)
+        if target is None or not target.has_shape:  # One with no shape may be just a vector.
+            continue
+        for index, axis in enumerate(edges):
+            if isinstance(item, Target | Move):
+                check(name, axis, foresight.of(item, axis).values, (*item.address, axis))
+            elif isinstance(item, Animate):
+                points = [point for path in foresight.of(item, "path").values for point in path]
+                check(name, axis, (point[index] for point in points), (*item.address, "path"))

@@ -1,0 +1,100 @@
+"""Values that will fail when they are used, and media that are missing."""
+
+import os
+from dataclasses import dataclass, field
+
+from tg import _limits
+from tg._check.foresight import Foresight
+from tg._files import text as text_files
+from tg._kinds.shapes import Movie
+from tg._model.loading import LoadedTask
+from tg._model.roles import MediaRole, Medium
+from tg._model.settings import Use
+from tg._problems import Address, BadValueError, Problem
+
+_MOST_MISSING = 50  # Reported for one field.
+
+
+@dataclass
+class MediaNeeds:
+    """What must be ready before the run, each with the place that asks for it."""
+
+    files: dict[str, tuple[Medium, Address]] = field(default_factory=dict)
+    phrases: dict[str, Address] = field(default_factory=dict)
+    speaks: Address | None = None
+
+
+def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
+    needs = MediaNeeds()
+    failed = {problem.address for problem in loaded.source.problems if problem.severity == "error"}
+    for use in loaded.uses:
+        if use.address in failed:
+            continue
+        if isinstance(use.role, MediaRole):
+            _check_media(use, use.role, loaded, foresight, needs)
+        is_computed = bool(use.role.expressions(use.value))
+        if is_computed and (failure := foresight.forecast(use.role, use.value).failure):
+            message = f"this will stop the run if it is reached: {failure}"
+            loaded.source.warn(use.address, message, "will-fail")
+    _check_row_limits(loaded)
+    return needs
+
+
+def _check_media(
+    use: Use, role: MediaRole, loaded: LoadedTask, foresight: Foresight, needs: MediaNeeds
+) -> None:
+    source, forecast = loaded.source, foresight.forecast(role, use.value)
+    if role.medium == "speech":
+        needs.speaks = needs.speaks or use.address
+        needs.phrases |= {phrase: use.address for phrase in forecast.values if phrase.strip()}
+        return
+    if not forecast.is_complete:
+        if all(block.is_complete for block in loaded.blocks):
+            message = f"the files that '{use.value}' stands for cannot be listed before the run"
+            hint = (
+                "Build the name from trial columns, variables set to constants, or whole numbers "
+                f"with a min and max; {_limits.MEDIA_VARIANTS:,} files at most."
+            )
+            source.report(use.address, message, "unforeseeable-media", hint)
+        return
+    medium: Medium = role.medium
+    if medium == "picture":
+        target = loaded.task.targets.get(getattr(use.item, "target", ""))
+        medium = "movie" if isinstance(target, Movie) else "image"
+    missing = 0
+    for name in filter(None, forecast.values):
+        path = text_files.resolve(name, source.path.parent)
+        if os.path.isfile(path):
+            needs.files.setdefault(name, (medium, use.address))
+        elif (missing := missing + 1) <= _MOST_MISSING:
+            hint = text_files.suggest_file(path) or "Paths start from the task file's folder."
+            if not name.isprintable():
+                hint = "Between double quotes a backslash is special. Write / instead."
+            source.report(
+                use.address, f"the {medium} '{name}' does not exist", "missing-media", hint
+            )
+
+
+def _check_row_limits(loaded: LoadedTask) -> None:
+    for block in loaded.blocks:
+        for name, (place, address) in block.columns.items():
+            variable = loaded.task.variables.get(name)
+            if variable is None or variable.is_broken:
+                continue
+            for number, row in enumerate(block.rows, 1):
+                try:
+                    variable.require_within_limits(row.get(name, variable.value))
+                except BadValueError as error:
+                    message = f"in row {number}, '{name}' {error}"
+                    loaded.source.problems.append(
+                        Problem(place, message, "bad-value", address=address)
+                    )
+                    break
+    undeclared = {n for b in loaded.blocks for n in b.columns} - loaded.task.variables.keys()
+    for block in loaded.blocks:
+        for name in sorted(undeclared) if block.is_complete else ():
+            if number := next((n for n, row in enumerate(block.rows, 1) if name not in row), 0):
+                at: Address = block.settings.address
+                at = (*at, "rows", number - 1) if block.settings.rows else at
+                hint = "Give it one, or declare it under 'variables' to let it keep its last value."
+                loaded.source.report(at, f"'{name}' has no value here", "missing-column", hint)

@@ -1,0 +1,60 @@
+"""The `tg` command. It finds the sub-command, and imports that one alone."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import tg
+from tg import _registry
+from tg._problems import BadValueError, ProblemError, suggest
+
+# Kept here so that `tg --help` need not import every command to describe it.
+_SUMMARIES = {
+    "demo": "try TG with no set-up",
+    "edit": "build a task in the editor",
+    "check": "find the problems of a task before it runs",
+    "run": "run a task and save its data",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A console's code page may lack a user's letters.
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    commands = sorted(_registry.names("commands"), key=lambda n: [*_SUMMARIES, n].index(n))
+    listing = "\n".join(f"  {name:<10}{_SUMMARIES.get(name, '')}" for name in commands)
+    parser = argparse.ArgumentParser(
+        prog="tg",
+        description="Behavioural tasks for neurophysiology and brain-machine interfaces.",
+        epilog=f"commands:\n{listing}\n\n'tg COMMAND --help' describes each.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tg {tg.__version__}")
+    parser.add_argument("command", metavar="COMMAND", help="one of those below")
+    if not given:
+        parser.print_help(sys.stderr)
+        return 2
+    name = parser.parse_args(given[:1]).command
+    if name not in commands:
+        parser.error(f"there is no command '{name}'. {suggest(name, commands)}")
+    return _run(name, given[1:])
+
+
+def _run(name: str, arguments: list[str]) -> int:
+    # Shortened flags would have to keep working whenever a new flag is added.
+    parser = argparse.ArgumentParser(f"tg {name}", None, _SUMMARIES.get(name), allow_abbrev=False)
+    try:
+        return int(_registry.load("commands", name)(parser, arguments))
+    except ProblemError as error:
+        print(error, file=sys.stderr)
+    except BadValueError as error:
+        print(f"tg {name}: error: {error} [{error.code}]\n  {error.hint}".rstrip(), file=sys.stderr)
+    except KeyboardInterrupt:
+        print(f"tg {name}: interrupted", file=sys.stderr)
+    except BrokenPipeError:  # As in `tg check task.yaml | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 1

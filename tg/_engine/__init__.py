@@ -1,0 +1,1 @@
+"""The deterministic engine. It reads no clock, file or device."""

@@ -1,0 +1,303 @@
+"""One tick after another: inputs in, rows and requests out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from tg._engine.arrivals import Arrival, Command, LevelSample, PositionSample
+from tg._engine.errors import TaskError, located
+from tg._engine.machines import EpochGraph, LifeCycle
+from tg._engine.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
+from tg._engine.setup import Setup
+from tg._engine.stage import padded
+from tg._engine.timers import Timer
+from tg._engine.world import World
+from tg._expressions.functions import Stream
+from tg._figures import Rgb, Scene
+from tg._files.scalars import Value, is_number
+from tg._model.kinds import END, Action, Condition, Event, Test
+from tg._model.loading import LoadedTask
+from tg._problems import Address, BadValueError, Problem, spell_address, suggest
+from tg._runfolder.rows import KinematicsRow, Row, TrialRow
+
+
+@dataclass(frozen=True)
+class Ending:
+    how: Literal["completed", "stopped", "error"]
+    reason: str
+    problem: Problem | None = None
+
+
+@dataclass(frozen=True)
+class _Exit:
+    condition: Condition
+    test: Test
+    timers: list[Timer]
+    words: str
+
+
+@dataclass(frozen=True)
+class _Step:
+    kind: str
+    address: Address
+    guard: Test | None
+    action: Action
+
+
+class Engine:
+    """Runs a task that has passed the checker. Call `step` once for each tick, from tick 0."""
+
+    def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
+        self.world = World(loaded, setup)
+        self.ending: Ending | None = None
+        self.is_paused = False
+        self._task = loaded.task
+        self._life = LifeCycle()
+        self._graph = EpochGraph(loaded.task)
+        self._steps: dict[str, list[_Step]] = {}
+        self._exits: dict[str, list[_Exit]] = {}
+        self._current_exits: list[_Exit] = []
+        self._entries = 0
+        self._is_started = False
+        self._background: Rgb = (0, 0, 0)
+        self._binding_error: Exception | None = None
+        try:
+            self._bind()
+        except Exception as error:  # Reported by the first tick, like any other error in a run.
+            self._binding_error = error
+
+    def _bind(self) -> None:
+        world, task = self.world, self._task
+        self._read_background = world.reader(task.workspace, "background")
+        for target in world.targets.values():
+            try:
+                target.bind()
+            except Exception as error:
+                raise located(error, target.settings.address) from error
+        world.trials.begin(Stream(world.setup.seed, "trial order"))
+        bound = {id(condition): self._bind_exit(condition) for condition in task.always}
+        for name, epoch in task.epochs.items():
+            self._steps[name] = [self._bind_step(event) for event in epoch.events]
+            self._exits[name] = [bound.get(id(c)) or self._bind_exit(c) for c in task.exits(name)]
+
+    def _bind_exit(self, condition: Condition) -> _Exit:
+        test = self.world.timers.bind(condition)
+        return _Exit(condition, test, self.world.timers.claim(), condition.full_words())
+
+    def _bind_step(self, event: Event) -> _Step:
+        guard = self.world.timers.bind(event.guard) if event.guard else None
+        try:
+            return _Step(event.kind, event.address, guard, event.bind(self.world))
+        except Exception as error:
+            raise located(error, event.address) from error
+
+    def step(self, arrivals: Sequence[Arrival] = (), late_ms: float = 0.0) -> None:
+        """Never raises: an error ends the run, and `ending` says why."""
+        if self.ending:
+            return
+        world, clock = self.world, self.world.clock
+        clock.late_ms = late_ms
+        try:
+            if self._is_started:
+                clock.tick += 1
+                self._tick(arrivals)
+            else:
+                self._first_tick(arrivals)
+            if not self.ending:
+                world.stage.finish_tick()
+        except Exception as error:
+            self._fail(located(error, ()))
+
+    def _first_tick(self, arrivals: Sequence[Arrival]) -> None:
+        self._is_started = True
+        self._life.send("start")
+        if self._binding_error:
+            raise self._binding_error
+        # No condition is tested in this tick, so its edges are kept for the next.
+        self.world.epoch = self._task.start
+        self._take_inputs(arrivals)
+        self.world.stage.begin()
+        self._enter(self._task.start)
+        self._obey(arrivals)
+
+    def _tick(self, arrivals: Sequence[Arrival]) -> None:
+        world = self.world
+        if arrivals:
+            self._obey(arrivals)
+        if not self.is_paused:
+            world.clock.active += 1
+        if arrivals:
+            self._take_inputs(arrivals)
+        if self.ending:
+            return
+        world.inputs.close_gaps()
+        world.stage.step()
+        world.stage.refresh_looks()
+        if not self.is_paused:
+            world.trials.note_lateness(world.clock.late_ms)
+            for way_out in self._current_exits:
+                try:
+                    is_met = way_out.test()
+                except Exception as error:
+                    raise located(error, way_out.condition.address) from error
+                if is_met:
+                    world.log("condition", way_out.condition.kind, way_out.words)
+                    self._enter(self._graph.go(str(way_out.condition.goto)))
+                    break
+        world.inputs.forget_edges()
+
+    def _take_inputs(self, arrivals: Sequence[Arrival]) -> None:
+        world = self.world
+        for arrival in arrivals:
+            if isinstance(arrival, PositionSample):
+                world.inputs.take_position(arrival)
+                world.rows.append(_kinematics_row(world.clock.tick, arrival))
+            elif isinstance(arrival, LevelSample):
+                if world.inputs.take_level(arrival):
+                    level = math.nan if arrival.level is None else arrival.level
+                    row = world.event_row("input", arrival.name, level)
+                    world.rows.append(row._replace(clock=arrival.clock))
+            elif not isinstance(arrival, Command):
+                world.timers.note_flip(arrival)
+
+    def _enter(self, epoch: str, reason: str = "the task reached its end") -> None:
+        world = self.world
+        world.epoch = epoch
+        world.log("enter", epoch)
+        if epoch == END:
+            self._finish(Ending("completed", reason))
+            return
+        self._entries += 1
+        world.version += 1
+        world.timers.note_entry()
+        if not world.trials.is_open:
+            world.trials.restart_lateness()
+        for step in self._steps[epoch]:
+            self._do(step)
+            if world.is_out_of_trials:
+                self._enter(END, "no trial was left")
+                return
+        self._background = self._read_background()
+        self._current_exits = self._exits[epoch]
+        for way_out in self._current_exits:
+            for timer in way_out.timers:
+                timer.arm()
+
+    def _do(self, step: _Step) -> None:
+        world = self.world
+        place = len(world.rows)  # The event's row goes before those of its effects.
+        try:
+            if step.guard and not step.guard():
+                return
+            detail = step.action()
+            world.rows.insert(place, world.event_row("event", step.kind, detail))
+            world.stage.settle()
+        except Exception as error:
+            raise located(error, step.address) from error
+
+    def _obey(self, arrivals: Sequence[Arrival]) -> None:
+        for command in arrivals:
+            if isinstance(command, Command) and not self.ending:
+                try:
+                    self._obey_one(command)
+                except BadValueError as error:
+                    self.world.log("operator", "refused", f"{command.action}: {error}")
+
+    def _obey_one(self, command: Command) -> None:
+        world, tick, values = self.world, self.world.clock.tick, command.values or {}
+        if command.action == "set":
+            for name, value in values.items():
+                require_settable(world.loaded, name, value)
+            world.log("operator", "set", ", ".join(values))
+            for name, value in values.items():
+                world.assign(name, value)
+            world.stage.settle()
+        elif command.action == "reward":
+            for line, seconds in values.items():
+                if (
+                    line not in world.setup.top_levels
+                    or not is_number(seconds)
+                    or not 0 < float(seconds) <= 60
+                ):
+                    raise BadValueError(f"'{line}' is no line, or {seconds} is not 0 to 60 s")
+            for line, seconds in values.items():
+                world.log("operator", "reward", f"{line} {seconds} s")
+                world.drive(LineRequest(tick, "pulse", line, None, float(seconds)))
+        elif command.action == "stop":
+            world.log("operator", "stop", command.reason or None)
+            self._finish(Ending("stopped", command.reason))
+        elif self.is_paused != (command.action == "pause"):
+            self._life.send(command.action)
+            self.is_paused = self._life.current_state_value == "paused"
+            world.log("operator", command.action, command.reason or None)
+            world.requests.append(HoldSounds(self.is_paused))
+            if self.is_paused:
+                world.requests.append(MakeSafe(tick))
+            else:
+                held = world.held_levels.items()
+                world.requests += (LineRequest(tick, "level", line, value) for line, value in held)
+
+    def _fail(self, error: TaskError) -> None:
+        place = self.world.loaded.source.place(error.address)
+        where = f" in {spell_address(error.address)}" if error.address else ""
+        message = f"{error.message}{where}, at {self.world.clock.time():g} s"
+        self.abort(Problem(place, message, "run-error", address=error.address))
+
+    def abort(self, problem: Problem) -> None:
+        """End the run because of a fault, in the task or outside it."""
+        self.world.log("error", problem.code, f"{problem.place}: {problem.message}")
+        self._finish(Ending("error", problem.message, problem))
+
+    def _finish(self, ending: Ending) -> None:
+        world = self.world
+        if self.ending is None:
+            self._life.send("finish")
+        self.ending = ending
+        world.trials.cut_short()
+        if ending.how != "completed":
+            world.requests += MakeSafe(world.clock.tick), StopSound(None)
+
+    def take_rows(self) -> list[Row]:
+        rows, self.world.rows = self.world.rows, []
+        return rows
+
+    def take_requests(self) -> list[Request]:
+        requests, self.world.requests = self.world.requests, []
+        return requests
+
+    def open_trial(self) -> TrialRow | None:
+        """The row that the current trial would get if the run were cut off now."""
+        return self.world.trials.row_so_far()
+
+    def longest_timer(self) -> int:
+        """In ticks, among the current epoch's conditions."""
+        return max((t.ticks for way in self._current_exits for t in way.timers), default=0)
+
+    def scene(self) -> Scene:
+        items = self.world.stage.items()
+        return Scene(self.world.clock.tick, self._entries, self.is_paused, self._background, items)
+
+
+def require_settable(loaded: LoadedTask, name: str, value: Value) -> None:
+    """Raises BadValueError unless the operator may give the variable this value."""
+    if name not in loaded.variables:
+        message = f"the task has no variable '{name}'"
+        raise BadValueError(message, suggest(name, loaded.variables), "unknown-variable")
+    if isinstance(value, str) and not isinstance(first := loaded.variables[name], str):
+        wanted = "true or false" if isinstance(first, bool) else "a number"
+        hint = "Write decimals with a point, as in 1.5." if "," in value else ""
+        raise BadValueError(f"'{name}' must be {wanted}, not '{value}'", hint)
+    if declared := loaded.task.variables.get(name):
+        try:
+            declared.require_within_limits(value)
+        except BadValueError as error:
+            raise BadValueError(f"'{name}' {error}") from None
+
+
+def _kinematics_row(tick: int, sample: PositionSample) -> KinematicsRow:
+    own = padded(sample.device_position) if sample.device_position else (None, None, None)
+    x, y, z = padded(sample.position or (math.nan, math.nan))
+    return KinematicsRow(
+        tick, sample.name, x, y, z, sample.device_time, own[0], own[1], own[2], "input", sample.clock
+    )

@@ -1,0 +1,29 @@
+"""Errors during a run, tied to their place in the task."""
+
+from tg._problems import Address, BadValueError
+
+
+class TaskError(Exception):
+    def __init__(self, address: Address, message: str) -> None:
+        super().__init__(address, message)
+        self.address = address
+        self.message = message
+
+
+def located(error: Exception, address: Address) -> TaskError:
+    """The error with a place. One that already has a place, being nearer the cause, keeps it."""
+    if isinstance(error, TaskError):
+        return error
+    located_error = TaskError(address, explain(error))
+    located_error.__cause__ = error
+    return located_error
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, ZeroDivisionError):
+        return "division by zero"
+    if isinstance(error, OverflowError):
+        return "a number is too large"
+    if isinstance(error, BadValueError):
+        return f"the value {error}" if error.code == "bad-value" else str(error)
+    return f"{type(error).__name__}: {error}"

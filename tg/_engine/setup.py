@@ -1,0 +1,29 @@
+"""All that the engine is told before a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tg._files.scalars import Value
+
+_SPOKEN_CHARACTERS_PER_S = 14
+
+
+@dataclass(frozen=True)
+class MediaFacts:
+    seconds: float = 0.0
+    aspect: float = 1.0  # Width over height.
+
+
+@dataclass(frozen=True)
+class Setup:
+    seed: int = 0
+    rate: int = 1000
+    overrides: Mapping[str, Value] = field(default_factory=dict)
+    bridges: Mapping[str, float] = field(default_factory=dict)  # Seconds, by input.
+    top_levels: Mapping[str, int] = field(default_factory=dict)  # By output line.
+    media: Mapping[str, MediaFacts] = field(default_factory=dict)  # By path, as the task writes it.
+    speech_seconds: Mapping[str, float] = field(default_factory=dict)  # By phrase.
+
+    def speech_length(self, phrase: str) -> float:
+        """Estimated for a phrase that could not be rendered before the run."""
+        return self.speech_seconds.get(phrase, 0.3 + len(phrase) / _SPOKEN_CHARACTERS_PER_S)

@@ -1,0 +1,107 @@
+"""All targets together: the order in which they are stepped, and the scene that they make."""
+
+import graphlib
+import math
+from typing import TYPE_CHECKING
+
+from tg._engine.errors import TaskError
+from tg._engine.target import TargetState
+from tg._figures import Point, SceneItem
+from tg._runfolder.rows import KinematicsRow
+
+if TYPE_CHECKING:
+    from tg._engine.world import World
+
+
+class Stage:
+    def __init__(self, world: "World") -> None:
+        self._world = world
+        self._targets = world.targets
+        self._order: list[TargetState] = []
+        self._restless: list[TargetState] = []
+        self._derived: list[TargetState] = []
+        self._restless_looks: list[TargetState] = []
+        self._is_ordered = False
+        self._finished_version = -1
+        self._logged: dict[str, Point | None] = {}
+
+    def begin(self) -> None:
+        self._sort()
+        for target in self._order:
+            target.begin()
+        self.reorder()
+
+    def reorder(self) -> None:
+        """Note that a target now gets its position in another way."""
+        self._is_ordered = False
+        self._world.version += 1
+
+    def _sort(self) -> None:
+        needs = {name: sorted(target.needs) for name, target in self._targets.items()}
+        try:
+            names = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            message = f"targets follow each other in a circle: {' -> '.join(circle)}"
+            raise TaskError(self._targets[circle[0]].settings.address, message) from None
+        self._order = [self._targets[name] for name in names]
+        self._restless = [target for target in self._order if target.is_restless]
+        self._derived = [target for target in self._order if target.is_derived]
+        self._is_ordered = True
+
+    def step(self) -> None:
+        if not self._is_ordered:
+            self._sort()
+        for target in self._restless:
+            target.step()
+
+    def settle(self) -> None:
+        """Bring positions up to date with what an event has changed, without time passing."""
+        if not self._is_ordered:
+            self._sort()
+        for target in self._derived:
+            target.step()
+
+    def refresh_looks(self) -> None:
+        for target in self._restless_looks:
+            target.refresh_look()
+
+    def finish_tick(self) -> None:
+        moving = self._restless
+        if self._finished_version != self._world.version:
+            self._finished_version = self._world.version
+            moving = self._order
+            for target in self._order:
+                target.refresh_look()
+            self._restless_looks = [target for target in self._order if target.has_restless_look]
+        for target in moving:
+            if self._logged.get(target.name, ()) != target.position:
+                self._log_position(target)
+
+    def _log_position(self, target: TargetState) -> None:
+        self._logged[target.name] = target.position
+        x, y, z = padded(target.position or (math.nan, math.nan))
+        clock = self._world.clock
+        self._world.rows.append(
+            KinematicsRow(
+                clock.tick,
+                target.name,
+                x,
+                y,
+                z,
+                None,
+                None,
+                None,
+                None,
+                "target",
+                clock.real_time(),
+            )
+        )
+
+    def items(self) -> tuple[SceneItem, ...]:
+        drawn = [(t, item) for t in self._targets.values() if (item := t.scene_item())]
+        return tuple(item for _, item in sorted(drawn, key=lambda pair: pair[0].look["layer"]))
+
+
+def padded(point: Point) -> tuple[float, float, float | None]:
+    return point[0], point[1], point[2] if len(point) > 2 else None

@@ -1,0 +1,292 @@
+"""One target during a run."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tg._engine import geometry
+from tg._engine.animation import Animation, Progress
+from tg._engine.errors import TaskError, located
+from tg._expressions.compiler import Reader
+from tg._figures import Figure, Point, SceneItem
+from tg._model.kinds import Stage, Target, Transform
+from tg._model.settings import field_specs, uses
+from tg._problems import Address
+
+if TYPE_CHECKING:
+    from tg._engine.world import World
+
+_AXES = Target.POSITION_FIELDS
+
+
+@dataclass(frozen=True)
+class LiveField:
+    """A field whose expression is kept true until an event sets the field."""
+
+    read: Reader
+    reads_targets: frozenset[str]
+    is_restless: bool  # It can change although no variable has.
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What a target follows."""
+
+    read: Callable[[], Point | None]
+    leader: str | None
+
+
+@dataclass(frozen=True)
+class Chain:
+    stages: tuple[tuple[Stage, Address], ...]
+    reads_targets: frozenset[str]
+    has_memory: bool  # Or draws at random: either way it must run just once in a tick.
+
+
+class TargetState:
+    def __init__(self, name: str, settings: Target, world: "World") -> None:
+        self.name = name
+        self.settings = settings
+        self.position: Point | None = None  # None while invalid.
+        self.visible = True
+        self.look: dict[str, Any] = {}
+        self.animation: Animation | None = None
+        self.playback: Progress | None = None
+        self.movie_ticks = 0  # Where a movie was stopped.
+        self.when_moved: list[Callable[[Point], None]] = []
+        self.feed: Feed | None = None
+        self._world = world
+        self._chain = Chain((), frozenset(), False)
+        self._axes: dict[str, float] = {}
+        self._live_axes: dict[str, LiveField] = {}
+        self._live_looks: dict[str, LiveField] = {}
+        self._live_visible: LiveField | None = None
+        self._drawn_once: list[tuple[str, Reader]] = []
+        self._figures: tuple[Figure, ...] | None = None
+        self._looked_at = (-1, -1)
+        self.has_restless_look = False
+
+    def bind(self) -> None:
+        """Compile the fields. Every target must exist by now, as they can read each other."""
+        settings, world = self.settings, self._world
+        for attribute, spec in field_specs(type(settings)).items():
+            if attribute in ("note", "input", "transforms"):
+                continue
+            if spec.role is None or getattr(settings, attribute) is None:
+                self.look[attribute] = getattr(settings, attribute)
+                continue
+            read = world.reader(settings, attribute)
+            expressions = spec.role.expressions(getattr(settings, attribute))
+            if not expressions:
+                self._set(attribute, read())
+                continue
+            live = LiveField(read, *world.dependencies(expressions))
+            if attribute in _AXES:
+                self._live_axes[attribute] = live
+            elif attribute == "visible":
+                self._live_visible = live
+            else:
+                self._live_looks[attribute] = live
+            if any(expression.is_random for expression in expressions):
+                self._drawn_once.append((attribute, read))
+        self._note_restless_look()
+        self.feed = self.bind_feed(settings.input)
+        self._chain = self.bind_chain(settings.transforms)
+
+    def bind_feed(self, source: str | tuple[str, ...] | None) -> Feed | None:
+        world = self._world
+        if source is None:
+            return None
+        if isinstance(source, tuple):
+            return Feed(lambda: self._from_variables(source), None)
+        if leader := world.loaded.leader(self.name, source):
+            other = world.targets[leader]
+            return Feed(lambda: other.position, leader)
+        channel = world.inputs.position(source)
+        return Feed(lambda: channel.value, None)
+
+    def bind_chain(self, transforms: Sequence[Transform]) -> Chain:
+        stages = tuple((item.bind(self._world, self), item.address) for item in transforms)
+        found = [e for t in transforms for use in uses(t) for e in use.role.expressions(use.value)]
+        has_memory = any(t.has_memory for t in transforms) or any(e.is_random for e in found)
+        return Chain(stages, self._world.dependencies(found)[0], has_memory)
+
+    def begin(self) -> None:
+        """Take the first position. A field that draws at random is drawn now, for good."""
+        for attribute, read in self._drawn_once:
+            self._set(attribute, read())
+        self._evaluate_axes()
+        self._announce_move()
+        self.step()
+
+    def _set(self, attribute: str, value: Any) -> None:
+        if attribute in _AXES:
+            self._axes[attribute] = value
+            self._live_axes.pop(attribute, None)
+        elif attribute == "visible":
+            self.show(value)
+        else:
+            self.restyle(attribute, value)
+
+    @property
+    def needs(self) -> set[str]:
+        """The targets that must be stepped before this one."""
+        names = {name for live in self._live_axes.values() for name in live.reads_targets}
+        if self.feed:
+            names |= self._chain.reads_targets - {self.name}
+            names |= {self.feed.leader} if self.feed.leader else set()
+        return names
+
+    @property
+    def is_restless(self) -> bool:
+        return bool(self.feed or self.animation) or any(
+            live.is_restless for live in self._live_axes.values()
+        )
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether an event on something else can move it."""
+        return not self._chain.has_memory if self.feed else bool(self._live_axes)
+
+    @property
+    def has_live_look(self) -> bool:
+        return bool(self._live_looks or self._live_visible)
+
+    def step(self) -> None:
+        if animation := self.animation:
+            now = self._world.clock.active
+            self.position = position = animation.position(now)
+            if animation.progress.is_done(now):
+                self.move(dict(zip(_AXES, position, strict=False)))
+            return
+        self._evaluate_axes()
+        if self.feed is None:
+            self.position = _valid(self._own_position())
+            return
+        point = self.feed.read()
+        for stage, address in self._chain.stages:
+            try:
+                point = _valid(stage(point))
+            except Exception as error:
+                raise located(error, address) from error
+        if point is not None and len(point) == 2 and "z" in self._axes:
+            point = _valid((*point, self._axes["z"]))
+        self.position = point
+
+    def _evaluate_axes(self) -> None:
+        for axis, live in self._live_axes.items():
+            self._axes[axis] = live.read()
+
+    def _own_position(self) -> Point:
+        axes = self._axes
+        return (axes["x"], axes["y"], axes["z"]) if "z" in axes else (axes["x"], axes["y"])
+
+    def _from_variables(self, names: tuple[str, ...]) -> Point | None:
+        values = [self._world.variables[name] for name in names]
+        for name, value in zip(names, values, strict=True):
+            if isinstance(value, str):
+                message = f"the variable '{name}' holds text, which is no position"
+                raise TaskError(self.settings.address, message)
+        return _valid(tuple(map(float, values)))
+
+    def _announce_move(self) -> None:
+        for listener in self.when_moved:
+            listener(_valid(self._own_position()) or (0.0, 0.0))
+
+    def _keep_position(self) -> None:
+        if self.position and (self.feed or self.animation):
+            for axis, value in zip(_AXES, self.position, strict=False):
+                if axis != "z" or "z" not in self._live_axes:
+                    self._set(axis, value)
+
+    def move(self, axes: dict[str, float]) -> None:
+        self._keep_position()
+        self.animation = None
+        for axis, value in axes.items():
+            self._set(axis, value)
+        self.position = _valid(self._own_position())
+        self._announce_move()
+        self._world.stage.reorder()
+
+    def animate(self, animation: Animation) -> None:
+        self.animation = animation
+        self._world.stage.reorder()
+
+    def follow(self, feed: Feed | None, chain: Chain | None) -> None:
+        self._keep_position()
+        self.feed, self.animation = feed, None
+        if chain is not None:
+            self._chain = chain
+            self._announce_move()
+        self._world.stage.reorder()
+
+    def show(self, visible: bool) -> None:
+        self.visible, self._live_visible = visible, None
+        self._note_restless_look()
+
+    def restyle(self, attribute: str, value: Any) -> None:
+        self.look[attribute] = value
+        self._live_looks.pop(attribute, None)
+        self._figures = None
+        self._note_restless_look()
+
+    def _note_restless_look(self) -> None:
+        live = [*self._live_looks.values(), self._live_visible]
+        self.has_restless_look = any(field and field.is_restless for field in live)
+
+    def refresh_look(self) -> None:
+        """Evaluate what would be drawn, so that errors do not depend on there being a display."""
+        if self._live_visible:
+            self.visible = self._live_visible.read()
+        if self.visible:
+            self.figures()
+
+    def figures(self) -> tuple[Figure, ...]:
+        world = self._world
+        moment = (world.version, world.clock.tick if self.has_restless_look else 0)
+        if moment != self._looked_at:
+            self._looked_at = moment
+            for attribute, live in self._live_looks.items():
+                if (value := live.read()) != self.look.get(attribute):
+                    self.look[attribute], self._figures = value, None
+        if self._figures is None:
+            try:
+                self._figures = self.settings.figures(self.look, world)
+            except Exception as error:
+                raise located(error, self.settings.address) from error
+        return self._figures
+
+    def contains(self, point: Point | None) -> bool:
+        if point is None or (centre := self.position) is None:
+            return False
+        return any(geometry.contains(figure, centre, point) for figure in self.figures())
+
+    def touches(self, other: "TargetState") -> bool:
+        if self.position is None or other.position is None:
+            return False
+        if not other.settings.has_shape:
+            return self.contains(other.position)
+        return any(
+            geometry.overlap(mine, self.position, theirs, other.position)
+            for mine in self.figures()
+            for theirs in other.figures()
+        )
+
+    def scene_item(self) -> SceneItem | None:
+        if not self.visible or self.position is None or not self._figures:
+            return None
+        clock, look = self._world.clock, self.look
+        played = self.playback.elapsed(clock.active) if self.playback else self.movie_ticks
+        return SceneItem(
+            self.name,
+            self.position,
+            self._figures,
+            look["opacity"],
+            look["show_to"],
+            played / clock.rate,
+        )
+
+
+def _valid(point: Point | None) -> Point | None:
+    return point if point is not None and math.isfinite(sum(point)) else None

@@ -1,0 +1,77 @@
+"""Durations that are drawn on entering an epoch, and the `for` of conditions."""
+
+from typing import TYPE_CHECKING
+
+from tg._engine.arrivals import Flip
+from tg._engine.errors import located
+from tg._model.kinds import Condition, Test
+from tg._model.settings import Settings, field_specs
+from tg._problems import spell_address
+
+if TYPE_CHECKING:
+    from tg._engine.world import World
+
+
+class Timer:
+    """A duration in ticks, fixed for one stay in an epoch."""
+
+    def __init__(self, world: "World", item: Settings, attribute: str) -> None:
+        self._world = world
+        self._read = world.reader(item, attribute)
+        self._is_expression = isinstance(getattr(item, attribute), str)
+        self._label = spell_address((*item.address, field_specs(type(item))[attribute].key))
+        self.ticks = 0
+        self.true_since: int | None = None
+
+    def arm(self) -> None:
+        seconds = self._read()
+        self.ticks, self.true_since = self._world.clock.ticks(seconds), None
+        if self._is_expression:
+            self._world.log("duration", self._label, seconds)
+
+
+class Timers:
+    def __init__(self, world: "World") -> None:
+        self._world = world
+        self._unclaimed: list[Timer] = []
+        self._entry_tick = 0
+        self.first_flip: int | None = None  # The active tick at which the epoch was first seen.
+
+    def duration(self, item: Settings, attribute: str) -> Timer:
+        """A timer for the condition that is being bound."""
+        self._unclaimed.append(timer := Timer(self._world, item, attribute))
+        return timer
+
+    def claim(self) -> list[Timer]:
+        timers, self._unclaimed = self._unclaimed, []
+        return timers
+
+    def note_entry(self) -> None:
+        clock = self._world.clock
+        clock.entered, self._entry_tick, self.first_flip = clock.active, clock.tick, None
+
+    def note_flip(self, flip: Flip) -> None:
+        if self.first_flip is None and flip.shown_tick >= self._entry_tick:
+            clock = self._world.clock
+            ticks_ago = max(clock.tick - clock.ticks(flip.clock), 0)
+            self.first_flip = max(clock.active - ticks_ago, clock.entered)
+
+    def bind(self, condition: Condition) -> Test:
+        """The condition's whole test, with its `for`."""
+        try:
+            test = condition.bind(self._world)
+        except Exception as error:
+            raise located(error, condition.address) from error
+        if condition.hold is None:
+            return test
+        timer, clock = self.duration(condition, "hold"), self._world.clock
+
+        def held() -> bool:
+            if not test():
+                timer.true_since = None
+                return False
+            if timer.true_since is None:
+                timer.true_since = clock.active
+            return clock.active - timer.true_since >= timer.ticks
+
+        return held

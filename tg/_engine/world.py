@@ -1,0 +1,193 @@
+"""The state of a run, as events, conditions, transforms and shapes see it."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from tg._engine.animation import Progress
+from tg._engine.clock import TaskClock
+from tg._engine.errors import located
+from tg._engine.inputs import Channel, Inputs
+from tg._engine.requests import LineRequest, PlaySound, Request
+from tg._engine.setup import MediaFacts, Setup
+from tg._engine.stage import Stage
+from tg._engine.target import TargetState
+from tg._engine.timers import Timers
+from tg._engine.trials import TrialKeeper
+from tg._expressions.compiler import Reader, Scope, as_read
+from tg._expressions.functions import CONSTANTS, Stream
+from tg._expressions.syntax import Expression
+from tg._figures import Point
+from tg._files.scalars import Value, same
+from tg._model.kinds import Target
+from tg._model.loading import LoadedTask
+from tg._model.roles import Role
+from tg._model.settings import Settings, entries, field_specs
+from tg._problems import Address, BadValueError
+from tg._runfolder.rows import EventRow, Row
+
+
+class World:
+    def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
+        self.loaded = loaded
+        self.setup = setup
+        self.clock = TaskClock(setup.rate)
+        self.draws = Stream(setup.seed, "expressions")
+        self.inputs = Inputs(self.clock, setup.bridges)
+        self.variables: dict[str, Value] = {**loaded.variables, **setup.overrides}
+        self.version = 0  # Rises whenever something happens that is not just time passing.
+        self.epoch = ""
+        self.is_out_of_trials = False
+        self.rows: list[Row] = []
+        self.requests: list[Request] = []
+        self.sounds: dict[str, Progress] = {}
+        self.held_levels: dict[str, int] = {}
+        self.targets = {n: TargetState(n, t, self) for n, t in loaded.task.targets.items()}
+        self.stage = Stage(self)
+        self.trials = TrialKeeper(self)
+        self.timers = Timers(self)
+        self._variable_names = {as_read(name): name for name in self.variables}
+        self._target_names = {as_read(name): name for name in self.targets}
+        self._input_names = {as_read(name): name for name in loaded.wiring.inputs}
+
+    def log(self, kind: str, name: str, value: Value | None = None) -> None:
+        self.rows.append(self.event_row(kind, name, value))
+
+    def event_row(self, kind: str, name: str, value: Value | None) -> EventRow:
+        clock = self.clock
+        return EventRow(
+            clock.tick, clock.real_time(), self.trials.number, self.epoch, kind, name, value
+        )
+
+    def assign(self, name: str, value: Value, *, always_log: bool = False) -> None:
+        if declared := self.loaded.task.variables.get(name):
+            wanted, value = value, declared.limited(value)
+            if value is not wanted:
+                self.log("warning", "variable-limit", f"{name} is held at {value}, not {wanted}")
+        if always_log or not same(self.variables[name], value):
+            self.log("variable", name, value)
+        self.variables[name] = value
+        self.version += 1
+
+    def drive(self, request: LineRequest) -> None:
+        top = self.setup.top_levels.get(request.line, math.inf)
+        if request.value is not None and request.value > top:
+            raise BadValueError(
+                f"{request.value} does not fit '{request.line}', which goes to {top}"
+            )
+        self.held_levels.pop(request.line, None)
+        if request.action == "level" and request.value is not None:
+            self.held_levels[request.line] = request.value
+        self.requests.append(request)
+
+    def play(self, request: PlaySound, seconds: float) -> None:
+        clock = self.clock
+        self.sounds[request.name] = Progress(clock.active, clock.ticks(seconds), request.loop)
+        self.requests.append(request)
+
+    def media(self, file: str) -> MediaFacts:
+        if not file:  # An empty cell of the trial table: nothing to show or play.
+            return MediaFacts()
+        if file not in self.setup.media:
+            raise BadValueError(f"'{file}' was not loaded before the run", code="missing-media")
+        return self.setup.media[file]
+
+    def reader(
+        self,
+        item: Settings,
+        attribute: str,
+        unset: Any = None,
+        local_names: Mapping[str, Reader] | None = None,
+    ) -> Reader:
+        """Gives a field's value now, or `unset`. Its errors name the field's place in the task."""
+        return next(iter(self.readers(item, attribute, local_names)), lambda: unset)
+
+    def readers(
+        self, item: Settings, attribute: str, local_names: Mapping[str, Reader] | None = None
+    ) -> list[Reader]:
+        """A reader for each value of a field that is a list."""
+        spec = field_specs(type(item))[attribute]
+        scope: Scope = _LocalScope(self, local_names, self.draws) if local_names else self
+        role = spec.role or Role()
+        return [_checked(role, stored, scope, address) for address, stored in entries(item, spec)]
+
+    def dependencies(self, expressions: Iterable[Expression]) -> tuple[frozenset[str], bool]:
+        """The targets whose positions they read, and whether they can change in any tick."""
+        targets, restless = set(), False
+        for expression in expressions:
+            steady = (self._variable_names, CONSTANTS, ("trial",))
+            restless |= any(all(name not in known for known in steady) for name in expression.names)
+            for name, field in expression.fields:
+                restless = True
+                if name in self._target_names and field != "visible":
+                    targets.add(self._target_names[name])
+        return frozenset(targets), restless
+
+    def name_reader(self, name: str) -> Reader:
+        if name in self._variable_names:
+            return partial(self.variables.__getitem__, self._variable_names[name])
+        if name in self._input_names:
+            channel = self.inputs.level(self._input_names[name])
+            return lambda: math.nan if channel.value is None else channel.value
+        built_in: dict[str, Reader] = {
+            "time": self.clock.time,
+            "epoch_time": self.clock.epoch_time,
+            "trial": lambda: self.trials.number,
+            "late_ms": lambda: self.trials.worst_late_ms,
+        }
+        return built_in.get(name) or partial(CONSTANTS.__getitem__, name)
+
+    def field_reader(self, name: str, field: str) -> Reader:
+        if name in self._target_names:
+            target = self.targets[self._target_names[name]]
+            if field == "visible":
+                return lambda: target.visible
+            return _position_reader(lambda: target.position, field)
+        channel = self.input_channel(self._input_names[name])
+        return _position_reader(lambda: channel.value, field)
+
+    def input_channel(self, name: str) -> Channel[Any]:
+        is_digital = name in self.loaded.wiring.digitals
+        return self.inputs.level(name) if is_digital else self.inputs.position(name)
+
+
+@dataclass
+class _LocalScope:
+    outer: World
+    names: Mapping[str, Reader]
+    draws: Stream
+
+    def name_reader(self, name: str) -> Reader:
+        return self.names.get(name) or self.outer.name_reader(name)
+
+    def field_reader(self, name: str, field: str) -> Reader:
+        return self.outer.field_reader(name, field)
+
+
+def _checked(role: Role, stored: Any, scope: Scope, address: Address) -> Reader:
+    read, accept = role.reader(stored, scope), role.accept
+
+    def value() -> Any:
+        try:
+            return accept(read())
+        except Exception as error:
+            raise located(error, address) from error
+
+    if role.expressions(stored):
+        return value
+    constant = value()
+    return lambda: constant
+
+
+def _position_reader(position: Callable[[], Point | None], field: str) -> Reader:
+    if field == "valid":
+        return lambda: position() is not None
+    axis = Target.POSITION_FIELDS.index(field)
+
+    def coordinate() -> float:
+        point = position()
+        return math.nan if point is None else point[axis] if axis < len(point) else 0.0
+
+    return coordinate

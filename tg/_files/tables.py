@@ -1,0 +1,278 @@
+"""CSV, TSV and XLSX tables, as spreadsheets and people save them."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from tg import _limits
+from tg._files import text as text_files
+from tg._files.scalars import Value, parse_word
+from tg._problems import Place, Problem, ProblemError, shorten
+
+_SEPARATORS = "\t;,|"
+_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?")
+_GROUPED_BY_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
+_BLANKS = " \t\n\u00a0\u202f\u200b"
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    cells: list[Value]  # Without blank cells at the end.
+
+    @property
+    def filled(self) -> int:
+        return sum(cell != "" for cell in self.cells)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table with typed cells. An empty cell is NaN among numbers and "" among text."""
+
+    file: str
+    columns: list[str]
+    rows: list[dict[str, Value]]
+    lines: list[int]  # Of each row.
+    heading_line: int
+    positions: dict[str, int]  # Of each column, from 1.
+    blanks: set[tuple[int, str]]  # Row index and column of each empty cell.
+
+    def place(self, row: int | None, column: str) -> Place:
+        """Where a cell is; the heading if `row` is None."""
+        line = self.heading_line if row is None else self.lines[row]
+        return Place(self.file, line, self.positions[column])
+
+
+def read_sheet(path: Path, problems: list[Problem]) -> Sheet:
+    """Warnings go to `problems`; errors are raised as ProblemError."""
+    file = str(path)
+    data = text_files.read_bytes(path, _limits.TABLE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        message = "this is an old or password-protected Excel file"
+        raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
+    if data.startswith(b"PK\x03\x04"):
+        lines, separator = _workbook_lines(data, file), ""
+    else:
+        lines, separator = _text_lines(text_files.decode(data, file, problems), file)
+    heading, body = _find_heading(lines, file)
+    positions = _columns(heading, body, file)
+    body = [line for line in body if line.cells != heading.cells]  # Left by joining two files.
+    decimal_comma = _uses_decimal_comma(body, separator)
+    rows: list[dict[str, Value]] = [{} for _ in body]
+    blanks = set()
+    for name, position in positions.items():
+        cells = [line.cells[position - 1] if position <= len(line.cells) else "" for line in body]
+        blanks |= {(index, name) for index, cell in enumerate(cells) if cell == ""}
+        places = (Place(file, line.number, position) for line in body)
+        values = _typed_column(name, cells, places, decimal_comma, problems)
+        for row, value in zip(rows, values, strict=True):
+            row[name] = value
+    numbers = [line.number for line in body]
+    return Sheet(file, list(positions), rows, numbers, heading.number, positions, blanks)
+
+
+def _tidy(number: int, cells: Iterable[Value]) -> _Line:
+    tidied = [cell.strip(_BLANKS) if isinstance(cell, str) else cell for cell in cells]
+    while tidied and tidied[-1] == "":
+        tidied.pop()
+    return _Line(number, tidied)
+
+
+def _text_lines(text: str, file: str) -> tuple[list[_Line], str]:
+    if declared := re.match(r'"?sep=(.)"?[^\n]*', text):  # Excel's own hint.
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _guess_separator(text[:200_000])
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    lines, number = [], 1
+    try:
+        for cells in reader:
+            lines.append(_tidy(number, cells))
+            number = reader.line_num + 1
+    except csv.Error as error:
+        message = f"a quoted cell is not closed properly ({error})"
+        hint = 'Put the whole cell in quotes, and write a quote inside it as "".'
+        raise ProblemError(Problem(Place(file, number), message, "bad-table", hint)) from None
+    return lines, separator
+
+
+def _guess_separator(sample: str) -> str:
+    """The separator that gives a row of names, and the most rows as wide as that one."""
+
+    def fit(separator: str) -> int:
+        try:
+            rows = [row for row in csv.reader(io.StringIO(sample), delimiter=separator) if row]
+        except csv.Error:
+            return 0
+        widths = Counter(map(len, rows))
+        headings = (row for row in rows[:20] if len(row) > 1 and _looks_like_names(row))
+        return max((widths[len(row)] for row in headings), default=0)
+
+    best = max(_SEPARATORS, key=fit)
+    if fit(best) > 0:
+        return best
+    first = sample.lstrip("\n").partition("\n")[0]
+    return next((separator for separator in _SEPARATORS if separator in first), "\t")
+
+
+def _looks_like_names(cells: list[str]) -> bool:
+    words = [cell.strip(_BLANKS + '"') for cell in cells]
+    return not any(word[:1].isdigit() or set(word) & set(_SEPARATORS) for word in words)
+
+
+def _workbook_lines(data: bytes, file: str) -> list[_Line]:
+    import openpyxl
+
+    try:
+        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > _limits.TABLE_BYTES:
+            raise ValueError(f"unpacked, it is larger than {_limits.TABLE_BYTES / 1e6:g} MB")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They concern styles, which are not read.
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
+                sheet.reset_dimensions()  # Some programs write wrong ones.
+                twin.reset_dimensions()
+                lines = _sheet_lines(sheet.values, twin.values, file)
+                if lines and sheet.sheet_state == "visible":
+                    return lines
+    except ProblemError:
+        raise
+    except Exception as error:  # A damaged workbook fails in many ways.
+        problem = Problem(Place(file), f"cannot read this workbook: {error}", "bad-table")
+        raise ProblemError(problem) from None
+    return []
+
+
+def _sheet_lines(
+    values: Iterable[Iterable[object]], formulas: Iterable[Iterable[object]], file: str
+) -> list[_Line]:
+    lines = []
+    for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
+        cells: list[Value] = []
+        for position, (cell, formula) in enumerate(zip(row, written, strict=True), 1):
+            if cell is None and formula is not None:
+                message = "this cell is a formula with no saved result"
+                hint = "Open the workbook in a spreadsheet program and save it, or type the value."
+                raise ProblemError(
+                    Problem(Place(file, number, position), message, "bad-table", hint)
+                )
+            cells.append("" if cell is None else cell if isinstance(cell, Value) else str(cell))
+        if (line := _tidy(number, cells)).cells:
+            lines.append(line)
+    return lines
+
+
+def _find_heading(lines: list[_Line], file: str) -> tuple[_Line, list[_Line]]:
+    """Skip blank lines and any titles or comments above the headings."""
+    lines = [line for line in lines if line.cells]
+    while lines and str(lines[0].cells[0]).startswith("#") and not _is_numbering(lines):
+        lines = lines[1:]
+    if not lines:
+        raise ProblemError(Problem(Place(file), "the table is empty", "bad-table"))
+    widest = max(line.filled for line in lines[:30])
+    for index, line in enumerate(lines[:20]):
+        named = all(str(cell).isidentifier() for cell in line.cells if cell != "")
+        below = lines[index + 1 : index + 2]
+        alone_above_names = line.filled == 1 < widest and any(map(_all_text, below))
+        if (named and not alone_above_names) or (line.filled == widest > 1):
+            return line, lines[index + 1 :]
+    return lines[0], lines[1:]
+
+
+def _is_numbering(lines: list[_Line]) -> bool:
+    return lines[0].cells[0] == "#" and lines[0].filled > 1
+
+
+def _all_text(line: _Line) -> bool:
+    return all(isinstance(cell, str) and not cell[:1].isdigit() for cell in line.cells)
+
+
+def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    problems = []
+    width = max(len(line.cells) for line in (heading, *body))
+    if width > _limits.TABLE_COLUMNS:
+        message = f"the table has over {_limits.TABLE_COLUMNS:,} columns"
+        raise ProblemError(Problem(Place(file, heading.number), message, "too-large"))
+    for index in range(width):
+        name = str(heading.cells[index]) if index < len(heading.cells) else ""
+        if name in positions:
+            message = f"the heading '{name}' is repeated; it is also column {positions[name]}"
+            place = Place(file, heading.number, index + 1)
+            problems.append(Problem(place, message, "bad-table", "Rename or remove one of them."))
+        elif name:
+            positions[name] = index + 1
+        elif stray := [line for line in body if line.cells[index : index + 1] not in ([], [""])]:
+            if index == 0 and [str(line.cells[0]) for line in body] in _row_numbers(len(body)):
+                continue  # The index that pandas and R write.
+            cell = shorten(str(stray[0].cells[index]))
+            message = f"column {index + 1} holds '{cell}' but has no heading"
+            hint = "Name the column, or quote a cell that holds the separator or a decimal comma."
+            problems.append(
+                Problem(Place(file, stray[0].number, index + 1), message, "bad-table", hint)
+            )
+    if problems:
+        raise ProblemError(*problems)
+    return positions
+
+
+def _row_numbers(count: int) -> list[list[str]]:
+    return [[str(number + first) for number in range(count)] for first in (0, 1)]
+
+
+def _uses_decimal_comma(body: list[_Line], separator: str) -> bool | None:
+    """None if nothing in the table settles whether 1,250 is more than a thousand."""
+    words = {cell for line in body for cell in line.cells if isinstance(cell, str)}
+    if any(_DECIMAL_COMMA.fullmatch(w) and not _GROUPED_BY_COMMA.fullmatch(w) for w in words):
+        return True
+    if any("." in word and isinstance(parse_word(word), float) for word in words):
+        return False
+    return True if separator == ";" else None
+
+
+def _typed_column(
+    name: str,
+    cells: list[Value],
+    places: Iterable[Place],
+    decimal_comma: bool | None,
+    problems: list[Problem],
+) -> list[Value]:
+    values: list[Value] = []
+    first_text: tuple[Place, str] | None = None
+    for cell, place in zip(cells, places, strict=True):
+        value = _typed_cell(cell, place, decimal_comma) if isinstance(cell, str) else cell
+        if isinstance(value, str) and value.lower() not in _MISSING:
+            first_text = first_text or (place, value)
+        values.append(value)
+    numbers = sum(not isinstance(value, str) for value in values)
+    if first_text is None and (numbers or not any(cells)):
+        return [math.nan if isinstance(value, str) else value for value in values]
+    if first_text and (numbers or re.fullmatch(r"[-+]?\d[\d.,' \u00a0\u202f]*%?", first_text[1])):
+        message = f"'{shorten(first_text[1])}' in column '{name}' is read as text, not as a number"
+        hint = "If it is a number, write it without units, spaces or thousands separators."
+        problems.append(Problem(first_text[0], message, "text-among-numbers", hint, "warning"))
+    return [math.nan if value == "" and numbers else value for value in values]
+
+
+def _typed_cell(cell: str, place: Place, decimal_comma: bool | None) -> Value:
+    doubtful = _GROUPED_BY_POINT if decimal_comma else _GROUPED_BY_COMMA
+    if doubtful.fullmatch(cell):
+        whole, small = re.sub("[.,]", "", cell), cell.replace(",", ".") + "0"
+        message = f"'{cell}' could mean {whole} or {float(small):g}"
+        raise ProblemError(
+            Problem(place, message, "ambiguous-number", f"Write {whole} or {small}.")
+        )
+    return parse_word(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)

@@ -1,0 +1,143 @@
+"""The one place where a user's bytes become text, and where a file is replaced."""
+
+import codecs
+import os
+import re
+import shutil
+import time
+import unicodedata
+import uuid
+from pathlib import Path, PureWindowsPath
+
+from tg._problems import Place, Problem, ProblemError, closest
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+_SAVE_AS_UTF8 = "Save it as UTF-8."
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    place = Place(str(path))
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        problem = Problem(place, "there is no such file", "missing-file", suggest_file(path))
+        raise ProblemError(problem) from None
+    except (OSError, ValueError) as error:
+        cause = "it is a folder" if os.path.isdir(path) else describe_os_error(error)
+        raise ProblemError(Problem(place, f"cannot read this file: {cause}", "bad-file")) from None
+    if len(data) > limit:
+        message = f"the file is larger than the limit of {limit / 1e6:g} MB"
+        raise ProblemError(Problem(place, message, "too-large"))
+    return data
+
+
+def decode(data: bytes, file: str, problems: list[Problem]) -> str:
+    """Text with `\\n` line ends. A guessed code page adds a warning to `problems`."""
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        place = Place(file, data.count(b"\n", 0, error.start) + 1)
+        text = _decode_code_page(data, encoding, place, problems)
+    # DOS tools end a file with Ctrl-Z, and joined files have marks in the middle.
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text).rstrip("\x1a\x00").replace("\ufeff", "")
+    if control := _CONTROL.search(text):
+        message = f"this is not a text file: it holds the control character {control[0]!r}"
+        raise ProblemError(Problem(place_of(text, control.start(), file), message, "bad-file"))
+    return unicodedata.normalize("NFC", text)
+
+
+def place_of(text: str, index: int, file: str) -> Place:
+    return Place(file, text.count("\n", 0, index) + 1, index - text.rfind("\n", 0, index))
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 2 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_code_page(
+    data: bytes, marked: str | None, place: Place, problems: list[Problem]
+) -> str:
+    if marked:
+        message = f"the file starts as {marked.removesuffix('-sig').upper()} but is damaged here"
+        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8))
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        message = "the file's encoding is not UTF-8, UTF-16 or Windows-1252"
+        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8)) from None
+    example = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
+    message = f"the file is not UTF-8; it was read as Windows-1252, which gives '{example[:40]}'"
+    hint = "If that is not what you wrote, save the file as UTF-8."
+    problems.append(Problem(place, message, "guessed-encoding", hint, "warning"))
+    return text
+
+
+def resolve(name: str, folder: Path) -> Path:
+    """The file that `name`, written with either slash, means in a file kept in `folder`."""
+    path = folder / name.replace("\\", "/")
+    if not os.path.exists(path):
+        # macOS stores accents decomposed, and a copy to Linux keeps them so.
+        decomposed = folder / unicodedata.normalize("NFD", name.replace("\\", "/"))
+        if os.path.exists(decomposed):
+            return decomposed
+    return path
+
+
+def is_absolute(name: str) -> bool:
+    return bool(PureWindowsPath(name).anchor)
+
+
+def suggest_file(path: Path) -> str:
+    try:
+        match = closest(path.name, os.listdir(path.parent), cutoff=0.75)
+    except (OSError, ValueError):
+        return ""
+    return f"Did you mean '{match}'?" if match and match != path.name else ""
+
+
+def describe_os_error(error: BaseException) -> str:
+    return str(getattr(error, "strerror", None) or error)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Leave either the old file or the whole new one, whatever happens meanwhile."""
+    path = Path(os.path.realpath(path))
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, temporary)
+        _replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _replace(source: Path, destination: Path) -> None:
+    # Windows refuses while a reader or a virus scanner has the destination open.
+    for _ in range(10):
+        try:
+            os.replace(source, destination)
+        except PermissionError:
+            time.sleep(0.05)
+        else:
+            return
+    os.replace(source, destination)

@@ -1,0 +1,146 @@
+"""Conditions on time, expressions, trials and other conditions."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from tg._engine.world import World
+from tg._model import fields
+from tg._model.kinds import Condition, Test, in_words, seconds_in_words
+from tg._model.settings import Fault, walk
+
+
+class Timeout(Condition):
+    """Time has passed in this epoch."""
+
+    after: fields.Wait = Field(description="Evaluated once, after the epoch's events.")
+    origin: Literal["entry", "flip"] = Field(
+        "entry",
+        alias="from",
+        description="`flip` counts from the frame that first showed the epoch.",
+    )
+
+    def words(self) -> str:
+        return f"after {seconds_in_words(self.after)}" + " from flip" * (self.origin == "flip")
+
+    def bind(self, world: World) -> Test:
+        timer, clock, timers = world.timers.duration(self, "after"), world.clock, world.timers
+        if self.origin == "entry":
+            return lambda: clock.active - clock.entered >= timer.ticks
+        return lambda: (
+            (flip := timers.first_flip) is not None and clock.active - flip >= timer.ticks
+        )
+
+
+class ExpressionTrue(Condition):
+    """An expression is true."""
+
+    wording = "{test}"
+    test: fields.Flag = Field(description="Evaluated on every tick.")
+
+    def bind(self, world: World) -> Test:
+        return world.reader(self, "test")
+
+
+class Group(Condition):
+    joiner: ClassVar[str]
+    of: list[Condition] = Field(description="Conditions without `goto`.")
+
+    def faults(self) -> Iterator[Fault]:
+        if not self.of:
+            yield "of", "list at least one condition"
+
+    def words(self) -> str:
+        parts = (f"({c.full_words()})" if isinstance(c, Group) else c.full_words() for c in self.of)
+        return f" {self.joiner} ".join(parts) or "?"
+
+    def _combine(self, world: World, combine: Callable[[Iterable[bool]], bool]) -> Test:
+        tests = [world.timers.bind(condition) for condition in self.of]
+        # A hold must see every tick. The others may be skipped, so that one can guard the next.
+        holding = [
+            index
+            for index, condition in enumerate(self.of)
+            if any(
+                isinstance(part, Condition) and part.hold is not None for part in walk(condition)
+            )
+        ]
+        if not holding:
+            return lambda: combine(test() for test in tests)
+
+        def combined() -> bool:
+            held = {index: tests[index]() for index in holding}
+            return combine(held[i] if i in held else test() for i, test in enumerate(tests))
+
+        return combined
+
+
+class All(Group):
+    """Every one of several conditions is true."""
+
+    joiner = "and"
+
+    def bind(self, world: World) -> Test:
+        return self._combine(world, all)
+
+
+class AnyOf(Group):
+    """At least one of several conditions is true."""
+
+    joiner = "or"
+
+    def bind(self, world: World) -> Test:
+        return self._combine(world, any)
+
+
+class TrialsDone(Condition):
+    """No row is left, or every staircase is finished."""
+
+    def bind(self, world: World) -> Test:
+        return world.trials.is_done
+
+
+class BlockDone(Condition):
+    """No row is left in the current block."""
+
+    def bind(self, world: World) -> Test:
+        return world.trials.is_block_done
+
+
+class AnimationDone(Condition):
+    """A target is not being animated."""
+
+    wording = "{target} has arrived"
+    target: fields.TargetName = Field(description="The target.")
+
+    def bind(self, world: World) -> Test:
+        target = world.targets[self.target]
+        return lambda: target.animation is None
+
+
+class MovieDone(Condition):
+    """A movie is not playing, going by its length."""
+
+    wording = "{target} has ended"
+    target: fields.TargetName = Field(description="A movie target.")
+
+    def bind(self, world: World) -> Test:
+        target, clock = world.targets[self.target], world.clock
+        return lambda: target.playback is None or target.playback.is_done(clock.active)
+
+
+class SoundDone(Condition):
+    """A sound, tone or speech is not playing, going by its length."""
+
+    sound: fields.SoundName | None = Field(None, description="Its `name`. By default, all of them.")
+
+    def words(self) -> str:
+        return f"{in_words(self.sound or 'sound')} has ended"
+
+    def bind(self, world: World) -> Test:
+        sounds, clock, wanted = world.sounds, world.clock, self.sound
+        return lambda: all(
+            progress.is_done(clock.active)
+            for name, progress in sounds.items()
+            if wanted in (None, name)
+        )

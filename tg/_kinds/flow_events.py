@@ -1,0 +1,73 @@
+"""Events that act on variables, trials and the log."""
+
+from pydantic import Field
+
+from tg._engine.world import World
+from tg._files.scalars import Value
+from tg._model import fields
+from tg._model.kinds import Action, Event
+
+
+class Set(Event):
+    """Give a variable a value. One past the variable's limits is held at the limit."""
+
+    wording = "set {variable} = {value}"
+    variable: fields.VariableName = Field(description="The variable.")
+    value: fields.Formula = Field(description="An expression, so text needs its own quotes.")
+
+    def bind(self, world: World) -> Action:
+        value = world.reader(self, "value")
+
+        def act() -> str:
+            world.assign(self.variable, value())
+            return self.variable
+
+        return act
+
+
+class StartTrial(Event):
+    """Load the next row of `trials` into variables. With no row left, end the run."""
+
+    def bind(self, world: World) -> Action:
+        def act() -> Value | None:
+            world.is_out_of_trials = not world.trials.start()
+            return None if world.is_out_of_trials else world.trials.number
+
+        return act
+
+
+class EndTrial(Event):
+    """Write the trial's row of trials.tsv. Outside a trial it does nothing."""
+
+    wording = "end trial: {outcome}"
+    outcome: fields.Text = Field(description="How it went, such as `hit` or `miss`.")
+
+    def bind(self, world: World) -> Action:
+        read = world.reader(self, "outcome")
+
+        def act() -> str | None:
+            if not world.trials.is_open:
+                return None
+            outcome: str = read()
+            world.trials.end(outcome)
+            return outcome
+
+        return act
+
+
+class Marker(Event):
+    """Write a row of the kind `marker` to events.tsv."""
+
+    wording = "mark {text}"
+    text: fields.Text = Field(description="Goes into the `name` column.")
+    value: fields.Formula | None = Field(None, description="Goes into the `value` column.")
+
+    def bind(self, world: World) -> Action:
+        text, value = world.reader(self, "text"), world.reader(self, "value")
+
+        def act() -> str:
+            name: str = text()
+            world.log("marker", name, value())
+            return name
+
+        return act

@@ -1,0 +1,144 @@
+"""Conditions on where targets are and on what the subject does."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from tg._engine.world import World
+from tg._model import fields
+from tg._model.keys import ANY_KEY, key_channel
+from tg._model.kinds import Condition, Test, in_words
+from tg._model.settings import Fault
+
+_State = Literal["high", "low", "rising", "falling", "changed"]
+
+
+class _Spatial(Condition):
+    target: fields.TargetName = Field(description="The target that moves, such as the cursor.")
+    region: fields.RegionName = Field(description="A target with a shape, visible or not.")
+
+
+class Inside(_Spatial):
+    """The target's centre is in the region's shape. An invalid position is inside nothing."""
+
+    wording = "{target} in {region}"
+
+    def bind(self, world: World) -> Test:
+        target, region = world.targets[self.target], world.targets[self.region]
+        return lambda: region.contains(target.position)
+
+
+class Outside(_Spatial):
+    """The target's centre is not in the region's shape, or its position is invalid."""
+
+    wording = "{target} outside {region}"
+
+    def bind(self, world: World) -> Test:
+        target, region = world.targets[self.target], world.targets[self.region]
+        return lambda: not region.contains(target.position)
+
+
+class Touching(_Spatial):
+    """The two shapes overlap."""
+
+    wording = "{target} touches {region}"
+
+    def bind(self, world: World) -> Test:
+        target, region = world.targets[self.target], world.targets[self.region]
+        return lambda: region.touches(target)
+
+
+class Invalid(Condition):
+    """There is no signal. List it first, so that a dropout is not the subject's error."""
+
+    target: fields.TargetName | None = Field(None, description="A target.")
+    input: fields.InputName | None = Field(None, description="An input, in place of `target`.")
+
+    def faults(self) -> Iterator[Fault]:
+        return self.one_of("target", "input")
+
+    def words(self) -> str:
+        return f"{in_words(self.target or self.input)} has no signal"
+
+    def bind(self, world: World) -> Test:
+        if self.input is not None:
+            channel = world.input_channel(self.input)
+            return lambda: channel.value is None
+        target = world.targets[str(self.target)]
+        return lambda: target.position is None
+
+
+class KeyPress(Condition):
+    """A key was pressed in this tick."""
+
+    wording = "key {key}"
+    key: fields.Key = Field(description="Such as `space`, `left`, `a`, `1`, `f1` or `any`.")
+
+    @property
+    def is_momentary(self) -> bool:
+        return True
+
+    def bind(self, world: World) -> Test:
+        key, rose = world.reader(self, "key"), world.inputs.rose
+
+        def pressed() -> bool:
+            if not rose:
+                return False
+            if (name := key()) == ANY_KEY:
+                return any(channel.startswith(key_channel("")) for channel in rose)
+            return key_channel(name) in rose
+
+        return pressed
+
+
+def _level_test(world: World, name: str, state: _State) -> Test:
+    inputs, channel = world.inputs, world.inputs.level(name)
+    # A level counts even if it lasted less than a tick.
+    tests: dict[_State, Test] = {
+        "high": lambda: bool(channel.value) or name in inputs.rose,
+        "low": lambda: channel.value == 0 or name in inputs.fell,
+        "rising": lambda: name in inputs.rose,
+        "falling": lambda: name in inputs.fell,
+        "changed": lambda: name in inputs.changed,
+    }
+    return tests[state]
+
+
+class Digital(Condition):
+    """A digital input has a level, or has an edge in this tick. An invalid one has neither."""
+
+    wording = "{input} is {state}"
+    input: fields.DigitalInputName = Field(description="An input of the rig, such as `lever`.")
+    state: _State = Field(alias="is", description="The level or the edge.")
+
+    @property
+    def is_momentary(self) -> bool:
+        return self.state not in ("high", "low")
+
+    def bind(self, world: World) -> Test:
+        return _level_test(world, self.input, self.state)
+
+
+class Button(Condition):
+    """A button of a position input, such as the mouse, is used."""
+
+    wording = "{input} button {button} {state}"
+    input: fields.PositionInputName = Field(description="An input of the rig, such as `hand`.")
+    button: fields.Label = Field("left", description="A mouse has `left`, `middle` and `right`.")
+    state: Literal["pressed", "released", "down", "up"] = Field(
+        "pressed", alias="is", description="`pressed` and `released` are true for one tick."
+    )
+
+    @property
+    def is_momentary(self) -> bool:
+        return self.state in ("pressed", "released")
+
+    def bind(self, world: World) -> Test:
+        states: dict[str, _State] = {
+            "pressed": "rising",
+            "released": "falling",
+            "down": "high",
+            "up": "low",
+        }
+        return _level_test(world, f"{self.input}.{self.button}", states[self.state])

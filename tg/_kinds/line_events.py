@@ -1,0 +1,68 @@
+"""Events that drive output lines."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tg._engine.requests import LineRequest
+from tg._engine.world import World
+from tg._expressions.functions import as_text
+from tg._model import fields, roles
+from tg._model.kinds import Action, Event, in_words, seconds_in_words
+
+_Level = Annotated[float | str, roles.NumberRole(least=0, most=65535, whole=True)]
+
+
+class LineEvent(Event):
+    line: fields.LineName = Field(description="An output of the rig, such as `reward`.")
+
+    def _drive(self, world: World, action: Literal["level", "pulse", "code"]) -> Action:
+        value = world.reader(self, "value") if action != "pulse" else lambda: None
+        duration = world.reader(self, "duration") if action != "level" else lambda: 0.0
+
+        def act() -> str:
+            request = LineRequest(world.clock.tick, action, self.line, value(), duration())
+            if action == "level" or request.seconds > 0:
+                world.drive(request)
+            level = "" if request.value is None else f" value={request.value}"
+            length = "" if action == "level" else f" duration={as_text(request.seconds)}"
+            return self.line + level + length
+
+        return act
+
+
+class Output(LineEvent):
+    """Set a line's level until something changes it."""
+
+    wording = "line {line} to {value}"
+    value: _Level = Field(description="0 or 1, or more on a line of several bits.")
+
+    def bind(self, world: World) -> Action:
+        return self._drive(world, "level")
+
+
+class Pulse(LineEvent):
+    """Take a line away from its safe level for a time. A pulse during a pulse can lengthen it."""
+
+    duration: fields.Seconds = Field(description="Timed on the real clock.")
+
+    def words(self) -> str:
+        return f"pulse {in_words(self.line)} for {seconds_in_words(self.duration)}"
+
+    def bind(self, world: World) -> Action:
+        return self._drive(world, "pulse")
+
+
+class Code(LineEvent):
+    """Send a number to a recorder. Codes queue, each followed by as long at the safe level."""
+
+    wording = "send code {value} on {line}"
+    value: Annotated[float | str, roles.NumberRole(least=1, most=65535, whole=True)] = Field(
+        description="The code."
+    )
+    duration: Annotated[float | str, roles.NumberRole(unit="s", positive=True, most=1)] = Field(
+        0.005, description="How long it stays on the line."
+    )
+
+    def bind(self, world: World) -> Action:
+        return self._drive(world, "code")

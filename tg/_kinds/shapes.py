@@ -1,0 +1,139 @@
+"""The shapes that a target can have."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import Field
+
+from tg._engine.world import World
+from tg._figures import Caption, Disc, Figure, Picture, Polygon, box, turn
+from tg._model import fields
+from tg._model.kinds import Shape, ordered_limits
+from tg._model.settings import Fault
+
+Look = Mapping[str, Any]
+Figures = tuple[Figure, ...]
+
+
+class _Colored(Shape):
+    color: fields.Color = Field("white", description='A CSS name, "#rrggbb" or [red, green, blue].')
+
+
+class _Turnable(Shape):
+    rotation: fields.Degrees = Field(0, description="Anticlockwise.")
+
+
+class Circle(_Colored):
+    """A filled circle. If it and another target both have a z, conditions take it as a sphere."""
+
+    radius: fields.Size = Field(1, description="From its centre to its edge.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        return (Disc(look["radius"], look["color"]),)
+
+
+class Ring(_Colored):
+    """A circular band."""
+
+    radius: fields.Size = Field(1, description="To its outer edge.")
+    thickness: fields.Size = Field(0.2, description="Of the band, inwards from `radius`.")
+    solid: fields.Flag = Field(False, description="Conditions count its hole as part of it.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        hole = max(look["radius"] - look["thickness"], 0)
+        return (Disc(look["radius"], look["color"], hole, look["solid"]),)
+
+
+class Rectangle(_Colored, _Turnable):
+    """A filled rectangle."""
+
+    width: fields.Size = Field(2, description="Before rotation.")
+    height: fields.Size = Field(2, description="Before rotation.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        return (Polygon(box(look["width"], look["height"], look["rotation"]), look["color"]),)
+
+
+class Cross(_Colored, _Turnable):
+    """A plus sign."""
+
+    width: fields.Size = Field(1, description="From tip to tip, both ways.")
+    thickness: fields.Size = Field(0.15, description="Of each bar.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        tip, edge = look["width"] / 2, min(look["thickness"], look["width"]) / 2
+        arm = ((tip, -edge), (tip, edge), (edge, edge))
+        corners = [corner for quarter in range(4) for corner in turn(arm, 90 * quarter)]
+        return (Polygon(turn(corners, look["rotation"]), look["color"]),)
+
+
+class PolygonShape(_Colored, _Turnable):
+    """A filled polygon."""
+
+    points: fields.Corners = Field(description="Its corners as [x, y], from the target's position.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        return (Polygon(turn(look["points"], look["rotation"]), look["color"]),)
+
+
+class Text(_Colored, _Turnable):
+    """Centred lines of text. Conditions take it as a box of about its size."""
+
+    text: fields.Text = Field(description="The words. `{hits}` shows a variable.")
+    height: fields.Size = Field(1.2, description="Of one line.")
+    font: fields.Label = Field("", description="A font installed on the computer, by name.")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        return (Caption(look["text"], look["height"], look["color"], look["rotation"], self.font),)
+
+
+class Meter(_Colored, _Turnable):
+    """A bar that fills from the left. With `rotation: 90` it fills upwards."""
+
+    value: fields.Reading = Field(description="What it shows; usually a variable.")
+    min: fields.Number = Field(0, description="The value at which it is empty.")
+    max: fields.Number = Field(1, description="The value at which it is full.")
+    width: fields.Size = Field(10, description="Its length when full.")
+    height: fields.Size = Field(1, description="Its thickness.")
+    background: fields.Color = Field("#404040", description="The colour of the empty part.")
+
+    def faults(self) -> Iterator[Fault]:
+        return ordered_limits(self.min, self.max, "max")
+
+    def figures(self, look: Look, world: World) -> Figures:
+        width, height, rotation = look["width"], look["height"], look["rotation"]
+        span = look["max"] - look["min"]
+        share = (
+            (look["value"] - look["min"]) / span if span else float(look["value"] >= look["max"])
+        )
+        track = Polygon(box(width, height, rotation), look["background"])
+        if not share > 0:  # Also when the value is invalid.
+            return (track,)
+        filled = width * min(share, 1)
+        return track, Polygon(box(filled, height, rotation, (filled - width) / 2), look["color"])
+
+
+class _Pictured(_Turnable):
+    width: fields.Size | None = Field(None, description="By default it follows from `height`.")
+    height: fields.Size | None = Field(
+        None, description="By default it follows from `width`, or is a third of the workspace's."
+    )
+
+    def figures(self, look: Look, world: World) -> Figures:
+        width, height, aspect = look["width"], look["height"], world.media(look["file"]).aspect
+        if height is None:
+            height = world.loaded.task.workspace.height / 3 if width is None else width / aspect
+        width = height * aspect if width is None else width
+        return (Picture(look["file"], width, height, look["rotation"]),) if look["file"] else ()
+
+
+class Image(_Pictured):
+    """A picture from a PNG, JPEG, BMP, GIF, TIFF, WebP or SVG file."""
+
+    file: fields.ImageFile = Field(description="Its path, from the task's folder.")
+
+
+class Movie(_Pictured):
+    """A movie. It shows its first frame until a `play` event."""
+
+    file: fields.MovieFile = Field(description="Its path, from the task's folder.")

@@ -1,0 +1,221 @@
+"""Events that act on a target."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from tg._engine.animation import Animation, Progress, Route
+from tg._engine.requests import PlaySound, StopSound
+from tg._engine.world import World
+from tg._expressions.functions import as_text
+from tg._model import fields, roles
+from tg._model.kinds import Action, Event, Target, Transform, in_words
+from tg._model.settings import Fault, field_specs
+from tg._problems import BadValueError
+
+
+class TargetEvent(Event):
+    target: fields.TargetName = Field(description="The target.")
+
+
+def _detail(target: str, values: dict[str, Any]) -> str:
+    def spelt(value: Any) -> str:
+        return "#{:02x}{:02x}{:02x}".format(*value) if isinstance(value, tuple) else as_text(value)
+
+    return " ".join((target, *(f"{key}={spelt(value)}" for key, value in values.items())))
+
+
+class Show(TargetEvent):
+    """Make a target visible."""
+
+    def bind(self, world: World) -> Action:
+        return _set_visible(world, self.target, visible=True)
+
+
+class Hide(TargetEvent):
+    """Make a target invisible. Conditions can still use it."""
+
+    def bind(self, world: World) -> Action:
+        return _set_visible(world, self.target, visible=False)
+
+
+def _set_visible(world: World, name: str, *, visible: bool) -> Action:
+    def act() -> str:
+        world.targets[name].show(visible)
+        return name
+
+    return act
+
+
+class Move(TargetEvent):
+    """Put a target somewhere, ending any animation. An axis that is left out stays as it is."""
+
+    x: fields.Coordinate | None = Field(None, description="Rightwards from the centre.")
+    y: fields.Coordinate | None = Field(None, description="Upwards from the centre.")
+    z: fields.Coordinate | None = Field(None, description="Depth.")
+
+    def _axes(self) -> list[str]:
+        return [axis for axis in Target.POSITION_FIELDS if getattr(self, axis) is not None]
+
+    def faults(self) -> Iterator[Fault]:
+        if not self._axes():
+            yield "", "give 'x', 'y' or 'z'"
+
+    def bind(self, world: World) -> Action:
+        readers = {axis: world.reader(self, axis) for axis in self._axes()}
+
+        def act() -> str:
+            axes = {axis: read() for axis, read in readers.items()}
+            world.targets[self.target].move(axes)
+            return _detail(self.target, axes)
+
+        return act
+
+
+class Look(TargetEvent):
+    """Change how a target looks. Give any of the fields that its shape has."""
+
+    color: fields.Color | None = Field(None, description="Its new colour.")
+    opacity: fields.Fraction | None = Field(None, description="Its new opacity.")
+    radius: fields.Size | None = Field(None, description="Its new radius.")
+    width: fields.Size | None = Field(None, description="Its new width.")
+    height: fields.Size | None = Field(None, description="Its new height.")
+    thickness: fields.Size | None = Field(None, description="Its new thickness.")
+    rotation: fields.Degrees | None = Field(None, description="Its new rotation.")
+    layer: fields.Number | None = Field(None, description="Its new layer.")
+    text: fields.Text | None = Field(None, description="Its new text.")
+    value: fields.Reading | None = Field(None, description="A meter's new value.")
+    file: fields.PictureFile | None = Field(None, description="Its new image or movie.")
+
+    def changes(self) -> list[str]:
+        own = (name for name in field_specs(type(self)) if name not in field_specs(TargetEvent))
+        return [name for name in own if getattr(self, name) is not None]
+
+    def faults(self) -> Iterator[Fault]:
+        if not self.changes():
+            yield "", "give something to change, such as 'color'"
+
+    def words(self) -> str:
+        changes = (f"{name} {in_words(getattr(self, name))}" for name in self.changes())
+        return f"give {in_words(self.target)} {', '.join(changes) or '?'}"
+
+    def bind(self, world: World) -> Action:
+        readers = {name: world.reader(self, name) for name in self.changes()}
+
+        def act() -> str:
+            values = {name: read() for name, read in readers.items()}
+            for name, value in values.items():
+                world.targets[self.target].restyle(name, value)
+            return _detail(self.target, values)
+
+        return act
+
+
+class Follow(TargetEvent):
+    """Switch what a target follows."""
+
+    input: fields.Source | None = Field(
+        None, description="As for a target. Without it, the target stays where it is."
+    )
+    transforms: list[Transform] | None = Field(
+        None, description="New transforms. Without them, the present ones carry on."
+    )
+
+    def words(self) -> str:
+        source = "nothing" if self.input is None else in_words(self.input)
+        return f"{in_words(self.target)} follows {source}"
+
+    def bind(self, world: World) -> Action:
+        target = world.targets[self.target]
+        feed = target.bind_feed(self.input)
+        chain = None if self.transforms is None else target.bind_chain(self.transforms)
+        words = self.words()
+
+        def act() -> str:
+            target.follow(feed, chain)
+            return words
+
+        return act
+
+
+class Animate(TargetEvent):
+    """Move a target from where it is through the points of a path."""
+
+    path: fields.Path = Field(
+        description="Points as [x, y] or [x, y, z], joined by straight lines."
+    )
+    duration: fields.Seconds | None = Field(None, description="For the whole path.")
+    speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
+        None, description="In place of `duration`."
+    )
+    smooth: fields.Flag = Field(False, description="Start and stop gently (minimum jerk).")
+    loop: fields.Flag = Field(False, description="Return to the start and go round for ever.")
+
+    def faults(self) -> Iterator[Fault]:
+        return self.one_of("duration", "speed")
+
+    def words(self) -> str:
+        return f"animate {in_words(self.target)}"
+
+    def bind(self, world: World) -> Action:
+        target, clock = world.targets[self.target], world.clock
+        path, duration, speed, smooth, loop = (
+            world.reader(self, name) for name in ("path", "duration", "speed", "smooth", "loop")
+        )
+
+        def act() -> str:
+            points, loops = list(path()), loop()
+            start = target.position or points[0]
+            route = Route([start, *points, start] if loops else [start, *points])
+            seconds = route.length / speed() if self.duration is None else duration()
+            progress = Progress(clock.active, clock.ticks(seconds), loops)
+            target.animate(Animation(route, progress, smooth()))
+            return _detail(self.target, {"duration": seconds})
+
+        return act
+
+
+def _soundtrack(target: str) -> str:
+    return f"movie {target}"
+
+
+class Play(TargetEvent):
+    """Show a movie target and play it from its start."""
+
+    loop: fields.Flag = Field(False, description="Start again whenever it ends.")
+    volume: fields.Fraction = Field(1, description="Of its sound track.")
+
+    def bind(self, world: World) -> Action:
+        target, clock = world.targets[self.target], world.clock
+        loop, volume = world.reader(self, "loop"), world.reader(self, "volume")
+
+        def act() -> str:
+            target.figures()  # Brings its file up to date.
+            if "file" not in target.look:
+                raise BadValueError(f"'{self.target}' is not a movie", code="not-a-movie")
+            file, loops = target.look["file"], loop()
+            target.playback = Progress(clock.active, clock.ticks(world.media(file).seconds), loops)
+            target.show(True)
+            world.requests.append(PlaySound(_soundtrack(self.target), file, volume(), loops))
+            return _detail(self.target, {"file": file})
+
+        return act
+
+
+class Stop(TargetEvent):
+    """Stop a target's movie or animation where it is."""
+
+    def bind(self, world: World) -> Action:
+        target = world.targets[self.target]
+
+        def act() -> str:
+            if target.playback:
+                target.movie_ticks = target.playback.elapsed(world.clock.active)
+                target.playback = None
+                world.requests.append(StopSound(_soundtrack(self.target)))
+            if target.animation:
+                target.move({})
+            return self.target
+
+        return act

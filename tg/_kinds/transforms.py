@@ -1,0 +1,234 @@
+"""Steps between what a target follows and where it is."""
+
+import math
+import operator
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from tg._engine.target import TargetState
+from tg._engine.world import World
+from tg._figures import Point, turn
+from tg._model import fields, roles
+from tg._model.kinds import Stage, Target, Transform, ordered_limits
+from tg._model.settings import Fault
+
+_AXES = Target.POSITION_FIELDS
+_Lag = Annotated[float | str, roles.NumberRole(unit="s", least=0, most=60)]
+_OfPosition = Annotated[
+    float | str, roles.NumberRole(local_names=_AXES, unit="length", may_be_invalid=True)
+]
+
+
+def _by_axis(item: Transform, world: World, combine: Callable[[float, float], float]) -> Stage:
+    readers = [world.reader(item, axis) for axis in _AXES]
+    return lambda point: point and tuple(map(combine, point, (read() for read in readers)))
+
+
+class Shift(Transform):
+    """Add an offset."""
+
+    wording = "shift by {x}, {y}"
+    x: fields.Coordinate = Field(0, description="Added to x.")
+    y: fields.Coordinate = Field(0, description="Added to y.")
+    z: fields.Coordinate = Field(0, description="Added to z.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        return _by_axis(self, world, operator.add)
+
+
+class Scale(Transform):
+    """Multiply by a gain. A negative one mirrors."""
+
+    wording = "scale by {gain}"
+    gain: fields.Number = Field(1, description="For every axis.")
+    x: fields.Number = Field(1, description="A further gain for x.")
+    y: fields.Number = Field(1, description="A further gain for y.")
+    z: fields.Number = Field(1, description="A further gain for z.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        gain, by_axis = world.reader(self, "gain"), _by_axis(self, world, operator.mul)
+
+        def scale(point: Point | None) -> Point | None:
+            factor = gain()
+            return by_axis(point and tuple(factor * value for value in point))
+
+        return scale
+
+
+class Rotate(Transform):
+    """Rotate about the origin."""
+
+    wording = "rotate by {angle}°"
+    angle: fields.Degrees = Field(description="Anticlockwise.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        angle = world.reader(self, "angle")
+        return lambda point: point and (*turn([point], angle())[0], *point[2:])
+
+
+class Clamp(Transform):
+    """Keep within limits. By default they are the workspace's edges, and z is free."""
+
+    x_min: fields.Coordinate | None = Field(None, description="The least x.")
+    x_max: fields.Coordinate | None = Field(None, description="The greatest x.")
+    y_min: fields.Coordinate | None = Field(None, description="The least y.")
+    y_max: fields.Coordinate | None = Field(None, description="The greatest y.")
+    z_min: fields.Coordinate | None = Field(None, description="The least z.")
+    z_max: fields.Coordinate | None = Field(None, description="The greatest z.")
+
+    def faults(self) -> Iterator[Fault]:
+        for axis in _AXES:
+            low, high = getattr(self, f"{axis}_min"), getattr(self, f"{axis}_max")
+            yield from ordered_limits(low, high, f"{axis}_max")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        workspace = world.loaded.task.workspace
+        edges = (workspace.width / 2, workspace.height / 2, math.inf)
+        limits = [
+            (world.reader(self, f"{axis}_min", -edge), world.reader(self, f"{axis}_max", edge))
+            for axis, edge in zip(_AXES, edges, strict=True)
+        ]
+        return lambda point: (
+            point
+            and tuple(
+                min(max(v, low()), high()) for v, (low, high) in zip(point, limits, strict=False)
+            )
+        )
+
+
+class Integrate(Clamp):
+    """Take a velocity, per second, and give a position.
+
+    It starts at the target's `x` and `y`, starts again where `move` says, and stops at its limits,
+    which by default are the workspace's edges.
+    """
+
+    has_memory = True
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        clamp, rate = super().bind(world, target), world.clock.rate
+        total: Point | None = None
+
+        def restart(point: Point) -> None:
+            nonlocal total
+            total = point
+
+        def integrate(velocity: Point | None) -> Point | None:
+            nonlocal total
+            if velocity is None:
+                return None
+            pairs = zip(velocity, (*(total or ()), 0.0, 0.0, 0.0), strict=False)
+            step_s = (world.clock.tick > 0) / rate
+            total = clamp(tuple(before + speed * step_s for speed, before in pairs))
+            return total
+
+        target.when_moved.append(restart)
+        return integrate
+
+
+def _history(
+    world: World, ticks: Callable[[], int]
+) -> Callable[[Point | None], deque[Point | None]]:
+    """Keeps the newest point and those of the ticks before it."""
+    points: deque[Point | None] = deque()
+    last_tick = -1
+
+    def remember(point: Point | None) -> deque[Point | None]:
+        nonlocal last_tick
+        if world.clock.tick != last_tick + 1:  # The target followed something else meanwhile.
+            points.clear()
+        last_tick = world.clock.tick
+        points.append(point)
+        for _ in range(len(points) - ticks() - 1):
+            points.popleft()
+        return points
+
+    return remember
+
+
+class Differentiate(Transform):
+    """Take a position and give its velocity, per second."""
+
+    has_memory = True
+    window: _Lag = Field(
+        0.02, description="The change is taken over this long, as devices are slower than ticks."
+    )
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        window, clock = world.reader(self, "window"), world.clock
+        remember = _history(world, lambda: max(clock.ticks(window()), 1))
+
+        def differentiate(point: Point | None) -> Point | None:
+            points = remember(point)
+            if point is None:
+                points.clear()
+                return None
+            per_second = clock.rate / max(len(points) - 1, 1)
+            pairs = zip(point, points[0] or point, strict=False)
+            return tuple((now - before) * per_second for now, before in pairs)
+
+        return differentiate
+
+
+class Delay(Transform):
+    """Give the position of a while ago."""
+
+    wording = "delay by {duration} s"
+    has_memory = True
+    duration: _Lag = Field(description="How long ago.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        duration = world.reader(self, "duration")
+        remember = _history(world, lambda: world.clock.ticks(duration()))
+        return lambda point: remember(point)[0]
+
+
+class LowPass(Transform):
+    """Smooth with a first-order filter. It starts afresh after a gap."""
+
+    wording = "low-pass at {cutoff} Hz"
+    has_memory = True
+    cutoff: fields.Hertz = Field(description="Where the amplitude has fallen by 3 dB.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        cutoff, clock = world.reader(self, "cutoff"), world.clock
+        smoothed: Point | None = None
+        last_tick = -1
+
+        def smooth(point: Point | None) -> Point | None:
+            nonlocal smoothed, last_tick
+            is_fresh, last_tick = clock.tick != last_tick + 1, clock.tick
+            before, smoothed = None if is_fresh else smoothed, point
+            # Closer than this it has arrived, so that the log can fall quiet.
+            if point and before and len(point) == len(before) and math.dist(point, before) > 1e-9:
+                keep = math.exp(-math.tau * cutoff() / clock.rate)
+                pairs = zip(point, before, strict=True)
+                smoothed = tuple(new + keep * (old - new) for new, old in pairs)
+            return smoothed
+
+        return smooth
+
+
+class ByExpression(Transform):
+    """Work out each axis anew. In these expressions `x`, `y` and `z` are the incoming position."""
+
+    wording = "x = {x}, y = {y}"
+    x: _OfPosition = Field("x", description="The new x.")
+    y: _OfPosition = Field("y", description="The new y.")
+    z: _OfPosition | None = Field(None, description="The new z. By default it is unchanged.")
+
+    def bind(self, world: World, target: TargetState) -> Stage:
+        incoming = [0.0, 0.0, 0.0]
+        names = {"x": lambda: incoming[0], "y": lambda: incoming[1], "z": lambda: incoming[2]}
+        x, y, z = (world.reader(self, axis, local_names=names) for axis in _AXES)
+
+        def evaluate(point: Point | None) -> Point | None:
+            if point is None:
+                return None
+            incoming[:] = (*point, 0.0)[:3]
+            return (x(), y(), *point[2:]) if self.z is None else (x(), y(), z())
+
+        return evaluate

@@ -1,0 +1,1 @@
+"""What a task and a rig may say, and how a file becomes one."""

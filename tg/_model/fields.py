@@ -1,0 +1,50 @@
+"""The types with which settings declare their fields."""
+
+from typing import Annotated, Any
+
+from tg._files.scalars import Value
+from tg._model import roles
+
+_Formula = float | str  # A constant, or the text of an expression.
+
+Number = Annotated[_Formula, roles.NumberRole()]
+Reading = Annotated[_Formula, roles.NumberRole(may_be_invalid=True)]
+Count = Annotated[_Formula, roles.NumberRole(least=1, whole=True)]
+Fraction = Annotated[_Formula, roles.NumberRole(least=0, most=1)]
+Coordinate = Annotated[_Formula, roles.NumberRole(unit="length", may_be_invalid=True)]
+Size = Annotated[_Formula, roles.NumberRole(unit="length", least=0, most=1e6)]
+Degrees = Annotated[_Formula, roles.NumberRole(unit="°")]
+Hertz = Annotated[_Formula, roles.NumberRole(unit="Hz", positive=True)]
+Seconds = Annotated[_Formula, roles.NumberRole(unit="s", least=0, most=1e9)]
+Wait = Annotated[_Formula, roles.NumberRole(unit="s", least=0, endless="forever")]
+Flag = Annotated[bool | str, roles.FlagRole()]
+Formula = Annotated[Value, roles.FormulaRole()]
+Path = Annotated[Any, roles.PointsRole()]
+Corners = Annotated[Any, roles.PointsRole(fewest=3)]
+
+Constant = Annotated[Value, roles.Role()]
+FixedNumber = Annotated[float, roles.FixedNumberRole()]
+FixedSize = Annotated[float, roles.FixedNumberRole(positive=True)]
+FixedSeconds = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=1e9)]
+Index = Annotated[int, roles.FixedNumberRole(least=0, whole=True)]
+Label = Annotated[str, roles.LabelRole()]
+
+Text = Annotated[str, roles.TextRole()]
+Color = Annotated[str, roles.ColorRole()]
+Key = Annotated[str, roles.KeyRole()]
+ImageFile = Annotated[str, roles.MediaRole("image")]
+MovieFile = Annotated[str, roles.MediaRole("movie")]
+PictureFile = Annotated[str, roles.MediaRole("picture")]
+SoundFile = Annotated[str, roles.MediaRole("sound")]
+Speech = Annotated[str, roles.MediaRole("speech")]
+
+Source = Annotated[str | tuple[str, ...], roles.SourceRole()]
+TargetName = Annotated[str, roles.NameRole("target")]
+RegionName = Annotated[str, roles.NameRole("region")]
+VariableName = Annotated[str, roles.NameRole("variable")]
+EpochName = Annotated[str, roles.NameRole("epoch")]
+LineName = Annotated[str, roles.NameRole("line")]
+SoundName = Annotated[str, roles.NameRole("sound")]
+InputName = Annotated[str, roles.NameRole("input")]
+DigitalInputName = Annotated[str, roles.NameRole("digital")]
+PositionInputName = Annotated[str, roles.NameRole("position")]

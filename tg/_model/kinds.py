@@ -1,0 +1,157 @@
+"""The families of things that a task is made of. A plug-in subclasses one of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from tg._figures import Figure, Point
+from tg._files.scalars import Value, spell
+from tg._model import fields
+from tg._model.settings import Fault, Kind, field_specs
+
+if TYPE_CHECKING:
+    from tg._engine.target import TargetState
+    from tg._engine.world import World
+
+END = "end"  # What `goto` names to end the run.
+
+Test = Callable[[], bool]
+Action = Callable[[], Value | None]  # Returns what it did, for the log.
+Stage = Callable[[Point | None], Point | None]  # None is an invalid position.
+
+
+class Spoken(Kind):
+    """A kind that can say what it does in a few plain words."""
+
+    wording: ClassVar[str] = ""  # A format string over the fields.
+
+    def words(self) -> str:
+        specs = field_specs(type(self))
+        values = {name: in_words(getattr(self, name)) for name in specs}
+        if self.wording:
+            return self.wording.format_map(values)
+        required = (values[name] for name, spec in specs.items() if spec.required)
+        return " ".join((self.kind.replace("_", " ") or "?", *required))
+
+
+def in_words(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(in_words, value))
+    return spell(value) if isinstance(value, Value) else "?"
+
+
+def seconds_in_words(value: object) -> str:
+    return f"{value:g} s" if isinstance(value, int | float) else in_words(value)
+
+
+class Transform(Spoken):
+    """One step between a target's source and its position."""
+
+    family = "transforms"
+    tag = "type"
+    noun = "transform"
+    has_memory: ClassVar[bool] = False  # If so, its stage is called exactly once in a tick.
+
+    def bind(self, world: "World", target: "TargetState") -> Stage:
+        raise NotImplementedError
+
+
+class Target(Kind):
+    """Only a position: nothing is drawn."""
+
+    family = "shapes"
+    tag = "shape"
+    noun = "shape"
+    default_kind = "none"
+    POSITION_FIELDS: ClassVar[tuple[str, ...]] = ("x", "y", "z")
+    has_shape: ClassVar[bool] = False
+
+    x: fields.Coordinate = Field(0, description="Rightwards from the centre.")
+    y: fields.Coordinate = Field(0, description="Upwards from the centre.")
+    z: fields.Coordinate | None = Field(None, description="Depth, if the target has one.")
+    visible: fields.Flag = Field(True, description="Whether it is drawn.")
+    input: fields.Source | None = Field(
+        None, description="What it follows: an input, another target, or two or three variables."
+    )
+    transforms: list[Transform] = Field([], description="Applied in order to what it follows.")
+
+    def figures(self, look: Mapping[str, Any], world: "World") -> tuple[Figure, ...]:
+        """What to draw and to hit-test, around the origin. `look` has each field's value now."""
+        return ()
+
+
+class Shape(Target):
+    """A target that can be drawn."""
+
+    has_shape = True
+
+    opacity: fields.Fraction = Field(1, description="From 0, clear, to 1, solid.")
+    layer: fields.Number = Field(
+        0, description="Higher layers cover lower ones. Within a layer, later targets are on top."
+    )
+    show_to: Literal["both", "subject", "operator"] = Field("both", description="Who sees it.")
+
+
+class Condition(Spoken):
+    """A test that ends an epoch."""
+
+    family = "conditions"
+    tag = "when"
+    noun = "condition"
+
+    hold: fields.Wait | None = Field(
+        None, alias="for", description="How long it must be true without a break."
+    )
+    goto: fields.EpochName | None = Field(None, description="The next epoch, or `end`.")
+    skip_in: list[fields.EpochName] = Field(
+        [], alias="except", description="Epochs in which this `always` condition is skipped."
+    )
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        return {"when": "expression", "test": written} if isinstance(written, Value) else written
+
+    @property
+    def is_momentary(self) -> bool:
+        """Whether it is true for single ticks only, so that `for` cannot be met."""
+        return False
+
+    def bind(self, world: "World") -> Test:
+        """A test for this tick alone. The engine takes care of `for`."""
+        raise NotImplementedError
+
+    def full_words(self) -> str:
+        held = "" if self.hold is None else f" for {seconds_in_words(self.hold)}"
+        return self.words() + held
+
+
+class Event(Spoken):
+    """Something that happens on entering an epoch."""
+
+    family = "events"
+    tag = "do"
+    noun = "event"
+
+    guard: Condition | None = Field(
+        None, alias="if", description="Do it only if this expression or condition is true."
+    )
+
+    def bind(self, world: "World") -> Action:
+        raise NotImplementedError
+
+    def full_words(self) -> str:
+        return self.words() + (f" if {self.guard.full_words()}" if self.guard else "")
+
+
+class Decoder(Kind):
+    """Turns neural signals into an input."""
+
+    family = "decoders"
+    tag = "type"
+    noun = "decoder"
+
+
+def ordered_limits(low: object, high: object, key: str) -> Iterator[Fault]:
+    if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+        yield key, f"'{key}' is {high:g}, which is below the lower limit {low:g}"

@@ -1,0 +1,155 @@
+"""A rig: which hardware does what a task asks for."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, Protocol
+
+from pydantic import Field
+
+from tg._engine.arrivals import LevelSample, PositionSample
+from tg._model import fields, roles
+from tg._model.settings import Fault, Kind, Settings
+from tg._problems import BadValueError
+
+RIG_FORMAT = 1
+_Pixels = Annotated[int, roles.FixedNumberRole(unit="px", least=1, most=16384, whole=True)]
+_Centimetres = Annotated[float, roles.FixedNumberRole(unit="cm", positive=True)]
+
+
+@dataclass(frozen=True)
+class _WindowRole(roles.Role):
+    def parse(self, written: Any) -> tuple[int, int]:
+        if not isinstance(written, list) or len(written) != 2:
+            raise BadValueError("must be a width and a height in pixels, as in [800, 600]")
+        side = roles.FixedNumberRole(least=64, most=16384, whole=True)
+        return int(side.parse(written[0])), int(side.parse(written[1]))
+
+
+class Photodiode(Settings):
+    """A patch that changes between black and white in the first frame of each new epoch."""
+
+    corner: Literal["top-left", "top-right", "bottom-left", "bottom-right"] = Field(
+        "bottom-right", description="Where it is on the screen."
+    )
+    size: _Pixels = Field(50, description="The length of its side.")
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        return {} if written is True else written
+
+
+class Display(Settings):
+    """The subject's screen."""
+
+    screen: fields.Index = Field(0, description="Which monitor, from 0.")
+    fullscreen: bool = Field(False, description="Fill the monitor.")
+    window: Annotated[tuple[int, int], _WindowRole()] | None = Field(
+        None, description="The window's width and height in pixels. By default it fits the task."
+    )
+    width_cm: _Centimetres | None = Field(
+        None, description="The width of the monitor's whole picture. It makes sizes true."
+    )
+    distance_cm: _Centimetres | None = Field(
+        None, description="From the eye to the screen, for a workspace in `deg`."
+    )
+    refresh: Annotated[float, roles.FixedNumberRole(unit="Hz", least=10, most=1000)] | None = Field(
+        None, description="The rate that the monitor should have. TG warns if it measures another."
+    )
+    vsync: bool = Field(True, description="Wait for the monitor before showing a frame.")
+    photodiode: Photodiode | None = Field(None, description="A patch for a light sensor.")
+
+    @property
+    def nominal_refresh(self) -> float:
+        return self.refresh or 60.0
+
+
+class InputDevice(Kind):
+    """Where one of a task's inputs comes from."""
+
+    family = "inputs"
+    tag = "device"
+    noun = "input device"
+    gives: ClassVar[Literal["position", "digital"]]
+    buttons: ClassVar[tuple[str, ...]] = ()
+
+    bridge: fields.FixedSeconds = Field(
+        0, description="Keep the last value through gaps, such as blinks, of up to this long."
+    )
+    stale_after: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] = Field(
+        0.5, description="The input is invalid once its source has been silent for this long."
+    )
+
+    def from_window(
+        self, name: str, sample: PositionSample | LevelSample
+    ) -> PositionSample | LevelSample | None:
+        """The input `name`'s share of what the subject's window senses."""
+        return None
+
+
+class Port(Protocol):
+    """An open connection that carries one or more output lines."""
+
+    def write(self, levels: Sequence[tuple[Any, int]]) -> None:
+        """Set every line of the port; each is given as its device settings and its level."""
+
+    def close(self) -> None: ...
+
+
+class OutputDevice(Kind):
+    """Where one of a task's output lines goes."""
+
+    family = "outputs"
+    tag = "device"
+    noun = "output device"
+    is_hardware: ClassVar[bool] = True
+
+    safe: fields.Index = Field(
+        0, description="The level at which the line does no harm. A pulse leaves this level."
+    )
+    max_high: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] | None = Field(
+        None, description="The longest time away from `safe`. TG then puts the line back."
+    )
+
+    @property
+    def top_level(self) -> int:
+        return 65535
+
+    @property
+    def port_key(self) -> Hashable:
+        """Lines with equal keys share one port."""
+        return self.kind
+
+    def conflict(self, other: "OutputDevice") -> str | None:
+        """Why this line cannot share its port with `other`, if it cannot."""
+        return None
+
+    def open(self) -> Port:
+        raise NotImplementedError
+
+    def faults(self) -> Iterator[Fault]:
+        if self.safe > self.top_level:
+            yield "safe", f"this line's levels go up to {self.top_level}"
+
+
+class NeuralSource(Kind):
+    """Where spikes and samples come from."""
+
+    family = "sources"
+    tag = "source"
+    noun = "neural source"
+
+
+class Rig(Settings):
+    """A rig file."""
+
+    format: Annotated[int, roles.FixedNumberRole(least=1, whole=True)] = Field(
+        description="The version of the file's format. Write `format: 1`."
+    )
+    name: fields.Label = Field("", description="What people call the rig.")
+    rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=10, most=10000, whole=True)] = (
+        Field(1000, description="Ticks of the control loop in a second.")
+    )
+    display: Display = Field(default_factory=Display.model_construct)
+    inputs: dict[str, InputDevice] = Field({})
+    outputs: dict[str, OutputDevice] = Field({})
+    neural: NeuralSource | None = Field(None)

@@ -1,0 +1,191 @@
+"""The base of every declaration, and what can be learnt from one."""
+
+import inspect
+import types
+import typing
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter
+
+from tg import _registry
+from tg._model.fields import Label
+from tg._model.roles import Role
+from tg._problems import Address
+
+# The key at fault ("" for the whole item) and what is wrong.
+Fault = tuple[str, str]
+
+
+class Settings(BaseModel):
+    """One item of a task or rig file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    note: Label = Field("", description="A remark for people. TG ignores it.")
+
+    _address: Address = PrivateAttr(())
+    _is_broken: bool = PrivateAttr(False)
+
+    @property
+    def address(self) -> Address:
+        return self._address
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether it had errors. Its fields may then be None, and it is never run."""
+        return self._is_broken
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        """Turn a short form, such as `hits: 0`, into the full mapping."""
+        return written
+
+    @classmethod
+    def summary(cls) -> str:
+        return " ".join(inspect.cleandoc(cls.__doc__ or "").split())
+
+    def faults(self) -> Iterator[Fault]:
+        """What is wrong between fields that are each valid."""
+        return iter(())
+
+    def one_of(self, *attributes: str) -> Iterator[Fault]:
+        given = [name for name in attributes if getattr(self, name) is not None]
+        if len(given) != 1:
+            listed = " or ".join(f"'{name}'" for name in attributes)
+            yield (given[1], f"give only one of {listed}") if given else ("", f"give {listed}")
+
+
+class Kind(Settings):
+    """An item that names its own class, as `{do: show}` does."""
+
+    family: ClassVar[str]  # The entry-point group, after "tg.".
+    tag: ClassVar[str]  # The key that names the kind.
+    noun: ClassVar[str]
+    default_kind: ClassVar[str | None] = None
+
+    _kind: str = PrivateAttr("")
+
+    @property
+    def kind(self) -> str:
+        return self._kind
+
+    @classmethod
+    def kinds(cls) -> list[str]:
+        return _registry.names(cls.family)
+
+    @classmethod
+    def class_of(cls, kind: object) -> "type[Kind] | None":
+        if isinstance(kind, str) and _registry.is_installed(cls.family, kind):
+            found: type[Kind] = _registry.load(cls.family, kind)
+            return found
+        return None
+
+
+@dataclass(frozen=True)
+class FieldSpec:
+    """One field of a declaration, as the loader, checker, editor and reference see it."""
+
+    attribute: str
+    key: str  # In the file. It differs where that is a word of Python's, such as `for`.
+    container: Literal["list", "map"] | None
+    nested: type[Settings] | None  # Of the field, or of each item in its container.
+    role: Role | None  # Likewise.
+    choices: tuple[str, ...]
+    required: bool
+    default: Any
+    help: str
+    value_type: Any
+    adapter: TypeAdapter[Any] | None  # For a field with no role that is not nested.
+
+
+@cache
+def field_specs(declaration: type[Settings]) -> dict[str, FieldSpec]:
+    """By attribute: a kind's own fields first, then those it inherits, the note last."""
+    if not declaration.__pydantic_fields_complete__:
+        declaration.model_rebuild()
+    fields = declaration.model_fields
+    declared = (name for base in declaration.__mro__ for name in inspect.get_annotations(base))
+    order = [name for name in dict.fromkeys(declared) if name in fields]
+    order.sort(key=lambda name: not fields[name].is_required())
+    return {name: _spec(name, fields[name]) for name in order}
+
+
+def _spec(attribute: str, info: Any) -> FieldSpec:
+    annotation = _without_none(info.rebuild_annotation())
+    container: Literal["list", "map"] | None = None
+    if typing.get_origin(annotation) in (list, dict):
+        container = "list" if typing.get_origin(annotation) is list else "map"
+        annotation = typing.get_args(annotation)[-1]
+    marks = typing.get_args(annotation)[1:] if typing.get_origin(annotation) is Annotated else ()
+    role = next((mark for mark in marks if isinstance(mark, Role)), None)
+    is_nested = isinstance(annotation, type) and issubclass(annotation, Settings)
+    return FieldSpec(
+        attribute=attribute,
+        key=info.alias or attribute,
+        container=container,
+        nested=annotation if is_nested else None,
+        role=role,
+        choices=typing.get_args(annotation) if typing.get_origin(annotation) is Literal else (),
+        required=info.is_required(),
+        default=None if info.is_required() else info.get_default(call_default_factory=True),
+        help=info.description or "",
+        value_type=annotation,
+        adapter=None if role or is_nested else _adapter(annotation),
+    )
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def _without_none(annotation: Any) -> Any:
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
+        options = [option for option in typing.get_args(annotation) if option is not type(None)]
+        if len(options) == 1:
+            return options[0]
+    return annotation
+
+
+def entries(item: Settings, spec: FieldSpec) -> Iterator[tuple[Address, Any]]:
+    """The address and value of the field, or of each item in it. Nothing if it is not set."""
+    value = getattr(item, spec.attribute)
+    if value is None:
+        return
+    address = (*item.address, spec.key)
+    if spec.container is None:
+        yield address, value
+    else:
+        for key, entry in value.items() if spec.container == "map" else enumerate(value):
+            yield (*address, key), entry
+
+
+def walk(item: Settings) -> Iterator[Settings]:
+    """The item and everything nested in it."""
+    yield item
+    for spec in field_specs(type(item)).values():
+        if spec.nested:
+            for _, child in entries(item, spec):
+                yield from walk(child)
+
+
+@dataclass(frozen=True)
+class Use:
+    """One value with a role, somewhere in a file."""
+
+    item: Settings
+    spec: FieldSpec
+    role: Role
+    address: Address
+    value: Any
+
+
+def uses(item: Settings) -> Iterator[Use]:
+    """The item's own values that have a role; not those of items nested in it."""
+    for spec in field_specs(type(item)).values():
+        if spec.role:
+            for address, value in entries(item, spec):
+                yield Use(item, spec, spec.role, address, value)

@@ -1,0 +1,97 @@
+"""A task: what the subject experiences."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tg._files.scalars import Value, is_number
+from tg._model import fields, roles
+from tg._model.kinds import Condition, Decoder, Event, Target, ordered_limits
+from tg._model.settings import Fault, Settings
+from tg._model.trials import Trials
+from tg._problems import BadValueError
+
+TASK_FORMAT = 1
+
+
+class Workspace(Settings):
+    """The plane in which targets lie. Its origin is the centre of the subject's screen."""
+
+    width: fields.FixedSize = Field(40, description="In `units`.")
+    height: fields.FixedSize = Field(30, description="In `units`.")
+    units: Literal["cm", "mm", "m", "in", "deg", "px"] = Field(
+        "cm", description="Of every position and size in the task."
+    )
+    background: fields.Color = Field("black", description="The colour of the screen.")
+
+
+class Variable(Settings):
+    """A number, truth value or text that expressions read and events set."""
+
+    value: fields.Constant = Field(description="Its value when the run starts.")
+    min: fields.FixedNumber | None = Field(None, description="The least it may be.")
+    max: fields.FixedNumber | None = Field(None, description="The most it may be.")
+
+    @classmethod
+    def expand(cls, written: Any) -> Any:
+        return written if isinstance(written, dict) else {"value": written}
+
+    def faults(self) -> Iterator[Fault]:
+        yield from ordered_limits(self.min, self.max, "max")
+        try:
+            self.require_within_limits(self.value)
+        except BadValueError as error:
+            yield "value", f"the value {error}"
+
+    def limited(self, value: Value) -> Value:
+        """The nearest value within the limits."""
+        if self.min is None and self.max is None:
+            return value
+        if isinstance(value, str) or value != value:
+            raise BadValueError(f"must be a number, as it has limits, not {roles.describe(value)}")
+        if self.min is not None and value < self.min:
+            return _tidy(self.min)
+        return _tidy(self.max) if self.max is not None and value > self.max else value
+
+    def require_within_limits(self, value: Value) -> None:
+        limit = self.limited(value)
+        if limit is not value and is_number(limit):
+            bound = "least" if float(limit) > float(value) else "most"
+            raise BadValueError(f"must be at {bound} {limit}, not {value}")
+
+
+def _tidy(limit: float) -> float:
+    return int(limit) if limit == int(limit) else limit
+
+
+class Epoch(Settings):
+    """One state of the task."""
+
+    events: list[Event] = Field([], description="Done in order on entering the epoch.")
+    conditions: list[Condition] = Field(
+        [], description="Tested in order on every later tick. The first true one wins."
+    )
+
+
+class Task(Settings):
+    """A task file."""
+
+    format: Annotated[int, roles.FixedNumberRole(least=1, whole=True)] = Field(
+        description="The version of the file's format. Write `format: 1`."
+    )
+    name: fields.Label = Field("", description="What people call the task.")
+    workspace: Workspace = Field(default_factory=Workspace.model_construct)
+    variables: dict[str, Variable] = Field({})
+    trials: Trials | None = Field(None)
+    targets: dict[str, Target] = Field({})
+    decoders: dict[str, Decoder] = Field({})
+    start: fields.EpochName = Field(description="The epoch that is entered at time 0.")
+    epochs: dict[str, Epoch] = Field(description="The task's states, by name.")
+    always: list[Condition] = Field([], description="Tested in every epoch, before its own.")
+    layout: dict[str, Any] = Field({}, description="Where the editor draws each epoch.")
+
+    def exits(self, epoch: str) -> list[Condition]:
+        """The conditions that can end an epoch, in the order in which they are tested."""
+        shared = [c for c in self.always if c.goto != epoch and epoch not in c.skip_in]
+        return shared + self.epochs[epoch].conditions

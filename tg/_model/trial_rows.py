@@ -1,0 +1,160 @@
+"""Turns a task's `trials` into rows, reading any tables."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tg import _limits
+from tg._files import text as text_files
+from tg._files.scalars import Value, is_number
+from tg._files.tables import read_sheet
+from tg._files.yaml_source import Source
+from tg._model.trials import Row, RowSet, Trials
+from tg._problems import Address, Place, ProblemError, suggest
+
+
+@dataclass
+class LoadedBlock:
+    settings: RowSet
+    name: str | None
+    rows: list[Row] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
+    columns: dict[str, tuple[Place, Address]] = field(default_factory=dict)
+    is_complete: bool = True  # False if a fault may have hidden some of its columns.
+
+    def sameness(self, row: Row, same: list[str]) -> tuple[str, ...]:
+        """Equal for rows that count as the same under `max_in_a_row`."""
+        columns = same or [name for name in self.columns if name != self.settings.weights]
+        return tuple(repr(row.get(name)) for name in columns)
+
+
+def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
+    """One block for each in the file, or one for plain rows, or none."""
+    if trials is None:
+        return []
+    if trials.blocks:
+        blocks = [LoadedBlock(block, block.name or "") for block in trials.blocks]
+    elif trials.is_broken or (trials.factors, trials.rows, trials.table) != (None, None, None):
+        blocks = [LoadedBlock(trials, None)]
+    else:
+        blocks = []
+    for block in blocks:
+        _load_rows(block, source)
+        if block.is_complete:
+            _load_weights(block, source)
+        if block.is_complete and trials.max_in_a_row is not None:
+            _check_runs(block, trials, source)
+    return blocks
+
+
+def _load_rows(block: LoadedBlock, source: Source) -> None:
+    settings, address = block.settings, block.settings.address
+    block.is_complete = not settings.is_broken
+    if settings.factors:
+        at = (*address, "factors")
+        block.columns = {n: (source.place((*at, n), key=True), (*at, n)) for n in settings.factors}
+        if _within_limit(math.prod(map(len, settings.factors.values())), block, at, source):
+            crossed = itertools.product(*settings.factors.values())
+            block.rows = [dict(zip(settings.factors, row, strict=True)) for row in crossed]
+    elif settings.rows:
+        block.rows = settings.rows
+        for index, row in enumerate(settings.rows):
+            for name in row:
+                at = (*address, "rows", index, name)
+                block.columns.setdefault(name, (source.place(at, key=True), at))
+    elif settings.table:
+        _load_table(block, text_files.resolve(settings.table, source.path.parent), source)
+    if block.is_complete and not block.rows:
+        source.report(address, "there are no rows, so no trial could start", "no-rows", key=True)
+        block.is_complete = False
+
+
+def _load_table(block: LoadedBlock, path: Path, source: Source) -> None:
+    at = (*block.settings.address, "table")
+    try:
+        sheet = read_sheet(path, source.problems)
+    except ProblemError as error:
+        block.is_complete = False
+        if (first := error.problems[0]).code == "missing-file":
+            message = f"the table '{block.settings.table}' does not exist"
+            source.report(at, message, "missing-file", first.hint)
+        else:
+            source.problems += error.problems
+        return
+    block.columns = {name: (sheet.place(None, name), at) for name in sheet.columns}
+    if _within_limit(len(sheet.rows), block, at, source):
+        block.rows = sheet.rows
+
+
+def _within_limit(count: float, block: LoadedBlock, at: Address, source: Source) -> bool:
+    if count > _limits.TRIAL_ROWS:
+        message = f"this gives more than the limit of {_limits.TRIAL_ROWS:,} rows in one repeat"
+        source.report(at, message, "too-large", key=True)
+        block.is_complete = False
+    return count <= _limits.TRIAL_ROWS
+
+
+def _load_weights(block: LoadedBlock, source: Source) -> None:
+    written, at = block.settings.weights, (*block.settings.address, "weights")
+    weights: list[Value] = [1] * len(block.rows)
+    fault, hint = None, ""
+    if isinstance(written, str):
+        weights = [row.get(written, 1) for row in block.rows]
+        if written not in block.columns:
+            fault, hint = f"no column is named '{written}'", suggest(written, block.columns)
+    elif written is not None:
+        weights = list(written)
+    if fault := fault or _weights_fault(weights, block):
+        source.report(at, fault, "bad-weights", hint)
+        block.is_complete = False
+        return
+    block.weights = [float(weight) for weight in weights]
+    if block.settings.order != "random":
+        _within_limit(sum(block.weights), block, at, source)
+
+
+def _weights_fault(weights: list[Value], block: LoadedBlock) -> str | None:
+    if len(weights) != len(block.rows):
+        return f"there are {len(weights)} weights for {len(block.rows)} rows"
+    for number, weight in enumerate(weights, 1):
+        if not is_number(weight) or not 0 <= float(weight) <= 1e12:
+            return f"the weight of row {number} is '{weight}', not a number from 0 up"
+        if block.settings.order != "random" and not float(weight).is_integer():
+            return f"the weight of row {number} is {weight}; only 'order: random' takes fractions"
+    return None if any(weights) else "every weight is 0"
+
+
+def _check_runs(block: LoadedBlock, trials: Trials, source: Source) -> None:
+    for index, name in enumerate(trials.same):
+        if name not in block.columns:
+            message, hint = f"no column is named '{name}'", suggest(name, block.columns)
+            source.report((*trials.address, "same", index), message, "unknown-name", hint)
+            return
+    limit = trials.max_in_a_row
+    if not isinstance(limit, str) and limit and (fault := run_fault(block, trials.same, limit)):
+        source.report((*trials.address, "max_in_a_row"), fault, "impossible-order")
+
+
+def run_fault(block: LoadedBlock, same: list[str], limit: float) -> str | None:
+    """Why no order of the block can keep to `max_in_a_row`, if none can."""
+    weighted = [
+        (block.sameness(r, same), w) for r, w in zip(block.rows, block.weights, strict=True)
+    ]
+    weighted = [(key, weight) for key, weight in weighted if weight > 0]
+    counts: Counter[tuple[str, ...]] = Counter()
+    for key, weight in weighted:
+        counts[key] += math.ceil(weight)
+    most, once = max(counts.values()), block.settings.repeats == 1
+    if block.settings.order == "random":
+        possible = len(counts) > 1
+    elif block.settings.order == "shuffled":
+        possible = most <= limit * (counts.total() - most + once)
+    else:
+        runs = itertools.groupby(weighted * (1 if once else 2), key=lambda pair: pair[0])
+        possible = max(sum(weight for _, weight in run) for _, run in runs) <= limit
+        possible &= once or len(counts) > 1
+    if possible:
+        return None
+    return f"no {block.settings.order} order of these rows has at most {limit:g} the same in a row"

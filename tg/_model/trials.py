@@ -1,0 +1,137 @@
+"""What a task says about its trials."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tg._files.scalars import Value, is_number
+from tg._model import fields, roles
+from tg._model.kinds import ordered_limits
+from tg._model.settings import Fault, Settings
+from tg._problems import BadValueError
+
+Row = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class LevelsRole(roles.Role):
+    def parse(self, written: Any) -> list[Value]:
+        levels = written if isinstance(written, list) else [written]
+        if not levels:
+            raise BadValueError("must list at least one level")
+        return [roles.Role.parse(self, level) for level in levels]
+
+
+@dataclass(frozen=True)
+class RowRole(roles.Role):
+    def parse(self, written: Any) -> Row:
+        if not isinstance(written, dict) or not all(isinstance(v, Value) for v in written.values()):
+            raise BadValueError("must give each variable one value, as in {angle: 90, cue: left}")
+        return {name: roles.Role.parse(self, value) for name, value in written.items()}
+
+
+@dataclass(frozen=True)
+class WeightsRole(roles.Role):
+    def parse(self, written: Any) -> str | list[float]:
+        if isinstance(written, str):
+            return written
+        if not isinstance(written, list) or not all(map(is_number, written)):
+            raise BadValueError("must be a column's name, or a list with a number for each row")
+        return [float(weight) for weight in written]
+
+
+@dataclass(frozen=True)
+class TableRole(roles.LabelRole):
+    """The path of a table file."""
+
+
+class RowSet(Settings):
+    """Rows of values, and how to go through them."""
+
+    factors: dict[str, Annotated[list[Value], LevelsRole()]] | None = Field(
+        None, description="Each variable's levels. They are crossed, the last varying fastest."
+    )
+    rows: list[Annotated[Row, RowRole()]] | None = Field(None, description="The rows, listed.")
+    table: Annotated[str, TableRole()] | None = Field(None, description="A CSV, TSV or XLSX file.")
+    repeats: Annotated[float | str, roles.NumberRole(least=1, whole=True, endless="forever")] = (
+        Field(1, description="How often to go through them, or `forever`.")
+    )
+    order: Literal["sequential", "shuffled", "random"] = Field(
+        "sequential", description="`shuffled` is within each repeat; `random` is with replacement."
+    )
+    weights: Annotated[str | list[float], WeightsRole()] | None = Field(
+        None, description="A column, or a list: each row's copies, or its chance if `random`."
+    )
+
+
+class Block(RowSet):
+    """A stretch of trials with rows of its own."""
+
+    name: fields.Label = Field(description="Goes into the variable `block`.")
+
+    def faults(self) -> Iterator[Fault]:
+        return self.one_of("factors", "rows", "table")
+
+
+class Staircase(Settings):
+    """An up-down staircase. Its level goes into the variable of the same name."""
+
+    start: fields.Number = Field(description="The first level.")
+    steps: list[fields.Number] = Field(
+        description="The step, or one for each reversal so far; the last is kept."
+    )
+    down: fields.Count = Field(2, description="Successes in a row that lower the level.")
+    up: fields.Count = Field(1, description="Failures in a row that raise it.")
+    success: list[fields.Label] = Field(["hit"], description="Outcomes that are successes.")
+    failure: list[fields.Label] = Field(["miss"], description="Outcomes that are failures.")
+    scale: Literal["linear", "log"] = Field(
+        "linear", description="Whether a step is added or is a factor."
+    )
+    min: fields.Number | None = Field(None, description="The lowest level.")
+    max: fields.Number | None = Field(None, description="The highest level.")
+    reversals: fields.Count | None = Field(None, description="It is finished after this many.")
+    counts_if: fields.Flag = Field(
+        True, alias="if", description="Count only trials at whose end this is true."
+    )
+
+    def faults(self) -> Iterator[Fault]:
+        yield from ordered_limits(self.min, self.max, "max")
+        if not self.steps:
+            yield "steps", "give at least one step"
+        if self.scale == "log" and any(not isinstance(s, str) and s <= 0 for s in self.steps):
+            yield "steps", "on a log scale, steps are factors above 0"
+        if both := set(self.success) & set(self.failure):
+            yield "failure", f"'{min(both)}' is both a success and a failure"
+
+
+class Trials(RowSet):
+    """The rows that `start_trial` loads."""
+
+    blocks: list[Block] | None = Field(
+        None, description="In place of rows. `repeats` and `order` then apply to whole blocks."
+    )
+    max_in_a_row: fields.Count | None = Field(
+        None, description="The most times that the same row may come in a row."
+    )
+    same: list[fields.Label] = Field(
+        [], description="The columns that make two rows the same. By default, all of them."
+    )
+    repeat_on: list[fields.Label] = Field([], description="Outcomes whose row is queued again.")
+    repeat_at: Literal["last", "once"] = Field(
+        "last", description="Whether it comes last in its block or at once."
+    )
+    repeat_limit: Annotated[float | str, roles.NumberRole(least=0, whole=True)] | None = Field(
+        None, description="The most times that one row is queued again."
+    )
+    staircases: dict[str, Staircase] = Field({})
+
+    def faults(self) -> Iterator[Fault]:
+        sources = ("factors", "rows", "table", "blocks")
+        if not self.staircases or any(getattr(self, name) is not None for name in sources):
+            yield from self.one_of(*sources)
+        if self.blocks == []:
+            yield "blocks", "give at least one block"
+        if self.blocks and self.weights is not None:
+            yield "weights", "with blocks, give 'weights' in each block"

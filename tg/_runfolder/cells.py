@@ -1,0 +1,53 @@
+"""One value as one cell of a table, and back, without loss."""
+
+import math
+import re
+from functools import lru_cache
+
+from tg._files.scalars import Value
+
+_MARK = "'"  # Before text that would otherwise be read as a formula, a number or nothing.
+_NEEDS_ESCAPE = re.compile(r"[\\\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_ESCAPE = re.compile(r"\\(u[0-9a-f]{4}|[\\tnr])")
+_SHORT = {"\\": "\\", "\t": "t", "\n": "n", "\r": "r"}
+_LONG = {short: char for char, short in _SHORT.items()}
+_WORDS: dict[str, Value | None] = {
+    "": None,
+    "true": True,
+    "false": False,
+    "NaN": math.nan,
+    "Inf": math.inf,
+    "-Inf": -math.inf,
+}
+_NUMBER = re.compile(r"-?[0-9]{1,400}(\.[0-9]+)?(e[-+]?[0-9]+)?")
+
+
+def encode(value: Value | None, *, is_text_column: bool = False) -> str:
+    if isinstance(value, str):
+        return _encode_text(value, is_text_column)
+    if isinstance(value, float) and not math.isfinite(value):
+        return "NaN" if value != value else "Inf" if value > 0 else "-Inf"
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return "" if value is None else repr(value)
+
+
+@lru_cache(maxsize=1024)
+def _encode_text(text: str, is_text_column: bool) -> str:
+    cell = _NEEDS_ESCAPE.sub(lambda m: "\\" + _SHORT.get(m[0], f"u{ord(m[0]):04x}"), text)
+    mistakable = not is_text_column and (cell in _WORDS or _NUMBER.fullmatch(cell))
+    if mistakable or cell.lstrip().startswith(("=", "+", "-", "@", _MARK)):
+        cell = _MARK + cell
+    return '"' + cell.replace('"', '""') + '"' if '"' in cell else cell
+
+
+def decode(cell: str, *, is_text_column: bool = False) -> Value | None:
+    if not is_text_column:
+        if cell in _WORDS:
+            return _WORDS[cell]
+        if number := _NUMBER.fullmatch(cell):
+            return float(cell) if number.lastindex else int(cell)
+    if cell.startswith('"'):
+        cell = cell[1:-1].replace('""', '"')
+    cell = cell.removeprefix(_MARK)
+    return _ESCAPE.sub(lambda m: _LONG.get(m[1]) or chr(int(m[1][1:], 16)), cell)

@@ -1,0 +1,131 @@
+"""Reads a run folder, also one that was cut off or is still being written."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, overload
+
+from tg._problems import Place, Problem, ProblemError
+from tg._runfolder import cells
+from tg._runfolder.rows import COLUMNS, RUN_FORMAT, TEXT_COLUMNS
+
+
+class Table(Sequence[dict[str, Any]]):
+    """One table of a run: a sequence of rows, each a dict from column to value.
+
+    `table["outcome"]` gives a column as a list. Looping over the table or taking a column reads
+    the file row by row; `table[3]` keeps all of it in memory. Get tables from `read_run`.
+    """
+
+    def __init__(self, _folder: Path, _name: str) -> None:
+        self._path = _folder / f"{_name}.tsv"
+        self._name = _name
+        # The size is fixed here, so that a run still being written reads the same every time.
+        self._size = self._path.stat().st_size if self._path.is_file() else 0
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(next(self._lines(), COLUMNS[self._name]))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        layout = [(name, name in TEXT_COLUMNS.get(self._name, ())) for name in self.columns]
+        for line in self._body():
+            yield {
+                name: cells.decode(cell, is_text_column=is_text)
+                for (name, is_text), cell in zip(layout, line, strict=True)
+            }
+
+    def __len__(self) -> int:
+        return self._length
+
+    @overload
+    def __getitem__(self, key: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, key: slice | str) -> list[Any]: ...
+    def __getitem__(self, key: int | slice | str) -> Any:
+        if not isinstance(key, str):
+            return self._rows[key]
+        if key not in self.columns:
+            raise KeyError(f"{self._path.name} has no column '{key}', only {self.columns}")
+        index, is_text = self.columns.index(key), key in TEXT_COLUMNS.get(self._name, ())
+        return [cells.decode(line[index], is_text_column=is_text) for line in self._body()]
+
+    def __repr__(self) -> str:
+        return f"<{self._path.name}: {len(self)} rows of {', '.join(self.columns)}>"
+
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        return [row for row in self]  # noqa: C416 - list() would read the file twice, for its length.
+
+    @cached_property
+    def _length(self) -> int:
+        return sum(1 for _ in self._body())
+
+    def _body(self) -> Iterator[list[str]]:
+        lines = self._lines()
+        width = len(next(lines, ()))
+        for number, line in enumerate(lines, 2):
+            if len(line) != width:
+                message = f"this row has {len(line)} cells, but there are {width} columns"
+                raise ProblemError(Problem(Place(str(self._path), number), message, "bad-run"))
+            yield line
+
+    def _lines(self) -> Iterator[list[str]]:
+        if not (left := self._size):
+            return
+        with self._path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                left -= len(line)
+                # A power cut can leave zeros where the last block should have been.
+                if left < 0 or not line.endswith(b"\n") or b"\0" in line:
+                    return
+                try:
+                    text = line.decode("utf-8-sig" if number == 1 else "utf-8").rstrip("\r\n")
+                except UnicodeDecodeError:
+                    place, hint = Place(str(self._path), number), "Was it saved by another program?"
+                    problem = Problem(place, "this line is not UTF-8", "bad-run", hint)
+                    raise ProblemError(problem) from None
+                if text:
+                    yield text.split("\t")
+
+
+class Run:
+    """A run folder. `info` is run.json; the other attributes are its tables. Use `read_run`."""
+
+    def __init__(self, _path: Path, _info: dict[str, Any]) -> None:
+        self.path = _path
+        self.info = _info
+        self.trials = Table(_path, "trials")
+        self.events = Table(_path, "events")
+        self.kinematics = Table(_path, "kinematics")
+        self.frames = Table(_path, "frames")
+        self.lateness = Table(_path, "lateness")
+        self.spikes = Table(_path, "spikes")
+        self.filters = Table(_path, "filters")
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {len(self.trials)} trials>"
+
+
+def read_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run folder. Each table is read up to its last whole row.
+
+    Raises ValueError if this is no run folder, or one from a newer TG.
+    """
+    folder = Path(path).absolute()
+    description = folder / "run.json"
+    if not description.is_file() and not (folder / "events.tsv").is_file():
+        message = "this is not a run folder: it has neither run.json nor events.tsv"
+        raise ProblemError(Problem(Place(str(path)), message, "bad-run"))
+    try:
+        info = json.loads(description.read_bytes())
+    except (FileNotFoundError, ValueError, RecursionError):
+        info = {}  # The tables are still worth reading.
+    info = info if isinstance(info, dict) else {}
+    if isinstance(version := info.get("format"), int) and version > RUN_FORMAT:
+        message = f"this run has format {version}, and this TG reads formats up to {RUN_FORMAT}"
+        problem = Problem(Place(str(description)), message, "newer-format", "Install a newer TG.")
+        raise ProblemError(problem)
+    return Run(folder, info)

@@ -1,0 +1,1 @@
+"""Widgets that TG's windows share. Nothing here is public."""
