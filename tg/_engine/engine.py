@@ -299,5 +299,15 @@ def _kinematics_row(tick: int, sample: PositionSample) -> KinematicsRow:
     own = padded(sample.device_position) if sample.device_position else (None, None, None)
     x, y, z = padded(sample.position or (math.nan, math.nan))
     return KinematicsRow(
-        tick, sample.name, x, y, z, sample.device_time, own[0], own[1], own[2], "input", sample.clock
+        tick,
+        sample.name,
+        x,
+        y,
+        z,
+        sample.device_time,
+        own[0],
+        own[1],
+        own[2],
+        "input",
+        sample.clock,
     )

@@ -1,0 +1,173 @@
+"""The display's process: sense, draw, flip."""
+
+import contextlib
+import gc
+import queue
+import time
+from typing import Any
+
+import pygame
+
+from runner import _platform
+from runner._display import screen as screens
+from runner._display.audio import Audio, open_mixer
+from runner._display.painter import Painter
+from runner._display.senses import Senses
+from runner._display.sprites import has_font
+from runner._link import Gone, Link
+from runner._messages import Alarm, Failed, Farewell, FrameShown, Ready, SceneWanted, Start
+from runner._plan import Plan
+from runner._stand_in_rig import keys_of
+from tg._engine.arrivals import Command
+from tg._engine.requests import HoldSounds, PlaySound, StopSound
+from tg._figures import Scene
+from tg._kinds.shapes import Text
+from tg._kinds.sound_events import SoundEvent
+from tg._problems import Place, Problem, ProblemError
+
+_POLL_S = 0.001
+_SCENE_WAIT_S = 0.003  # After this the last scene is shown again: the loop is stalled.
+_LAST_SOUND_S = 10
+
+
+def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
+    _platform.sharpen_timers()
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    supervisor, loop = Link(to_supervisor, lambda message: None), Link(to_loop, inbox.put)
+    try:
+        with _platform.stop_signals(
+            lambda name: loop.send(Command("stop", reason=f"it received {name}"))
+        ):
+            display = _Display(plan, loop, inbox)
+            supervisor.send(display.ready)
+            display.run()
+    except Exception as error:
+        place = Place(str(plan.options.task))
+        problem = Problem(place, f"the display failed: {error}", "display-failed")
+        failed = Failed(error.problems if isinstance(error, ProblemError) else (problem,))
+        supervisor.send(failed)
+        loop.send(failed)
+    finally:
+        supervisor.finish(1)
+        loop.finish(1)
+        pygame.quit()
+
+
+class _Display:
+    def __init__(self, plan: Plan, loop: Link, inbox: queue.SimpleQueue[Any]) -> None:
+        self._plan = plan
+        self._loop = loop
+        self._inbox = inbox
+        self._origin: float | None = None
+        self._scene: Scene | None = None
+        self._is_scene_awaited = False
+        self._is_paused = False
+        self._farewell: Farewell | None = None
+        screen = screens.open_screen(plan)
+        self._painter = Painter(screen.surface, screen.view, plan)
+        self._painter.clear()
+        self._senses = Senses(screen.view, keys_of(plan.loaded), self._clock)
+        warnings = self._missing_fonts()
+        self._audio = self._open_audio(warnings)
+        gc.collect()
+        gc.freeze()
+        self._pacer = screens.measure(screen, plan)
+        warnings += screens.shortcomings(screen, self._pacer, plan)
+        self.ready = Ready(warnings, {"display": screens.facts(screen, self._pacer)})
+
+    def _missing_fonts(self) -> list[Problem]:
+        return [
+            Problem(
+                self._plan.loaded.source.place((*text.address, "font")),
+                f"the font '{text.font}' is not installed, so another is used",
+                "missing-font",
+                severity="warning",
+            )
+            for text in self._plan.loaded.items
+            if isinstance(text, Text) and text.font and not has_font(text.font)
+        ]
+
+    def _open_audio(self, warnings: list[Problem]) -> Audio | None:
+        plan = self._plan
+        users = [item.address for item in plan.loaded.items if isinstance(item, SoundEvent)]
+        users += [file.address for file in plan.media.files.values() if file.soundtrack]
+        if not users:
+            return None
+        place = plan.loaded.source.place(users[0])
+
+        def problem(message: str) -> Problem:
+            return Problem(place, message, "no-sound", severity="warning")
+
+        if cause := open_mixer():
+            warnings.append(problem(f"there is no sound card, so the run is silent ({cause})"))
+            return None
+        return Audio(plan.media, lambda message: self._loop.send(Alarm(problem(message))))
+
+    def _clock(self) -> float:
+        return time.perf_counter() - (self._origin or 0.0)
+
+    def run(self) -> None:
+        while self._farewell is None:
+            if self._origin is None or self._clock() < self._pacer.next_draw():
+                wait_s = (
+                    _POLL_S if self._origin is None else self._pacer.next_draw() - self._clock()
+                )
+                self._attend(min(wait_s, _POLL_S))
+            else:
+                self._show_frame()
+        self._painter.close()
+        if self._audio and self._farewell.let_sounds_finish:
+            self._audio.end_loops()
+            deadline = self._clock() + _LAST_SOUND_S
+            while self._audio.is_busy and self._clock() < deadline:
+                self._attend(0.01)
+
+    def _show_frame(self) -> None:
+        if not self._is_scene_awaited:
+            self._is_scene_awaited = True
+            self._loop.send(SceneWanted())
+        deadline = self._clock() + _SCENE_WAIT_S
+        while self._is_scene_awaited and self._clock() < deadline:
+            self._attend(_POLL_S)
+        if (scene := self._scene) is None:
+            return
+        began = self._clock()
+        self._painter.draw(scene)
+        self._attend(0)
+        drawn = self._clock()
+        pygame.display.flip()
+        flipped = self._clock()
+        interval, is_late = self._pacer.note_frame(drawn - began, flipped)
+        interval_ms = None if interval is None else round(interval * 1000, 3)
+        self._loop.send(FrameShown(scene.tick, flipped, interval_ms, is_late))
+        if scene.paused != self._is_paused:
+            self._is_paused = scene.paused
+            pygame.display.set_caption(screens.window_title(self._plan, paused=scene.paused))
+
+    def _attend(self, wait_s: float) -> None:
+        """Take the loop's messages, waiting at most this long for one, then poll the input."""
+        with contextlib.suppress(queue.Empty):
+            self._obey(self._inbox.get(timeout=wait_s) if wait_s > 0 else self._inbox.get_nowait())
+            while True:
+                self._obey(self._inbox.get_nowait())
+        for sensed in self._senses.poll():
+            if self._origin is not None or isinstance(sensed, Command):
+                self._loop.send(sensed)
+        if self._audio:
+            self._audio.poll()
+
+    def _obey(self, message: Any) -> None:
+        match message:
+            case Scene():
+                self._scene, self._is_scene_awaited = message, False
+            case PlaySound() | StopSound() | HoldSounds() if self._audio:
+                self._audio.obey(message)
+            case Start(origin):
+                self._senses.poll()
+                self._origin = origin
+                for sample in self._senses.present_state():
+                    self._loop.send(sample)
+            case Farewell():
+                self._farewell = message
+            case Gone():
+                self._farewell = self._farewell or Farewell(let_sounds_finish=False)

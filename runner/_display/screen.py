@@ -1,0 +1,134 @@
+"""Opens the subject's window on the rig's monitor, and measures what it can do."""
+
+import itertools
+import os
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import pygame
+
+from runner._display.pacing import Pacer
+from runner._display.view import View, make_view, window_size
+from runner._plan import Plan
+from tg._problems import Problem, ProblemError
+from tg._wording import counted
+
+_SDL_HINTS = {
+    "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",  # A click on the operator's screen must not hide it.
+    "SDL_MOUSE_FOCUS_CLICKTHROUGH": "1",
+    "SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS": "1",
+    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",  # Real pixels, not stretched ones.
+    "SDL_NO_SIGNAL_HANDLERS": "1",
+    "SDL_VIDEO_ALLOW_SCREENSAVER": "0",
+}
+_TEST_FLIPS = 24
+_SETTLING_FLIPS = 6
+
+
+@dataclass(frozen=True)
+class Screen:
+    surface: pygame.Surface
+    view: View
+    reported_hz: float | None
+
+
+def open_screen(plan: Plan) -> Screen:
+    """Raises ProblemError."""
+    display, workspace = plan.rig.display, plan.loaded.task.workspace
+    _start_video(plan)
+    desktops = pygame.display.get_desktop_sizes()
+    if display.screen >= len(desktops):
+        present = counted(len(desktops), "screen")
+        message = f"there is no screen {display.screen}: this computer has {present}"
+        hint = "Screens count from 0. Is the subject's monitor plugged in and switched on?"
+        place = plan.rig_place(("display", "screen"))
+        raise ProblemError(Problem(place, message, "missing-screen", hint))
+    desktop = desktops[display.screen]
+    size, flags = window_size(workspace, display, desktop), pygame.FULLSCREEN * display.fullscreen
+    pygame.display.set_caption(window_title(plan))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of slow renderers; the flips are measured anyway.
+        try:
+            surface = pygame.display.set_mode(size, flags, 0, display.screen, int(display.vsync))
+        except pygame.error:
+            surface = pygame.display.set_mode(size, flags, 0, display.screen)
+    pygame.mouse.set_visible(False)
+    pygame.key.stop_text_input()  # Or an input method would keep keys for itself.
+    view = make_view(
+        workspace, display, desktop, pygame.display.get_window_size(), surface.get_size()
+    )
+    return Screen(surface, view, pygame.display.get_current_refresh_rate() or None)
+
+
+def window_title(plan: Plan, *, paused: bool = False) -> str:
+    return f"{'PAUSED (F9 resumes): ' * paused}{plan.title} - TG".replace("\0", "")
+
+
+def _start_video(plan: Plan) -> None:
+    for name, value in _SDL_HINTS.items():
+        os.environ.setdefault(name, value)
+    try:
+        pygame.display.init()
+        # With no screen SDL quietly draws to nowhere, which is right only if someone asked for it.
+        driver = pygame.display.get_driver()
+        cause = (
+            ""
+            if driver in ("offscreen", "dummy") and not os.environ.get("SDL_VIDEODRIVER")
+            else None
+        )
+    except pygame.error as error:
+        cause = f" ({error})"
+    if cause is not None:
+        message = f"there is no screen to open the subject's window on{cause}"
+        hint = "To run without one, add --headless or --virtual."
+        raise ProblemError(Problem(plan.rig_place(("display",)), message, "no-screen", hint))
+    pygame.font.init()
+
+
+def measure(screen: Screen, plan: Plan) -> Pacer:
+    flips = []
+    for _ in range(_TEST_FLIPS):
+        pygame.event.pump()
+        pygame.display.flip()
+        flips.append(time.perf_counter())
+    intervals = [after - before for before, after in itertools.pairwise(flips[_SETTLING_FLIPS:])]
+    return Pacer(intervals, plan.rig.display.refresh or screen.reported_hz, plan.rig.display.vsync)
+
+
+def shortcomings(screen: Screen, pacer: Pacer, plan: Plan) -> list[Problem]:
+    display, workspace, view = plan.rig.display, plan.loaded.task.workspace, screen.view
+    found = []
+
+    def warn(message: str, code: str, hint: str) -> None:
+        found.append(Problem(plan.rig_place(("display",)), message, code, hint, "warning"))
+
+    if not view.is_true_to_scale:
+        needed = "'width_cm' and 'distance_cm'" if workspace.units == "deg" else "'width_cm'"
+        message = "sizes are not true to scale: the workspace is fitted to the window"
+        warn(message, "not-to-scale", f"Give {needed} under 'display' in a rig.")
+    shown = view.size[0] / view.scale, view.size[1] / view.scale
+    if workspace.width > shown[0] * 1.005 or workspace.height > shown[1] * 1.005:
+        part = f"{shown[0]:.1f} by {shown[1]:.1f} {workspace.units}"
+        message = f"only {part} of the workspace are on the screen"
+        warn(message, "workspace-cut", "Targets near its edges may not be seen.")
+    expected_hz = display.refresh or screen.reported_hz
+    if display.vsync and not pacer.is_synced:
+        hint = "Check the graphics driver's settings, and confirm onsets with a photodiode."
+        warn("flips do not wait for the monitor, so their times are not onsets", "no-vsync", hint)
+    elif expected_hz and abs(1 / pacer.period - expected_hz) > 0.06 * expected_hz:
+        message = f"the display runs at {1 / pacer.period:.1f} Hz, not {expected_hz:g} Hz"
+        warn(message, "wrong-refresh", "Check the monitor's mode and the graphics driver.")
+    return found
+
+
+def facts(screen: Screen, pacer: Pacer) -> dict[str, Any]:
+    return {
+        "driver": pygame.display.get_driver(),
+        "pixels": screen.view.size,
+        "pixels_per_unit": screen.view.scale,
+        "true_to_scale": screen.view.is_true_to_scale,
+        "refresh_hz": round(1 / pacer.period, 2),
+        "flips_wait": pacer.is_synced,
+    }

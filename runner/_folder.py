@@ -1,0 +1,188 @@
+"""A run folder: its name, its making, and run.json."""
+
+import contextlib
+import json
+import math
+import platform
+import re
+import shutil
+import tempfile
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import tg
+from runner._archive import archive_inputs
+from runner._lines import Edge
+from runner._plan import Plan, RunOptions
+from runner._tables import Recorder, TableFiles
+from tg._engine.engine import Ending
+from tg._files.text import describe_os_error, write_atomically
+from tg._problems import Place, Problem, ProblemError
+from tg._runfolder.rows import COLUMNS, RUN_FORMAT, Row
+
+_LIBRARIES = ("pydantic", "pygame-ce", "python-statemachine", "PyYAML")
+_LITTLE_SPACE = 200_000_000
+
+
+def choose_folder(options: RunOptions, parent: Path = Path("runs")) -> Path:
+    """Where the run will go. Raises ProblemError if that would touch earlier data."""
+    if options.out is not None:
+        _refuse_if_used(options.out)
+        return options.out
+    # The date comes first, so that no subject's ID can make a name that Windows reserves.
+    parts = (f"{datetime.now():%Y-%m-%d_%H%M%S}", options.subject, options.task.stem)
+    name = "_".join(filter(None, map(_portable, parts)))
+    folder, number = parent / name, 1
+    while folder.exists():
+        number += 1
+        folder = parent / f"{name}_{number}"
+    return folder
+
+
+def _portable(text: str) -> str:
+    return re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", text))[:30].strip("-")
+
+
+def _refuse_if_used(folder: Path) -> None:
+    try:
+        is_used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise ProblemError(_cannot_write(folder, error)) from None
+    if is_used:
+        what = "folder already holds files" if folder.is_dir() else "is a file, not a folder"
+        hint = "A run never overwrites anything. Give --out a new or empty folder."
+        raise ProblemError(Problem(Place(str(folder)), f"this {what}", "folder-in-use", hint))
+
+
+def _cannot_write(folder: Path, error: OSError) -> Problem:
+    message = f"the run folder cannot be written: {describe_os_error(error)}"
+    return Problem(Place(str(folder)), message, "cannot-write")
+
+
+class RunFolder:
+    """Made whole, with every table's headings, before the first tick. Raises ProblemError."""
+
+    def __init__(
+        self, path: Path, plan: Plan, warnings: list[Problem], facts: dict[str, Any]
+    ) -> None:
+        self.path = path
+        self.warnings: list[Problem] = []
+        self._rate = plan.rig.rate
+        _refuse_if_used(path)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            (path / "events.tsv").touch(exist_ok=False)  # Of two runs given one folder, one wins.
+            self.recorder = Recorder(TableFiles(path, COLUMNS), self._rate)
+            for name, columns in COLUMNS.items():
+                extra = plan.loaded.variables if name == "trials" else ()
+                self.recorder.files.add(name, (*columns, *extra))
+            if failure := self.recorder.files.flush():
+                raise failure
+            self.info = _describe(plan, warnings) | archive_inputs(plan, path) | facts
+            _write_info(path, self.info)
+            if (free := shutil.disk_usage(path).free) < _LITTLE_SPACE:
+                message = f"only {free / 1e6:.1f} MB are free on this disk"
+                self.warnings.append(Problem(Place(str(path)), message, "low-disk", "", "warning"))
+        except OSError as error:
+            raise ProblemError(_cannot_write(path, error)) from None
+
+    def close(self, ending: Ending, tick: int, facts: dict[str, Any]) -> list[Problem]:
+        """If the disk still refuses, the whole run is saved elsewhere, and `path` says where."""
+        files = self.recorder.files
+        self.info |= _ending_facts(ending, tick, self._rate) | facts
+        failure = self.recorder.flush(tick, everything=True)
+        files.sync()
+        files.close()
+        try:
+            if failure:
+                raise failure
+            _write_info(self.path, self.info)
+        except OSError as error:
+            return [self._rescue(error)]
+        return []
+
+    def _rescue(self, cause: OSError) -> Problem:
+        place, fault = Place(str(self.path)), describe_os_error(cause)
+        try:
+            refuge = Path(tempfile.mkdtemp(prefix="tg-rescued-")) / self.path.name
+            shutil.copytree(self.path, refuge)
+            for name, waiting in self.recorder.files.backlog.items():
+                with (refuge / f"{name}.tsv").open("ab") as file:
+                    file.write(waiting)
+            _write_info(refuge, self.info)
+        except OSError:
+            lost = sum(waiting.count(b"\n") for waiting in self.recorder.files.backlog.values())
+            message = f"the last {lost} rows and the run's ending could not be saved: {fault}"
+            return Problem(place, message, "disk-full")
+        self.path = refuge
+        message = f"this folder lacks the end of the run ({fault}); all of it is in {refuge}"
+        return Problem(place, message, "disk-full", "That is a temporary folder: move it now.")
+
+
+def _describe(plan: Plan, warnings: list[Problem]) -> dict[str, Any]:
+    workspace, setup = plan.loaded.task.workspace, plan.setup
+    return {
+        "format": RUN_FORMAT,
+        "versions": {
+            "tg": tg.__version__,
+            "python": platform.python_version(),
+            "system": f"{platform.system()} {platform.release()}",
+            **{name: version(name) for name in _LIBRARIES},
+        },
+        "seed": setup.seed,
+        "subject": plan.options.subject,
+        "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "ended": None,
+        "name": plan.title,
+        "mode": plan.options.mode,
+        "rate": setup.rate,
+        "workspace": {
+            "width": workspace.width,
+            "height": workspace.height,
+            "units": workspace.units,
+        },
+        "variables": {**plan.loaded.variables, **setup.overrides},
+        "set": dict(setup.overrides),
+        "stand_ins": plan.stand_ins,
+        "warnings": [str(problem) for problem in warnings],
+        "media": {name: asdict(facts) for name, facts in setup.media.items()},
+        "speech_seconds": dict(setup.speech_seconds),
+    }
+
+
+def _ending_facts(ending: Ending, tick: int, rate: int) -> dict[str, Any]:
+    return {"ended": ending.how, "reason": ending.reason, "duration": max(tick, 0) / rate}
+
+
+def _write_info(folder: Path, info: dict[str, Any]) -> None:
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        # JSON has no NaN or infinity.
+        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+    write_atomically(folder / "run.json", (json.dumps(strict(info), indent=2) + "\n").encode())
+
+
+def close_orphaned_folder(
+    path: Path, rate: int, rows: Iterable[Row | Edge], ending: Ending, tick: int
+) -> None:
+    """For the loop, when the supervisor has died and can write no more."""
+
+    def ends_whole(name: str) -> bool:
+        with (path / f"{name}.tsv").open("rb") as file:
+            file.seek(-1, 2)
+            return file.read() == b"\n"
+
+    with contextlib.suppress(OSError, ValueError):  # Nobody is left to tell.
+        recorder = Recorder(TableFiles(path, filter(ends_whole, COLUMNS)), rate)
+        recorder.add(rows)
+        recorder.flush(tick, everything=True)
+        recorder.files.close()
+        info = json.loads((path / "run.json").read_bytes())
+        _write_info(path, info | _ending_facts(ending, tick, rate))

@@ -1,0 +1,224 @@
+"""The control loop's process: ticks on the real clock, and the only holder of the outputs."""
+
+import gc
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from runner import _platform
+from runner._feed import WindowFeed
+from runner._folder import close_orphaned_folder
+from runner._lines import Edge
+from runner._link import Gone, Link
+from runner._messages import (
+    Alarm,
+    Batch,
+    Failed,
+    Farewell,
+    Finished,
+    FrameShown,
+    Hold,
+    Ready,
+    SceneWanted,
+    Start,
+    TogglePause,
+)
+from runner._outputs import Outputs
+from runner._plan import Plan
+from runner._ticker import Ticker
+from runner._timing import Histogram, wait_until
+from tg._engine.arrivals import Arrival, Command, Flip, LevelSample, PositionSample
+from tg._engine.requests import MakeSafe
+from tg._problems import Place, Problem, ProblemError
+from tg._runfolder.rows import EventRow, FrameRow
+
+_BATCH_S = 0.02
+
+
+def main(plan: Plan, folder: Path, to_supervisor: Any, to_display: Any | None) -> None:
+    _platform.sharpen_timers()
+    loop = _Loop(plan, folder, to_supervisor, to_display)
+    with _platform.stop_signals(loop.stop_on_signal):
+        loop.run()
+
+
+class _Loop:
+    def __init__(
+        self, plan: Plan, folder: Path, to_supervisor: Any, to_display: Any | None
+    ) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._rate = plan.rig.rate
+        self._origin = 0.0
+        self._inbox: deque[tuple[str, Any]] = deque()
+        self._supervisor = Link(to_supervisor, lambda m: self._inbox.append(("supervisor", m)))
+        self._display = to_display and Link(
+            to_display, lambda m: self._inbox.append(("display", m))
+        )
+        self._feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
+        self._commands: list[Arrival] = []
+        self._hold: str | None = None
+        self._is_scene_wanted = False
+        self._is_orphaned = False
+        self._is_cut_short = False
+        self._last_edges: deque[Edge] = deque(maxlen=1000)
+        self._lateness, self._cost = Histogram(), Histogram()
+
+    def stop_on_signal(self, name: str) -> None:
+        self._inbox.append(("signal", Command("stop", reason=f"it received {name}")))
+
+    def _clock(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def _report_edge(self, edge: Edge) -> None:
+        self._last_edges.append(edge)
+        self._supervisor.send(edge)
+
+    def _tell_display(self, message: object) -> None:
+        if self._display:
+            self._display.send(message)
+
+    def run(self) -> None:
+        try:
+            self._outputs = Outputs(self._plan, self._clock, self._report_edge, threads=True)
+        except ProblemError as error:
+            self._supervisor.send(Failed(error.problems))
+            self._supervisor.finish()
+            return
+        try:
+            self._ticker = Ticker(self._plan, self._outputs, self._tell_display)
+            self._engine = self._ticker.engine
+            gc.collect()
+            gc.freeze()  # Later collections then pass over all that was set up.
+            self._supervisor.send(Ready())
+            if not self._wait_for_start():
+                return
+            self._tick_until_ended()
+            self._wind_down()
+        except Exception as error:
+            place = Place(str(self._plan.options.task))
+            problem = Problem(place, f"the control loop failed: {error!r}", "internal-error")
+            self._supervisor.send(Failed((problem,)))
+        finally:
+            self._outputs.ask(MakeSafe(max(round(self._clock() * self._rate), 0)))
+            self._outputs.close()
+        self._take_leave()
+
+    def _wait_for_start(self) -> bool:
+        early: list[tuple[str, Any]] = []
+        while True:
+            while not self._inbox:
+                time.sleep(0.002)
+            sender, message = self._inbox.popleft()
+            if isinstance(message, Start):
+                self._origin = message.origin
+                self._inbox.extendleft(reversed(early))
+                self._tell_display(message)
+                return True
+            if sender == "supervisor":
+                return False
+            early.append((sender, message))
+
+    def _tick_until_ended(self) -> None:
+        ticker, engine, rate = self._ticker, self._engine, self._rate
+        batch_ticks, sent_tick, seen_rows = max(int(_BATCH_S * rate), 1), -rate, 0
+        while not engine.ending:
+            tick = ticker.tick + 1
+            deadline = self._origin + tick / rate
+            began = wait_until(deadline)
+            self._read_inbox()
+            if engine.ending:
+                break
+            arrivals, self._commands = self._commands, []
+            if self._display:
+                arrivals += self._feed.due(tick / rate)
+            ticker.step(arrivals, round((began - deadline) * 1000, 3))
+            if self._is_scene_wanted and not engine.ending:
+                self._is_scene_wanted = False
+                self._tell_display(engine.scene())
+            rows = engine.world.rows
+            has_event = len(rows) > seen_rows and EventRow in map(type, rows[seen_rows:])
+            seen_rows = len(rows)
+            if has_event or tick - sent_tick >= batch_ticks:
+                self._send_batch()
+                sent_tick, seen_rows = tick, 0
+            self._lateness.add(began - deadline)
+            self._cost.add(time.perf_counter() - began)
+
+    def _send_batch(self) -> None:
+        if not self._is_orphaned:
+            engine = self._engine
+            self._supervisor.send(Batch(self._ticker.tick, engine.take_rows(), engine.open_trial()))
+
+    def _read_inbox(self) -> None:
+        while self._inbox:
+            sender, message = self._inbox.popleft()
+            match message:
+                case PositionSample() | LevelSample():
+                    self._feed.add(message._replace(clock=max(message.clock, 0.0)))
+                case FrameShown(shown_tick, clock, interval_ms, late):
+                    self._feed.add(Flip(shown_tick, clock))
+                    tick = max(self._ticker.tick + 1, self._engine.world.clock.ticks(clock))
+                    self._engine.world.rows.append(
+                        FrameRow(tick, clock, shown_tick, interval_ms, late)
+                    )
+                case SceneWanted():
+                    self._is_scene_wanted = True
+                case TogglePause():
+                    self._command(Command("resume" if self._engine.is_paused else "pause"))
+                case Command():
+                    self._command(message)
+                case Hold(reason):
+                    self._hold = reason
+                    if reason:
+                        self._command(Command("pause", reason=reason))
+                case Alarm():
+                    self._supervisor.send(message)
+                case Failed(problems):
+                    self._abort(problems[0])
+                case Gone():
+                    self._lose(sender)
+
+    def _command(self, command: Command) -> None:
+        self._is_cut_short |= command.action == "stop"
+        if command.action == "resume" and self._hold:
+            message = f"the run cannot resume yet: {self._hold}"
+            self._supervisor.send(Alarm(Problem(Place(str(self._folder)), message, "still-held")))
+        else:
+            self._commands.append(command)
+
+    def _lose(self, process: str) -> None:
+        if process == "supervisor":
+            self._is_orphaned = self._is_cut_short = True
+            self._last_edges.clear()
+            self._engine.take_rows()
+        place = Place(str(self._plan.options.task))
+        self._abort(Problem(place, f"the {process} process died", f"{process}-died"))
+
+    def _abort(self, problem: Problem) -> None:
+        if not self._engine.ending:
+            self._ticker.abort(problem)
+
+    def _wind_down(self) -> None:
+        """Pulses finish after `goto: end`, unless the operator stops them."""
+        self._outputs.wind_down(self._ticker.tick)
+        while not self._outputs.is_idle and not self._is_cut_short:
+            self._send_batch()
+            time.sleep(0.005)
+            self._read_inbox()
+        if self._outputs.fault and self._engine.ending and self._engine.ending.how != "error":
+            self._ticker.abort(self._outputs.fault)
+
+    def _take_leave(self) -> None:
+        if ending := getattr(self, "_engine", None) and self._engine.ending:
+            self._tell_display(Farewell(ending.how == "completed" and not self._is_cut_short))
+            if self._is_orphaned:
+                rows = [*self._engine.take_rows(), *self._last_edges]
+                close_orphaned_folder(self._folder, self._rate, rows, ending, self._ticker.tick)
+            self._send_batch()
+            timing = {"late_ms": self._lateness.summary_ms(), "cost_ms": self._cost.summary_ms()}
+            self._supervisor.send(Finished(ending, self._ticker.tick, timing))
+        self._supervisor.finish()
+        if self._display:
+            self._display.finish(1)

@@ -1,0 +1,77 @@
+"""What the supervisor, the loop and the display tell each other."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from tg._engine.engine import Ending
+from tg._problems import Problem
+from tg._runfolder.rows import Row, TrialRow
+
+
+@dataclass(frozen=True)
+class Ready:
+    """A process can start. `facts` go into run.json."""
+
+    warnings: list[Problem] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Failed:
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Start:
+    origin: float  # Time 0 on `time.perf_counter`, which all processes of a computer share.
+
+
+class Batch(NamedTuple):
+    tick: int
+    rows: list[Row]
+    open_trial: TrialRow | None  # For trials.tsv, should the loop die before the next batch.
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Something that the operator must know now. It is also logged."""
+
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Pause, and refuse to resume until a Hold with no reason comes."""
+
+    reason: str | None
+
+
+class TogglePause:
+    """From a key that both pauses and resumes."""
+
+
+class SceneWanted:
+    """The display is about to draw."""
+
+
+class FrameShown(NamedTuple):
+    shown_tick: int
+    clock: float
+    interval_ms: float | None
+    late: bool
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The loop's last word. Its outputs are safe and closed."""
+
+    ending: Ending
+    tick: int
+    timing: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Farewell:
+    """The run is over; after a completed one, sounds may finish."""
+
+    let_sounds_finish: bool

@@ -1,0 +1,65 @@
+"""What the operator is told when a run begins and when it is over."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from runner._folder import RunFolder
+from runner._plan import Plan
+from runner._terminal import say
+from tg._engine.engine import Ending
+from tg._problems import Problem, has_errors
+from tg._wording import counted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    ending: Ending
+    problems: list[Problem]
+
+    @property
+    def exit_status(self) -> int:
+        return int(has_errors(self.problems))
+
+
+def announce(plan: Plan, folder: RunFolder, warnings: list[Problem]) -> None:
+    for warning in (*warnings, *folder.warnings):
+        say(warning)
+    if plan.stand_ins:
+        lead = "Not real in this run" if plan.rig_source else "No rig was given"
+        say(f"{lead}: {'; '.join(plan.stand_ins)}.")
+    say(f"Running {plan.title} with seed {plan.setup.seed}, saving to {folder.path}")
+
+
+def conclude(
+    plan: Plan,
+    folder: RunFolder,
+    ending: Ending,
+    tick: int,
+    timing: dict[str, Any] | None = None,
+    problems: list[Problem] | None = None,
+) -> Outcome:
+    """Close the folder and print the summary."""
+    recorder = folder.recorder
+    timing = dict(timing or {})
+    if recorder.frames:
+        timing |= {"frames": recorder.frames, "late_frames": recorder.late_frames}
+    problems = [*filter(None, [ending.problem]), *(problems or ())]
+    problems += folder.close(ending, tick, {"timing": timing} if timing else {})
+    for problem in problems:
+        say(problem)
+    verb = {"completed": "completed", "stopped": "was stopped", "error": "failed"}[ending.how]
+    say(f"{plan.title} {verb} after {max(tick, 0) / plan.rig.rate:.3f} s: {ending.reason}.")
+    outcomes = ", ".join(f"{count} {name}" for name, count in recorder.outcomes.most_common(12))
+    say(f"  {counted(recorder.outcomes.total(), 'trial')}{outcomes and ': '}{outcomes}")
+    if late := timing.get("late_ms"):
+        say(
+            "  Tick lateness: median {median} ms, 99% within {p99} ms, worst {worst} ms".format(
+                **late
+            )
+        )
+    if recorder.frames:
+        say(f"  {counted(recorder.frames, 'frame')}, {recorder.late_frames:,} late")
+    say(f"  Saved in {folder.path}")
+    return Outcome(folder.path, ending, problems)

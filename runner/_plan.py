@@ -1,0 +1,142 @@
+"""Everything that a run needs, gathered and checked before anything starts."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from devices._script import Sample, ScriptInputs, read_script
+from runner._media import Media, prepare_media
+from runner._stand_in_rig import stand_in_rig
+from tg._check.checker import check
+from tg._engine.engine import require_settable
+from tg._engine.setup import Setup
+from tg._files.scalars import Value, parse_word
+from tg._files.yaml_source import Source
+from tg._kinds.input_conditions import Button
+from tg._model.loading import LoadedTask
+from tg._model.rig import Rig
+from tg._problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
+
+Mode = Literal["window", "headless", "virtual"]
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    task: Path
+    rig: Path | None = None
+    mode: Mode = "window"
+    subject: str = ""
+    seed: int | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)  # As typed after --set.
+    out: Path | None = None
+    duration: float | None = None
+    script: Path | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: RunOptions
+    loaded: LoadedTask
+    rig: Rig
+    rig_source: Source | None
+    setup: Setup
+    media: Media
+    script: dict[int, list[Sample]] | None
+    warnings: list[Problem]
+    stand_ins: list[str]  # What is not real in this run, in words.
+
+    @property
+    def title(self) -> str:
+        return self.loaded.task.name or self.options.task.stem
+
+    def rig_place(self, address: Address = ()) -> Place:
+        """Where the rig says something; the task's file if there is no rig."""
+        if self.rig_source is None:
+            return Place(str(self.options.task))
+        return self.rig_source.place(address)
+
+
+def make_plan(options: RunOptions, scratch: Path) -> Plan:
+    """Raises ProblemError with every problem found. `scratch` must last as long as the run."""
+    typed = {name: parse_word(text.strip()) for name, text in options.settings.items()}
+    checked = check(options.task, options.rig, overrides=typed, scripted=bool(options.script))
+    problems, loaded = checked.problems, checked.task
+    if loaded is None or checked.has_errors:
+        raise ProblemError(*problems)
+    overrides = _overrides(options.settings, loaded, problems)
+    rig, stand_ins = (checked.rig.rig, []) if checked.rig else stand_in_rig(loaded)
+    if checked.rig and options.mode == "virtual":
+        problems += _refuse_hardware(rig, checked.rig.source)
+    script = None
+    if options.script:
+        try:
+            script = read_script(options.script, _script_inputs(loaded, rig), rig.rate, problems)
+        except ProblemError as error:
+            problems += error.problems
+    media = prepare_media(checked.media, loaded.source, scratch, problems)
+    if has_errors(problems):
+        raise ProblemError(*problems)
+    if options.script:
+        stand_ins = ["the inputs come from a script"]
+    elif options.mode != "window" and rig.inputs:
+        stand_ins = [f"with no window and no script there is no signal on {', '.join(rig.inputs)}"]
+    stand_ins += [f"{n} is only logged" for n, line in rig.outputs.items() if not line.is_hardware]
+    setup = Setup(
+        seed=secrets.randbelow(2**31) if options.seed is None else options.seed,
+        rate=rig.rate,
+        overrides=overrides,
+        bridges={name: device.bridge for name, device in rig.inputs.items()},
+        top_levels={name: device.top_level for name, device in rig.outputs.items()},
+        media={name: file.facts for name, file in media.files.items()},
+        speech_seconds={phrase: seconds for phrase, (_, seconds) in media.phrases.items()},
+    )
+    rig_source = checked.rig.source if checked.rig else None
+    return Plan(options, loaded, rig, rig_source, setup, media, script, problems, stand_ins)
+
+
+def _overrides(
+    settings: Mapping[str, str], loaded: LoadedTask, problems: list[Problem]
+) -> dict[str, Value]:
+    overrides = {}
+    trials = loaded.task.trials
+    for name, text in settings.items():
+        is_text = isinstance(loaded.variables.get(name), str)
+        value = text if is_text else parse_word(text.strip())
+        place = loaded.source.place(("variables", name), key=True)
+        try:
+            require_settable(loaded, name, value)
+        except BadValueError as error:
+            problems.append(Problem(place, f"--set: {error}", error.code, error.hint))
+            continue
+        overrides[name] = value
+        if any(name in b.columns for b in loaded.blocks) or (trials and name in trials.staircases):
+            message = f"--set: '{name}' gets a new value from 'trials' as soon as a trial starts"
+            problems.append(Problem(place, message, "no-effect", severity="warning"))
+    return overrides
+
+
+def _refuse_hardware(rig: Rig, source: Source) -> list[Problem]:
+    hint = "Leave out --rig, or use --headless to run in real time."
+    return [
+        Problem(
+            source.place(device.address, key=True),
+            f"--virtual refuses real hardware, and '{name}' is a {device.kind} device",
+            "hardware-in-virtual-time",
+            hint,
+        )
+        for name, device in rig.outputs.items()
+        if device.is_hardware
+    ]
+
+
+def _script_inputs(loaded: LoadedTask, rig: Rig) -> ScriptInputs:
+    positions = dict.fromkeys(loaded.wiring.positions)
+    levels = dict.fromkeys(loaded.wiring.digitals)
+    levels |= {f"{c.input}.{c.button}": None for c in loaded.items if isinstance(c, Button)}
+    for name, device in rig.inputs.items():
+        if name not in loaded.wiring.inputs:
+            (positions if device.gives == "position" else levels)[name] = None
+        levels |= {f"{name}.{button}": None for button in device.buttons}
+    return ScriptInputs(positions, levels)

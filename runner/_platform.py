@@ -1,0 +1,67 @@
+"""The few things that differ between Windows, macOS and Linux."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+@contextlib.contextmanager
+def stop_signals(handler: Callable[[str], None]) -> Iterator[None]:
+    """Have Ctrl-C and requests to end call `handler` with their name, and end nothing."""
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # A signal that is being ignored, as under nohup, stays so.
+    before = {
+        number: signal.signal(number, lambda caught, _: handler(signal.Signals(caught).name))
+        for number in numbers
+        if signal.getsignal(number) is not signal.SIG_IGN
+    }
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+
+
+def survive_reading_in_background() -> None:
+    """A background job that reads its terminal is suspended, unless it does this."""
+    if sys.platform != "win32":
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+
+
+def sharpen_timers() -> None:
+    """Ask for short sleeps and waits to end on time, in this thread and those that it starts."""
+    with contextlib.suppress(OSError, AttributeError):
+        if sys.platform == "win32":
+            ctypes.windll.winmm.timeBeginPeriod(1)
+        elif sys.platform == "linux":
+            set_timer_slack, one_nanosecond = 29, ctypes.c_ulong(1)
+            ctypes.CDLL(None).prctl(set_timer_slack, one_nanosecond, 0, 0, 0)
+    sys.setswitchinterval(0.0002)  # An output thread must not wait 5 ms for a loop catching up.
+
+
+def may_have_screen() -> bool:
+    if sys.platform in ("win32", "darwin"):
+        return True
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+@contextlib.contextmanager
+def quiet_c_libraries() -> Iterator[None]:
+    """ALSA writes a page of complaints when there is no sound card."""
+    try:
+        kept = os.dup(2)
+    except OSError:  # There is no console.
+        yield
+        return
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)

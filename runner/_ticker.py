@@ -1,0 +1,57 @@
+"""One tick of a run, the same in real and in virtual time."""
+
+from collections.abc import Callable
+
+from runner._outputs import Outputs
+from runner._plan import Plan
+from tg._engine.arrivals import Arrival, Command, Flip
+from tg._engine.clock import to_ticks
+from tg._engine.engine import Engine
+from tg._engine.requests import LineRequest, MakeSafe, SoundRequest
+from tg._kinds.flow_conditions import Timeout
+from tg._problems import Problem
+
+
+class Ticker:
+    def __init__(self, plan: Plan, outputs: Outputs, play: Callable[[SoundRequest], None]) -> None:
+        self.engine = Engine(plan.loaded, plan.setup)
+        self.tick = -1
+        self._outputs = outputs
+        self._play = play
+        self._rate = plan.rig.rate
+        self._script = plan.script or {}
+        duration = plan.options.duration
+        self._last_tick = -1 if duration is None else to_ticks(duration, self._rate)
+        # With no window, `from: flip` is timed by an ideal monitor.
+        wants_flips = any(isinstance(c, Timeout) and c.origin == "flip" for c in plan.loaded.items)
+        self._frame_s = 1 / plan.rig.display.nominal_refresh
+        self._frames = 1
+        imagines_flips = wants_flips and plan.options.mode != "window"
+        self._flip_tick = to_ticks(self._frame_s, self._rate) if imagines_flips else -1
+
+    def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
+        self.tick = tick = self.tick + 1
+        if tick in self._script:
+            arrivals += self._script[tick]
+        while tick == self._flip_tick:
+            arrivals.append(Flip(tick - 1, self._frames * self._frame_s))
+            self._frames += 1
+            self._flip_tick = to_ticks(self._frames * self._frame_s, self._rate)
+        if tick == self._last_tick:
+            arrivals.append(Command("stop", reason="its duration was up"))
+        self.engine.step(arrivals, late_ms)
+        if self._outputs.fault:
+            self.abort(self._outputs.fault)
+        elif self.engine.world.requests:
+            self._pass_on_requests()
+
+    def abort(self, problem: Problem) -> None:
+        self.engine.abort(problem)
+        self._pass_on_requests()
+
+    def _pass_on_requests(self) -> None:
+        for request in self.engine.take_requests():
+            if isinstance(request, LineRequest | MakeSafe):
+                self._outputs.ask(request)
+            else:
+                self._play(request)
