@@ -1,0 +1,89 @@
+"""What a researcher can do to a task's structure. Each is one step of undo."""
+
+from typing import Any
+
+from editor import _edits
+from editor._context import TaskContext
+from editor._document import Document
+from tg._check.names import name_fault
+from tg._model.kinds import END, Target
+from tg._problems import Address, BadValueError
+from tg.qt._graph_model import ALWAYS, Position
+
+NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable"}
+
+
+def _taken(document: Document, section: str) -> set[str]:
+    loaded = document.loaded
+    if section == "epochs":
+        return {*loaded.task.epochs, END, ALWAYS}
+    inputs = loaded.wiring.inputs if section == "variables" else ()
+    return {*loaded.task.targets, *loaded.variables, *inputs}
+
+
+def _layout(positions: dict[str, Position]) -> dict[str, Any]:
+    return {name: [round(x), round(y)] for name, (x, y) in positions.items()}
+
+
+def add_epoch(document: Document, positions: dict[str, Position], at: Position) -> Address:
+    """The other nodes are pinned where they are, or the graph would rearrange itself."""
+    name = _edits.free_name("epoch", _taken(document, "epochs"))
+    data = _edits.put(document.data, ("epochs", name), {})
+    if document.loaded.task.start not in document.loaded.task.epochs:
+        data = _edits.put(data, ("start",), name)
+    document.change("add epoch", _edits.put(data, ("layout",), _layout(positions | {name: at})))
+    return "epochs", name
+
+
+def add_arrow(
+    document: Document, positions: dict[str, Position], source: str, goal: str
+) -> Address:
+    at: Address = ("always",) if source == ALWAYS else ("epochs", source, "conditions")
+    conditions = _edits.get(document.data, at)
+    at = (*at, len(conditions) if isinstance(conditions, list) else 0)
+    test = {"when": "key", "key": "q"} if source == ALWAYS else {"when": "timeout", "after": 1}
+    data = _edits.put(document.data, at, test | {"goto": goal})
+    document.change("add condition", _edits.put(data, ("layout",), _layout(positions)))
+    return at
+
+
+def move_nodes(document: Document, positions: dict[str, Position]) -> None:
+    document.put("move epoch", ("layout",), _layout(positions))
+
+
+def add_target(document: Document, shape: str) -> Address:
+    name = _edits.free_name("position" if shape == "none" else shape, _taken(document, "targets"))
+    at = "targets", name
+    document.put("add target", at, TaskContext(document).new_item(Target, shape, at))
+    return at
+
+
+def add_variable(document: Document) -> Address:
+    at = "variables", _edits.free_name("variable", _taken(document, "variables"))
+    document.put("add variable", at, 0)
+    return at
+
+
+def remove(document: Document, address: Address) -> None:
+    if len(address) == 2 and address[0] == "epochs":
+        document.change("remove epoch", _edits.remove_epoch(document.loaded, str(address[1])))
+    else:
+        document.put(f"remove {NOUNS.get(str(address[-2]), 'condition')}", address, None)
+
+
+def renamed(document: Document, section: str, old: str, new: str) -> _edits.Data:
+    """Raises BadValueError if the name cannot be had."""
+    if fault := name_fault(new, NOUNS[section]):
+        raise BadValueError(fault[0], fault[2])
+    if new in _taken(document, section):
+        raise BadValueError(f"the name '{new}' is taken")
+    loaded = document.loaded
+    if (
+        section == "targets"
+        and new in loaded.wiring.positions
+        and loaded.task.targets[old].input != new
+    ):
+        raise BadValueError(f"the name '{new}' is taken by an input that other targets follow")
+    if section == "variables" and any(b.settings.table and old in b.columns for b in loaded.blocks):
+        raise BadValueError(f"'{old}' is a column of the trial table", "Rename it there too.")
+    return _edits.rename(loaded, section, old, new)

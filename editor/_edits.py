@@ -1,0 +1,151 @@
+"""Changes to a task's plain data. Each returns new data and leaves the old alone."""
+
+import itertools
+import re
+from collections.abc import Collection
+from typing import Any
+
+from tg._model import roles
+from tg._model.kinds import END
+from tg._model.loading import LoadedTask, follower_of
+from tg._model.settings import Use
+from tg._model.trials import WeightsRole
+from tg._problems import Address
+
+Data = dict[str, Any]
+_FILE_ORDER = (
+    *("format", "name", "note", "workspace", "variables", "trials", "targets", "decoders"),
+    *("start", "epochs", "always", "layout"),
+)
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w.])(\w+)\b(?!\s*\()(\s*\.)?""")
+
+
+def get(data: Any, address: Address) -> Any:
+    """None if there is nothing there."""
+    for key in address:
+        is_in_list = isinstance(data, list) and isinstance(key, int) and key < len(data)
+        if not is_in_list and not (isinstance(data, dict) and key in data):
+            return None
+        data = data[key]
+    return data
+
+
+def put(data: Data, address: Address, value: Any) -> Data:
+    """None removes the item. An index past a list's end appends."""
+    changed: Data = _put(data, address, value) or {}
+    if address and address[0] in changed and address[0] not in data:
+        # A new section goes where the examples have it.
+        later = _FILE_ORDER[_FILE_ORDER.index(str(address[0])) + 1 :]
+        keys = list(data)
+        keys.insert(next((i for i, k in enumerate(keys) if k in later), len(keys)), str(address[0]))
+        return {key: changed[key] for key in keys}
+    return changed
+
+
+def _put(data: Any, address: Address, value: Any) -> Any:
+    if not address:
+        return value
+    key, rest = address[0], address[1:]
+    if value is None and rest and get(data, (key,)) is None:
+        return data
+    inner = _put(get(data, (key,)), rest, value)
+    if isinstance(key, int):
+        items = data if isinstance(data, list) else []
+        return [*items[:key], *([] if inner is None else [inner]), *items[key + 1 :]]
+    entries = dict(data) if isinstance(data, dict) else {}
+    if inner is None:
+        entries.pop(key, None)
+    else:
+        entries[key] = inner
+    return entries
+
+
+def free_name(stem: str, taken: Collection[str]) -> str:
+    names = (stem if number == 1 else f"{stem}{number}" for number in itertools.count(1))
+    return next(name for name in names if name not in taken)
+
+
+def _rename_key(data: Data, section: Address, old: str, new: str) -> Data:
+    entries = get(data, section)
+    if not isinstance(entries, dict) or old not in entries:
+        return data
+    return put(data, section, {new if key == old else key: v for key, v in entries.items()})
+
+
+def rename(loaded: LoadedTask, section: str, old: str, new: str) -> Data:
+    """Rename an epoch, target or variable, and every use of it."""
+    data: Data = loaded.source.data
+    for use in loaded.uses:
+        if (value := _renamed_use(loaded, use, section, old, new)) is not None:
+            at = use.address
+            while get(data, at) is None:  # It was written in a short form.
+                at = at[:-1]
+            data = put(data, at, value)
+    data = _rename_key(data, (section,), old, new)
+    if section == "epochs":
+        data = _rename_key(data, ("layout",), old, new)
+    if section == "variables":
+        data = _rename_key(data, ("trials", "staircases"), old, new)
+        for block in loaded.blocks:
+            at = block.settings.address
+            data = _rename_key(data, (*at, "factors"), old, new)
+            for index in range(len(block.settings.rows or ())):
+                data = _rename_key(data, (*at, "rows", index), old, new)
+    return data
+
+
+def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str) -> Any:
+    """The use's new value, or None if it stays."""
+    role, value = use.role, use.value
+    if isinstance(role, roles.NameRole):
+        names_it = section == f"{role.refers_to}s" or (role.refers_to, section) == (
+            "region",
+            "targets",
+        )
+        return new if names_it and value == old else None
+    if isinstance(role, roles.SourceRole):
+        if isinstance(value, tuple):
+            renames = section == "variables" and old in value
+            return [new if name == old else name for name in value] if renames else None
+        return (
+            new if section == "targets" and loaded.leader(follower_of(use), value) == old else None
+        )
+    if isinstance(role, WeightsRole) or use.spec.key == "same":
+        return new if section == "variables" and value == old else None
+    if section == "epochs" or not role.expressions(value):
+        return None
+    if section == "variables" and old in getattr(role, "local_names", ()):
+        return None
+
+    def in_expression(text: Any) -> Any:
+        def swap(word: re.Match[str]) -> str:
+            is_ours = word[1] == old and bool(word[2]) == (section == "targets")
+            return new + (word[2] or "") if is_ours else word[0]
+
+        return _WORD.sub(swap, text) if isinstance(text, str) else text
+
+    if isinstance(role, roles.PointsRole):
+        points = get(loaded.source.data, use.address)
+        return [[in_expression(axis) for axis in point] for point in points]
+    if isinstance(role, roles.TextRole):
+        # Only up to a colon that starts a style, or a variable `f` would be found in `{x:f}`.
+        slots = r"""\{\{|\{(?:'[^']*'|"[^"]*"|[^{}:'"])*"""
+        renamed = re.sub(slots, lambda m: in_expression(m[0]), value)
+    else:
+        renamed = in_expression(value)
+    return renamed if renamed != value else None
+
+
+def remove_epoch(loaded: LoadedTask, name: str) -> Data:
+    """The arrows that lead to it go too."""
+    data: Data = loaded.source.data
+    for use in reversed(list(loaded.naming("epoch"))):
+        if use.value == name and use.spec.key == "goto":
+            data = put(data, use.item.address, None)
+    for index, condition in enumerate(get(data, ("always",)) or ()):
+        skipped = get(condition, ("except",))
+        if name in (skipped := skipped if isinstance(skipped, list) else [skipped]):
+            data = put(data, ("always", index, "except"), [e for e in skipped if e != name] or None)
+    data = put(put(data, ("epochs", name), None), ("layout", name), None)
+    others = [epoch for epoch in loaded.task.epochs if epoch not in (name, END)]
+    return put(data, ("start",), others[0]) if loaded.task.start == name and others else data

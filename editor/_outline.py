@@ -1,0 +1,115 @@
+"""The left pane: the parts of a task that are not in the graph."""
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBoxLayout, QWidget
+
+from editor import _actions
+from editor._context import TaskContext
+from editor._document import Document
+from tg._model.kinds import Target
+from tg._problems import Address
+from tg.qt._editing import tool_button
+from tg.qt._forms import fill_kinds_menu
+from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
+from tg.qt._value_editors import as_typed
+
+_PARTS: dict[Address, str] = {
+    (): "Task and workspace",
+    ("trials",): "Trials",
+    ("always",): "In any epoch",
+}
+
+
+class AddressList(QListWidget):
+    chosen = Signal(object)
+
+    def __init__(self, context: TaskContext, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.addresses: list[Address] = []
+        self._context = context
+        self.itemSelectionChanged.connect(self._announce)
+
+    @property
+    def address(self) -> Address | None:
+        return next((self.addresses[self.row(item)] for item in self.selectedItems()), None)
+
+    def _announce(self) -> None:
+        if (address := self.address) is not None:
+            self.chosen.emit(address)
+
+    def show_rows(self, rows: dict[Address, str], chosen: Address) -> None:
+        self.addresses = list(rows)
+        with QSignalBlocker(self):
+            while self.count() > len(rows):
+                self.takeItem(self.count() - 1)
+            self.addItems([""] * (len(rows) - self.count()))
+            self.clearSelection()
+            for index, (address, words) in enumerate(rows.items()):
+                found = {p.severity for p in self._context.problems_under(address) if address}
+                color = QColor(ERROR_COLOR if "error" in found else WARNING_COLOR)
+                self.item(index).setText(" ".join(words.split("\n")))
+                self.item(index).setData(Qt.ItemDataRole.ForegroundRole, color if found else None)
+                if address == chosen:
+                    self.setCurrentRow(index)
+                    self.item(index).setSelected(True)
+
+
+class Outline(QWidget):
+    chosen = Signal(object)
+    added = Signal(object)
+
+    def __init__(self, document: Document, context: TaskContext) -> None:
+        super().__init__()
+        self._document = document
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(6, 6, 2, 6)
+        self.parts = AddressList(context, "Parts")
+        self._column.addWidget(self.parts)
+        self.targets = AddressList(context, "Targets")
+        self.variables = AddressList(context, "Variables")
+        self.add_target, self.remove_target = self._section("Targets", self.targets)
+        self.add_variable, self.remove_variable = self._section("Variables", self.variables)
+        self.add_target.setMenu(QMenu(self))
+        self.add_target.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        fill_kinds_menu(self.add_target.menu(), Target, self._add_target)
+        self.add_variable.clicked.connect(lambda: self.added.emit(_actions.add_variable(document)))
+        for listing in (self.parts, self.targets, self.variables):
+            listing.chosen.connect(self.chosen)
+
+    def _add_target(self, shape: str) -> None:
+        self.added.emit(_actions.add_target(self._document, shape))
+
+    def _remove(self, address: Address | None) -> None:
+        if address:
+            _actions.remove(self._document, address)
+
+    def _section(self, title: str, listing: AddressList) -> tuple[QToolButton, QToolButton]:
+        label = plain_label(title)
+        label.setStyleSheet("font-weight: bold")
+        add = tool_button("Add", "add", f"Add to {title.lower()}")
+        remove = tool_button("Remove", "remove", f"Remove from {title.lower()}")
+        remove.clicked.connect(lambda: self._remove(listing.address))
+        heading = QHBoxLayout()
+        heading.setSpacing(2)
+        heading.addWidget(label, 1)
+        heading.addWidget(add)
+        heading.addWidget(remove)
+        self._column.addLayout(heading)
+        self._column.addWidget(listing, 1)
+        return add, remove
+
+    def refresh(self, chosen: Address) -> None:
+        task = self._document.loaded.task
+        self.parts.show_rows(_PARTS, chosen)
+        self.parts.setFixedHeight(len(_PARTS) * self.parts.sizeHintForRow(0) + 8)
+        targets = task.targets.items()
+        self.targets.show_rows({t.address: f"{n}  ({t.kind or '?'})" for n, t in targets}, chosen)
+        variables = task.variables.items()
+        self.variables.show_rows(
+            {v.address: f"{n} = {as_typed(v.value)}" for n, v in variables}, chosen
+        )
+        self.remove_target.setEnabled(self.targets.address is not None)
+        self.remove_variable.setEnabled(self.variables.address is not None)

@@ -1,0 +1,136 @@
+"""Runs the task as `tg run` would, and shows what it says and what it saved."""
+
+import codecs
+import itertools
+import sys
+from pathlib import Path
+
+from PySide6.QtCore import QProcess, QProcessEnvironment, QUrl, Signal
+from PySide6.QtGui import QDesktopServices, QFontDatabase
+from PySide6.QtWidgets import (
+    QComboBox,
+    QHBoxLayout,
+    QPlainTextEdit,
+    QPushButton,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from runner._folder import choose_folder
+from runner._plan import RunOptions
+from runner._terminal import CONTROL_VARIABLE
+from tg import Run, read_run
+from tg._expressions.functions import as_text
+from tg.qt._plain import plain_label
+
+_TABLES = ("trials", "events", "kinematics", "frames")
+_MOST_ROWS = 2000
+
+
+class RunLog(QPlainTextEdit):
+    """The run is a process of its own, so that nothing in the editor can hold it up."""
+
+    state_changed = Signal()
+    ended = Signal(object, bool)  # The folder, and whether all went well.
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.setPlaceholderText("What a run says appears here.")
+        self._folder = Path()
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._process = QProcess(self)
+        environment = QProcessEnvironment.systemEnvironment()
+        environment.insert(CONTROL_VARIABLE, "1")
+        environment.insert("PYTHONIOENCODING", "utf-8")
+        self._process.setProcessEnvironment(environment)
+        self._process.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
+        self._process.readyRead.connect(self._read)
+        self._process.stateChanged.connect(lambda _: self.state_changed.emit())
+        self._process.errorOccurred.connect(
+            lambda: self.appendPlainText(self._process.errorString())
+        )
+        self._process.finished.connect(lambda status: self.ended.emit(self._folder, status == 0))
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.state() != QProcess.ProcessState.NotRunning
+
+    def start(self, task: Path, rig: Path | None, subject: str) -> None:
+        self.clear()
+        self._folder = choose_folder(RunOptions(task, subject=subject), task.parent / "runs")
+        flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
+        # With -P, a user's folder that is named like one of our packages is not imported.
+        self._process.start(sys.executable, ["-P", "-m", "tg", "run", str(task), *flags])
+
+    def stop(self, *, wait: bool = False) -> None:
+        if self.is_running:
+            self._process.write(b"stop\n")
+            if wait:
+                self._process.waitForFinished(30_000)
+
+    def _read(self) -> None:
+        text = self._decoder.decode(bytes(self._process.readAll().data()))
+        self.moveCursor(self.textCursor().MoveOperation.End)
+        self.insertPlainText(text.replace("\r", ""))
+        self.ensureCursorVisible()
+
+
+class Results(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.run: Run | None = None
+        self.choice = QComboBox()
+        self.choice.addItems([f"{name}.tsv" for name in _TABLES])
+        self.choice.currentIndexChanged.connect(self._fill)
+        self._caption = plain_label("The tables of the last run appear here.")
+        self._caption.setMinimumWidth(1)
+        self._open = QPushButton("Open folder")
+        self._open.clicked.connect(self._open_folder)
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        heading = QHBoxLayout()
+        heading.addWidget(self.choice)
+        heading.addWidget(self._caption, 1)
+        heading.addWidget(self._open)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(4, 4, 4, 0)
+        column.addLayout(heading)
+        column.addWidget(self.table)
+        self.setEnabled(False)
+
+    def show_run(self, folder: Path) -> bool:
+        """Returns False if the run never got as far as having a folder."""
+        try:
+            self.run = read_run(folder)
+        except ValueError:
+            return False
+        self.setEnabled(True)
+        self._fill()
+        return True
+
+    def _fill(self) -> None:
+        if self.run is None:
+            return
+        table = getattr(self.run, _TABLES[self.choice.currentIndex()])
+        rows = list(itertools.islice(table, _MOST_ROWS))
+        part = f"The first {_MOST_ROWS:,} rows, from " if len(rows) == _MOST_ROWS else ""
+        self._caption.setText(f"{part}{self.run.path}")
+        self.table.setRowCount(len(rows))
+        self.table.setColumnCount(len(table.columns))
+        self.table.setHorizontalHeaderLabels(table.columns)
+        for index, row in enumerate(rows):
+            for column, value in enumerate(row.values()):
+                self.table.setItem(
+                    index, column, QTableWidgetItem("" if value is None else as_text(value))
+                )
+        self.table.resizeColumnsToContents()
+
+    def _open_folder(self) -> None:
+        if self.run:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(self.run.path))

@@ -1,0 +1,73 @@
+"""What the widgets of a form have in common.
+
+They edit a file's plain data, not its model, so that a wrong value can be shown and mended. An
+editor never changes its own value: it reports the wish, and is then shown the result.
+"""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+from PySide6.QtWidgets import QToolButton, QWidget
+
+from tg._model.settings import Settings
+from tg._problems import Address, Problem
+
+Report = Callable[[Any], None]  # Takes the new value; None removes the key.
+
+
+class FormContext(Protocol):
+    """What forms need to know of the file that they edit."""
+
+    @property
+    def folder(self) -> Path: ...
+
+    def names(self, referent: str) -> list[str]:
+        """What a field could name: `target`, `epoch`, `source`, `value` and so on."""
+
+    def item_at(self, address: Address) -> Settings | None: ...
+
+    def problems_under(self, address: Address) -> Sequence[Problem]: ...
+
+    def new_item(
+        self, declaration: type[Settings], kind: str | None, at: Address
+    ) -> dict[str, Any]:
+        """Plain data for a new item, its required fields filled with likely values."""
+
+
+class Editor(QWidget):
+    is_wide = False  # It wants a row of its own, below its label.
+
+    def __init__(self, context: FormContext, report: Report) -> None:
+        super().__init__()
+        self.context = context
+        self._report = report
+        self._is_retired = False
+
+    def report(self, value: Any) -> None:
+        if not self._is_retired:
+            self._report(value)
+
+    def show_value(self, value: Any, address: Address) -> None:
+        raise NotImplementedError
+
+    def reveal(self, address: Address) -> None:
+        """Bring what is at `address`, inside this editor's value, into view."""
+        self.setFocus()
+
+    def retire(self) -> None:
+        """Remove it. Losing the focus must not make it write to what now stands in its place."""
+        for editor in (self, *self.findChildren(Editor)):
+            editor._is_retired = True
+        self.hide()
+        self.setObjectName("")
+        self.deleteLater()
+
+
+def tool_button(text: str, name: str, tip: str) -> QToolButton:
+    button = QToolButton()
+    button.setText(text)
+    button.setObjectName(name)
+    button.setToolTip(tip)
+    button.setAccessibleName(tip)
+    return button

@@ -1,0 +1,182 @@
+"""How epochs and conditions are drawn."""
+
+import math
+from typing import Any
+
+from PySide6.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QFontMetricsF,
+    QPainter,
+    QPainterPath,
+    QPainterPathStroker,
+    QPalette,
+    QPen,
+    QPolygonF,
+)
+from PySide6.QtWidgets import QApplication, QGraphicsItem
+
+from tg._model.kinds import END
+from tg.qt._graph_model import ALWAYS, LINE_HEIGHT, TITLE_HEIGHT, Arrow, Node
+from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_tip
+from tg.qt._routing import Route
+
+_Role = QPalette.ColorRole
+_HANDLE = 6
+_LABEL_FLAGS = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+_START_COLOR = "#2e9e5b"
+
+
+def _font(pixels: int, *, bold: bool = False) -> QFont:
+    font = QFont(QApplication.font())
+    font.setPixelSize(pixels)
+    font.setBold(bold)
+    return font
+
+
+def _color(role: QPalette.ColorRole, alpha: int = 255) -> QColor:
+    color = QApplication.palette().color(QPalette.ColorGroup.Active, role)
+    color.setAlpha(alpha)
+    return color
+
+
+def _pen(item: QGraphicsItem, severity: str | None) -> QPen:
+    if item.isSelected():
+        return QPen(_color(_Role.Highlight), 2.5)
+    if severity:
+        return QPen(QColor(ERROR_COLOR if severity == "error" else WARNING_COLOR), 2)
+    return QPen(_color(_Role.Text, 150), 1.2)
+
+
+def label_size(words: str) -> QSizeF:
+    box = QFontMetricsF(_font(11)).boundingRect(QRectF(0, 0, 130, 200), _LABEL_FLAGS, words)
+    return box.size() + QSizeF(8, 2)
+
+
+class NodeItem(QGraphicsItem):
+    def __init__(self, node: Node, severity: str | None) -> None:
+        super().__init__()
+        self.node = node
+        self._severity = severity
+        width, height = node.size
+        self.box = QRectF(-width / 2, -height / 2, width, height)
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsMovable)
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsSelectable)
+        self.setZValue(1)
+        self.setToolTip(plain_tip("\n".join((node.title, *node.lines))))
+
+    @property
+    def handle(self) -> QPointF | None:
+        """The dot from which a new arrow is dragged, in the scene."""
+        return None if self.node.name == END else self.mapToScene(self.box.bottomRight())
+
+    def boundingRect(self) -> QRectF:
+        return self.box.adjusted(-2, -2, _HANDLE + 2, _HANDLE + 2)
+
+    def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
+        node, box = self.node, self.box
+        is_epoch = node.name not in (END, ALWAYS)
+        corner = 7 if is_epoch else box.height() / 2
+        outline = QPainterPath()
+        outline.addRoundedRect(box, corner, corner)
+        heading = QRectF(box.left(), box.top(), box.width(), TITLE_HEIGHT) if is_epoch else box
+        tint = (
+            QColor(_START_COLOR)
+            if node.is_start
+            else _color(_Role.Highlight if is_epoch else _Role.Text)
+        )
+        tint.setAlpha(70 if is_epoch else 25)
+        painter.fillPath(outline, _color(_Role.Base))
+        painter.save()
+        painter.setClipRect(heading)
+        painter.fillPath(outline, tint)
+        painter.restore()
+        pen = _pen(self, self._severity)
+        pen.setStyle(Qt.PenStyle.DashLine if node.name == ALWAYS else Qt.PenStyle.SolidLine)
+        painter.strokePath(outline, pen)
+        painter.setPen(_color(_Role.Text))
+        words = heading.adjusted(8, 0, -8, 0)
+        if node.is_start:
+            self._write(painter, _font(10), words, "start", Qt.AlignmentFlag.AlignRight)
+            words.adjust(0, 0, -30, 0)
+        side = Qt.AlignmentFlag.AlignLeft if is_epoch else Qt.AlignmentFlag.AlignHCenter
+        self._write(painter, _font(13 if is_epoch else 12, bold=is_epoch), words, node.title, side)
+        for index, line in enumerate(node.lines):
+            top = heading.bottom() + 4 + index * LINE_HEIGHT
+            row = QRectF(box.left() + 8, top, box.width() - 16, LINE_HEIGHT)
+            self._write(painter, _font(11), row, line, side)
+        if self.handle is not None:
+            painter.setPen(QPen(_color(_Role.Base), 1.5))
+            painter.setBrush(_color(_Role.Highlight))
+            painter.drawEllipse(box.bottomRight(), _HANDLE, _HANDLE)
+
+    @staticmethod
+    def _write(
+        painter: QPainter, font: QFont, box: QRectF, text: str, side: Qt.AlignmentFlag
+    ) -> None:
+        painter.setFont(font)
+        short = QFontMetricsF(font).elidedText(text, Qt.TextElideMode.ElideRight, box.width())
+        painter.drawText(box, side | Qt.AlignmentFlag.AlignVCenter, short)
+
+
+class ArrowItem(QGraphicsItem):
+    """The line of a condition. Its label is an item of its own, above every line."""
+
+    def __init__(self, arrow: Arrow, severity: str | None) -> None:
+        super().__init__()
+        self.arrow = arrow
+        self.severity = severity
+        self.label = LabelItem(self)
+        self._path = QPainterPath()
+        self._head = QPolygonF()
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsSelectable)
+
+    def take_route(self, route: Route) -> None:
+        self.prepareGeometryChange()
+        self._path = QPainterPath()
+        self._path.addPolygon(QPolygonF(route.points))
+        tip = route.points[-1]
+        angle = math.radians(QLineF(route.points[-3], tip).angle())
+        wings = (QPointF(-math.cos(angle + turn), math.sin(angle + turn)) for turn in (0.4, -0.4))
+        self._head = QPolygonF([tip, *(tip + wing * 10 for wing in wings)])
+        self.label.place(route.label)
+
+    def boundingRect(self) -> QRectF:
+        return self._path.boundingRect().adjusted(-10, -10, 10, 10)
+
+    def shape(self) -> QPainterPath:
+        stroker = QPainterPathStroker()
+        stroker.setWidth(10)
+        return stroker.createStroke(self._path)
+
+    def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
+        pen = _pen(self, self.severity)
+        pen.setStyle(Qt.PenStyle.DashLine if self.arrow.source == ALWAYS else Qt.PenStyle.SolidLine)
+        painter.strokePath(self._path, pen)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(pen.color())
+        painter.drawPolygon(self._head)
+
+
+class LabelItem(QGraphicsItem):
+    def __init__(self, line: ArrowItem) -> None:
+        super().__init__()
+        self.line = line
+        self.box = QRectF()
+        self.setZValue(0.5)
+
+    def place(self, box: QRectF) -> None:
+        self.prepareGeometryChange()
+        self.box = box
+
+    def boundingRect(self) -> QRectF:
+        return self.box
+
+    def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
+        line = self.line
+        is_marked = line.isSelected() or line.severity
+        painter.fillRect(self.box, _color(_Role.Base, 235))
+        painter.setPen(_pen(line, line.severity).color() if is_marked else _color(_Role.Text))
+        painter.setFont(_font(11))
+        painter.drawText(self.box.adjusted(3, 0, -3, 0), _LABEL_FLAGS, line.arrow.words)

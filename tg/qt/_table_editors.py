@@ -1,0 +1,130 @@
+"""Editors for a task's factors and rows."""
+
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout
+
+from tg._files.scalars import parse_keeping_spelling
+from tg._problems import Address
+from tg.qt._editing import Editor, FormContext, Report
+from tg.qt._value_editors import as_typed, parse_list
+
+_Grid = list[list[str]]
+
+
+class _GridEditor(Editor):
+    """A grid that always has a blank row to type in. Emptying a row removes it."""
+
+    is_wide = True
+
+    def __init__(self, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self.table = QTableWidget()
+        self.table.verticalHeader().hide()
+        self.table.horizontalHeader().setStretchLastSection(True)
+        self.table.itemChanged.connect(self._commit)
+        self._reported: Any = self
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.table)
+        self.setFocusProxy(self.table)
+
+    def _to_grid(self, value: Any) -> _Grid:
+        raise NotImplementedError
+
+    def _from_grid(self, grid: _Grid) -> Any:
+        raise NotImplementedError
+
+    def _grid(self) -> _Grid:
+        table = self.table
+        cells = [
+            [table.item(r, c) for c in range(table.columnCount())] for r in range(table.rowCount())
+        ]
+        return [[cell.text().strip() if cell else "" for cell in row] for row in cells]
+
+    def show_value(self, value: Any, address: Address) -> None:
+        # What is half typed has no place in the file yet, and must stay on the screen.
+        is_echo = repr(value) == repr(self._reported)
+        grid = self._grid() if is_echo else self._to_grid(value)
+        self._reported = value
+        self._fill(grid)
+
+    def _fill(self, grid: _Grid) -> None:
+        if not grid or any(grid[-1]):
+            grid = [*grid, [""] * max(map(len, grid), default=2)]
+        with QSignalBlocker(self.table):
+            self.table.setRowCount(len(grid))
+            self.table.setColumnCount(max(map(len, grid)))
+            for row, cells in enumerate(grid):
+                for column, text in enumerate(cells):
+                    if item := self.table.item(row, column):
+                        item.setText(text)
+                    else:
+                        self.table.setItem(row, column, QTableWidgetItem(text))
+        rows = min(len(grid), 8) + 1
+        self.table.setFixedHeight(rows * self.table.verticalHeader().defaultSectionSize() + 2)
+
+    def _commit(self) -> None:
+        self._reported = self._from_grid(grid := self._grid())
+        self._fill(grid)
+        self.report(self._reported)
+
+
+class FactorsEditor(_GridEditor):
+    def __init__(self, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self.table.setColumnCount(2)
+        self.table.setHorizontalHeaderLabels(["Variable", "Levels, as in 0, 90, 180"])
+
+    def _to_grid(self, value: Any) -> _Grid:
+        factors = value if isinstance(value, dict) else {}
+        return [[name, as_typed(levels)] for name, levels in factors.items()]
+
+    def _from_grid(self, grid: _Grid) -> Any:
+        return {name: parse_list(levels) for name, levels in grid if name} or None
+
+
+class RowsEditor(_GridEditor):
+    """Like a spreadsheet: the first row holds the variables' names."""
+
+    def __init__(self, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self.table.horizontalHeader().hide()
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.horizontalHeader().setMinimumSectionSize(60)
+        self.table.setToolTip(
+            "Type the variables' names in the first row, and a trial in each below."
+        )
+        self._written: dict[str, Any] = {}
+
+    def _fill(self, grid: _Grid) -> None:
+        super()._fill([[*row, ""] for row in grid] if grid and grid[0][-1] else grid)
+
+    def _to_grid(self, value: Any) -> _Grid:
+        rows = [row for row in value if isinstance(row, dict)] if isinstance(value, list) else []
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        # So that text such as "1" or "" is not turned into something else by an edit elsewhere.
+        self._written = {self._cell(v): v for row in rows for v in row.values()}
+        body = [[self._cell(row[name]) if name in row else "" for name in names] for row in rows]
+        return [names, *body] if names else []
+
+    @staticmethod
+    def _cell(value: Any) -> str:
+        text = as_typed(value)
+        is_mistakable = isinstance(value, str) and (
+            not text or parse_keeping_spelling(text) != text
+        )
+        return f'"{text}"' if is_mistakable else text
+
+    def _from_grid(self, grid: _Grid) -> Any:
+        names, *body = grid
+        rows = [
+            {
+                name: self._written.get(cell, parse_keeping_spelling(cell))
+                for name, cell in zip(names, cells, strict=True)
+                if name and cell
+            }
+            for cells in body
+        ]
+        return [row for row in rows if row] or None

@@ -1,0 +1,222 @@
+"""Editors for a field that holds one value, or a list that fits on a line."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QColor, QIcon, QKeyEvent, QKeySequence, QPixmap, QWheelEvent
+from PySide6.QtWidgets import (
+    QColorDialog,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QLineEdit,
+    QPlainTextEdit,
+    QSizePolicy,
+)
+
+from tg._files import yaml_writer
+from tg._files.scalars import Value, parse_keeping_spelling, spell
+from tg._files.yaml_source import parse_source
+from tg._model import roles
+from tg._model.keys import KEY_CHOICES
+from tg._model.settings import FieldSpec
+from tg._model.trials import TableRole
+from tg._problems import Address, BadValueError, ProblemError
+from tg.qt._editing import Editor, FormContext, Report, tool_button
+
+
+def as_typed(value: Any) -> str:
+    if value is None or isinstance(value, Value):
+        return "" if value is None else spell(value) if value == value else ".nan"
+    text = yaml_writer.inline(value)
+    return text[1:-1] if isinstance(value, list) else text
+
+
+def parse_list(text: str) -> Any:
+    """`0, 45, 90` as a list. What is no list stays text, for the checker to explain."""
+    try:
+        return parse_source(f"[{text}]", Path()).data
+    except ProblemError:
+        return text
+
+
+def _parse(text: str, spec: FieldSpec) -> Any:
+    role = spec.role
+    if not text.strip():
+        return "" if spec.required and type(role) is roles.TextRole else None
+    if isinstance(role, roles.ColorRole) and "," in text and "{" not in text:
+        return parse_list(text)
+    is_single = isinstance(role, roles.LabelRole | roles.FormulaRole) or type(role) is roles.Role
+    if spec.container or isinstance(role, roles.PointsRole) or (not is_single and "," in text):
+        return parse_list(text)
+    if isinstance(role, roles.LabelRole | roles.SourceRole) or spec.value_type is str:
+        return text if type(role) is roles.TextRole else text.strip()
+    return parse_keeping_spelling(text.strip())
+
+
+class Line(QLineEdit):
+    def event(self, event: QEvent) -> bool:
+        # With nothing typed here to undo, the keys belong to the window.
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
+            if not self.isModified() and any(map(event.matches, keys)):
+                return False
+        return super().event(event)
+
+
+class Choice(QComboBox):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setMaxVisibleItems(24)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # Scrolling the form must not change the task.
+
+    def offer(self, options: list[str]) -> None:
+        if options != [self.itemText(index) for index in range(self.count())]:
+            self.clear()
+            self.addItems(options)
+
+
+class LineEditor(Editor):
+    """A line of text, with a list of suggestions or a picker where the field's role has one."""
+
+    def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self._spec = spec
+        self._shown = ""
+        self._choice = Choice() if self._suggestions() is not None else None
+        self.line = Line()
+        self.line.setPlaceholderText(as_typed(spec.default))
+        self.line.editingFinished.connect(self._commit)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(2)
+        if self._choice:
+            self._choice.setLineEdit(self.line)
+            self._choice.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+            self._choice.setCompleter(None)  # type: ignore[arg-type]
+            self._choice.activated.connect(self._commit)
+        row.addWidget(self._choice or self.line)
+        self.setFocusProxy(self._choice or self.line)
+        self._picker = None
+        is_color = isinstance(spec.role, roles.ColorRole)
+        is_media = isinstance(spec.role, roles.MediaRole) and spec.role.medium != "speech"
+        if is_color or is_media or isinstance(spec.role, TableRole):
+            self._picker = tool_button("…", "pick", f"Choose a {'colour' if is_color else 'file'}")
+            self._picker.clicked.connect(self._pick_color if is_color else self._pick_file)
+            row.addWidget(self._picker)
+
+    def _suggestions(self) -> list[str] | None:
+        role = self._spec.role
+        if self._spec.container is None and isinstance(role, roles.NameRole):
+            return self.context.names(role.refers_to)
+        if isinstance(role, roles.SourceRole):
+            return self.context.names("source")
+        if isinstance(role, roles.KeyRole):
+            return list(KEY_CHOICES)
+        is_switch = isinstance(role, roles.FlagRole) and not self._spec.required
+        return ["true", "false"] if is_switch else None
+
+    def show_value(self, value: Any, address: Address) -> None:
+        self._shown = as_typed(value)
+        if self._choice:
+            self._choice.offer(self._suggestions() or [])
+            self._choice.setCurrentIndex(self._choice.findText(self._shown))
+        if self.line.text() != self._shown:
+            self.line.setText(self._shown)
+            self.line.setCursorPosition(0)
+        self.line.setModified(False)
+        if self._picker and isinstance(self._spec.role, roles.ColorRole):
+            swatch = QPixmap(14, 14)
+            color = self._color(self._spec.default if value is None else value)
+            swatch.fill(color or QColor(0, 0, 0, 0))
+            self._picker.setIcon(QIcon(swatch) if color else QIcon())
+
+    def _commit(self) -> None:
+        if self.line.text() != self._shown:
+            self._shown = self.line.text()
+            self.report(_parse(self._shown, self._spec))
+
+    def _color(self, value: Any) -> QColor | None:
+        role = roles.ColorRole()
+        try:
+            return QColor(*role.accept(role.parse(value)))
+        except BadValueError:
+            return None
+
+    def _pick_color(self) -> None:
+        color = QColorDialog.getColor(self._color(self._shown) or QColor("white"), self)
+        if color.isValid():
+            self.report(color.name())
+
+    def _pick_file(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self, "Choose a file", str(self.context.folder))
+        if name:
+            is_same_drive = Path(name).anchor == self.context.folder.anchor
+            path = os.path.relpath(name, self.context.folder) if is_same_drive else name
+            braces = str.maketrans({"{": "{{", "}": "}}"})
+            text = Path(path).as_posix()
+            self.report(
+                text.translate(braces) if isinstance(self._spec.role, roles.TextRole) else text
+            )
+
+
+class ChoiceEditor(Editor):
+    def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self._options: list[Any] = list(spec.choices) or [True, False]
+        self._default = spec.default
+        self.choice = Choice()
+        self.choice.activated.connect(self._commit)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.choice)
+        self.setFocusProxy(self.choice)
+
+    def show_value(self, value: Any, address: Address) -> None:
+        shown = as_typed(self._default if value is None else value)
+        self.choice.offer([as_typed(option) for option in self._options])
+        self.choice.setPlaceholderText(shown)
+        self.choice.setCurrentIndex(self.choice.findText(shown))
+
+    def _commit(self, index: int) -> None:
+        self.report(None if self._options[index] == self._default else self._options[index])
+
+
+class _Paragraphs(QPlainTextEdit):
+    def __init__(self, finished: Any) -> None:
+        super().__init__()
+        self._finished = finished
+        self.setTabChangesFocus(True)
+
+    def focusOutEvent(self, event: Any) -> None:
+        super().focusOutEvent(event)
+        self._finished()
+
+
+class ProseEditor(Editor):
+    """Several lines of text. They are taken when the focus leaves."""
+
+    def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
+        super().__init__(context, report)
+        self._spec = spec
+        self.text = _Paragraphs(self._commit)
+        self.text.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 14)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.text)
+        self.setFocusProxy(self.text)
+
+    def show_value(self, value: Any, address: Address) -> None:
+        self.text.setPlainText(as_typed(value))
+
+    def _commit(self) -> None:
+        if self.text.document().isModified():
+            self.text.document().setModified(False)
+            self.report(_parse(self.text.toPlainText(), self._spec))
