@@ -74,9 +74,8 @@ def main() -> int:
     for name, results in rounds.items():
         worst = max(result["worst"] for result in results)
         each = " ".join(f"{result['p99']:.3f}" for result in results)
-        print(
-            f"{name:<16}{typical(name, 'median'):8.3f}{typical(name, 'p99'):8.3f}{worst:8.3f}   {each}"
-        )
+        figures = typical(name, "median"), typical(name, "p99"), worst
+        print(f"{name:<16}{''.join(f'{figure:8.3f}' for figure in figures)}   {each}")
     cost = typical("TG cost", "median") * _RATE / 1000
     lateness = typical("TG lateness", "p99") / max(typical("bare lateness", "p99"), 0.001)
     print(f"Median tick cost: {cost:.3f} of the period (target: under 0.1)")

@@ -68,7 +68,8 @@ def _table(declaration: type[Settings], shown_already: type[Settings]) -> Iterat
         yield from ("", "| Key | Takes | Default | Meaning |", "|---|---|---|---|")
     for spec in specs:
         default = "" if spec.default in (None, [], {}, "") else f"`{inline(spec.default)}`"
-        yield f"| `{spec.key}` | {_takes(spec)} | {'required' if spec.required else default} | {spec.help} |"
+        cells = f"`{spec.key}`", _takes(spec), "required" if spec.required else default, spec.help
+        yield f"| {' | '.join(cells)} |"
 
 
 def _lines() -> Iterator[str]:

@@ -39,8 +39,8 @@ class Pacer:
         self._last_flip = flipped_at
         self._grid = max(self._grid + self.period, flipped_at)
         self._draw_s = min(max(draw_s, 0.95 * self._draw_s), self.period)
-        if interval is not None and interval > _LATE * self.period:
-            self._margin = min(self._margin + 0.002, self.period)
+        if interval is not None and interval > 1.1 * self.period:
+            self._margin = min(self._margin + min(interval - self.period, 0.002), self.period)
         else:
             self._margin = max(self._margin - 0.00002, _LEAST_MARGIN_S)
         return interval, is_late

@@ -124,7 +124,10 @@ def _cost(surface: pygame.Surface) -> int:
 def _rotated(surface: pygame.Surface, degrees: float) -> pygame.Surface:
     if degrees % 90 == 0:
         return pygame.transform.rotate(surface, degrees % 360) if degrees % 360 else surface
-    return pygame.transform.rotozoom(surface.convert_alpha(), degrees % 360, 1)
+    # A clear border gives the slanted edges something to blend into.
+    bordered = pygame.Surface((surface.get_width() + 4, surface.get_height() + 4), pygame.SRCALPHA)
+    bordered.blit(surface, (2, 2))
+    return pygame.transform.rotozoom(bordered, degrees % 360, 1)
 
 
 @lru_cache
