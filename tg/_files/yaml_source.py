@@ -18,6 +18,7 @@ from tg._files.scalars import parse_keeping_spelling
 from tg._problems import Address, Place, Problem, ProblemError, Severity, shorten
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"nesting is deeper than {_limits.YAML_DEPTH} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
 _ODD_SPACES = "\u00a0\u2007\u202f\u3000\u200b"
 _ODD_INDENT = re.compile(rf"^ *[\t{_ODD_SPACES}]", re.MULTILINE)
@@ -98,6 +99,9 @@ def _syntax_problem(error: yaml.YAMLError, source: Source) -> Problem:
     cause = getattr(error, "problem", None) or str(error).splitlines()[0]
     if (opened := getattr(error, "context_mark", None)) and opened.line + 1 != line:
         cause += f" ({getattr(error, 'context', '')} from line {opened.line + 1})"
+    place = Place(str(source.path), line, column)
+    if "nesting depth" in cause:  # The parser looks ahead, and can get there first.
+        return Problem(place, _TOO_DEEP, "too-deep")
     nearby = "\n".join(source.text.split("\n")[max(line - 2, 0) : line])
     if _ODD_INDENT.search(nearby):
         hint = "Indent with ordinary spaces; there is a tab or a special space here."
@@ -107,7 +111,6 @@ def _syntax_problem(error: yaml.YAMLError, source: Source) -> Problem:
         hint = "Between double quotes a backslash is special. Write / or use single quotes."
     else:
         hint = "Check the indentation and brackets, and quote text that holds : # { } [ ] or ,"
-    place = Place(str(source.path), line, column)
     return Problem(place, f"this is not valid YAML: {cause}", "yaml-syntax", hint)
 
 
@@ -147,7 +150,7 @@ class _Builder:
             message = f"with its aliases expanded, the file has over {_limits.YAML_VALUES:,} values"
             self._refuse(event, message, "too-large")
         if depth > _limits.YAML_DEPTH:
-            self._refuse(event, f"nesting is deeper than {_limits.YAML_DEPTH} levels", "too-deep")
+            self._refuse(event, _TOO_DEEP, "too-deep")
 
     def _node(self, event: Any, address: Address) -> Any:
         values_before, deepest_before = self._values, self._deepest

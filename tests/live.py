@@ -1,0 +1,183 @@
+"""Real processes, a pseudo-terminal for a trigger box, and a virtual X screen.
+
+Everything waits for a condition, never for a time, so a busy machine only makes it slower.
+"""
+
+import contextlib
+import ctypes
+import os
+import select
+import shutil
+import signal
+import struct
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from runner._terminal import CONTROL_VARIABLE
+from tg import read_run
+
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and ptys")
+
+
+def wait_for(condition, what="", seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what or condition}"
+        time.sleep(0.01)
+    return result
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+class Process:
+    def __init__(self, *arguments, env=None, out="run"):
+        self.out = Path(out)
+        self._log = Path(f"{self.out.name}.log")
+        flags = ["--out", out] if arguments[0] == "run" else []
+        with self._log.open("wb") as log:
+            self.popen = subprocess.Popen(
+                [sys.executable, "-m", "tg", *map(str, arguments), *flags],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {CONTROL_VARIABLE: "1"} | (env or {}),
+                start_new_session=True,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(encoding="utf-8", errors="replace")
+
+    @property
+    def run(self):
+        self.wait_until(lambda: (self.out / "run.json").exists(), "the run folder")
+        return read_run(self.out)
+
+    @property
+    def pids(self):
+        return self.run.info["processes"] | {"supervisor": self.popen.pid}
+
+    def wait_until(self, condition, what=""):
+        def met():
+            has_ended = self.popen.poll() is not None
+            result = condition()
+            assert result or not has_ended, f"it ended before {what}:\n{self.output}"
+            return result
+
+        return wait_for(met, what)
+
+    def wait_for_event(self, kind, name, count=1):
+        def seen():
+            return sum((r["kind"], r["name"]) == (kind, name) for r in self.run.events) >= count
+
+        self.wait_until(seen, f"{kind} {name}")
+
+    def type(self, command):
+        self.popen.stdin.write(f"{command}\n".encode())
+        self.popen.stdin.flush()
+
+    def finish(self):
+        status = self.popen.wait(120)
+        assert "Traceback" not in self.output, self.output
+        return status
+
+    def kill_all(self):
+        if sys.platform == "win32":
+            self.popen.kill()
+        else:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+        with contextlib.suppress(OSError):
+            self.popen.stdin.close()
+
+
+class TriggerBox:
+    """The far end of a serial cable."""
+
+    def __init__(self):
+        self._far, self._near = os.openpty()
+        self.port = os.ttyname(self._near)
+        self._received = []
+
+    @property
+    def levels(self):
+        """Each level in turn, without repeats."""
+        while self._far is not None and select.select([self._far], [], [], 0)[0]:
+            for byte in os.read(self._far, 4096):
+                if self._received[-1:] != [byte]:
+                    self._received.append(byte)
+        return self._received
+
+    def unplug(self):
+        if self._far is not None:
+            os.close(self._far)
+            os.close(self._near)
+            self._far = None
+
+
+class Screen:
+    def __init__(self, folder, size="1000x750"):
+        if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+            pytest.skip("needs Xvfb and xdotool")
+        self._picture = folder / "Xvfb_screen0"
+        reading, writing = os.pipe()
+        command = ["Xvfb", "-displayfd", str(writing), "-screen", "0", f"{size}x24", "-noreset"]
+        self._server = subprocess.Popen(
+            [*command, "-nolisten", "tcp", "-fbdir", folder],
+            pass_fds=[writing],
+            stderr=subprocess.DEVNULL,
+        )
+        os.close(writing)
+        with os.fdopen(reading) as pipe:
+            self.env = {"DISPLAY": f":{pipe.readline().strip()}", "SDL_AUDIODRIVER": "dummy"}
+
+    def do(self, *arguments):
+        command = ["xdotool", *map(str, arguments)]
+        return subprocess.run(
+            command, env=os.environ | self.env, capture_output=True, text=True
+        ).stdout
+
+    def ask_to_close(self, window):
+        """What a window manager sends when the close button is pressed."""
+        x11 = ctypes.CDLL("libX11.so.6")
+        x11.XOpenDisplay.restype, x11.XInternAtom.restype = ctypes.c_void_p, ctypes.c_ulong
+        display = ctypes.c_void_p(x11.XOpenDisplay(self.env["DISPLAY"].encode()))
+        kind, what = (
+            x11.XInternAtom(display, n, 0) for n in (b"WM_PROTOCOLS", b"WM_DELETE_WINDOW")
+        )
+        client_message = struct.pack("iLiPLLil", 33, 0, 1, 0, int(window), kind, 32, what)
+        x11.XSendEvent(
+            display,
+            ctypes.c_ulong(int(window)),
+            0,
+            ctypes.c_long(0),
+            client_message.ljust(192, b"\0"),
+        )
+        x11.XCloseDisplay(display)
+
+    def pixels(self):
+        """As (row, column, red green blue)."""
+        data = self._picture.read_bytes()
+        header = struct.unpack(">25I", data[:100])
+        width, height, start = header[4], header[5], header[0] + 12 * header[19]
+        return np.frombuffer(data, np.uint8, width * height * 4, start).reshape(height, width, 4)[
+            ..., 2::-1
+        ]
+
+    def color(self, x, y):
+        return tuple(int(part) for part in self.pixels()[y, x])
+
+    def close(self):
+        self._server.terminate()
+        self._server.wait()

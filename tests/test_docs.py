@@ -1,0 +1,68 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import tg
+from tests.support import ROOT, codes_of, run_virtual, write, write_script
+from tg._check.checker import check
+from tg._expressions.functions import DRAWS, FUNCTIONS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S
+    )
+
+
+def test_the_reference_is_what_the_declarations_say():
+    script = runpy.run_path(ROOT / "scripts/write_reference.py")
+    assert script["PAGE"].read_text(encoding="utf-8") == script["reference"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_task_the_rig_and_the_python_example_work_together(capsys):
+    task = write("t.yaml", blocks("tasks.md", "yaml")[0])
+    assert check(task, write("rig.yaml", blocks("rigs.md", "yaml")[0])).problems == []
+    [example] = blocks("run-folder.md", "python")
+    folder = re.search(r'read_run\("(.*)"\)', example)[1]
+    run_virtual(task, "--script", write_script((0, "hand.x", 10)), "--duration", 20, out=folder)
+    names = {}
+    exec(example, names)
+    assert {"hit", "miss"} <= set(names["outcomes"])
+
+
+def test_the_examples_of_trials_have_no_errors():
+    Path("rotated.csv").write_text("angle,rotation,share\n0,30,1\n180,30,2\n")
+    epochs = (
+        "epochs: {a: {events: [{do: start_trial}], conditions: [{when: trials_done, goto: end}]}}"
+    )
+    for block in blocks("tasks.md", "yaml")[2:]:
+        assert set(codes_of(block + epochs)) <= {"unused-variable"}
+
+
+def test_every_function_of_expressions_is_listed():
+    words = set(re.findall(r"\w+", (ROOT / "docs/tasks.md").read_text(encoding="utf-8")))
+    assert {*FUNCTIONS, *DRAWS} <= words
+
+
+def test_only_what_is_documented_is_public():
+    assert tg.__all__ == ["Run", "Table", "__version__", "read_run"]
+    modules = (
+        m.relative_to(ROOT)
+        for p in ("tg", "devices", "runner", "editor")
+        for m in (ROOT / p).rglob("*.py")
+    )
+    assert [module for module in modules if not any(part[0] == "_" for part in module.parts)] == []

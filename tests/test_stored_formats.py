@@ -1,0 +1,32 @@
+"""Samples of what users have stored. They are never changed: every later version must open them."""
+
+from pathlib import Path
+
+from tests.support import of_kind, run_virtual
+from tg import read_run
+from tg._check.checker import check
+from tg._model.kinds import Condition, Event, Target, Transform
+
+FORMATS = Path(__file__).parent / "formats"
+TASK = FORMATS / "task-1/every-kind.yaml"
+
+
+def test_a_task_and_a_rig_of_format_1_open_whole():
+    checked = check(TASK, FORMATS / "rig-1/rig.yaml")
+    assert checked.problems == []
+    assert (checked.rig.rig.rate, checked.rig.rig.outputs["light"].bit) == (500, 1)
+    counts = [
+        len({i.kind for i in checked.task.items if isinstance(i, f)})
+        for f in (Target, Transform, Event, Condition)
+    ]
+    assert counts == [10, 9, 19, 16]
+
+
+def test_a_run_folder_of_format_1_opens_and_its_task_still_gives_the_same_trials():
+    stored = read_run(FORMATS / "run-1")
+    assert stored.trials["outcome"] == ["miss"] * 2 + ["hit"] * 3 + ["miss"] * 4
+    assert stored.trials["size"] == [2, 2.5, 3, 3, 2.75, 2.75, 3, 3.25, 3.5]
+    task, script = (stored.path / stored.info[key] for key in ("task", "script"))
+    again = run_virtual(task, "--script", script, "--seed", stored.info["seed"])
+    assert list(again.trials) == list(stored.trials)
+    assert of_kind(again, "enter", "time", "name") == of_kind(stored, "enter", "time", "name")
