@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from tg import _limits
 from tg._engine.arrivals import LevelSample, PositionSample
 from tg._engine.clock import to_ticks
 from tg._files.scalars import Value, is_number, spell
@@ -38,7 +39,7 @@ def read_script(
     path: Path, inputs: ScriptInputs, rate: int, problems: list[Problem]
 ) -> dict[int, list[Sample]]:
     """The samples of each tick. Raises ProblemError; warnings go to `problems`."""
-    sheet = read_sheet(path, problems)
+    sheet = read_sheet(path, problems, _limits.SCRIPT_ROWS)
     columns = {name.lower(): name for name in sheet.columns}
     if missing := [name for name in _COLUMNS if name not in columns]:
         message = f"the script has no column '{missing[0]}'"

@@ -3,10 +3,9 @@
 from typing import Any
 
 from editor import _edits
-from editor._context import TaskContext
 from editor._document import Document
 from tg._check.names import name_fault
-from tg._model.kinds import END, Target
+from tg._model.kinds import END
 from tg._problems import Address, BadValueError
 from tg.qt._graph_model import ALWAYS, Position
 
@@ -51,11 +50,15 @@ def move_nodes(document: Document, positions: dict[str, Position]) -> None:
     document.put("move epoch", ("layout",), _layout(positions))
 
 
-def add_target(document: Document, shape: str) -> Address:
-    name = _edits.free_name("position" if shape == "none" else shape, _taken(document, "targets"))
-    at = "targets", name
-    document.put("add target", at, TaskContext(document).new_item(Target, shape, at))
-    return at
+def add_target(document: Document, item: dict[str, Any]) -> Address:
+    """It goes under the cursors, which would otherwise vanish behind it."""
+    name = _edits.free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
+    loaded = document.loaded
+    entries = [(other, document.data["targets"][other]) for other in loaded.task.targets]
+    cursors = [t.input in loaded.wiring.positions for t in loaded.task.targets.values()]
+    entries.insert([*cursors, True].index(True), (name, item))
+    document.put("add target", ("targets",), dict(entries))
+    return "targets", name
 
 
 def add_variable(document: Document) -> Address:

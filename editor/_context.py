@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from editor import _actions
 from editor._document import Document
 from tg._kinds.sound_events import SoundEvent
 from tg._model import roles
 from tg._model.kinds import END, Condition
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import RowSet
-from tg._problems import Address, Problem
+from tg._problems import Address, BadValueError, Problem
 
 # First values for required fields, by key, where the role alone suggests nothing useful.
 _LIKELY: dict[str, Any] = {
@@ -19,7 +23,7 @@ _LIKELY: dict[str, Any] = {
     "text": "Text",
     "name": "block",
     "test": True,
-    "of": [{"when": "timeout", "after": 1}],
+    "of": [{"when": "key", "key": "space"}],
     "steps": [0.1],
     "duration": 0.1,
     "cutoff": 15,
@@ -32,12 +36,14 @@ _EXTRAS: dict[str, dict[str, Any]] = {
     "move": {"x": 0, "y": 0},
     "look": {"color": "red"},
     "animate": {"duration": 1},
-    "invalid": {"input": "hand"},
 }
 
 
-class TaskContext:
+class TaskContext(QObject):
+    item_chosen = Signal(object, object)  # Its address and its form.
+
     def __init__(self, document: Document) -> None:
+        super().__init__(document)
         self._document = document
 
     @property
@@ -70,6 +76,17 @@ class TaskContext:
         problems = self._document.task_problems
         return [problem for problem in problems if problem.address[: len(address)] == address]
 
+    def note_chosen(self, address: Address, form: QWidget) -> None:
+        self.item_chosen.emit(address, form)
+
+    def rename_variable(self, old: str, new: str) -> bool:
+        try:
+            data = _actions.renamed(self._document, "variables", old, new)
+        except BadValueError:
+            return False
+        self._document.change(f"rename {old}", data)
+        return True
+
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
     ) -> dict[str, Any]:
@@ -81,6 +98,10 @@ class TaskContext:
             if spec.required and (value := self._likely(spec, declaration)) is not None:
                 item[spec.key] = value
         item |= _EXTRAS.get(kind or "", {})
+        if kind == "invalid":
+            item |= (
+                {"target": self.names("target")[-1]} if self.names("target") else {"input": "hand"}
+            )
         if issubclass(declaration, RowSet):
             item["factors"] = {"angle": [0, 90, 180, 270]}
         if issubclass(declaration, Condition) and isinstance(at[-1], int) and at[-2] != "of":

@@ -41,6 +41,7 @@ class Document(QObject):
         self.history = QUndoStack(self)
         self.path: Path | None = None
         self.rig_path: Path | None = None
+        self.is_example = False  # Then changes are saved under a new name.
         self.text = ""
         self._on_disk: tuple[str, bytes] | None = None
         self._reading_problems: list[Problem] = []
@@ -114,6 +115,7 @@ class Document(QObject):
         problems: list[Problem],
     ) -> None:
         self.path, self._on_disk, self._reading_problems = path, on_disk, problems
+        self.is_example = False
         self.history.clear()
         self._show(text)
 
@@ -125,11 +127,18 @@ class Document(QObject):
 
     def save(self, path: Path) -> None:
         """Raises OSError, leaving the file as it was."""
-        text, data = self._on_disk or ("", b"")
-        if self.text != text:
-            line_end = "\r\n" if b"\r\n" in data else "\n"
-            data, self._reading_problems = self.text.replace("\n", line_end).encode(), []
-        text_files.write_atomically(path, data)
-        self.path, self._on_disk = path.absolute(), (self.text, data)
+        text, data = self.text, self.data
+        if path.absolute().parent != self.folder:
+            data = _edits.rebase_paths(self.loaded, self.folder, path.absolute().parent)
+            text = text if equal(data, self.data) else patched(self.loaded.source, data)
+        old_text, content = self._on_disk or ("", b"")
+        if text != old_text:
+            content = text.replace("\n", "\r\n" if b"\r\n" in content else "\n").encode()
+        text_files.write_atomically(path, content)
+        if text != old_text:
+            self._reading_problems = []
+        self.path, self._on_disk = path.absolute(), (text, content)
+        self.change("keep paths right", data)
+        self.is_example = False
         self.history.setClean()
         self.check_again()

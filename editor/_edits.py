@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
+from tg._files.text import is_absolute, path_from
 from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask, follower_of
 from tg._model.settings import Use
-from tg._model.trials import WeightsRole
+from tg._model.trials import TableRole, WeightsRole
 from tg._problems import Address
 
 Data = dict[str, Any]
@@ -149,3 +151,14 @@ def remove_epoch(loaded: LoadedTask, name: str) -> Data:
     data = put(put(data, ("epochs", name), None), ("layout", name), None)
     others = [epoch for epoch in loaded.task.epochs if epoch not in (name, END)]
     return put(data, ("start",), others[0]) if loaded.task.start == name and others else data
+
+
+def rebase_paths(loaded: LoadedTask, old: Path, new: Path) -> Data:
+    """For a task that moves to another folder and leaves its tables and media where they are."""
+    data: Data = loaded.source.data
+    for use in loaded.uses:
+        is_media = isinstance(use.role, roles.MediaRole) and use.role.medium != "speech"
+        is_path = (is_media or isinstance(use.role, TableRole)) and use.value
+        if is_path and not is_absolute(use.value) and not (new / use.value).is_file():
+            data = put(data, use.address, path_from(new, old / use.value.replace("\\", "/")))
+    return data

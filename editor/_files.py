@@ -2,23 +2,16 @@
 
 from pathlib import Path
 
-from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
+from PySide6.QtWidgets import QFileDialog, QWidget
 
 from editor._document import Document
 from tg._examples import examples_folder
 from tg._files.text import describe_os_error
 from tg._problems import ProblemError
+from tg.qt._editing import finish_typing
 from tg.qt._plain import Button, tell
 
 _YAML_FILES = "YAML files (*.yaml *.yml);;All files (*)"
-
-
-def finish_typing() -> None:
-    """A shortcut does not move the focus, so what is being typed has not been taken yet."""
-    if widget := QApplication.focusWidget():
-        widget.clearFocus()
-        if widget.isVisible():
-            widget.setFocus()
 
 
 class Files:
@@ -53,7 +46,9 @@ class Files:
         return True
 
     def open_example(self) -> bool:
-        return self.open(examples_folder())
+        if was_opened := self.open(examples_folder()):
+            self._document.is_example = self._document.folder == examples_folder()
+        return was_opened
 
     def ask_for(self, title: str, folder: Path | None = None) -> Path | None:
         start = str(folder or self._document.folder)
@@ -63,7 +58,7 @@ class Files:
     def save(self) -> bool:
         finish_typing()
         document = self._document
-        if document.path is None:
+        if document.path is None or document.is_example:
             return self.save_as()
         if document.was_changed_by_others():
             question = f"Another program has changed {document.file_name}. Save over its changes?"
@@ -73,7 +68,8 @@ class Files:
 
     def save_as(self) -> bool:
         finish_typing()
-        dialog = QFileDialog(self._window, "Save the task", str(self._document.folder), _YAML_FILES)
+        folder = Path.cwd() if self._document.is_example else self._document.folder
+        dialog = QFileDialog(self._window, "Save the task", str(folder), _YAML_FILES)
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix("yaml")  # Added before the dialog asks about replacing a file.
         dialog.selectFile(self._document.file_name)

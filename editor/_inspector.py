@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from editor import _actions, _edits
@@ -73,13 +73,14 @@ class Inspector(QScrollArea):
         # Two epochs or targets share a form, so that the widget under the pointer stays.
         if self._page is None or page[:1] != self._page[:1]:
             self._replace_form(page)
+        if page != self._page:
+            self.complaint.hide()
         self._page, data = page, self._document.data
         self._title.setText(
             _actions.NOUNS[str(page[0])].title() if is_named else _TASK_PAGES[page][0]
         )
         self.name.setVisible(is_named)
         self.name.setText(str(page[1]) if is_named else "")
-        self.complaint.hide()
         self.make_start.setVisible(page[:1] == ("epochs",))
         self.make_start.setEnabled(is_named and page[1] != self._document.loaded.task.start)
         assert self.form is not None
@@ -103,6 +104,10 @@ class Inspector(QScrollArea):
     def reveal(self, address: Address) -> None:
         if self.form:
             self.form.reveal(address[len(self._form_address) :])
+
+    def scroll_to(self, form: QWidget) -> None:
+        # Once the layout has made room for it.
+        QTimer.singleShot(30, form, lambda: self.ensureWidgetVisible(form, 0, 10))
 
     def _change(self, value: Any) -> None:
         document, at = self._document, self._form_address

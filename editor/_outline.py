@@ -9,7 +9,7 @@ from editor._context import TaskContext
 from editor._document import Document
 from tg._model.kinds import Target
 from tg._problems import Address
-from tg.qt._editing import tool_button
+from tg.qt._editing import on_delete, tool_button
 from tg.qt._forms import fill_kinds_menu
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
 from tg.qt._value_editors import as_typed
@@ -64,6 +64,7 @@ class Outline(QWidget):
     def __init__(self, document: Document, context: TaskContext) -> None:
         super().__init__()
         self._document = document
+        self._context = context
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(6, 6, 2, 6)
         self.parts = AddressList(context, "Parts")
@@ -80,7 +81,8 @@ class Outline(QWidget):
             listing.chosen.connect(self.chosen)
 
     def _add_target(self, shape: str) -> None:
-        self.added.emit(_actions.add_target(self._document, shape))
+        item = self._context.new_item(Target, shape, ("targets", ""))
+        self.added.emit(_actions.add_target(self._document, item))
 
     def _remove(self, address: Address | None) -> None:
         if address:
@@ -92,6 +94,7 @@ class Outline(QWidget):
         add = tool_button("Add", "add", f"Add to {title.lower()}")
         remove = tool_button("Remove", "remove", f"Remove from {title.lower()}")
         remove.clicked.connect(lambda: self._remove(listing.address))
+        on_delete(listing, remove.click)
         heading = QHBoxLayout()
         heading.setSpacing(2)
         heading.addWidget(label, 1)

@@ -34,8 +34,9 @@ def equal(first: Any, second: Any) -> bool:
         return list(first) == list(second) and all(equal(v, second[k]) for k, v in first.items())
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(equal, first, second))
-    is_number = isinstance(first, int | float) and isinstance(second, int | float)
-    return same(first, second) and (not is_number or spell(first) == spell(second))
+    if isinstance(first, int) and isinstance(second, int):
+        return spell(first) == spell(second)
+    return same(first, second)
 
 
 def _origins(old: Any, new: Any) -> Iterator[tuple[_Key | None, _Key]]:
@@ -78,7 +79,8 @@ class _Patcher:
         return self._text[:start] + lines + self._text[end:]
 
     def _is_unchanged(self, at: Address, old: Any, new: Any) -> bool:
-        return not (self._expands_aliases and at in self._above_aliases) and equal(old, new)
+        is_expanded = self._expands_aliases and at in self._above_aliases
+        return not is_expanded and at not in self._source.mangled and equal(old, new)
 
     def _is_patchable(self, at: Address, old: Any, new: Any) -> bool:
         spans = self._source.spans
@@ -144,8 +146,15 @@ class _Patcher:
         is_block = isinstance(old, dict | list) and not span.flow
         if is_block and self._is_patchable(at, old, new):
             inner_start, _, lines = self._block(at, old, new)
-            return lines if inner_start <= start else head + text[after_head:inner_start] + lines
-        if is_block or span.start == span.end or not writer.fits_on_line(name, new, indent):
+            if inner_start <= start:  # It begins on the line of its dash.
+                return " " * indent + lines[indent:]
+            return head + text[after_head:inner_start] + lines
+        has_grown = not self._is_patchable(at, old, new) or len(new) > len(old)
+        if (
+            is_block
+            or span.start == span.end
+            or (has_grown and not writer.fits_on_line(name, new, indent))
+        ):
             remark = "" if is_block else text[span.end : end].rstrip()
             first_line, _, rest = writer.entry(name, new, indent).partition("\n")
             return f"{first_line}{remark}\n{rest}"
@@ -165,8 +174,7 @@ class _Patcher:
             else self._flow((*at, origin), old[origin], new[key], inside=True)
             for origin, key in pairs
         ]
-        is_mangled = any((*at, origin) in self._source.mangled for origin, _ in pairs)
-        if len(old) == len(new) and all(origin == key for origin, key in pairs) and not is_mangled:
+        if len(old) == len(new) and all(origin == key for origin, key in pairs):
             pieces: list[str] = []
             position = span.start
             for (_, key), value in zip(pairs, values, strict=True):

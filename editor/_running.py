@@ -59,9 +59,9 @@ class RunLog(QPlainTextEdit):
     def is_running(self) -> bool:
         return self._process.state() != QProcess.ProcessState.NotRunning
 
-    def start(self, task: Path, rig: Path | None, subject: str) -> None:
+    def start(self, task: Path, rig: Path | None, subject: str, runs: Path) -> None:
         self.clear()
-        self._folder = choose_folder(RunOptions(task, subject=subject), task.parent / "runs")
+        self._folder = choose_folder(RunOptions(task, subject=subject), runs)
         flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
         # With -P, a user's folder that is named like one of our packages is not imported.
         self._process.start(sys.executable, ["-P", "-m", "tg", "run", str(task), *flags])

@@ -13,16 +13,18 @@ from PySide6.QtWidgets import (
     QMenu,
     QSplitter,
     QTabWidget,
+    QWidget,
 )
 
 from editor import _actions
 from editor._context import TaskContext
 from editor._document import Document
-from editor._files import Files, finish_typing
+from editor._files import Files
 from editor._inspector import Inspector, page_of
 from editor._outline import Outline
 from editor._running import Results, RunLog
 from tg._problems import Address, has_errors, spell_address
+from tg.qt._editing import finish_typing
 from tg.qt._graph_view import GraphView
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, plain_label, tell
 
@@ -40,6 +42,7 @@ class EditorWindow(QMainWindow):
         self.document = Document(self)
         self.files = Files(self.document, self)
         context = TaskContext(self.document)
+        context.item_chosen.connect(self._follow_form)
         self.outline = Outline(self.document, context)
         self.graph = GraphView()
         self.inspector = Inspector(self.document, context)
@@ -161,6 +164,7 @@ class EditorWindow(QMainWindow):
     def show_afresh(self) -> None:
         self._chosen = ("epochs", self.document.loaded.task.start)
         self._refresh()
+        self.tabs.setCurrentWidget(self.problems)
         self.graph.fit()
         self.graph.setFocus()
 
@@ -205,6 +209,11 @@ class EditorWindow(QMainWindow):
         problem = self.document.problems[self.problems.row(item)]
         if problem in self.document.task_problems:
             self.choose(problem.address)
+
+    def _follow_form(self, address: Address, form: QWidget) -> None:
+        self._chosen = address
+        self.graph.mark(address)
+        self.inspector.scroll_to(form)
 
     def _follow_rename(self, address: Address) -> None:
         self._chosen = address
@@ -256,7 +265,8 @@ class EditorWindow(QMainWindow):
         )
         if (is_saved or self.files.save()) and document.path:
             self.tabs.setCurrentWidget(self.run_log)
-            self.run_log.start(document.path, document.rig_path, self.subject.text().strip())
+            runs = (Path.cwd() if document.is_example else document.folder) / "runs"
+            self.run_log.start(document.path, document.rig_path, self.subject.text().strip(), runs)
 
     def _show_results(self, folder: Path, went_well: bool) -> None:
         if self.results.show_run(folder) and went_well:

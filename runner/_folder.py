@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import platform
 import re
 import shutil
@@ -97,31 +98,37 @@ class RunFolder:
         self.info |= _ending_facts(ending, tick, self._rate) | facts
         failure = self.recorder.flush(tick, everything=True)
         files.sync()
-        files.close()
         try:
             if failure:
                 raise failure
+            if self.is_missing():
+                raise OSError("it was moved or deleted")
             _write_info(self.path, self.info)
         except OSError as error:
             return [self._rescue(error)]
+        finally:
+            files.close()
         return []
+
+    def is_missing(self) -> bool:
+        return not os.path.exists(self.path / "events.tsv")
 
     def _rescue(self, cause: OSError) -> Problem:
         place, fault = Place(str(self.path)), describe_os_error(cause)
         try:
             refuge = Path(tempfile.mkdtemp(prefix="tg-rescued-")) / self.path.name
-            shutil.copytree(self.path, refuge)
-            for name, waiting in self.recorder.files.backlog.items():
-                with (refuge / f"{name}.tsv").open("ab") as file:
-                    file.write(waiting)
+            refuge.mkdir()
+            self.recorder.files.copy_to(refuge)
             _write_info(refuge, self.info)
+            with contextlib.suppress(OSError):  # The user still has the originals.
+                shutil.copytree(self.path / "task", refuge / "task")
         except OSError:
             lost = sum(waiting.count(b"\n") for waiting in self.recorder.files.backlog.values())
             message = f"the last {lost} rows and the run's ending could not be saved: {fault}"
-            return Problem(place, message, "disk-full")
+            return Problem(place, message, "cannot-write")
         self.path = refuge
-        message = f"this folder lacks the end of the run ({fault}); all of it is in {refuge}"
-        return Problem(place, message, "disk-full", "That is a temporary folder: move it now.")
+        message = f"this folder could not be finished ({fault}); the whole run is in {refuge}"
+        return Problem(place, message, "cannot-write", "That is a temporary folder: move it now.")
 
 
 def _describe(plan: Plan, warnings: list[Problem]) -> dict[str, Any]:

@@ -37,6 +37,7 @@ _BATCH_S = 0.02
 
 
 def main(plan: Plan, folder: Path, to_supervisor: Any, to_display: Any | None) -> None:
+    _platform.never_suspend()
     _platform.sharpen_timers()
     loop = _Loop(plan, folder, to_supervisor, to_display)
     with _platform.stop_signals(loop.stop_on_signal):
@@ -181,8 +182,10 @@ class _Loop:
                     self._lose(sender)
 
     def _command(self, command: Command) -> None:
-        self._is_cut_short |= command.action == "stop"
-        if command.action == "resume" and self._hold:
+        if self._engine.ending and command.action in ("pause", "stop"):
+            self._is_cut_short = True
+            self._engine.world.log("operator", "stop", "the last pulses were cut short")
+        elif command.action == "resume" and self._hold:
             message = f"the run cannot resume yet: {self._hold}"
             self._supervisor.send(Alarm(Problem(Place(str(self._folder)), message, "still-held")))
         else:

@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
 @contextlib.contextmanager
@@ -27,10 +27,12 @@ def stop_signals(handler: Callable[[str], None]) -> Iterator[None]:
             signal.signal(number, previous)
 
 
-def survive_reading_in_background() -> None:
-    """A background job that reads its terminal is suspended, unless it does this."""
+def never_suspend(instead: Callable[[], None] = lambda: None) -> None:
+    """Ctrl-Z, or using the terminal from the background, would freeze a run with its lines high."""
     if sys.platform != "win32":
+        signal.signal(signal.SIGTSTP, lambda number, frame: instead())
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
 
 
 def sharpen_timers() -> None:

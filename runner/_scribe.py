@@ -4,9 +4,9 @@ import queue
 import threading
 import time
 
+from runner._folder import RunFolder
 from runner._lines import Edge
 from runner._messages import Batch
-from runner._tables import Recorder
 from tg._runfolder.rows import Row, TrialRow
 
 _FLUSH_S = 0.04
@@ -14,11 +14,13 @@ _SYNC_S = 2.0
 
 
 class Scribe:
-    def __init__(self, recorder: Recorder) -> None:
+    def __init__(self, folder: RunFolder) -> None:
+        self.is_folder_missing = False
+        self._folder = folder
         self.tick = 0
         self.open_trial: TrialRow | None = None
         self.failure: Exception | None = None
-        self._recorder = recorder
+        self._recorder = folder.recorder
         self._waiting: queue.SimpleQueue[tuple[int, list[Row] | list[Edge]]] = queue.SimpleQueue()
         self._writing_since: float | None = None
         self._is_over = threading.Event()
@@ -60,6 +62,7 @@ class Scribe:
     def _keep_syncing(self) -> None:
         while not self._is_over.wait(_SYNC_S):
             self._recorder.files.sync()
+            self.is_folder_missing = self._folder.is_missing()
 
     def finish(self) -> None:
         self._is_over.set()

@@ -20,7 +20,7 @@ from tg._engine.arrivals import Command
 from tg._engine.engine import Ending
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.rows import EventRow
+from tg._runfolder.rows import EventRow, LatenessRow
 
 _POLL_S = 0.05
 _HUNG_S = 5.0  # A loop that is silent for this long is ended, so that the outputs can be made safe.
@@ -55,8 +55,10 @@ class _Supervisor:
         self._scribe: Scribe | None = None
         self._origin = 0.0
         self._silent_s = 0.0
+        self._tolerated_late_ms = 100.0  # Raised at each warning, so that they stay few.
         self._is_disk_full = False
         self._is_disk_slow = False
+        self._is_folder_missing = False
         self._can_be_resumed = False
         self._is_loop_done = False
 
@@ -68,7 +70,7 @@ class _Supervisor:
         self._start_processes()
         warnings, facts = self._wait_until_ready()
         folder = RunFolder(self._path, plan, plan.warnings + warnings, facts)
-        self._scribe = scribe = Scribe(folder.recorder)
+        self._scribe = scribe = Scribe(folder)
         announce(plan, folder, warnings)
         can_type = _terminal.listen(lambda command: self._inbox.put(("operator", command)))
         self._can_be_resumed = can_type or "display" in self._processes
@@ -76,6 +78,7 @@ class _Supervisor:
             say("In the window, F9 pauses and resumes, and Esc stops.")
         self._origin = time.perf_counter() + _HEAD_START_S
         self._links["loop"].send(Start(self._origin))
+        _platform.never_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
         last_word = self._watch(scribe)
         if isinstance(last_word, Finished):
             self._is_loop_done = True
@@ -110,6 +113,9 @@ class _Supervisor:
             self._scribe.take(message)
             for row in message.rows if isinstance(message, Batch) else ():
                 if isinstance(row, EventRow) and row.kind in ("operator", "warning"):
+                    self._inbox.put((sender, row))
+                elif isinstance(row, LatenessRow) and row.late_ms > self._tolerated_late_ms:
+                    self._tolerated_late_ms = 2 * row.late_ms
                     self._inbox.put((sender, row))
             if isinstance(message, Edge) and message.is_cut_off:
                 self._inbox.put((sender, message))
@@ -163,6 +169,9 @@ class _Supervisor:
                 case EventRow(kind="warning", name=code) if code not in warned:
                     warned.add(code)
                     say(Problem(self._place, str(message.value), code, severity="warning"))
+                case LatenessRow(late_ms=late_ms):
+                    text = f"the control loop fell {late_ms:.0f} ms behind"
+                    say(Problem(self._place, text, "late-tick", severity="warning"))
                 case Edge(line=line):
                     text = f"'{line}' reached its longest time high and was made safe"
                     place = self._plan.rig_place(("outputs", line))
@@ -201,6 +210,12 @@ class _Supervisor:
                 say("To go on, press F9 in the window or type resume here.")
             else:
                 loop.send(Command("resume", reason="the disk takes data again"))
+        if scribe.is_folder_missing and not self._is_folder_missing:
+            self._is_folder_missing = True
+            message = (
+                "the run folder was moved or deleted; the run will be saved elsewhere at its end"
+            )
+            self._alarm(Problem(place, message, "folder-gone", severity="warning"), scribe)
         is_slow = scribe.blocked_s > _SLOW_DISK_S
         if is_slow and not self._is_disk_slow:
             message = "the disk is slow: data are waiting in memory"

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import shutil
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,7 +24,7 @@ _HELD_FLUSHES = 3
 
 class TableFiles:
     def __init__(self, folder: Path, names: Iterable[str]) -> None:
-        self._files = {name: io.FileIO(folder / f"{name}.tsv", "a") for name in names}
+        self._files = {name: io.FileIO(folder / f"{name}.tsv", "a+") for name in names}
         self.backlog = {name: bytearray() for name in self._files}
 
     def add(self, name: str, cells: Iterable[str]) -> None:
@@ -46,6 +47,14 @@ class TableFiles:
         for file in self._files.values():
             with contextlib.suppress(OSError, ValueError):  # `flush` reports a failing disk.
                 os.fsync(file.fileno())
+
+    def copy_to(self, folder: Path) -> None:
+        """From the open files, which can still be read when their folder has been deleted."""
+        for name, file in self._files.items():
+            with (folder / f"{name}.tsv").open("wb") as copy:
+                file.seek(0)
+                shutil.copyfileobj(file, copy)
+                copy.write(self.backlog[name])
 
     def close(self) -> None:
         for file in self._files.values():

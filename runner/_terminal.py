@@ -6,7 +6,6 @@ import sys
 import threading
 from collections.abc import Callable
 
-from runner import _platform
 from tg._engine.arrivals import Command
 from tg._problems import Problem
 
@@ -29,7 +28,6 @@ def listen(deliver: Callable[[Command], None]) -> bool:
     """Pass on `pause`, `resume` and `stop` as they are typed. Returns whether anyone can type."""
     if sys.stdin is None or not (os.environ.get(CONTROL_VARIABLE) or sys.stdin.isatty()):
         return False
-    _platform.survive_reading_in_background()
     threading.Thread(target=_read_commands, args=(deliver,), name="terminal", daemon=True).start()
     return True
 

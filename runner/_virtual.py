@@ -10,6 +10,8 @@ from runner._plan import Plan
 from runner._ticker import Ticker
 from tg._engine.arrivals import Arrival, Command
 from tg._files.text import describe_os_error
+from tg._model.kinds import Condition, Target, Transform
+from tg._model.roles import TextRole
 from tg._problems import Place, Problem
 
 _FLUSH_TICKS = 500
@@ -37,7 +39,13 @@ class _VirtualRun:
         self._ticker = Ticker(plan, self._outputs, play=lambda sound: None)
         self.engine = self._ticker.engine
         self._last_scripted = max(plan.script or [0])
-        expressions = (e for use in plan.loaded.uses for e in use.role.expressions(use.value))
+        deciding = (
+            use
+            for use in plan.loaded.uses
+            if isinstance(use.item, Condition | Target | Transform)
+            and not isinstance(use.role, TextRole)
+        )
+        expressions = (e for use in deciding for e in use.role.expressions(use.value))
         watches_time = any(e.names & {"time", "epoch_time"} for e in expressions)
         self._may_be_stuck = plan.options.duration is None and not watches_time
 

@@ -148,6 +148,10 @@ class Screen:
             command, env=os.environ | self.env, capture_output=True, text=True
         ).stdout
 
+    @property
+    def window(self):
+        return self.do("mousemove", 400, 500, "getmouselocation").rpartition(":")[2].strip()
+
     def ask_to_close(self, window):
         """What a window manager sends when the close button is pressed."""
         x11 = ctypes.CDLL("libX11.so.6")

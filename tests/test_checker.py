@@ -110,6 +110,34 @@ START = "{do: start_trial}"
         ("unused-variable", one_epoch(variables="{hold: 1}")),
         ("unused-variable", one_epoch(START, trials="{factors: {delay: [1, 2]}}")),
         ("unused-target", one_epoch(targets="{t: {shape: circle, visible: false}}")),
+        ("circular-source", one_epoch(targets="{t: {shape: circle, visible: not t.visible}}")),
+        ("unused-trials", one_epoch("{do: end_trial, outcome: hit}")),
+        (
+            "unknown-outcome",
+            one_epoch(
+                START + ", {do: end_trial, outcome: miss}",
+                trials="{rows: [{p: 1}], repeat_on: mis}",
+            ),
+        ),
+        (
+            "cuts-last-trial",
+            one_epoch(START, trials="{rows: [{p: 1}]}", always="[{when: trials_done, goto: end}]"),
+        ),
+        (
+            "predictable-order",
+            one_epoch(
+                START,
+                trials="{rows: [{p: 1}, {p: 2}], weights: [3, 1], repeats: 9, order: shuffled, max_in_a_row: 3}",
+            ),
+        ),
+        (
+            "decimal-comma",
+            one_epoch(
+                START, "{when: timeout, after: d, goto: end}", trials="{factors: {d: [0,5, 1,5]}}"
+            ),
+        ),
+        ("shadowed-condition", one_epoch(always="[{when: timeout, after: 600, goto: end}]")),
+        ("line-left-high", one_epoch('{do: output, line: light, value: "randint(0, 1)"}')),
         ("unused-trials", one_epoch(trials="{rows: [{p: 1}]}")),
         ("dead-end", one_epoch("", "{when: timeout, after: 1, goto: a}")),
         ("outside-workspace", one_epoch(targets="{t: {shape: circle, y: 16}}")),
@@ -155,6 +183,7 @@ INSIDE = "when: inside, target: t, region: t"
         (INSIDE, f"{INSIDE}, for: 1", True),
         (f"{INSIDE}, for: 1", INSIDE, False),
         ("when: key, key: any", "when: key, key: a", True),
+        ("when: digital, input: l, is: high", "when: digital, input: l, is: rising", True),
         ("when: key, key: a", "when: key, key: any", False),
         ("when: key, key: a", f"when: all, of: [{{when: key, key: a}}, {{{INSIDE}}}]", True),
         (

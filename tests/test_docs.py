@@ -45,12 +45,12 @@ def test_the_task_the_rig_and_the_python_example_work_together(capsys):
 
 
 def test_the_examples_of_trials_have_no_errors():
-    Path("rotated.csv").write_text("angle,rotation,share\n0,30,1\n180,30,2\n")
+    Path("rotated.csv").write_text("angle,rotation\n0,30\n180,30\n")
     epochs = (
         "epochs: {a: {events: [{do: start_trial}], conditions: [{when: trials_done, goto: end}]}}"
     )
     for block in blocks("tasks.md", "yaml")[2:]:
-        assert set(codes_of(block + epochs)) <= {"unused-variable"}
+        assert set(codes_of(block + epochs)) <= {"unused-variable", "unknown-outcome"}
 
 
 def test_every_function_of_expressions_is_listed():

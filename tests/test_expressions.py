@@ -106,9 +106,11 @@ def test_costly_or_meaningless_arithmetic_fails_at_once(text):
 _SUMS = st.recursive(
     st.one_of(st.integers(-9, 9).map("({})".format), st.sampled_from(["a", "b", "0.5"])),
     lambda inner: st.one_of(
-        st.tuples(inner, st.sampled_from("+ - * / // % < == >= and or".split()), inner).map(
-            lambda parts: "({} {} {})".format(*parts)
-        ),
+        st.tuples(
+            inner,
+            st.sampled_from(["+", "-", "*", "/", "//", "%", "<", "==", ">=", "and", "or"]),
+            inner,
+        ).map(lambda parts: "({} {} {})".format(*parts)),
         st.tuples(inner, inner, inner).map(lambda parts: "({} if {} else {})".format(*parts)),
         inner.map("abs({})".format),
     ),
@@ -201,3 +203,10 @@ def test_draws_have_their_distributions():
     assert {draws.choice(["a", "b"]) for _ in range(50)} == {
         draws.choice("a", "b") for _ in range(50)
     }
+
+
+@pytest.mark.parametrize(
+    "text", ["nan and true", "not nan", "nan or false", "true if nan else false", "bool(nan)"]
+)
+def test_an_invalid_reading_is_never_true(text):
+    assert not evaluate(text)

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import sys
 import time
@@ -82,6 +83,7 @@ def test_the_shared_example_gives_the_same_events_in_real_and_virtual_time(start
         ("", "stop", 0, "stopped"),
         ("supervisor", "SIGTERM", 0, "stopped"),
         ("all", "SIGINT", 0, "stopped"),
+        ("all", "SIGQUIT", 0, "stopped"),
         ("loop", "SIGTERM", 0, "stopped"),
         ("loop", "SIGKILL", 1, "error"),
         ("loop", "SIGSTOP", 1, "error"),
@@ -235,3 +237,33 @@ def test_with_no_screen_a_run_says_so_and_the_demo_plays_itself(start):
     [folder] = Path("runs").iterdir()
     assert read_run(folder).trials["outcome"] == ["hit"] * 8
     assert "8 trials: 8 hit" in demo.output
+
+
+def test_ctrl_z_pauses_where_it_would_have_frozen_the_line_high(start, box):
+    run = on_the_box(start, MID_PULSE)
+    run.wait_for_event("output", "reward")
+    os.killpg(run.popen.pid, signal.SIGTSTP)
+    run.wait_for_event("output", "reward", 2)
+    assert (box.levels, of_kind(run.run, "operator", "name")) == ([0, 1, 0], [("pause",)])
+
+
+def test_pause_cuts_a_pulse_that_outlasts_the_task(start, box):
+    run = on_the_box(start, MID_PULSE, "--script", write_script((0.1, "key.q", 1)))
+    run.wait_for_event("enter", "end")
+    run.wait_for_event("output", "reward")
+    assert box.levels == [0, 1]
+    run.type("pause")
+    assert (run.finish(), box.levels) == (0, [0, 1, 0])
+
+
+def test_a_run_whose_folder_is_deleted_is_saved_elsewhere(start, box):
+    task = write_task(MANY_TRIALS.replace("REPEATS", "forever"))
+    run = start("run", task, "--headless", env={"TMPDIR": str(Path.cwd())})
+    run.wait_for_event("enter", "a", 3)
+    shutil.rmtree("run")
+    run.wait_until(lambda: "[folder-gone]" in run.output)
+    run.type("stop")
+    assert run.finish() == 1
+    trials = read_run(next(Path.cwd().glob("tg-rescued-*/run"))).trials
+    assert trials["trial"] == list(range(1, len(trials) + 1))
+    assert trials[-1]["outcome"] == "unfinished"

@@ -202,3 +202,28 @@ def test_an_interrupted_save_leaves_the_old_file(monkeypatch):
     assert [(file.name, file.read_text()) for file in path.parent.iterdir()] == [
         ("task.yaml", "old")
     ]
+
+
+def test_lists_of_words_keep_every_word():
+    assert rows_of("word\ncat\nword\nhello, world\n") == [
+        {"word": w} for w in ("cat", "word", "hello, world")
+    ]
+    assert list(rows_of("stim word\ncat\ndog\n")[0]) == ["stim word"]
+    assert rows_of("My delays\ndelay\n1\n2\n") == [{"delay": 1}, {"delay": 2}]
+    assert rows_of("Subject,S01,\n" + CLEAN) == ROWS
+
+
+def test_leading_zeros_stay_in_text():
+    write("t.csv", "code\n007\n")
+    task = write_task("""
+        trials: {table: t.csv}
+        epochs:
+          a:
+            events: [{do: start_trial}, {do: end_trial, outcome: "{code} {code + 1}"}]
+            conditions: [{when: trials_done, goto: end}]
+    """)
+    assert [(row["outcome"], row["code"]) for row in run_virtual(task).trials] == [("007 8", 7)]
+
+
+def test_a_table_past_the_limit_is_refused_at_the_line_that_passes_it():
+    assert refusal(rows_of, "a,b\n" + "1,2\n" * 200_000).place.line < 100_100

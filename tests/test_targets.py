@@ -234,3 +234,27 @@ def test_movies_sounds_and_speech_end_by_their_lengths():
     [item] = play.until(100).engine.scene().items
     assert (item.movie_s, item.figures[0].height) == (0.1, 4)
     assert play.until(2000).entries == [(0, "a"), (400, "b"), (650, "c"), (900, "d"), (1000, "end")]
+
+
+def test_a_random_field_is_drawn_for_each_trial():
+    play = Play("""
+        trials: {factors: {side: [1, 1, -1]}}
+        targets: {t: {x: "10 * side + uniform(0, 1)"}}
+        epochs: {a: {events: [{do: start_trial}], conditions: [{when: timeout, after: 0.01, goto: a}]}}
+    """)
+    first, still, second, third = (play.until(tick).position("t")[0] for tick in (0, 9, 10, 20))
+    assert (first == still != second, int(second), math.floor(third)) == (True, 10, -10)
+
+
+def test_a_delay_that_grows_reaches_back_and_an_integrator_waits_in_a_pause():
+    play = Play(
+        f"""
+        variables: {{lag: 0}}
+        targets:
+          late: {{input: hand, transforms: [{{type: delay, duration: lag}}]}}
+          sum: {{input: hand, transforms: [{{type: integrate}}]}}
+        {IDLE}
+        """,
+        {0: hand(0), 801: hand(5), 1000: Command("set", {"lag": 0.5}), 1001: Command("pause")},
+    ).until(1200)
+    assert (play.position("late"), play.position("sum")) == ((0, 0), pytest.approx((1, 0)))

@@ -178,3 +178,9 @@ def test_interleaved_staircases_count_only_their_own_trials():
         f"{{factors: {{side: [0, 1]}}, repeats: 2, staircases: {stairs}}}", answers("hmhm")
     )
     assert (play.column("p"), play.column("q")) == ([5, 4, 4, 3], [5, 5, 6, 6])
+
+
+def test_a_staircase_turns_at_once_from_its_variables_limit():
+    body = task("{staircases: {size: {start: 3, steps: 1, down: 1}}}", answers("hhhmm"))
+    play = Play(body.replace("drawn: 0", "drawn: 0, size: {value: 3, min: 2}")).until(4)
+    assert play.column("size") == [3, 2, 2, 2, 3]

@@ -112,7 +112,7 @@ def test_a_task_is_played_with_the_mouse_and_keys(start, screen, form):
 
 
 def test_every_press_of_a_burst_is_logged_once(start, screen):
-    run = show(start, screen, HIGH)
+    run = show(start, screen, HIGH.replace("1000", "0.1"))
     screen.do("mousemove", 400, 500)
     screen.do("type", "--delay", 4, "abcdefghij" * 20 + "q")
     assert run.finish() == 0
@@ -128,7 +128,7 @@ def test_losing_the_window_mid_pulse_leaves_the_line_safe(start, screen, how, st
     if how == "SIGKILL":
         os.kill(run.pids["display"], signal.SIGKILL)
     elif how == "close":
-        screen.ask_to_close(screen.do("search", "--name", "task - TG").split()[0])
+        screen.ask_to_close(screen.window)
     else:
         screen.do("mousemove", 400, 500, "key", how)
     assert run.finish() == status
@@ -137,9 +137,11 @@ def test_losing_the_window_mid_pulse_leaves_the_line_safe(start, screen, how, st
 
 
 def test_f9_pauses_and_a_machine_with_no_sound_card_warns_and_runs(start, screen):
-    run = show(start, screen, HIGH, env={"SDL_AUDIODRIVER": "absent"})
+    run = show(start, screen, HIGH.replace("1000", "0.1"), env={"SDL_AUDIODRIVER": "absent"})
     screen.do("mousemove", 400, 500, "key", "F9")
-    run.wait_until(lambda: screen.do("search", "--name", "PAUSED"), "the title to say so")
+    run.wait_until(
+        lambda: "PAUSED" in screen.do("getwindowname", screen.window), "the title to say so"
+    )
     screen.do("key", "F9")
     run.wait_for_event("operator", "resume")
     screen.do("key", "q")

@@ -8,6 +8,8 @@ YAML_ALIASES = 10_000
 TABLE_BYTES = 64_000_000  # For a workbook, also once unpacked.
 TABLE_COLUMNS = 1_000
 TRIAL_ROWS = 100_000  # In one repeat, after crossing factors and applying weights.
+TRIAL_VALUES = 1_000_000  # Rows times columns, over all blocks.
+SCRIPT_ROWS = 2_000_000
 
 EXPRESSION_LENGTH = 2_000
 EXPRESSION_PARTS = 500

@@ -31,6 +31,7 @@ _LAST_SOUND_S = 10
 
 
 def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
+    _platform.never_suspend()
     _platform.sharpen_timers()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     supervisor, loop = Link(to_supervisor, lambda message: None), Link(to_loop, inbox.put)

@@ -9,6 +9,7 @@ from tg._check import conditions, names, targets
 from tg._check.flow import FlowChecker
 from tg._check.foresight import Foresight
 from tg._check.rig import check_fit, check_rig_alone
+from tg._check.trials import check_trials
 from tg._check.values import MediaNeeds, check_values
 from tg._files.scalars import Value
 from tg._files.yaml_source import Source, parse_source, read_source
@@ -65,6 +66,7 @@ def check(
         targets.check_requests(loaded)
         targets.check_bounds(loaded, foresight)
         checked.media = check_values(loaded, foresight)
+        check_trials(loaded, foresight)
         FlowChecker(loaded, foresight, rig).check()
         if rig:
             check_fit(loaded, rig, foresight, needs_inputs=not scripted)

@@ -5,7 +5,7 @@ import math
 from tg._check.foresight import Foresight
 from tg._files.yaml_source import Source
 from tg._kinds.flow_conditions import All, AnyOf, BlockDone, ExpressionTrue, Timeout, TrialsDone
-from tg._kinds.input_conditions import Inside, KeyPress, Outside
+from tg._kinds.input_conditions import Digital, Inside, KeyPress, Outside
 from tg._model.keys import ANY_KEY
 from tg._model.kinds import Condition
 from tg._model.loading import LoadedTask
@@ -54,7 +54,12 @@ def check_priorities(loaded: LoadedTask, foresight: Foresight) -> None:
         for index, later in enumerate(exits):
             if winners.get(id(later), later) is not None:
                 rivals = exits[:index][:_MOST_RIVALS]
-                winners[id(later)] = next((c for c in rivals if judge.beats(c, later)), None)
+                winner = next((c for c in rivals if judge.beats(c, later)), None)
+                if isinstance(later, Timeout) and len(later.address) == 2:
+                    # Under `always` it starts again in each epoch, which is easily overlooked.
+                    after = exits[index + 1 :][:_MOST_RIVALS]
+                    winner = winner or next((c for c in after if judge.is_sooner(c, later)), None)
+                winners[id(later)] = winner or _either_way(rivals)
     for loser in loaded.items:
         if isinstance(loser, Condition) and (winner := winners.get(id(loser))):
             line = loaded.source.place(winner.address).line
@@ -63,7 +68,20 @@ def check_priorities(loaded: LoadedTask, foresight: Foresight) -> None:
                 f"'{winner.full_words()}' on line {line} always beats it"
             )
             hint = "The first true condition wins, so put this one first or remove it."
+            if isinstance(loser, Timeout) and len(loser.address) == 2:
+                hint = "A timeout starts again in each epoch. To limit the run, test 'time'."
             loaded.source.warn(loser.address, message, "shadowed-condition", hint)
+
+
+def _either_way(conditions: list[Condition]) -> Condition | None:
+    """The second of an `inside` and an `outside` of which one must be true at once."""
+    seen: dict[tuple[str, str], str] = {}
+    for condition in conditions:
+        if isinstance(condition, Inside | Outside) and not condition.hold:
+            place = condition.target, condition.region
+            if seen.setdefault(place, condition.kind) != condition.kind:
+                return condition
+    return None
 
 
 class _Judge:
@@ -75,6 +93,9 @@ class _Judge:
         return (latest < math.inf and latest <= self._never_true_before(later)) or _implies(
             later, earlier
         )
+
+    def is_sooner(self, first: Condition, second: Condition) -> bool:
+        return self._surely_true_by(first) < self._never_true_before(second)
 
     def _span(self, condition: Condition, attribute: str) -> tuple[float, float]:
         if getattr(condition, attribute) is None:
@@ -126,6 +147,14 @@ def _implies(later: Condition, earlier: Condition) -> bool:
         return True
     if isinstance(earlier, KeyPress) and isinstance(later, KeyPress):
         return earlier.key == ANY_KEY
+    if isinstance(earlier, Digital) and isinstance(later, Digital):
+        edges = {
+            ("rising", "high"),
+            ("falling", "low"),
+            ("rising", "changed"),
+            ("falling", "changed"),
+        }
+        return earlier.input == later.input and (later.state, earlier.state) in edges
     if earlier.kind == "touching" and isinstance(later, Inside):
         return _test_of(earlier)[1:] == _test_of(later)[1:]
     if isinstance(earlier, Outside) and later.kind == "invalid":

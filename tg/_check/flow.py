@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from tg._check.foresight import Foresight
 from tg._kinds.flow_conditions import Timeout
@@ -12,6 +12,7 @@ from tg._kinds.target_events import Hide, Show
 from tg._model.kinds import END, Event
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
+from tg._problems import Address
 
 
 class FlowChecker:
@@ -22,18 +23,18 @@ class FlowChecker:
         self._foresight = foresight
         self._rig = rig
         self._exits = {name: self._task.exits(name) for name in self._task.epochs}
+        self._before: dict[str | None, set[str]] = {}
+        for name, exits in self._exits.items():
+            for condition in exits:
+                self._before.setdefault(condition.goto, set()).add(name)
+        self._lowering_by_line: dict[str, tuple[set[str], set[str]]] = {}
+        self._steps_left = 100_000  # Of searching, so that a huge graph is not checked for minutes.
 
     def check(self) -> None:
         self._check_reach()
         self._check_ways_out()
         self._check_lines()
         self._check_short_stimuli()
-        trials = self._task.trials
-        starts = any(isinstance(item, StartTrial) or item.is_broken for item in self._loaded.items)
-        if trials and not starts:
-            message = "no event starts a trial, so these rows are never loaded"
-            hint = "Add {do: start_trial} to an epoch."
-            self._source.warn(trials.address, message, "unused-trials", hint, key=True)
 
     def _search(self, start: str, onward: Callable[[str], Iterable[str | None]]) -> dict[str, str]:
         """Each epoch that can follow `start`, with the one before it on a shortest path."""
@@ -84,7 +85,8 @@ class FlowChecker:
         if not isinstance(event, Output) or event.is_broken:
             return False
         levels = self._foresight.of(event, "value").values
-        return any(level != self._safe_level(event.line) for level in levels)
+        is_known = self._foresight.of(event, "value").is_complete
+        return not is_known or any(level != self._safe_level(event.line) for level in levels)
 
     def _lowers(self, event: Event, line: str) -> bool:
         ours = isinstance(event, LineEvent) and event.line == line
@@ -101,46 +103,67 @@ class FlowChecker:
                         hint = "Lower it on that path, or use 'pulse', which ends by itself."
                         self._source.warn(event.address, message, "line-left-high", hint)
 
+    def _lowering(self, line: str) -> tuple[set[str], set[str]]:
+        """The epochs that lower the line, and those from which one of them can be reached."""
+        if line not in self._lowering_by_line:
+            epochs = self._task.epochs.items()
+            lowering = {
+                n for n, e in epochs if any(self._lowers(event, line) for event in e.events)
+            }
+            hopeful, waiting = set(lowering), list(lowering)
+            while waiting:
+                found = self._before.get(waiting.pop(), set()) - hopeful
+                hopeful |= found
+                waiting += found
+            self._lowering_by_line[line] = lowering, hopeful
+        return self._lowering_by_line[line]
+
     def _path_leaving_high(self, start: str, line: str) -> str | None:
-        def lowers(epoch: str | None) -> bool:
-            events = self._task.epochs[epoch].events if epoch in self._exits and epoch else []
-            return any(self._lowers(event, line) for event in events)
+        if self._steps_left < 0:
+            return None
+        lowering, hopeful = self._lowering(line)
 
         def onward(epoch: str) -> Iterable[str | None]:
             # Quitting from anywhere is left out: it would be true of every line, and ends safe.
             exits = (c for c in self._exits[epoch] if c.goto != END or len(c.address) > 2)
-            return (c.goto for c in exits if not lowers(c.goto))
+            return (c.goto for c in exits if c.goto not in lowering)
 
         came_from = self._search(start, onward)
-        stuck = (
-            e
-            for e in (start, *came_from)
-            if e in self._exits and not self._task.epochs[e].conditions
-        )
+        self._steps_left -= len(came_from)
+        stuck = (epoch for epoch in (*came_from, start) if epoch not in hopeful)
         last = next((e for e in (END, start) if e in came_from), None) or next(stuck, None)
         if last is None:
             return None
         path = [last]
         while path[-1] in came_from and (len(path) == 1 or path[-1] != start):
             path.append(came_from[path[-1]])
-        return " -> ".join(reversed(path))
+        return " -> ".join(reversed(path if len(path) < 10 else [*path[:4], "...", *path[-4:]]))
 
     def _check_short_stimuli(self) -> None:
         frame_s = 1 / (self._rig.display.nominal_refresh if self._rig else 60)
+        for epoch, target, address in self._onsets():
+            seconds = self._shortest_showing(epoch, target, frame_s)
+            if seconds < frame_s * 0.95:  # 0.016 s is meant as one frame at 60 Hz.
+                message = (
+                    f"'{target}' is shown for {seconds * 1000:g} ms, less than one frame "
+                    f"({frame_s * 1000:.1f} ms), so it may never be seen"
+                )
+                hint = "Lengthen the timeout, or count it 'from: flip'."
+                self._source.warn(address, message, "shorter-than-frame", hint)
+
+    def _onsets(self) -> Iterator[tuple[str, str, Address]]:
+        """Each epoch that brings a target into view, the target, and where it says so."""
         for name, epoch in self._task.epochs.items():
-            for index, event in enumerate(epoch.events):
-                if not isinstance(event, Show) or event.is_broken:
-                    continue
-                if _hides(epoch.events[index + 1 :], event.target):
-                    continue
-                seconds = self._shortest_showing(name, event.target, frame_s)
-                if seconds < frame_s * 0.95:  # 0.016 s is meant as one frame at 60 Hz.
-                    message = (
-                        f"'{event.target}' is shown for {seconds * 1000:g} ms, less than one frame "
-                        f"({frame_s * 1000:.1f} ms), so it may never be seen"
-                    )
-                    hint = "Lengthen the timeout, or count it 'from: flip'."
-                    self._source.warn(event.address, message, "shorter-than-frame", hint)
+            shown = {
+                event.target: event.address for event in epoch.events if isinstance(event, Show)
+            }
+            if name == self._task.start and not any(c.goto == END for c in epoch.conditions):
+                targets = self._task.targets.items()
+                shown = {
+                    n: t.address for n, t in targets if t.has_shape and t.visible is True
+                } | shown
+            hidden = _hidden_by(epoch.events)
+            yield from ((name, target, at) for target, at in shown.items() if target not in hidden)
 
     def _shortest_showing(self, start: str, target: str, frame_s: float) -> float:
         """Along timeouts alone, as what the subject does takes the time that it takes."""
@@ -155,7 +178,7 @@ class FlowChecker:
                 if seconds >= frame_s or way.hold or way.goto is None:
                     continue
                 following = self._task.epochs.get(way.goto)
-                if way.goto == END or (following and _hides(following.events, target)):
+                if way.goto == END or (following and target in _hidden_by(following.events)):
                     shortest = min(shortest, seconds)
                 elif following and seconds < entered.get(way.goto, math.inf):
                     entered[way.goto] = seconds
@@ -163,6 +186,6 @@ class FlowChecker:
         return shortest
 
 
-def _hides(events: list[Event], target: str) -> bool:
-    last = [event for event in events if isinstance(event, Show | Hide) and event.target == target]
-    return bool(last) and isinstance(last[-1], Hide)
+def _hidden_by(events: list[Event]) -> set[str]:
+    last = {event.target: event for event in events if isinstance(event, Show | Hide)}
+    return {target for target, event in last.items() if isinstance(event, Hide)}

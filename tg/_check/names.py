@@ -112,7 +112,7 @@ class References:
         # A table that failed to load may hold any name, and saying so of each would bury the cause.
         self._may_lack_columns = any(not b.is_complete and not b.columns for b in loaded.blocks)
         self._used: set[str] = set()
-        self._hints_left = 200  # Each costs a pass over all names.
+        self._comparisons_left = 30_000  # For hints, each of which goes through all names.
 
     def check(self) -> None:
         for use in self._loaded.uses:
@@ -125,8 +125,11 @@ class References:
         self._check_unused()
 
     def _suggest(self, name: str, known: Collection[str]) -> str:
-        self._hints_left -= 1
-        return suggest(name, known) if self._hints_left > 0 else ""
+        return suggest(name, known) if self._can_compare(known) else ""
+
+    def _can_compare(self, known: Collection[str]) -> bool:
+        self._comparisons_left -= len(known)
+        return self._comparisons_left > 0
 
     def _check_name(self, use: Use, referent: str, name: str) -> None:
         noun = "target" if referent == "region" else referent
@@ -140,7 +143,7 @@ class References:
                 return
             if noun == "epoch" and not self._loaded.task.epochs and self._loaded.task.is_broken:
                 return
-            hint = self._suggest(name, [option for option in known if option != name])
+            hint = self._suggest(name, self._loaded.task.epochs if name == END else known)
             if noun == "variable" and not hint.startswith("Did"):
                 hint = "Declare it under 'variables'."
             self._source.report(
@@ -158,7 +161,7 @@ class References:
                 self._check_name(use, "variable", name)
         elif use.value in self._loaded.task.targets:
             self._used.add(as_read(use.value))
-        else:
+        elif self._can_compare(self._loaded.task.targets):
             match = closest(use.value, self._loaded.task.targets, cutoff=0.82)
             if match and match != follower_of(use):
                 message = f"no target is named '{use.value}', so it is taken as an input of the rig"

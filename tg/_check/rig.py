@@ -72,6 +72,9 @@ def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight:
                 f"{top} does not fit the line '{event.line}', which goes to {device.top_level}"
             )
             loaded.source.report((*event.address, "value"), message, "bad-value")
+    if isinstance(event, Code) and device.safe in foresight.of(event, "value").values:
+        message = f"{device.safe} is the safe level of '{event.line}', so this code cannot be seen"
+        loaded.source.warn((*event.address, "value"), message, "no-effect")
     if isinstance(event, Pulse | Code) and device.max_high is not None:
         longest = max(foresight.of(event, "duration").values, default=0)
         if longest > device.max_high:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from tg._check.foresight import Foresight
 from tg._expressions.compiler import as_read
+from tg._expressions.syntax import parse_expression
 from tg._kinds.flow_conditions import MovieDone
 from tg._kinds.shapes import Movie
 from tg._kinds.target_events import Animate, Follow, Look, Move, Play
@@ -25,6 +26,9 @@ def check_circles(loaded: LoadedTask) -> None:
         if not (circle := _find_circle(needs)):
             break
         _report_circle(loaded, circle, needs[circle[0]].pop(circle[1]))
+    visibility = {name: _visibility_needs(target) for name, target in targets.items()}
+    if circle := _find_circle(visibility):
+        _report_circle(loaded, circle, visibility[circle[0]][circle[1]])
     follows = [e for e in loaded.items if isinstance(e, Follow) and e.target in targets]
     switched = {event.target for event in follows}
     fixed = {name: wanted for name, wanted in needs.items() if name not in switched}
@@ -60,6 +64,11 @@ def _needs(
     if leader := loaded.leader(name, source):
         needs[leader] = (*target.address, "input")
     return needs
+
+
+def _visibility_needs(target: Target) -> dict[str, Address]:
+    read = parse_expression(target.visible).fields if isinstance(target.visible, str) else ()
+    return {owner: (*target.address, "visible") for owner, field in read if field == "visible"}
 
 
 def _find_circle(needs: dict[str, dict[str, Address]]) -> list[str] | None:

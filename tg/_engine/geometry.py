@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from tg._figures import Corners, Disc, Figure, Point
 
@@ -13,7 +14,18 @@ def contains(figure: Figure, centre: Point, point: Point) -> bool:
     if isinstance(figure, Disc):
         distance = _distance(figure, centre, point)
         return _hole(figure) - _SLACK <= distance <= figure.radius + _SLACK
-    return _polygon_contains(figure.corners, point[0] - centre[0], point[1] - centre[1])
+    x, y = point[0] - centre[0], point[1] - centre[1]
+    left, right, bottom, top = _bounds(figure)
+    return left <= x <= right and bottom <= y <= top and _polygon_contains(figure.corners, x, y)
+
+
+@lru_cache(maxsize=1024)
+def _bounds(figure: Figure) -> tuple[float, float, float, float]:
+    """Most tests are of things far apart, which this settles cheaply."""
+    radius = figure.radius if isinstance(figure, Disc) else 0.0
+    xs, ys = zip(*([(0.0, 0.0)] if isinstance(figure, Disc) else figure.corners), strict=True)
+    margin = radius + _SLACK
+    return min(xs) - margin, max(xs) + margin, min(ys) - margin, max(ys) + margin
 
 
 def overlap(first: Figure, first_at: Point, second: Figure, second_at: Point) -> bool:
@@ -26,6 +38,9 @@ def overlap(first: Figure, first_at: Point, second: Figure, second_at: Point) ->
         in_a_hole = distance + min(first.radius - _hole(second), second.radius - _hole(first)) < 0
         return distance <= first.radius + second.radius + _SLACK and not in_a_hole
     x, y = second_at[0] - first_at[0], second_at[1] - first_at[1]
+    (left, right, bottom, top), other = _bounds(first), _bounds(second)
+    if other[0] + x > right or other[1] + x < left or other[2] + y > top or other[3] + y < bottom:
+        return False
     corners = first.corners
     if isinstance(second, Disc):
         if all(math.dist(corner, (x, y)) < _hole(second) for corner in corners):

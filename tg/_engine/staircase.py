@@ -17,6 +17,9 @@ class StaircaseState:
         self._up = world.reader(settings, "up")()
         self._least = world.reader(settings, "min", -math.inf)()
         self._most = world.reader(settings, "max", math.inf)()
+        if variable := world.loaded.task.variables.get(str(settings.address[-1])):
+            self._least = max(self._least, -math.inf if variable.min is None else variable.min)
+            self._most = min(self._most, math.inf if variable.max is None else variable.max)
         self._wanted = world.reader(settings, "reversals", math.inf)()
         self._counts = world.reader(settings, "counts_if")
         self._streak = 0  # Successes in a row if positive, failures if negative.

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from tg._engine import geometry
 from tg._engine.animation import Animation, Progress
 from tg._engine.errors import TaskError, located
 from tg._expressions.compiler import Reader
+from tg._expressions.syntax import Expression
 from tg._figures import Figure, Point, SceneItem
 from tg._model.kinds import Stage, Target, Transform
 from tg._model.settings import field_specs, uses
@@ -54,7 +55,7 @@ class TargetState:
         self.animation: Animation | None = None
         self.playback: Progress | None = None
         self.movie_ticks = 0  # Where a movie was stopped.
-        self.when_moved: list[Callable[[Point], None]] = []
+        self.when_moved: list[Callable[[dict[int, float]], None]] = []  # By axis.
         self.feed: Feed | None = None
         self._world = world
         self._chain = Chain((), frozenset(), False)
@@ -62,7 +63,6 @@ class TargetState:
         self._live_axes: dict[str, LiveField] = {}
         self._live_looks: dict[str, LiveField] = {}
         self._live_visible: LiveField | None = None
-        self._drawn_once: list[tuple[str, Reader]] = []
         self._figures: tuple[Figure, ...] | None = None
         self._looked_at = (-1, -1)
         self.has_restless_look = False
@@ -82,17 +82,31 @@ class TargetState:
                 self._set(attribute, read())
                 continue
             live = LiveField(read, *world.dependencies(expressions))
+            if not live.is_restless and any(expression.is_random for expression in expressions):
+                live = replace(live, read=self._drawn_when_due(read, expressions))
             if attribute in _AXES:
                 self._live_axes[attribute] = live
             elif attribute == "visible":
                 self._live_visible = live
             else:
                 self._live_looks[attribute] = live
-            if any(expression.is_random for expression in expressions):
-                self._drawn_once.append((attribute, read))
         self._note_restless_look()
         self.feed = self.bind_feed(settings.input)
         self._chain = self.bind_chain(settings.transforms)
+
+    def _drawn_when_due(self, read: Reader, expressions: list[Expression]) -> Reader:
+        """Draw for each trial, and when a variable that is read changes; never by the way."""
+        names = sorted({"trial"}.union(*(expression.names for expression in expressions)))
+        watched = [self._world.name_reader(name) for name in names]
+        drawn_for, value = "", None
+
+        def current() -> Any:
+            nonlocal drawn_for, value
+            if (state := repr([watch() for watch in watched])) != drawn_for:
+                drawn_for, value = state, read()
+            return value
+
+        return current
 
     def bind_feed(self, source: str | tuple[str, ...] | None) -> Feed | None:
         world = self._world
@@ -113,11 +127,8 @@ class TargetState:
         return Chain(stages, self._world.dependencies(found)[0], has_memory)
 
     def begin(self) -> None:
-        """Take the first position. A field that draws at random is drawn now, for good."""
-        for attribute, read in self._drawn_once:
-            self._set(attribute, read())
         self._evaluate_axes()
-        self._announce_move()
+        self._announce_move(self._axes)
         self.step()
 
     def _set(self, attribute: str, value: Any) -> None:
@@ -190,9 +201,9 @@ class TargetState:
                 raise TaskError(self.settings.address, message)
         return _valid(tuple(map(float, values)))
 
-    def _announce_move(self) -> None:
+    def _announce_move(self, axes: dict[str, float]) -> None:
         for listener in self.when_moved:
-            listener(_valid(self._own_position()) or (0.0, 0.0))
+            listener({_AXES.index(axis): at for axis, at in axes.items() if math.isfinite(at)})
 
     def _keep_position(self) -> None:
         if self.position and (self.feed or self.animation):
@@ -201,13 +212,14 @@ class TargetState:
                     self._set(axis, value)
 
     def move(self, axes: dict[str, float]) -> None:
+        if self.animation or self._live_axes:
+            self._world.stage.reorder()
         self._keep_position()
         self.animation = None
         for axis, value in axes.items():
             self._set(axis, value)
         self.position = _valid(self._own_position())
-        self._announce_move()
-        self._world.stage.reorder()
+        self._announce_move(axes)
 
     def animate(self, animation: Animation) -> None:
         self.animation = animation
@@ -218,7 +230,7 @@ class TargetState:
         self.feed, self.animation = feed, None
         if chain is not None:
             self._chain = chain
-            self._announce_move()
+            self._announce_move(self._axes)
         self._world.stage.reorder()
 
     def show(self, visible: bool) -> None:
@@ -235,10 +247,13 @@ class TargetState:
         live = [*self._live_looks.values(), self._live_visible]
         self.has_restless_look = any(field and field.is_restless for field in live)
 
+    def is_visible(self) -> bool:
+        """Now, which may be before `visible` has been brought up to date."""
+        return bool(self._live_visible.read()) if self._live_visible else self.visible
+
     def refresh_look(self) -> None:
         """Evaluate what would be drawn, so that errors do not depend on there being a display."""
-        if self._live_visible:
-            self.visible = self._live_visible.read()
+        self.visible = self.is_visible()
         if self.visible:
             self.figures()
 

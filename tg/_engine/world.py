@@ -143,7 +143,7 @@ class World:
         if name in self._target_names:
             target = self.targets[self._target_names[name]]
             if field == "visible":
-                return lambda: target.visible
+                return target.is_visible
             return _position_reader(lambda: target.position, field)
         channel = self.input_channel(self._input_names[name])
         return _position_reader(lambda: channel.value, field)

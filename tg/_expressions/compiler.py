@@ -6,7 +6,15 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from tg._expressions.functions import DRAWS, FUNCTIONS, GUARDED_OPERATORS, Stream, storable
+from tg._expressions.functions import (
+    DRAWS,
+    FUNCTIONS,
+    GUARDED_OPERATORS,
+    Stream,
+    negation,
+    storable,
+    testable,
+)
 from tg._expressions.syntax import Expression
 from tg._expressions.templates import Slot, parse_template
 
@@ -48,6 +56,12 @@ def compile_expression(expression: Expression, scope: Scope) -> Reader:
                 return call(function, *arguments)
             case ast.BinOp(op=operator) if type(operator).__name__ in GUARDED_OPERATORS:
                 return call(GUARDED_OPERATORS[type(operator).__name__], node.left, node.right)
+            case ast.BoolOp(op=joiner, values=values):
+                return ast.BoolOp(joiner, [call(testable, value) for value in values])
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return ast.IfExp(call(testable, test), rebuild(body), rebuild(otherwise))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return call(negation, operand)
             case ast.AST():
                 return type(node)(**{key: rebuild(item) for key, item in ast.iter_fields(node)})
             case list():

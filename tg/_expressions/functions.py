@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from tg import _limits
-from tg._files.scalars import Value
+from tg._files.scalars import Value, spell
 
 T = TypeVar("T")
 _STANDARD_NORMAL = statistics.NormalDist()
@@ -98,6 +98,24 @@ def _shift_left(value: Any, places: Any) -> Any:
     return storable(value << places)
 
 
+class _Unknown(float):
+    """NaN that is not true, as Python's own is. A dropout must never count as a press."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
+_UNKNOWN = _Unknown("nan")
+
+
+def testable(value: Any) -> Any:
+    return _UNKNOWN if value != value else value
+
+
+def negation(value: Any) -> Any:
+    return _UNKNOWN if value != value else not value
+
+
 def _round(value: float, digits: int | None = None) -> float:
     if digits is not None and abs(digits) > 300:
         raise ValueError("round takes at most 300 digits")
@@ -118,9 +136,7 @@ def _sign(value: float) -> float:
 
 def as_text(value: Value) -> str:
     """A value as a subject should read it: 3, not 3.0; 0.3, not 0.30000000000000004."""
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else spell(value)
 
 
 _ONE_ARGUMENT = (
@@ -144,7 +160,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "sign": (_sign, 1, 1),
     "int": (lambda value: storable(int(value)), 1, 1),
     "float": (float, 1, 1),
-    "bool": (bool, 1, 1),
+    "bool": (lambda value: bool(testable(value)), 1, 1),
     "str": (_text, 1, 1),
     "len": (len, 1, 1),
 }

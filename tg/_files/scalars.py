@@ -48,9 +48,9 @@ def spell(value: Value) -> str:
 
 
 def plain(value: Value) -> Value:
-    """The value without a remembered spelling."""
+    """The value without a remembered spelling, but for leading zeros: `face007.png` needs them."""
     if isinstance(value, _SpelledInt):
-        return int(value)
+        return value if value.spelling.isdigit() else int(value)
     return float(value) if isinstance(value, _SpelledFloat) else value
 
 

@@ -13,13 +13,14 @@ from pathlib import Path
 
 from tg import _limits
 from tg._files import text as text_files
-from tg._files.scalars import Value, parse_word
+from tg._files.scalars import Value, parse_keeping_spelling, parse_word, plain
 from tg._problems import Place, Problem, ProblemError, shorten
 
 _SEPARATORS = "\t;,|"
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?")
 _GROUPED_BY_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_MOST_TITLE_ROWS = 20
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _BLANKS = " \t\n\u00a0\u202f\u200b"
 
@@ -52,7 +53,7 @@ class Sheet:
         return Place(self.file, line, self.positions[column])
 
 
-def read_sheet(path: Path, problems: list[Problem]) -> Sheet:
+def read_sheet(path: Path, problems: list[Problem], most_rows: int = _limits.TRIAL_ROWS) -> Sheet:
     """Warnings go to `problems`; errors are raised as ProblemError."""
     file = str(path)
     data = text_files.read_bytes(path, _limits.TABLE_BYTES)
@@ -60,12 +61,13 @@ def read_sheet(path: Path, problems: list[Problem]) -> Sheet:
         message = "this is an old or password-protected Excel file"
         raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
     if data.startswith(b"PK\x03\x04"):
-        lines, separator = _workbook_lines(data, file), ""
+        lines, separator = _workbook_lines(data, file, most_rows), ""
     else:
-        lines, separator = _text_lines(text_files.decode(data, file, problems), file)
+        lines, separator = _text_lines(text_files.decode(data, file, problems), file, most_rows)
     heading, body = _find_heading(lines, file)
     positions = _columns(heading, body, file)
-    body = [line for line in body if line.cells != heading.cells]  # Left by joining two files.
+    if heading.filled > 1:  # Joining two files leaves the headings in the middle.
+        body = [line for line in body if line.cells != heading.cells]
     decimal_comma = _uses_decimal_comma(body, separator)
     rows: list[dict[str, Value]] = [{} for _ in body]
     blanks = set()
@@ -87,16 +89,25 @@ def _tidy(number: int, cells: Iterable[Value]) -> _Line:
     return _Line(number, tidied)
 
 
-def _text_lines(text: str, file: str) -> tuple[list[_Line], str]:
+def _keep(line: _Line, lines: list[_Line], file: str, most_rows: int) -> None:
+    if line.cells:
+        lines.append(line)
+    if len(lines) > most_rows + _MOST_TITLE_ROWS:
+        message = f"the table has over {most_rows:,} rows"
+        raise ProblemError(Problem(Place(file, line.number), message, "too-large"))
+
+
+def _text_lines(text: str, file: str, most_rows: int) -> tuple[list[_Line], str]:
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):  # Excel's own hint.
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _guess_separator(text[:200_000])
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    lines, number = [], 1
+    lines: list[_Line] = []
+    number = 1
     try:
         for cells in reader:
-            lines.append(_tidy(number, cells))
+            _keep(_tidy(number, cells), lines, file, most_rows)
             number = reader.line_num + 1
     except csv.Error as error:
         message = f"a quoted cell is not closed properly ({error})"
@@ -115,7 +126,8 @@ def _guess_separator(sample: str) -> str:
             return 0
         widths = Counter(map(len, rows))
         headings = (row for row in rows[:20] if len(row) > 1 and _looks_like_names(row))
-        return max((widths[len(row)] for row in headings), default=0)
+        count = max((widths[len(row)] for row in headings), default=0)
+        return count if count > 1 or len(rows) == 1 else 0
 
     best = max(_SEPARATORS, key=fit)
     if fit(best) > 0:
@@ -129,7 +141,7 @@ def _looks_like_names(cells: list[str]) -> bool:
     return not any(word[:1].isdigit() or set(word) & set(_SEPARATORS) for word in words)
 
 
-def _workbook_lines(data: bytes, file: str) -> list[_Line]:
+def _workbook_lines(data: bytes, file: str, most_rows: int) -> list[_Line]:
     import openpyxl
 
     try:
@@ -145,7 +157,7 @@ def _workbook_lines(data: bytes, file: str) -> list[_Line]:
             for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
                 sheet.reset_dimensions()  # Some programs write wrong ones.
                 twin.reset_dimensions()
-                lines = _sheet_lines(sheet.values, twin.values, file)
+                lines = _sheet_lines(sheet.values, twin.values, file, most_rows)
                 if lines and sheet.sheet_state == "visible":
                     return lines
     except ProblemError:
@@ -157,9 +169,12 @@ def _workbook_lines(data: bytes, file: str) -> list[_Line]:
 
 
 def _sheet_lines(
-    values: Iterable[Iterable[object]], formulas: Iterable[Iterable[object]], file: str
+    values: Iterable[Iterable[object]],
+    formulas: Iterable[Iterable[object]],
+    file: str,
+    most_rows: int,
 ) -> list[_Line]:
-    lines = []
+    lines: list[_Line] = []
     for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
         cells: list[Value] = []
         for position, (cell, formula) in enumerate(zip(row, written, strict=True), 1):
@@ -170,26 +185,41 @@ def _sheet_lines(
                     Problem(Place(file, number, position), message, "bad-table", hint)
                 )
             cells.append("" if cell is None else cell if isinstance(cell, Value) else str(cell))
-        if (line := _tidy(number, cells)).cells:
-            lines.append(line)
+        _keep(_tidy(number, cells), lines, file, most_rows)
     return lines
 
 
 def _find_heading(lines: list[_Line], file: str) -> tuple[_Line, list[_Line]]:
     """Skip blank lines and any titles or comments above the headings."""
-    lines = [line for line in lines if line.cells]
     while lines and str(lines[0].cells[0]).startswith("#") and not _is_numbering(lines):
         lines = lines[1:]
     if not lines:
         raise ProblemError(Problem(Place(file), "the table is empty", "bad-table"))
-    widest = max(line.filled for line in lines[:30])
-    for index, line in enumerate(lines[:20]):
-        named = all(str(cell).isidentifier() for cell in line.cells if cell != "")
-        below = lines[index + 1 : index + 2]
-        alone_above_names = line.filled == 1 < widest and any(map(_all_text, below))
-        if (named and not alone_above_names) or (line.filled == widest > 1):
+    widest = max(line.filled for line in lines[: _MOST_TITLE_ROWS + 10])
+    for index, line in enumerate(lines[:_MOST_TITLE_ROWS]):
+        if not _is_title(line, lines[index + 1 : index + _MOST_TITLE_ROWS], widest):
             return line, lines[index + 1 :]
     return lines[0], lines[1:]
+
+
+def _is_title(line: _Line, below: list[_Line], widest: int) -> bool:
+    if widest == 1:  # In a list of words, only a gap or numbers show where the heading is.
+        is_set_apart = bool(below) and (
+            below[0].number > line.number + 1 or not _is_names(below[-1])
+        )
+        return is_set_apart and not _is_names(line) and any(map(_is_names, below))
+    if len(line.cells) >= widest and line.filled > 1:
+        return False
+    full = next((other for other in below if other.filled == widest), None)
+    return not _is_names(line) or (full is not None and _all_text(full) and _is_wider(below, line))
+
+
+def _is_wider(below: list[_Line], line: _Line) -> bool:
+    return sum(len(other.cells) > len(line.cells) for other in below) > len(below) / 2
+
+
+def _is_names(line: _Line) -> bool:
+    return all(str(cell).isidentifier() for cell in line.cells if cell != "")
 
 
 def _is_numbering(lines: list[_Line]) -> bool:
@@ -275,4 +305,5 @@ def _typed_cell(cell: str, place: Place, decimal_comma: bool | None) -> Value:
         raise ProblemError(
             Problem(place, message, "ambiguous-number", f"Write {whole} or {small}.")
         )
-    return parse_word(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
+    word = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+    return plain(parse_keeping_spelling(word))

@@ -99,6 +99,12 @@ def resolve(name: str, folder: Path) -> Path:
     return path
 
 
+def path_from(folder: Path, file: Path) -> str:
+    """How a file kept in `folder` names `file`: the opposite of `resolve`."""
+    is_same_drive = file.anchor == folder.anchor
+    return Path(os.path.relpath(file, folder) if is_same_drive else file).as_posix()
+
+
 def is_absolute(name: str) -> bool:
     return bool(PureWindowsPath(name).anchor)
 

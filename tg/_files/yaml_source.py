@@ -6,7 +6,7 @@ no tag can construct an object.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,6 +19,7 @@ from tg._problems import Address, Place, Problem, ProblemError, Severity, shorte
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"nesting is deeper than {_limits.YAML_DEPTH} levels"
+_USE_A_POINT = "Write decimals with a point, as in 1.5."
 _NULLS = ("", "~", "null", "Null", "NULL")
 _ODD_SPACES = "\u00a0\u2007\u202f\u3000\u200b"
 _ODD_INDENT = re.compile(rf"^ *[\t{_ODD_SPACES}]", re.MULTILINE)
@@ -32,7 +33,7 @@ class Span:
     end: int
     line: int
     column: int
-    flow: bool = False  # A collection written in {...} or [...].
+    flow: bool = False  # Anything but a block of indented lines.
     anchored: bool = False  # Defines an alias or is one, so its text is shared.
 
 
@@ -46,7 +47,7 @@ class Source:
     spans: dict[Address, Span] = field(default_factory=dict)
     key_spans: dict[Address, Span] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
-    # Values already reported as cut in two by a comma; what is left of them means nothing.
+    # Values already reported as cut in two by a comma; they are not checked further.
     mangled: set[Address] = field(default_factory=set)
 
     def place(self, address: Address, *, key: bool = False) -> Place:
@@ -177,7 +178,7 @@ class _Builder:
 
     def _span(self, event: Any) -> Span:
         mark = event.start_mark
-        flow = bool(getattr(event, "flow_style", False))
+        flow = bool(getattr(event, "flow_style", True))
         end = self._last_end
         return Span(mark.index, end, mark.line + 1, mark.column + 1, flow, bool(event.anchor))
 
@@ -210,6 +211,12 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.append(self._node(event, (*address, len(items))))
         self._close(start, event)
+        if start.flow_style and all(isinstance(item, int) for item in items):
+            written = self._source.text[start.start_mark.index : self._last_end]
+            if has_decimal_commas(written):
+                message = f"'{shorten(written)}' is read as {len(items)} whole numbers"
+                problem = self._problem(start, message, "decimal-comma", _USE_A_POINT, address)
+                self._source.problems.append(replace(problem, severity="warning"))
         return items
 
     def _mapping(self, start: Any, address: Address) -> dict[str, Any]:
@@ -221,10 +228,11 @@ class _Builder:
                 self._refuse(event, "a key must be a plain name", "yaml-syntax")
             key = self._key(event, flow=start.flow_style)
             key_span, value_event = self._span(event), next(self._events)
-            bare = start.flow_style and getattr(value_event, "value", None) == ""
+            bare = start.flow_style and _is_absent(value_event)
             if bare and previous and (unclosed > 0 or key[:1].isdigit()):
                 self._report_comma((*address, previous), decimal=unclosed <= 0)
                 unclosed += _unclosed(key)
+                items[previous] = self._rejoin((*address, previous), key_span.end)
             elif key == "<<" and not event.style:
                 merged = self._merge(value_event, address) | merged
             elif key in items:
@@ -255,6 +263,11 @@ class _Builder:
             merged = part | merged
         return merged
 
+    def _rejoin(self, address: Address, end: int) -> str:
+        """All of a value that a comma has split, so that an editor shows and saves all of it."""
+        span = self._source.spans[address] = replace(self._source.spans[address], end=end)
+        return self._source.text[span.start : end]
+
     def _report_repeat(self, event: Any, address: Address) -> None:
         first = self._source.place(address, key=True).line
         message = f"the key '{address[-1]}' is repeated; it first stands on line {first}"
@@ -266,9 +279,18 @@ class _Builder:
             self._source.mangled.add(address)
             hint = f'Put the whole value in quotes, as in {address[-1]}: "uniform(1, 2)".'
             if decimal:
-                hint = "Write decimals with a point, as in 1.5. Put other values in quotes."
+                hint = f"{_USE_A_POINT} Put other values in quotes."
             message = f"inside {{...}} a comma splits the value of '{address[-1]}'; quote it"
             self._source.report(address, message, "unquoted-comma", hint)
+
+
+def has_decimal_commas(listed: str) -> bool:
+    """As in `0,5, 1,5`: some commas have a space after them, and others stand between digits."""
+    return bool(re.search(r"\d,\d", listed) and re.search(r"\d, +-?\d", listed))
+
+
+def _is_absent(event: Any) -> bool:
+    return isinstance(event, yaml.ScalarEvent) and event.value == "" and not event.style
 
 
 def _unclosed(text: str) -> int:

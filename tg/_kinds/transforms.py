@@ -16,7 +16,8 @@ from tg._model.kinds import Stage, Target, Transform, ordered_limits
 from tg._model.settings import Fault
 
 _AXES = Target.POSITION_FIELDS
-_Lag = Annotated[float | str, roles.NumberRole(unit="s", least=0, most=60)]
+_LONGEST_LAG_S = 60
+_Lag = Annotated[float | str, roles.NumberRole(unit="s", least=0, most=_LONGEST_LAG_S)]
 _OfPosition = Annotated[
     float | str, roles.NumberRole(local_names=_AXES, unit="length", may_be_invalid=True)
 ]
@@ -102,51 +103,52 @@ class Clamp(Transform):
 class Integrate(Clamp):
     """Take a velocity, per second, and give a position.
 
-    It starts at the target's `x` and `y`, starts again where `move` says, and stops at its limits,
-    which by default are the workspace's edges.
+    It starts at the target's `x` and `y`, starts again where `move` says, waits during a pause,
+    and stops at its limits, which by default are the workspace's edges.
     """
 
     has_memory = True
 
     def bind(self, world: World, target: TargetState) -> Stage:
-        clamp, rate = super().bind(world, target), world.clock.rate
-        total: Point | None = None
+        clamp, clock = super().bind(world, target), world.clock
+        total = [0.0, 0.0, 0.0]
+        last_active = 0
 
-        def restart(point: Point) -> None:
-            nonlocal total
-            total = point
+        def restart(axes: dict[int, float]) -> None:
+            for axis, value in axes.items():
+                total[axis] = value
 
         def integrate(velocity: Point | None) -> Point | None:
-            nonlocal total
-            if velocity is None:
-                return None
-            pairs = zip(velocity, (*(total or ()), 0.0, 0.0, 0.0), strict=False)
-            step_s = (world.clock.tick > 0) / rate
-            total = clamp(tuple(before + speed * step_s for speed, before in pairs))
-            return total
+            nonlocal last_active
+            step_s, last_active = (clock.active != last_active) / clock.rate, clock.active
+            pairs = zip(total, velocity or (), strict=False)
+            position = clamp(velocity and tuple(at + speed * step_s for at, speed in pairs))
+            restart(dict(enumerate(position or ())))
+            return position
 
         target.when_moved.append(restart)
         return integrate
 
 
-def _history(
-    world: World, ticks: Callable[[], int]
-) -> Callable[[Point | None], deque[Point | None]]:
-    """Keeps the newest point and those of the ticks before it."""
-    points: deque[Point | None] = deque()
-    last_tick = -1
+class _History:
+    """The newest point, and those of the ticks before it."""
 
-    def remember(point: Point | None) -> deque[Point | None]:
-        nonlocal last_tick
-        if world.clock.tick != last_tick + 1:  # The target followed something else meanwhile.
-            points.clear()
-        last_tick = world.clock.tick
-        points.append(point)
-        for _ in range(len(points) - ticks() - 1):
-            points.popleft()
-        return points
+    def __init__(self, world: World, item: Transform, attribute: str) -> None:
+        self._clock = world.clock
+        self._seconds = world.reader(item, attribute)
+        # An expression may ask for more later, so all that it could ask for is kept.
+        longest = _LONGEST_LAG_S if isinstance(getattr(item, attribute), str) else self._seconds()
+        self.points: deque[Point | None] = deque(maxlen=self._clock.ticks(longest) + 2)
+        self._last_tick = -1
 
-    return remember
+    def add(self, point: Point | None, least_ticks: int = 0) -> tuple[Point | None, int]:
+        """Returns the point of the set time ago, or the oldest, and how many ticks old it is."""
+        if self._clock.tick != self._last_tick + 1:  # The target followed something else meanwhile.
+            self.points.clear()
+        self._last_tick = self._clock.tick
+        self.points.append(point)
+        age = min(max(self._clock.ticks(self._seconds()), least_ticks), len(self.points) - 1)
+        return self.points[-1 - age], age
 
 
 class Differentiate(Transform):
@@ -158,16 +160,15 @@ class Differentiate(Transform):
     )
 
     def bind(self, world: World, target: TargetState) -> Stage:
-        window, clock = world.reader(self, "window"), world.clock
-        remember = _history(world, lambda: max(clock.ticks(window()), 1))
+        history = _History(world, self, "window")
 
         def differentiate(point: Point | None) -> Point | None:
-            points = remember(point)
+            earlier, age = history.add(point, least_ticks=1)
             if point is None:
-                points.clear()
+                history.points.clear()
                 return None
-            per_second = clock.rate / max(len(points) - 1, 1)
-            pairs = zip(point, points[0] or point, strict=False)
+            per_second = world.clock.rate / max(age, 1)
+            pairs = zip(point, earlier or point, strict=False)
             return tuple((now - before) * per_second for now, before in pairs)
 
         return differentiate
@@ -181,9 +182,8 @@ class Delay(Transform):
     duration: _Lag = Field(description="How long ago.")
 
     def bind(self, world: World, target: TargetState) -> Stage:
-        duration = world.reader(self, "duration")
-        remember = _history(world, lambda: world.clock.ticks(duration()))
-        return lambda point: remember(point)[0]
+        history = _History(world, self, "duration")
+        return lambda point: history.add(point)[0]
 
 
 class LowPass(Transform):

@@ -24,6 +24,8 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    leading_fields: ClassVar[tuple[str, ...]] = ()  # Inherited ones that forms show first.
+
     note: Label = Field("", description="A remark for people. TG ignores it.")
 
     _address: Address = PrivateAttr(())
@@ -108,7 +110,9 @@ def field_specs(declaration: type[Settings]) -> dict[str, FieldSpec]:
         declaration.model_rebuild()
     fields = declaration.model_fields
     declared = (name for base in declaration.__mro__ for name in inspect.get_annotations(base))
-    order = [name for name in dict.fromkeys(declared) if name in fields]
+    order = [
+        name for name in dict.fromkeys((*declaration.leading_fields, *declared)) if name in fields
+    ]
     order.sort(key=lambda name: not fields[name].is_required())
     return {name: _spec(name, fields[name]) for name in order}
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tg import _limits
+from tg._expressions.functions import as_text
 from tg._files import text as text_files
 from tg._files.scalars import Value, is_number
 from tg._files.tables import read_sheet
@@ -27,7 +28,7 @@ class LoadedBlock:
     def sameness(self, row: Row, same: list[str]) -> tuple[str, ...]:
         """Equal for rows that count as the same under `max_in_a_row`."""
         columns = same or [name for name in self.columns if name != self.settings.weights]
-        return tuple(repr(row.get(name)) for name in columns)
+        return tuple(as_text(row.get(name, "")) for name in columns)
 
 
 def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
@@ -40,8 +41,15 @@ def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
         blocks = [LoadedBlock(trials, None)]
     else:
         blocks = []
+    room = _limits.TRIAL_VALUES
     for block in blocks:
-        _load_rows(block, source)
+        if room < 0:
+            block.is_complete = False
+            continue
+        _load_rows(block, source, room)
+        room -= len(block.rows) * len(block.columns)
+        if room < 0:
+            _report_too_many_values(block, source)
         if block.is_complete:
             _load_weights(block, source)
         if block.is_complete and trials.max_in_a_row is not None:
@@ -49,13 +57,22 @@ def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
     return blocks
 
 
-def _load_rows(block: LoadedBlock, source: Source) -> None:
+def _report_too_many_values(block: LoadedBlock, source: Source) -> None:
+    message = f"the trials hold more than the limit of {_limits.TRIAL_VALUES:,} values"
+    source.report(block.settings.address, message, "too-large", key=True)
+    block.is_complete = False
+
+
+def _load_rows(block: LoadedBlock, source: Source, room: int) -> None:
     settings, address = block.settings, block.settings.address
     block.is_complete = not settings.is_broken
     if settings.factors:
         at = (*address, "factors")
         block.columns = {n: (source.place((*at, n), key=True), (*at, n)) for n in settings.factors}
-        if _within_limit(math.prod(map(len, settings.factors.values())), block, at, source):
+        count = math.prod(map(len, settings.factors.values()))
+        if _within_limit(count, block, at, source) and count * len(block.columns) > room:
+            _report_too_many_values(block, source)
+        elif count <= _limits.TRIAL_ROWS:
             crossed = itertools.product(*settings.factors.values())
             block.rows = [dict(zip(settings.factors, row, strict=True)) for row in crossed]
     elif settings.rows:
@@ -133,25 +150,37 @@ def _check_runs(block: LoadedBlock, trials: Trials, source: Source) -> None:
             source.report((*trials.address, "same", index), message, "unknown-name", hint)
             return
     limit = trials.max_in_a_row
-    if not isinstance(limit, str) and limit and (fault := run_fault(block, trials.same, limit)):
-        source.report((*trials.address, "max_in_a_row"), fault, "impossible-order")
+    if isinstance(limit, str) or not limit:
+        return
+    at = (*trials.address, "max_in_a_row")
+    if fault := run_fault(block, trials.same, limit):
+        source.report(at, fault, "impossible-order")
+    elif block.settings.order == "shuffled" and block.settings.repeats != 1:
+        counts = _counts(block, trials.same)
+        if max(counts.values()) == limit * (counts.total() - max(counts.values())):
+            message = "this limit is so tight that the order settles into a fixed cycle"
+            hint = "Raise the limit, or use 'order: random'."
+            source.warn(at, message, "predictable-order", hint)
+
+
+def _counts(block: LoadedBlock, same: list[str]) -> Counter[tuple[str, ...]]:
+    counts: Counter[tuple[str, ...]] = Counter()
+    for row, weight in zip(block.rows, block.weights, strict=True):
+        counts[block.sameness(row, same)] += math.ceil(weight)
+    return +counts
 
 
 def run_fault(block: LoadedBlock, same: list[str], limit: float) -> str | None:
     """Why no order of the block can keep to `max_in_a_row`, if none can."""
-    weighted = [
-        (block.sameness(r, same), w) for r, w in zip(block.rows, block.weights, strict=True)
-    ]
-    weighted = [(key, weight) for key, weight in weighted if weight > 0]
-    counts: Counter[tuple[str, ...]] = Counter()
-    for key, weight in weighted:
-        counts[key] += math.ceil(weight)
+    counts = _counts(block, same)
     most, once = max(counts.values()), block.settings.repeats == 1
     if block.settings.order == "random":
         possible = len(counts) > 1
     elif block.settings.order == "shuffled":
         possible = most <= limit * (counts.total() - most + once)
     else:
+        pairs = zip(block.rows, block.weights, strict=True)
+        weighted = [(block.sameness(row, same), weight) for row, weight in pairs if weight > 0]
         runs = itertools.groupby(weighted * (1 if once else 2), key=lambda pair: pair[0])
         possible = max(sum(weight for _, weight in run) for _, run in runs) <= limit
         possible &= once or len(counts) > 1

@@ -87,7 +87,7 @@ class Staircase(Settings):
     success: list[fields.Label] = Field(["hit"], description="Outcomes that are successes.")
     failure: list[fields.Label] = Field(["miss"], description="Outcomes that are failures.")
     scale: Literal["linear", "log"] = Field(
-        "linear", description="Whether a step is added or is a factor."
+        "linear", description="Whether a step is a difference or a factor."
     )
     min: fields.Number | None = Field(None, description="The lowest level.")
     max: fields.Number | None = Field(None, description="The highest level.")
@@ -108,6 +108,8 @@ class Staircase(Settings):
 
 class Trials(RowSet):
     """The rows that `start_trial` loads."""
+
+    leading_fields = ("factors", "rows", "table", "repeats", "order", "weights")
 
     blocks: list[Block] | None = Field(
         None, description="In place of rows. `repeats` and `order` then apply to whole blocks."

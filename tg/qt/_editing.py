@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from PySide6.QtWidgets import QToolButton, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QApplication, QToolButton, QWidget
 
 from tg._model.settings import Settings
 from tg._problems import Address, Problem
@@ -28,6 +30,12 @@ class FormContext(Protocol):
     def item_at(self, address: Address) -> Settings | None: ...
 
     def problems_under(self, address: Address) -> Sequence[Problem]: ...
+
+    def note_chosen(self, address: Address, form: QWidget) -> None:
+        """An item of a list has been chosen, and this is its form."""
+
+    def rename_variable(self, old: str, new: str) -> bool:
+        """Rename it everywhere. Returns False, having done nothing, if that cannot be."""
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
@@ -64,8 +72,23 @@ class Editor(QWidget):
         self.deleteLater()
 
 
+def finish_typing() -> None:
+    """Shortcuts and tool buttons do not move the focus, so what is typed has not been taken yet."""
+    if widget := QApplication.focusWidget():
+        widget.clearFocus()
+        if widget.isVisible():
+            widget.setFocus()
+
+
+def on_delete(widget: QWidget, act: Callable[[], None]) -> None:
+    shortcut = QShortcut(QKeySequence.StandardKey.Delete, widget)
+    shortcut.setContext(Qt.ShortcutContext.WidgetShortcut)
+    shortcut.activated.connect(act)
+
+
 def tool_button(text: str, name: str, tip: str) -> QToolButton:
     button = QToolButton()
+    button.pressed.connect(finish_typing)
     button.setText(text)
     button.setObjectName(name)
     button.setToolTip(tip)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
     QCheckBox,
@@ -22,9 +22,9 @@ from PySide6.QtWidgets import (
 from tg._model import roles
 from tg._model.kinds import Condition, Event, Spoken
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
-from tg._model.trials import LevelsRole, RowRole
+from tg._model.trials import LevelsRole, RowRole, RowSet
 from tg._problems import Address, BadValueError
-from tg.qt._editing import Editor, FormContext, Report, tool_button
+from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label, plain_tip
 from tg.qt._table_editors import FactorsEditor, RowsEditor
 from tg.qt._value_editors import Choice, ChoiceEditor, Line, LineEditor, ProseEditor, as_typed
@@ -102,7 +102,7 @@ class Form(Editor):
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self.kind_choice = Choice()
         self._summary = plain_label(wraps=True)
-        self._summary.setEnabled(False)
+        self._summary.setStyleSheet("font-style: italic")
         self._complaint = plain_label(wraps=True)
         if issubclass(base, Kind):
             self.kind_choice.setObjectName(base.tag)
@@ -136,7 +136,8 @@ class Form(Editor):
             self._build([spec for key, spec in specs.items() if key not in hidden], strays)
         for key, row in self._rows.items():
             row.editor.show_value(self._values.get(key), (*address, key))
-            self._complain(row.complaint, (*address, key), deep=not row.editor.is_wide)
+            holds_forms = isinstance(row.editor, ItemsEditor | NestedEditor)
+            self._complain(row.complaint, (*address, key), deep=not holds_forms)
         self._complain(self._complaint, address, deep=False)
 
     def _build(self, specs: list[FieldSpec], strays: list[str]) -> None:
@@ -172,8 +173,16 @@ class Form(Editor):
         else:
             editor.setToolTip(plain_tip(spec.help))
             self._layout.addRow(label, editor)
+        if isinstance(editor, ItemsEditor):
+            editor.opened.connect(lambda: self._close_lists(editor))
         self._rows[spec.key] = _Row(editor, plain_label(wraps=True))
         self._layout.addRow(self._rows[spec.key].complaint)
+
+    def _close_lists(self, but: Editor) -> None:
+        """One open form at a time keeps it in view."""
+        for row in self._rows.values():
+            if isinstance(row.editor, ItemsEditor) and row.editor is not but:
+                row.editor.list.setCurrentRow(-1)
 
     def _complain(self, label: QLabel, address: Address, *, deep: bool) -> None:
         found = [p for p in self.context.problems_under(address) if deep or p.address == address]
@@ -191,13 +200,27 @@ class Form(Editor):
         for last in ("goto", "note"):
             if key not in self._values and last in values and key != "note":
                 values[last] = values.pop(last)
+        if key == "blocks" and value and key not in self._values:
+            # The rows that were there become the first block.
+            own = {k: values.pop(k) for k in RowSet.model_fields if k in values and k != "note"}
+            if own.keys() & {"factors", "rows", "table"}:
+                values[key] = [{"name": value[0]["name"], **own}]
         stays_short = not isinstance(self._written, dict) and value is not None
         self.report(value if stays_short and self._base.expand(value) == values else values)
 
     def _change_kind(self, kind: str) -> None:
         assert issubclass(self._base, Kind)
         if declaration := declaration_of(self._base, kind):
-            keys = {spec.key for spec in field_specs(declaration).values()}
+            # A value is kept only where it means the same: an `input` may be of another sort.
+            before = declaration_of(self._base, self._values.get(self._base.tag)) or declaration
+            meanings = {
+                spec.key: (spec.role, spec.choices) for spec in field_specs(before).values()
+            }
+            keys = {
+                s.key
+                for s in field_specs(declaration).values()
+                if meanings.get(s.key) == (s.role, s.choices)
+            }
             kept = {key: value for key, value in self._values.items() if key in keys}
             self.report(self.context.new_item(self._base, kind, self._address) | kept)
 
@@ -262,6 +285,7 @@ class ItemsEditor(Editor):
     """A list of items, or a mapping of named ones, with the form of the chosen one below."""
 
     is_wide = True
+    opened = Signal()
 
     def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
@@ -276,6 +300,7 @@ class ItemsEditor(Editor):
         self.list = QListWidget()
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.currentRowChanged.connect(self._show_chosen)
+        self.list.currentRowChanged.connect(self._announce)
         self.name = Line()
         self.name.editingFinished.connect(self._rename)
         self._column = QVBoxLayout(self)
@@ -302,6 +327,7 @@ class ItemsEditor(Editor):
         self.up_button.clicked.connect(lambda: self._move(-1))
         self.down_button.clicked.connect(lambda: self._move(1))
         self.remove_button.clicked.connect(self._remove)
+        on_delete(self.list, self.remove_button.click)
         heading = QHBoxLayout()
         heading.setSpacing(2)
         heading.addWidget(title, 1)
@@ -358,9 +384,18 @@ class ItemsEditor(Editor):
             self.name.setText(str(key))
             self.form.show_value(value, (*self._address, key))
 
+    def _announce(self) -> None:
+        if self._frame and (row := self.list.currentRow()) >= 0:
+            self.opened.emit()
+            self.context.note_chosen((*self._address, self._items[row][0]), self._frame)
+
     def _report_items(self, items: list[tuple[Any, Any]], row: int) -> None:
+        was = self.list.currentRow(), len(self._items)
         self._wanted_row = row
         self.report((dict(items) if self._is_named else [value for _, value in items]) or None)
+        self._wanted_row = None
+        if was != (row, len(items)):
+            self._announce()
 
     def _add(self, kind: str | None) -> None:
         count, taken = len(self._items), dict(self._items)
@@ -370,15 +405,17 @@ class ItemsEditor(Editor):
         item = self.context.new_item(self._declaration, kind, (*self._address, count))
         self._report_items([*self._items, (name, item)], count)
 
-    def _replace(self, value: Any, name: str | None = None) -> None:
+    def _replace(self, value: Any) -> None:
         if (row := self.list.currentRow()) >= 0:
             items = list(self._items)
-            items[row] = name or items[row][0], value
+            items[row] = items[row][0], value
             self._report_items(items, row)
 
     def _rename(self) -> None:
-        if (name := self.name.text().strip()) and name not in dict(self._items) and self._is_named:
-            self._replace(self._items[self.list.currentRow()][1], name)
+        if self.name.isModified() and (row := self.list.currentRow()) >= 0:
+            old = self._items[row][0]
+            if not self.context.rename_variable(old, self.name.text().strip()):
+                self.name.setText(old)
 
     def _move(self, by: int) -> None:
         items, row = list(self._items), self.list.currentRow()

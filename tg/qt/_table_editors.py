@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout
 
 from tg._files.scalars import parse_keeping_spelling
 from tg._problems import Address
-from tg.qt._editing import Editor, FormContext, Report
+from tg.qt._editing import Editor, FormContext, Report, on_delete
 from tg.qt._value_editors import as_typed, parse_list
 
 _Grid = list[list[str]]
+_TAKEN = Qt.ItemDataRole.UserRole  # A cell's text before the edit.
 
 
 class _GridEditor(Editor):
@@ -24,6 +25,7 @@ class _GridEditor(Editor):
         self.table.verticalHeader().hide()
         self.table.horizontalHeader().setStretchLastSection(True)
         self.table.itemChanged.connect(self._commit)
+        on_delete(self.table, self._clear_cells)
         self._reported: Any = self
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
@@ -34,6 +36,9 @@ class _GridEditor(Editor):
         raise NotImplementedError
 
     def _from_grid(self, grid: _Grid) -> Any:
+        raise NotImplementedError
+
+    def _names(self, grid: _Grid) -> list[str]:
         raise NotImplementedError
 
     def _grid(self) -> _Grid:
@@ -58,14 +63,30 @@ class _GridEditor(Editor):
             self.table.setColumnCount(max(map(len, grid)))
             for row, cells in enumerate(grid):
                 for column, text in enumerate(cells):
-                    if item := self.table.item(row, column):
-                        item.setText(text)
-                    else:
-                        self.table.setItem(row, column, QTableWidgetItem(text))
+                    if (item := self.table.item(row, column)) is None:
+                        self.table.setItem(row, column, item := QTableWidgetItem())
+                    item.setText(text)
+                    item.setData(_TAKEN, text)
         rows = min(len(grid), 8) + 1
         self.table.setFixedHeight(rows * self.table.verticalHeader().defaultSectionSize() + 2)
 
-    def _commit(self) -> None:
+    def _is_name(self, item: QTableWidgetItem) -> bool:
+        raise NotImplementedError
+
+    def _clear_cells(self) -> None:
+        for item in self.table.selectedItems():
+            item.setText("")
+
+    def _commit(self, item: QTableWidgetItem) -> None:
+        old, new = item.data(_TAKEN), item.text().strip()
+        if self._is_name(item) and new and new != old:
+            grid = self._grid()
+            if self._names(grid).count(new) > 1:
+                with QSignalBlocker(self.table):
+                    item.setText(old)
+                return
+            if old in self.context.names("variable") and self.context.rename_variable(old, new):
+                return
         self._reported = self._from_grid(grid := self._grid())
         self._fill(grid)
         self.report(self._reported)
@@ -76,6 +97,12 @@ class FactorsEditor(_GridEditor):
         super().__init__(context, report)
         self.table.setColumnCount(2)
         self.table.setHorizontalHeaderLabels(["Variable", "Levels, as in 0, 90, 180"])
+
+    def _is_name(self, item: QTableWidgetItem) -> bool:
+        return item.column() == 0
+
+    def _names(self, grid: _Grid) -> list[str]:
+        return [row[0] for row in grid]
 
     def _to_grid(self, value: Any) -> _Grid:
         factors = value if isinstance(value, dict) else {}
@@ -97,6 +124,12 @@ class RowsEditor(_GridEditor):
             "Type the variables' names in the first row, and a trial in each below."
         )
         self._written: dict[str, Any] = {}
+
+    def _is_name(self, item: QTableWidgetItem) -> bool:
+        return item.row() == 0
+
+    def _names(self, grid: _Grid) -> list[str]:
+        return grid[0]
 
     def _fill(self, grid: _Grid) -> None:
         super()._fill([[*row, ""] for row in grid] if grid and grid[0][-1] else grid)

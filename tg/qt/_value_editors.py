@@ -1,6 +1,6 @@
 """Editors for a field that holds one value, or a list that fits on a line."""
 
-import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from PySide6.QtWidgets import (
 
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_keeping_spelling, spell
-from tg._files.yaml_source import parse_source
+from tg._files.text import path_from
+from tg._files.yaml_source import has_decimal_commas, parse_source
 from tg._model import roles
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
@@ -36,6 +37,8 @@ def as_typed(value: Any) -> str:
 
 def parse_list(text: str) -> Any:
     """`0, 45, 90` as a list. What is no list stays text, for the checker to explain."""
+    if has_decimal_commas(text):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     try:
         return parse_source(f"[{text}]", Path()).data
     except ProblemError:
@@ -56,14 +59,16 @@ def _parse(text: str, spec: FieldSpec) -> Any:
     return parse_keeping_spelling(text.strip())
 
 
+def _is_undo_key(event: QEvent) -> bool:
+    """With nothing typed in a field to undo, these keys belong to the window."""
+    keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
+    is_offer = event.type() == QEvent.Type.ShortcutOverride
+    return is_offer and isinstance(event, QKeyEvent) and any(map(event.matches, keys))
+
+
 class Line(QLineEdit):
     def event(self, event: QEvent) -> bool:
-        # With nothing typed here to undo, the keys belong to the window.
-        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
-            keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
-            if not self.isModified() and any(map(event.matches, keys)):
-                return False
-        return super().event(event)
+        return not (_is_undo_key(event) and not self.isModified()) and super().event(event)
 
 
 class Choice(QComboBox):
@@ -158,10 +163,8 @@ class LineEditor(Editor):
     def _pick_file(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Choose a file", str(self.context.folder))
         if name:
-            is_same_drive = Path(name).anchor == self.context.folder.anchor
-            path = os.path.relpath(name, self.context.folder) if is_same_drive else name
             braces = str.maketrans({"{": "{{", "}": "}}"})
-            text = Path(path).as_posix()
+            text = path_from(self.context.folder, Path(name))
             self.report(
                 text.translate(braces) if isinstance(self._spec.role, roles.TextRole) else text
             )
@@ -194,6 +197,10 @@ class _Paragraphs(QPlainTextEdit):
         super().__init__()
         self._finished = finished
         self.setTabChangesFocus(True)
+
+    def event(self, event: QEvent) -> bool:
+        is_untouched = _is_undo_key(event) and not self.document().isModified()
+        return not is_untouched and super().event(event)
 
     def focusOutEvent(self, event: Any) -> None:
         super().focusOutEvent(event)
