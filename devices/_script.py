@@ -71,7 +71,7 @@ class _RowReader:
 
     def read(self, index: int) -> _Entry | None:
         time, name, value = (self._sheet.rows[index][self._columns[key]] for key in _COLUMNS)
-        if isinstance(time, str) and time.startswith("#"):
+        if isinstance(time, str) and time.startswith("#") and not time.endswith(("!", "?")):
             return None
         if not is_number(time) or not 0 <= float(time) < math.inf:
             self._report(index, "time", f"the time '{spell(time)}' is not a number of seconds")

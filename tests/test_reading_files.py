@@ -227,3 +227,21 @@ def test_leading_zeros_stay_in_text():
 
 def test_a_table_past_the_limit_is_refused_at_the_line_that_passes_it():
     assert refusal(rows_of, "a,b\n" + "1,2\n" * 200_000).place.line < 100_100
+
+
+@pytest.mark.parametrize(
+    "data", ["w\nждёшь".encode("cp1251"), "w\n単語です".encode("cp932"), "w\né".encode() + b"\xe9"]
+)
+def test_another_code_page_is_refused_and_not_garbled(data):
+    assert refusal(rows_of, data).code == "bad-encoding"
+
+
+def test_a_row_of_totals_and_further_sheets_are_pointed_out():
+    problems = []
+    rows_of(CLEAN + "Total,1.25,12\n", problems)
+    book = openpyxl.Workbook()
+    book.active.append(["a", "b"])
+    book.create_sheet().append(["c"])
+    book.save("t.xlsx")
+    assert read_sheet(Path("t.xlsx"), problems).columns == ["a", "b"]
+    assert [problem.code for problem in problems] == ["total-row", "several-sheets"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from tg import _limits
 from tg._check.foresight import Foresight
 from tg._files import text as text_files
+from tg._files.scalars import is_number, parse_word
 from tg._kinds.shapes import Movie
 from tg._model.loading import LoadedTask
 from tg._model.roles import MediaRole, Medium
@@ -37,6 +38,13 @@ def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
             message = f"this will stop the run if it is reached: {failure}"
             loaded.source.warn(use.address, message, "will-fail")
     _check_row_limits(loaded)
+    for name, variable in loaded.task.variables.items():
+        if isinstance(variable.value, str) and is_number(
+            parse_word(variable.value.replace(",", "."))
+        ):
+            message = f"'{name}' holds the text '{variable.value}', not a number"
+            hint = "For a number, write it with a decimal point and no quotes."
+            loaded.source.warn(variable.address, message, "text-among-numbers", hint)
     return needs
 
 

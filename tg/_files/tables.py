@@ -21,6 +21,8 @@ _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?")
 _GROUPED_BY_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _MOST_TITLE_ROWS = 20
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-."}
+_SUMS = ("total", "totals", "sum", "mean", "average")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _BLANKS = " \t\n\u00a0\u202f\u200b"
 
@@ -61,13 +63,19 @@ def read_sheet(path: Path, problems: list[Problem], most_rows: int = _limits.TRI
         message = "this is an old or password-protected Excel file"
         raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
     if data.startswith(b"PK\x03\x04"):
-        lines, separator = _workbook_lines(data, file, most_rows), ""
+        lines, separator = _workbook_lines(data, file, most_rows, problems), ""
     else:
         lines, separator = _text_lines(text_files.decode(data, file, problems), file, most_rows)
     heading, body = _find_heading(lines, file)
     positions = _columns(heading, body, file)
     if heading.filled > 1:  # Joining two files leaves the headings in the middle.
         body = [line for line in body if line.cells != heading.cells]
+    if heading.filled > 1 and body and str(body[-1].cells[0]).lower().rstrip(":") in _SUMS:
+        message = f"the last row, '{body[-1].cells[0]}', is read as one more row of the table"
+        place = Place(file, body[-1].number)
+        problems.append(
+            Problem(place, message, "total-row", "Remove it if it is a sum.", "warning")
+        )
     decimal_comma = _uses_decimal_comma(body, separator)
     rows: list[dict[str, Value]] = [{} for _ in body]
     blanks = set()
@@ -141,9 +149,10 @@ def _looks_like_names(cells: list[str]) -> bool:
     return not any(word[:1].isdigit() or set(word) & set(_SEPARATORS) for word in words)
 
 
-def _workbook_lines(data: bytes, file: str, most_rows: int) -> list[_Line]:
+def _workbook_lines(data: bytes, file: str, most_rows: int, problems: list[Problem]) -> list[_Line]:
     import openpyxl
 
+    filled = []
     try:
         unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > _limits.TABLE_BYTES:
@@ -154,18 +163,27 @@ def _workbook_lines(data: bytes, file: str, most_rows: int) -> list[_Line]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
-            for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
+            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
+            for sheet, twin in (pair for pair in pairs if pair[0].sheet_state == "visible"):
                 sheet.reset_dimensions()  # Some programs write wrong ones.
                 twin.reset_dimensions()
-                lines = _sheet_lines(sheet.values, twin.values, file, most_rows)
-                if lines and sheet.sheet_state == "visible":
-                    return lines
+                if any(cell is not None for row in sheet.values for cell in row):
+                    filled.append((sheet, twin))
+            lines = (
+                _sheet_lines(filled[0][0].values, filled[0][1].values, file, most_rows)
+                if filled
+                else []
+            )
     except ProblemError:
         raise
     except Exception as error:  # A damaged workbook fails in many ways.
         problem = Problem(Place(file), f"cannot read this workbook: {error}", "bad-table")
         raise ProblemError(problem) from None
-    return []
+    if len(filled) > 1:
+        message = f"of the workbook's {len(filled)} sheets, only '{filled[0][0].title}' is read"
+        hint = "Put the table on the first sheet, or hide the others."
+        problems.append(Problem(Place(file), message, "several-sheets", hint, "warning"))
+    return lines
 
 
 def _sheet_lines(
@@ -298,6 +316,8 @@ def _typed_column(
 
 
 def _typed_cell(cell: str, place: Place, decimal_comma: bool | None) -> Value:
+    if not cell.isascii() and not isinstance(parse_word(cell.translate(_FULL_WIDTH)), str):
+        cell = cell.translate(_FULL_WIDTH)
     doubtful = _GROUPED_BY_POINT if decimal_comma else _GROUPED_BY_COMMA
     if doubtful.fullmatch(cell):
         whole, small = re.sub("[.,]", "", cell), cell.replace(",", ".") + "0"

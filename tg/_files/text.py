@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+# What other code pages, and UTF-8 with a stray byte, look like when read as Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[\xc2\xc3][\xa0-\xbf]|[\ufffd\u0192]")
 _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
@@ -76,11 +78,10 @@ def _decode_code_page(
     if marked:
         message = f"the file starts as {marked.removesuffix('-sig').upper()} but is damaged here"
         raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8))
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        message = "the file's encoding is not UTF-8, UTF-16 or Windows-1252"
-        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8)) from None
+    text = data.decode("cp1252", errors="replace")
+    if _NOT_WESTERN.search(text):
+        message = "the file's encoding is not UTF-8, UTF-16 or Windows-1252, or is a mixture"
+        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8))
     example = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
     message = f"the file is not UTF-8; it was read as Windows-1252, which gives '{example[:40]}'"
     hint = "If that is not what you wrote, save the file as UTF-8."

@@ -22,7 +22,7 @@ _TOO_DEEP = f"nesting is deeper than {_limits.YAML_DEPTH} levels"
 _USE_A_POINT = "Write decimals with a point, as in 1.5."
 _NULLS = ("", "~", "null", "Null", "NULL")
 _ODD_SPACES = "\u00a0\u2007\u202f\u3000\u200b"
-_ODD_INDENT = re.compile(rf"^ *[\t{_ODD_SPACES}]", re.MULTILINE)
+_ODD_SPACING = re.compile(rf"^ *\t|[{_ODD_SPACES}]", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ def _syntax_problem(error: yaml.YAMLError, source: Source) -> Problem:
     if "nesting depth" in cause:  # The parser looks ahead, and can get there first.
         return Problem(place, _TOO_DEEP, "too-deep")
     nearby = "\n".join(source.text.split("\n")[max(line - 2, 0) : line])
-    if _ODD_INDENT.search(nearby):
-        hint = "Indent with ordinary spaces; there is a tab or a special space here."
+    if _ODD_SPACING.search(nearby):
+        hint = "Use ordinary spaces; there is a tab or a no-break space here."
     elif re.search("[\u201c\u201d\u2018\u2019]", nearby):
         hint = "Use straight quotes; a word processor has made these ones curly."
     elif "escape" in cause or "hexdecimal" in cause:

@@ -108,7 +108,7 @@ def _build_field(spec: FieldSpec, written: Any, address: Address, source: Source
     if (
         written is None
         and not spec.required
-        and (spec.container or spec.nested or spec.key == "note")
+        and (spec.container or spec.nested or spec.default == "")
     ):
         return spec.default
     if spec.container is None:
