@@ -93,10 +93,8 @@ def _missing_packages(arguments: list[str]) -> list[str]:
     wanted: dict[str, str] = {}
     if command == "test":
         wanted = {**_FOR_SDL, **_FOR_QT, **_FOR_TESTS}
-    elif command == "edit":
+    elif command == "edit" or (command in ("demo", "run") and opens_window):
         wanted = {**_FOR_SDL, **_FOR_QT}
-    elif command in ("demo", "run") and opens_window:
-        wanted = _FOR_SDL
     missing = [package for package, sign in wanted.items() if not _is_present(sign)]
     if not _PYTHON.exists() and importlib.util.find_spec("ensurepip") is None:
         missing.append(f"python{sys.version_info.major}.{sys.version_info.minor}-venv")
@@ -148,7 +146,7 @@ def _main(arguments: list[str]) -> int:
     if sys.platform == "linux" and (missing := _missing_packages(arguments)):
         _install_system_packages(missing)
     is_test = arguments[:1] == ["test"]
-    _install_project({"movies", "dev"} if is_test else {"movies"})
+    _install_project({"movies", "plots", "dev"} if is_test else {"movies", "plots"})
     if is_test:
         os.chdir(_ROOT)
         return _hand_over([str(_PYTHON), "-m", "pytest", *arguments[1:]])

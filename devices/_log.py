@@ -17,7 +17,7 @@ class _NoPort:
 class LoggedLine(OutputDevice):
     """A line that is only written to events.tsv."""
 
-    is_hardware = False
+    stands_in_as = "only logged"
 
     def open(self) -> Port:
         return _NoPort()

@@ -16,7 +16,11 @@ POINTER = "pointer"  # The window's name for the mouse; its buttons are "pointer
 Sample = PositionSample | LevelSample
 
 
-class Mouse(InputDevice):
+class _Sensed(InputDevice):
+    is_sensed_by_window = True
+
+
+class Mouse(_Sensed):
     """The pointer over the subject's window, with its buttons. Elsewhere it is invalid."""
 
     gives = "position"
@@ -27,7 +31,7 @@ class Mouse(InputDevice):
         return sample._replace(name=name + dot + button) if source == POINTER else None
 
 
-class MouseButton(InputDevice):
+class MouseButton(_Sensed):
     """High while a mouse button is down."""
 
     gives = "digital"
@@ -37,7 +41,7 @@ class MouseButton(InputDevice):
         return sample._replace(name=name) if sample.name == f"{POINTER}.{self.button}" else None
 
 
-class Key(InputDevice):
+class Key(_Sensed):
     """High while a key is down."""
 
     gives = "digital"

@@ -9,15 +9,15 @@ from tg._model.kinds import END
 from tg._problems import Address, BadValueError
 from tg.qt._graph_model import ALWAYS, Position
 
-NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable"}
+NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable", "decoders": "decoder"}
 
 
 def _taken(document: Document, section: str) -> set[str]:
     loaded = document.loaded
     if section == "epochs":
         return {*loaded.task.epochs, END, ALWAYS}
-    inputs = loaded.wiring.inputs if section == "variables" else ()
-    return {*loaded.task.targets, *loaded.variables, *inputs}
+    inputs = loaded.wiring.inputs if section != "targets" else ()
+    return {*loaded.task.targets, *loaded.task.decoders, *loaded.variables, *inputs}
 
 
 def _layout(positions: dict[str, Position]) -> dict[str, Any]:

@@ -25,6 +25,8 @@ _LIKELY: dict[str, Any] = {
     "test": True,
     "of": [{"when": "key", "key": "space"}],
     "steps": [0.1],
+    "units": [1],
+    "filter": "1",
     "duration": 0.1,
     "cutoff": 15,
     "angle": 30,
@@ -36,6 +38,7 @@ _EXTRAS: dict[str, dict[str, Any]] = {
     "move": {"x": 0, "y": 0},
     "look": {"color": "red"},
     "animate": {"duration": 1},
+    "adjust": {"gain": 1},
 }
 
 
@@ -63,7 +66,8 @@ class TaskContext(QObject):
             "digital": [*wiring.digitals, "lever"],
             "position": positions,
             "input": [*positions, *wiring.digitals],
-            "source": [*positions, *task.targets],
+            "source": [*positions, *task.decoders, *task.targets],
+            "decoder": [*task.decoders],
             "sound": [s.name for s in loaded.items if isinstance(s, SoundEvent) and s.name],
             "units": [task.workspace.units or "cm"],
         }
@@ -79,9 +83,10 @@ class TaskContext(QObject):
     def note_chosen(self, address: Address, form: QWidget) -> None:
         self.item_chosen.emit(address, form)
 
-    def rename_variable(self, old: str, new: str) -> bool:
+    def rename(self, old: str, new: str) -> bool:
+        section = "decoders" if old in self._document.loaded.task.decoders else "variables"
         try:
-            data = _actions.renamed(self._document, "variables", old, new)
+            data = _actions.renamed(self._document, section, old, new)
         except BadValueError:
             return False
         self._document.change(f"rename {old}", data)
@@ -102,6 +107,10 @@ class TaskContext(QObject):
             item |= (
                 {"target": self.names("target")[-1]} if self.names("target") else {"input": "hand"}
             )
+        targets = self._document.loaded.task.targets.items()
+        cursor = next((name for name, target in targets if target.input), None)
+        if cursor and "train_on" in field_specs(declaration):
+            item["train_on"] = cursor
         if issubclass(declaration, RowSet):
             item["factors"] = {"angle": [0, 90, 180, 270]}
         if issubclass(declaration, Condition) and isinstance(at[-1], int) and at[-2] != "of":
@@ -116,6 +125,12 @@ class TaskContext(QObject):
                 wants_mover = spec.key == "target" and issubclass(declaration, Condition)
                 targets = self._document.loaded.task.targets
                 names.sort(key=lambda name: (targets[name].input is not None) != wants_mover)
+            if spec.role.refers_to == "decoder":
+                decoders, needs = (
+                    self._document.loaded.task.decoders,
+                    getattr(declaration, "needs", object),
+                )
+                names.sort(key=lambda name: not isinstance(decoders[name], needs))
             return next(iter(names), None)
         if spec.key in _LIKELY:
             return _LIKELY[spec.key]

@@ -11,7 +11,7 @@ from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask, follower_of
 from tg._model.settings import Use
-from tg._model.trials import TableRole, WeightsRole
+from tg._model.trials import WeightsRole
 from tg._problems import Address
 
 Data = dict[str, Any]
@@ -75,7 +75,7 @@ def _rename_key(data: Data, section: Address, old: str, new: str) -> Data:
 
 
 def rename(loaded: LoadedTask, section: str, old: str, new: str) -> Data:
-    """Rename an epoch, target or variable, and every use of it."""
+    """Rename an epoch, target, variable or decoder, and every use of it."""
     data: Data = loaded.source.data
     for use in loaded.uses:
         if (value := _renamed_use(loaded, use, section, old, new)) is not None:
@@ -109,9 +109,8 @@ def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str)
         if isinstance(value, tuple):
             renames = section == "variables" and old in value
             return [new if name == old else name for name in value] if renames else None
-        return (
-            new if section == "targets" and loaded.leader(follower_of(use), value) == old else None
-        )
+        named = loaded.leader(follower_of(use), value) if section == "targets" else value
+        return new if section in ("targets", "decoders") and named == old else None
     if isinstance(role, WeightsRole) or use.spec.key == "same":
         return new if section == "variables" and value == old else None
     if section == "epochs" or not role.expressions(value):
@@ -121,7 +120,7 @@ def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str)
 
     def in_expression(text: Any) -> Any:
         def swap(word: re.Match[str]) -> str:
-            is_ours = word[1] == old and bool(word[2]) == (section == "targets")
+            is_ours = word[1] == old and bool(word[2]) == (section != "variables")
             return new + (word[2] or "") if is_ours else word[0]
 
         return _WORD.sub(swap, text) if isinstance(text, str) else text
@@ -158,7 +157,7 @@ def rebase_paths(loaded: LoadedTask, old: Path, new: Path) -> Data:
     data: Data = loaded.source.data
     for use in loaded.uses:
         is_media = isinstance(use.role, roles.MediaRole) and use.role.medium != "speech"
-        is_path = (is_media or isinstance(use.role, TableRole)) and use.value
+        is_path = (is_media or isinstance(use.role, roles.PathRole)) and use.value
         if is_path and not is_absolute(use.value) and not (new / use.value).is_file():
             data = put(data, use.address, path_from(new, old / use.value.replace("\\", "/")))
     return data

@@ -24,6 +24,7 @@ _NAMED: dict[str | int, type[Settings]] = {
 _TASK_PAGES: dict[Address, tuple[str, tuple[str, ...]]] = {
     (): ("Task and workspace", ("name", "note", "workspace", "start")),
     ("trials",): ("Trials", ("trials",)),
+    ("decoders",): ("Decoders of neural signals", ("decoders",)),
     ("always",): ("Conditions tested in any epoch", ("always",)),
 }
 

@@ -17,6 +17,7 @@ from tg.qt._value_editors import as_typed
 _PARTS: dict[Address, str] = {
     (): "Task and workspace",
     ("trials",): "Trials",
+    ("decoders",): "Decoders",
     ("always",): "In any epoch",
 }
 

@@ -6,6 +6,8 @@ from pathlib import Path, PurePosixPath
 
 from runner._plan import Plan
 from tg._files import text as text_files
+from tg._model.roles import PathRole
+from tg._model.settings import uses, walk
 
 
 def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
@@ -38,4 +40,12 @@ def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
     files |= {n: copy(p, Path("elsewhere", p.name)) for n, p in named.items() if n not in relative}
     for key, path in (("rig", plan.options.rig), ("script", plan.options.script)):
         where[key] = copy(path, Path(path.name)) if path and path.is_file() else None
+    for use in (use for item in walk(plan.rig) for use in uses(item)):
+        if isinstance(use.role, PathRole) and use.role.is_table and plan.options.rig:
+            written = Path(use.value.replace("\\", "/"))
+            is_below = not text_files.is_absolute(use.value) and ".." not in written.parts
+            source = text_files.resolve(use.value, plan.options.rig.parent)
+            files[use.value] = copy(
+                source, written if is_below else Path("elsewhere", written.name)
+            )
     return where | {"files": files}

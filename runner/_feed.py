@@ -12,7 +12,8 @@ class WindowFeed:
     """All clocks here are seconds from the run's origin."""
 
     def __init__(self, inputs: Mapping[str, InputDevice], *, is_scripted: bool) -> None:
-        self._inputs = {} if is_scripted else inputs
+        sensed = {name: device for name, device in inputs.items() if device.is_sensed_by_window}
+        self._inputs = {} if is_scripted else sensed
         self._is_scripted = is_scripted
         self._waiting: deque[Sample | Flip] = deque()
         self._latest: dict[str, Sample] = {

@@ -19,6 +19,7 @@ from typing import Any
 import tg
 from runner._archive import archive_inputs
 from runner._lines import Edge
+from runner._messages import Ready
 from runner._plan import Plan, RunOptions
 from runner._tables import Recorder, TableFiles
 from tg._engine.engine import Ending
@@ -26,7 +27,7 @@ from tg._files.text import describe_os_error, write_atomically
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import COLUMNS, RUN_FORMAT, Row
 
-_LIBRARIES = ("pydantic", "pygame-ce", "python-statemachine", "PyYAML")
+_LIBRARIES = ("numpy", "pydantic", "pygame-ce", "python-statemachine", "PyYAML")
 _LITTLE_SPACE = 200_000_000
 
 
@@ -68,9 +69,7 @@ def _cannot_write(folder: Path, error: OSError) -> Problem:
 class RunFolder:
     """Made whole, with every table's headings, before the first tick. Raises ProblemError."""
 
-    def __init__(
-        self, path: Path, plan: Plan, warnings: list[Problem], facts: dict[str, Any]
-    ) -> None:
+    def __init__(self, path: Path, plan: Plan, ready: Ready) -> None:
         self.path = path
         self.warnings: list[Problem] = []
         self._rate = plan.rig.rate
@@ -84,7 +83,10 @@ class RunFolder:
                 self.recorder.files.add(name, (*columns, *extra))
             if failure := self.recorder.files.flush():
                 raise failure
-            self.info = _describe(plan, warnings) | archive_inputs(plan, path) | facts
+            for name, text in ready.files.items():
+                (path / name).write_text(text, encoding="utf-8", newline="\n")
+            self.info = _describe(plan, plan.warnings + ready.warnings)
+            self.info |= archive_inputs(plan, path) | ready.facts
             _write_info(path, self.info)
             if (free := shutil.disk_usage(path).free) < _LITTLE_SPACE:
                 message = f"only {free / 1e6:.1f} MB are free on this disk"
@@ -120,8 +122,9 @@ class RunFolder:
             refuge.mkdir()
             self.recorder.files.copy_to(refuge)
             _write_info(refuge, self.info)
-            with contextlib.suppress(OSError):  # The user still has the originals.
-                shutil.copytree(self.path / "task", refuge / "task")
+            for part in ("task", "filters"):
+                with contextlib.suppress(OSError):  # The tables are what cannot be made again.
+                    shutil.copytree(self.path / part, refuge / part)
         except OSError:
             lost = sum(waiting.count(b"\n") for waiting in self.recorder.files.backlog.values())
             message = f"the last {lost} rows and the run's ending could not be saved: {fault}"

@@ -3,6 +3,7 @@
 import gc
 import time
 from collections import deque
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,44 +20,46 @@ from runner._messages import (
     Finished,
     FrameShown,
     Hold,
-    Ready,
     SceneWanted,
     Start,
     TogglePause,
+    ViewWanted,
 )
 from runner._outputs import Outputs
 from runner._plan import Plan
 from runner._ticker import Ticker
 from runner._timing import Histogram, wait_until
-from tg._engine.arrivals import Arrival, Command, Flip, LevelSample, PositionSample
-from tg._engine.requests import MakeSafe
+from tg._engine.arrivals import Arrival, Command, Flip, LevelSample, PositionSample, WorkDone
+from tg._engine.requests import MakeSafe, Work
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import EventRow, FrameRow
 
 _BATCH_S = 0.02
 
 
-def main(plan: Plan, folder: Path, to_supervisor: Any, to_display: Any | None) -> None:
+def main(plan: Plan, folder: Path, to_supervisor: Any, to_peers: dict[str, Any]) -> None:
     _platform.never_suspend()
     _platform.sharpen_timers()
-    loop = _Loop(plan, folder, to_supervisor, to_display)
+    loop = _Loop(plan, folder, to_supervisor, to_peers)
     with _platform.stop_signals(loop.stop_on_signal):
         loop.run()
 
 
 class _Loop:
     def __init__(
-        self, plan: Plan, folder: Path, to_supervisor: Any, to_display: Any | None
+        self, plan: Plan, folder: Path, to_supervisor: Any, to_peers: dict[str, Any]
     ) -> None:
         self._plan = plan
         self._folder = folder
         self._rate = plan.rig.rate
         self._origin = 0.0
         self._inbox: deque[tuple[str, Any]] = deque()
-        self._supervisor = Link(to_supervisor, lambda m: self._inbox.append(("supervisor", m)))
-        self._display = to_display and Link(
-            to_display, lambda m: self._inbox.append(("display", m))
-        )
+        links = {
+            name: Link(end, partial(self._post, name))
+            for name, end in {"supervisor": to_supervisor, **to_peers}.items()
+        }
+        self._supervisor, self._display = links.pop("supervisor"), links.pop("display", None)
+        self._source_window = next(iter(links.values()), None)
         self._feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
         self._commands: list[Arrival] = []
         self._hold: str | None = None
@@ -65,6 +68,13 @@ class _Loop:
         self._is_cut_short = False
         self._last_edges: deque[Edge] = deque(maxlen=1000)
         self._lateness, self._cost = Histogram(), Histogram()
+
+    def _post(self, sender: str, message: Any) -> None:
+        self._inbox.append((sender, message))
+
+    def _commission(self, work: Work) -> None:
+        self._send_batch()  # The rows that the work will read go first.
+        self._supervisor.send(work)
 
     def stop_on_signal(self, name: str) -> None:
         self._inbox.append(("signal", Command("stop", reason=f"it received {name}")))
@@ -88,15 +98,18 @@ class _Loop:
             self._supervisor.finish()
             return
         try:
-            self._ticker = Ticker(self._plan, self._outputs, self._tell_display)
+            self._ticker = Ticker(self._plan, self._outputs, self._tell_display, self._commission)
             self._engine = self._ticker.engine
             gc.collect()
             gc.freeze()  # Later collections then pass over all that was set up.
-            self._supervisor.send(Ready())
+            self._supervisor.send(self._ticker.ready())
             if not self._wait_for_start():
                 return
             self._tick_until_ended()
             self._wind_down()
+            self._ticker.sources.close()
+        except ProblemError as error:
+            self._supervisor.send(Failed(error.problems))
         except Exception as error:
             place = Place(str(self._plan.options.task))
             problem = Problem(place, f"the control loop failed: {error!r}", "internal-error")
@@ -139,6 +152,7 @@ class _Loop:
                 self._is_scene_wanted = False
                 self._tell_display(engine.scene())
             rows = engine.world.rows
+            seen_rows = min(seen_rows, len(rows))
             has_event = len(rows) > seen_rows and EventRow in map(type, rows[seen_rows:])
             seen_rows = len(rows)
             if has_event or tick - sent_tick >= batch_ticks:
@@ -178,8 +192,17 @@ class _Loop:
                     self._supervisor.send(message)
                 case Failed(problems):
                     self._abort(problems[0])
-                case Gone():
+                case WorkDone():
+                    self._commands.append(message)
+                case Gone() if sender in ("supervisor", "display"):
                     self._lose(sender)
+                case Gone():
+                    self._source_window = None
+                case _ if self._source_window and (neural := self._ticker.sources.context.neural):
+                    if isinstance(message, ViewWanted):
+                        self._source_window.send(neural.view())
+                    else:
+                        self._commands.append(Command("note", reason=neural.obey(message)))
 
     def _command(self, command: Command) -> None:
         if self._engine.ending and command.action in ("pause", "stop"):

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import decoders
 from runner._speech import can_speak, render_speech
 from tg._check.values import MediaNeeds
 from tg._engine.setup import MediaFacts
 from tg._files import text as text_files
 from tg._files.yaml_source import Source
 from tg._model.roles import Medium
-from tg._problems import Address, BadValueError, Problem
+from tg._problems import Address, BadValueError, Problem, ProblemError
 from tg._registry import install_hint
 
 SAMPLE_RATE = 48_000
@@ -35,6 +36,7 @@ class MediaFile:
 class Media:
     files: dict[str, MediaFile] = field(default_factory=dict)
     phrases: dict[str, tuple[Path, float]] = field(default_factory=dict)  # With seconds.
+    filters: dict[str, Any] = field(default_factory=dict)
 
 
 def prepare_media(
@@ -45,12 +47,16 @@ def prepare_media(
     for number, (name, (medium, address)) in enumerate(needs.files.items()):
         path = text_files.resolve(name, source.path.parent).absolute()
         try:
-            if medium == "movie":
+            if medium == "filter":
+                media.filters[name], facts, soundtrack = decoders.load(path), MediaFacts(), None
+            elif medium == "movie":
                 facts, soundtrack = _probe_movie(path, scratch / f"movie-{number}.wav")
             else:
                 facts, soundtrack = _probe_with_pygame(path, medium), None
             media.files[name] = MediaFile(path, medium, facts, address, soundtrack)
-        except Exception as error:  # Decoders fail in many ways on a damaged file.
+        except ProblemError as error:
+            problems += error.problems
+        except Exception as error:  # Codecs fail in many ways on a damaged file.
             message = (
                 f"the {medium} '{name}' cannot be loaded: {text_files.describe_os_error(error)}"
             )

@@ -1,5 +1,6 @@
 """What the supervisor, the loop and the display tell each other."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,12 @@ class Ready:
 
     warnings: list[Problem] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)  # Text for the run folder, by name.
+
+    def __add__(self, other: "Ready") -> "Ready":
+        return Ready(
+            self.warnings + other.warnings, self.facts | other.facts, {**self.files, **other.files}
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,10 @@ class TogglePause:
 
 class SceneWanted:
     """The display is about to draw."""
+
+
+class ViewWanted:
+    """A neural source's window is ready to be refreshed."""
 
 
 class FrameShown(NamedTuple):

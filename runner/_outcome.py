@@ -61,5 +61,7 @@ def conclude(
         )
     if recorder.frames:
         say(f"  {counted(recorder.frames, 'frame')}, {recorder.late_frames:,} late")
+    if recorder.spikes:
+        say(f"  {counted(recorder.spikes, 'spike')}")
     say(f"  Saved in {folder.path}")
     return Outcome(folder.path, ending, problems)

@@ -10,7 +10,7 @@ from devices._script import Sample, ScriptInputs, read_script
 from runner._media import Media, prepare_media
 from runner._stand_in_rig import stand_in_rig
 from tg._check.checker import check
-from tg._engine.engine import require_settable
+from tg._engine.commands import require_settable, typed_value
 from tg._engine.setup import Setup
 from tg._files.scalars import Value, parse_word
 from tg._files.yaml_source import Source
@@ -78,18 +78,27 @@ def make_plan(options: RunOptions, scratch: Path) -> Plan:
     media = prepare_media(checked.media, loaded.source, scratch, problems)
     if has_errors(problems):
         raise ProblemError(*problems)
+    sensed = [name for name, device in rig.inputs.items() if device.is_sensed_by_window]
     if options.script:
         stand_ins = ["the inputs come from a script"]
-    elif options.mode != "window" and rig.inputs:
-        stand_ins = [f"with no window and no script there is no signal on {', '.join(rig.inputs)}"]
-    stand_ins += [f"{n} is only logged" for n, line in rig.outputs.items() if not line.is_hardware]
+    elif options.mode != "window" and sensed:
+        stand_ins = [f"with no window and no script there is no signal on {', '.join(sensed)}"]
+    devices = [
+        *([] if options.script else rig.inputs.items()),
+        *rig.outputs.items(),
+        ("neural", rig.neural),
+    ]
+    stand_ins += [
+        f"{n} is {device.stands_in_as}" for n, device in devices if device and device.stands_in_as
+    ]
     setup = Setup(
         seed=secrets.randbelow(2**31) if options.seed is None else options.seed,
         rate=rig.rate,
         overrides=overrides,
         bridges={name: device.bridge for name, device in rig.inputs.items()},
         top_levels={name: device.top_level for name, device in rig.outputs.items()},
-        media={name: file.facts for name, file in media.files.items()},
+        media={name: file.facts for name, file in media.files.items() if file.medium != "filter"},
+        filters=media.filters,
         speech_seconds={phrase: seconds for phrase, (_, seconds) in media.phrases.items()},
     )
     rig_source = checked.rig.source if checked.rig else None
@@ -102,8 +111,7 @@ def _overrides(
     overrides = {}
     trials = loaded.task.trials
     for name, text in settings.items():
-        is_text = isinstance(loaded.variables.get(name), str)
-        value = text if is_text else parse_word(text.strip())
+        value = typed_value(loaded, name, text)
         place = loaded.source.place(("variables", name), key=True)
         try:
             require_settable(loaded, name, value)
@@ -126,8 +134,8 @@ def _refuse_hardware(rig: Rig, source: Source) -> list[Problem]:
             "hardware-in-virtual-time",
             hint,
         )
-        for name, device in rig.outputs.items()
-        if device.is_hardware
+        for name, device in (*rig.outputs.items(), ("neural", rig.neural))
+        if device and not device.stands_in_as
     ]
 
 

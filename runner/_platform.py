@@ -46,6 +46,22 @@ def sharpen_timers() -> None:
     sys.setswitchinterval(0.0002)  # An output thread must not wait 5 ms for a loop catching up.
 
 
+def yield_to_others() -> None:
+    """Let the control loop and the display have the processor whenever they want it."""
+    with contextlib.suppress(OSError, AttributeError):
+        if sys.platform == "win32":
+            this_process, below_normal = ctypes.c_void_p(-1), 0x4000
+            ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
+        else:
+            os.nice(10)
+
+
+def keep_maths_to_one_thread() -> None:
+    """For processes started from now on. A pool of spinning threads would crowd out the loop."""
+    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ.setdefault(f"{library}_THREADS", "1")
+
+
 def may_have_screen() -> bool:
     if sys.platform in ("win32", "darwin"):
         return True

@@ -18,6 +18,7 @@ class Scribe:
         self.is_folder_missing = False
         self._folder = folder
         self.tick = 0
+        self.written_tick = -1
         self.open_trial: TrialRow | None = None
         self.failure: Exception | None = None
         self._recorder = folder.recorder
@@ -55,6 +56,7 @@ class Scribe:
                     self._recorder.add(rows)
                 self._writing_since = time.perf_counter()
                 self.failure = self._recorder.flush(tick)
+                self.written_tick = self.written_tick if self.failure else tick
             except Exception as error:  # Shown and paused for, like a full disk.
                 self.failure = error
             self._writing_since = None

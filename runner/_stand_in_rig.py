@@ -1,4 +1,4 @@
-"""The rig of a run that names none: the mouse, keys, and outputs that are only logged."""
+"""The rig of a run that names none: the mouse, keys, logged outputs and a simulated cortex."""
 
 import itertools
 import string
@@ -28,6 +28,12 @@ def stand_in_rig(loaded: LoadedTask) -> tuple[Rig, list[str]]:
     inputs |= {name: {"device": "key", "key": key} for name, key in keys.items()}
     outputs = {name: {"device": "log"} for name in wiring.lines}
     data = {"format": RIG_FORMAT, "inputs": inputs, "outputs": outputs}
-    words = [f"{name} is the mouse" for name in wiring.positions]
+    if loaded.task.decoders:
+        driver = next(iter(wiring.positions), "hand")
+        inputs[driver] = {"device": "mouse"}
+        data["neural"] = {"source": "cortex", "input": driver}
+    words = [
+        f"{name} is the mouse" for name, device in inputs.items() if device["device"] == "mouse"
+    ]
     words += [f"{name} is the key '{key}'" for name, key in keys.items()]
     return load_rig(Source(Path(), "", data)).rig, words

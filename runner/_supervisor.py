@@ -1,27 +1,32 @@
 """A live run: starts the loop and the display, saves their rows, and outlives their faults."""
 
+import itertools
 import multiprocessing
 import queue
 import time
 from pathlib import Path
 from typing import Any
 
-from runner import _loop, _platform, _terminal
+from runner import _loop, _platform, _source_window, _terminal
 from runner._folder import RunFolder
 from runner._lines import Edge
 from runner._link import Gone, Link
 from runner._messages import Alarm, Batch, Failed, Finished, Hold, Ready, Start
+from runner._narrator import Narrator
 from runner._outcome import Outcome, announce, conclude
 from runner._outputs import force_safe
 from runner._plan import Plan
 from runner._scribe import Scribe
 from runner._terminal import say
-from tg._engine.arrivals import Command
+from runner._work import Workshop
+from tg._engine.arrivals import Command, WorkDone
 from tg._engine.engine import Ending
+from tg._engine.requests import Work
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.rows import EventRow, LatenessRow
+from tg._runfolder.rows import EventRow
 
+_SOURCE_WINDOW = "source window"
 _POLL_S = 0.05
 _HUNG_S = 5.0  # A loop that is silent for this long is ended, so that the outputs can be made safe.
 _SLOW_DISK_S = 1.0
@@ -55,7 +60,8 @@ class _Supervisor:
         self._scribe: Scribe | None = None
         self._origin = 0.0
         self._silent_s = 0.0
-        self._tolerated_late_ms = 100.0  # Raised at each warning, so that they stay few.
+        self._narrator = Narrator(plan)
+        self._workshop: Workshop | None = None
         self._is_disk_full = False
         self._is_disk_slow = False
         self._is_folder_missing = False
@@ -68,11 +74,16 @@ class _Supervisor:
     def run(self) -> Outcome:
         plan = self._plan
         self._start_processes()
-        warnings, facts = self._wait_until_ready()
-        folder = RunFolder(self._path, plan, plan.warnings + warnings, facts)
+        ready = self._wait_until_ready()
+        folder = RunFolder(self._path, plan, ready)
         self._scribe = scribe = Scribe(folder)
-        announce(plan, folder, warnings)
-        can_type = _terminal.listen(lambda command: self._inbox.put(("operator", command)))
+        self._workshop = Workshop(
+            self._path, lambda tick: scribe.written_tick >= tick, self._pass_back
+        )
+        announce(plan, folder, ready.warnings)
+        can_type = _terminal.listen(
+            plan.loaded, lambda command: self._inbox.put(("operator", command))
+        )
         self._can_be_resumed = can_type or "display" in self._processes
         if "display" in self._processes:
             say("In the window, F9 pauses and resumes, and Esc stops.")
@@ -82,28 +93,36 @@ class _Supervisor:
         last_word = self._watch(scribe)
         if isinstance(last_word, Finished):
             self._is_loop_done = True
+            self._workshop.finish()
             scribe.finish()
             return conclude(plan, folder, last_word.ending, last_word.tick, last_word.timing)
         return self._clear_up_after_loop(last_word, folder, scribe)
 
     def _start_processes(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        has_window = self._plan.options.mode == "window"
-        loop_end, display_end = context.Pipe() if has_window else (None, None)
-        self._start(context, "loop", _loop.main, (self._plan, self._path), loop_end)
-        if has_window:
-            self._start(context, "display", _display_main, (self._plan,), display_end)
+        plan, context = self._plan, multiprocessing.get_context("spawn")
+        _platform.keep_maths_to_one_thread()
+        peers: dict[str, tuple[Any, Any]] = {}
+        if plan.options.mode == "window":
+            peers["display"] = _display_main, plan
+            if plan.rig.neural and plan.rig.neural.has_window and _platform.may_have_screen():
+                peers[_SOURCE_WINDOW] = _source_window.main, plan.rig.neural
+        pipes = {name: context.Pipe() for name in peers}
+        loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
+        self._start(context, "loop", _loop.main, (plan, self._path), loop_ends)
+        for name, (main, argument) in peers.items():
+            self._start(context, name, main, (argument,), pipes[name][1])
+        # While we held a copy of their ends, nobody would notice a process dying.
+        for end in itertools.chain(*pipes.values()):
+            end.close()
 
-    def _start(self, context: Any, name: str, main: Any, arguments: Any, to_peer: Any) -> None:
+    def _start(self, context: Any, name: str, main: Any, arguments: Any, to_peers: Any) -> None:
         ours, theirs = context.Pipe()
         process = context.Process(
-            target=main, args=(*arguments, theirs, to_peer), name=f"tg-{name}"
+            target=main, args=(*arguments, theirs, to_peers), name=f"tg-{name}"
         )
         process.start()
         self._processes[name] = process
-        # While we held a copy of its ends, nobody would notice the process dying.
-        for end in filter(None, (theirs, to_peer)):
-            end.close()
+        theirs.close()
         self._links[name] = Link(ours, lambda message: self._receive(name, message))
 
     def _receive(self, sender: str, message: Any) -> None:
@@ -111,14 +130,12 @@ class _Supervisor:
         if isinstance(message, Batch | Edge) and self._scribe:
             self._silent_s = 0.0
             self._scribe.take(message)
-            for row in message.rows if isinstance(message, Batch) else ():
-                if isinstance(row, EventRow) and row.kind in ("operator", "warning"):
-                    self._inbox.put((sender, row))
-                elif isinstance(row, LatenessRow) and row.late_ms > self._tolerated_late_ms:
-                    self._tolerated_late_ms = 2 * row.late_ms
-                    self._inbox.put((sender, row))
-            if isinstance(message, Edge) and message.is_cut_off:
-                self._inbox.put((sender, message))
+            for row in filter(
+                Narrator.may_tell, message.rows if isinstance(message, Batch) else [message]
+            ):
+                self._inbox.put(("rows", row))
+        elif isinstance(message, Work) and self._workshop:
+            self._workshop.take(message)
         else:
             self._inbox.put((sender, message))
 
@@ -128,27 +145,39 @@ class _Supervisor:
         except queue.Empty:
             return "", None
 
-    def _wait_until_ready(self) -> tuple[list[Problem], dict[str, Any]]:
-        waiting, warnings = set(self._processes), []
-        facts: dict[str, Any] = {}
+    def _pass_back(self, done: WorkDone) -> None:
+        if done.failure and self._is_loop_done:
+            say(Problem(self._place, done.failure, "cannot-write", severity="warning"))
+        self._links["loop"].send(done)
+
+    def _wait_until_ready(self) -> Ready:
+        ready = Ready(facts={"processes": {name: p.pid for name, p in self._processes.items()}})
+        waiting = set(self._processes) - {_SOURCE_WINDOW}
         while waiting:
             sender, message = self._next()
             if isinstance(message, Ready):
                 waiting.discard(sender)
-                warnings += message.warnings
-                facts |= message.facts
+                ready += message
             elif isinstance(message, Failed):
                 raise ProblemError(*message.problems)
+            elif isinstance(message, Gone) and sender == _SOURCE_WINDOW:
+                text = "the neural source's window could not be opened"
+                ready += Ready(
+                    [
+                        Problem(
+                            self._plan.rig_place(("neural",)), text, "no-window", severity="warning"
+                        )
+                    ]
+                )
             elif isinstance(message, Gone):
                 text = f"the {sender} process died while starting"
                 raise ProblemError(Problem(self._place, text, f"{sender}-died"))
             elif isinstance(message, Command):
                 raise ProblemError(Problem(self._place, "stopped before it started", "not-started"))
-        return warnings, facts | {"processes": {n: p.pid for n, p in self._processes.items()}}
+        return ready
 
     def _watch(self, scribe: Scribe) -> Finished | Problem:
         """Returns the loop's last word, or why there was none."""
-        warned: set[str] = set()
         while True:
             sender, message = self._next()
             match message:
@@ -162,20 +191,10 @@ class _Supervisor:
                     self._links["loop"].send(message)
                 case Alarm(problem):
                     self._alarm(problem, scribe)
-                case EventRow(kind="operator", name="pause"):
-                    say("PAUSED. The outputs are safe, and recording goes on.")
-                case EventRow(kind="operator", name="resume"):
-                    say("Resumed.")
-                case EventRow(kind="warning", name=code) if code not in warned:
-                    warned.add(code)
-                    say(Problem(self._place, str(message.value), code, severity="warning"))
-                case LatenessRow(late_ms=late_ms):
-                    text = f"the control loop fell {late_ms:.0f} ms behind"
-                    say(Problem(self._place, text, "late-tick", severity="warning"))
-                case Edge(line=line):
-                    text = f"'{line}' reached its longest time high and was made safe"
-                    place = self._plan.rig_place(("outputs", line))
-                    say(Problem(place, text, "max-high", severity="warning"))
+                case _terminal.ListFilters():
+                    self._narrator.list_filters()
+                case _ if sender == "rows":
+                    self._narrator.tell(message)
                 case None:
                     # Counted in polls, to leave out time in which this process too stood still.
                     self._silent_s += _POLL_S
@@ -226,6 +245,8 @@ class _Supervisor:
         made_safe, problems = self._kill_loop()
         clock = time.perf_counter() - self._origin
         self._note("error", cause, scribe)
+        if self._workshop:
+            self._workshop.finish()
         scribe.finish()
         recorder = folder.recorder
         for line in made_safe:
@@ -246,7 +267,7 @@ class _Supervisor:
             self._links["loop"].send(Command("stop", reason="the supervisor failed"))
         for name, process in self._processes.items():
             # The display may still be playing the run's last sound.
-            deadline = time.perf_counter() + (3 if name == "loop" else 12)
+            deadline = time.perf_counter() + {"loop": 3, "display": 12}.get(name, 0)
             while process.is_alive() and time.perf_counter() < deadline:
                 process.join(_POLL_S)
             if process.is_alive() and name == "loop" and not self._is_loop_done:

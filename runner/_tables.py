@@ -2,40 +2,59 @@
 
 import contextlib
 import io
+import json
 import os
+import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from runner._lines import Edge
+from tg._engine.arrivals import Samples
 from tg._runfolder.cells import encode
 from tg._runfolder.rows import (
+    RUN_FORMAT,
+    SIGNAL_COLUMNS,
+    TEXT_COLUMNS,
+    BlockRow,
     EventRow,
+    FilterRow,
     FrameRow,
     KinematicsRow,
     LatenessRow,
     Row,
+    SignalRows,
+    SpikeRows,
     TrialRow,
 )
 
 _HELD_FLUSHES = 3
+_SAMPLE_TYPE = "<f4"
 
 
 class TableFiles:
     def __init__(self, folder: Path, names: Iterable[str]) -> None:
-        self._files = {name: io.FileIO(folder / f"{name}.tsv", "a+") for name in names}
+        self._folder = folder
+        self._files = {f"{name}.tsv": io.FileIO(folder / f"{name}.tsv", "a+") for name in names}
         self.backlog = {name: bytearray() for name in self._files}
 
-    def add(self, name: str, cells: Iterable[str]) -> None:
-        if name in self.backlog:
+    def add(self, table: str, cells: Iterable[str]) -> None:
+        if (name := f"{table}.tsv") in self.backlog:
             self.backlog[name] += ("\t".join(cells) + "\n").encode()
+
+    def add_bytes(self, name: str, data: bytes) -> None:
+        """A file that is new is made by the next flush."""
+        self.backlog.setdefault(name, bytearray()).extend(data)
 
     def flush(self) -> OSError | None:
         """Hand everything to the operating system, where it outlives this process."""
         failure = None
         for name, waiting in self.backlog.items():
             try:
+                if name not in self._files:
+                    (self._folder / name).parent.mkdir(exist_ok=True)
+                    self._files[name] = io.FileIO(self._folder / name, "a+")
                 while waiting:
                     del waiting[: self._files[name].write(waiting)]
             except OSError as error:
@@ -44,17 +63,19 @@ class TableFiles:
 
     def sync(self) -> None:
         """Have the disk itself hold it, where it outlives a power cut."""
-        for file in self._files.values():
+        for file in list(self._files.values()):
             with contextlib.suppress(OSError, ValueError):  # `flush` reports a failing disk.
                 os.fsync(file.fileno())
 
     def copy_to(self, folder: Path) -> None:
         """From the open files, which can still be read when their folder has been deleted."""
-        for name, file in self._files.items():
-            with (folder / f"{name}.tsv").open("wb") as copy:
-                file.seek(0)
-                shutil.copyfileobj(file, copy)
-                copy.write(self.backlog[name])
+        for name, waiting in self.backlog.items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            with (folder / name).open("wb") as copy:
+                if file := self._files.get(name):
+                    file.seek(0)
+                    shutil.copyfileobj(file, copy)
+                copy.write(waiting)
 
     def close(self) -> None:
         for file in self._files.values():
@@ -72,11 +93,13 @@ class Recorder:
     def __init__(self, files: TableFiles, rate: int) -> None:
         self.files = files
         self.outcomes: Counter[str] = Counter()
+        self.spikes = 0
         self.frames = 0
         self.late_frames = 0
         self.levels: dict[str, int] = {}
         self._rate = rate
         self._held: list[tuple[tuple[int, int, int], int, EventRow | Edge]] = []
+        self._signals: dict[str, str] = {}  # Each one's path, less its suffix.
         self._flushes = 0
         self._settled_tick = -1
         self._trial, self._epoch = 0, ""
@@ -86,6 +109,18 @@ class Recorder:
             match row:
                 case KinematicsRow():
                     self._add_kinematics(row)
+                case SpikeRows(tick, spikes):
+                    self.spikes += len(spikes.times)
+                    lines = [
+                        f"{time:.6f}\t{channel}\t{unit}\t{device_time:.6f}\t{tick}"
+                        for time, (channel, unit), device_time in zip(*spikes, strict=True)
+                    ]
+                    if lines:
+                        self.files.add("spikes", ["\n".join(lines)])
+                case SignalRows(tick, samples):
+                    self._add_samples(tick, samples)
+                case FilterRow() | BlockRow():
+                    self._add_plain("filters" if isinstance(row, FilterRow) else "blocks", row)
                 case EventRow():
                     self._held.append(((row.tick, 1, 0), self._flushes, row))
                 case Edge():
@@ -137,6 +172,23 @@ class Recorder:
         outcome = encode(row.outcome, is_text_column=True)
         values = map(encode, (row.late_ms, *row.variables))
         self.files.add("trials", (str(row.trial), *times, outcome, *values))
+
+    def _add_plain(self, table: str, row: FilterRow | BlockRow) -> None:
+        named = zip(row._fields[1:], row[1:], strict=True)
+        cells = (encode(value, is_text_column=name in TEXT_COLUMNS[table]) for name, value in named)
+        self.files.add(table, (self._time(row.tick), *cells))
+
+    def _add_samples(self, tick: int, samples: Samples) -> None:
+        if (stem := self._signals.get(samples.name)) is None:
+            words = re.sub(r"\W+", "-", samples.name)[:60]
+            stem = self._signals[samples.name] = f"signals/{len(self._signals) + 1}-{words}"
+            facts = {"name": samples.name, "rate": samples.rate, "channels": samples.data.shape[1]}
+            description = {"format": RUN_FORMAT, **facts, "dtype": _SAMPLE_TYPE}
+            self.files.add_bytes(f"{stem}.json", (json.dumps(description) + "\n").encode())
+            self.files.add_bytes(f"{stem}.tsv", ("\t".join(SIGNAL_COLUMNS) + "\n").encode())
+        self.files.add_bytes(f"{stem}.bin", samples.data.astype(_SAMPLE_TYPE).tobytes())
+        times = _clock(samples.time), _clock(samples.device_time)
+        self.files.add(stem, (*times, str(len(samples.data)), str(tick)))
 
     def _add_kinematics(self, row: KinematicsRow) -> None:
         name, numbers = encode(row.name, is_text_column=True), map(encode, row[2:9])

@@ -2,16 +2,33 @@
 
 import contextlib
 import os
+import shlex
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from tg._engine.arrivals import Command
+from tg._engine.commands import typed_value
+from tg._files.scalars import parse_keeping_spelling
+from tg._files.yaml_source import parse_source
+from tg._model.kinds import Event
+from tg._model.loading import LoadedTask
+from tg._model.roles import TextRole
+from tg._model.settings import field_specs
 from tg._problems import Problem
 
 # Set by a parent, such as the editor, that sends commands down a pipe.
 CONTROL_VARIABLE = "_TG_CONTROL_BY_STDIN"
-_COMMANDS: dict[str, Command] = {
+
+
+class ListFilters:
+    """The operator wants to see the list."""
+
+
+_COMMANDS: dict[str, Command | ListFilters] = {
+    "filters": ListFilters(),
     "pause": Command("pause"),
     "resume": Command("resume"),
     "stop": Command("stop", reason="the operator asked"),
@@ -24,22 +41,65 @@ def say(message: str | Problem) -> None:
         print(message, file=sys.stderr if isinstance(message, Problem) else sys.stdout, flush=True)
 
 
-def listen(deliver: Callable[[Command], None]) -> bool:
-    """Pass on `pause`, `resume` and `stop` as they are typed. Returns whether anyone can type."""
+def listen(loaded: LoadedTask, deliver: Callable[[Command | ListFilters], None]) -> bool:
+    """Pass on commands as they are typed. Returns whether anyone can type."""
     if sys.stdin is None or not (os.environ.get(CONTROL_VARIABLE) or sys.stdin.isatty()):
         return False
-    threading.Thread(target=_read_commands, args=(deliver,), name="terminal", daemon=True).start()
+    threading.Thread(
+        target=_read_commands, args=(loaded, deliver), name="terminal", daemon=True
+    ).start()
     return True
 
 
-def _read_commands(deliver: Callable[[Command], None]) -> None:
+def _read_commands(loaded: LoadedTask, deliver: Callable[[Command | ListFilters], None]) -> None:
     typed = b""
-    with contextlib.suppress(OSError, ValueError):
+    with contextlib.suppress(OSError):
         # Unbuffered, because a thread that holds the buffer's lock would block Python's exit.
         while more := os.read(sys.stdin.fileno(), 256):
             *lines, typed = (typed + more).split(b"\n")
-            for word in filter(None, (line.decode(errors="replace").strip() for line in lines)):
-                if word.lower() in _COMMANDS:
-                    deliver(_COMMANDS[word.lower()])
-                else:
-                    say("Type pause, resume or stop, then Enter.")
+            for line in filter(None, (line.decode(errors="replace").strip() for line in lines)):
+                try:
+                    deliver(parse_command(line, loaded))
+                except ValueError as error:
+                    say(f"Refused: {error}")
+
+
+def parse_command(line: str, loaded: LoadedTask) -> Command | ListFilters:
+    """`train brain blocks=1,2` is the event `{do: train, decoder: brain, blocks: [1, 2]}`."""
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.escape, lexer.commenters = (
+        True,
+        "",
+        "",
+    )  # Windows paths stay whole.
+    kind, *words = lexer
+    kind = kind.lower()
+    if kind in _COMMANDS and not words:
+        return _COMMANDS[kind]
+    named = dict(word.split("=", 1) for word in words if "=" in word)
+    bare = [word for word in words if "=" not in word]
+    if kind == "set" and named and not bare:
+        return Command(
+            "set", {name: typed_value(loaded, name, text) for name, text in named.items()}
+        )
+    declarations = {name: Event.class_of(name) for name in Event.kinds()}
+    events = {n: d for n, d in declarations.items() if d and issubclass(d, Event) and d.is_command}
+    if kind not in events:
+        raise ValueError(f"the commands are {', '.join([*_COMMANDS, 'set NAME=VALUE', *events])}")
+    specs = {spec.key: spec for spec in field_specs(events[kind]).values()}
+    required = sorted(
+        (key for key, spec in specs.items() if spec.required),
+        key=lambda k: k not in ("decoder", "target"),
+    )
+    if len(bare) > len(required):
+        raise ValueError(f"give '{bare[-1]}' as KEY=VALUE, where KEY is one of {', '.join(specs)}")
+    written: dict[str, Any] = {"do": kind}
+    for key, text in (dict(zip(required, bare, strict=False)) | named).items():
+        spec = specs.get(key)
+        if text.startswith(("{", "[")) and spec and not isinstance(spec.role, TextRole):
+            written[key] = parse_source(text, Path("command")).data
+        elif spec and (spec.container or spec.nested):
+            written[key] = [part.strip() for part in text.split(",") if part.strip()]
+        else:
+            written[key] = parse_keeping_spelling(text)
+    return Command("event", written)

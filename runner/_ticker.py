@@ -2,19 +2,32 @@
 
 from collections.abc import Callable
 
+from runner._messages import Ready
 from runner._outputs import Outputs
 from runner._plan import Plan
+from runner._sources import Sources
 from tg._engine.arrivals import Arrival, Command, Flip
 from tg._engine.clock import to_ticks
 from tg._engine.engine import Engine
-from tg._engine.requests import LineRequest, MakeSafe, SoundRequest
+from tg._engine.requests import LineRequest, MakeSafe, SoundRequest, Work
 from tg._kinds.flow_conditions import Timeout
-from tg._problems import Problem
+from tg._problems import Problem, ProblemError
 
 
 class Ticker:
-    def __init__(self, plan: Plan, outputs: Outputs, play: Callable[[SoundRequest], None]) -> None:
+    """Making one opens the rig's sources and compiles the task. That raises ProblemError."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        outputs: Outputs,
+        play: Callable[[SoundRequest], None],
+        commission: Callable[[Work], None],
+    ) -> None:
         self.engine = Engine(plan.loaded, plan.setup)
+        self.sources = Sources(plan, self.engine.world)
+        self.engine.prepare()
+        self._commission = commission
         self.tick = -1
         self._outputs = outputs
         self._play = play
@@ -29,6 +42,16 @@ class Ticker:
         imagines_flips = wants_flips and plan.options.mode != "window"
         self._flip_tick = to_ticks(self._frame_s, self._rate) if imagines_flips else -1
 
+    def ready(self) -> Ready:
+        context = self.sources.context
+        if context.neural is None:
+            return Ready(context.warnings)
+        units = context.neural.units
+        facts = {
+            "units": None if units is None else [f"{channel}:{unit}" for channel, unit in units]
+        }
+        return Ready(context.warnings, facts, context.neural.tables())
+
     def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
         self.tick = tick = self.tick + 1
         if tick in self._script:
@@ -39,9 +62,14 @@ class Ticker:
             self._flip_tick = to_ticks(self._frames * self._frame_s, self._rate)
         if tick == self._last_tick:
             arrivals.append(Command("stop", reason="its duration was up"))
+        fault = None
+        try:
+            self.sources.read(tick, arrivals)
+        except ProblemError as error:
+            fault = error.problems[0]
         self.engine.step(arrivals, late_ms)
-        if self._outputs.fault:
-            self.abort(self._outputs.fault)
+        if fault := fault or self._outputs.fault:
+            self.abort(fault)
         elif self.engine.world.requests:
             self._pass_on_requests()
 
@@ -53,5 +81,7 @@ class Ticker:
         for request in self.engine.take_requests():
             if isinstance(request, LineRequest | MakeSafe):
                 self._outputs.ask(request)
+            elif isinstance(request, Work):
+                self._commission(request)
             else:
                 self._play(request)

@@ -2,13 +2,19 @@
 
 from pathlib import Path
 
+from devices._simulated import Playback
 from runner import _platform
 from runner._folder import RunFolder
+from runner._lines import Edge
+from runner._narrator import Narrator
 from runner._outcome import Outcome, announce, conclude
 from runner._outputs import Outputs
 from runner._plan import Plan
+from runner._terminal import say
 from runner._ticker import Ticker
+from runner._work import do_work
 from tg._engine.arrivals import Arrival, Command
+from tg._engine.requests import Work
 from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
 from tg._model.roles import TextRole
@@ -19,25 +25,24 @@ _PATIENCE_S = 600
 
 
 def run_virtual(plan: Plan, path: Path) -> Outcome:
-    folder = RunFolder(path, plan, plan.warnings, {})
-    announce(plan, folder, [])
-    run = _VirtualRun(plan, folder)
+    run = _VirtualRun(plan, path)
     with _platform.stop_signals(run.stop_on_signal):
         last_tick = run.run()
         assert run.engine.ending is not None
-        return conclude(plan, folder, run.engine.ending, last_tick)
+        return conclude(plan, run.folder, run.engine.ending, last_tick)
 
 
 class _VirtualRun:
-    def __init__(self, plan: Plan, folder: RunFolder) -> None:
+    def __init__(self, plan: Plan, path: Path) -> None:
         self._plan = plan
-        self._folder = folder
         self._now = 0.0
-        self._stop: Command | None = None
-        recorder = folder.recorder
-        self._outputs = Outputs(plan, lambda: self._now, lambda e: recorder.add([e]), threads=False)
-        self._ticker = Ticker(plan, self._outputs, play=lambda sound: None)
+        self._coming: list[Arrival] = []
+        self._narrator = Narrator(plan)
+        self._outputs = Outputs(plan, lambda: self._now, self._take_edge, threads=False)
+        self._ticker = Ticker(plan, self._outputs, lambda sound: None, self._do_at_once)
         self.engine = self._ticker.engine
+        self.folder = RunFolder(path, plan, ready := self._ticker.ready())
+        announce(plan, self.folder, ready.warnings)
         self._last_scripted = max(plan.script or [0])
         deciding = (
             use
@@ -47,10 +52,32 @@ class _VirtualRun:
         )
         expressions = (e for use in deciding for e in use.role.expressions(use.value))
         watches_time = any(e.names & {"time", "epoch_time"} for e in expressions)
-        self._may_be_stuck = plan.options.duration is None and not watches_time
+        is_played_back = isinstance(plan.rig.neural, Playback)  # That ends by itself.
+        self._may_be_stuck = plan.options.duration is None and not (watches_time or is_played_back)
 
     def stop_on_signal(self, name: str) -> None:
-        self._stop = Command("stop", reason=f"it received {name}")
+        self._coming.append(Command("stop", reason=f"it received {name}"))
+
+    def _take_edge(self, edge: Edge) -> None:
+        self.folder.recorder.add([edge])
+
+    def _take_rows(self) -> None:
+        self.folder.recorder.add(rows := self.engine.take_rows())
+        for row in filter(Narrator.may_tell, rows):
+            self._narrator.tell(row)
+
+    def _do_at_once(self, work: Work) -> None:
+        """Virtual time stands still meanwhile, so the answer comes in the next tick."""
+        self._take_rows()
+        self.folder.recorder.files.flush()
+        if not (work.is_heavy and self.engine.ending):
+            self._coming.append(done := do_work(work, self.folder.path))
+            if done.failure and self.engine.ending:
+                say(
+                    Problem(
+                        Place(str(self.folder.path)), done.failure, "cannot-write", "", "warning"
+                    )
+                )
 
     def run(self) -> int:
         ticker, engine, outputs, rate = (
@@ -62,11 +89,12 @@ class _VirtualRun:
         while not engine.ending:
             self._now = (ticker.tick + 1) / rate
             outputs.advance(self._now)
-            arrivals: list[Arrival] = [self._stop] if self._stop else []
+            arrivals, self._coming = self._coming, []
             ticker.step(arrivals)
             if ticker.tick % _FLUSH_TICKS == 0 and not engine.ending:
                 self._save_and_look_around()
-        self._folder.recorder.add(engine.take_rows())
+        self._take_rows()
+        ticker.sources.close()
         tick = ticker.tick
         outputs.wind_down(tick)
         while not outputs.is_idle:
@@ -76,11 +104,11 @@ class _VirtualRun:
         return tick
 
     def _save_and_look_around(self) -> None:
-        recorder, world = self._folder.recorder, self.engine.world
-        recorder.add(self.engine.take_rows())
+        recorder, world = self.folder.recorder, self.engine.world
+        self._take_rows()
         if failure := recorder.flush(self._ticker.tick):
             message = f"the run folder cannot be written: {describe_os_error(failure)}"
-            self._ticker.abort(Problem(Place(str(self._folder.path)), message, "disk-full"))
+            self._ticker.abort(Problem(Place(str(self.folder.path)), message, "disk-full"))
         elif self._may_be_stuck and self._is_stuck():
             place = self._plan.loaded.source.place(("epochs", world.epoch), key=True)
             message = (

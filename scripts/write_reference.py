@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from decoders._live.kinds import Units
+from devices._simulated import Change
 from tg._files.yaml_writer import inline
 from tg._model import roles
-from tg._model.kinds import Condition, Event, Shape, Target, Transform
-from tg._model.rig import Display, InputDevice, OutputDevice, Photodiode
+from tg._model.kinds import Condition, Decoder, Event, Shape, Target, Transform
+from tg._model.rig import Display, InputDevice, NeuralSource, OutputDevice, Photodiode
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.task import Variable, Workspace
 from tg._model.trials import Block, Staircase, Trials
@@ -25,6 +27,8 @@ _PLAIN: dict[str, type[Settings]] = {
     "`trials`": Trials,
     "A block": Block,
     "A staircase": Staircase,
+    "`units`": Units,
+    "An item of `changes`": Change,
     "A rig's `display`": Display,
     "`photodiode`": Photodiode,
 }
@@ -33,8 +37,10 @@ _FAMILIES: dict[str, type[Kind]] = {
     "Transforms": Transform,
     "Events": Event,
     "Conditions": Condition,
+    "Decoders": Decoder,
     "Input devices": InputDevice,
     "Output devices": OutputDevice,
+    "Neural sources": NeuralSource,
 }
 _ROLE_WORDS: dict[type[roles.Role], str] = {
     roles.FixedNumberRole: "constant",

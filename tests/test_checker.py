@@ -22,11 +22,15 @@ def one_epoch(events="", conditions=QUIT, **sections):
 
 
 @pytest.mark.parametrize("task", EXAMPLES, ids=lambda path: path.stem)
-@pytest.mark.parametrize(
-    "rig", [None, TASKS / "rigs/desktop.yaml", TASKS / "rigs/trigger-box.yaml"]
-)
-def test_the_examples_have_no_problems(task, rig):
-    assert check(task, rig).problems == []
+def test_the_examples_have_no_problems(task):
+    has_decoders = bool(check(task).task.task.decoders)
+    rigs = (
+        ("simulated-cortex", "mouse-cortex", "tuned-units")
+        if has_decoders
+        else ("desktop", "trigger-box")
+    )
+    for rig in (None, *(TASKS / f"rigs/{name}.yaml" for name in rigs)):
+        assert check(task, rig).problems == []
 
 
 def test_all_problems_come_in_one_pass_located_and_with_suggestions(capsys):
@@ -310,7 +314,7 @@ def test_a_damaged_task_gives_problems_or_runs_but_never_a_traceback(task):
                 del holder[key]
         checked = check(
             task,
-            TASKS / "rigs/desktop.yaml",
+            TASKS / f"rigs/{'mouse-cortex' if 'decoders' in original else 'desktop'}.yaml",
             text=yaml_writer.block(data),
             scripted=draws.random() < 0.5,
         )

@@ -59,10 +59,10 @@ def test_every_function_of_expressions_is_listed():
 
 
 def test_only_what_is_documented_is_public():
-    assert tg.__all__ == ["Run", "Table", "__version__", "read_run"]
+    assert tg.__all__ == ["Run", "Signal", "Table", "__version__", "read_run"]
     modules = (
         m.relative_to(ROOT)
-        for p in ("tg", "devices", "runner", "editor")
+        for p in ("tg", "devices", "decoders", "runner", "editor")
         for m in (ROOT / p).rglob("*.py")
     )
     assert [module for module in modules if not any(part[0] == "_" for part in module.parts)] == []

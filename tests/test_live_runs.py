@@ -215,7 +215,7 @@ def test_a_run_that_ends_on_a_full_disk_is_saved_elsewhere(monkeypatch, capsys):
     def refuse(files):
         return (
             OSError(28, "No space left on device")
-            if len(files.backlog["events"]) > 100
+            if len(files.backlog["events.tsv"]) > 100
             else flush(files)
         )
 
@@ -235,8 +235,8 @@ def test_with_no_screen_a_run_says_so_and_the_demo_plays_itself(start):
     demo = start("demo", out="demo")
     assert demo.finish() == 0
     [folder] = Path("runs").iterdir()
-    assert read_run(folder).trials["outcome"] == ["hit"] * 8
-    assert "8 trials: 8 hit" in demo.output
+    hits = [row["control"] for row in read_run(folder).trials if row["outcome"] == "hit"]
+    assert f"Under brain control: {hits.count('brain')} hits in 48 trials" in demo.output
 
 
 def test_ctrl_z_pauses_where_it_would_have_frozen_the_line_high(start, box):

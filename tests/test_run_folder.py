@@ -111,7 +111,7 @@ def test_the_folder_has_the_files_and_columns_of_the_format():
     assert run.events.columns == ("time", "clock", "trial", "epoch", "kind", "name", "value")
     assert run.trials.columns[:6] == ("trial", "start", "stop", "outcome", "late_ms", "rounds")
     assert run.kinematics.columns[:6] == ("time", "name", "x", "y", "z", "device_time")
-    assert Path("run/spikes.tsv").read_text() == "time\tchannel\tunit\tdevice_time\n"
+    assert Path("run/spikes.tsv").read_text() == "time\tchannel\tunit\tdevice_time\ttick\n"
     assert [run.info[key] for key in ("format", "seed", "subject", "ended")] == [
         1,
         7,

@@ -16,6 +16,7 @@ _SUMMARIES = {
     "edit": "build a task in the editor",
     "check": "find the problems of a task before it runs",
     "run": "run a task and save its data",
+    "decode": "train and score a decoder on recorded data",
 }
 
 

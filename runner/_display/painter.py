@@ -48,7 +48,7 @@ class Painter:
             if use.spec.key == "file"
         }
         for name, file in plan.media.files.items():
-            if file.medium != "sound" and (owner := targets.get(owners[file.address])):
+            if file.medium in ("image", "movie") and (owner := targets.get(owners[file.address])):
                 owner.restyle("file", name)
                 self._prepare_target(owner)
         return rehearsal.scene().background

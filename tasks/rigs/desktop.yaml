@@ -1,6 +1,6 @@
 format: 1
 name: Desktop
-note: Runs every example with no hardware. Measure your monitor and correct width_cm.
+note: Runs the examples that have no decoder. Measure your monitor and correct width_cm.
 
 display:
   screen: 0

@@ -59,7 +59,7 @@ def check(
         rig = checked.rig.rig if checked.rig else None
         foresight = Foresight(loaded, overrides or {})
         names.check_definitions(loaded)
-        names.References(loaded).check()
+        names.References(loaded, loaded.source).check()
         conditions.check_placement(loaded)
         conditions.check_priorities(loaded, foresight)
         targets.check_circles(loaded)

@@ -55,6 +55,8 @@ class Foresight:
     def _learn_assignments(self, loaded: LoadedTask) -> None:
         trials = loaded.task.trials
         self._unknown = {as_read(name) for name in (trials.staircases if trials else ())}
+        written = (use for use in loaded.naming("variable") if not isinstance(use.item, Set))
+        self._unknown |= {as_read(use.value) for use in written}  # By a decoder, say.
         for event in loaded.items:
             if isinstance(event, Set) and not event.is_broken:
                 name = as_read(event.variable)

@@ -18,6 +18,7 @@ from tg._problems import Address, Place, Problem, closest, suggest
 from tg._runfolder.rows import TRIAL_COLUMNS
 
 BUILT_IN_NAMES = ("time", "epoch_time", "trial", "late_ms")
+_MAY_SHARE = [{"variable", other} for other in ("column", "staircase", "block name")]
 _RESERVED = {*BUILT_IN_NAMES, *TRIAL_COLUMNS, "true", "false"}
 
 
@@ -47,6 +48,7 @@ def _definitions(loaded: LoadedTask) -> Iterator[tuple[str, str, Place, Address]
         ("target", ("targets",), task.targets),
         ("variable", ("variables",), task.variables),
         ("staircase", ("trials", "staircases"), task.trials.staircases if task.trials else ()),
+        ("decoder", ("decoders",), task.decoders),
         ("epoch", ("epochs",), task.epochs),
     ]
     for noun, section, names in sections:
@@ -67,9 +69,7 @@ def check_definitions(loaded: LoadedTask) -> None:
         elif noun != "epoch":
             for other_noun, other in seen.setdefault(as_read(name), []):
                 # Declaring a column as a variable only gives it limits or a note.
-                shared = noun == other_noun or (
-                    "variable" in (noun, other_noun) and "target" not in (noun, other_noun)
-                )
+                shared = noun == other_noun or {noun, other_noun} in _MAY_SHARE
                 if other != name or not shared:
                     message = f"'{name}' names both a {other_noun} and a {noun}"
                     hint = "Rename one of them."
@@ -95,34 +95,40 @@ def check_definitions(loaded: LoadedTask) -> None:
 class References:
     """Checks every use of a name, and learns which names are used."""
 
-    def __init__(self, loaded: LoadedTask) -> None:
+    def __init__(self, loaded: LoadedTask, source: Source) -> None:
         self._loaded = loaded
-        self._source = loaded.source
+        self._source = source
         sounds = {item.name for item in loaded.items if isinstance(item, SoundEvent) and item.name}
         self._known: dict[str, Collection[str]] = {
             "target": loaded.task.targets,
             "variable": loaded.variables,
             "epoch": dict.fromkeys([*loaded.task.epochs, END]),
             "sound": sounds,
+            "decoder": loaded.task.decoders,
         }
         self._values = dict.fromkeys(
             map(as_read, [*loaded.variables, *loaded.wiring.digitals, *BUILT_IN_NAMES, *CONSTANTS])
         )
-        self._owners = dict.fromkeys(map(as_read, [*loaded.task.targets, *loaded.wiring.inputs]))
+        self._owners = dict.fromkeys(
+            map(as_read, [*loaded.task.targets, *loaded.wiring.inputs, *loaded.task.decoders])
+        )
         # A table that failed to load may hold any name, and saying so of each would bury the cause.
         self._may_lack_columns = any(not b.is_complete and not b.columns for b in loaded.blocks)
         self._used: set[str] = set()
         self._comparisons_left = 30_000  # For hints, each of which goes through all names.
 
     def check(self) -> None:
-        for use in self._loaded.uses:
+        self.check_uses(self._loaded.uses)
+        self._check_unused()
+
+    def check_uses(self, found: list[Use]) -> None:
+        for use in found:
             if isinstance(use.role, roles.NameRole):
                 self._check_name(use, use.role.refers_to, use.value)
             elif isinstance(use.role, roles.SourceRole):
                 self._check_source(use)
             for expression in use.role.expressions(use.value):
                 self._check_expression(use, expression)
-        self._check_unused()
 
     def _suggest(self, name: str, known: Collection[str]) -> str:
         return suggest(name, known) if self._can_compare(known) else ""
@@ -159,12 +165,19 @@ class References:
         if isinstance(use.value, tuple):
             for name in use.value:
                 self._check_name(use, "variable", name)
+        elif decoder := self._loaded.task.decoders.get(use.value):
+            if not decoder.gives_position:
+                message = f"the decoder '{use.value}' gives a class, which is no position to follow"
+                self._source.report(use.address, message, "wrong-input-kind")
         elif use.value in self._loaded.task.targets:
             self._used.add(as_read(use.value))
         elif self._can_compare(self._loaded.task.targets):
-            match = closest(use.value, self._loaded.task.targets, cutoff=0.82)
+            task = self._loaded.task
+            match = closest(use.value, [*task.targets, *task.decoders], cutoff=0.78)
             if match and match != follower_of(use):
-                message = f"no target is named '{use.value}', so it is taken as an input of the rig"
+                message = (
+                    f"'{use.value}' is no target or decoder, so it is taken as an input of the rig"
+                )
                 self._source.warn(
                     use.address, message, "doubtful-input", f"Did you mean '{match}'?"
                 )

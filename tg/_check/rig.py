@@ -1,16 +1,29 @@
 """Whether a rig is sound, and has what a task needs."""
 
 import itertools
+import os
 
 from tg._check.foresight import Foresight
+from tg._files.text import resolve, suggest_file
 from tg._kinds.input_conditions import Button
 from tg._kinds.line_events import Code, LineEvent, Output, Pulse
 from tg._model.loading import LoadedRig, LoadedTask
-from tg._model.rig import Rig
+from tg._model.rig import Device, Rig
+from tg._model.roles import PathRole
+from tg._model.settings import uses, walk
 from tg._problems import closest, suggest
 
 
 def check_rig_alone(loaded: LoadedRig) -> None:
+    source = loaded.source
+    for item in (item for item in walk(loaded.rig) if not item.is_broken):
+        for key, message in item.rig_misfits(loaded.rig) if isinstance(item, Device) else ():
+            source.report((*item.address, key), message, "bad-value")
+        for use in (use for use in uses(item) if isinstance(use.role, PathRole)):
+            if not os.path.exists(path := resolve(use.value, source.path.parent)):
+                message = f"'{use.value}' does not exist"
+                hint = suggest_file(path) or "Paths start from the rig file's folder."
+                source.report(use.address, message, "missing-file", hint)
     outputs = [
         (name, device) for name, device in loaded.rig.outputs.items() if not device.is_broken
     ]
@@ -23,6 +36,9 @@ def check_rig_alone(loaded: LoadedRig) -> None:
 def check_fit(loaded: LoadedTask, rig: Rig, foresight: Foresight, *, needs_inputs: bool) -> None:
     if needs_inputs:
         _check_inputs(loaded, rig)
+    if loaded.task.decoders and rig.neural is None and not rig.is_broken:
+        message, hint = "the rig has no neural source for the decoders", "Add 'neural' to the rig."
+        loaded.source.report(("decoders",), message, "rig-lacks-name", hint, key=True)
     for name, address in loaded.wiring.lines.items():
         if name not in rig.outputs:
             message = f"the rig has no output '{name}'"

@@ -113,7 +113,7 @@ def check_requests(loaded: LoadedTask) -> None:
                 source.report((*item.address, field), message, "unknown-key", hint, key=True)
         elif isinstance(item, Move) and target.input is not None and name not in switched:
             integrates = any(isinstance(transform, Integrate) for transform in target.transforms)
-            if not integrates and item.z is None:
+            if not integrates and item.z is None and target.input not in loaded.task.decoders:
                 message = f"'{name}' follows something else, so moving it does nothing"
                 hint = "Use a 'shift' transform, or first a 'follow' event with no input."
                 source.warn(item.address, message, "no-effect", hint)

@@ -38,6 +38,11 @@ def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
             message = f"this will stop the run if it is reached: {failure}"
             loaded.source.warn(use.address, message, "will-fail")
     _check_row_limits(loaded)
+    for item in (item for item in loaded.items if not item.is_broken):
+        for key, message in item.misfits(loaded.task):
+            loaded.source.report(
+                (*item.address, key) if key else item.address, message, "bad-value"
+            )
     for name, variable in loaded.task.variables.items():
         if isinstance(variable.value, str) and is_number(
             parse_word(variable.value.replace(",", "."))

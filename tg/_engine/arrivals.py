@@ -1,10 +1,11 @@
 """What can reach the engine in a tick. `clock` is real seconds from the run's origin."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from tg._figures import Point
-from tg._files.scalars import Value
+
+Unit = tuple[int, int]  # Channel and unit.
 
 
 class PositionSample(NamedTuple):
@@ -23,6 +24,33 @@ class LevelSample(NamedTuple):
     clock: float
 
 
+class Spikes(NamedTuple):
+    """From any source. The three lists are equally long."""
+
+    times: list[float]  # Task time.
+    units: list[Unit]
+    device_times: list[float]  # Seconds on the recorder's own clock.
+
+
+class Samples(NamedTuple):
+    """A stretch of a continuous signal, from any source."""
+
+    name: str
+    time: float  # Of the first sample, in task time.
+    device_time: float
+    rate: float
+    data: Any  # A numpy array, (samples, channels).
+
+
+class WorkDone(NamedTuple):
+    """The answer to a `Work` request: its value, or why there is none."""
+
+    decoder: str
+    number: int
+    value: Any = None
+    failure: str | None = None
+
+
 class Flip(NamedTuple):
     shown_tick: int
     clock: float
@@ -31,9 +59,9 @@ class Flip(NamedTuple):
 class Command(NamedTuple):
     """One request from the operator, or from the runner on the operator's behalf."""
 
-    action: Literal["set", "pause", "resume", "stop", "reward"]
-    values: Mapping[str, Value] | None = None  # Variables, or a reward's line and seconds.
+    action: Literal["set", "pause", "resume", "stop", "reward", "event", "note"]
+    values: Mapping[str, Any] | None = None  # Variables, a reward's line and seconds, or an event.
     reason: str = ""
 
 
-Arrival = PositionSample | LevelSample | Flip | Command
+Arrival = PositionSample | LevelSample | Spikes | Samples | WorkDone | Flip | Command

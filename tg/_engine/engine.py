@@ -1,11 +1,21 @@
 """One tick after another: inputs in, rows and requests out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from tg._engine.arrivals import Arrival, Command, LevelSample, PositionSample
+from tg._engine.arrivals import (
+    Arrival,
+    Command,
+    Flip,
+    LevelSample,
+    PositionSample,
+    Samples,
+    Spikes,
+    WorkDone,
+)
+from tg._engine.commands import commanded_event, require_reward, require_settable
 from tg._engine.errors import TaskError, located
 from tg._engine.machines import EpochGraph, LifeCycle
 from tg._engine.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
@@ -15,11 +25,11 @@ from tg._engine.timers import Timer
 from tg._engine.world import World
 from tg._expressions.functions import Stream
 from tg._figures import Rgb, Scene
-from tg._files.scalars import Value, is_number
+from tg._files import yaml_writer
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
-from tg._problems import Address, BadValueError, Problem, spell_address, suggest
-from tg._runfolder.rows import KinematicsRow, Row, TrialRow
+from tg._problems import Address, BadValueError, Problem, ProblemError, spell_address
+from tg._runfolder.rows import KinematicsRow, Row, SignalRows, SpikeRows, TrialRow
 
 
 @dataclass(frozen=True)
@@ -61,15 +71,23 @@ class Engine:
         self._entries = 0
         self._is_started = False
         self._background: Rgb = (0, 0, 0)
-        self._binding_error: Exception | None = None
+        self._is_bound = False
+
+    def prepare(self) -> None:
+        """Compile the task now rather than in tick 0. Raises ProblemError."""
         try:
             self._bind()
-        except Exception as error:  # Reported by the first tick, like any other error in a run.
-            self._binding_error = error
+        except Exception as error:
+            raise ProblemError(self._problem(located(error, ()), "")) from error
 
     def _bind(self) -> None:
-        world, task = self.world, self._task
+        world, task, self._is_bound = self.world, self._task, True
         self._read_background = world.reader(task.workspace, "background")
+        for name, settings in task.decoders.items():
+            try:
+                world.decoders[name] = settings.bind(world)
+            except Exception as error:
+                raise located(error, settings.address) from error
         for target in world.targets.values():
             try:
                 target.bind()
@@ -107,16 +125,17 @@ class Engine:
             if not self.ending:
                 world.stage.finish_tick()
         except Exception as error:
-            self._fail(located(error, ()))
+            self.abort(self._problem(located(error, ()), f", at {clock.time():g} s"))
 
     def _first_tick(self, arrivals: Sequence[Arrival]) -> None:
         self._is_started = True
         self._life.send("start")
-        if self._binding_error:
-            raise self._binding_error
+        if not self._is_bound:
+            self._bind()
         # No condition is tested in this tick, so its edges are kept for the next.
         self.world.epoch = self._task.start
         self._take_inputs(arrivals)
+        self._for_each_decoder("begin")
         self.world.stage.begin()
         self._enter(self._task.start)
         self._obey(arrivals)
@@ -132,6 +151,8 @@ class Engine:
         if self.ending:
             return
         world.inputs.close_gaps()
+        if world.decoders:
+            self._for_each_decoder("step")
         world.stage.step()
         world.stage.refresh_looks()
         if not self.is_paused:
@@ -147,6 +168,16 @@ class Engine:
                     break
         world.inputs.forget_edges()
 
+    def _for_each_decoder(self, method: Literal["begin", "step"]) -> None:
+        version = self.world.version
+        for name, decoder in self.world.decoders.items():
+            try:
+                getattr(decoder, method)()
+            except Exception as error:
+                raise located(error, ("decoders", name)) from error
+        if self.world.version != version and method == "step":  # A decoder has set a variable.
+            self.world.stage.settle()
+
     def _take_inputs(self, arrivals: Sequence[Arrival]) -> None:
         world = self.world
         for arrival in arrivals:
@@ -158,7 +189,15 @@ class Engine:
                     level = math.nan if arrival.level is None else arrival.level
                     row = world.event_row("input", arrival.name, level)
                     world.rows.append(row._replace(clock=arrival.clock))
-            elif not isinstance(arrival, Command):
+            elif isinstance(arrival, Spikes):
+                world.rows.append(SpikeRows(world.clock.tick, arrival))
+                for decoder in world.decoders.values():
+                    decoder.take(arrival)
+            elif isinstance(arrival, Samples):
+                world.rows.append(SignalRows(world.clock.tick, arrival))
+            elif isinstance(arrival, WorkDone):
+                world.decoders[arrival.decoder].receive(arrival)
+            elif isinstance(arrival, Flip):
                 world.timers.note_flip(arrival)
 
     def _enter(self, epoch: str, reason: str = "the task reached its end") -> None:
@@ -202,7 +241,7 @@ class Engine:
                 try:
                     self._obey_one(command)
                 except BadValueError as error:
-                    self.world.log("operator", "refused", f"{command.action}: {error}")
+                    self.world.log("operator", "refused", f"{error}. {error.hint}".strip())
 
     def _obey_one(self, command: Command) -> None:
         world, tick, values = self.world, self.world.clock.tick, command.values or {}
@@ -215,15 +254,14 @@ class Engine:
             world.stage.settle()
         elif command.action == "reward":
             for line, seconds in values.items():
-                if (
-                    line not in world.setup.top_levels
-                    or not is_number(seconds)
-                    or not 0 < float(seconds) <= 60
-                ):
-                    raise BadValueError(f"'{line}' is no line, or {seconds} is not 0 to 60 s")
+                require_reward(world.setup.top_levels, line, seconds)
             for line, seconds in values.items():
                 world.log("operator", "reward", f"{line} {seconds} s")
                 world.drive(LineRequest(tick, "pulse", line, None, float(seconds)))
+        elif command.action == "event":
+            self._do_commanded(values)
+        elif command.action == "note":
+            world.log("operator", "note", command.reason)
         elif command.action == "stop":
             world.log("operator", "stop", command.reason or None)
             self._finish(Ending("stopped", command.reason))
@@ -232,17 +270,31 @@ class Engine:
             self.is_paused = self._life.current_state_value == "paused"
             world.log("operator", command.action, command.reason or None)
             world.requests.append(HoldSounds(self.is_paused))
+            for decoder in world.decoders.values():
+                decoder.pause(self.is_paused)
             if self.is_paused:
                 world.requests.append(MakeSafe(tick))
             else:
                 held = world.held_levels.items()
                 world.requests += (LineRequest(tick, "level", line, value) for line, value in held)
 
-    def _fail(self, error: TaskError) -> None:
+    def _do_commanded(self, written: Mapping[str, Any]) -> None:
+        world = self.world
+        event = commanded_event(world.loaded, written)
+        world.log("operator", event.kind, yaml_writer.inline(dict(written)))
+        world.is_commanded = True
+        try:
+            self._do(self._bind_step(event))
+        except TaskError as error:  # A slip of the operator's must not end the run.
+            raise BadValueError(error.message) from None
+        finally:
+            world.is_commanded = False
+            world.version += 1
+
+    def _problem(self, error: TaskError, when: str) -> Problem:
         place = self.world.loaded.source.place(error.address)
         where = f" in {spell_address(error.address)}" if error.address else ""
-        message = f"{error.message}{where}, at {self.world.clock.time():g} s"
-        self.abort(Problem(place, message, "run-error", address=error.address))
+        return Problem(place, f"{error.message}{where}{when}", "run-error", address=error.address)
 
     def abort(self, problem: Problem) -> None:
         """End the run because of a fault, in the task or outside it."""
@@ -253,6 +305,8 @@ class Engine:
         world = self.world
         if self.ending is None:
             self._life.send("finish")
+            for decoder in world.decoders.values():
+                decoder.finish()
         self.ending = ending
         world.trials.cut_short()
         if ending.how != "completed":
@@ -277,22 +331,6 @@ class Engine:
     def scene(self) -> Scene:
         items = self.world.stage.items()
         return Scene(self.world.clock.tick, self._entries, self.is_paused, self._background, items)
-
-
-def require_settable(loaded: LoadedTask, name: str, value: Value) -> None:
-    """Raises BadValueError unless the operator may give the variable this value."""
-    if name not in loaded.variables:
-        message = f"the task has no variable '{name}'"
-        raise BadValueError(message, suggest(name, loaded.variables), "unknown-variable")
-    if isinstance(value, str) and not isinstance(first := loaded.variables[name], str):
-        wanted = "true or false" if isinstance(first, bool) else "a number"
-        hint = "Write decimals with a point, as in 1.5." if "," in value else ""
-        raise BadValueError(f"'{name}' must be {wanted}, not '{value}'", hint)
-    if declared := loaded.task.variables.get(name):
-        try:
-            declared.require_within_limits(value)
-        except BadValueError as error:
-            raise BadValueError(f"'{name}' {error}") from None
 
 
 def _kinematics_row(tick: int, sample: PositionSample) -> KinematicsRow:

@@ -1,6 +1,8 @@
 """What the engine asks the runner to do."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 
 class LineRequest(NamedTuple):
@@ -41,5 +43,15 @@ class HoldSounds(NamedTuple):
     held: bool
 
 
+class Work(NamedTuple):
+    """Something too slow for a tick. It is answered by a `WorkDone`."""
+
+    tick: int  # The run folder holds everything up to here before it starts.
+    decoder: str
+    number: int
+    do: Callable[[Path], Any]  # Takes the run folder. It must survive pickling.
+    is_heavy: bool  # It gets a process of its own, and is abandoned if the run ends.
+
+
 SoundRequest = PlaySound | StopSound | HoldSounds
-Request = LineRequest | MakeSafe | SoundRequest
+Request = LineRequest | MakeSafe | Work | SoundRequest

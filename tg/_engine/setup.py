@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from tg._files.scalars import Value
 
@@ -23,6 +24,7 @@ class Setup:
     top_levels: Mapping[str, int] = field(default_factory=dict)  # By output line.
     media: Mapping[str, MediaFacts] = field(default_factory=dict)  # By path, as the task writes it.
     speech_seconds: Mapping[str, float] = field(default_factory=dict)  # By phrase.
+    filters: Mapping[str, Any] = field(default_factory=dict)  # Saved decoders, by path.
 
     def speech_length(self, phrase: str) -> float:
         """Estimated for a phrase that could not be rendered before the run."""

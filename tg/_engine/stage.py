@@ -76,9 +76,9 @@ class Stage:
             self._restless_looks = [target for target in self._order if target.has_restless_look]
         for target in moving:
             if self._logged.get(target.name, ()) != target.position:
-                self._log_position(target)
+                self.log_position(target)
 
-    def _log_position(self, target: TargetState) -> None:
+    def log_position(self, target: TargetState) -> None:
         self._logged[target.name] = target.position
         x, y, z = padded(target.position or (math.nan, math.nan))
         clock = self._world.clock

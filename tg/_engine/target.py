@@ -35,7 +35,8 @@ class Feed:
     """What a target follows."""
 
     read: Callable[[], Point | None]
-    leader: str | None
+    leader: str | None = None
+    input: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,12 +114,14 @@ class TargetState:
         if source is None:
             return None
         if isinstance(source, tuple):
-            return Feed(lambda: self._from_variables(source), None)
+            return Feed(lambda: self._from_variables(source))
         if leader := world.loaded.leader(self.name, source):
             other = world.targets[leader]
             return Feed(lambda: other.position, leader)
+        if source in world.decoders:
+            world.decoders[source].watch(self)
         channel = world.inputs.position(source)
-        return Feed(lambda: channel.value, None)
+        return Feed(lambda: channel.value, input=source)
 
     def bind_chain(self, transforms: Sequence[Transform]) -> Chain:
         stages = tuple((item.bind(self._world, self), item.address) for item in transforms)

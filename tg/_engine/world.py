@@ -1,5 +1,6 @@
 """The state of a run, as events, conditions, transforms and shapes see it."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -7,7 +8,9 @@ from functools import partial
 from typing import Any
 
 from tg._engine.animation import Progress
+from tg._engine.arrivals import Unit
 from tg._engine.clock import TaskClock
+from tg._engine.decoding import DecoderState
 from tg._engine.errors import located
 from tg._engine.inputs import Channel, Inputs
 from tg._engine.requests import LineRequest, PlaySound, Request
@@ -45,12 +48,18 @@ class World:
         self.sounds: dict[str, Progress] = {}
         self.held_levels: dict[str, int] = {}
         self.targets = {n: TargetState(n, t, self) for n, t in loaded.task.targets.items()}
+        self.decoders: dict[str, DecoderState] = {}
+        self.units: frozenset[Unit] | None = None  # The neural source's, if it can tell.
+        self.is_commanded = False  # True while an event is done for the operator.
+        self.next_work_number = itertools.count(1).__next__
         self.stage = Stage(self)
         self.trials = TrialKeeper(self)
         self.timers = Timers(self)
         self._variable_names = {as_read(name): name for name in self.variables}
         self._target_names = {as_read(name): name for name in self.targets}
-        self._input_names = {as_read(name): name for name in loaded.wiring.inputs}
+        self._input_names = {
+            as_read(name): name for name in (*loaded.wiring.inputs, *loaded.task.decoders)
+        }
 
     def log(self, kind: str, name: str, value: Value | None = None) -> None:
         self.rows.append(self.event_row(kind, name, value))
@@ -61,10 +70,12 @@ class World:
             clock.tick, clock.real_time(), self.trials.number, self.epoch, kind, name, value
         )
 
-    def assign(self, name: str, value: Value, *, always_log: bool = False) -> None:
+    def assign(
+        self, name: str, value: Value, *, always_log: bool = False, warns: bool = True
+    ) -> None:
         if declared := self.loaded.task.variables.get(name):
             wanted, value = value, declared.limited(value)
-            if value is not wanted:
+            if value is not wanted and warns:
                 self.log("warning", "variable-limit", f"{name} is held at {value}, not {wanted}")
         if always_log or not same(self.variables[name], value):
             self.log("variable", name, value)

@@ -12,6 +12,7 @@ from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, Target, Transform, in_words
 from tg._model.settings import Fault, field_specs
+from tg._model.task import Task
 from tg._problems import BadValueError
 
 
@@ -115,12 +116,25 @@ class Look(TargetEvent):
 class Follow(TargetEvent):
     """Switch what a target follows."""
 
+    is_command = True
     input: fields.Source | None = Field(
         None, description="As for a target. Without it, the target stays where it is."
     )
     transforms: list[Transform] | None = Field(
         None, description="New transforms. Without them, the present ones carry on."
     )
+    assist: fields.Fraction | None = Field(
+        None, description="With a decoder: the computer's share of the control. It stays live."
+    )
+    toward: fields.TargetName | None = Field(None, description="Where the computer steers.")
+
+    def misfits(self, task: Task) -> Iterator[Fault]:
+        decoder = task.decoders.get(self.input) if isinstance(self.input, str) else None
+        for key in ("assist", "toward") if decoder is None else ():
+            if getattr(self, key) is not None:
+                yield key, f"'{key}' is for following a decoder, and this is none"
+        if decoder and self.assist and not (self.toward or getattr(decoder, "toward", None)):
+            yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
     def words(self) -> str:
         source = "nothing" if self.input is None else in_words(self.input)
@@ -131,8 +145,12 @@ class Follow(TargetEvent):
         feed = target.bind_feed(self.input)
         chain = None if self.transforms is None else target.bind_chain(self.transforms)
         words = self.words()
+        decoder = world.decoders.get(feed.input or "") if feed else None
+        assist = None if self.assist is None else world.reader(self, "assist")
 
         def act() -> str:
+            if decoder:
+                decoder.hand_over(target, assist, self.toward)
             target.follow(feed, chain)
             return words
 

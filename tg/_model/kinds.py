@@ -11,6 +11,7 @@ from tg._model import fields
 from tg._model.settings import Fault, Kind, field_specs
 
 if TYPE_CHECKING:
+    from tg._engine.decoding import DecoderState
     from tg._engine.target import TargetState
     from tg._engine.world import World
 
@@ -132,6 +133,7 @@ class Event(Spoken):
     family = "events"
     tag = "do"
     noun = "event"
+    is_command: ClassVar[bool] = False  # The operator may give it during a run.
 
     guard: Condition | None = Field(
         None, alias="if", description="Do it only if this expression or condition is true."
@@ -150,6 +152,10 @@ class Decoder(Kind):
     family = "decoders"
     tag = "type"
     noun = "decoder"
+    gives_position: ClassVar[bool] = True
+
+    def bind(self, world: "World") -> "DecoderState":
+        raise NotImplementedError
 
 
 def ordered_limits(low: object, high: object, key: str) -> Iterator[Fault]:

@@ -89,6 +89,8 @@ class LoadedTask:
         for use in self.naming("input"):
             if use.value not in wiring.digitals:
                 wiring.positions.setdefault(use.value, use.address)
+        for name in self.task.decoders:  # Their outputs are inputs that need no device.
+            wiring.positions.pop(name, None)
         for use in self.naming("line"):
             wiring.lines.setdefault(use.value, use.address)
         return wiring

@@ -1,6 +1,6 @@
 """A rig: which hardware does what a task asks for."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
@@ -10,6 +10,7 @@ from tg._engine.arrivals import LevelSample, PositionSample
 from tg._model import fields, roles
 from tg._model.settings import Fault, Kind, Settings
 from tg._problems import BadValueError
+from tg._streams import NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1
 _Pixels = Annotated[int, roles.FixedNumberRole(unit="px", least=1, most=16384, whole=True)]
@@ -63,7 +64,17 @@ class Display(Settings):
         return self.refresh or 60.0
 
 
-class InputDevice(Kind):
+class Device(Kind):
+    """Something in a rig."""
+
+    stands_in_as: ClassVar[str] = ""  # What it is, in words, if it is not the real thing.
+
+    def rig_misfits(self, rig: "Rig") -> Iterator[Fault]:
+        """What is wrong between this device, which is valid in itself, and the rest of its rig."""
+        return iter(())
+
+
+class InputDevice(Device):
     """Where one of a task's inputs comes from."""
 
     family = "inputs"
@@ -71,6 +82,7 @@ class InputDevice(Kind):
     noun = "input device"
     gives: ClassVar[Literal["position", "digital"]]
     buttons: ClassVar[tuple[str, ...]] = ()
+    is_sensed_by_window: ClassVar[bool] = False
 
     bridge: fields.FixedSeconds = Field(
         0, description="Keep the last value through gaps, such as blinks, of up to this long."
@@ -78,6 +90,10 @@ class InputDevice(Kind):
     stale_after: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] = Field(
         0.5, description="The input is invalid once its source has been silent for this long."
     )
+
+    def open(self, name: str, context: StreamContext) -> Stream | None:
+        """None for a device that the subject's window senses."""
+        return None
 
     def from_window(
         self, name: str, sample: PositionSample | LevelSample
@@ -95,13 +111,12 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-class OutputDevice(Kind):
+class OutputDevice(Device):
     """Where one of a task's output lines goes."""
 
     family = "outputs"
     tag = "device"
     noun = "output device"
-    is_hardware: ClassVar[bool] = True
 
     safe: fields.Index = Field(
         0, description="The level at which the line does no harm. A pulse leaves this level."
@@ -131,12 +146,23 @@ class OutputDevice(Kind):
             yield "safe", f"this line's levels go up to {self.top_level}"
 
 
-class NeuralSource(Kind):
+class NeuralSource(Device):
     """Where spikes and samples come from."""
 
     family = "sources"
     tag = "source"
     noun = "neural source"
+
+    @property
+    def has_window(self) -> bool:
+        return False
+
+    def open(self, context: StreamContext) -> NeuralStream:
+        raise NotImplementedError
+
+    def make_window(self, send: Callable[[Any], None]) -> Any:
+        """A Qt widget with `show_view`. It lives in a process of its own."""
+        raise NotImplementedError
 
 
 class Rig(Settings):

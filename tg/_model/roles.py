@@ -17,9 +17,19 @@ from tg._model.keys import key_name
 from tg._problems import BadValueError, shorten, suggest
 
 Rgb = tuple[int, int, int]
-Medium = Literal["image", "movie", "sound", "speech", "picture"]  # A picture is either of the two.
+# A picture is an image or a movie.
+Medium = Literal["image", "movie", "picture", "sound", "speech", "filter"]
 Referent = Literal[
-    "target", "region", "variable", "epoch", "line", "digital", "position", "input", "sound"
+    "target",
+    "region",
+    "variable",
+    "epoch",
+    "line",
+    "digital",
+    "position",
+    "input",
+    "sound",
+    "decoder",
 ]
 
 
@@ -65,6 +75,13 @@ class LabelRole(Role):
             hint = 'Put text that starts with { or [ in quotes: "{hits}".'
             raise BadValueError(f"must be text, not {describe(written)}", hint)
         return spell(written)
+
+
+@dataclass(frozen=True)
+class PathRole(LabelRole):
+    """The path of a table, which is copied into the run folder, or of a recording, which is not."""
+
+    is_table: bool = True
 
 
 @dataclass(frozen=True)

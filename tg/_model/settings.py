@@ -15,6 +15,9 @@ from tg._model.fields import Label
 from tg._model.roles import Role
 from tg._problems import Address
 
+if typing.TYPE_CHECKING:
+    from tg._model.task import Task
+
 # The key at fault ("" for the whole item) and what is wrong.
 Fault = tuple[str, str]
 
@@ -51,6 +54,10 @@ class Settings(BaseModel):
 
     def faults(self) -> Iterator[Fault]:
         """What is wrong between fields that are each valid."""
+        return iter(())
+
+    def misfits(self, task: "Task") -> Iterator[Fault]:
+        """What is wrong between this item, which is valid in itself, and the rest of its task."""
         return iter(())
 
     def one_of(self, *attributes: str) -> Iterator[Fault]:

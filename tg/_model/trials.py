@@ -42,11 +42,6 @@ class WeightsRole(roles.Role):
         return [float(weight) for weight in written]
 
 
-@dataclass(frozen=True)
-class TableRole(roles.LabelRole):
-    """The path of a table file."""
-
-
 class RowSet(Settings):
     """Rows of values, and how to go through them."""
 
@@ -54,7 +49,7 @@ class RowSet(Settings):
         None, description="Each variable's levels. They are crossed, the last varying fastest."
     )
     rows: list[Annotated[Row, RowRole()]] | None = Field(None, description="The rows, listed.")
-    table: Annotated[str, TableRole()] | None = Field(None, description="A CSV, TSV or XLSX file.")
+    table: fields.TableFile | None = Field(None, description="A CSV, TSV or XLSX file.")
     repeats: Annotated[float | str, roles.NumberRole(least=1, whole=True, endless="forever")] = (
         Field(1, description="How often to go through them, or `forever`.")
     )

@@ -1,5 +1,6 @@
 """Reads a run folder, also one that was cut off or is still being written."""
 
+import contextlib
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Any, overload
 
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder import cells
-from tg._runfolder.rows import COLUMNS, RUN_FORMAT, TEXT_COLUMNS
+from tg._runfolder.rows import COLUMNS, RUN_FORMAT, SIGNAL_COLUMNS, TEXT_COLUMNS
 
 
 class Table(Sequence[dict[str, Any]]):
@@ -27,7 +28,7 @@ class Table(Sequence[dict[str, Any]]):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return tuple(next(self._lines(), COLUMNS[self._name]))
+        return tuple(next(self._lines(), COLUMNS.get(self._name, SIGNAL_COLUMNS)))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         layout = [(name, name in TEXT_COLUMNS.get(self._name, ())) for name in self.columns]
@@ -91,6 +92,25 @@ class Table(Sequence[dict[str, Any]]):
                     yield text.split("\t")
 
 
+class Signal:
+    """Continuous samples: `data` is (samples, channels), at `rate` samples a second.
+
+    `chunks` has a row for each stretch that arrived, with the time of its first sample.
+    """
+
+    def __init__(self, _description: Path, _facts: dict[str, Any]) -> None:
+        import numpy as np
+
+        self.rate: float = _facts["rate"]
+        self.chunks = Table(_description.parent, _description.stem)
+        file, channels, kind = _description.with_suffix(".bin"), _facts["channels"], _facts["dtype"]
+        stored = file.stat().st_size // (np.dtype(kind).itemsize * channels) if file.exists() else 0
+        shape = min(stored, sum(self.chunks["samples"])), channels
+        self.data: Any = (
+            np.memmap(file, kind, "r", shape=shape) if shape[0] else np.empty(shape, kind)
+        )
+
+
 class Run:
     """A run folder. `info` is run.json; the other attributes are its tables. Use `read_run`."""
 
@@ -104,6 +124,17 @@ class Run:
         self.lateness = Table(_path, "lateness")
         self.spikes = Table(_path, "spikes")
         self.filters = Table(_path, "filters")
+        self.blocks = Table(_path, "blocks")
+
+    @cached_property
+    def signals(self) -> dict[str, Signal]:
+        """The continuous signals, by name."""
+        signals = {}
+        for description in sorted(self.path.glob("signals/*.json")):
+            with contextlib.suppress(ValueError):  # Cut off before it was described.
+                facts = json.loads(description.read_bytes())
+                signals[facts["name"]] = Signal(description, facts)
+        return signals
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {len(self.trials)} trials>"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tg._engine.arrivals import Samples, Spikes
 from tg._files.scalars import Value
 
 RUN_FORMAT = 1
@@ -38,7 +39,7 @@ class KinematicsRow(NamedTuple):
     device_x: float | None
     device_y: float | None
     device_z: float | None
-    of: str  # "input" or "target".
+    of: str  # "input", "target" or "decoder".
     clock: float
 
 
@@ -55,27 +56,65 @@ class LatenessRow(NamedTuple):
     late_ms: float
 
 
-Row = EventRow | TrialRow | KinematicsRow | FrameRow | LatenessRow
-TABLE_OF: dict[type[Row], str] = {
-    EventRow: "events",
-    TrialRow: "trials",
-    KinematicsRow: "kinematics",
-    FrameRow: "frames",
-    LatenessRow: "lateness",
-}
+class SpikeRows(NamedTuple):
+    tick: int
+    spikes: Spikes
+
+
+class SignalRows(NamedTuple):
+    tick: int
+    samples: Samples
+
+
+class FilterRow(NamedTuple):
+    tick: int
+    decoder: str
+    action: str
+    file: str = ""
+    filter: str = ""
+    score: float | None = None
+    units: int | None = None
+    detail: str = ""
+
+
+class BlockRow(NamedTuple):
+    tick: int
+    decoder: str
+    block: str
+    action: str  # "start", "stop" or "label".
+    target: str = ""
+    toward: str = ""
+    radius: float | None = None
+    label: Value | None = None
+
+
+Row = (
+    EventRow
+    | TrialRow
+    | KinematicsRow
+    | FrameRow
+    | LatenessRow
+    | SpikeRows
+    | SignalRows
+    | FilterRow
+    | BlockRow
+)
+SIGNAL_COLUMNS = ("time", "device_time", "samples", "tick")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "events": ("time", *EventRow._fields[1:]),
     "trials": TRIAL_COLUMNS,
     "kinematics": ("time", *KinematicsRow._fields[1:]),
     "frames": ("time", "clock", "tick", "interval_ms", "late"),
     "lateness": ("time", "late_ms"),
-    "spikes": ("time", "channel", "unit", "device_time"),
-    "filters": ("time", "decoder", "action", "file"),
+    "spikes": ("time", "channel", "unit", "device_time", "tick"),
+    "filters": ("time", *FilterRow._fields[1:]),
+    "blocks": ("time", *BlockRow._fields[1:]),
 }
 # Columns that only ever hold text, so that `1` in them needs no mark to stay text.
 TEXT_COLUMNS: dict[str, tuple[str, ...]] = {
     "events": ("epoch", "kind", "name"),
     "trials": ("outcome",),
     "kinematics": ("name", "of"),
-    "filters": ("decoder", "action", "file"),
+    "filters": ("decoder", "action", "file", "filter", "detail"),
+    "blocks": ("decoder", "block", "action", "target", "toward"),
 }

@@ -34,8 +34,8 @@ class FormContext(Protocol):
     def note_chosen(self, address: Address, form: QWidget) -> None:
         """An item of a list has been chosen, and this is its form."""
 
-    def rename_variable(self, old: str, new: str) -> bool:
-        """Rename it everywhere. Returns False, having done nothing, if that cannot be."""
+    def rename(self, old: str, new: str) -> bool:
+        """Rename a variable or decoder everywhere. Returns False, having done nothing, if that cannot be."""
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address

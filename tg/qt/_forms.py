@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
 )
 
 from tg._model import roles
-from tg._model.kinds import Condition, Event, Spoken
+from tg._model.kinds import Condition, Decoder, Event, Spoken
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import LevelsRole, RowRole, RowSet
 from tg._problems import Address, BadValueError
@@ -64,7 +64,7 @@ def _make_editor(spec: FieldSpec, context: FormContext, report: Report) -> Edito
         return NestedEditor(spec, context, report)
     if isinstance(spec.role, LevelsRole | RowRole):
         return (FactorsEditor if spec.container == "map" else RowsEditor)(context, report)
-    if spec.choices or spec.value_type is bool:
+    if (spec.choices and not spec.container) or spec.value_type is bool:
         return ChoiceEditor(spec, context, report)
     is_prose = spec.key in ("note", "text") and isinstance(spec.role, roles.LabelRole)
     return (ProseEditor if is_prose else LineEditor)(spec, context, report)
@@ -357,6 +357,8 @@ class ItemsEditor(Editor):
     def _describe(self, index: int, address: Address) -> None:
         model, item = self.context.item_at(address), self.list.item(index)
         words = str(address[-1] if self._is_named else getattr(model, "name", None) or "?")
+        if isinstance(model, Decoder):
+            words += f"  ({model.kind or '?'})"
         if isinstance(model, Spoken):
             words = model.full_words() if isinstance(model, Event | Condition) else model.words()
         if isinstance(model, Condition) and model.goto:
@@ -399,8 +401,9 @@ class ItemsEditor(Editor):
 
     def _add(self, kind: str | None) -> None:
         count, taken = len(self._items), dict(self._items)
+        stem = "brain" if self._declaration is Decoder else "level"
         name = next(
-            n for n in ("level", *(f"level{i}" for i in range(2, count + 3))) if n not in taken
+            n for n in (stem, *(f"{stem}{i}" for i in range(2, count + 3))) if n not in taken
         )
         item = self.context.new_item(self._declaration, kind, (*self._address, count))
         self._report_items([*self._items, (name, item)], count)
@@ -414,7 +417,7 @@ class ItemsEditor(Editor):
     def _rename(self) -> None:
         if self.name.isModified() and (row := self.list.currentRow()) >= 0:
             old = self._items[row][0]
-            if not self.context.rename_variable(old, self.name.text().strip()):
+            if not self.context.rename(old, self.name.text().strip()):
                 self.name.setText(old)
 
     def _move(self, by: int) -> None:

@@ -85,7 +85,7 @@ class _GridEditor(Editor):
                 with QSignalBlocker(self.table):
                     item.setText(old)
                 return
-            if old in self.context.names("variable") and self.context.rename_variable(old, new):
+            if old in self.context.names("variable") and self.context.rename(old, new):
                 return
         self._reported = self._from_grid(grid := self._grid())
         self._fill(grid)

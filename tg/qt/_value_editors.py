@@ -23,7 +23,6 @@ from tg._files.yaml_source import has_decimal_commas, parse_source
 from tg._model import roles
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
-from tg._model.trials import TableRole
 from tg._problems import Address, BadValueError, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, tool_button
 
@@ -112,7 +111,7 @@ class LineEditor(Editor):
         self._picker = None
         is_color = isinstance(spec.role, roles.ColorRole)
         is_media = isinstance(spec.role, roles.MediaRole) and spec.role.medium != "speech"
-        if is_color or is_media or isinstance(spec.role, TableRole):
+        if is_color or is_media or isinstance(spec.role, roles.PathRole):
             self._picker = tool_button("…", "pick", f"Choose a {'colour' if is_color else 'file'}")
             self._picker.clicked.connect(self._pick_color if is_color else self._pick_file)
             row.addWidget(self._picker)

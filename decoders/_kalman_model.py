@@ -1,0 +1,92 @@
+"""The Kalman filter's mathematics. States and counts are centred, and states have unit variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoders._arrays import Floats, Indices
+
+_QUIETEST = 0.02  # Of the typical unit's variance: a unit that hardly fires must not seem precise.
+_LEAST_EIGENVALUE = 0.05  # Two copies of one unit would otherwise cancel each other's noise.
+
+
+def regress(inputs: Floats, outputs: Floats) -> Floats:
+    """As (outputs, inputs). The slight ridge settles inputs that are constant or redundant."""
+    gram = inputs.T @ inputs
+    return np.linalg.solve(
+        gram + 1e-9 * len(inputs) * np.eye(len(gram)), inputs.T @ outputs
+    ).T.astype(float)
+
+
+def fit_motion(states: Floats, rows: Indices) -> tuple[Floats, Floats]:
+    """How a state leads to the next, and the noise in that, from the rows that are neighbours."""
+    follows = np.flatnonzero(np.diff(rows) == 1)
+    if len(follows) < 2 * states.shape[1]:
+        raise ValueError("too little data: hardly any two usable bins follow each other")
+    before, after = states[follows], states[follows + 1]
+    motion = regress(before, after)
+    errors = after - before @ motion.T
+    return motion, errors.T @ errors / len(errors) + 1e-9 * np.eye(len(motion))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The inverse of the counts' covariance: a diagonal, less a few patterns that units share.
+
+    Applying it costs time in proportion to the number of units, and it can be learnt from fewer
+    bins than there are units.
+    """
+
+    diagonal: Floats
+    patterns: Floats  # (units, rank)
+
+    def weigh(self, tuning: Floats) -> Floats:
+        """For tuning shaped (units, states): what each count says of the state, (states, units)."""
+        return (self.diagonal[:, None] * tuning - self.patterns @ (self.patterns.T @ tuning)).T
+
+
+class NoiseSpectrum:
+    def __init__(self, residuals: Floats) -> None:
+        variance = residuals.var(axis=0)
+        typical = float(np.median(variance[variance > 0])) if variance.any() else 1.0
+        self._sd = np.sqrt(variance + _QUIETEST * typical)
+        correlation = (residuals / self._sd).T @ (residuals / self._sd) / len(residuals)
+        np.fill_diagonal(correlation, 1)
+        values, vectors = np.linalg.eigh(correlation)
+        self._values, self._vectors = values[::-1], vectors[:, ::-1]
+
+    def noise(self, rank: int) -> Noise:
+        rest = max(float(self._values[rank:].mean()), _LEAST_EIGENVALUE)
+        depth = np.sqrt(1 / rest - 1 / np.maximum(self._values[:rank], rest))
+        return Noise(1 / (rest * self._sd**2), self._vectors[:, :rank] * depth / self._sd[:, None])
+
+
+def next_covariance(
+    covariance: Floats, motion: Floats, wander: Floats, information: Floats
+) -> Floats:
+    """One bin on. `information` may have a leading axis, to work on several filters at once."""
+    expected = motion @ covariance @ motion.T + wander
+    return np.linalg.solve(np.eye(len(motion)) + expected @ information, expected).astype(float)
+
+
+def settled_covariance(motion: Floats, wander: Floats, information: Floats) -> Floats:
+    """The covariance does not depend on the counts, so its limit is worked out beforehand."""
+    covariance = np.zeros_like(information) + np.eye(len(motion))
+    for _ in range(2000):
+        before, covariance = covariance, next_covariance(covariance, motion, wander, information)
+        if np.abs(covariance - before).max() < 1e-8:
+            break
+    return covariance
+
+
+def run_filters(
+    motion: Floats, wander: Floats, weights: Floats, tuning: Floats, counts: Floats
+) -> Floats:
+    """For weights shaped (filters, states, units): the states, as (bins, filters, states)."""
+    information = weights @ tuning
+    covariance = settled_covariance(motion, wander, information)
+    carry = (np.eye(len(motion)) - covariance @ information) @ motion
+    states: Floats = np.ascontiguousarray((covariance @ weights @ counts.T).transpose(2, 0, 1))
+    for index in range(1, len(states)):
+        states[index] += (carry @ states[index - 1][..., None])[..., 0]
+    return states

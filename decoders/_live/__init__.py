@@ -1,0 +1,1 @@
+"""Decoders as parts of a task."""

@@ -1,0 +1,271 @@
+"""A decoder whose output is a position: bins, gain, assistance and adaptation."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from decoders._integrator import LeakyIntegrator
+from decoders._live.kinds import Integrator, Moving
+from decoders._live.state import LiveDecoder
+from decoders._live.work import spell_units
+from tg._engine.arrivals import Spikes, Unit
+from tg._engine.stage import padded
+from tg._engine.target import TargetState
+from tg._engine.world import World
+from tg._expressions.compiler import Reader
+from tg._model.kinds import Target
+from tg._problems import BadValueError
+from tg._runfolder.rows import KinematicsRow
+
+_APPROACH_S = 0.3  # An ideal reach slows down as if to cover what is left in this long.
+
+
+class MovementState(LiveDecoder):
+    """Its output is always a valid position. With no filter, only assistance moves it."""
+
+    def __init__(self, settings: Moving, world: World) -> None:
+        super().__init__(settings, world)
+        self._bin_ticks = round(settings.bin * world.clock.rate)
+        if abs(self._bin_ticks - settings.bin * world.clock.rate) > 1e-6:
+            raise BadValueError(
+                f"of 'bin' is not a whole number of ticks at {world.clock.rate} a second"
+            )
+        self._axes = [Target.POSITION_FIELDS.index(axis) for axis in settings.axes]
+        workspace = world.loaded.task.workspace
+        self._edges = (
+            workspace.width / 2,
+            workspace.height / 2,
+            max(workspace.width, workspace.height),
+        )
+        self._position = [0.0] * (3 if 2 in self._axes else 2)
+        self._unassisted = list(self._position)  # Where a position decoder with no filter rests.
+        self._velocity = [0.0] * len(self._axes)
+        self._output = world.inputs.position(self.name)
+        self._counts: Counter[Unit] = Counter()
+        self._readers = {name: world.reader(settings, name) for name in ("gain", "assist")}
+        self._readers["adapt"] = (
+            world.reader(settings, "adapt") if hasattr(settings, "adapt") else float
+        )
+        self._values: dict[str, float] = {}
+        self.blocks.toward = settings.toward
+        self._watched: list[TargetState] = []
+        self._vanished: list[Unit] = []
+        self._has_adapted = False
+
+    def begin(self) -> None:
+        super().begin()
+        self._output.value = tuple(self._position)
+
+    def take(self, spikes: Spikes) -> None:
+        self._counts.update(spikes.units)
+
+    def watch(self, target: TargetState) -> None:
+        def restart(axes: dict[int, float]) -> None:
+            if target.feed and target.feed.input == self.name:
+                self._place(axes)
+
+        if target not in self._watched:
+            self._watched.append(target)
+            target.when_moved.append(restart)
+
+    def hand_over(self, target: TargetState, assist: Reader | None, toward: str | None) -> None:
+        before, self.blocks.toward = self.blocks.toward, toward or self.blocks.toward
+        try:
+            self.adjust({"assist": assist} if assist else {})
+        except Exception:
+            self.blocks.toward = before
+            raise
+        self._place(dict(enumerate(target.position or ())))
+        if self._filter is None and not self._readers["assist"]():
+            self._world.log(
+                "warning",
+                "no-filter",
+                f"'{self.name}' has no filter, so '{target.name}' stands still",
+            )
+
+    def adjust(self, readers: Mapping[str, Reader]) -> None:
+        values = {name: read() for name, read in readers.items()}
+        if values.get("assist") and not self.blocks.toward:
+            raise BadValueError("'assist' needs 'toward' in the decoder", code="no-goal")
+        self._readers |= readers
+
+    def _place(self, axes: dict[int, float]) -> None:
+        """A decoded position goes where its filter says; any other can be put somewhere."""
+        if self._settings.is_velocity or self._filter is None:
+            for axis in set(axes) & set(self._axes):
+                self._position[axis] = self._unassisted[axis] = axes[axis]
+            self._output.value = tuple(self._position)
+
+    def step(self) -> None:
+        clock = self._world.clock
+        if clock.tick % self._bin_ticks == 0:
+            self._close_bin()
+        elif self._settings.is_velocity and not self._is_paused:
+            self._advance()
+
+    def _advance(self) -> None:
+        rate = self._world.clock.rate
+        pairs = zip(self._axes, self._velocity, strict=True)
+        self._move_to([self._position[axis] + speed / rate for axis, speed in pairs])
+
+    def _move_to(self, values: list[float]) -> None:
+        for axis, value in zip(self._axes, values, strict=True):
+            if math.isfinite(value):
+                self._position[axis] = min(max(value, -self._edges[axis]), self._edges[axis])
+        self._output.value = tuple(self._position)
+
+    def _close_bin(self) -> None:
+        counts, self._counts = self._counts, Counter()
+        self._read_settings()
+        estimate = None
+        if self._filter is not None:
+            estimate = np.atleast_1d(
+                self._filter.step([counts.get(unit, 0) for unit in self._filter.units])
+            ).tolist()
+            self._note_vanished()
+        gain, assist, goal = self._values["gain"], self._values["assist"], self._goal()
+        if self._settings.is_velocity:
+            own = [gain * value for value in estimate or [0.0] * len(self._axes)]
+            self._velocity = _blend(own, goal and self._ideal_velocity(goal), assist)
+            if not self._is_paused:
+                self._adapt(goal)
+                self._advance()
+        else:
+            own = (
+                [gain * v for v in estimate]
+                if estimate
+                else [self._unassisted[a] for a in self._axes]
+            )
+            self._move_to(_blend(own, goal, assist))
+        self._publish(estimate)
+
+    def _read_settings(self) -> None:
+        values = {name: read() for name, read in self._readers.items()}
+        if changes := [
+            f"{n}={v:g}" for n, v in values.items() if self._values.get(n, float(n == "gain")) != v
+        ]:
+            self._log("changed", filter=self._filter_name, detail=" ".join(changes))
+        self._values = values
+        if not values["adapt"]:
+            self._put_away()
+
+    def _goal(self) -> list[float] | None:
+        """A goal that the subject cannot see is nobody's intention."""
+        target = self._world.targets.get(self.blocks.toward or "")
+        if target is None or target.position is None or not target.visible:
+            return None
+        return [(*target.position, 0.0)[axis] for axis in self._axes]
+
+    def _ideal_velocity(self, goal: list[float]) -> list[float]:
+        way = [there - self._position[axis] for axis, there in zip(self._axes, goal, strict=True)]
+        fastest = (self._filter and self._filter._facts["speed"]) or self._edges[0]
+        per_second = 1 / max(_APPROACH_S, math.hypot(*way) / fastest)
+        return [length * per_second for length in way]
+
+    def _adapt(self, goal: list[float] | None) -> None:
+        is_steering = any(
+            target.feed and target.feed.input == self.name for target in self._watched
+        )
+        if self._values["adapt"] and self._filter and goal and (is_steering or not self._watched):
+            self._filter._adapt(self._ideal_velocity(goal), self._values["adapt"])
+            self._has_adapted = True
+
+    def _put_away(self) -> None:
+        if self._has_adapted:
+            self._has_adapted = False
+            self._keep_as(f"{self._filter_name.removesuffix('-adapted')}-adapted", "by adaptation")
+
+    def _note_vanished(self) -> None:
+        if screen := getattr(self._filter, "_screen", None):
+            vanished = [self._filter.units[index] for index in np.flatnonzero(screen.vanished)]
+            if new := [unit for unit in vanished if unit not in self._vanished]:
+                message = (
+                    f"'{self.name}' leaves out units that have fallen silent: {spell_units(new)}"
+                )
+                self._world.log("warning", "units-vanished", message)
+            self._vanished = vanished
+
+    def _publish(self, estimate: list[float] | None) -> None:
+        world, clock = self._world, self._world.clock
+        for variable, axis in zip(self._settings.variables, self._axes, strict=False):
+            world.assign(variable, self._position[axis], warns=False)
+        if estimate is not None:
+            x, y, z = padded(tuple(self._position))
+            raw = dict(zip(self._axes, estimate, strict=True))
+            world.rows.append(
+                KinematicsRow(
+                    clock.tick,
+                    self.name,
+                    x,
+                    y,
+                    z,
+                    None,
+                    raw.get(0),
+                    raw.get(1),
+                    raw.get(2),
+                    "decoder",
+                    clock.real_time(),
+                )
+            )
+
+
+def _blend(own: list[float], helped: list[float] | None, assist: float) -> list[float]:
+    if not helped or not assist:
+        return own
+    return [mine + assist * (theirs - mine) for mine, theirs in zip(own, helped, strict=True)]
+
+
+class IntegratorState(MovementState):
+    """Its filter is made from its settings, and made anew whenever their values change."""
+
+    def __init__(self, settings: Integrator, world: World) -> None:
+        super().__init__(settings, world)
+        self._edges = math.inf, math.inf, math.inf  # It has limits of its own.
+        self._units: list[Unit] = []
+        self._weights: list[Reader] = []
+        weights = world.readers(settings, "weights")
+        for (channel, unit), weight in zip(
+            settings.units, weights * len(settings.units), strict=False
+        ):
+            if world.units is None and unit is None:
+                raise BadValueError(f"{channel} under 'units' needs its unit, as in {channel}:1")
+            known = [(channel, unit)] if world.units is None else sorted(world.units)
+            if not (found := [u for u in known if u[0] == channel and unit in (None, u[1])]):
+                name = channel if unit is None else f"{channel}:{unit}"
+                raise BadValueError(f"the neural source has no unit {name}", code="unknown-unit")
+            self._units += found
+            self._weights += [weight] * len(found)
+        self._others = [
+            world.reader(settings, name) for name in ("time_constant", "offset", "min", "max")
+        ]
+        self._made_from: object = None
+
+    def begin(self) -> None:
+        self._renew()
+        super().begin()
+
+    def _close_bin(self) -> None:
+        self._renew()
+        super()._close_bin()
+
+    def _renew(self) -> None:
+        values = [read() for read in self._weights], [read() for read in self._others]
+        if values != self._made_from:
+            self._made_from, before = values, self._filter
+            time_constant, offset, least, most = values[1]
+            self._filter = LeakyIntegrator(
+                values[0],
+                time_constant=time_constant,
+                offset=offset,
+                minimum=least,
+                maximum=most,
+                bin_width=self._settings.bin,
+                units=self._units,
+            )
+            if before:
+                self._filter._value = before._value
+            detail = f"time_constant={time_constant:g} offset={offset:g} min={least} max={most}"
+            detail += f" weights={','.join(f'{weight:g}' for weight in values[0])}"
+            self._log("changed" if before else "built", units=len(self._units), detail=detail)

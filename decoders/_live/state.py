@@ -1,0 +1,225 @@
+"""A decoder during a run: its list of filters, and the work that it has asked for."""
+
+import copy
+import itertools
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from decoders._filter import Filter
+from decoders._live import work
+from decoders._live.collecting import BlockLog
+from decoders._live.kinds import Trainable, Units
+from decoders._training import Recipe, recipe_for
+from tg._engine.arrivals import Spikes, WorkDone
+from tg._engine.errors import TaskError
+from tg._engine.requests import Work
+from tg._engine.target import TargetState
+from tg._engine.world import World
+from tg._expressions.compiler import Reader
+from tg._files.text import resolve
+from tg._model.kinds import Decoder
+from tg._problems import Address, BadValueError, suggest
+from tg._runfolder.rows import FilterRow
+
+
+@dataclass(frozen=True)
+class _Entry:
+    filter: Filter
+    file: str  # In the run folder.
+
+
+@dataclass(frozen=True)
+class _Coming:
+    """A filter that is being built or loaded."""
+
+    action: str
+    name: str
+    file: str
+    use: bool
+    asked_at: Address | None  # None if the operator asked.
+
+
+class LiveDecoder:
+    def __init__(self, settings: Decoder, world: World) -> None:
+        self.name = str(settings.address[-1])
+        self.blocks = BlockLog(self.name, world, getattr(settings, "train_on", None))
+        self.expects_failure = False
+        self.has_failed = False
+        self._settings: Any = settings
+        self._world = world
+        self._folder = world.loaded.source.path.absolute().parent
+        self._filters: dict[str, _Entry] = {}
+        self._filter: Any = None  # A working copy of the one in use.
+        self._filter_name = ""
+        self._numbers = itertools.count(1)
+        self._coming: dict[int, _Coming] = {}
+        self._exports: set[int] = set()
+        self._is_paused = False
+        self._first_file = None
+        if isinstance(settings, Trainable):
+            settings.untrained(world)  # Imports what a filter needs now, and not in a tick.
+            if file := world.reader(settings, "filter")():
+                self.require_match(world.setup.filters[file], file)
+                self._first_file = file
+
+    def begin(self) -> None:
+        if self._first_file:
+            self.load(self._settings.address, self._first_file, None, True)
+
+    def take(self, spikes: Spikes) -> None:
+        raise NotImplementedError
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+    def watch(self, target: TargetState) -> None:
+        """Only a decoder that gives a position can be followed."""
+
+    def hand_over(self, target: TargetState, assist: Reader | None, toward: str | None) -> None:
+        raise BadValueError(f"'{self.name}' gives no position to follow", code="wrong-input-kind")
+
+    def pause(self, is_paused: bool) -> None:
+        self._is_paused = is_paused
+        self.blocks.pause(is_paused)
+
+    def finish(self) -> None:
+        self.blocks.stop()
+        self._put_away()
+        for coming in self._coming.values():
+            self._log("abandoned", filter=coming.name, detail="the run ended first")
+
+    def is_trained(self) -> bool:
+        return self._filter is not None and not self._coming and not self.has_failed
+
+    def require_match(self, candidate: Filter, file: str) -> None:
+        settings = self._settings
+        wanted = settings.untrained(self._world)
+        if fault := work.mismatch(
+            candidate, wanted, len(getattr(settings, "axes", ())), self._world.units
+        ):
+            raise BadValueError(f"the filter '{file}' is refused: {fault}", code="filter-mismatch")
+
+    def train(
+        self,
+        asked_at: Address,
+        blocks: list[str] | None,
+        runs: list[str],
+        units: Units | None,
+        refit: bool,
+        name: str | None,
+        use: bool,
+    ) -> None:
+        world, settings = self._world, self._settings
+        recipe: Recipe = recipe_for(settings, settings.untrained(world), units, world.units, refit)
+        self.blocks.stop()
+        earlier = [
+            (resolve(path, self._folder), block or None) for path, _, block in map(_split_run, runs)
+        ]
+        coming = self._announce("built", name, use, asked_at)
+        self._log("training", filter=coming.name)
+        job = partial(work.build, recipe, self.name, blocks, earlier, world.clock.tick, coming.file)
+        self._coming[self._ask(job, is_heavy=True)] = coming
+
+    def load(self, asked_at: Address, file: str, name: str | None, use: bool) -> None:
+        if (ready := self._world.setup.filters.get(file)) is not None:
+            self.require_match(ready, file)
+        coming = self._announce("loaded", name, use, asked_at)
+        if ready is None:
+            self._coming[
+                self._ask(partial(work.fetch, resolve(file, self._folder), coming.file))
+            ] = coming
+        else:
+            self._ask(partial(work.keep, ready._to_bytes(), coming.file))
+            self._adopt(coming, ready, file)
+
+    def save(self, file: str) -> None:
+        if self._filter is None:
+            raise BadValueError(f"'{self.name}' has no filter to save yet", code="no-filter")
+        job = partial(work.export, self._filter._to_bytes(), resolve(file, self._folder))
+        self._exports.add(self._ask(job))
+
+    def switch(self, name: str) -> None:
+        if name not in self._filters:
+            message = (
+                f"'{self.name}' has no filter '{name}'. {suggest(name, self._filters)}".strip()
+            )
+            raise BadValueError(message, code="no-filter")
+        self._put_away()
+        entry = self._filters[name]
+        self._filter, self._filter_name = copy.deepcopy(entry.filter), name
+        self._filter.reset()
+        self._log("switched", entry, filter=name)
+
+    def receive(self, done: WorkDone) -> None:
+        coming, failure = self._coming.pop(done.number, None), done.failure
+        if coming and failure is None:
+            try:
+                self.require_match(done.value[0], done.value[1])
+            except BadValueError as error:
+                failure = str(error)
+            else:
+                self._adopt(coming, *done.value)
+        elif failure is None and done.number in self._exports:
+            self._log("saved", file=done.value, filter=self._filter_name)
+        if failure is not None:
+            self._fail(coming, failure)
+
+    def _fail(self, coming: _Coming | None, cause: str) -> None:
+        self._log("failed", filter=coming.name if coming else "", detail=cause)
+        if coming and coming.asked_at is not None:
+            self.has_failed = True
+            if not self.expects_failure:
+                raise TaskError(
+                    coming.asked_at, f"'{self.name}' could not get its filter ({cause})"
+                )
+
+    def _announce(self, action: str, name: str | None, use: bool, asked_at: Address) -> _Coming:
+        taken = {*self._filters, *(coming.name for coming in self._coming.values())}
+        name = name or next(str(n) for n in itertools.count(1) if str(n) not in taken)
+        self.has_failed = False
+        is_ours = not self._world.is_commanded
+        return _Coming(action, name, self._new_file(name), use, asked_at if is_ours else None)
+
+    def _new_file(self, name: str) -> str:
+        place = list(self._world.loaded.task.decoders).index(self.name) + 1
+        words = re.sub(r"[^\w-]+", "-", f"{self.name}-{name}")[:60]
+        # The numbers keep apart names that differ only in case, or that are used twice.
+        return f"filters/{place}-{next(self._numbers):03d}-{words}.npz"
+
+    def _adopt(self, coming: _Coming, made: Filter, detail: str) -> None:
+        self._filters[coming.name] = entry = _Entry(made, coming.file)
+        self._log(coming.action, entry, filter=coming.name, detail=detail)
+        if self._settings.score and math.isfinite(made.score):
+            self._world.assign(self._settings.score, made.score)
+        if coming.use:
+            self.switch(coming.name)
+
+    def _put_away(self) -> None:
+        """The filter in use is about to be replaced, or the run to end."""
+
+    def _keep_as(self, name: str, detail: str) -> None:
+        """Add the filter in use, as it now is, to the list and the run folder."""
+        self._filters[name] = entry = _Entry(copy.deepcopy(self._filter), self._new_file(name))
+        self._ask(partial(work.keep, self._filter._to_bytes(), entry.file))
+        self._filter_name = name
+        self._log("changed", entry, filter=name, detail=detail)
+
+    def _ask(self, job: Callable[[Path], Any], *, is_heavy: bool = False) -> int:
+        number = self._world.next_work_number()
+        self._world.requests.append(Work(self._world.clock.tick, self.name, number, job, is_heavy))
+        return number
+
+    def _log(self, action: str, entry: _Entry | None = None, **cells: Any) -> None:
+        if entry:
+            score = entry.filter.score if math.isfinite(entry.filter.score) else None
+            cells |= {"file": entry.file, "score": score, "units": len(entry.filter.units)}
+        self._world.rows.append(FilterRow(self._world.clock.tick, self.name, action, **cells))
+
+
+def _split_run(written: str) -> tuple[str, str, str]:
+    return written.rpartition("#") if re.search(r"#[^/\\]+$", written) else (written, "", "")

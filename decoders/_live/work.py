@@ -1,0 +1,86 @@
+"""What a decoder has done outside the control loop. Each job is given the run folder last."""
+
+import itertools
+from collections.abc import Collection
+from pathlib import Path
+
+from decoders._filter import Filter, Unit
+from decoders._loading import load
+from decoders._stretches import blocks_of
+from decoders._training import Recipe, train
+from tg import read_run
+from tg._files.text import write_atomically
+from tg._wording import counted
+
+
+def build(
+    recipe: Recipe,
+    decoder: str,
+    blocks: list[str] | None,
+    earlier: list[tuple[Path, str | None]],
+    last_tick: int,
+    file: str,
+    folder: Path,
+) -> tuple[Filter, str]:
+    """The filter, and what it was built from."""
+    stretches = []
+    for path, block in earlier:
+        found = blocks_of(
+            read_run(path), decoder, None if block is None else [block], any_decoder=True
+        )
+        if not found:
+            raise ValueError(f"the run '{path}' has no blocks of training data")
+        stretches += found
+    stretches += blocks_of(read_run(folder), decoder, blocks, last_tick=last_tick)
+    made, amount = train(recipe, stretches)
+    keep(made._to_bytes(), file, folder)
+    names = (
+        s.block if s.run.path == folder.absolute() else f"{s.run.path.name}#{s.block}"
+        for s in stretches
+    )
+    return (
+        made,
+        f"{amount} from blocks {', '.join(dict.fromkeys(names))}" + " with ReFIT" * recipe.refit,
+    )
+
+
+def fetch(path: Path, file: str, folder: Path) -> tuple[Filter, str]:
+    loaded = load(path)
+    keep(loaded._to_bytes(), file, folder)
+    return loaded, str(path)
+
+
+def keep(data: bytes, file: str, folder: Path) -> None:
+    (folder / file).parent.mkdir(exist_ok=True)
+    write_atomically(folder / file, data)
+
+
+def export(data: bytes, path: Path, folder: Path) -> str:
+    """Returns where it went: beside a file that is already there, never over it."""
+    others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    free = next(option for option in itertools.chain([path], others) if not option.exists())
+    free.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(free, data)
+    return str(free)
+
+
+def spell_units(units: list[Unit]) -> str:
+    listed = ", ".join(f"{channel}:{unit}" for channel, unit in units[:6])
+    return listed + (f" and {len(units) - 6} more" if len(units) > 6 else "")
+
+
+def mismatch(
+    candidate: Filter, wanted: Filter, axes: int, units: Collection[Unit] | None
+) -> str | None:
+    """Why a filter cannot serve a decoder whose own would be like `wanted`, if it cannot."""
+    if candidate._kind != wanted._kind:
+        return f"its type is {candidate._kind}, and the decoder's is {wanted._kind}"
+    if abs(candidate.bin_width - wanted.bin_width) > 1e-9:
+        return f"it counts spikes in {candidate.bin_width:g} s, and the decoder in {wanted.bin_width:g} s"
+    if (control := getattr(candidate, "control", None)) != getattr(wanted, "control", None):
+        return f"it decodes {control}, and the decoder does not"
+    if (dimensions := candidate._facts.get("dimensions", 0)) != axes:
+        return f"it has {counted(dimensions, 'dimension')}, and the decoder has {axes}"
+    if units is not None and (lacking := [unit for unit in candidate.units if unit not in units]):
+        return f"it reads units that the neural source does not have: {spell_units(lacking)}"
+    return None

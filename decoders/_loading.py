@@ -1,0 +1,66 @@
+"""Reads a saved filter."""
+
+import io
+import json
+import math
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoders._classifier import MaximumLikelihood
+from decoders._filter import FILTER_FORMAT, Filter
+from decoders._integrator import LeakyIntegrator
+from decoders._kalman import KalmanFilter
+from decoders._linear import LinearFilter
+from tg._files.text import read_bytes
+from tg._problems import Place, Problem, ProblemError
+
+_LARGEST_BYTES = 500_000_000
+_CLASSES = {c._kind: c for c in (KalmanFilter, LinearFilter, MaximumLikelihood, LeakyIntegrator)}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The decoder that `save` wrote, reset. Raises ValueError, which says what is wrong."""
+    data = read_bytes(Path(path), _LARGEST_BYTES)
+    try:
+        if not data.startswith(b"PK"):
+            raise ValueError("it is not a NumPy archive")
+        if (
+            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            > _LARGEST_BYTES
+        ):
+            raise ValueError("it is too large")
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            description = json.loads(str(archive["description"]))
+            if description["format"] <= FILTER_FORMAT:
+                arrays = {n: archive[n].astype(float) for n in archive.files if n != "description"}
+                return _rebuild(description, arrays)
+    except Exception as error:  # A damaged archive fails in many ways.
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        message = f"this is not a filter that TG saved, or it is damaged: {cause}"
+        raise ProblemError(Problem(Place(str(path)), message, "bad-filter")) from None
+    message = (
+        f"this filter has format {description['format']}, and this TG reads up to {FILTER_FORMAT}"
+    )
+    raise ProblemError(Problem(Place(str(path)), message, "newer-format", "Install a newer TG."))
+
+
+def _rebuild(description: dict[str, Any], arrays: dict[str, Any]) -> Filter:
+    declaration: Any = _CLASSES[description["type"]]
+    decoder: Filter = declaration(**description["settings"])
+    decoder.units = decoder._name_units(description["units"], len(description["units"]))
+    decoder.score = math.nan if description["score"] is None else float(description["score"])
+    decoder._facts = dict(description["facts"])
+    if not 0 <= decoder._facts.get("lag", 0) <= 1000:
+        raise ValueError("its lag is out of range")
+    decoder._restore(arrays)
+    decoder.reset()
+    with np.errstate(all="raise", under="ignore"):  # One step shows that the arrays fit together.
+        estimate = decoder.step(np.ones(len(decoder.units)))
+    if not isinstance(decoder, MaximumLikelihood) and not np.isfinite(estimate).all():
+        raise ValueError("it gives NaN")
+    decoder.reset()
+    return decoder

@@ -1,0 +1,199 @@
+"""From stretches of recorded runs to a trained filter. Live runs and `tg decode` both use this."""
+
+import copy
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from decoders._arrays import Floats
+from decoders._classifier import MaximumLikelihood
+from decoders._filter import Filter, Unit
+from decoders._kalman import refit_velocities
+from decoders._live.kinds import Classifier, Units
+from decoders._stretches import Stretch, window_ticks
+from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_spikes
+from tg._wording import counted
+
+
+@dataclass(frozen=True)
+class Recipe:
+    untrained: Filter
+    units: Units
+    axes: tuple[int, ...] = (0, 1)
+    window: tuple[float, float] = (0.0, 0.5)
+    available: Collection[Unit] | None = None  # The units that the neural source has now.
+    refit: bool = False
+
+
+def recipe_for(
+    settings: Any,
+    untrained: Filter,
+    units: Units | None,
+    available: Collection[Unit] | None,
+    refit: bool,
+) -> Recipe:
+    if isinstance(settings, Classifier):
+        window = settings.window_start, settings.window_stop
+        return Recipe(untrained, units or settings.units, (), window, available)
+    axes = tuple("xyz".index(axis) for axis in settings.axes)
+    return Recipe(untrained, units or settings.units, axes, available=available, refit=refit)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Counts with what they should give: a position or velocity for each bin, or a label."""
+
+    counts: Floats
+    units: list[Unit]
+    answers: Any
+
+    def part(self, rows: slice) -> "Examples":
+        return Examples(self.counts[rows], self.units, self.answers[rows])
+
+
+def train(recipe: Recipe, stretches: list[Stretch]) -> tuple[Filter, str]:
+    """The filter, and how much data it had. Raises ValueError with the cause."""
+    examples = gather(recipe, stretches)
+    made = fit(recipe, examples)
+    if isinstance(made, MaximumLikelihood):
+        return made, counted(len(examples.counts), "trial")
+    return made, f"{(~np.isnan(examples.answers).any(axis=1)).sum() * made.bin_width:.1f} s"
+
+
+def fit(recipe: Recipe, examples: Examples) -> Filter:
+    made: Any = copy.copy(recipe.untrained)
+    made._on_progress = recipe.untrained._on_progress
+    columns = _choose_columns(recipe, examples)
+    counts, units = examples.counts[:, columns], [examples.units[column] for column in columns]
+    if recipe.refit:
+        made._fit_states(counts, examples.answers, examples.answers, units)
+    else:
+        made.fit(counts, examples.answers, units=units)
+    return made  # type: ignore[no-any-return]
+
+
+def _choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
+    known = ~np.isnan(examples.counts)
+    seconds = np.maximum(known.sum(axis=0), 1) * recipe.untrained.bin_width
+    rates = np.nansum(examples.counts, axis=0) / seconds
+    if not rates.any():
+        raise ValueError("no unit fired in the training data")
+    there = [
+        c
+        for c, unit in enumerate(examples.units)
+        if recipe.available is None or unit in recipe.available
+    ]
+    if not there:
+        raise ValueError("the neural source has none of the units that are in the training data")
+    if not (wanted := [column for column in there if recipe.units.allows(examples.units[column])]):
+        raise ValueError("none of the chosen units fired in the training data")
+    least = recipe.units.min_rate
+    if not (columns := [column for column in wanted if not least or rates[column] >= least]):
+        raise ValueError(
+            f"no unit fired {least:g} times a second; the most was {rates[wanted].max():.2g}"
+        )
+    return columns
+
+
+def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
+    if not stretches:
+        raise ValueError("too little data: no block has been collected")
+    is_classifier = isinstance(recipe.untrained, MaximumLikelihood)
+    parts = [(_trials if is_classifier else _bins)(recipe, stretch) for stretch in stretches]
+    units = sorted({unit for part in parts for unit in part.units})
+    columns = {unit: column for column, unit in enumerate(units)}
+    counts, row = np.zeros((sum(len(part.counts) for part in parts), len(units))), 0
+    for part in parts:
+        counts[row : (row := row + len(part.counts)), [columns[u] for u in part.units]] = (
+            part.counts
+        )
+    if not len(counts):
+        what = (
+            "no 'classifier_state' event has labelled a whole window"
+            if is_classifier
+            else "the blocks are shorter than a bin"
+        )
+        raise ValueError(f"too little data: {what}")
+    return Examples(counts, units, np.concatenate([part.answers for part in parts]))
+
+
+def _count(spikes: SpikeArrays, rows: Any, row_count: int) -> tuple[Floats, list[Unit]]:
+    keys, columns = np.unique(spikes.channels * 2**20 + spikes.units, return_inverse=True)
+    counts = np.bincount(rows * len(keys) + columns, minlength=row_count * len(keys))
+    units = [divmod(int(key), 2**20) for key in keys]
+    return counts.reshape(row_count, len(keys)).astype(float), units
+
+
+def _last_recorded(stretch: Stretch) -> int:
+    if stretch.known_until < math.inf:
+        return int(stretch.known_until)
+    run = stretch.run
+    if "duration" in run.info:
+        return round(float(run.info["duration"]) * rate_of(run))
+    return int(read_spikes(run, stretch.first_tick).ticks.max(initial=0))
+
+
+def _bins(recipe: Recipe, stretch: Stretch) -> Examples:
+    """On the run's own grid of bins, with some earlier ones, of no position, as history."""
+    untrained, rate = recipe.untrained, rate_of(stretch.run)
+    if not stretch.target:
+        raise ValueError(f"the block '{stretch.block}' has labels, and no target's positions")
+    width = round(untrained.bin_width * rate)
+    if abs(width - untrained.bin_width * rate) > 1e-6:
+        raise ValueError(
+            f"a bin is not a whole number of that run's ticks, of which there are {rate} a second"
+        )
+    first = -(-stretch.first_tick // width)
+    stop = (
+        int(stretch.last_tick if stretch.last_tick < math.inf else _last_recorded(stretch)) // width
+    )
+    if stop <= first:
+        return Examples(np.empty((0, 0)), [], np.empty((0, len(recipe.axes))))
+    history = getattr(untrained, "length", 1) + (getattr(untrained, "lag", 0) or 0)
+    begin = max(first - history, 0)
+    spikes = read_spikes(stretch.run, begin * width + (begin > 0), stop * width)
+    counts, units = _count(spikes, np.maximum(spikes.ticks - 1, 0) // width - begin, stop - begin)
+    ends = np.arange(begin + 1, stop + 1) * width
+    answers = _positions(stretch, stretch.target, ends, recipe.axes)
+    answers[: first - begin] = np.nan
+    if recipe.refit:
+        if not stretch.toward:
+            raise ValueError(
+                f"the block '{stretch.block}' was collected with no goal, which ReFIT needs"
+            )
+        # One tick earlier: a goal that has just moved is not what the bin's spikes were about.
+        goals = _positions(stretch, stretch.toward, ends - 1, recipe.axes)
+        answers = refit_velocities(answers, goals, np.array(stretch.radius), untrained.bin_width)
+    return Examples(counts, units, answers)
+
+
+def _positions(stretch: Stretch, name: str, ticks: Any, axes: tuple[int, ...]) -> Floats:
+    changed_at, values = read_positions(stretch.run, name, "target", stretch.first_tick, ticks[-1])
+    if not len(values):
+        raise ValueError(f"the run '{stretch.run.path.name}' has no positions of a target '{name}'")
+    if 2 in axes and np.isnan(values[:, 2]).all() and not np.isnan(values).all():
+        raise ValueError(f"the target '{name}' has no z")
+    latest = np.searchsorted(changed_at, ticks, side="right") - 1
+    positions: Floats = np.where(latest[:, None] >= 0, values[latest][:, list(axes)], np.nan)
+    return positions
+
+
+def _trials(recipe: Recipe, stretch: Stretch) -> Examples:
+    first, last = window_ticks(recipe.window, rate_of(stretch.run))
+    recorded = _last_recorded(stretch) if stretch.labels else 0
+    whole = [
+        (tick, label)
+        for tick, label in stretch.labels
+        if tick + first >= 0 and tick + last <= recorded
+    ]
+    windows = [read_spikes(stretch.run, tick + first + 1, tick + last) for tick, _ in whole]
+    names = "times", "channels", "units", "device_times", "ticks"
+    joined = (
+        np.concatenate([np.empty(0, int), *(getattr(w, name) for w in windows)]) for name in names
+    )
+    rows = np.repeat(np.arange(len(whole)), [len(window.ticks) for window in windows] or 0)
+    counts, units = _count(SpikeArrays(*joined), rows, len(whole))
+    return Examples(counts, units, np.array([label for _, label in whole], dtype=object))

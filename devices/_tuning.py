@@ -1,0 +1,91 @@
+"""The coefficients that give each simulated unit its rate."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tg._engine.arrivals import Unit
+from tg._files.scalars import is_number
+from tg._files.tables import read_sheet
+from tg._problems import Problem, ProblemError, suggest
+
+# A unit's rate is the sum of each coefficient times its term, and at least 0.
+TERMS = ("baseline", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "speed")
+_X_COLUMNS = (1, 4, 7)
+_MOST_UNITS = 10_000
+# Spikes a second for each centimetre, centimetre a second, and centimetre a second squared.
+_DEPTHS = ((0.3, 0.9), (0.3, 0.8), (0.0, 0.02))
+
+
+@dataclass
+class Tuning:
+    units: list[Unit]
+    coefficients: Any  # (units, terms)
+
+    def rotate(self, degrees: Any) -> None:
+        """Turn preferred directions anticlockwise in the plane: all alike, or each by its own."""
+        cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+        for column in _X_COLUMNS:
+            x, y = self.coefficients[:, column : column + 2].T.copy()
+            self.coefficients[:, column], self.coefficients[:, column + 1] = (
+                x * cos - y * sin,
+                x * sin + y * cos,
+            )
+
+    def as_table(self) -> str:
+        rows = (
+            (*unit, *(f"{value:.6g}" for value in row))
+            for unit, row in zip(self.units, self.coefficients, strict=True)
+        )
+        return "".join(
+            "\t".join(map(str, row)) + "\n" for row in (("channel", "unit", *TERMS), *rows)
+        )
+
+
+def random_tuning(count: int, baseline: float, depth: float, dimensions: int, seed: int) -> Tuning:
+    """Position, velocity and acceleration each get a preferred direction of their own."""
+    draws = np.random.default_rng(seed)
+    coefficients = np.zeros((count, len(TERMS)))
+    coefficients[:, 0] = baseline * draws.uniform(0.5, 1.5, count)
+    for column, (least, most) in zip(_X_COLUMNS, _DEPTHS, strict=True):
+        directions = draws.normal(size=(count, dimensions))
+        lengths = depth * draws.uniform(least, most, count) / np.linalg.norm(directions, axis=1)
+        coefficients[:, column : column + dimensions] = directions * lengths[:, None]
+    return Tuning([(channel, 1) for channel in range(1, count + 1)], coefficients)
+
+
+def read_tuning(path: Path, warnings: list[Problem]) -> Tuning:
+    """Raises ProblemError. A column or cell that is left out is 0."""
+    sheet = read_sheet(path, warnings, _MOST_UNITS)
+    columns = {name.lower(): name for name in sheet.columns}
+    known = "channel", "unit", *TERMS
+
+    def refuse(row: int | None, column: str, message: str, hint: str = "") -> ProblemError:
+        return ProblemError(Problem(sheet.place(row, column), message, "bad-tuning", hint))
+
+    for name, written in columns.items():
+        if name not in known:
+            raise refuse(None, written, f"unknown column '{written}'", suggest(name, known))
+    if not sheet.rows:
+        raise refuse(None, sheet.columns[0], "the table has no units")
+    units: dict[Unit, list[float]] = {}
+    for index, row in enumerate(sheet.rows):
+        values = {"channel": index + 1.0, "unit": 1.0}
+        for name, written in columns.items():
+            if (index, written) in sheet.blanks:
+                continue
+            value = row[written]
+            is_name = name in known[:2]
+            if (
+                not is_number(value)
+                or not abs(float(value)) < 1e6
+                or (is_name and (float(value) % 1 or float(value) < 0))
+            ):
+                raise refuse(index, written, f"'{value}' is not a {'whole ' * is_name}number")
+            values[name] = float(value)
+        if (unit := (int(values["channel"]), int(values["unit"]))) in units:
+            raise refuse(index, sheet.columns[0], f"the unit {unit[0]}:{unit[1]} is listed twice")
+        units[unit] = [values.get(term, 0.0) for term in TERMS]
+    return Tuning(list(units), np.array(list(units.values())))

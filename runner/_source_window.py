@@ -1,0 +1,40 @@
+"""The process of a neural source's own window. Closing or losing it does not touch the run."""
+
+import queue
+from typing import Any
+
+from runner import _platform
+from runner._link import Gone, Link
+from runner._messages import ViewWanted
+from tg._model.rig import NeuralSource
+
+_REFRESH_MS = 100
+
+
+def main(source: NeuralSource, to_supervisor: Any, to_loop: Any) -> None:
+    from PySide6.QtCore import QTimer
+    from PySide6.QtWidgets import QApplication
+
+    _platform.never_suspend()
+    _platform.yield_to_others()
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    loop = Link(to_loop, inbox.put)
+    application = QApplication(["tg"])
+    window = source.make_window(loop.send)
+
+    def refresh() -> None:
+        if not inbox.empty():
+            if isinstance(view := inbox.get(), Gone):
+                application.quit()
+            else:
+                window.show_view(view)
+                loop.send(ViewWanted())
+
+    timer = QTimer(interval=_REFRESH_MS)
+    timer.timeout.connect(refresh)
+    timer.start()
+    loop.send(ViewWanted())
+    window.move(0, 0)
+    window.show()
+    with _platform.stop_signals(lambda name: application.quit()):
+        application.exec()

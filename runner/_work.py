@@ -1,0 +1,98 @@
+"""Does what is too slow for a tick, such as building a filter."""
+
+import multiprocessing
+import os
+import queue
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from runner import _platform
+from runner._link import Gone, Link
+from tg._engine.arrivals import WorkDone
+from tg._engine.requests import Work
+from tg._files.text import describe_os_error
+from tg._problems import ProblemError
+
+
+def do_work(work: Work, folder: Path) -> WorkDone:
+    """Never raises: a failure is part of the answer."""
+    try:
+        return WorkDone(work.decoder, work.number, work.do(folder))
+    except ProblemError as error:
+        failure = f"{error.problems[0].place.file}: {error.problems[0].message}"
+    except (ValueError, OSError) as error:
+        failure = describe_os_error(error)
+    except Exception as error:
+        failure = f"{type(error).__name__}: {error}"
+    return WorkDone(work.decoder, work.number, failure=failure)
+
+
+def _worker_main(work: Work, folder: Path, connection: Any) -> None:
+    _platform.never_suspend()
+    _platform.yield_to_others()
+    supervisor = Link(connection, lambda gone: os._exit(1))
+    with _platform.stop_signals(lambda name: None):  # The supervisor ends it.
+        supervisor.send(do_work(work, folder))
+        supervisor.finish()
+
+
+class Workshop:
+    """One job at a time, in order. A heavy one runs in a process of its own, at low priority."""
+
+    def __init__(
+        self, folder: Path, is_written: Callable[[int], bool], answer: Callable[[WorkDone], None]
+    ) -> None:
+        self._folder = folder.absolute()
+        self._is_written = is_written
+        self._answer = answer
+        self._jobs: queue.SimpleQueue[Work | None] = queue.SimpleQueue()
+        self._is_over = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="workshop", daemon=True)
+        self._thread.start()
+
+    def take(self, work: Work) -> None:
+        self._jobs.put(work)
+
+    def finish(self) -> None:
+        """Light jobs, which save things, are finished. Heavy ones are abandoned."""
+        self._is_over.set()
+        self._jobs.put(None)
+        self._thread.join(30)
+
+    def _work(self) -> None:
+        while (work := self._jobs.get()) is not None:
+            if not work.is_heavy:
+                self._answer(do_work(work, self._folder))
+                continue
+            while not self._is_written(work.tick) and not self._is_over.wait(0.02):
+                pass
+            if not self._is_over.is_set() and (done := self._in_process(work)):
+                self._answer(done)
+
+    def _in_process(self, work: Work) -> WorkDone | None:
+        context, answers = multiprocessing.get_context("spawn"), queue.SimpleQueue[Any]()
+        ours, theirs = context.Pipe()
+        process = context.Process(
+            target=_worker_main, args=(work, self._folder, theirs), name="tg-work"
+        )
+        try:
+            process.start()
+        except OSError as error:
+            return WorkDone(
+                work.decoder, work.number, failure=f"its process did not start: {error}"
+            )
+        theirs.close()
+        link = Link(ours, answers.put)
+        while answers.empty() and not self._is_over.wait(0.02):
+            pass
+        answer = None if answers.empty() else answers.get()
+        process.kill()
+        process.join()
+        link.finish()
+        if isinstance(answer, Gone):
+            return WorkDone(
+                work.decoder, work.number, failure="its process died; was memory short?"
+            )
+        return answer

@@ -1,0 +1,67 @@
+"""Whether what the operator asks for can be done. Each check raises BadValueError."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tg._check.names import References
+from tg._files.scalars import Value, is_number, parse_word
+from tg._files.yaml_source import Source
+from tg._model.build import build
+from tg._model.kinds import Event
+from tg._model.loading import LoadedTask
+from tg._model.roles import SourceRole
+from tg._model.settings import uses, walk
+from tg._problems import BadValueError, suggest
+
+_LONGEST_REWARD_S = 60
+
+
+def typed_value(loaded: LoadedTask, name: str, text: str) -> Value:
+    """What someone means by typing `text` for a variable."""
+    return text if isinstance(loaded.variables.get(name), str) else parse_word(text.strip())
+
+
+def require_settable(loaded: LoadedTask, name: str, value: Value) -> None:
+    if name not in loaded.variables:
+        message = f"the task has no variable '{name}'"
+        raise BadValueError(message, suggest(name, loaded.variables), "unknown-variable")
+    if isinstance(value, str) and not isinstance(first := loaded.variables[name], str):
+        wanted = "true or false" if isinstance(first, bool) else "a number"
+        hint = "Write decimals with a point, as in 1.5." if "," in value else ""
+        raise BadValueError(f"'{name}' must be {wanted}, not '{value}'", hint)
+    if declared := loaded.task.variables.get(name):
+        try:
+            declared.require_within_limits(value)
+        except BadValueError as error:
+            raise BadValueError(f"'{name}' {error}") from None
+
+
+def require_reward(lines: Mapping[str, int], line: str, seconds: Value) -> None:
+    if line not in lines:
+        raise BadValueError(f"the rig has no output '{line}'", suggest(line, lines))
+    if not is_number(seconds) or not 0 < float(seconds) <= _LONGEST_REWARD_S:
+        raise BadValueError(f"a reward lasts up to {_LONGEST_REWARD_S} s, not {seconds}")
+
+
+def commanded_event(loaded: LoadedTask, written: Mapping[str, Any]) -> Event:
+    """An event that the operator gives, checked as one in the task would have been."""
+    source = Source(Path("command"), "", dict(written))
+    event = build(Event, source.data, ("command",), source)
+    if not source.problems and not event.is_command:
+        raise BadValueError(f"'{event.kind}' is not one of the operator's commands")
+    own = [use for item in walk(event) for use in uses(item)]
+    References(loaded, source).check_uses(own)
+    inputs = [*loaded.wiring.positions, *loaded.task.decoders, *loaded.task.targets]
+    for use in own:
+        if (
+            isinstance(use.role, SourceRole)
+            and isinstance(use.value, str)
+            and use.value not in inputs
+        ):
+            raise BadValueError(f"the task has no input '{use.value}'", suggest(use.value, inputs))
+    for problem in source.problems:
+        raise BadValueError(problem.message, problem.hint)
+    for _, message in event.misfits(loaded.task):
+        raise BadValueError(message)
+    return event

@@ -1,0 +1,31 @@
+"""What the engine asks of a decoder during a run."""
+
+from typing import TYPE_CHECKING, Protocol
+
+from tg._engine.arrivals import Spikes, WorkDone
+from tg._expressions.compiler import Reader
+
+if TYPE_CHECKING:
+    from tg._engine.target import TargetState
+
+
+class DecoderState(Protocol):
+    def begin(self) -> None:
+        """Tick 0, before the targets have positions."""
+
+    def take(self, spikes: Spikes) -> None: ...
+
+    def receive(self, done: WorkDone) -> None: ...
+
+    def step(self) -> None:
+        """Every later tick, after its spikes and before the targets."""
+
+    def watch(self, target: "TargetState") -> None:
+        """Before the run: this target may come to follow the decoder."""
+
+    def hand_over(self, target: "TargetState", assist: Reader | None, toward: str | None) -> None:
+        """The target follows the decoder from now on."""
+
+    def pause(self, is_paused: bool) -> None: ...
+
+    def finish(self) -> None: ...

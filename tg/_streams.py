@@ -1,0 +1,59 @@
+"""The interface of input devices and neural sources that the loop reads in each tick."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tg._engine.arrivals import Arrival, Unit
+from tg._expressions.functions import Stream as Draws
+from tg._figures import Point
+from tg._problems import Problem
+
+if TYPE_CHECKING:
+    from tg._engine.world import World
+
+
+class Stream:
+    """An open device. One that has to wait for its hardware does so on a thread of its own."""
+
+    def read(self, tick: int) -> Sequence[Arrival]:
+        """What has arrived by this tick. It is called once for each, and must not block."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release the hardware."""
+
+
+class NeuralStream(Stream):
+    """Gives `Spikes` and `Samples`, in task time."""
+
+    units: Sequence[Unit] | None = None  # None if the source cannot tell beforehand.
+
+    def tables(self) -> Mapping[str, str]:
+        """The text of any files that describe the source, by name, for the run folder."""
+        return {}
+
+    def view(self) -> Any:
+        """What the source's own window shows."""
+        return None
+
+    def obey(self, message: Any) -> str:
+        """Carry out what its window asks. Returns that in words, for the log."""
+        raise NotImplementedError
+
+
+@dataclass
+class StreamContext:
+    """What a device is given when it is opened."""
+
+    world: "World"  # For simulators, which only look at it.
+    folder: Path  # The rig's.
+    warnings: list[Problem] = field(default_factory=list)
+    neural: NeuralStream | None = None
+    # The velocity that a simulated subject means, by input, whether or not its arm can follow.
+    intentions: dict[str, Point] = field(default_factory=dict)
+
+    def seed(self, name: str, run_seed: int | None = None) -> int:
+        """For a random stream of its own."""
+        return Draws(self.world.setup.seed if run_seed is None else run_seed, name).below(2**53)
