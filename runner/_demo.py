@@ -12,6 +12,7 @@ from runner._terminal import say
 from tg import read_run
 from tg._examples import examples_folder
 from tg._problems import ProblemError
+from tg._wording import counted
 
 _LONGEST_S = 600
 _INVITATION = """\
@@ -36,8 +37,8 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     results = Counter((row["control"], row["outcome"]) for row in read_run(outcome.folder).trials)
     say("")
     for control in ("hand", "brain"):
-        hits = results[control, "hit"]
-        say(f"Under {control} control: {hits} hits in {hits + results[control, 'miss']} trials")
+        hits, misses = results[control, "hit"], results[control, "miss"]
+        say(f"Under {control} control: {counted(hits, 'hit')} in {counted(hits + misses, 'trial')}")
     say(f"That is from {outcome.folder / 'trials.tsv'}. To build a task of your own: tg edit")
     return outcome.exit_status
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from runner import _platform
 from runner._link import Gone, Link
-from runner._messages import ViewWanted
+from runner._messages import Ready, ViewWanted
 from tg._model.rig import NeuralSource
 
 _REFRESH_MS = 100
 
 
 def main(source: NeuralSource, to_supervisor: Any, to_loop: Any) -> None:
-    from PySide6.QtCore import QTimer
+    from PySide6.QtCore import QPoint, QTimer
     from PySide6.QtWidgets import QApplication
 
     _platform.never_suspend()
@@ -34,7 +34,9 @@ def main(source: NeuralSource, to_supervisor: Any, to_loop: Any) -> None:
     timer.timeout.connect(refresh)
     timer.start()
     loop.send(ViewWanted())
-    window.move(0, 0)
+    window.move(application.primaryScreen().availableGeometry().topLeft() + QPoint(4, 32))
     window.show()
+    application.processEvents()
+    to_supervisor.send(Ready())
     with _platform.stop_signals(lambda name: application.quit()):
         application.exec()

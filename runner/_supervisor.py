@@ -1,6 +1,5 @@
 """A live run: starts the loop and the display, saves their rows, and outlives their faults."""
 
-import itertools
 import multiprocessing
 import queue
 import time
@@ -56,6 +55,7 @@ class _Supervisor:
         self._place = Place(str(plan.options.task))
         self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._processes: dict[str, Any] = {}
+        self._starting: set[str] = set()
         self._links: dict[str, Link] = {}
         self._scribe: Scribe | None = None
         self._origin = 0.0
@@ -73,8 +73,7 @@ class _Supervisor:
 
     def run(self) -> Outcome:
         plan = self._plan
-        self._start_processes()
-        ready = self._wait_until_ready()
+        ready = self._start_processes()
         folder = RunFolder(self._path, plan, ready)
         self._scribe = scribe = Scribe(folder)
         self._workshop = Workshop(
@@ -98,22 +97,26 @@ class _Supervisor:
             return conclude(plan, folder, last_word.ending, last_word.tick, last_word.timing)
         return self._clear_up_after_loop(last_word, folder, scribe)
 
-    def _start_processes(self) -> None:
+    def _start_processes(self) -> Ready:
         plan, context = self._plan, multiprocessing.get_context("spawn")
         _platform.keep_maths_to_one_thread()
         peers: dict[str, tuple[Any, Any]] = {}
         if plan.options.mode == "window":
-            peers["display"] = _display_main, plan
             if plan.rig.neural and plan.rig.neural.has_window and _platform.may_have_screen():
                 peers[_SOURCE_WINDOW] = _source_window.main, plan.rig.neural
+            peers["display"] = _display_main, plan  # Last, so that it lies on top and has the keys.
         pipes = {name: context.Pipe() for name in peers}
         loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
         self._start(context, "loop", _loop.main, (plan, self._path), loop_ends)
+        ready = Ready()
         for name, (main, argument) in peers.items():
             self._start(context, name, main, (argument,), pipes[name][1])
-        # While we held a copy of their ends, nobody would notice a process dying.
-        for end in itertools.chain(*pipes.values()):
-            end.close()
+            # While we held a copy of its ends, nobody would notice a process dying.
+            for end in pipes[name]:
+                end.close()
+            ready += self._wait_until_ready()
+        ready += self._wait_until_ready()
+        return ready + Ready(facts={"processes": {n: p.pid for n, p in self._processes.items()}})
 
     def _start(self, context: Any, name: str, main: Any, arguments: Any, to_peers: Any) -> None:
         ours, theirs = context.Pipe()
@@ -122,6 +125,7 @@ class _Supervisor:
         )
         process.start()
         self._processes[name] = process
+        self._starting.add(name)
         theirs.close()
         self._links[name] = Link(ours, lambda message: self._receive(name, message))
 
@@ -151,8 +155,7 @@ class _Supervisor:
         self._links["loop"].send(done)
 
     def _wait_until_ready(self) -> Ready:
-        ready = Ready(facts={"processes": {name: p.pid for name, p in self._processes.items()}})
-        waiting = set(self._processes) - {_SOURCE_WINDOW}
+        ready, waiting = Ready(), self._starting
         while waiting:
             sender, message = self._next()
             if isinstance(message, Ready):
@@ -161,6 +164,7 @@ class _Supervisor:
             elif isinstance(message, Failed):
                 raise ProblemError(*message.problems)
             elif isinstance(message, Gone) and sender == _SOURCE_WINDOW:
+                waiting.discard(sender)
                 text = "the neural source's window could not be opened"
                 ready += Ready(
                     [

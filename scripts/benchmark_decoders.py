@@ -88,13 +88,12 @@ def _their_decoders(
 ) -> dict[str, tuple[Callable[[], Any], Callable[[Any], Any]]]:
     with contextlib.redirect_stdout(io.StringIO()):  # It lists the optional packages that it lacks.
         from Neural_Decoding.decoders import KalmanFilterDecoder, WienerFilterDecoder
-        from Neural_Decoding.preprocessing_funcs import get_spikes_with_history
 
     # It cannot take units that hardly fire, and gets the centring and the lag that suit it.
     counts = counts[:, counts[:_TRAINING_BINS].sum(axis=0) >= 100]
     counts = counts - counts[:_TRAINING_BINS].mean(axis=0)
     centre = positions[:_TRAINING_BINS].mean(axis=0)
-    history = get_spikes_with_history(counts, 19, 0, 1).reshape(len(counts), -1)
+    history = np.hstack([np.roll(counts, age, axis=0) for age in range(20)])
     velocity = np.gradient(positions, axis=0)
     states = np.hstack([positions - centre, velocity, np.gradient(velocity, axis=0)])
     lag, train = 3, _TRAINING_BINS
