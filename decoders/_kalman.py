@@ -1,4 +1,4 @@
-"""The Kalman filter, in the steady-state information form."""
+"""The Kalman filter, in the information form."""
 
 import itertools
 from collections import deque
@@ -48,7 +48,7 @@ class KalmanFilter(TrainedStreamFilter):
     _saved_settings = "lag", "control"
     _saved_arrays = (
         *("centre", "spread", "motion", "wander", "tuning", "offset"),
-        *("noise_diagonal", "noise_patterns", "covariance", "moments"),
+        *("noise_diagonal", "noise_patterns", "covariances", "moments"),
     )
     _centre: Floats
     _spread: Floats
@@ -58,7 +58,7 @@ class KalmanFilter(TrainedStreamFilter):
     _offset: Floats  # How far adaptation has moved each unit's mean.
     _noise_diagonal: Floats
     _noise_patterns: Floats
-    _covariance: Floats
+    _covariances: Floats  # For each bin after a reset. The last holds from then on.
     _moments: Floats  # Of the state and a constant, for adaptation.
 
     def __init__(
@@ -111,8 +111,8 @@ class KalmanFilter(TrainedStreamFilter):
             noise.diagonal * trust,
             noise.patterns * trust**0.5,
         )
-        information = self._weights() @ self._tuning
-        self._covariance = model.settled_covariance(self._motion, self._wander, information)
+        self._weigh()
+        self._covariances = model.covariances(self._motion, self._wander, self._information)
         with_constant = np.hstack([known, np.ones((len(known), 1))])
         self._moments = with_constant.T @ with_constant / len(known)
         velocity = states[rows, -dimensions:] if self.control == "velocity" else np.zeros((1, 1))
@@ -154,18 +154,16 @@ class KalmanFilter(TrainedStreamFilter):
         self.score = scores[best]
         return best
 
-    def _weights(self) -> Floats:
-        return model.Noise(self._noise_diagonal, self._noise_patterns).weigh(self._tuning)
-
-    def _take_gain(self, weights: Floats) -> None:
-        self._gain = self._covariance @ weights
-        self._carry = (np.eye(len(self._motion)) - self._gain @ self._tuning) @ self._motion
-        self._bias = self._gain @ self._offset
+    def _weigh(self) -> None:
+        self._weights = model.Noise(self._noise_diagonal, self._noise_patterns).weigh(self._tuning)
+        self._information = self._weights @ self._tuning
+        self._bias = self._weights @ self._offset
 
     def reset(self) -> None:
         self._require_fitted()
         self._screen.reset()
-        self._take_gain(self._weights())
+        self._weigh()
+        self._age = 0
         self._state = np.zeros(len(self._motion))
         self._seen: tuple[Floats, Mask | None] = np.zeros(len(self.units)), None
         self._waiting: deque[tuple[Floats, Mask | None]] = deque([self._seen] * self._facts["lag"])
@@ -175,10 +173,12 @@ class KalmanFilter(TrainedStreamFilter):
         row = self._row(counts)
         self._waiting.append(self._screen.step(row))
         self._seen = centred, missing = self._waiting.popleft()
+        expected = self._motion @ self._state
         if missing is not None:  # A missing count is taken to be just what was expected.
-            expected = self._tuning @ (self._motion @ self._state) + self._offset
-            centred = np.where(missing, expected, centred)
-        self._state = self._carry @ self._state + self._gain @ centred - self._bias
+            centred = np.where(missing, self._tuning @ expected + self._offset, centred)
+        surprise = self._weights @ centred - self._bias - self._information @ expected
+        self._state = expected + self._covariances[self._age] @ surprise
+        self._age = min(self._age + 1, len(self._covariances) - 1)
         return self._shaped(
             (self._state * self._spread + self._centre)[: self._facts["dimensions"]]
         )
@@ -199,11 +199,11 @@ class KalmanFilter(TrainedStreamFilter):
             error[missing] = 0
         self._tuning = self._tuning + np.outer(error, pull[:-1])
         self._offset = self._offset + error * pull[-1]
-        weights = self._weights()
-        self._covariance = model.next_covariance(
-            self._covariance, self._motion, self._wander, weights @ self._tuning
+        self._weigh()
+        settled = model.next_covariance(
+            self._covariances[-1], self._motion, self._wander, self._information
         )
-        self._take_gain(weights)
+        self._covariances, self._age = settled[None], 0
 
 
 def refit_velocities(positions: Floats, goals: Floats, radii: Floats, bin_width: float) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from decoders._arrays import Floats, Indices
 
 _QUIETEST = 0.02  # Of the typical unit's variance: a unit that hardly fires must not seem precise.
+_LEAST_WANDER = 1e-4  # Very regular training would leave states that no count ever corrects.
+_LONGEST_SETTLING = 500  # Bins.
 _LEAST_EIGENVALUE = 0.05  # Two copies of one unit would otherwise cancel each other's noise.
 
 
@@ -26,7 +28,7 @@ def fit_motion(states: Floats, rows: Indices) -> tuple[Floats, Floats]:
     before, after = states[follows], states[follows + 1]
     motion = regress(before, after)
     errors = after - before @ motion.T
-    return motion, errors.T @ errors / len(errors) + 1e-9 * np.eye(len(motion))
+    return motion, errors.T @ errors / len(errors) + _LEAST_WANDER * np.eye(len(motion))
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,14 @@ def next_covariance(
     return np.linalg.solve(np.eye(len(motion)) + expected @ information, expected).astype(float)
 
 
-def settled_covariance(motion: Floats, wander: Floats, information: Floats) -> Floats:
-    """The covariance does not depend on the counts, so its limit is worked out beforehand."""
-    covariance = np.zeros_like(information) + np.eye(len(motion))
-    for _ in range(2000):
-        before, covariance = covariance, next_covariance(covariance, motion, wander, information)
-        if np.abs(covariance - before).max() < 1e-8:
+def covariances(motion: Floats, wander: Floats, information: Floats) -> Floats:
+    """For each bin until it has settled. It does not depend on the counts, so it is worked out once."""
+    sequence = [np.zeros_like(information) + np.eye(len(motion))]
+    while len(sequence) < 2 or np.abs(sequence[-1] - sequence[-2]).max() > 1e-8:
+        if len(sequence) > _LONGEST_SETTLING:
             break
-    return covariance
+        sequence.append(next_covariance(sequence[-1], motion, wander, information))
+    return np.array(sequence[1:])
 
 
 def run_filters(
@@ -84,7 +86,7 @@ def run_filters(
 ) -> Floats:
     """For weights shaped (filters, states, units): the states, as (bins, filters, states)."""
     information = weights @ tuning
-    covariance = settled_covariance(motion, wander, information)
+    covariance = covariances(motion, wander, information)[-1]
     carry = (np.eye(len(motion)) - covariance @ information) @ motion
     states: Floats = np.ascontiguousarray((covariance @ weights @ counts.T).transpose(2, 0, 1))
     for index in range(1, len(states)):

@@ -40,6 +40,7 @@ _BATCH_S = 0.02
 def main(plan: Plan, folder: Path, to_supervisor: Any, to_peers: dict[str, Any]) -> None:
     _platform.never_suspend()
     _platform.sharpen_timers()
+    _platform.wake_promptly()
     loop = _Loop(plan, folder, to_supervisor, to_peers)
     with _platform.stop_signals(loop.stop_on_signal):
         loop.run()

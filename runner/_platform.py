@@ -3,7 +3,9 @@
 import contextlib
 import ctypes
 import os
+import platform
 import signal
+import struct
 import sys
 from collections.abc import Callable, Iterator
 
@@ -44,6 +46,15 @@ def sharpen_timers() -> None:
             set_timer_slack, one_nanosecond = 29, ctypes.c_ulong(1)
             ctypes.CDLL(None).prctl(set_timer_slack, one_nanosecond, 0, 0, 0)
     sys.setswitchinterval(0.0002)  # An output thread must not wait 5 ms for a loop catching up.
+
+
+def wake_promptly() -> None:
+    """Linux 6.12 and later let a thread that asks for short turns go ahead of a busy one."""
+    call = {"x86_64": 314, "aarch64": 274}.get(platform.machine())  # sched_setattr
+    if sys.platform == "linux" and call and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        size, turn_ns = 48, 200_000
+        attributes = struct.pack("IIQiIQQQ", size, os.SCHED_OTHER, 0, os.nice(0), 0, turn_ns, 0, 0)
+        ctypes.CDLL(None).syscall(call, 0, attributes, 0)
 
 
 def yield_to_others() -> None:

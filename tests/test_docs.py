@@ -2,9 +2,12 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tg
+from runner._terminal import parse_command
+from tests.neural import recording
 from tests.support import ROOT, codes_of, run_virtual, write, write_script
 from tg._check.checker import check
 from tg._expressions.functions import DRAWS, FUNCTIONS
@@ -66,3 +69,23 @@ def test_only_what_is_documented_is_public():
         for m in (ROOT / p).rglob("*.py")
     )
     assert [module for module in modules if not any(part[0] == "_" for part in module.parts)] == []
+
+
+def test_the_examples_of_decoders_and_sources_work():
+    simulated, played = (
+        write(f"rig{n}.yaml", text) for n, text in enumerate(blocks("sources.md", "yaml"))
+    )
+    task = write("t.yaml", "format: 1\n" + blocks("decoders.md", "yaml")[0])
+    assert run_virtual(task, "--rig", simulated).filters["action"][:3] == [
+        "training",
+        "built",
+        "switched",
+    ]
+    counts, positions = recording(300)
+    np.savez("session.npz", counts=counts, positions=positions, time=0.05 * np.arange(300))
+    assert run_virtual(task, "--rig", played, out="played").info["duration"] == 5.001
+    names = {"counts": counts, "positions": positions, "later_counts": counts}
+    exec(blocks("decoders.md", "python")[0], names)
+    assert names["first"].tolist() == names["estimate"][0].tolist()
+    for line in blocks("decoders.md", "text")[0].splitlines():
+        assert parse_command(line, check(task).task)

@@ -146,6 +146,9 @@ def test_errors_block_run_but_not_save_and_a_click_goes_to_them(window):
 )
 def test_every_kind_has_a_form_with_every_field(window, family):
     document = open_copy(window)
+    decoders = {"brain": {"type": "kalman", "train_on": "cursor"}, "choice": {"type": "classifier"}}
+    document.put("decoders", ("decoders",), decoders)
+    before = document.text
     key = {Transform: "transforms", Event: "events", Condition: "conditions"}.get(family)
     for kind in family.kinds():
         window.choose(("targets", "cursor") if family is Transform else ("epochs", "miss"))
@@ -156,9 +159,11 @@ def test_every_kind_has_a_form_with_every_field(window, family):
             assert spec.key == "except" or form.editor(spec.key).isVisibleTo(window)
         # Only a file, or a movie to play, cannot be guessed.
         errors = [p for p in document.problems if p.severity == "error"]
-        assert bool(errors) == (kind in ("image", "movie", "sound", "play", "movie_done")), errors
+        assert bool(errors) == (
+            kind in ("image", "movie", "sound", "load_filter", "save_filter", "play", "movie_done")
+        ), errors
         window.undo_action.trigger()
-    assert document.text == (TASKS / "center-out.yaml").read_text()
+    assert document.text == before
 
 
 def test_typing_is_not_lost_to_a_button_or_a_shortcut(window):
@@ -304,3 +309,18 @@ def test_the_examples_open_with_no_overlapping_nodes_or_labels(window, task):
     boxes = [node.box.translated(node.pos()) for node in window.graph.nodes.values()]
     boxes += [arrow.label.box for arrow in window.graph.arrows]
     assert not [pair for pair in itertools.combinations(boxes, 2) if pair[0].intersects(pair[1])]
+
+
+@pytest.mark.parametrize("kind", ["kalman", "linear", "classifier", "integrator"])
+def test_a_decoder_is_added_and_renamed_with_its_uses(window, kind):
+    document = open_copy(window, "closed-loop.yaml")
+    pick_row(window.outline.parts, 2)
+    decoders = part(window, "decoders")
+    add(decoders.add_button, kind)
+    fill(decoders.form.editor("units").form, only="1, 2:1") if kind != "integrator" else fill(
+        decoders.form, units="1, 2:1", axes="y"
+    )
+    pick_row(decoders.list, 0)
+    type_over(decoders.name, "m1")
+    assert (list(document.data["decoders"]), document.problems) == (["m1", "brain2"], [])
+    assert "{do: follow, target: cursor, input: m1}" in document.text

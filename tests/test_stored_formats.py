@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import pytest
+
+from decoders import load
 from tests.support import of_kind, run_virtual
 from tg import read_run
 from tg._check.checker import check
@@ -30,3 +33,11 @@ def test_a_run_folder_of_format_1_opens_and_its_task_still_gives_the_same_trials
     again = run_virtual(task, "--script", script, "--seed", stored.info["seed"])
     assert list(again.trials) == list(stored.trials)
     assert of_kind(again, "enter", "time", "name") == of_kind(stored, "enter", "time", "name")
+
+
+def test_filters_of_format_1_open_and_give_what_they_gave():
+    for name, expected in FILTER_RESULTS.items():
+        result = load(FORMATS / f"filter-1/{name}.npz").predict(
+            [[1, 2, 3, 0], [4, 0, 1, 2], [2, 2, 0, 5]]
+        )
+        assert result[-1] == pytest.approx(expected, abs=1e-5)

@@ -1,4 +1,4 @@
-# Uses every kind of format 1. Later versions of TG must run it unchanged.
+# Uses every kind of format 1 that needs no decoder. Later versions of TG must run it unchanged.
 format: 1
 name: Every kind
 workspace: {width: 40, height: 30, units: cm, background: "#101010"}
