@@ -121,9 +121,10 @@ class TrainedStreamFilter(StreamFilter):
 
     def _begin_fit(self, counts: Floats, positions: npt.ArrayLike, dimensions: int) -> Floats:
         """Returns the centred counts. Until the fit ends, the filter counts as not fitted."""
-        self.units, self._screen = (), Screen.learn(counts)
+        self.units = ()
+        self._screen, centred = Screen.learn(counts)
         self._facts = {"dimensions": dimensions, "is_flat": np.ndim(positions) == 1}
-        return self._screen.centred(counts)
+        return centred
 
     def _shaped(self, estimate: Floats) -> Any:
         return estimate[0] if self._facts["is_flat"] else estimate

@@ -27,6 +27,8 @@ _MOST_LAGS = 5
 _RANKS = (0, 8, 32, 128)
 # Real noise is correlated from bin to bin, so a bin says less than the model supposes.
 _TRUSTS = (1, 1 / 2, 1 / 4, 1 / 8)
+# Added to the noise of the motion. Regular training would leave states that counts hardly correct.
+_SLACKS = (1e-3, 1e-2)
 
 
 def _delayed(counts: Floats, lag: int) -> Floats:
@@ -102,11 +104,12 @@ class KalmanFilter(TrainedStreamFilter):
         self._spread = np.where(is_real, spread, 1.0)
         known = (states[rows] - self._centre) / self._spread * is_real
         self._motion, self._wander = model.fit_motion(known, rows)
-        lag, rank, trust = self._choose_settings(centred, known, rows)
+        lag, rank, trust, slack = self._choose_settings(centred, known, rows)
+        self._wander = self._wander + slack * np.eye(len(self._wander))
         seen = _delayed(centred, lag)[rows]
         self._offset = seen.mean(axis=0)
         self._tuning = model.regress(known, seen - self._offset)
-        noise = model.NoiseSpectrum(seen - self._offset - known @ self._tuning.T).noise(rank)
+        noise = model.NoiseSpectrum(seen - self._offset, known @ self._tuning.T).noise(rank)
         self._noise_diagonal, self._noise_patterns = (
             noise.diagonal * trust,
             noise.patterns * trust**0.5,
@@ -117,19 +120,22 @@ class KalmanFilter(TrainedStreamFilter):
         self._moments = with_constant.T @ with_constant / len(known)
         velocity = states[rows, -dimensions:] if self.control == "velocity" else np.zeros((1, 1))
         speed = float(np.percentile(np.linalg.norm(velocity, axis=1), 90))
-        self._facts |= {"lag": lag, "rank": rank, "trust": trust, "speed": speed}
+        self._facts |= {"lag": lag, "rank": rank, "trust": trust, "slack": slack, "speed": speed}
         self.units = named
         self.reset()
         return self
 
     def _choose_settings(
         self, counts: Floats, states: Floats, rows: Indices
-    ) -> tuple[int, int, float]:
+    ) -> tuple[int, int, float, float]:
         longest = min(round(_LONGEST_LAG_S / self.bin_width), len(rows) // 10)
         spaced = np.linspace(0, longest, _MOST_LAGS).round().astype(int).tolist()
         lags: list[int] = sorted(set(spaced)) if self.lag is None else [self.lag]
         ranks = sorted({min(rank, counts.shape[1] - 1, len(rows) // 5) for rank in _RANKS})
-        options = list(itertools.product(ranks, _TRUSTS))
+        options = list(itertools.product(ranks, _TRUSTS, _SLACKS))
+        wanders = np.stack(
+            [self._wander + slack * np.eye(len(self._wander)) for *_, slack in options]
+        )
         dimensions, scores = self._facts["dimensions"], {}
         for number, lag in enumerate(lags):
             seen = _delayed(counts, lag)
@@ -137,19 +143,19 @@ class KalmanFilter(TrainedStreamFilter):
             for fold, (train, test) in enumerate(folds(len(rows))):
                 inputs = np.hstack([states[train], np.ones((len(train), 1))])
                 fitted = model.regress(inputs, seen[rows[train]])
-                spectrum = model.NoiseSpectrum(seen[rows[train]] - inputs @ fitted.T)
+                spectrum = model.NoiseSpectrum(seen[rows[train]], inputs @ fitted.T)
                 by_rank = {rank: spectrum.noise(rank).weigh(fitted[:, :-1]) for rank in ranks}
-                weights = np.stack([by_rank[rank] * trust for rank, trust in options])
+                weights = np.stack([by_rank[rank] * trust for rank, trust, _ in options])
                 # It runs up to the fold through some earlier bins, so as not to be scored cold.
                 run = np.arange(max(rows[test[0]] - 20, 0), rows[test[-1]] + 1)
                 filtered = model.run_filters(
-                    self._motion, self._wander, weights, fitted[:, :-1], seen[run] - fitted[:, -1]
+                    self._motion, wanders, weights, fitted[:, :-1], seen[run] - fitted[:, -1]
                 )
                 estimates[test] = filtered[rows[test] - run[0], :, :dimensions]
                 self._on_progress((number * FOLDS + fold + 1) / (len(lags) * FOLDS))
-            for index, (rank, trust) in enumerate(options):
+            for index, (rank, trust, slack) in enumerate(options):
                 score = r_squared(states[:, :dimensions], estimates[:, index])
-                scores[lag, rank, trust] = score if np.isfinite(score) else -np.inf
+                scores[lag, rank, trust, slack] = score if np.isfinite(score) else -np.inf
         best = max(scores, key=lambda option: scores[option])
         self.score = scores[best]
         return best

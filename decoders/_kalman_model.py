@@ -7,7 +7,7 @@ import numpy as np
 from decoders._arrays import Floats, Indices
 
 _QUIETEST = 0.02  # Of the typical unit's variance: a unit that hardly fires must not seem precise.
-_LEAST_WANDER = 1e-4  # Very regular training would leave states that no count ever corrects.
+_CLEANEST = 1e-4  # Of a channel's own variance: none is taken to be free of noise.
 _LONGEST_SETTLING = 500  # Bins.
 _LEAST_EIGENVALUE = 0.05  # Two copies of one unit would otherwise cancel each other's noise.
 
@@ -28,7 +28,7 @@ def fit_motion(states: Floats, rows: Indices) -> tuple[Floats, Floats]:
     before, after = states[follows], states[follows + 1]
     motion = regress(before, after)
     errors = after - before @ motion.T
-    return motion, errors.T @ errors / len(errors) + _LEAST_WANDER * np.eye(len(motion))
+    return motion, errors.T @ errors / len(errors)
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ class Noise:
 
 
 class NoiseSpectrum:
-    def __init__(self, residuals: Floats) -> None:
-        variance = residuals.var(axis=0)
+    def __init__(self, counts: Floats, explained: Floats) -> None:
+        residuals = counts - explained
+        variance = np.maximum(residuals.var(axis=0), _CLEANEST * counts.var(axis=0))
         typical = float(np.median(variance[variance > 0])) if variance.any() else 1.0
         self._sd = np.sqrt(variance + _QUIETEST * typical)
         correlation = (residuals / self._sd).T @ (residuals / self._sd) / len(residuals)

@@ -10,6 +10,8 @@ import numpy.typing as npt
 from decoders._arrays import FEWEST_BINS, Floats, positive, training_pair, usable_rows, whole
 from decoders._filter import TrainedStreamFilter, Unit
 
+_LOUDEST = 4  # Times the typical standard deviation.
+
 
 class LinearFilter(TrainedStreamFilter):
     """Ridge regression of position on `length` bins of counts.
@@ -53,11 +55,15 @@ class LinearFilter(TrainedStreamFilter):
         named = self._name_units(units, inputs.shape[1])
         rows = usable_rows(outputs, max(FEWEST_BINS, 2 * (self.length + self.lag)))
         centred = self._begin_fit(inputs, positions, outputs.shape[1])
-        history = np.vstack([np.zeros((self.length - 1 + self.lag, len(named))), centred])
+        # One ridge serves all channels, so one that is far louder than the rest is turned down.
+        spread = centred.std(axis=0)
+        loudest = _LOUDEST * np.median(spread[spread > 0])
+        volume = loudest / np.maximum(spread, loudest)
+        history = np.vstack([np.zeros((self.length - 1 + self.lag, len(named))), centred * volume])
         self._centre = outputs[rows].mean(axis=0)
         regression = HistoryRegression(history, rows, outputs[rows] - self._centre, self.length)
         ridge, self.score = regression.cross_validate(self.ridge, self._on_progress)
-        self._weights = regression.weights(ridge)
+        self._weights = regression.weights(ridge) * volume[:, None]
         self._facts["ridge"] = ridge
         self.units = named
         self.reset()

@@ -4,10 +4,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._arrays import Floats, Mask
+from decoders._arrays import Floats, Indices, Mask
 
 _SURPRISING_SPIKES = 50  # A unit has vanished once it is this many spikes overdue...
 _SURPRISING_SILENCE = 3  # ...and has been silent this many times longer than ever in training.
+_ARTEFACT = 3  # A training value this many usual ranges outside the usual range is no signal.
+
+
+def _silences(column: Floats) -> tuple[Indices, Indices]:
+    """Where each run of zeros starts, and its length."""
+    edges = np.flatnonzero(np.diff(column == 0, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def _without_faults(column: Floats) -> Floats:
+    """With NaN for artefacts, for a stretch in which the unit was lost, or for all if that is most."""
+    column, recorded = column.copy(), column[~np.isnan(column)]
+    if len(recorded) == 0:
+        return column
+    starts, lengths = _silences(column)
+    if len(lengths) and (others := len(recorded) - lengths.max()):
+        second, longest = np.sort(np.append(lengths, 0))[-2:]
+        overdue = longest * recorded.sum() / others
+        if longest > max(_SURPRISING_SILENCE * second, 10) and overdue > _SURPRISING_SPIKES:
+            start = starts[lengths.argmax()]
+            column[slice(None) if longest > 3 * others else slice(start, start + longest)] = np.nan
+    low, high = (
+        np.percentile(recorded, 1, method="higher"),
+        np.percentile(recorded, 99, method="lower"),
+    )
+    reach = _ARTEFACT * max(high - low, 2)
+    column[(column < low - reach) | (column > high + reach)] = np.nan
+    return column
 
 
 @dataclass
@@ -23,29 +51,23 @@ class Screen:
         self.reset()
 
     @classmethod
-    def learn(cls, counts: Floats) -> "Screen":
+    def learn(cls, counts: Floats) -> tuple["Screen", Floats]:
+        """Also gives the counts for training: centred, with 0 for all that is missing or faulty."""
+        counts = np.column_stack([_without_faults(column) for column in counts.T])
         known = ~np.isnan(counts)
         mean = np.where(known, counts, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         filled = np.where(known, counts, mean)
         low, high = filled.min(axis=0), filled.max(axis=0)
         if not (high > low).any():
-            raise ValueError(
-                "no unit's count ever changes in the training data: all are silent or missing"
-            )
-        bins = np.arange(len(counts))[:, None]
-        longest = (bins - np.maximum.accumulate(np.where(counts == 0, -1, bins), axis=0)).max(
-            axis=0
-        )
+            message = "no unit's count ever changes in the training data: all are silent or missing"
+            raise ValueError(message)
+        longest = np.array([_silences(column)[1].max(initial=0) for column in counts.T])
         overdue = np.divide(
             _SURPRISING_SPIKES, mean, out=np.full_like(mean, np.inf), where=mean > 0
         )
         patience = np.maximum(np.maximum(_SURPRISING_SILENCE * longest, overdue), 10)
         margin = (high - low) / 2
-        return cls(mean, low - margin, high + margin, patience)
-
-    def centred(self, counts: Floats) -> Floats:
-        """For training. What is missing becomes 0, the mean."""
-        return np.where(np.isnan(counts) | (self.high == self.low), 0.0, counts - self.mean)
+        return cls(mean, low - margin, high + margin, patience), (filled - mean) * (high > low)
 
     def reset(self) -> None:
         self._silent_bins = np.zeros(len(self.mean))

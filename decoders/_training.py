@@ -14,6 +14,7 @@ from decoders._filter import Filter, Unit
 from decoders._kalman import refit_velocities
 from decoders._live.kinds import Classifier, Units
 from decoders._stretches import Stretch, window_ticks
+from tg import Run
 from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_spikes
 from tg._wording import counted
 
@@ -26,6 +27,13 @@ class Recipe:
     window: tuple[float, float] = (0.0, 0.5)
     available: Collection[Unit] | None = None  # The units that the neural source has now.
     refit: bool = False
+
+    @property
+    def purpose(self) -> dict[str, Any]:
+        """Saved with the filter, as its arrays alone would also fit other axes or another window."""
+        if isinstance(self.untrained, MaximumLikelihood):
+            return {"window": list(self.window)}
+        return {"axes": ["xyz"[axis] for axis in self.axes]}
 
 
 def recipe_for(
@@ -58,9 +66,16 @@ def train(recipe: Recipe, stretches: list[Stretch]) -> tuple[Filter, str]:
     """The filter, and how much data it had. Raises ValueError with the cause."""
     examples = gather(recipe, stretches)
     made = fit(recipe, examples)
+    note_purpose(made, recipe, stretches[0].run)
     if isinstance(made, MaximumLikelihood):
         return made, counted(len(examples.counts), "trial")
     return made, f"{(~np.isnan(examples.answers).any(axis=1)).sum() * made.bin_width:.1f} s"
+
+
+def note_purpose(made: Filter, recipe: Recipe, run: Run) -> None:
+    made._facts |= recipe.purpose
+    if "axes" in made._facts and (workspace := run.info.get("workspace")):
+        made._facts["unit of length"] = workspace["units"]
 
 
 def fit(recipe: Recipe, examples: Examples) -> Filter:
@@ -102,6 +117,14 @@ def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
     if not stretches:
         raise ValueError("too little data: no block has been collected")
     is_classifier = isinstance(recipe.untrained, MaximumLikelihood)
+    stretches = list(
+        {(s.run.path, s.first_tick, s.last_tick, s.target): s for s in stretches}.values()
+    )
+    if (
+        len({s.run.info.get("workspace", {}).get("units") for s in stretches}) > 1
+        and not is_classifier
+    ):
+        raise ValueError("the runs' workspaces are in different units")
     parts = [(_trials if is_classifier else _bins)(recipe, stretch) for stretch in stretches]
     units = sorted({unit for part in parts for unit in part.units})
     columns = {unit: column for column, unit in enumerate(units)}

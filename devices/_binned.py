@@ -42,7 +42,7 @@ def read_binned(
     spikes = find_array(path, arrays, counts, _COUNTS, "counts", required=True)
     places = find_array(path, arrays, positions, _POSITIONS, "positions")
     times = find_array(path, arrays, None, _TIMES, "times")
-    labels = next((np.ravel(v) for name, v in arrays.items() if name.lower() in _LABELS), None)
+    labels = next((_labels(v) for name, v in arrays.items() if name.lower() in _LABELS), None)
     beside = next((a for a in (places, times, labels) if a is not None), None)
     bins = max(spikes.shape if beside is None else beside.shape)
     if bins not in spikes.shape:
@@ -59,6 +59,12 @@ def read_binned(
             places = places[:, :2]
     bin_s, first_time = (None, 0.0) if times is None else _spacing(path, times.ravel(), bins)
     return Binned(spikes, places, labels, bin_s, first_time, arrays)
+
+
+def _labels(array: Any) -> Any:
+    """In MATLAB, text comes as an array in each cell, or padded with spaces."""
+    labels = (np.ravel(cell)[0] if np.size(cell) else "" for cell in np.ravel(array))
+    return np.array([str(x).strip() if isinstance(x, str) else x for x in labels], object)
 
 
 def _size(array: Any) -> str:
@@ -150,6 +156,11 @@ def _read_table(path: Path, warnings: list[Problem]) -> dict[str, Any]:
             "Give it a column for each unit, and a row for each bin.",
         )
     arrays = {name: matrix(columns) for name, columns in groups.items() if columns}
+    if "positions" in arrays:
+        present = ["xyz".index(name.lower()) for name in groups["positions"]]
+        places = np.zeros((len(sheet.rows), present[-1] + 1))
+        places[:, present] = arrays["positions"]
+        arrays["positions"] = places
     return arrays | (
         {"labels": np.array([row[label] for row in sheet.rows], object)} if label else {}
     )

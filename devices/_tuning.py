@@ -83,7 +83,9 @@ def read_tuning(path: Path, warnings: list[Problem]) -> Tuning:
                 or not abs(float(value)) < 1e6
                 or (is_name and (float(value) % 1 or float(value) < 0))
             ):
-                raise refuse(index, written, f"'{value}' is not a {'whole ' * is_name}number")
+                raise refuse(
+                    index, written, f"'{value}' is not a {'whole ' * is_name}number below a million"
+                )
             values[name] = float(value)
         if (unit := (int(values["channel"]), int(values["unit"]))) in units:
             raise refuse(index, sheet.columns[0], f"the unit {unit[0]}:{unit[1]} is listed twice")

@@ -12,7 +12,7 @@ from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
 from decoders._arrays import r_squared
 from decoders._live.kinds import UnitRole, Units
 from decoders._stretches import Stretch, blocks_of
-from decoders._training import Examples, Recipe, fit, gather
+from decoders._training import Examples, Recipe, fit, gather, note_purpose
 from devices._binned import read_binned, refusal
 from runner._decode_plot import plot_classes, plot_traces, require_plots
 from runner._terminal import say
@@ -73,12 +73,16 @@ def _declare(parser: argparse.ArgumentParser) -> None:
     )
     add("--length", type=int, default=20, metavar="BINS", help="of a linear filter (20)")
     add("--control", choices=("position", "velocity"), default="position", help="for kalman")
+    add(
+        "--axes",
+        choices=("x", "y", "z", "xy", "xz", "yz", "xyz"),
+        help="by default xy, or the file's",
+    )
     add("--min-rate", type=_number(0, 1e6), default=0, metavar="HZ", help="leave out slower units")
     add("--units", type=_unit_names, metavar="LIST", help="only these, as in 1,2,7:1")
     add = parser.add_argument_group("for a run folder").add_argument
     add("--blocks", type=_words, metavar="LIST", help="by default all of them")
     add("--target", metavar="NAME", help="use the whole run, and this target's positions")
-    add("--axes", choices=("x", "y", "z", "xy", "xz", "yz", "xyz"), default="xy")
     add(
         "--window",
         type=_number(-10, 10),
@@ -103,6 +107,10 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
                 else "its folder does not exist"
             )
             raise ProblemError(Problem(Place(str(path)), why, "cannot-write"))
+    if options.out and options.out == options.plot:
+        parser.error("--out and --plot name the same file")
+    if options.control == "velocity" and options.type != "kalman":
+        parser.error("--control is for --type kalman")
     if options.plot:
         require_plots(options.plot)
     try:
@@ -126,7 +134,9 @@ def _recipe(options: argparse.Namespace, bin_s: float) -> Recipe:
         untrained = KalmanFilter(bin_width=bin_s, lag=lag, control=options.control)
     untrained._on_progress = _Progress()
     units = Units.model_construct(min_rate=options.min_rate, only=options.units)
-    return Recipe(untrained, units, tuple(map("xyz".index, options.axes)), tuple(options.window))
+    return Recipe(
+        untrained, units, tuple(map("xyz".index, options.axes or "xy")), tuple(options.window)
+    )
 
 
 class _Progress:
@@ -155,10 +165,25 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
     if (answers := getattr(binned, wanted)) is None:
         hint = f"The file has: {', '.join(list(binned.arrays)[:20])}."
         raise refusal(options.data, f"the file has no {wanted}", hint)
-    units = [(channel, 1) for channel in range(1, binned.counts.shape[1] + 1)]
-    return _recipe(options, options.bin or binned.bin_s or _USUAL_BIN_S), Examples(
-        binned.counts, units, answers
-    )
+    counts, bin_s = binned.counts, options.bin or binned.bin_s or _USUAL_BIN_S
+    if wanted == "positions":
+        options.axes = options.axes or "xyz"[: answers.shape[1]]
+        if "xyz".index(options.axes[-1]) >= answers.shape[1]:
+            raise refusal(options.data, f"the file's positions have no {options.axes[-1]}")
+        answers = answers[:, list(map("xyz".index, options.axes))]
+        joined = round(bin_s / (binned.bin_s or bin_s))
+        if abs(joined * (binned.bin_s or bin_s) - bin_s) > 1e-6:
+            raise refusal(
+                options.data, f"--bin must be a multiple of the file's {binned.bin_s:g} s"
+            )
+        counts = (
+            counts[: len(counts) // joined * joined]
+            .reshape(-1, joined, counts.shape[1])
+            .sum(axis=1)
+        )
+        answers = answers[joined - 1 :: joined]
+    units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
+    return _recipe(options, bin_s), Examples(counts, units, answers)
 
 
 def _decode(options: argparse.Namespace) -> None:
@@ -168,7 +193,11 @@ def _decode(options: argparse.Namespace) -> None:
     say(
         f"{counted(len(examples.units), 'unit')}. Training on {counted(split, noun)}, testing on {total - split:,}."
     )
+    if lacking := recipe.units.lacking(examples.units):
+        raise ValueError(f"the data have no unit {', '.join(lacking)}")
     made: Any = fit(recipe, examples.part(slice(split)))
+    if options.data.is_dir():
+        note_purpose(made, recipe, read_run(options.data))
     recipe.untrained._on_progress(1)
     column_of = {unit: column for column, unit in enumerate(examples.units)}
     estimates = made.predict(examples.counts[:, [column_of[unit] for unit in made.units]])
@@ -202,7 +231,7 @@ def _decode(options: argparse.Namespace) -> None:
     if options.type == "classifier":
         plot_classes(plot, title, made.classes, actual, estimates)
     else:
-        axes = options.axes if options.data.is_dir() else "xyz"
+        axes = options.axes or "xy"
         plot_traces(
             plot, title, axes, (np.arange(total)[shown] + 1) * made.bin_width, actual, estimates
         )

@@ -1,11 +1,15 @@
 """What the operator is told while a run goes on."""
 
+from collections import Counter
+
 from runner._lines import Edge
 from runner._plan import Plan
 from runner._terminal import say
 from tg._problems import Place, Problem
 from tg._runfolder.rows import EventRow, FilterRow, LatenessRow, Row
 from tg._wording import counted
+
+_MOST_WARNINGS = 5  # Of one kind. All are in events.tsv.
 
 
 def _describe(row: FilterRow) -> str:
@@ -22,7 +26,7 @@ class Narrator:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._place = Place(str(plan.options.task))
-        self._warned: set[str] = set()
+        self._warned: Counter[str] = Counter()
         self._filters: dict[tuple[str, str], FilterRow] = {}
         self._in_use: dict[str, str] = {}
         self._tolerated_late_ms = 100.0  # Raised at each warning, so that they stay few.
@@ -45,8 +49,8 @@ class Narrator:
                 say(f"Refused: {row.value}")
             case EventRow(kind="operator", name=name) if name not in ("stop", "note"):
                 say(f"{name}: {row.value}")
-            case EventRow(kind="warning", name=code) if code not in self._warned:
-                self._warned.add(code)
+            case EventRow(kind="warning", name=code) if self._warned[code] < _MOST_WARNINGS:
+                self._warned[code] += 1
                 self._warn(self._place, str(row.value), code)
             case FilterRow():
                 self._note_filter(row)

@@ -73,7 +73,9 @@ def _table(declaration: type[Settings], shown_already: type[Settings]) -> Iterat
     if specs:
         yield from ("", "| Key | Takes | Default | Meaning |", "|---|---|---|---|")
     for spec in specs:
-        default = "" if spec.default in (None, [], {}, "") else f"`{inline(spec.default)}`"
+        default = (
+            "" if spec.nested or spec.default in (None, [], {}, "") else f"`{inline(spec.default)}`"
+        )
         cells = f"`{spec.key}`", _takes(spec), "required" if spec.required else default, spec.help
         yield f"| {' | '.join(cells)} |"
 

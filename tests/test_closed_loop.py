@@ -180,7 +180,9 @@ def test_a_filter_trained_in_a_run_is_the_one_that_python_gives(settings, offlin
     task = staged(f"{settings}, train_on: cursor", (do("collect"), 20), (do("train"), 100))
     run = run_virtual(task, "--rig", playback("data.npz"))
     assert_allclose(
-        estimates(run), offline.fit(counts[:400], positions[:400]).predict(counts[400:]), atol=1e-9
+        estimates(run),
+        offline.fit(counts[:400], positions[:400]).predict(counts[380:])[20:],
+        atol=1e-9,
     )
     assert actions(run, "time") == [("training", 20), ("built", 20.001), ("switched", 20.001)]
 
@@ -395,6 +397,8 @@ def test_a_classifiers_window_can_begin_before_its_event_and_gives_each_probabil
         (f"{KALMAN}, adapt: 10", "", "bad-value"),
         (f"{KALMAN}, units: [1.5]", "", "bad-value"),
         (f"{KALMAN}, variables: [px]", "", "bad-value"),
+        (KALMAN, do("train", "runs: [mondy]"), "doubtful-value"),
+        (KALMAN, do("train", "blocks: [mornin]"), "doubtful-value"),
         ("type: classifier", FOLLOW, "wrong-input-kind"),
         ("type: integrator, units: [1]", do("train"), "bad-value"),
     ],
@@ -445,3 +449,86 @@ def test_decode_reads_a_runs_blocks_and_a_table_of_labels(capsys):
     assert "Accuracy on the test data: 1.000" in capsys.readouterr().out
     assert tg("decode", "run", "--target", "nobody") == 1
     assert "no positions of a target 'nobody'" in capsys.readouterr().err
+
+
+def test_the_cursor_does_not_jump_at_the_hand_over():
+    task = staged(
+        KALMAN,
+        (do("collect"), 20),
+        ("{do: move, target: goal, x: 8, y: 0}", 3),
+        (do("train"), 0.01),
+        (FOLLOW, 0.02),
+    )
+    positions = read_positions(run_virtual(task, "--rig", CORTEX, "--seed", 1), "cursor", "target")[
+        1
+    ]
+    assert positions[-1, :2] == pytest.approx([8, 0], abs=3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "scene", "cause"),
+    [
+        ("axes: [y, x]", SCENE, "axes [x, y], not [y, x]"),
+        ("", SCENE + "workspace: {units: mm}", "cm, not mm"),
+    ],
+)
+def test_a_filter_remembers_what_it_was_trained_for(settings, scene, cause, capsys):
+    run_virtual(
+        staged(
+            KALMAN, (do("collect"), 3), (do("train"), 0.1), (do("save_filter", "file: f.npz"), 0.1)
+        ),
+        "--rig",
+        CORTEX,
+    )
+    task = staged(f"type: kalman, filter: f.npz, {settings}", ("", 1), scene=scene)
+    assert tg("run", task, "--rig", CORTEX, "--virtual") == 1
+    assert cause in capsys.readouterr().err
+
+
+def test_a_unit_that_the_source_lacks_is_refused_before_the_run(capsys):
+    assert (
+        tg(
+            "run",
+            staged(KALMAN, (do("train", "units: [1, 400, '5:2']"), 1)),
+            "--rig",
+            CORTEX,
+            "--virtual",
+        )
+        == 1
+    )
+    assert "has no unit 400, 5:2" in capsys.readouterr().err
+
+
+def test_a_ramp_of_assistance_stops_at_zero_and_an_integrator_keeps_its_limit_after_gain():
+    decoder = (
+        "type: integrator, units: [1, 2], max: 10, gain: 3, assist: 1 - time / 3, toward: goal"
+    )
+    run = run_virtual(staged(decoder, ("", 5)), "--rig", CORTEX, "--seed", 1)
+    changes = [detail for action, detail in actions(run, "detail") if action == "changed"]
+    assert (len(changes) <= 5, changes[-1]) == (True, "assist=0")
+    assert max(row["x"] for row in run.kinematics if row["of"] == "decoder") == 10
+
+
+def test_decode_joins_a_files_bins_to_the_width_that_is_asked_for():
+    counts, positions = recording(400)
+    np.savez("data.npz", counts=counts, positions=positions, time=0.05 * np.arange(400))
+    assert (
+        tg(
+            "decode",
+            "data.npz",
+            "--bin",
+            0.1,
+            "--axes",
+            "y",
+            "--test",
+            0,
+            "--lag",
+            0,
+            "--out",
+            "f.npz",
+        )
+        == 0
+    )
+    joined = counts[0::2] + counts[1::2]
+    expected = KalmanFilter(bin_width=0.1, lag=0).fit(joined, positions[1::2, 1:])
+    assert_allclose(load("f.npz").predict(joined), expected.predict(joined))

@@ -111,13 +111,39 @@ def _missing(counts, positions):
     return counts, positions
 
 
+def _bursting_in_training(counts, positions):
+    counts[100], counts[300, 0] = 1000, 1e4
+    return counts, positions
+
+
+def _appearing_late(counts, positions):
+    late = recording(seed=1, units=8)[0]
+    late[:890] = 0
+    return np.hstack([counts, late]), positions
+
+
+def _with_a_loud_channel(counts, positions):
+    return np.hstack([counts, np.random.default_rng(0).normal(0, 1e4, (1200, 1))]), positions
+
+
 def _bursting(counts, positions):
     counts[1000:1003] = 1e6
     return counts, positions
 
 
 @both
-@pytest.mark.parametrize("spoil", [_silent_and_duplicated, _vanishing, _missing, _bursting])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        _silent_and_duplicated,
+        _vanishing,
+        _missing,
+        _bursting,
+        _bursting_in_training,
+        _appearing_late,
+        _with_a_loud_channel,
+    ],
+)
 def test_faulty_units_leave_a_working_decoder(make, spoil):
     counts, positions = spoil(COUNTS.copy(), POSITIONS.copy())
     estimate = trained(make, counts, positions).predict(counts[900:])
@@ -132,6 +158,15 @@ def test_a_vanished_unit_is_taken_as_missing_until_it_fires_again(make):
     decoder, silent, missing = trained(make), COUNTS.copy(), COUNTS.copy()
     silent[:600, 0], missing[:600, 0] = 0, np.nan
     assert_allclose(decoder.predict(silent)[400:], decoder.predict(missing)[400:], atol=1e-4)
+
+
+@both
+def test_a_perfectly_regular_path_and_noiseless_features_are_learnt(make):
+    draws, time = np.random.default_rng(0), 0.05 * np.arange(1200)
+    path = 10 * np.column_stack([np.cos(time), np.sin(2 * time)])
+    drive = path @ draws.normal(size=(2, 40))
+    for counts in (draws.poisson(np.maximum(2 + drive / 15, 0)), drive):
+        assert score(trained(make, counts, path), counts, path) > 0.9
 
 
 @both

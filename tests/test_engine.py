@@ -238,3 +238,15 @@ def test_any_text_can_name_an_epoch():
         "__class__",
         "end",
     ]
+
+
+def test_a_command_that_would_close_a_circle_is_refused_and_changes_nothing():
+    def follow(target, source):
+        return Command("event", {"do": "follow", "target": target, "input": source})
+
+    play = Play(
+        SCENE + "epochs: {a: {}}",
+        {2: follow("goal", "cursor"), 3: follow("cursor", "goal"), 5: hand(7)},
+    ).until(9)
+    assert [row.name for row in play.events("operator")] == ["follow", "follow", "refused"]
+    assert (play.engine.ending, play.position("goal")) == (None, (7, 0))

@@ -5,12 +5,18 @@ from pathlib import Path
 import pytest
 
 from decoders import load
-from tests.support import of_kind, run_virtual
+from tests.support import of_kind, run_virtual, tg
 from tg import read_run
 from tg._check.checker import check
 from tg._model.kinds import Condition, Event, Target, Transform
 
 FORMATS = Path(__file__).parent / "formats"
+FILTER_RESULTS = {
+    "kalman": [-0.301455, 1.493666],
+    "linear": [0.477044, 1.126684],
+    "classifier": 1,
+    "integrator": [8.528725],
+}
 TASK = FORMATS / "task-1/every-kind.yaml"
 
 
@@ -41,3 +47,11 @@ def test_filters_of_format_1_open_and_give_what_they_gave():
             [[1, 2, 3, 0], [4, 0, 1, 2], [2, 2, 0, 5]]
         )
         assert result[-1] == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_run_folder_of_format_1_with_spikes_opens_and_its_blocks_still_train():
+    stored = read_run(FORMATS / "run-1-decoding")
+    assert (len(stored.spikes), stored.signals["field"].data.shape) == (410, (50, 2))
+    assert stored.filters["action"] == ["training", "built", "switched"]
+    assert tg("decode", stored.path, "--lag", 0, "--test", 0, "--out", "again.npz") == 0
+    assert load("again.npz").units == load(stored.path / stored.filters[-1]["file"]).units

@@ -7,6 +7,7 @@ from decoders._live.state import LiveDecoder
 from decoders._stretches import window_ticks
 from tg._engine.arrivals import Spikes, Unit
 from tg._engine.world import World
+from tg._expressions.functions import as_text
 from tg._files.scalars import Value
 
 
@@ -31,6 +32,12 @@ class ChoiceState(LiveDecoder):
         self._marks.append(self._world.clock.tick)
         self.is_classified = False
 
+    def _warm_up(self) -> None:
+        known = list(map(as_text, self._filter.classes))
+        if unknown := [text for text in map(as_text, self._settings.classes) if text not in known]:
+            message = f"the filter of '{self.name}' knows {', '.join(known)}, but not {', '.join(unknown)}"
+            self._world.log("warning", "unknown-class", message)
+
     def step(self) -> None:
         tick = self._world.clock.tick
         while self._marks and tick >= self._marks[0] + self._last:
@@ -51,9 +58,10 @@ class ChoiceState(LiveDecoder):
         chances = dict(zip(self._filter.classes, row.tolist(), strict=True))
         best, settings = max(chances, key=chances.__getitem__), self._settings
         self._world.log("class", self.name, best)
+        by_text = {as_text(label): chance for label, chance in chances.items()}
         values = {settings.variable: best, settings.probability: chances[best]}
         for label, variable in zip(settings.classes, settings.probabilities, strict=True):
-            values[variable] = chances.get(label, 0.0)
+            values[variable] = by_text.get(as_text(label), 0.0)
         for variable, value in values.items():
             if variable:
                 self._world.assign(variable, value)

@@ -1,5 +1,7 @@
 """Events and conditions that manage a decoder. The operator can give each event too."""
 
+import os
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -7,13 +9,21 @@ from pydantic import Field
 
 from decoders._live.kinds import Classifier, Kalman, Moving, Regression, Trainable, Units
 from tg._engine.world import World
+from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
+from tg._model.loading import LoadedTask
 from tg._model.settings import Fault, Settings
 from tg._model.task import Task
 
 if TYPE_CHECKING:
     from decoders._live.state import LiveDecoder
+
+
+def split_run(written: str) -> tuple[str, str | None]:
+    """A run folder, and the block named after a `#`, if one is."""
+    match = re.fullmatch(r"(.*)#([^/\\#]+)", written)
+    return (match[1], match[2]) if match else (written, None)
 
 
 class _OfDecoder(Settings):
@@ -105,14 +115,24 @@ class Train(_Naming):
         elif self.refit and not decoder.toward:
             yield "refit", "'refit' needs 'toward' in the decoder, to tell what was intended"
 
+    def doubts(self, loaded: LoadedTask) -> Iterator[Fault]:
+        for path, _ in (split_run(run) for run in self.runs if "{" not in run):
+            if not os.path.isdir(resolve(path, loaded.source.path.parent)):
+                yield "runs", f"the run folder '{path}' does not exist"
+        named = [item.block or "" for item in loaded.items if isinstance(item, Collect)]
+        for block in self.blocks or ():
+            if not block.isdigit() and block not in named and "{" not in "".join((block, *named)):
+                yield "blocks", f"no 'collect' event names a block '{block}'"
+
     def bind(self, world: World) -> Action:
         state = self._state(world)
         name, use, refit = (world.reader(self, field) for field in ("name", "use", "refit"))
+        state.require_units(self.units)
         blocks, runs = world.readers(self, "blocks"), world.readers(self, "runs")
 
         def act() -> str:
             chosen = None if self.blocks is None else [read() for read in blocks]
-            earlier = [read() for read in runs]
+            earlier = [split_run(read()) for read in runs]
             state.train(self.address, chosen, earlier, self.units, refit(), name(), use())
             return self.decoder
 

@@ -1,7 +1,7 @@
 """The decoders that a task can declare. Checking a task imports this, so it imports no numpy."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
@@ -55,6 +55,14 @@ class Units(Settings):
     @classmethod
     def expand(cls, written: Any) -> Any:
         return written if isinstance(written, dict) else {"only": written}
+
+    def lacking(self, units: Collection[Unit] | None) -> list[str]:
+        """Those named under `only` that are not among these."""
+        if units is None:
+            return []
+        there = {*units, *((channel, None) for channel, _ in units)}
+        names = (name for name in self.only or () if name not in there)
+        return [f"{channel}" if unit is None else f"{channel}:{unit}" for channel, unit in names]
 
     def allows(self, unit: Unit) -> bool:
         is_wanted = self.only is None or _is_named(unit, self.only)

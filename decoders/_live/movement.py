@@ -1,7 +1,7 @@
 """A decoder whose output is a position: bins, gain, assistance and adaptation."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,6 +19,8 @@ from tg._model.kinds import Target
 from tg._problems import BadValueError
 from tg._runfolder.rows import KinematicsRow
 
+WARM_UP_BINS = 20
+_REPORT_S = 5  # Units that vanish together are reported together.
 _APPROACH_S = 0.3  # An ideal reach slows down as if to cover what is left in this long.
 
 
@@ -34,11 +36,9 @@ class MovementState(LiveDecoder):
             )
         self._axes = [Target.POSITION_FIELDS.index(axis) for axis in settings.axes]
         workspace = world.loaded.task.workspace
-        self._edges = (
-            workspace.width / 2,
-            workspace.height / 2,
-            max(workspace.width, workspace.height),
-        )
+        edges = workspace.width / 2, workspace.height / 2, max(workspace.width, workspace.height)
+        self._limits = [(-edge, edge) for edge in edges]
+        self._usual_speed = workspace.width / 2
         self._position = [0.0] * (3 if 2 in self._axes else 2)
         self._unassisted = list(self._position)  # Where a position decoder with no filter rests.
         self._velocity = [0.0] * len(self._axes)
@@ -48,10 +48,13 @@ class MovementState(LiveDecoder):
         self._readers["adapt"] = (
             world.reader(settings, "adapt") if hasattr(settings, "adapt") else float
         )
-        self._values: dict[str, float] = {}
+        self._values = self._logged = {"gain": 1.0, "assist": 0.0, "adapt": 0.0}
+        self._logged_at = 0
+        self._was_changing = False
+        self._recent: deque[Counter[Unit]] = deque(maxlen=WARM_UP_BINS)
         self.blocks.toward = settings.toward
         self._watched: list[TargetState] = []
-        self._vanished: list[Unit] = []
+        self._reported: set[Unit] = set()
         self._has_adapted = False
 
     def begin(self) -> None:
@@ -113,17 +116,16 @@ class MovementState(LiveDecoder):
     def _move_to(self, values: list[float]) -> None:
         for axis, value in zip(self._axes, values, strict=True):
             if math.isfinite(value):
-                self._position[axis] = min(max(value, -self._edges[axis]), self._edges[axis])
+                self._position[axis] = min(max(value, self._limits[axis][0]), self._limits[axis][1])
         self._output.value = tuple(self._position)
 
     def _close_bin(self) -> None:
         counts, self._counts = self._counts, Counter()
+        self._recent.append(counts)
         self._read_settings()
         estimate = None
         if self._filter is not None:
-            estimate = np.atleast_1d(
-                self._filter.step([counts.get(unit, 0) for unit in self._filter.units])
-            ).tolist()
+            estimate = self._estimate(counts)
             self._note_vanished()
         gain, assist, goal = self._values["gain"], self._values["assist"], self._goal()
         if self._settings.is_velocity:
@@ -141,12 +143,33 @@ class MovementState(LiveDecoder):
             self._move_to(_blend(own, goal, assist))
         self._publish(estimate)
 
+    def _estimate(self, counts: Counter[Unit]) -> list[float]:
+        row = [counts.get(unit, 0) for unit in self._filter.units]
+        estimate: list[float] = np.atleast_1d(self._filter.step(row)).tolist()
+        return estimate
+
+    def _warm_up(self) -> None:
+        """On the last bins, or the cursor would jump to the mean position and creep back."""
+        estimates = [self._estimate(counts) for counts in self._recent]
+        if estimates and not self._settings.is_velocity:
+            own = [self._values["gain"] * value for value in estimates[-1]]
+            self._move_to(_blend(own, self._goal(), self._values["assist"]))
+
     def _read_settings(self) -> None:
         values = {name: read() for name, read in self._readers.items()}
-        if changes := [
-            f"{n}={v:g}" for n, v in values.items() if self._values.get(n, float(n == "gain")) != v
-        ]:
+        clock = self._world.clock
+        # A ramp is logged once a second, and where it comes to rest.
+        is_changing = values != self._values
+        is_ramping = (
+            is_changing and self._was_changing and clock.tick - self._logged_at < clock.rate
+        )
+        self._was_changing = is_changing
+        changes = [
+            f"{name}={value:g}" for name, value in values.items() if self._logged[name] != value
+        ]
+        if changes and not is_ramping:
             self._log("changed", filter=self._filter_name, detail=" ".join(changes))
+            self._logged, self._logged_at = values, clock.tick
         self._values = values
         if not values["adapt"]:
             self._put_away()
@@ -160,7 +183,7 @@ class MovementState(LiveDecoder):
 
     def _ideal_velocity(self, goal: list[float]) -> list[float]:
         way = [there - self._position[axis] for axis, there in zip(self._axes, goal, strict=True)]
-        fastest = (self._filter and self._filter._facts["speed"]) or self._edges[0]
+        fastest = (self._filter and self._filter._facts["speed"]) or self._usual_speed
         per_second = 1 / max(_APPROACH_S, math.hypot(*way) / fastest)
         return [length * per_second for length in way]
 
@@ -180,12 +203,15 @@ class MovementState(LiveDecoder):
     def _note_vanished(self) -> None:
         if screen := getattr(self._filter, "_screen", None):
             vanished = [self._filter.units[index] for index in np.flatnonzero(screen.vanished)]
-            if new := [unit for unit in vanished if unit not in self._vanished]:
-                message = (
-                    f"'{self.name}' leaves out units that have fallen silent: {spell_units(new)}"
-                )
+            tick, rate = self._world.clock.tick, self._world.clock.rate
+            if (
+                not self._reported.issuperset(vanished)
+                and tick % (_REPORT_S * rate) < self._bin_ticks
+            ):
+                self._reported.update(vanished)
+                count = f"{len(vanished)} of its {len(self._filter.units)} units"
+                message = f"'{self.name}' leaves out {count}, which have fallen silent: {spell_units(vanished)}"
                 self._world.log("warning", "units-vanished", message)
-            self._vanished = vanished
 
     def _publish(self, estimate: list[float] | None) -> None:
         world, clock = self._world, self._world.clock
@@ -222,7 +248,6 @@ class IntegratorState(MovementState):
 
     def __init__(self, settings: Integrator, world: World) -> None:
         super().__init__(settings, world)
-        self._edges = math.inf, math.inf, math.inf  # It has limits of its own.
         self._units: list[Unit] = []
         self._weights: list[Reader] = []
         weights = world.readers(settings, "weights")
@@ -264,6 +289,7 @@ class IntegratorState(MovementState):
                 bin_width=self._settings.bin,
                 units=self._units,
             )
+            self._limits = [(self._filter._least, self._filter._most)] * 3  # Also after the gain.
             if before:
                 self._filter._value = before._value
             detail = f"time_constant={time_constant:g} offset={offset:g} min={least} max={most}"

@@ -58,11 +58,12 @@ class LiveDecoder:
         self._filter_name = ""
         self._numbers = itertools.count(1)
         self._coming: dict[int, _Coming] = {}
-        self._exports: set[int] = set()
+        self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
         self._is_paused = False
         self._first_file = None
         if isinstance(settings, Trainable):
             settings.untrained(world)  # Imports what a filter needs now, and not in a tick.
+            self.require_units(settings.units)
             if file := world.reader(settings, "filter")():
                 self.require_match(world.setup.filters[file], file)
                 self._first_file = file
@@ -97,18 +98,23 @@ class LiveDecoder:
         return self._filter is not None and not self._coming and not self.has_failed
 
     def require_match(self, candidate: Filter, file: str) -> None:
-        settings = self._settings
-        wanted = settings.untrained(self._world)
-        if fault := work.mismatch(
-            candidate, wanted, len(getattr(settings, "axes", ())), self._world.units
-        ):
+        settings, world = self._settings, self._world
+        recipe = recipe_for(settings, settings.untrained(world), None, world.units, refit=False)
+        if fault := work.mismatch(candidate, recipe, world.loaded.task.workspace.units):
             raise BadValueError(f"the filter '{file}' is refused: {fault}", code="filter-mismatch")
+
+    def require_units(self, units: Units | None) -> None:
+        """A slip in a list of units must not quietly give a filter with fewer."""
+        if units and (lacking := units.lacking(self._world.units)):
+            raise BadValueError(
+                f"the neural source has no unit {', '.join(lacking)}", code="unknown-unit"
+            )
 
     def train(
         self,
         asked_at: Address,
         blocks: list[str] | None,
-        runs: list[str],
+        runs: list[tuple[str, str | None]],
         units: Units | None,
         refit: bool,
         name: str | None,
@@ -117,9 +123,7 @@ class LiveDecoder:
         world, settings = self._world, self._settings
         recipe: Recipe = recipe_for(settings, settings.untrained(world), units, world.units, refit)
         self.blocks.stop()
-        earlier = [
-            (resolve(path, self._folder), block or None) for path, _, block in map(_split_run, runs)
-        ]
+        earlier = [(resolve(path, self._folder), block) for path, block in runs]
         coming = self._announce("built", name, use, asked_at)
         self._log("training", filter=coming.name)
         job = partial(work.build, recipe, self.name, blocks, earlier, world.clock.tick, coming.file)
@@ -141,7 +145,7 @@ class LiveDecoder:
         if self._filter is None:
             raise BadValueError(f"'{self.name}' has no filter to save yet", code="no-filter")
         job = partial(work.export, self._filter._to_bytes(), resolve(file, self._folder))
-        self._exports.add(self._ask(job))
+        self._exports[self._ask(job)] = self._filter_name
 
     def switch(self, name: str) -> None:
         if name not in self._filters:
@@ -153,6 +157,7 @@ class LiveDecoder:
         entry = self._filters[name]
         self._filter, self._filter_name = copy.deepcopy(entry.filter), name
         self._filter.reset()
+        self._warm_up()
         self._log("switched", entry, filter=name)
 
     def receive(self, done: WorkDone) -> None:
@@ -165,7 +170,7 @@ class LiveDecoder:
             else:
                 self._adopt(coming, *done.value)
         elif failure is None and done.number in self._exports:
-            self._log("saved", file=done.value, filter=self._filter_name)
+            self._log("saved", file=done.value, filter=self._exports.pop(done.number))
         if failure is not None:
             self._fail(coming, failure)
 
@@ -199,11 +204,15 @@ class LiveDecoder:
         if coming.use:
             self.switch(coming.name)
 
+    def _warm_up(self) -> None:
+        """A filter has just been switched to."""
+
     def _put_away(self) -> None:
         """The filter in use is about to be replaced, or the run to end."""
 
     def _keep_as(self, name: str, detail: str) -> None:
         """Add the filter in use, as it now is, to the list and the run folder."""
+        self._filter.score = math.nan  # The score was of the filter as it was built.
         self._filters[name] = entry = _Entry(copy.deepcopy(self._filter), self._new_file(name))
         self._ask(partial(work.keep, self._filter._to_bytes(), entry.file))
         self._filter_name = name
@@ -219,7 +228,3 @@ class LiveDecoder:
             score = entry.filter.score if math.isfinite(entry.filter.score) else None
             cells |= {"file": entry.file, "score": score, "units": len(entry.filter.units)}
         self._world.rows.append(FilterRow(self._world.clock.tick, self.name, action, **cells))
-
-
-def _split_run(written: str) -> tuple[str, str, str]:
-    return written.rpartition("#") if re.search(r"#[^/\\]+$", written) else (written, "", "")

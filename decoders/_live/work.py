@@ -1,7 +1,6 @@
 """What a decoder has done outside the control loop. Each job is given the run folder last."""
 
 import itertools
-from collections.abc import Collection
 from pathlib import Path
 
 from decoders._filter import Filter, Unit
@@ -9,7 +8,8 @@ from decoders._loading import load
 from decoders._stretches import blocks_of
 from decoders._training import Recipe, train
 from tg import read_run
-from tg._files.text import write_atomically
+from tg._files.text import describe_os_error, write_atomically
+from tg._files.yaml_writer import inline
 from tg._wording import counted
 
 
@@ -59,8 +59,11 @@ def export(data: bytes, path: Path, folder: Path) -> str:
     """Returns where it went: beside a file that is already there, never over it."""
     others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     free = next(option for option in itertools.chain([path], others) if not option.exists())
-    free.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(free, data)
+    try:
+        free.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(free, data)
+    except OSError as error:
+        raise ValueError(f"{free} cannot be written: {describe_os_error(error)}") from None
     return str(free)
 
 
@@ -69,10 +72,9 @@ def spell_units(units: list[Unit]) -> str:
     return listed + (f" and {len(units) - 6} more" if len(units) > 6 else "")
 
 
-def mismatch(
-    candidate: Filter, wanted: Filter, axes: int, units: Collection[Unit] | None
-) -> str | None:
-    """Why a filter cannot serve a decoder whose own would be like `wanted`, if it cannot."""
+def mismatch(candidate: Filter, recipe: Recipe, length_unit: str) -> str | None:
+    """Why a filter cannot serve a decoder that would build its own by `recipe`, if it cannot."""
+    wanted, axes, units = recipe.untrained, len(recipe.axes), recipe.available
     if candidate._kind != wanted._kind:
         return f"its type is {candidate._kind}, and the decoder's is {wanted._kind}"
     if abs(candidate.bin_width - wanted.bin_width) > 1e-9:
@@ -81,6 +83,9 @@ def mismatch(
         return f"it decodes {control}, and the decoder does not"
     if (dimensions := candidate._facts.get("dimensions", 0)) != axes:
         return f"it has {counted(dimensions, 'dimension')}, and the decoder has {axes}"
+    for fact, ours in (recipe.purpose | {"unit of length": length_unit}).items():
+        if (theirs := candidate._facts.get(fact, ours)) != ours:
+            return f"it was trained with the {fact} {inline(theirs)}, not {inline(ours)}"
     if units is not None and (lacking := [unit for unit in candidate.units if unit not in units]):
         return f"it reads units that the neural source does not have: {spell_units(lacking)}"
     return None

@@ -1,5 +1,6 @@
 format: 1
 name: Simulated cortex, driven by the mouse
+note: Its units are tuned strongly, so that a mouse held still gives a steady cursor.
 
 inputs:
   hand: {device: mouse}
@@ -7,4 +8,4 @@ inputs:
 outputs:
   reward: {device: log}
 
-neural: {source: cortex, input: hand, units: 96, window: true}
+neural: {source: cortex, input: hand, units: 96, depth: 3, window: true}

@@ -43,6 +43,8 @@ def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
             loaded.source.report(
                 (*item.address, key) if key else item.address, message, "bad-value"
             )
+        for key, message in item.doubts(loaded):
+            loaded.source.warn((*item.address, key), message, "doubtful-value")
     for name, variable in loaded.task.variables.items():
         if isinstance(variable.value, str) and is_number(
             parse_word(variable.value.replace(",", "."))

@@ -52,7 +52,8 @@ def commanded_event(loaded: LoadedTask, written: Mapping[str, Any]) -> Event:
         raise BadValueError(f"'{event.kind}' is not one of the operator's commands")
     own = [use for item in walk(event) for use in uses(item)]
     References(loaded, source).check_uses(own)
-    inputs = [*loaded.wiring.positions, *loaded.task.decoders, *loaded.task.targets]
+    others = (name for name in loaded.task.targets if name != written.get("target"))
+    inputs = [*loaded.wiring.positions, *loaded.task.decoders, *others]
     for use in own:
         if (
             isinstance(use.role, SourceRole)

@@ -241,7 +241,11 @@ class Engine:
                 try:
                     self._obey_one(command)
                 except BadValueError as error:
-                    self.world.log("operator", "refused", f"{error}. {error.hint}".strip())
+                    self.world.log(
+                        "operator",
+                        "refused",
+                        f"{error}. {error.hint}" if error.hint else str(error),
+                    )
 
     def _obey_one(self, command: Command) -> None:
         world, tick, values = self.world, self.world.clock.tick, command.values or {}

@@ -26,7 +26,7 @@ class Stage:
         self._logged: dict[str, Point | None] = {}
 
     def begin(self) -> None:
-        self._sort()
+        self.sort()
         for target in self._order:
             target.begin()
         self.reorder()
@@ -36,7 +36,7 @@ class Stage:
         self._is_ordered = False
         self._world.version += 1
 
-    def _sort(self) -> None:
+    def sort(self) -> None:
         needs = {name: sorted(target.needs) for name, target in self._targets.items()}
         try:
             names = list(graphlib.TopologicalSorter(needs).static_order())
@@ -51,14 +51,14 @@ class Stage:
 
     def step(self) -> None:
         if not self._is_ordered:
-            self._sort()
+            self.sort()
         for target in self._restless:
             target.step()
 
     def settle(self) -> None:
         """Bring positions up to date with what an event has changed, without time passing."""
         if not self._is_ordered:
-            self._sort()
+            self.sort()
         for target in self._derived:
             target.step()
 

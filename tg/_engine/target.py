@@ -229,10 +229,16 @@ class TargetState:
         self._world.stage.reorder()
 
     def follow(self, feed: Feed | None, chain: Chain | None) -> None:
+        before = self.feed, self._chain
         self._keep_position()
-        self.feed, self.animation = feed, None
+        self.feed, self._chain = feed, chain or self._chain
+        try:
+            self._world.stage.sort()
+        except TaskError:  # A circle. If the operator asked for it, the run goes on as it was.
+            self.feed, self._chain = before
+            raise
+        self.animation = None
         if chain is not None:
-            self._chain = chain
             self._announce_move(self._axes)
         self._world.stage.reorder()
 

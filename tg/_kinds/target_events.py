@@ -11,6 +11,7 @@ from tg._engine.world import World
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, Target, Transform, in_words
+from tg._model.loading import LoadedTask
 from tg._model.settings import Fault, field_specs
 from tg._model.task import Task
 from tg._problems import BadValueError
@@ -135,6 +136,19 @@ class Follow(TargetEvent):
                 yield key, f"'{key}' is for following a decoder, and this is none"
         if decoder and self.assist and not (self.toward or getattr(decoder, "toward", None)):
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
+
+    def doubts(self, loaded: LoadedTask) -> Iterator[Fault]:
+        decoder, target = (
+            loaded.task.decoders.get(str(self.input)),
+            loaded.task.targets.get(self.target),
+        )
+        if target and self.transforms is None and getattr(decoder, "train_on", None) == self.target:
+            for kind in {t.kind for t in target.transforms} - {"lowpass", "delay", "clamp"}:
+                advice = "give 'transforms' here, or train on a target without it"
+                yield (
+                    "input",
+                    f"the decoder learns positions after '{kind}', which is then applied again: {advice}",
+                )
 
     def words(self) -> str:
         source = "nothing" if self.input is None else in_words(self.input)

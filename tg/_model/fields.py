@@ -10,7 +10,7 @@ _Formula = float | str  # A constant, or the text of an expression.
 Number = Annotated[_Formula, roles.NumberRole()]
 Reading = Annotated[_Formula, roles.NumberRole(may_be_invalid=True)]
 Count = Annotated[_Formula, roles.NumberRole(least=1, whole=True)]
-Fraction = Annotated[_Formula, roles.NumberRole(least=0, most=1)]
+Fraction = Annotated[_Formula, roles.FractionRole()]
 Coordinate = Annotated[_Formula, roles.NumberRole(unit="length", may_be_invalid=True)]
 Size = Annotated[_Formula, roles.NumberRole(unit="length", least=0, most=1e6)]
 Degrees = Annotated[_Formula, roles.NumberRole(unit="°")]

@@ -174,6 +174,18 @@ class NumberRole(FormulaRole):
 
 
 @dataclass(frozen=True)
+class FractionRole(NumberRole):
+    """From 0 to 1. A ramp such as `1 - time / 15` stops at the end that it reaches."""
+
+    least: float = 0
+    most: float = 1
+
+    def reader(self, stored: Any, scope: Scope) -> Reader:
+        read = super().reader(stored, scope)
+        return lambda: min(max(value, 0), 1) if is_number(value := read()) else value
+
+
+@dataclass(frozen=True)
 class FixedNumberRole(NumberRole):
     """A number that is needed before there are any variables."""
 

@@ -16,6 +16,7 @@ from tg._model.roles import Role
 from tg._problems import Address
 
 if typing.TYPE_CHECKING:
+    from tg._model.loading import LoadedTask
     from tg._model.task import Task
 
 # The key at fault ("" for the whole item) and what is wrong.
@@ -58,6 +59,10 @@ class Settings(BaseModel):
 
     def misfits(self, task: "Task") -> Iterator[Fault]:
         """What is wrong between this item, which is valid in itself, and the rest of its task."""
+        return iter(())
+
+    def doubts(self, loaded: "LoadedTask") -> Iterator[Fault]:
+        """Like `misfits`, for what is probably a mistake but can be run."""
         return iter(())
 
     def one_of(self, *attributes: str) -> Iterator[Fault]:
