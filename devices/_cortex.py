@@ -60,7 +60,8 @@ class CortexStream(NeuralStream):
 
     def read(self, tick: int) -> Sequence[Arrival]:
         spikes = self._due.pop(tick, None)
-        if tick % self._period == 0:
+        # Not on round ticks, which are busy closing bins.
+        if tick % self._period == self._period // 3:
             self._age(tick)
             self._follow_input()
             self._fire(tick)
@@ -107,7 +108,7 @@ class CortexStream(NeuralStream):
         settings, draws, count = self._settings, self._change_draws, len(self._is_alive)
         while self._changes and self._changes[-1].at * self._rate <= tick:
             self._apply(self._changes.pop())
-        if tick // self._rate > (tick - self._period) // self._rate and tick:  # Once a second.
+        if tick // self._rate > max(tick - self._period, 0) // self._rate:  # Once a second.
             if settings.drift:
                 self._tuning.rotate(draws.normal(0, settings.drift / math.sqrt(60), count))
             if settings.loss:

@@ -57,14 +57,16 @@ def wake_promptly() -> None:
         ctypes.CDLL(None).syscall(call, 0, attributes, 0)
 
 
-def yield_to_others() -> None:
+def put_last(pid: int) -> None:
     """Let the control loop and the display have the processor whenever they want it."""
     with contextlib.suppress(OSError, AttributeError):
         if sys.platform == "win32":
-            this_process, below_normal = ctypes.c_void_p(-1), 0x4000
-            ctypes.windll.kernel32.SetPriorityClass(this_process, below_normal)
+            kernel, set_information, below_normal = ctypes.windll.kernel32, 0x200, 0x4000
+            handle = kernel.OpenProcess(set_information, False, pid)
+            kernel.SetPriorityClass(handle, below_normal)
+            kernel.CloseHandle(handle)
         else:
-            os.nice(10)
+            os.setpriority(os.PRIO_PROCESS, pid, min(os.nice(0) + 10, 19))
 
 
 def keep_maths_to_one_thread() -> None:

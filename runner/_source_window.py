@@ -1,5 +1,6 @@
 """The process of a neural source's own window. Closing or losing it does not touch the run."""
 
+import os
 import queue
 from typing import Any
 
@@ -16,7 +17,7 @@ def main(source: NeuralSource, to_supervisor: Any, to_loop: Any) -> None:
     from PySide6.QtWidgets import QApplication
 
     _platform.never_suspend()
-    _platform.yield_to_others()
+    _platform.put_last(os.getpid())
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     loop = Link(to_loop, inbox.put)
     application = QApplication(["tg"])

@@ -31,7 +31,6 @@ def do_work(work: Work, folder: Path) -> WorkDone:
 
 def _worker_main(work: Work, folder: Path, connection: Any) -> None:
     _platform.never_suspend()
-    _platform.yield_to_others()
     supervisor = Link(connection, lambda gone: os._exit(1))
     with _platform.stop_signals(lambda name: None):  # The supervisor ends it.
         supervisor.send(do_work(work, folder))
@@ -83,6 +82,7 @@ class Workshop:
             return WorkDone(
                 work.decoder, work.number, failure=f"its process did not start: {error}"
             )
+        _platform.put_last(process.pid or 0)  # From here, as its imports are work too.
         theirs.close()
         link = Link(ours, answers.put)
         while answers.empty() and not self._is_over.wait(0.02):

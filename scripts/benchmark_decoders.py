@@ -33,7 +33,7 @@ format: 1
 targets:
   goal: {shape: circle, radius: 2, x: 10 * cos(floor(time) * 2.4), y: 10 * sin(floor(time) * 2.4)}
   cursor: {shape: circle, input: hand}
-  clock: {x: time}
+  clock: {shape: circle, x: time / 10}  # Its rows tell when each tick ran.
 decoders:
   kalman: {type: kalman, train_on: cursor}
   linear: {type: linear, train_on: cursor}

@@ -90,7 +90,7 @@ def test_preferred_directions_drift_by_the_set_amount_in_a_minute():
         return cortex.view().coefficients[:, 1:3] @ [1, 1j]
 
     before = directions()
-    for tick in range(0, 60_001, 10):
+    for tick in range(3, 60_010, 10):
         cortex.read(tick)
     assert np.degrees(np.angle(directions() / before)).std() == pytest.approx(20, rel=0.12)
 
@@ -104,7 +104,7 @@ def test_the_cortexs_window_shows_a_unit_and_edits_its_function(qtbot):
     click(window.rates, window.rates.cell(30).center().toPoint())
     assert window.boxes["vx"].value() == pytest.approx(cortex.view().coefficients[30, 4], abs=0.001)
     type_over(window.boxes["baseline"], "250")
-    cortex.read(0)
+    cortex.read(3)
     assert (logged, cortex.view().rates[30]) == (["simulated unit 31:1 has baseline = 250"], 250)
     assert window.testAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
 

@@ -1,12 +1,13 @@
 """A decoder whose output is a position: bins, gain, assistance and adaptation."""
 
 import math
-from collections import Counter, deque
+from array import array
 from collections.abc import Mapping
 
 import numpy as np
 
 from decoders._integrator import LeakyIntegrator
+from decoders._live.binning import Bins
 from decoders._live.kinds import Integrator, Moving
 from decoders._live.state import LiveDecoder
 from decoders._live.work import spell_units
@@ -19,7 +20,6 @@ from tg._model.kinds import Target
 from tg._problems import BadValueError
 from tg._runfolder.rows import KinematicsRow
 
-WARM_UP_BINS = 20
 _REPORT_S = 5  # Units that vanish together are reported together.
 _APPROACH_S = 0.3  # An ideal reach slows down as if to cover what is left in this long.
 
@@ -43,7 +43,7 @@ class MovementState(LiveDecoder):
         self._unassisted = list(self._position)  # Where a position decoder with no filter rests.
         self._velocity = [0.0] * len(self._axes)
         self._output = world.inputs.position(self.name)
-        self._counts: Counter[Unit] = Counter()
+        self._bins = Bins()
         self._readers = {name: world.reader(settings, name) for name in ("gain", "assist")}
         self._readers["adapt"] = (
             world.reader(settings, "adapt") if hasattr(settings, "adapt") else float
@@ -51,7 +51,6 @@ class MovementState(LiveDecoder):
         self._values = self._logged = {"gain": 1.0, "assist": 0.0, "adapt": 0.0}
         self._logged_at = 0
         self._was_changing = False
-        self._recent: deque[Counter[Unit]] = deque(maxlen=WARM_UP_BINS)
         self.blocks.toward = settings.toward
         self._watched: list[TargetState] = []
         self._reported: set[Unit] = set()
@@ -62,7 +61,7 @@ class MovementState(LiveDecoder):
         self._output.value = tuple(self._position)
 
     def take(self, spikes: Spikes) -> None:
-        self._counts.update(spikes.units)
+        self._bins.add(spikes.units)
 
     def watch(self, target: TargetState) -> None:
         def restart(axes: dict[int, float]) -> None:
@@ -120,12 +119,11 @@ class MovementState(LiveDecoder):
         self._output.value = tuple(self._position)
 
     def _close_bin(self) -> None:
-        counts, self._counts = self._counts, Counter()
-        self._recent.append(counts)
+        spikes = self._bins.close()
         self._read_settings()
         estimate = None
         if self._filter is not None:
-            estimate = self._estimate(counts)
+            estimate = self._estimate(spikes)
             self._note_vanished()
         gain, assist, goal = self._values["gain"], self._values["assist"], self._goal()
         if self._settings.is_velocity:
@@ -143,14 +141,14 @@ class MovementState(LiveDecoder):
             self._move_to(_blend(own, goal, assist))
         self._publish(estimate)
 
-    def _estimate(self, counts: Counter[Unit]) -> list[float]:
-        row = [counts.get(unit, 0) for unit in self._filter.units]
+    def _estimate(self, spikes: "array[int]") -> list[float]:
+        row = self._bins.counts(spikes, self._filter.units)
         estimate: list[float] = np.atleast_1d(self._filter.step(row)).tolist()
         return estimate
 
     def _warm_up(self) -> None:
         """On the last bins, or the cursor would jump to the mean position and creep back."""
-        estimates = [self._estimate(counts) for counts in self._recent]
+        estimates = [self._estimate(spikes) for spikes in self._bins.closed]
         if estimates and not self._settings.is_velocity:
             own = [self._values["gain"] * value for value in estimates[-1]]
             self._move_to(_blend(own, self._goal(), self._values["assist"]))
@@ -201,13 +199,11 @@ class MovementState(LiveDecoder):
             self._keep_as(f"{self._filter_name.removesuffix('-adapted')}-adapted", "by adaptation")
 
     def _note_vanished(self) -> None:
-        if screen := getattr(self._filter, "_screen", None):
+        clock = self._world.clock
+        is_due = clock.tick % (_REPORT_S * clock.rate) < self._bin_ticks
+        if is_due and (screen := getattr(self._filter, "_screen", None)):
             vanished = [self._filter.units[index] for index in np.flatnonzero(screen.vanished)]
-            tick, rate = self._world.clock.tick, self._world.clock.rate
-            if (
-                not self._reported.issuperset(vanished)
-                and tick % (_REPORT_S * rate) < self._bin_ticks
-            ):
+            if not self._reported.issuperset(vanished):
                 self._reported.update(vanished)
                 count = f"{len(vanished)} of its {len(self._filter.units)} units"
                 message = f"'{self.name}' leaves out {count}, which have fallen silent: {spell_units(vanished)}"
