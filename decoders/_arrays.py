@@ -56,7 +56,7 @@ def varying(values: Floats) -> Mask:
 
 
 def folds(count: int) -> Iterator[tuple[Indices, Indices]]:
-    """Rows to train on and to test on. Neighbouring bins are alike, so folds are whole stretches."""
+    """Rows to train on and to test on. Nearby bins are alike, so folds are whole stretches."""
     rows = np.arange(count)
     for held_out in np.array_split(rows, FOLDS):
         yield np.delete(rows, held_out), held_out

@@ -73,7 +73,7 @@ def next_covariance(
 
 
 def covariances(motion: Floats, wander: Floats, information: Floats) -> Floats:
-    """For each bin until it has settled. It does not depend on the counts, so it is worked out once."""
+    """For each bin until it has settled. The counts play no part, so it is worked out once."""
     sequence = [np.zeros_like(information) + np.eye(len(motion))]
     while len(sequence) < 2 or np.abs(sequence[-1] - sequence[-2]).max() > 1e-8:
         if len(sequence) > _LONGEST_SETTLING:

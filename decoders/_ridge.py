@@ -32,8 +32,8 @@ class HistoryRegression:
         features = length * history.shape[1]
         if min(features, len(history)) > _LARGEST_MATRIX:
             raise ValueError(
-                f"{history.shape[1]} units with {length} bins of history, over {len(rows)} bins, are "
-                "too much to fit: use fewer units, a shorter filter or less data"
+                f"{history.shape[1]} units with {length} bins of history over {len(rows)} bins "
+                "are too much to fit: use fewer units, a shorter filter or less data"
             )
         self._is_dual = features > len(history)
         self._whole = self._kernel() if self._is_dual else self._gram(rows)

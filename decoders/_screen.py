@@ -18,7 +18,7 @@ def _silences(column: Floats) -> tuple[Indices, Indices]:
 
 
 def _without_faults(column: Floats) -> Floats:
-    """With NaN for artefacts, for a stretch in which the unit was lost, or for all if that is most."""
+    """With NaN for artefacts, and for a stretch in which the unit was lost: all, if it is most."""
     column, recorded = column.copy(), column[~np.isnan(column)]
     if len(recorded) == 0:
         return column

@@ -35,7 +35,7 @@ def blocks_of(
     last_tick: float = math.inf,
     any_decoder: bool = False,
 ) -> list[Stretch]:
-    """The named blocks, or all of the decoder's. Another decoder's serve if it has none so named."""
+    """The named blocks, or all of the decoder's. Another's serve if it has none so named."""
     rate = rate_of(run)
     by_decoder: dict[str, list[Stretch]] = {}
     for row in run.blocks:

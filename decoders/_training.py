@@ -30,7 +30,7 @@ class Recipe:
 
     @property
     def purpose(self) -> dict[str, Any]:
-        """Saved with the filter, as its arrays alone would also fit other axes or another window."""
+        """Saved with the filter, whose arrays would also fit other axes or another window."""
         if isinstance(self.untrained, MaximumLikelihood):
             return {"window": list(self.window)}
         return {"axes": ["xyz"[axis] for axis in self.axes]}

@@ -36,7 +36,7 @@ def refusal(path: Path, message: str, hint: str = "") -> ProblemError:
 def read_binned(
     path: Path, warnings: list[Problem], counts: str | None = None, positions: str | None = None
 ) -> Binned:
-    """Raises ProblemError. Arrays may lie either way round: the bins are what they have in common."""
+    """Raises ProblemError. Arrays may lie either way round: the bins are what they share."""
     is_archive = path.suffix.lower() in (".mat", ".npz")
     arrays = _read_archive(path) if is_archive else _read_table(path, warnings)
     spikes = find_array(path, arrays, counts, _COUNTS, "counts", required=True)
@@ -98,7 +98,7 @@ def find_array(
             hint = f"Say which array holds them. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
             raise refusal(
                 path,
-                f"the file has no array with a usual name for {what}, such as '{usual[0]}'",
+                f"the file has no array of {what} named like '{usual[0]}'",
                 hint,
             )
         return None

@@ -95,7 +95,8 @@ class PlaybackStream(NeuralStream):
             row, column = bad[0]
             raise refusal(
                 self._path,
-                f"unit {column + 1} has {binned.counts[row, column]:g} in bin {row + 1}, which is no count of spikes",
+                f"unit {column + 1} has {binned.counts[row, column]:g} in bin {row + 1}, "
+                "which is no count of spikes",
             )
         self.units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
         rows, columns = np.nonzero(counts)

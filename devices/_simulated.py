@@ -8,7 +8,6 @@ from pydantic import Field
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
 from tg._model.settings import Fault, Settings
-from tg._problems import suggest
 from tg._streams import NeuralStream, Stream, StreamContext
 
 _Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
@@ -69,7 +68,7 @@ class Cortex(NeuralSource):
         if device is None or (not device.is_broken and device.gives != "position"):
             yield (
                 "input",
-                f"the rig has no position input '{self.input}'. {suggest(self.input, rig.inputs)}".strip(),
+                f"the rig has no position input '{self.input}'",
             )
 
     def open(self, context: StreamContext) -> NeuralStream:
@@ -84,7 +83,7 @@ class Cortex(NeuralSource):
 
 
 class Subject(InputDevice):
-    """A virtual subject. It reaches for the current goal and corrects from the cursor that it sees."""
+    """A virtual subject. It reaches for the goal, and corrects from the cursor that it sees."""
 
     gives = "position"
     stands_in_as = "a virtual subject"
@@ -96,7 +95,7 @@ class Subject(InputDevice):
     )
     goal: fields.Label | None = Field(
         None,
-        description="The target that it aims at while that is visible. By default it reads the conditions.",
+        description="What it aims at while that is visible. By default the conditions tell.",
     )
 
     def open(self, name: str, context: StreamContext) -> Stream:
@@ -106,7 +105,7 @@ class Subject(InputDevice):
 
 
 class Playback(NeuralSource):
-    """Plays a run folder, or binned counts from a .mat, .npz or CSV file. The run stops at its end."""
+    """Plays a run folder, or a .mat, .npz or CSV file of counts. The run stops at its end."""
 
     stands_in_as = "played back from a recording"
     file: fields.Recording = Field(description="Its path, from the rig's folder.")

@@ -190,9 +190,7 @@ def _decode(options: argparse.Namespace) -> None:
     recipe, examples = _read(options)
     total, noun = len(examples.counts), "trial" if options.type == "classifier" else "bin"
     split = int(total * (1 - options.test))
-    say(
-        f"{counted(len(examples.units), 'unit')}. Training on {counted(split, noun)}, testing on {total - split:,}."
-    )
+    say(f"Training on {counted(split, noun)}, testing on {total - split:,}.")
     if lacking := recipe.units.lacking(examples.units):
         raise ValueError(f"the data have no unit {', '.join(lacking)}")
     made: Any = fit(recipe, examples.part(slice(split)))

@@ -1,4 +1,4 @@
-"""`tg demo`: closed-loop control, played with the mouse or, with no screen, by a virtual subject."""
+"""`tg demo`: closed-loop control, played by mouse or, with no screen, by a virtual subject."""
 
 import argparse
 from collections import Counter

@@ -35,7 +35,7 @@ class ChoiceState(LiveDecoder):
     def _warm_up(self) -> None:
         known = list(map(as_text, self._filter.classes))
         if unknown := [text for text in map(as_text, self._settings.classes) if text not in known]:
-            message = f"the filter of '{self.name}' knows {', '.join(known)}, but not {', '.join(unknown)}"
+            message = f"'{self.name}' knows {', '.join(known)}, but not {', '.join(unknown)}"
             self._world.log("warning", "unknown-class", message)
 
     def step(self) -> None:

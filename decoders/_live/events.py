@@ -140,7 +140,7 @@ class Train(_Naming):
 
 
 class LoadFilter(_Naming):
-    """Add a saved filter to the list. One that does not match the decoder or its units is refused."""
+    """Add a saved filter to the list. One that does not fit the decoder or units is refused."""
 
     wording = "load {file} into {decoder}"
     file: fields.FilterFile = Field(description="Its path, from the task's folder.")
@@ -225,7 +225,7 @@ class Adjust(_Command):
 
 
 class ClassifierState(_OfDecoder, Event):
-    """Mark a moment for a classifier: a `label` makes it training data, and a filter classifies it."""
+    """Mark a moment: a `label` makes it training data, and a filter classifies it."""
 
     needs = Classifier
     is_command = True

@@ -206,7 +206,7 @@ class MovementState(LiveDecoder):
             if not self._reported.issuperset(vanished):
                 self._reported.update(vanished)
                 count = f"{len(vanished)} of its {len(self._filter.units)} units"
-                message = f"'{self.name}' leaves out {count}, which have fallen silent: {spell_units(vanished)}"
+                message = f"'{self.name}' leaves out {count} as silent: {spell_units(vanished)}"
                 self._world.log("warning", "units-vanished", message)
 
     def _publish(self, estimate: list[float] | None) -> None:

@@ -78,7 +78,7 @@ def mismatch(candidate: Filter, recipe: Recipe, length_unit: str) -> str | None:
     if candidate._kind != wanted._kind:
         return f"its type is {candidate._kind}, and the decoder's is {wanted._kind}"
     if abs(candidate.bin_width - wanted.bin_width) > 1e-9:
-        return f"it counts spikes in {candidate.bin_width:g} s, and the decoder in {wanted.bin_width:g} s"
+        return f"it counts in {candidate.bin_width:g} s, and the decoder in {wanted.bin_width:g} s"
     if (control := getattr(candidate, "control", None)) != getattr(wanted, "control", None):
         return f"it decodes {control}, and the decoder does not"
     if (dimensions := candidate._facts.get("dimensions", 0)) != axes:

@@ -147,7 +147,7 @@ class Follow(TargetEvent):
                 advice = "give 'transforms' here, or train on a target without it"
                 yield (
                     "input",
-                    f"the decoder learns positions after '{kind}', which is then applied again: {advice}",
+                    f"'{kind}' is learnt by the decoder and then applied again: {advice}",
                 )
 
     def words(self) -> str:

@@ -35,7 +35,7 @@ class FormContext(Protocol):
         """An item of a list has been chosen, and this is its form."""
 
     def rename(self, old: str, new: str) -> bool:
-        """Rename a variable or decoder everywhere. Returns False, having done nothing, if that cannot be."""
+        """Rename a variable or decoder everywhere. Returns False if that cannot be."""
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
