@@ -95,7 +95,7 @@ def find_array(
     name = name or next((key for wanted in usual for key in arrays if key.lower() == wanted), None)
     if name is None:
         if required:
-            hint = f"Say which array holds them. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
+            hint = f"Name the right one. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
             raise refusal(
                 path,
                 f"the file has no array of {what} named like '{usual[0]}'",
