@@ -93,7 +93,7 @@ def _missing_packages(arguments: list[str]) -> list[str]:
     wanted: dict[str, str] = {}
     if command == "test":
         wanted = {**_FOR_SDL, **_FOR_QT, **_FOR_TESTS}
-    elif command == "edit" or (command in ("demo", "run") and opens_window):
+    elif command in ("edit", "draw") or (command in ("demo", "run") and opens_window):
         wanted = {**_FOR_SDL, **_FOR_QT}
     missing = [package for package, sign in wanted.items() if not _is_present(sign)]
     if not _PYTHON.exists() and importlib.util.find_spec("ensurepip") is None:

@@ -3,16 +3,17 @@
 from typing import Any
 
 from editor import _edits
-from editor._document import Document
+from editor._document import TaskDocument
 from tg._check.names import name_fault
 from tg._model.kinds import END
+from tg._model.loading import LoadedTask
 from tg._problems import Address, BadValueError
 from tg.qt._graph_model import ALWAYS, Position
 
 NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable", "decoders": "decoder"}
 
 
-def _taken(document: Document, section: str) -> set[str]:
+def _taken(document: TaskDocument, section: str) -> set[str]:
     loaded = document.loaded
     if section == "epochs":
         return {*loaded.task.epochs, END, ALWAYS}
@@ -20,37 +21,35 @@ def _taken(document: Document, section: str) -> set[str]:
     return {*loaded.task.targets, *loaded.task.decoders, *loaded.variables, *inputs}
 
 
-def _layout(positions: dict[str, Position]) -> dict[str, Any]:
-    return {name: [round(x), round(y)] for name, (x, y) in positions.items()}
-
-
-def add_epoch(document: Document, positions: dict[str, Position], at: Position) -> Address:
+def add_epoch(document: TaskDocument, positions: dict[str, Position], at: Position) -> Address:
     """The other nodes are pinned where they are, or the graph would rearrange itself."""
     name = _edits.free_name("epoch", _taken(document, "epochs"))
     data = _edits.put(document.data, ("epochs", name), {})
     if document.loaded.task.start not in document.loaded.task.epochs:
         data = _edits.put(data, ("start",), name)
-    document.change("add epoch", _edits.put(data, ("layout",), _layout(positions | {name: at})))
+    document.change(
+        "add epoch", _edits.put(data, ("layout",), _edits.layout_of(positions | {name: at}))
+    )
     return "epochs", name
 
 
 def add_arrow(
-    document: Document, positions: dict[str, Position], source: str, goal: str
+    document: TaskDocument, positions: dict[str, Position], source: str, goal: str
 ) -> Address:
     at: Address = ("always",) if source == ALWAYS else ("epochs", source, "conditions")
     conditions = _edits.get(document.data, at)
     at = (*at, len(conditions) if isinstance(conditions, list) else 0)
     test = {"when": "key", "key": "q"} if source == ALWAYS else {"when": "timeout", "after": 1}
     data = _edits.put(document.data, at, test | {"goto": goal})
-    document.change("add condition", _edits.put(data, ("layout",), _layout(positions)))
+    document.change("add condition", _edits.put(data, ("layout",), _edits.layout_of(positions)))
     return at
 
 
-def move_nodes(document: Document, positions: dict[str, Position]) -> None:
-    document.put("move epoch", ("layout",), _layout(positions))
+def move_nodes(document: TaskDocument, positions: dict[str, Position]) -> None:
+    document.put("move epoch", ("layout",), _edits.layout_of(positions))
 
 
-def add_target(document: Document, item: dict[str, Any]) -> Address:
+def add_target(document: TaskDocument, item: dict[str, Any]) -> Address:
     """It goes under the cursors, which would otherwise vanish behind it."""
     name = _edits.free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
     loaded = document.loaded
@@ -61,20 +60,40 @@ def add_target(document: Document, item: dict[str, Any]) -> Address:
     return "targets", name
 
 
-def add_variable(document: Document) -> Address:
+def add_variable(document: TaskDocument) -> Address:
     at = "variables", _edits.free_name("variable", _taken(document, "variables"))
     document.put("add variable", at, 0)
     return at
 
 
-def remove(document: Document, address: Address) -> None:
-    if len(address) == 2 and address[0] == "epochs":
-        document.change("remove epoch", _edits.remove_epoch(document.loaded, str(address[1])))
-    else:
-        document.put(f"remove {NOUNS.get(str(address[-2]), 'condition')}", address, None)
+def uses_outside(loaded: LoadedTask, addresses: list[Address]) -> list[Address]:
+    """Where the items are used, apart from within themselves."""
+    doomed = set(addresses)
+    named = (at for at in addresses if len(at) == 2 and at[0] in NOUNS)
+    places = (
+        place for at in named for place in _edits.places_using(loaded, str(at[0]), str(at[1]))
+    )
+    return [place for place in places if place[:2] not in doomed]
 
 
-def renamed(document: Document, section: str, old: str, new: str) -> _edits.Data:
+def remove(document: TaskDocument, addresses: list[Address]) -> None:
+    document.change("remove", _edits.remove(document.loaded, addresses))
+
+
+def find(loaded: LoadedTask, text: str) -> list[Address]:
+    """The items whose names, or else whose contents, hold the text."""
+    source, wanted = loaded.source, text.casefold()
+    items = [(section, name) for section in NOUNS for name in getattr(loaded.task, section)]
+    spans = {at: source.spans[at] for at in items if at in source.spans}
+    by_name = [at for at in items if wanted in at[1].casefold()]
+    by_name.sort(key=lambda at: at[1].casefold() != wanted)
+    within = [
+        at for at, span in spans.items() if wanted in source.text[span.start : span.end].casefold()
+    ]
+    return list(dict.fromkeys([*by_name, *within]))
+
+
+def renamed(document: TaskDocument, section: str, old: str, new: str) -> _edits.Data:
     """Raises BadValueError if the name cannot be had."""
     if fault := name_fault(new, NOUNS[section]):
         raise BadValueError(fault[0], fault[2])

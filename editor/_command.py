@@ -8,11 +8,15 @@ from pathlib import Path
 from types import TracebackType
 
 from runner._platform import may_have_screen
+from tg import _limits
+from tg._files.text import decode, read_bytes
 from tg._problems import BadValueError
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
-    parser.add_argument("task", type=Path, nargs="?", metavar="TASK", help="a task file to open")
+    parser.add_argument(
+        "task", type=Path, nargs="?", metavar="TASK", help="a task or rig file to open"
+    )
     path = parser.parse_args(arguments).task
     if not may_have_screen() and not os.environ.get("QT_QPA_PLATFORM"):
         raise BadValueError("there is no screen to open the editor on", code="no-screen")
@@ -21,25 +25,36 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     except ImportError as error:
         hint = "'python3 start.py edit' installs or names the system packages that Qt needs."
         raise BadValueError(f"Qt cannot be loaded: {error}", hint, "no-qt") from None
+    from editor import _store
+    from editor._files import kind_of
     from editor._window import EditorWindow
+    from editor._windows import open_window
     from tg.qt._plain import tell
+    from tg.qt._theme import use_theme
 
+    kind = kind_of(path, "task") if path else "task"
+    if path:
+        decode(
+            read_bytes(path, _limits.YAML_BYTES), str(path), []
+        )  # Refuse here what is no text file.
     application = QApplication(["tg"])
     application.setApplicationName("TG")
-    window = EditorWindow()
-    if path is not None:
-        window.document.open(path)
-        window.show_afresh()
+    use_theme(_store.preference("theme"))
+    window = open_window(kind, path)
+    if isinstance(window, EditorWindow) and (path is None or any(_store.unsaved_work())):
+        window.show_start_page()
 
     def show_fault(
         kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
         if isinstance(error, KeyboardInterrupt):
-            window.close()
+            application.closeAllWindows()
             return
         traceback.print_exception(kind, error, trace)
-        tell(window, f"That did not work: {error}\nYour task is still open and can be saved.")
+        tell(
+            application.activeWindow(),
+            f"That did not work: {error}\nYour task is still open and can be saved.",
+        )
 
     sys.excepthook = show_fault  # Qt would otherwise swallow an error in a slot.
-    window.show()
     return application.exec()

@@ -1,14 +1,17 @@
 """What the forms know of the open task."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from editor import _actions
-from editor._document import Document
+from editor import _actions, _edits
+from editor._document import Document, TaskDocument
+from tg._check.names import BUILT_IN_NAMES
+from tg._expressions.functions import CONSTANTS
+from tg._expressions.syntax import FIELDS
 from tg._kinds.sound_events import SoundEvent
 from tg._model import roles
 from tg._model.kinds import END, Condition
@@ -25,6 +28,8 @@ _LIKELY: dict[str, Any] = {
     "test": True,
     "of": [{"when": "key", "key": "space"}],
     "steps": [0.1],
+    "port": "COM3",
+    "at": 60,
     "units": [1],
     "filter": "1",
     "duration": 0.1,
@@ -42,49 +47,113 @@ _EXTRAS: dict[str, dict[str, Any]] = {
 }
 
 
-class TaskContext(QObject):
+class _Context(QObject):
     item_chosen = Signal(object, object)  # Its address and its form.
 
     def __init__(self, document: Document) -> None:
         super().__init__(document)
-        self._document = document
+        self._file = document
 
     @property
     def folder(self) -> Path:
-        return self._document.folder
+        return self._file.folder
 
     def names(self, referent: str) -> list[str]:
-        loaded = self._document.loaded
-        task, wiring = loaded.task, loaded.wiring
-        positions = [*wiring.positions, "hand"]
-        names: dict[str, list[str]] = {
-            "target": [*task.targets],
-            "region": [name for name, target in task.targets.items() if target.has_shape],
-            "variable": [*loaded.variables],
-            "epoch": [*task.epochs, END],
-            "line": [*wiring.lines, "reward"],
-            "digital": [*wiring.digitals, "lever"],
-            "position": positions,
-            "input": [*positions, *wiring.digitals],
-            "source": [*positions, *task.decoders, *task.targets],
-            "decoder": [*task.decoders],
-            "sound": [s.name for s in loaded.items if isinstance(s, SoundEvent) and s.name],
-            "units": [task.workspace.units or "cm"],
-        }
-        return list(dict.fromkeys(names[referent]))
+        return ["units"] * (referent == "units")
 
     def item_at(self, address: Address) -> Settings | None:
-        return self._document.loaded.items_by_address.get(address)
+        found: Any = self._file.model
+        for key in address:
+            if isinstance(found, Settings):
+                specs = field_specs(type(found)).values()
+                found = next((getattr(found, s.attribute) for s in specs if s.key == key), None)
+            else:
+                found = _edits.get(found, (key,))
+        return found if isinstance(found, Settings) else None
 
     def problems_under(self, address: Address) -> Sequence[Problem]:
-        problems = self._document.task_problems
-        return [problem for problem in problems if problem.address[: len(address)] == address]
+        return [p for p in self._file.own_problems if p.address[: len(address)] == address]
 
     def note_chosen(self, address: Address, form: QWidget) -> None:
         self.item_chosen.emit(address, form)
 
-    def rename(self, old: str, new: str) -> bool:
-        section = "decoders" if old in self._document.loaded.task.decoders else "variables"
+    def remove_named(self, addresses: list[Address]) -> bool:
+        return False
+
+    def new_item(
+        self, declaration: type[Settings], kind: str | None, at: Address
+    ) -> dict[str, Any]:
+        item: dict[str, Any] = {}
+        if issubclass(declaration, Kind):
+            item[declaration.tag] = kind = kind or declaration.kinds()[0]
+            declaration = declaration.class_of(kind) or declaration
+        for spec in field_specs(declaration).values():
+            if spec.required and (value := self._likely(spec, declaration)) is not None:
+                item[spec.key] = value
+        return item | self._extras(declaration, kind, at)
+
+    def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
+        return {}
+
+    def _likely(self, spec: FieldSpec, declaration: type[Settings]) -> Any:
+        if spec.key in _LIKELY:
+            return _LIKELY[spec.key]
+        return next(iter(spec.choices), 1 if isinstance(spec.role, roles.FormulaRole) else None)
+
+
+class RigContext(_Context):
+    def rename(self, at: Address, new: str) -> bool:
+        data = self._file.data
+        if not new or new in _edits.get(data, at[:-1]):
+            return False
+        self._file.change(f"rename {at[-1]}", _edits.rename_key(data, at[:-1], str(at[-1]), new))
+        return True
+
+
+class TaskContext(_Context):
+    removal_wanted = Signal(object)
+
+    def __init__(self, document: TaskDocument) -> None:
+        super().__init__(document)
+        self._document = document
+
+    def remove_named(self, addresses: list[Address]) -> bool:
+        self.removal_wanted.emit(addresses)
+        return True
+
+    def names(self, referent: str) -> list[str]:
+        loaded = self._document.loaded
+        task = loaded.task
+        if referent in ("units", "epoch"):  # The commonest, which need no walk through the task.
+            return [task.workspace.units or "cm"] if referent == "units" else [*task.epochs, END]
+        owners = (*task.targets, *task.decoders)
+        names: dict[str, Callable[[], list[str]]] = {
+            "target": lambda: [*task.targets],
+            "region": lambda: [name for name, target in task.targets.items() if target.has_shape],
+            "variable": lambda: [*loaded.variables],
+            "value": lambda: [
+                *loaded.variables,
+                *BUILT_IN_NAMES,
+                *(f"{o}.{f}" for o in owners for f in FIELDS),
+            ],
+            "line": lambda: [*loaded.wiring.lines, "reward"],
+            "digital": lambda: [*loaded.wiring.digitals, "lever"],
+            "position": lambda: [*loaded.wiring.positions, "hand"],
+            "input": lambda: [*loaded.wiring.inputs, "hand"],
+            "source": lambda: [*loaded.wiring.positions, "hand", *task.decoders, *task.targets],
+            "decoder": lambda: [*task.decoders],
+            "sound": lambda: [s.name for s in loaded.items if isinstance(s, SoundEvent) and s.name],
+            "known": lambda: [
+                *loaded.variables,
+                *BUILT_IN_NAMES,
+                *loaded.wiring.digitals,
+                *CONSTANTS,
+            ],
+        }
+        return list(dict.fromkeys(names[referent]()))
+
+    def rename(self, at: Address, new: str) -> bool:
+        old, section = str(at[-1]), "decoders" if at[0] == "decoders" else "variables"
         try:
             data = _actions.renamed(self._document, section, old, new)
         except BadValueError:
@@ -92,17 +161,8 @@ class TaskContext(QObject):
         self._document.change(f"rename {old}", data)
         return True
 
-    def new_item(
-        self, declaration: type[Settings], kind: str | None, at: Address
-    ) -> dict[str, Any]:
-        item: dict[str, Any] = {}
-        if issubclass(declaration, Kind) and kind is not None:
-            item[declaration.tag] = kind
-            declaration = declaration.class_of(kind) or declaration
-        for spec in field_specs(declaration).values():
-            if spec.required and (value := self._likely(spec, declaration)) is not None:
-                item[spec.key] = value
-        item |= _EXTRAS.get(kind or "", {})
+    def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
+        item = dict(_EXTRAS.get(kind or "", {}))
         if kind == "invalid":
             item |= (
                 {"target": self.names("target")[-1]} if self.names("target") else {"input": "hand"}
@@ -132,6 +192,4 @@ class TaskContext(QObject):
                 )
                 names.sort(key=lambda name: not isinstance(decoders[name], needs))
             return next(iter(names), None)
-        if spec.key in _LIKELY:
-            return _LIKELY[spec.key]
-        return next(iter(spec.choices), 1 if isinstance(spec.role, roles.FormulaRole) else None)
+        return super()._likely(spec, declaration)

@@ -1,71 +1,99 @@
-"""The open task. Its text is the one truth, and every change to it is an undoable command."""
+"""An open task or rig. Its text is the one truth, and each change is an undoable command."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from editor import _edits
 from editor._patch import equal, patched
 from tg import _limits
-from tg._check.checker import Checked, check
+from tg._check.checker import analyse, check, read_rig
+from tg._check.rig import check_rig_alone
 from tg._files import text as text_files
-from tg._model.loading import LoadedTask
+from tg._files.yaml_source import Source, parse_source
+from tg._model.loading import LoadedRig, LoadedTask, load_rig, load_task
+from tg._model.rig import RIG_FORMAT
+from tg._model.settings import Settings
 from tg._model.task import TASK_FORMAT
 from tg._problems import Address, Problem, ProblemError
 
-_NEW_TASK = f"format: {TASK_FORMAT}\n\nstart: begin\nepochs:\n  begin: {{}}\n"
-_UNTITLED = "untitled.yaml"
+_LONGEST_CHECKED_AT_ONCE = 12_000  # Characters. A longer file is checked when the typing pauses.
+_PAUSE_MS = 300
+
+
+def _read(path: Path) -> tuple[str, bytes, list[Problem]]:
+    problems: list[Problem] = []
+    data = text_files.read_bytes(path, _limits.YAML_BYTES)
+    return text_files.decode(data, str(path), problems), data, problems
 
 
 class _Change(QUndoCommand):
-    def __init__(self, document: "Document", words: str, before: str, after: str) -> None:
+    def __init__(self, document: "Document", words: str, after: str, parsed: Source | None) -> None:
         super().__init__(words)
         self._document = document
-        self._before = before
+        self._before = document.text
         self._after = after
+        self._parsed = parsed
 
     def redo(self) -> None:
-        self._document._show(self._after)
+        parsed, self._parsed = self._parsed, None
+        self._document._show(self._after, parsed)
 
     def undo(self) -> None:
         self._document._show(self._before)
 
 
 class Document(QObject):
+    """While the text is not valid YAML, the model is that of the last text that was."""
+
     changed = Signal()
+    checked = Signal()  # Only the problems have changed.
+    saved = Signal()
+    noun: ClassVar[str]
+    blank_text: ClassVar[str]
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.history = QUndoStack(self)
         self.path: Path | None = None
-        self.rig_path: Path | None = None
         self.is_example = False  # Then changes are saved under a new name.
         self.text = ""
-        self._on_disk: tuple[str, bytes] | None = None
+        self.source = Source(Path(), "")
+        self.syntax_problems: list[Problem] = []
+        self._other_problems: list[Problem] = []
         self._reading_problems: list[Problem] = []
-        self._checked = Checked()
-        self._show(_NEW_TASK)
+        self._on_disk: tuple[str, bytes] | None = None
+        self._later = QTimer(self, singleShot=True, interval=_PAUSE_MS)
+        self._later.timeout.connect(self._check_now)
+        self._show(self.blank_text)
+
+    def _load(self, source: Source) -> None:
+        """Build the model. Raises ProblemError."""
+        raise NotImplementedError
+
+    def _analyse(self) -> None:
+        raise NotImplementedError
 
     @property
-    def loaded(self) -> LoadedTask:
-        assert self._checked.task is not None
-        return self._checked.task
+    def model(self) -> Settings:
+        raise NotImplementedError
 
     @property
     def data(self) -> _edits.Data:
-        data: _edits.Data = self.loaded.source.data
+        data: _edits.Data = self.source.data
         return data
 
     @property
-    def problems(self) -> list[Problem]:
-        return self._reading_problems + self._checked.problems
+    def own_problems(self) -> list[Problem]:
+        """Those whose addresses are in this file's model."""
+        return self.source.problems
 
     @property
-    def task_problems(self) -> list[Problem]:
-        """Those whose addresses are in the task, not in the rig."""
-        return self.loaded.source.problems
+    def problems(self) -> list[Problem]:
+        own = sorted(dict.fromkeys(self.own_problems), key=lambda problem: problem.place.line)
+        return self.syntax_problems or self._reading_problems + own + self._other_problems
 
     @property
     def folder(self) -> Path:
@@ -73,39 +101,68 @@ class Document(QObject):
 
     @property
     def file_name(self) -> str:
-        return self.path.name if self.path else _UNTITLED
+        return self.path.name if self.path else "untitled.yaml"
 
-    def _check(self, text: str, path: Path | None) -> Checked:
-        checked = check(path or Path(_UNTITLED), self.rig_path, text=text)
-        if checked.task is None:
-            raise ProblemError(*checked.problems)
-        return checked
-
-    def _show(self, text: str) -> None:
-        self._checked, self.text = self._check(text, self.path), text
+    def _show(self, text: str, parsed: Source | None = None) -> None:
+        self.text, self.syntax_problems = text, []
+        try:
+            source = parsed or parse_source(text, self.path or Path(self.file_name))
+            self._load(source)
+        except ProblemError as error:
+            self.syntax_problems = list(error.problems)
+        else:
+            self.source = source
+            if len(text) > _LONGEST_CHECKED_AT_ONCE:
+                self._later.start()
+            else:
+                self._later.stop()
+                self._analyse()
         self.changed.emit()
+
+    def finish_checking(self) -> None:
+        if self._later.isActive():
+            self._check_now()
+
+    def _check_now(self) -> None:
+        self._later.stop()
+        self._analyse()
+        self.checked.emit()
 
     def check_again(self) -> None:
         """Tables, media and the rig may have changed on disk."""
         self._show(self.text)
+        self.finish_checking()
 
     def change(self, words: str, data: _edits.Data) -> None:
-        if not equal(data, self.data):
-            self.history.push(_Change(self, words, self.text, patched(self.loaded.source, data)))
+        if not self.syntax_problems and not equal(data, self.data):
+            after = patched(self.source, data)
+            self.history.push(_Change(self, words, after.text, after))
 
     def put(self, words: str, address: Address, value: Any) -> None:
         self.change(words, _edits.put(self.data, address, value))
 
+    def text_with(self, data: _edits.Data) -> str:
+        return self.text if equal(data, self.data) else patched(self.source, data).text
+
+    def retype(self, text: str, words: str = "typing") -> None:
+        if text != self.text:
+            self.history.push(_Change(self, words, text, None))
+
     def new(self) -> None:
-        self._start_over(_NEW_TASK, None, None, [])
+        self._start_over(self.blank_text, None, None, [])
 
     def open(self, path: Path) -> None:
-        """Raises ProblemError, and keeps the task that was open, if the file cannot be parsed."""
-        problems: list[Problem] = []
-        data = text_files.read_bytes(path, _limits.YAML_BYTES)
-        text = text_files.decode(data, str(path), problems)
-        self._check(text, path)
+        """Raises ProblemError, and keeps what was open, if the file is not text."""
+        text, data, problems = _read(path)
         self._start_over(text, path.absolute(), (text, data), problems)
+
+    def reload(self) -> None:
+        """As a step of undo. Raises ProblemError."""
+        if self.path:
+            text, data, self._reading_problems = _read(self.path)
+            self._on_disk = text, data
+            self.retype(text, "load the changed file")
+            self.history.setClean()
 
     def _start_over(
         self,
@@ -117,28 +174,71 @@ class Document(QObject):
         self.path, self._on_disk, self._reading_problems = path, on_disk, problems
         self.is_example = False
         self.history.clear()
+        # Should the text not parse, no model of the file before must be left standing.
+        self._load(blank := parse_source(self.blank_text, Path(self.file_name)))
+        self.source = blank
         self._show(text)
+        self.saved.emit()
 
-    def was_changed_by_others(self) -> bool:
+    def bytes_from_others(self) -> bytes | None:
+        """What the file holds now, if that is not what was last opened or saved."""
         try:
-            return bool(self.path and self._on_disk and self.path.read_bytes() != self._on_disk[1])
+            now = self.path.read_bytes() if self.path and self._on_disk else None
         except OSError:
-            return False
+            return None
+        return now if self._on_disk and now != self._on_disk[1] else None
 
     def save(self, path: Path) -> None:
         """Raises OSError, leaving the file as it was."""
-        text, data = self.text, self.data
-        if path.absolute().parent != self.folder:
-            data = _edits.rebase_paths(self.loaded, self.folder, path.absolute().parent)
-            text = text if equal(data, self.data) else patched(self.loaded.source, data)
+        text = self.text
+        if path.absolute().parent != self.folder and not self.syntax_problems:
+            data = _edits.rebase_paths(self.model, self.data, self.folder, path.absolute().parent)
+            text = self.text_with(data)
         old_text, content = self._on_disk or ("", b"")
         if text != old_text:
             content = text.replace("\n", "\r\n" if b"\r\n" in content else "\n").encode()
         text_files.write_atomically(path, content)
         if text != old_text:
             self._reading_problems = []
-        self.path, self._on_disk = path.absolute(), (text, content)
-        self.change("keep paths right", data)
-        self.is_example = False
+        self.path, self._on_disk, self.is_example = path.absolute(), (text, content), False
+        self.retype(text, "keep paths right")
         self.history.setClean()
         self.check_again()
+        self.saved.emit()
+
+
+class TaskDocument(Document):
+    noun = "task"
+    blank_text = f"format: {TASK_FORMAT}\n\nstart: begin\nepochs:\n  begin: {{}}\n"
+    loaded: LoadedTask
+    rig_path: Path | None = None
+
+    @property
+    def model(self) -> Settings:
+        return self.loaded.task
+
+    def _load(self, source: Source) -> None:
+        self.loaded = load_task(source)
+
+    def _analyse(self) -> None:
+        rig, self._other_problems = read_rig(self.rig_path) if self.rig_path else (None, [])
+        analyse(self.loaded, rig)
+
+    def problems_without_rig(self) -> list[Problem]:
+        return check(self.source.path, text=self.text).problems
+
+
+class RigDocument(Document):
+    noun = "rig"
+    blank_text = f"format: {RIG_FORMAT}\n\ninputs:\n  hand: {{device: mouse}}\n"
+    loaded: LoadedRig
+
+    @property
+    def model(self) -> Settings:
+        return self.loaded.rig
+
+    def _load(self, source: Source) -> None:
+        self.loaded = load_rig(source)
+
+    def _analyse(self) -> None:
+        check_rig_alone(self.loaded)

@@ -1,6 +1,7 @@
 """Changes to a task's plain data. Each returns new data and leaves the old alone."""
 
 import itertools
+import os
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -10,7 +11,7 @@ from tg._files.text import is_absolute, path_from
 from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask, follower_of
-from tg._model.settings import Use
+from tg._model.settings import Settings, Use, uses, walk
 from tg._model.trials import WeightsRole
 from tg._problems import Address
 
@@ -35,7 +36,7 @@ def get(data: Any, address: Address) -> Any:
 def put(data: Data, address: Address, value: Any) -> Data:
     """None removes the item. An index past a list's end appends."""
     changed: Data = _put(data, address, value) or {}
-    if address and address[0] in changed and address[0] not in data:
+    if address and address[0] in changed and address[0] not in data and address[0] in _FILE_ORDER:
         # A new section goes where the examples have it.
         later = _FILE_ORDER[_FILE_ORDER.index(str(address[0])) + 1 :]
         keys = list(data)
@@ -67,7 +68,7 @@ def free_name(stem: str, taken: Collection[str]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def _rename_key(data: Data, section: Address, old: str, new: str) -> Data:
+def rename_key(data: Data, section: Address, old: str, new: str) -> Data:
     entries = get(data, section)
     if not isinstance(entries, dict) or old not in entries:
         return data
@@ -83,16 +84,16 @@ def rename(loaded: LoadedTask, section: str, old: str, new: str) -> Data:
             while get(data, at) is None:  # It was written in a short form.
                 at = at[:-1]
             data = put(data, at, value)
-    data = _rename_key(data, (section,), old, new)
+    data = rename_key(data, (section,), old, new)
     if section == "epochs":
-        data = _rename_key(data, ("layout",), old, new)
+        data = rename_key(data, ("layout",), old, new)
     if section == "variables":
-        data = _rename_key(data, ("trials", "staircases"), old, new)
+        data = rename_key(data, ("trials", "staircases"), old, new)
         for block in loaded.blocks:
             at = block.settings.address
-            data = _rename_key(data, (*at, "factors"), old, new)
+            data = rename_key(data, (*at, "factors"), old, new)
             for index in range(len(block.settings.rows or ())):
-                data = _rename_key(data, (*at, "rows", index), old, new)
+                data = rename_key(data, (*at, "rows", index), old, new)
     return data
 
 
@@ -137,27 +138,53 @@ def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str)
     return renamed if renamed != value else None
 
 
-def remove_epoch(loaded: LoadedTask, name: str) -> Data:
-    """The arrows that lead to it go too."""
+def remove(loaded: LoadedTask, addresses: list[Address]) -> Data:
+    """With an epoch go the arrows that lead to it."""
     data: Data = loaded.source.data
-    for use in reversed(list(loaded.naming("epoch"))):
-        if use.value == name and use.spec.key == "goto":
-            data = put(data, use.item.address, None)
-    for index, condition in enumerate(get(data, ("always",)) or ()):
-        skipped = get(condition, ("except",))
-        if name in (skipped := skipped if isinstance(skipped, list) else [skipped]):
-            data = put(data, ("always", index, "except"), [e for e in skipped if e != name] or None)
-    data = put(put(data, ("epochs", name), None), ("layout", name), None)
-    others = [epoch for epoch in loaded.task.epochs if epoch not in (name, END)]
-    return put(data, ("start",), others[0]) if loaded.task.start == name and others else data
+    epochs = {at[1] for at in addresses if len(at) == 2 and at[0] == "epochs"}
+    doomed = {*addresses, *(("layout", name) for name in epochs)}
+    for use in (
+        use for use in loaded.naming("epoch") if use.value in epochs and use.spec.key != "start"
+    ):
+        is_listed = use.spec.key == "except" and get(data, use.address) is not None
+        doomed.add(
+            use.item.address
+            if use.spec.key == "goto"
+            else use.address
+            if is_listed
+            else use.address[:-1]
+        )
+    # From the end, so that no index is shifted before its turn.
+    for address in sorted(
+        doomed, key=lambda at: [f"{p:09}" if isinstance(p, int) else p for p in at], reverse=True
+    ):
+        data = put(data, address, None)
+    others = [epoch for epoch in loaded.task.epochs if epoch not in {*epochs, END}]
+    return put(data, ("start",), others[0]) if loaded.task.start in epochs and others else data
 
 
-def rebase_paths(loaded: LoadedTask, old: Path, new: Path) -> Data:
-    """For a task that moves to another folder and leaves its tables and media where they are."""
-    data: Data = loaded.source.data
-    for use in loaded.uses:
+def rebase_paths(model: Settings, data: Data, old: Path, new: Path) -> Data:
+    """For a file that moves to another folder and leaves what it names where it is."""
+    for use in (use for item in walk(model) for use in uses(item)) if old != new else ():
         is_media = isinstance(use.role, roles.MediaRole) and use.role.medium != "speech"
-        is_path = (is_media or isinstance(use.role, roles.PathRole)) and use.value
-        if is_path and not is_absolute(use.value) and not (new / use.value).is_file():
-            data = put(data, use.address, path_from(new, old / use.value.replace("\\", "/")))
+        is_path = is_media or isinstance(use.role, roles.PathRole) or use.spec.key == "runs"
+        if (
+            is_path
+            and use.value
+            and not is_absolute(use.value)
+            and not os.path.isfile(new / use.value)
+        ):
+            at = use.address if get(data, use.address) is not None else use.address[:-1]
+            data = put(data, at, path_from(new, old / use.value.replace("\\", "/")))
     return data
+
+
+def layout_of(positions: dict[str, tuple[float, float]]) -> Data:
+    return {name: [round(x), round(y)] for name, (x, y) in positions.items()}
+
+
+def places_using(loaded: LoadedTask, section: str, name: str) -> list[Address]:
+    """Wherever renaming the item would change something."""
+    marker = f"{name}_"
+    renamed = ((use, _renamed_use(loaded, use, section, name, marker)) for use in loaded.uses)
+    return [use.address for use, value in renamed if value is not None and marker in str(value)]

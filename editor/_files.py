@@ -1,17 +1,29 @@
 """New, open and save, with the questions that keep work from being lost."""
 
+import contextlib
 from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from editor._document import Document
-from tg._examples import examples_folder
 from tg._files.text import describe_os_error
+from tg._files.yaml_source import read_source
 from tg._problems import ProblemError
 from tg.qt._editing import finish_typing
 from tg.qt._plain import Button, tell
 
 _YAML_FILES = "YAML files (*.yaml *.yml);;All files (*)"
+
+
+def kind_of(path: Path, otherwise: str) -> str:
+    """Whether a file is a task or a rig, going by its keys."""
+    with contextlib.suppress(ProblemError):
+        if isinstance(data := read_source(path).data, dict):
+            if data.keys() & {"epochs", "start"}:
+                return "task"
+            if data.keys() & {"inputs", "outputs", "display", "neural"}:
+                return "rig"
+    return otherwise
 
 
 class Files:
@@ -20,6 +32,7 @@ class Files:
     def __init__(self, document: Document, window: QWidget) -> None:
         self._document = document
         self._window = window
+        self._declined: bytes | None = None
 
     def may_discard(self) -> bool:
         finish_typing()
@@ -35,23 +48,32 @@ class Files:
         self._document.new()
         return True
 
-    def open(self, folder: Path | None = None) -> bool:
-        if not self.may_discard() or not (path := self.ask_for("Open a task", folder)):
+    def open(self, path: Path, *, is_example: bool = False) -> bool:
+        if not self.may_discard():
             return False
         try:
             self._document.open(path)
         except ProblemError as error:
             tell(self._window, f"{path.name} cannot be opened.\n\n{error}")
             return False
+        self._document.is_example = is_example
         return True
 
-    def open_example(self) -> bool:
-        if was_opened := self.open(examples_folder()):
-            self._document.is_example = self._document.folder == examples_folder()
-        return was_opened
+    def offer_reload(self) -> None:
+        """Once for each change. It can be undone, so no unsaved work is lost by it."""
+        document = self._document
+        if (theirs := document.bytes_from_others()) is None or theirs == self._declined:
+            return
+        self._declined = theirs
+        question = f"Another program has changed {document.file_name}. Load its version?"
+        if tell(self._window, question, Button.Yes | Button.No) == Button.Yes:
+            try:
+                document.reload()
+            except ProblemError as error:
+                tell(self._window, str(error))
 
-    def ask_for(self, title: str, folder: Path | None = None) -> Path | None:
-        start = str(folder or self._document.folder)
+    def ask_for(self, title: str) -> Path | None:
+        start = str(self._document.folder)
         name, _ = QFileDialog.getOpenFileName(self._window, title, start, _YAML_FILES)
         return Path(name) if name else None
 
@@ -60,7 +82,7 @@ class Files:
         document = self._document
         if document.path is None or document.is_example:
             return self.save_as()
-        if document.was_changed_by_others():
+        if document.bytes_from_others() is not None:
             question = f"Another program has changed {document.file_name}. Save over its changes?"
             if tell(self._window, question, Button.Save | Button.Cancel) != Button.Save:
                 return False
@@ -69,7 +91,9 @@ class Files:
     def save_as(self) -> bool:
         finish_typing()
         folder = Path.cwd() if self._document.is_example else self._document.folder
-        dialog = QFileDialog(self._window, "Save the task", str(folder), _YAML_FILES)
+        dialog = QFileDialog(
+            self._window, f"Save the {self._document.noun}", str(folder), _YAML_FILES
+        )
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix("yaml")  # Added before the dialog asks about replacing a file.
         dialog.selectFile(self._document.file_name)

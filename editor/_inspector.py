@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVB
 
 from editor import _actions, _edits
 from editor._context import TaskContext
-from editor._document import Document
+from editor._document import TaskDocument
 from tg._model.kinds import Target
 from tg._model.settings import Settings, field_specs
 from tg._model.task import Epoch, Task, Variable
@@ -40,7 +40,7 @@ def page_of(address: Address, data: _edits.Data) -> Address:
 class Inspector(QScrollArea):
     renaming = Signal(object)  # The address that the item is about to have.
 
-    def __init__(self, document: Document, context: TaskContext) -> None:
+    def __init__(self, document: TaskDocument, context: TaskContext) -> None:
         super().__init__()
         self._document = document
         self._context = context

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBo
 
 from editor import _actions
 from editor._context import TaskContext
-from editor._document import Document
+from editor._document import TaskDocument
 from tg._model.kinds import Target
 from tg._problems import Address
 from tg.qt._editing import on_delete, tool_button
@@ -34,12 +34,16 @@ class AddressList(QListWidget):
         self.itemSelectionChanged.connect(self._announce)
 
     @property
+    def selected(self) -> list[Address]:
+        return [self.addresses[row] for row in sorted(map(self.row, self.selectedItems()))]
+
+    @property
     def address(self) -> Address | None:
-        return next((self.addresses[self.row(item)] for item in self.selectedItems()), None)
+        return next(iter(self.selected), None)
 
     def _announce(self) -> None:
-        if (address := self.address) is not None:
-            self.chosen.emit(address)
+        if len(selected := self.selected) == 1:
+            self.chosen.emit(selected[0])
 
     def show_rows(self, rows: dict[Address, str], chosen: Address) -> None:
         self.addresses = list(rows)
@@ -62,7 +66,7 @@ class Outline(QWidget):
     chosen = Signal(object)
     added = Signal(object)
 
-    def __init__(self, document: Document, context: TaskContext) -> None:
+    def __init__(self, document: TaskDocument, context: TaskContext) -> None:
         super().__init__()
         self._document = document
         self._context = context
@@ -78,6 +82,8 @@ class Outline(QWidget):
         self.add_target.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         fill_kinds_menu(self.add_target.menu(), Target, self._add_target)
         self.add_variable.clicked.connect(lambda: self.added.emit(_actions.add_variable(document)))
+        for listing in (self.targets, self.variables):
+            listing.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         for listing in (self.parts, self.targets, self.variables):
             listing.chosen.connect(self.chosen)
 
@@ -85,16 +91,12 @@ class Outline(QWidget):
         item = self._context.new_item(Target, shape, ("targets", ""))
         self.added.emit(_actions.add_target(self._document, item))
 
-    def _remove(self, address: Address | None) -> None:
-        if address:
-            _actions.remove(self._document, address)
-
     def _section(self, title: str, listing: AddressList) -> tuple[QToolButton, QToolButton]:
         label = plain_label(title)
         label.setStyleSheet("font-weight: bold")
         add = tool_button("Add", "add", f"Add to {title.lower()}")
         remove = tool_button("Remove", "remove", f"Remove from {title.lower()}")
-        remove.clicked.connect(lambda: self._remove(listing.address))
+        remove.clicked.connect(lambda: self._context.remove_named(listing.selected))
         on_delete(listing, remove.click)
         heading = QHBoxLayout()
         heading.setSpacing(2)

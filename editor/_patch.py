@@ -12,24 +12,26 @@ from tg._problems import Address, ProblemError
 _Key = str | int
 
 
-def patched(source: Source, data: dict[str, Any]) -> str:
+def patched(source: Source, data: dict[str, Any]) -> Source:
     """Each attempt is parsed again, so the result always holds exactly `data`."""
     if not source.text.endswith("\n"):
         source = parse_source(source.text + "\n", source.path)
     for expands_aliases in (False, True):
         try:
             text = _Patcher(source, expands_aliases=expands_aliases).whole(data)
-            if equal(parse_source(text, source.path).data, data):
-                return text
+            if equal((result := parse_source(text, source.path)).data, data):
+                return result
         except (ProblemError, LookupError):
             continue
     # Only for YAML too exotic to patch. Its comments are then gathered at the top.
     comments = re.findall(r"^[ \t]*(#.*\n)", source.text, re.MULTILINE)
-    return "".join(comments) + writer.block(data)
+    return parse_source("".join(comments) + writer.block(data), source.path)
 
 
 def equal(first: Any, second: Any) -> bool:
     """Deep equality in which order counts, as it does for targets and factors."""
+    if first is second:
+        return True
     if isinstance(first, dict) and isinstance(second, dict):
         return list(first) == list(second) and all(equal(v, second[k]) for k, v in first.items())
     if isinstance(first, list) and isinstance(second, list):

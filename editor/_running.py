@@ -12,8 +12,6 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QPlainTextEdit,
     QPushButton,
-    QTableWidget,
-    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )
@@ -22,8 +20,7 @@ from runner._folder import choose_folder
 from runner._plan import RunOptions
 from runner._terminal import CONTROL_VARIABLE
 from tg import Run, read_run
-from tg._expressions.functions import as_text
-from tg.qt._plain import plain_label
+from tg.qt._plain import ValueTable, plain_label
 
 _TABLES = ("trials", "events", "kinematics", "frames")
 _MOST_ROWS = 2000
@@ -33,6 +30,7 @@ class RunLog(QPlainTextEdit):
     """The run is a process of its own, so that nothing in the editor can hold it up."""
 
     state_changed = Signal()
+    started = Signal(object)  # With the folder that it will have.
     ended = Signal(object, bool)  # The folder, and whether all went well.
 
     def __init__(self) -> None:
@@ -43,10 +41,6 @@ class RunLog(QPlainTextEdit):
         self._folder = Path()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._process = QProcess(self)
-        environment = QProcessEnvironment.systemEnvironment()
-        environment.insert(CONTROL_VARIABLE, "1")
-        environment.insert("PYTHONIOENCODING", "utf-8")
-        self._process.setProcessEnvironment(environment)
         self._process.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
         self._process.readyRead.connect(self._read)
         self._process.stateChanged.connect(lambda _: self.state_changed.emit())
@@ -59,12 +53,21 @@ class RunLog(QPlainTextEdit):
     def is_running(self) -> bool:
         return self._process.state() != QProcess.ProcessState.NotRunning
 
-    def start(self, task: Path, rig: Path | None, subject: str, runs: Path) -> None:
+    def start(
+        self, task: Path, rig: Path | None, subject: str, runs: Path, window_at: str = ""
+    ) -> None:
+        environment = QProcessEnvironment.systemEnvironment()
+        environment.insert(CONTROL_VARIABLE, "1")
+        environment.insert("PYTHONIOENCODING", "utf-8")
+        if window_at:
+            environment.insert("SDL_VIDEO_WINDOW_POS", window_at)
+        self._process.setProcessEnvironment(environment)
         self.clear()
         self._folder = choose_folder(RunOptions(task, subject=subject), runs)
         flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
         # With -P, a user's folder that is named like one of our packages is not imported.
         self._process.start(sys.executable, ["-P", "-m", "tg", "run", str(task), *flags])
+        self.started.emit(self._folder)
 
     def stop(self, *, wait: bool = False) -> None:
         if self.is_running:
@@ -90,10 +93,7 @@ class Results(QWidget):
         self._caption.setMinimumWidth(1)
         self._open = QPushButton("Open folder")
         self._open.clicked.connect(self._open_folder)
-        self.table = QTableWidget()
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.table = ValueTable()
         heading = QHBoxLayout()
         heading.addWidget(self.choice)
         heading.addWidget(self._caption, 1)
@@ -121,15 +121,7 @@ class Results(QWidget):
         rows = list(itertools.islice(table, _MOST_ROWS))
         part = f"The first {_MOST_ROWS:,} rows, from " if len(rows) == _MOST_ROWS else ""
         self._caption.setText(f"{part}{self.run.path}")
-        self.table.setRowCount(len(rows))
-        self.table.setColumnCount(len(table.columns))
-        self.table.setHorizontalHeaderLabels(table.columns)
-        for index, row in enumerate(rows):
-            for column, value in enumerate(row.values()):
-                self.table.setItem(
-                    index, column, QTableWidgetItem("" if value is None else as_text(value))
-                )
-        self.table.resizeColumnsToContents()
+        self.table.show_rows(table.columns, rows)
 
     def _open_folder(self) -> None:
         if self.run:

@@ -1,241 +1,258 @@
-"""The editor's window: its panes, menus and Run button."""
+"""The window of a task: its panes, and how they follow each other."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QAction, QCloseEvent, QColor, QKeySequence
-from PySide6.QtWidgets import (
-    QLineEdit,
-    QListWidget,
-    QListWidgetItem,
-    QMainWindow,
-    QMenu,
-    QSplitter,
-    QTabWidget,
-    QWidget,
-)
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QSplitter, QStackedWidget, QWidget
 
 from editor import _actions
 from editor._context import TaskContext
-from editor._document import Document
-from editor._files import Files
+from editor._document import TaskDocument
 from editor._inspector import Inspector, page_of
+from editor._order import OrderPane
 from editor._outline import Outline
-from editor._running import Results, RunLog
-from tg._problems import Address, has_errors, spell_address
-from tg.qt._editing import finish_typing
+from editor._run_controls import RunControls
+from editor._selection import Selection
+from editor._shell import DocumentWindow, Keys, add_action
+from editor._stage import Stage
+from editor._start_page import StartPage
+from editor._store import Unsaved
+from tg._files.text import describe_os_error
+from tg._problems import Address
+from tg.qt._editing import finish_typing, on_delete
+from tg.qt._graph_export import export_graph
 from tg.qt._graph_view import GraphView
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, plain_label, tell
+from tg.qt._plain import plain_label, tell
 
-_Keys = QKeySequence.StandardKey
 _ADVICE = (
-    "Double-click the graph to add an epoch. Drag an epoch's dot onto another to add a condition. "
-    "Delete removes what is chosen. The wheel zooms."
+    "Double-click the graph to add an epoch. Drag an epoch's dot onto another to add a condition."
 )
-_MOST_PROBLEMS = 500
 
 
-class EditorWindow(QMainWindow):
+class EditorWindow(DocumentWindow):
     def __init__(self) -> None:
-        super().__init__()
-        self.document = Document(self)
-        self.files = Files(self.document, self)
-        context = TaskContext(self.document)
-        context.item_chosen.connect(self._follow_form)
-        self.outline = Outline(self.document, context)
+        super().__init__(document := TaskDocument())
+        self.document = document
+        self.chosen: Address = ()
+        self._context = TaskContext(document)
+        self.outline = Outline(document, self._context)
         self.graph = GraphView()
-        self.inspector = Inspector(self.document, context)
-        self.problems = QListWidget()
-        self.run_log = RunLog()
-        self.results = Results()
-        self.tabs = QTabWidget()
-        self.subject = QLineEdit()
-        self._chosen: Address = ()
+        self.stage = Stage(document)
+        self.order = OrderPane(document)
+        self.inspector = Inspector(document, self._context)
+        self.search = QLineEdit(placeholderText="Find (Ctrl+F)", clearButtonEnabled=True)
+        self.start_page = StartPage()
+        self.selection = Selection(self)
+        self.running = RunControls(self)
+        self._pages = QStackedWidget()
         self._arrange()
         self._make_actions()
         self._connect()
         self.show_afresh()
 
     def _arrange(self) -> None:
-        self.problems.setWordWrap(True)
-        for pane, title in (
-            (self.problems, "Problems"),
-            (self.run_log, "Run"),
-            (self.results, "Data"),
-        ):
-            self.tabs.addTab(pane, title)
+        views = (
+            (self.graph, "Graph"),
+            (self.stage, "Stage"),
+            (self.order, "Trial order"),
+            (self.yaml, "YAML"),
+        )
+        for view, title in views:
+            self.views.addTab(view, title)
+        self.search.setFixedWidth(160)
+        self.views.setCornerWidget(self.search)
         middle = QSplitter(Qt.Orientation.Vertical)
-        middle.addWidget(self.graph)
+        middle.addWidget(self.views)
         middle.addWidget(self.tabs)
-        middle.setSizes([560, 150])
+        middle.setSizes([600, 130])
         middle.setStretchFactor(0, 1)
         whole = QSplitter()
         for part in (self.outline, middle, self.inspector):
             whole.addWidget(part)
-        whole.setSizes([210, 760, 370])
+        whole.setSizes([200, 770, 370])
         whole.setStretchFactor(1, 1)
         whole.setChildrenCollapsible(False)
-        self.setCentralWidget(whole)
+        self._pages.addWidget(whole)
+        self._pages.addWidget(self.start_page)
+        self.setCentralWidget(self._pages)
         advice = plain_label(_ADVICE)
         advice.setMinimumWidth(1)
         self.statusBar().addWidget(advice, 1)
-        self.resize((self.screen().availableSize() * 0.92).boundedTo(QSize(1400, 900)))
-
-    def _action(
-        self, menu: QMenu, text: str, act: Callable[[], object], keys: _Keys | str | None = None
-    ) -> QAction:
-        action = menu.addAction(text)
-        action.triggered.connect(lambda: act())
-        if keys is not None:
-            action.setShortcut(QKeySequence(keys))
-        return action
 
     def _make_actions(self) -> None:
-        files, history = self.files, self.document.history
-
-        menu = self.menuBar().addMenu("&File")
-        new = self._action(menu, "&New", lambda: self._load(files.new), _Keys.New)
-        opener = self._action(menu, "&Open…", lambda: self._load(files.open), _Keys.Open)
-        self._action(menu, "Open an &Example…", lambda: self._load(files.open_example))
-        self.save_action = self._action(menu, "&Save", files.save, _Keys.Save)
-        self._action(menu, "Save &As…", files.save_as, "Ctrl+Shift+S")
+        menu, selection = self.file_menu, self.selection
+        for text, act in (("S&tart Page", self.show_start_page), ("&Export Graph…", self._export)):
+            menu.insertAction(self.end_of_file_menu, add_action(menu, text, act))
+        menu = self.edit_menu
         menu.addSeparator()
-        self._action(menu, "&Quit", self.close, "Ctrl+Q")
-        menu = self.menuBar().addMenu("&Edit")
-        self.undo_action, self.redo_action = (
-            history.createUndoAction(self),
-            history.createRedoAction(self),
+        add_action(menu, "Cu&t", selection.cut, Keys.Cut)
+        add_action(menu, "&Copy", selection.copy, Keys.Copy)
+        add_action(menu, "&Paste", selection.paste, Keys.Paste)
+        add_action(menu, "D&uplicate", selection.duplicate, "Ctrl+D")
+        add_action(menu, "&Delete", selection.delete)
+        add_action(menu, "Select &All", selection.select_all, Keys.SelectAll)
+        menu.addSeparator()
+        add_epoch = add_action(menu, "Add &Epoch", self._add_epoch_below, "Ctrl+E")
+        add_action(
+            menu, "Re&name", lambda: self._name_item(page_of(self.chosen, self.document.data)), "F2"
         )
-        for action, keys, text in (
-            (self.undo_action, _Keys.Undo, "Undo"),
-            (self.redo_action, _Keys.Redo, "Redo"),
-        ):
-            action.setShortcuts(keys)
-            action.setIconText(text)
-            menu.addAction(action)
+        add_action(menu, "&Find", self._start_search, Keys.Find)
+        menu = self.view_menu
         menu.addSeparator()
-        add_epoch = self._action(menu, "Add &Epoch", self._add_epoch_below, "Ctrl+E")
-        self._action(menu, "A&rrange Graph", self._arrange_graph)
-        fit = self._action(menu, "&Fit Graph", self.graph.fit, "Ctrl+0")
-        menu = self.menuBar().addMenu("&Run")
-        self.run_action = self._action(menu, "&Run", self._run, "F5")
-        self.stop_action = self._action(menu, "&Stop", self.run_log.stop, "Shift+F5")
+        for index in range(self.views.count()):
+            add_action(
+                menu,
+                self.views.tabText(index),
+                partial(self._show_view, index),
+                f"Ctrl+{index + 1}",
+            )
         menu.addSeparator()
-        self._rig_action = self._action(menu, "&Choose a Rig…", self._choose_rig)
-        self._action(menu, "Use &No Rig", lambda: self._use_rig(None))
-        bar = self.addToolBar("Main")
+        add_action(menu, "Zoom &In", lambda: self.graph.zoom(1.25), Keys.ZoomIn)
+        add_action(menu, "Zoom &Out", lambda: self.graph.zoom(0.8), Keys.ZoomOut)
+        fit = add_action(menu, "&Fit Graph", lambda: self.graph.fit(whole=True), "Ctrl+0")
+        add_action(menu, "&Arrange Graph", self._arrange_graph)
+        self._bar = bar = self.addToolBar("Main")
         bar.setMovable(False)
         bar.toggleViewAction().setVisible(False)
         for group in (
-            (new, opener, self.save_action),
+            (self.new_action, self.open_action, self.save_action),
             (self.undo_action, self.redo_action),
             (add_epoch, fit),
-            (self.run_action, self.stop_action, self._rig_action),
         ):
             bar.addActions(group)
             bar.addSeparator()
-        self.run_action.setIconText("▶ Run")
-        self.subject.setPlaceholderText("Subject ID")
-        self.subject.setMaximumWidth(140)
-        bar.addWidget(self.subject)
+        self.running.add_to(self.menuBar().addMenu("&Run"), bar)
 
     def _connect(self) -> None:
-        document, graph = self.document, self.graph
-        document.changed.connect(self._refresh)
-        document.history.cleanChanged.connect(self._refresh_title)
-        self.outline.chosen.connect(self.choose)
-        self.outline.added.connect(self._name_new_item)
+        document, graph, start = self.document, self.graph, self.start_page
+        self._context.item_chosen.connect(self._follow_form)
+        self._context.removal_wanted.connect(self.selection.delete)
+        for pane in (self.outline, self.stage):
+            pane.chosen.connect(self.choose)
+            pane.added.connect(self._name_item)
         self.inspector.renaming.connect(self._follow_rename)
-        graph.chosen.connect(self.choose)
+        graph.chosen.connect(self._choose_from_graph)
         graph.epoch_wanted.connect(self._add_epoch)
         graph.arrow_wanted.connect(self._add_arrow)
-        graph.removal_wanted.connect(lambda address: _actions.remove(document, address))
+        graph.end_moved.connect(lambda at, goal: document.put("move arrow", (*at, "goto"), goal))
         graph.nodes_moved.connect(lambda: _actions.move_nodes(document, graph.positions()))
-        self.problems.itemClicked.connect(self._go_to_problem)
-        self.problems.itemActivated.connect(self._go_to_problem)
-        self.run_log.state_changed.connect(self._refresh_title)
-        self.run_log.ended.connect(self._show_results)
+        for widget in (graph, self.stage.canvas):
+            on_delete(widget, self.selection.delete)
+        self.search.textEdited.connect(lambda: self._find(onward=False))
+        self.search.returnPressed.connect(lambda: self._find(onward=True))
+        start.new_task.clicked.connect(self.new_action.trigger)
+        start.open.clicked.connect(self.open_action.trigger)
+        start.new_rig.clicked.connect(lambda: self.window_wanted.emit("rig", None))
+        start.example_chosen.connect(lambda path: self.open_file(path, is_example=True))
+        start.file_chosen.connect(self.open_file)
+        start.unsaved_chosen.connect(self._recover_here_or_elsewhere)
 
-    def _load(self, load: Callable[[], bool]) -> None:
-        if load():
-            self.show_afresh()
+    def show_start_page(self) -> None:
+        self.start_page.refresh()
+        self._show_page(self.start_page)
+        self.start_page.setFocus()
+
+    def _show_page(self, page: QWidget | None) -> None:
+        self._pages.setCurrentIndex(int(page is self.start_page))
+        self._bar.setVisible(page is None)
+        self.statusBar().setVisible(page is None)
+
+    def _show_view(self, index: int) -> None:
+        self._show_page(None)
+        self.views.setCurrentIndex(index)
+        self.views.currentWidget().setFocus()
+
+    def _recover_here_or_elsewhere(self, work: Unsaved) -> None:
+        if work.kind == "task" and self.document.history.isClean():
+            self.recover(work)
+        else:
+            self.window_wanted.emit(work.kind, work)
+            self.start_page.refresh()
 
     def show_afresh(self) -> None:
-        self._chosen = ("epochs", self.document.loaded.task.start)
-        self._refresh()
-        self.tabs.setCurrentWidget(self.problems)
+        self.chosen = ("epochs", self.document.loaded.task.start)
+        self._show_page(None)
+        super().show_afresh()
         self.graph.fit()
-        self.graph.setFocus()
 
     def choose(self, address: Address) -> None:
-        self._chosen = address
+        self.chosen = address
+        self.graph.mark(address)
         self._show_chosen()
         self.inspector.reveal(address)
 
+    def _choose_from_graph(self, address: Address) -> None:
+        self.choose(address)
+        self.graph.setFocus()
+
     def _show_chosen(self) -> None:
-        page = page_of(self._chosen, self.document.data)
+        page = page_of(self.chosen, self.document.data)
         self.outline.refresh(page)
         self.inspector.show_page(page)
-        self.graph.mark(self._chosen)
+        self.stage.follow(page)
 
     def _refresh(self) -> None:
         document = self.document
-        self.graph.show_task(document.loaded.task, document.task_problems)
+        self.graph.show_task(document.loaded.task, document.own_problems)
+        if len(self.graph.selected) <= 1:
+            self.graph.mark(self.chosen)
         self._show_chosen()
-        self.problems.clear()
-        for problem in document.problems[:_MOST_PROBLEMS]:
-            is_ours = problem in document.task_problems and problem.address
-            where = spell_address(problem.address) if is_ours else problem.place
-            item = QListWidgetItem(
-                f"{problem.severity.title()} in {where}: {problem.message}. {problem.hint}"
-            )
-            item.setForeground(
-                QColor(ERROR_COLOR if problem.severity == "error" else WARNING_COLOR)
-            )
-            self.problems.addItem(item)
-        self.tabs.setTabText(0, f"Problems ({len(document.problems)})")
-        self._refresh_title()
+        for pane in (self.outline, self.inspector):
+            pane.setEnabled(not document.syntax_problems)
+        super()._refresh()
 
-    def _refresh_title(self) -> None:
-        document, rig = self.document, self.document.rig_path
-        self.setWindowTitle(f"{document.file_name.replace('[*]', '[*][*]')}[*] - TG editor")
-        self.setWindowModified(not document.history.isClean())
-        self.run_action.setEnabled(not self.run_log.is_running)
-        self.stop_action.setEnabled(self.run_log.is_running)
-        self._rig_action.setIconText(f"Rig: {rig.name if rig else 'none (mouse and keys)'}")
-
-    def _go_to_problem(self, item: QListWidgetItem) -> None:
-        problem = self.document.problems[self.problems.row(item)]
-        if problem in self.document.task_problems:
-            self.choose(problem.address)
+    def look_at_disk(self) -> None:
+        super().look_at_disk()
+        self.running.look_at_rig()
 
     def _follow_form(self, address: Address, form: QWidget) -> None:
-        self._chosen = address
+        self.chosen = address
         self.graph.mark(address)
         self.inspector.scroll_to(form)
 
     def _follow_rename(self, address: Address) -> None:
-        self._chosen = address
+        self.chosen = address
 
-    def _name_new_item(self, address: Address) -> None:
+    def _name_item(self, address: Address) -> None:
         self.choose(address)
         self.inspector.name.setFocus()
         self.inspector.name.selectAll()
 
+    def _start_search(self) -> None:
+        self.search.setFocus()
+        self.search.selectAll()
+
+    def _find(self, *, onward: bool) -> None:
+        text = self.search.text().strip()
+        found = _actions.find(self.document.loaded, text) if text else []
+        here = page_of(self.chosen, self.document.data)
+        index = (found.index(here) + onward) % len(found) if here in found else 0
+        self.statusBar().showMessage(
+            f"{index + 1} of {len(found)}. Enter goes on." if found else "Not found." * bool(text),
+            5000,
+        )
+        if found:
+            self.choose(found[index])
+            if self.views.currentWidget() is self.yaml:
+                self.yaml.go_to(self.document.source.place(found[index], key=True).line)
+            elif found[index][0] == "epochs":
+                self.graph.bring_into_view(str(found[index][1]))
+            self.search.setFocus()
+
     def _add_epoch(self, x: float, y: float) -> None:
-        self._name_new_item(_actions.add_epoch(self.document, self.graph.positions(), (x, y)))
+        self._name_item(_actions.add_epoch(self.document, self.graph.positions(), (x, y)))
 
     def _add_epoch_below(self) -> None:
         finish_typing()
-        positions = self.graph.positions()
+        places = self.graph.positions()
         x, y = max(
-            (positions[e] for e in self.document.loaded.task.epochs),
+            map(places.__getitem__, self.document.loaded.task.epochs),
             key=lambda p: p[1],
             default=(0, 0),
         )
         self._add_epoch(x, y + 170)
-        self.graph.fit()
+        self.graph.bring_into_view(str(self.chosen[1]))
 
     def _add_arrow(self, source: str, goal: str) -> None:
         self.choose(_actions.add_arrow(self.document, self.graph.positions(), source, goal))
@@ -244,43 +261,20 @@ class EditorWindow(QMainWindow):
         self.document.put("arrange graph", ("layout",), None)
         self.graph.fit()
 
-    def _choose_rig(self) -> None:
-        if path := self.files.ask_for("Choose a rig"):
-            self._use_rig(path)
-
-    def _use_rig(self, path: Path | None) -> None:
-        self.document.rig_path = path
-        self.document.check_again()
-
-    def _run(self) -> None:
-        finish_typing()
-        document = self.document
-        document.check_again()
-        if has_errors(document.problems):
-            self.tabs.setCurrentWidget(self.problems)
-            tell(self, "The task cannot run until the errors under Problems are mended.")
-            return
-        is_saved = (
-            document.path and document.history.isClean() and not document.was_changed_by_others()
+    def _export(self) -> None:
+        start = self.document.folder / Path(self.document.file_name).with_suffix(".svg")
+        name, _ = QFileDialog.getSaveFileName(
+            self, "Export the graph", str(start), "Pictures (*.svg *.png)"
         )
-        if (is_saved or self.files.save()) and document.path:
-            self.tabs.setCurrentWidget(self.run_log)
-            runs = (Path.cwd() if document.is_example else document.folder) / "runs"
-            self.run_log.start(document.path, document.rig_path, self.subject.text().strip(), runs)
+        if name and Path(name).suffix.lower() not in (".svg", ".png"):
+            tell(self, "Give the picture a name that ends in .svg or .png.")
+        elif name:
+            try:
+                export_graph(self.document.loaded.task, Path(name))
+            except OSError as error:
+                tell(self, f"{name} cannot be written: {describe_os_error(error)}.")
 
-    def _show_results(self, folder: Path, went_well: bool) -> None:
-        if self.results.show_run(folder) and went_well:
-            self.tabs.setCurrentWidget(self.results)
-
-    def closeEvent(self, event: QCloseEvent) -> None:
-        question = "A run is going on. Stop it and close?"
-        may_stop = (
-            not self.run_log.is_running
-            or tell(self, question, Button.Yes | Button.No) == Button.Yes
-        )
-        if not (may_stop and self.files.may_discard()):
-            event.ignore()
-            return
-        self.run_log.stop(wait=True)
-        self.document.history.cleanChanged.disconnect(self._refresh_title)
-        event.accept()
+    def may_close(self) -> bool:
+        if may := self.running.may_stop() and super().may_close():
+            self.running.shut_down()
+        return may

@@ -3,6 +3,7 @@
 import itertools
 import string
 from pathlib import Path
+from typing import Any
 
 from tg._check.foresight import Foresight
 from tg._files.yaml_source import Source
@@ -18,22 +19,30 @@ def keys_of(loaded: LoadedTask) -> set[str]:
     return {key for press in presses for key in foresight.of(press, "key").values}
 
 
-def stand_in_rig(loaded: LoadedTask) -> tuple[Rig, list[str]]:
-    """The rig, and what stands in for what, in words."""
+def stand_in_data(loaded: LoadedTask) -> dict[str, Any]:
+    """As a rig file would have it."""
     wiring, taken = loaded.wiring, keys_of(loaded)
     candidates = ("space", *string.digits[1:], *string.ascii_lowercase)
-    free = [key for key in candidates if key not in taken] or ["space"]
-    keys = dict(zip(wiring.digitals, itertools.cycle(free)))
+    free = itertools.cycle([key for key in candidates if key not in taken] or ["space"])
     inputs = {name: {"device": "mouse"} for name in wiring.positions}
-    inputs |= {name: {"device": "key", "key": key} for name, key in keys.items()}
+    inputs |= {name: {"device": "key", "key": next(free)} for name in wiring.digitals}
     outputs = {name: {"device": "log"} for name in wiring.lines}
     data = {"format": RIG_FORMAT, "inputs": inputs, "outputs": outputs}
     if loaded.task.decoders:
         driver = next(iter(wiring.positions), "hand")
         inputs[driver] = {"device": "mouse"}
         data["neural"] = {"source": "cortex", "input": driver}
-    words = [
-        f"{name} is the mouse" for name, device in inputs.items() if device["device"] == "mouse"
+    return data
+
+
+def stand_in_rig(loaded: LoadedTask) -> tuple[Rig, list[str]]:
+    """The rig, and what stands in for each input, in words."""
+    data = stand_in_data(loaded)
+    return load_rig(Source(Path(), "", data)).rig, stand_in_words(data)
+
+
+def stand_in_words(data: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} is the key '{device['key']}'" if "key" in device else f"{name} is the mouse"
+        for name, device in data["inputs"].items()
     ]
-    words += [f"{name} is the key '{key}'" for name, key in keys.items()]
-    return load_rig(Source(Path(), "", data)).rig, words

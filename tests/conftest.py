@@ -21,8 +21,9 @@ pytest.register_assert_rewrite("tests.support", "tests.live")
 
 
 @pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
+def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("_TG_EDITOR_HOME", str(tmp_path_factory.mktemp("editor-home")))
 
 
 @pytest.fixture

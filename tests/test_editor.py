@@ -42,9 +42,8 @@ def window(qtbot):
     qtbot.waitUntil(window.isActiveWindow, timeout=30_000)
     yield window
     window.document.history.setClean()
-    window.run_log.stop(wait=True)
+    window.running.log.stop(wait=True)
     window.close()
-    window.deleteLater()
 
 
 def open_copy(window, name="center-out.yaml"):
@@ -96,7 +95,10 @@ def test_the_tutorials_task_is_built_by_widgets_saved_and_run(window):
 
     answer("reach")
     QTest.keyClick(window, Qt.Key.Key_S, CONTROL)
-    assert (window.windowTitle(), window.isWindowModified()) == ("reach.yaml[*] - TG editor", False)
+    assert (window.windowTitle(), window.isWindowModified()) == (
+        "reach.yaml[*] - TG task editor",
+        False,
+    )
     assert (
         "      - {when: inside, target: cursor, region: goal, for: 0.3, goto: hit}\n"
         in Path("reach.yaml").read_text()
@@ -114,15 +116,18 @@ def test_run_starts_the_task_and_then_shows_its_tables(window, qtbot, monkeypatc
     fresh.document.open(
         write("t.yaml", "format: 1\nstart: a\nepochs:\n  a: {events: [{do: start_trial}]}\n")
     )
-    type_over(fresh.subject, "--S 1")
-    fresh.run_action.trigger()
-    qtbot.waitUntil(lambda: "Running t" in fresh.run_log.toPlainText(), timeout=90_000)
-    assert not fresh.run_action.isEnabled()
-    with qtbot.waitSignal(fresh.run_log.ended, timeout=90_000):
-        fresh.stop_action.trigger()
-    assert fresh.tabs.currentWidget() is fresh.results
-    assert fresh.results.table.item(0, 3).text() == "unfinished"
-    assert (fresh.results.run.info["subject"], fresh.results.run.path.parent.name) == (
+    type_over(fresh.running.subject, "--S 1")
+    fresh.running.run_action.trigger()
+    qtbot.waitUntil(lambda: "Running t" in fresh.running.log.toPlainText(), timeout=90_000)
+    assert not fresh.running.run_action.isEnabled()
+    with qtbot.waitSignal(fresh.running.log.ended, timeout=90_000):
+        fresh.running.stop_action.trigger()
+    assert fresh.tabs.currentWidget() is fresh.running.results
+    assert fresh.running.results.table.item(0, 3).text() == "unfinished"
+    assert (
+        fresh.running.results.run.info["subject"],
+        fresh.running.results.run.path.parent.name,
+    ) == (
         "--S 1",
         "runs",
     )
@@ -133,8 +138,8 @@ def test_errors_block_run_but_not_save_and_a_click_goes_to_them(window):
     document.put("break", ("epochs", "hit", "events", 1, "duration"), "oops")
     said = []
     answer(Button.Ok, said)
-    window.run_action.trigger()
-    assert ("cannot run" in said[0], window.run_log.is_running) == (True, False)
+    window.running.run_action.trigger()
+    assert ("cannot run" in said[0], window.running.log.is_running) == (True, False)
     pick_row(window.problems, window.problems.count() - 1)
     assert part(window, "events").form.editor("duration").line.text() == "oops"
     window.save_action.trigger()
@@ -185,6 +190,8 @@ def test_delete_removes_the_condition_that_the_form_shows(window):
     QTest.keyClick(window.graph, Qt.Key.Key_Delete)
     assert [c["goto"] for c in document.data["epochs"]["reach"]["conditions"]] == ["miss"]
     go_to(window, "miss")
+    said = []
+    answer(Button.Yes, said)
     QTest.keyClick(window.graph, Qt.Key.Key_Delete)
     assert ("miss" in document.data["epochs"], document.data["epochs"]["reach"]["conditions"]) == (
         False,
@@ -284,8 +291,7 @@ def test_unsaved_changes_and_changes_by_others_are_asked_about(window):
 
 
 def test_an_example_is_saved_as_a_copy_that_still_finds_its_table(window):
-    answer("reaction-time.yaml")
-    assert window.files.open_example()
+    window.open_file(TASKS / "reaction-time.yaml", is_example=True)
     window.document.put("name", ("name",), "Mine")
     answer("mine")
     assert window.files.save()

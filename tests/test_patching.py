@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from editor import _edits
-from editor._patch import equal, patched
+from editor._patch import equal
+from editor._patch import patched as patched_source
 from tests.support import TASKS
 from tg._check.checker import check
 from tg._files import yaml_writer
@@ -36,6 +37,10 @@ epochs:
       target: goal  # Second.
 # The end.
 """
+
+
+def patched(source, data):
+    return patched_source(source, data).text
 
 
 def edited(text, address, value):

@@ -14,6 +14,7 @@ from tg._problems import BadValueError, ProblemError, suggest
 _SUMMARIES = {
     "demo": "try TG with no set-up",
     "edit": "build a task in the editor",
+    "draw": "draw a task's graph as SVG or PNG",
     "check": "find the problems of a task before it runs",
     "run": "run a task and save its data",
     "decode": "train and score a decoder on recorded data",

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import yaml
 
@@ -25,8 +25,7 @@ _ODD_SPACES = "\u00a0\u2007\u202f\u3000\u200b"
 _ODD_SPACING = re.compile(rf"^ *\t|[{_ODD_SPACES}]", re.MULTILINE)
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """Where a value stands in the text. `start` and `end` count characters."""
 
     start: int
@@ -265,7 +264,7 @@ class _Builder:
 
     def _rejoin(self, address: Address, end: int) -> str:
         """All of a value that a comma has split, so that an editor shows and saves all of it."""
-        span = self._source.spans[address] = replace(self._source.spans[address], end=end)
+        span = self._source.spans[address] = self._source.spans[address]._replace(end=end)
         return self._source.text[span.start : end]
 
     def _report_repeat(self, event: Any, address: Address) -> None:

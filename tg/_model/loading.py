@@ -45,10 +45,6 @@ class LoadedTask:
         return list(walk(self.task))
 
     @cached_property
-    def items_by_address(self) -> dict[Address, Settings]:
-        return {item.address: item for item in reversed(self.items)}
-
-    @cached_property
     def uses(self) -> list[Use]:
         return [use for item in self.items for use in uses(item) if use.spec.key != "note"]
 

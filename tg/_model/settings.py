@@ -37,12 +37,17 @@ class Settings(BaseModel):
 
     @property
     def address(self) -> Address:
-        return self._address
+        address: Address = self._private("_address")
+        return address
+
+    def _private(self, name: str) -> Any:
+        # Pydantic's own way to a private attribute is ten times slower, and checking needs many.
+        return self.__pydantic_private__[name]  # type: ignore[index]
 
     @property
     def is_broken(self) -> bool:
         """Whether it had errors. Its fields may then be None, and it is never run."""
-        return self._is_broken
+        return bool(self._private("_is_broken"))
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -84,7 +89,7 @@ class Kind(Settings):
 
     @property
     def kind(self) -> str:
-        return self._kind
+        return str(self._private("_kind"))
 
     @classmethod
     def kinds(cls) -> list[str]:

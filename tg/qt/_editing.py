@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QToolButton, QWidget
 
@@ -34,8 +34,11 @@ class FormContext(Protocol):
     def note_chosen(self, address: Address, form: QWidget) -> None:
         """An item of a list has been chosen, and this is its form."""
 
-    def rename(self, old: str, new: str) -> bool:
-        """Rename a variable or decoder everywhere. Returns False if that cannot be."""
+    def rename(self, at: Address, new: str) -> bool:
+        """Rename an item and its uses. Returns False if that cannot be."""
+
+    def remove_named(self, addresses: list[Address]) -> bool:
+        """Returns False if nothing can refer to them, so that the form may just drop them."""
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
@@ -45,6 +48,7 @@ class FormContext(Protocol):
 
 class Editor(QWidget):
     is_wide = False  # It wants a row of its own, below its label.
+    doubted = Signal(str)  # What is wrong with what is being typed; "" if nothing is.
 
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__()
@@ -81,7 +85,8 @@ def finish_typing() -> None:
 
 
 def on_delete(widget: QWidget, act: Callable[[], None]) -> None:
-    shortcut = QShortcut(QKeySequence.StandardKey.Delete, widget)
+    shortcut = QShortcut(widget)
+    shortcut.setKeys([QKeySequence(Qt.Key.Key_Delete), QKeySequence(Qt.Key.Key_Backspace)])
     shortcut.setContext(Qt.ShortcutContext.WidgetShortcut)
     shortcut.activated.connect(act)
 

@@ -13,21 +13,24 @@ from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLabel,
-    QListWidget,
     QMenu,
     QToolButton,
     QVBoxLayout,
 )
 
 from tg._model import roles
-from tg._model.kinds import Condition, Decoder, Event, Spoken
+from tg._model.kinds import Condition, Event, Spoken
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import LevelsRole, RowRole, RowSet
 from tg._problems import Address, BadValueError
 from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label, plain_tip
+from tg.qt._sortable import SortableList
 from tg.qt._table_editors import FactorsEditor, RowsEditor
 from tg.qt._value_editors import Choice, ChoiceEditor, Line, LineEditor, ProseEditor, as_typed
+
+_ROW_SOURCES = {"factors", "rows", "table"}
+_FIRST_NAMES = {"decoders": "brain", "inputs": "hand", "outputs": "reward"}
 
 
 def declaration_of(base: type[Kind], kind: object) -> type[Kind] | None:
@@ -176,22 +179,27 @@ class Form(Editor):
         if isinstance(editor, ItemsEditor):
             editor.opened.connect(lambda: self._close_lists(editor))
         self._rows[spec.key] = _Row(editor, plain_label(wraps=True))
-        self._layout.addRow(self._rows[spec.key].complaint)
+        self._layout.addRow(complaint := self._rows[spec.key].complaint)
+        editor.doubted.connect(partial(self._say, complaint, ERROR_COLOR))
+        editor.setStatusTip("" if editor.is_wide else spec.help)
 
     def _close_lists(self, but: Editor) -> None:
         """One open form at a time keeps it in view."""
         for row in self._rows.values():
             if isinstance(row.editor, ItemsEditor) and row.editor is not but:
-                row.editor.list.setCurrentRow(-1)
+                row.editor.list.choose(-1)
 
     def _complain(self, label: QLabel, address: Address, *, deep: bool) -> None:
         found = [p for p in self.context.problems_under(address) if deep or p.address == address]
-        label.setText(
-            "\n".join(f"{p.message[:1].upper()}{p.message[1:]}. {p.hint}" for p in found[:3])
-        )
         is_error = any(problem.severity == "error" for problem in found)
-        label.setStyleSheet(f"color: {ERROR_COLOR if is_error else WARNING_COLOR}")
-        self._layout.setRowVisible(label, bool(found))
+        text = "\n".join(f"{problem.message}. {problem.hint}" for problem in found[:3])
+        self._say(label, ERROR_COLOR if is_error else WARNING_COLOR, text)
+
+    def _say(self, label: QLabel, color: str, text: str) -> None:
+        label.setText(text[:1].upper() + text[1:])
+        if text:
+            label.setStyleSheet(f"color: {color}")
+        self._layout.setRowVisible(label, bool(text))
 
     def _change(self, key: str, value: Any) -> None:
         values = {k: v for k, v in self._values.items() if k != key or value is not None}
@@ -203,8 +211,10 @@ class Form(Editor):
         if key == "blocks" and value and key not in self._values:
             # The rows that were there become the first block.
             own = {k: values.pop(k) for k in RowSet.model_fields if k in values and k != "note"}
-            if own.keys() & {"factors", "rows", "table"}:
+            if own.keys() & _ROW_SOURCES:
                 values[key] = [{"name": value[0]["name"], **own}]
+        if key in _ROW_SOURCES and value is not None:  # They exclude each other.
+            values = {k: v for k, v in values.items() if k == key or k not in _ROW_SOURCES}
         stays_short = not isinstance(self._written, dict) and value is not None
         self.report(value if stays_short and self._base.expand(value) == values else values)
 
@@ -297,7 +307,8 @@ class ItemsEditor(Editor):
         self._wanted_row: int | None = None
         self.form: Form | None = None
         self._frame: QFrame | None = None
-        self.list = QListWidget()
+        self.list = SortableList()
+        self.list.reordered.connect(self._reorder)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.currentRowChanged.connect(self._show_chosen)
         self.list.currentRowChanged.connect(self._announce)
@@ -349,7 +360,7 @@ class ItemsEditor(Editor):
             self.list.addItems([""] * (len(self._items) - self.list.count()))
             for index, (key, _) in enumerate(self._items):
                 self._describe(index, (*address, key))
-            self.list.setCurrentRow(min(row, len(self._items) - 1))
+            self.list.choose(min(row, len(self._items) - 1))
         self.list.setVisible(bool(self._items))
         self.list.setFixedHeight(min(len(self._items), 9) * max(self.list.sizeHintForRow(0), 0) + 8)
         self._show_chosen()
@@ -357,7 +368,7 @@ class ItemsEditor(Editor):
     def _describe(self, index: int, address: Address) -> None:
         model, item = self.context.item_at(address), self.list.item(index)
         words = str(address[-1] if self._is_named else getattr(model, "name", None) or "?")
-        if isinstance(model, Decoder):
+        if isinstance(model, Kind) and self._is_named:
             words += f"  ({model.kind or '?'})"
         if isinstance(model, Spoken):
             words = model.full_words() if isinstance(model, Event | Condition) else model.words()
@@ -401,7 +412,7 @@ class ItemsEditor(Editor):
 
     def _add(self, kind: str | None) -> None:
         count, taken = len(self._items), dict(self._items)
-        stem = "brain" if self._declaration is Decoder else "level"
+        stem = _FIRST_NAMES.get(str(self._address[-1]), "level")
         name = next(
             n for n in (stem, *(f"{stem}{i}" for i in range(2, count + 3))) if n not in taken
         )
@@ -417,21 +428,33 @@ class ItemsEditor(Editor):
     def _rename(self) -> None:
         if self.name.isModified() and (row := self.list.currentRow()) >= 0:
             old = self._items[row][0]
-            if not self.context.rename(old, self.name.text().strip()):
+            if not self.context.rename((*self._address, old), self.name.text().strip()):
                 self.name.setText(old)
 
+    @property
+    def selected(self) -> list[Address]:
+        rows = sorted(map(self.list.row, self.list.selectedItems()))
+        return [(*self._address, self._items[row][0]) for row in rows]
+
     def _move(self, by: int) -> None:
-        items, row = list(self._items), self.list.currentRow()
-        items.insert(row + by, items.pop(row))
-        self._report_items(items, row + by)
+        self._reorder(self.list.currentRow(), self.list.currentRow() + by)
+
+    def _reorder(self, old: int, new: int) -> None:
+        items = list(self._items)
+        items.insert(new, items.pop(old))
+        self._report_items(items, new)
 
     def _remove(self) -> None:
-        row = self.list.currentRow()
-        self._report_items(self._items[:row] + self._items[row + 1 :], row)
+        selected = self.selected
+        if not (self._address == ("decoders",) and self.context.remove_named(selected)):
+            kept = [
+                (key, value) for key, value in self._items if (*self._address, key) not in selected
+            ]
+            self._report_items(kept, self.list.currentRow())
 
     def reveal(self, address: Address) -> None:
         keys = [key for key, _ in self._items]
         if address and address[0] in keys:
-            self.list.setCurrentRow(keys.index(address[0]))
+            self.list.choose(keys.index(address[0]))
             if self.form:
                 self.form.reveal(address[1:])

@@ -1,6 +1,7 @@
 """How epochs and conditions are drawn."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
@@ -24,6 +25,8 @@ from tg.qt._routing import Route
 
 _Role = QPalette.ColorRole
 _HANDLE = 6
+_BADGE = 8
+_LIT_COLOR = "#ffc61a"
 _LABEL_FLAGS = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
 _START_COLOR = "#2e9e5b"
 
@@ -35,44 +38,53 @@ def _font(pixels: int, *, bold: bool = False) -> QFont:
     return font
 
 
-def _color(role: QPalette.ColorRole, alpha: int = 255) -> QColor:
-    color = QApplication.palette().color(QPalette.ColorGroup.Active, role)
+def _color(item: QGraphicsItem, role: QPalette.ColorRole, alpha: int = 255) -> QColor:
+    color = item.scene().palette().color(QPalette.ColorGroup.Active, role)
     color.setAlpha(alpha)
     return color
 
 
 def _pen(item: QGraphicsItem, severity: str | None) -> QPen:
     if item.isSelected():
-        return QPen(_color(_Role.Highlight), 2.5)
+        return QPen(_color(item, _Role.Highlight), 2.5)
     if severity:
         return QPen(QColor(ERROR_COLOR if severity == "error" else WARNING_COLOR), 2)
-    return QPen(_color(_Role.Text, 150), 1.2)
+    return QPen(_color(item, _Role.Text, 150), 1.2)
 
 
+@lru_cache(maxsize=4096)
 def label_size(words: str) -> QSizeF:
     box = QFontMetricsF(_font(11)).boundingRect(QRectF(0, 0, 130, 200), _LABEL_FLAGS, words)
     return box.size() + QSizeF(8, 2)
 
 
 class NodeItem(QGraphicsItem):
-    def __init__(self, node: Node, severity: str | None) -> None:
+    def __init__(self, node: Node) -> None:
         super().__init__()
         self.node = node
-        self._severity = severity
-        width, height = node.size
-        self.box = QRectF(-width / 2, -height / 2, width, height)
+        self.is_lit = False
+        self.has_handle = node.name != END
+        self.box = QRectF()
+        self._severity: str | None = None
         self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsMovable)
         self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsSelectable)
         self.setZValue(1)
-        self.setToolTip(plain_tip("\n".join((node.title, *node.lines))))
+
+    def show_node(self, node: Node, severity: str | None) -> None:
+        self._severity = severity
+        if node != self.node or self.box.isNull():
+            self.prepareGeometryChange()
+            self.node, (width, height) = node, node.size
+            self.box = QRectF(-width / 2, -height / 2, width, height)
+            self.setToolTip(plain_tip("\n".join((node.title, *node.lines))))
 
     @property
     def handle(self) -> QPointF | None:
         """The dot from which a new arrow is dragged, in the scene."""
-        return None if self.node.name == END else self.mapToScene(self.box.bottomRight())
+        return self.mapToScene(self.box.bottomRight()) if self.has_handle else None
 
     def boundingRect(self) -> QRectF:
-        return self.box.adjusted(-2, -2, _HANDLE + 2, _HANDLE + 2)
+        return self.box.adjusted(-_BADGE, -_BADGE, _BADGE, _BADGE)
 
     def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
         node, box = self.node, self.box
@@ -84,18 +96,20 @@ class NodeItem(QGraphicsItem):
         tint = (
             QColor(_START_COLOR)
             if node.is_start
-            else _color(_Role.Highlight if is_epoch else _Role.Text)
+            else _color(self, _Role.Highlight if is_epoch else _Role.Text)
         )
         tint.setAlpha(70 if is_epoch else 25)
-        painter.fillPath(outline, _color(_Role.Base))
-        painter.save()
-        painter.setClipRect(heading)
-        painter.fillPath(outline, tint)
-        painter.restore()
+        painter.fillPath(outline, _color(self, _Role.Base))
+        band = QPainterPath()  # Not a clip, which SVG would not keep.
+        band.addRect(box if self.is_lit else heading)
+        if self.is_lit:
+            tint = QColor(_LIT_COLOR)
+            tint.setAlpha(150)
+        painter.fillPath(outline.intersected(band), tint)
         pen = _pen(self, self._severity)
         pen.setStyle(Qt.PenStyle.DashLine if node.name == ALWAYS else Qt.PenStyle.SolidLine)
         painter.strokePath(outline, pen)
-        painter.setPen(_color(_Role.Text))
+        painter.setPen(_color(self, _Role.Text))
         words = heading.adjusted(8, 0, -8, 0)
         if node.is_start:
             self._write(painter, _font(10), words, "start", Qt.AlignmentFlag.AlignRight)
@@ -106,9 +120,16 @@ class NodeItem(QGraphicsItem):
             top = heading.bottom() + 4 + index * LINE_HEIGHT
             row = QRectF(box.left() + 8, top, box.width() - 16, LINE_HEIGHT)
             self._write(painter, _font(11), row, line, side)
-        if self.handle is not None:
-            painter.setPen(QPen(_color(_Role.Base), 1.5))
-            painter.setBrush(_color(_Role.Highlight))
+        if self._severity:
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(QColor(ERROR_COLOR if self._severity == "error" else WARNING_COLOR))
+            badge = QRectF(box.right() - _BADGE, box.top() - _BADGE, 2 * _BADGE, 2 * _BADGE)
+            painter.drawEllipse(badge)
+            painter.setPen(QColor("white"))
+            self._write(painter, _font(12, bold=True), badge, "!", Qt.AlignmentFlag.AlignHCenter)
+        if self.has_handle:
+            painter.setPen(QPen(_color(self, _Role.Base), 1.5))
+            painter.setBrush(_color(self, _Role.Highlight))
             painter.drawEllipse(box.bottomRight(), _HANDLE, _HANDLE)
 
     @staticmethod
@@ -123,14 +144,22 @@ class NodeItem(QGraphicsItem):
 class ArrowItem(QGraphicsItem):
     """The line of a condition. Its label is an item of its own, above every line."""
 
-    def __init__(self, arrow: Arrow, severity: str | None) -> None:
+    def __init__(self, arrow: Arrow) -> None:
         super().__init__()
         self.arrow = arrow
-        self.severity = severity
+        self.severity: str | None = None
+        self.tail = self.head = QPointF()
         self.label = LabelItem(self)
         self._path = QPainterPath()
         self._head = QPolygonF()
+        self._bounds = QRectF()
         self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemIsSelectable)
+
+    def show_arrow(self, arrow: Arrow, severity: str | None) -> bool:
+        """Returns whether it needs a route."""
+        needs_route = arrow != self.arrow or self._path.isEmpty()
+        self.arrow, self.severity = arrow, severity
+        return needs_route
 
     def take_route(self, route: Route) -> None:
         self.prepareGeometryChange()
@@ -140,10 +169,12 @@ class ArrowItem(QGraphicsItem):
         angle = math.radians(QLineF(route.points[-3], tip).angle())
         wings = (QPointF(-math.cos(angle + turn), math.sin(angle + turn)) for turn in (0.4, -0.4))
         self._head = QPolygonF([tip, *(tip + wing * 10 for wing in wings)])
+        self.tail, self.head = route.points[0], self._head.boundingRect().center()
+        self._bounds = self._path.boundingRect().adjusted(-10, -10, 10, 10)
         self.label.place(route.label)
 
     def boundingRect(self) -> QRectF:
-        return self._path.boundingRect().adjusted(-10, -10, 10, 10)
+        return self._bounds
 
     def shape(self) -> QPainterPath:
         stroker = QPainterPathStroker()
@@ -176,7 +207,7 @@ class LabelItem(QGraphicsItem):
     def paint(self, painter: QPainter, option: Any, widget: Any = None) -> None:
         line = self.line
         is_marked = line.isSelected() or line.severity
-        painter.fillRect(self.box, _color(_Role.Base, 235))
-        painter.setPen(_pen(line, line.severity).color() if is_marked else _color(_Role.Text))
+        painter.fillRect(self.box, _color(self, _Role.Base, 235))
+        painter.setPen(_pen(line, line.severity).color() if is_marked else _color(self, _Role.Text))
         painter.setFont(_font(11))
         painter.drawText(self.box.adjusted(3, 0, -3, 0), _LABEL_FLAGS, line.arrow.words)

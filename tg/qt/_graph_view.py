@@ -4,120 +4,143 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QLineF, QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
-from PySide6.QtWidgets import QGraphicsLineItem, QGraphicsScene, QGraphicsView
+from PySide6.QtWidgets import QGraphicsLineItem, QGraphicsView
 
 from tg._model.task import Task
 from tg._problems import Address, Problem
-from tg.qt._graph_items import ArrowItem, LabelItem, NodeItem, label_size
-from tg.qt._graph_model import ALWAYS, Position, graph_of, positions_of
-from tg.qt._routing import Router
+from tg.qt._graph_items import ArrowItem, LabelItem, NodeItem
+from tg.qt._graph_model import ALWAYS, Position
+from tg.qt._graph_scene import GraphScene
 
 _HANDLE_REACH = 11
-_MOST_ARROWS_LIVE = 60  # Beyond this, arrows catch up with a dragged node when it is dropped.
+_READABLE_ZOOM = 0.72
+_WAYS = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, -1),
+    Qt.Key.Key_Down: (0, 1),
+}
+_Modifier = Qt.KeyboardModifier
 
 
 class GraphView(QGraphicsView):
     chosen = Signal(object)  # An address.
     epoch_wanted = Signal(float, float)
     arrow_wanted = Signal(str, str)
-    removal_wanted = Signal(object)
+    end_moved = Signal(object, str)  # A condition's address, and its new goal.
     nodes_moved = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self._scene = QGraphicsScene(self)
-        self._scene.setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
+        self._scene = GraphScene(self)
         self.setScene(self._scene)
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
-        self.setDragMode(QGraphicsView.DragMode.ScrollHandDrag)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setSceneRect(-2e6, -2e6, 4e6, 4e6)
         self.setAccessibleName("Epoch graph")
-        self.nodes: dict[str, NodeItem] = {}
-        self.arrows: list[ArrowItem] = []
-        self._drawn: object = None
-        self._placed: dict[str, Position] = {}
-        self._new_arrow: tuple[str, QGraphicsLineItem] | None = None
-        self._stays_fitted = True
-
-    def show_task(self, task: Task, problems: Sequence[Problem]) -> None:
-        nodes, arrows = graph_of(task)
-        self._placed = positions_of(task, nodes, arrows)
-        severities: dict[Address | None, str] = {}
-        for problem in sorted(problems, key=lambda problem: problem.severity == "error"):
-            at = problem.address
-            severities |= {at[:length]: problem.severity for length in range(1, len(at) + 1)}
-        marks = [severities.get(node.address) for node in nodes.values()]
-        marks += [severities.get(arrow.address) for arrow in arrows]
-        if self._drawn == (nodes, arrows, self._placed, marks):
-            return
-        self._drawn = nodes, arrows, self._placed, marks
-        labels = (arrow.label for arrow in self.arrows)
-        for item in (*self.nodes.values(), *labels, *self.arrows):
-            self._scene.removeItem(item)
-        self.nodes = {name: NodeItem(n, severities.get(n.address)) for name, n in nodes.items()}
-        self.arrows = [ArrowItem(arrow, severities.get(arrow.address)) for arrow in arrows]
-        for name, node in self.nodes.items():
-            node.setPos(*self._placed[name])
-            self._scene.addItem(node)
-        for arrow in self.arrows:
-            self._scene.addItem(arrow)
-            self._scene.addItem(arrow.label)
-        self._route()
-        wanted = self._scene.itemsBoundingRect().adjusted(-2000, -2000, 2000, 2000)
-        centre = self.mapToScene(self.viewport().rect().center())
-        if not self.sceneRect().contains(wanted.adjusted(1000, 1000, -1000, -1000)):
-            self.setSceneRect(wanted)
-            self.centerOn(centre)
-
-    def _route(self) -> None:
-        router = Router(
-            {name: item.box.translated(item.pos()) for name, item in self.nodes.items()}
+        self.nodes = self._scene.nodes
+        # What the dragged line stands for: a new arrow from a node, or the end of an old one.
+        self._dragged: tuple[str | ArrowItem, QGraphicsLineItem] | None = None
+        self._fitted: bool | None = (
+            False  # The last `whole` of `fit`, or None once the user has moved.
         )
 
-        def length(item: ArrowItem) -> float:
-            return QLineF(
-                self.nodes[item.arrow.source].pos(), self.nodes[item.arrow.goal].pos()
-            ).length()
+    @property
+    def arrows(self) -> list[ArrowItem]:
+        return list(self._scene.arrows.values())
 
-        for item in sorted(self.arrows, key=length):  # Short arrows have the least choice.
-            arrow = item.arrow
-            item.take_route(router.route(arrow.source, arrow.goal, label_size(arrow.words)))
+    def show_task(self, task: Task, problems: Sequence[Problem]) -> None:
+        self._scene.show_task(task, problems)
 
     def positions(self) -> dict[str, Position]:
         return {name: (item.x(), item.y()) for name, item in self.nodes.items()}
 
-    def mark(self, address: Address) -> None:
-        """Select the arrow at this address, or else the node."""
-        arrows = [a for a in self.arrows if address[: len(a.arrow.address)] == a.arrow.address]
-        for arrow in self.arrows:
-            arrow.setSelected(arrow in arrows)
-        for item in self.nodes.values():
-            at = item.node.address
-            item.setSelected(not arrows and at is not None and address[: len(at)] == at)
+    @property
+    def selected(self) -> list[Address]:
+        """The epochs, or if there are none the conditions."""
+        items = self._scene.selectedItems()
+        nodes = [i.node.address for i in items if isinstance(i, NodeItem) and i.node.name != ALWAYS]
+        return sorted(filter(None, nodes)) or sorted(
+            i.arrow.address for i in items if isinstance(i, ArrowItem)
+        )
 
-    def fit(self) -> None:
-        self._stays_fitted = True
-        box = self._scene.itemsBoundingRect().adjusted(-20, -20, 20, 20)
-        view = QRectF(self.viewport().rect())
-        zoom = min(view.width() / box.width(), view.height() / box.height(), 1.0)
-        zoom = max(zoom, 0.45)  # What would be too small to read is shown from its top instead.
+    def select(self, addresses: Sequence[Address]) -> None:
+        self._scene.clearSelection()
+        for at in addresses:
+            name = (
+                ALWAYS
+                if at == ("always",)
+                else at[1]
+                if at[:1] == ("epochs",) and len(at) == 2
+                else None
+            )
+            if item := self._scene.arrows.get(at) or self.nodes.get(str(name) if name else "\0"):
+                item.setSelected(True)
+
+    def mark(self, address: Address) -> None:
+        """Select the arrow that this address is in, or else the node."""
+        arrow = next((address[:n] for n in (2, 4) if address[:n] in self._scene.arrows), None)
+        self.select([arrow or address[: 1 if address[:1] == ("always",) else 2]])
+
+    def light(self, epoch: str | None) -> None:
+        for name, node in self.nodes.items():
+            if node.is_lit != (name == epoch):
+                node.is_lit = name == epoch
+                node.update()
+                if node.is_lit:
+                    self.ensureVisible(node)
+
+    def bring_into_view(self, epoch: str) -> None:
+        if epoch in self.nodes:
+            self._fitted = None
+            self.ensureVisible(self.nodes[epoch])
+
+    def fit(self, *, whole: bool = False) -> None:
+        """Unless `whole`, a graph that would be too small to read is shown from its start."""
+        self._fitted = whole
+        box, view = (
+            self._scene.itemsBoundingRect().adjusted(-14, -14, 14, 14),
+            QRectF(self.viewport().rect()),
+        )
+        zoom = max(
+            min(view.width() / box.width(), view.height() / box.height(), 1.0),
+            1e-3 if whole else _READABLE_ZOOM,
+        )
         self.resetTransform()
         self.scale(zoom, zoom)
-        self.centerOn(box.center().x(), box.top() + view.height() / 2 / zoom)
+        start = next((node for node in self.nodes.values() if node.node.is_start), None)
+        is_too_wide = box.width() * zoom > view.width() + 1
+        self.centerOn(
+            start.x() if start and is_too_wide else box.center().x(),
+            box.top() + view.height() / 2 / zoom,
+        )
+
+    def zoom(self, factor: float) -> None:
+        self._fitted = None
+        if (factor < 1 and self.transform().m11() > 0.02) or (
+            factor > 1 and self.transform().m11() < 4
+        ):
+            self.scale(factor, factor)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        if self._stays_fitted and self.nodes:
-            self.fit()
+        if self._fitted is not None and self.nodes:
+            self.fit(whole=self._fitted)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        self._stays_fitted = False
-        factor = 1.0015 ** event.angleDelta().y()
-        if 0.1 < self.transform().m11() * factor < 4:
-            self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
-            self.scale(factor, factor)
+        self._fitted = None
+        if not event.modifiers() & _Modifier.ControlModifier:
+            for bar, turn in (
+                (self.horizontalScrollBar(), event.angleDelta().x()),
+                (self.verticalScrollBar(), event.angleDelta().y()),
+            ):
+                bar.setValue(bar.value() - turn)
+            return
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
+        self.zoom(1.0015 ** event.angleDelta().y())
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorViewCenter)
 
     def _item_at(self, point: QPoint) -> NodeItem | ArrowItem | None:
         for item in self.items(point):
@@ -125,58 +148,102 @@ class GraphView(QGraphicsView):
                 return item.line if isinstance(item, LabelItem) else item
         return None
 
+    def _grip_at(self, point: QPoint) -> tuple[str | ArrowItem, QPointF] | None:
+        """The nearest node's dot or arrow's head within reach, and where its line starts."""
+        at = self.mapToScene(point)
+        grips: list[tuple[QPointF, str | ArrowItem, QPointF]] = []
+        grips += [(dot, name, dot) for name, node in self.nodes.items() if (dot := node.handle)]
+        grips += [(arrow.head, arrow, arrow.tail) for arrow in self.arrows]
+        place, owner, start = min(grips, key=lambda grip: QLineF(grip[0], at).length())
+        return (
+            (owner, start)
+            if QLineF(self.mapFromScene(place), point).length() <= _HANDLE_REACH
+            else None
+        )
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._stays_fitted = False
-        point = event.position().toPoint()
+        self._fitted, point = None, event.position().toPoint()
         if event.button() != Qt.MouseButton.LeftButton:
             return
-        for name, node in self.nodes.items():
-            handle = node.handle
-            if handle and QLineF(self.mapFromScene(handle), point).length() <= _HANDLE_REACH:
-                pen = QPen(self.palette().highlight(), 2, Qt.PenStyle.DashLine)
-                self._new_arrow = name, self._scene.addLine(QLineF(handle, handle), pen)
-                return
-        item = self._item_at(point)
-        if isinstance(item, ArrowItem):
-            self.chosen.emit(item.arrow.address)
+        if grip := self._grip_at(point):
+            pen = QPen(self.palette().highlight(), 2, Qt.PenStyle.DashLine)
+            self._dragged = (
+                grip[0],
+                self._scene.addLine(QLineF(grip[1], self.mapToScene(point)), pen),
+            )
             return
-        if item and item.node.address:
+        item, is_adding = self._item_at(point), event.modifiers() & _Modifier.ControlModifier
+        if isinstance(item, ArrowItem):
+            item.setSelected(not item.isSelected()) if is_adding else self.chosen.emit(
+                item.arrow.address
+            )
+            return
+        if (
+            item
+            and item.node.address
+            and not is_adding
+            and not (item.isSelected() and len(self.selected) > 1)
+        ):
             self.chosen.emit(item.node.address)
+        is_lasso = event.modifiers() & _Modifier.ShiftModifier
+        self.setDragMode(
+            QGraphicsView.DragMode.RubberBandDrag
+            if is_lasso
+            else QGraphicsView.DragMode.ScrollHandDrag
+        )
         super().mousePressEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._new_arrow:
-            line = self._new_arrow[1]
+        if self._dragged:
+            line = self._dragged[1]
             line.setLine(QLineF(line.line().p1(), self.mapToScene(event.position().toPoint())))
             return
         super().mouseMoveEvent(event)
-        if self._scene.mouseGrabberItem() and len(self.arrows) <= _MOST_ARROWS_LIVE:
-            self._route()
+        if self._scene.mouseGrabberItem():
+            self._scene.follow_dragged()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if self._new_arrow:
-            (source, line), self._new_arrow = self._new_arrow, None
-            was_dragged = line.line().length() > 2 * _HANDLE_REACH
-            self._scene.removeItem(line)
-            goal = self._item_at(event.position().toPoint())
-            if was_dragged and isinstance(goal, NodeItem) and goal.node.name != ALWAYS:
-                self.arrow_wanted.emit(source, goal.node.name)
+        if self._dragged is None:
+            super().mouseReleaseEvent(event)
+            self.setDragMode(QGraphicsView.DragMode.NoDrag)
+            if self.positions() != self._scene.placed:
+                self.nodes_moved.emit()
             return
-        super().mouseReleaseEvent(event)
-        if self.positions() != self._placed:
-            self._drawn = None
-            self.nodes_moved.emit()
+        (owner, line), self._dragged = self._dragged, None
+        was_dragged = line.line().length() > 2 * _HANDLE_REACH
+        self._scene.removeItem(line)
+        under = self._item_at(event.position().toPoint())
+        goal = (
+            under.node.name if isinstance(under, NodeItem) and under.node.name != ALWAYS else None
+        )
+        if isinstance(owner, ArrowItem):
+            if goal is not None:
+                self.end_moved.emit(owner.arrow.address, goal)
+            self.chosen.emit(owner.arrow.address)
+        elif goal is not None and was_dragged:
+            self.arrow_wanted.emit(owner, goal)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        if self._item_at(event.position().toPoint()) is None:
-            place: QPointF = self.mapToScene(event.position().toPoint())
+        if self._item_at(point := event.position().toPoint()) is None:
+            self._fitted, place = None, self.mapToScene(point)
             self.epoch_wanted.emit(place.x(), place.y())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() not in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+        """The arrow keys go to the nearest epoch that way."""
+        chosen = [self.nodes[str(at[1])] for at in self.selected if at[0] == "epochs"]
+        if (way := _WAYS.get(Qt.Key(event.key()))) is None:
             super().keyPressEvent(event)
             return
-        chosen: list[Address | None] = [a.arrow.address for a in self.arrows if a.isSelected()]
-        epochs = (n.node for n in self.nodes.values() if n.isSelected() and n.node.name != ALWAYS)
-        if address := next(iter(chosen or [node.address for node in epochs]), None):
-            self.removal_wanted.emit(address)
+        here = chosen[0].pos() if chosen else self.mapToScene(self.viewport().rect().center())
+        options = []
+        for name, node in self.nodes.items():
+            offset = node.pos() - here
+            ahead, aside = (
+                offset.x() * way[0] + offset.y() * way[1],
+                offset.x() * way[1] + offset.y() * way[0],
+            )
+            if node.node.address and name != ALWAYS and (ahead > 1 or not chosen):
+                options.append((abs(ahead) + 2 * abs(aside), name))
+        if options:
+            self.chosen.emit(("epochs", name := min(options)[1]))
+            self.bring_into_view(name)

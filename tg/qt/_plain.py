@@ -1,12 +1,16 @@
 """Widgets that show users' text as text, although Qt would take it for HTML."""
 
 import html
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
+from PySide6.QtWidgets import QLabel, QMessageBox, QTableWidget, QTableWidgetItem, QWidget
 
-ERROR_COLOR = "#d13438"
-WARNING_COLOR = "#b8730a"
+from tg._expressions.functions import as_text
+
+ERROR_COLOR = "#e0393e"
+WARNING_COLOR = "#c47a08"
 Button = QMessageBox.StandardButton
 
 
@@ -22,9 +26,31 @@ def plain_tip(text: str) -> str:
     return "<qt>" + html.escape(text).replace("\n", "<br>") + "</qt>" if text else ""
 
 
-def tell(parent: QWidget, text: str, buttons: Button = Button.Ok) -> Button:
+def tell(parent: QWidget | None, text: str, buttons: Button = Button.Ok) -> Button:
     """Show a message and return the button that was pressed."""
     box = QMessageBox(QMessageBox.Icon.Warning, "TG", "", buttons, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setText(text)
     return Button(box.exec())
+
+
+class ValueTable(QTableWidget):
+    """Rows of values to read."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setTabKeyNavigation(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+
+    def show_rows(self, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+        self.setRowCount(len(rows))
+        self.setColumnCount(len(columns))
+        self.setHorizontalHeaderLabels(list(columns))
+        for index, row in enumerate(rows):
+            for column, value in enumerate(row.values()):
+                self.setItem(
+                    index, column, QTableWidgetItem("" if value is None else as_text(value))
+                )
+        self.resizeColumnsToContents()

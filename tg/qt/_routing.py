@@ -1,7 +1,7 @@
 """Bends arrows around nodes, and finds each label a free place on its arrow."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from PySide6.QtCore import QPointF, QRectF, QSizeF
@@ -28,16 +28,41 @@ def _cells(box: QRectF) -> Iterator[_Cell]:
 class Router:
     """Each arrow takes the way that is cheapest given the arrows before it."""
 
-    def __init__(self, boxes: dict[str, QRectF]) -> None:
-        self._boxes = boxes
-        self._nodes = {c: n for n, box in boxes.items() for c in _cells(box.adjusted(-4, -4, 4, 4))}
-        self._labels: set[_Cell] = set()
-        self._lines: set[_Cell] = set()
+    def __init__(self) -> None:
+        self._boxes: dict[str, QRectF] = {}
+        self._nodes: dict[_Cell, str] = {}
+        # Each cell with how many labels or lines are on it.
+        self._labels: dict[_Cell, int] = {}
+        self._lines: dict[_Cell, int] = {}
+        self._taken: dict[Hashable, tuple[set[_Cell], set[_Cell]]] = {}
 
-    def route(self, source: str, goal: str, label: QSizeF) -> Route:
+    @property
+    def _tolerance(self) -> float:
+        """In a large graph, a few crossings are not worth the time to try wider bends."""
+        return 0 if len(self._boxes) < 40 else 25
+
+    def place(self, name: str, box: QRectF | None) -> None:
+        if old := self._boxes.pop(name, None):
+            for cell in _cells(old.adjusted(-4, -4, 4, 4)):
+                if self._nodes.get(cell) == name:
+                    del self._nodes[cell]
+        if box:
+            self._boxes[name] = box
+            self._nodes |= dict.fromkeys(_cells(box.adjusted(-4, -4, 4, 4)), name)
+
+    def forget(self, key: Hashable) -> None:
+        self._count(self._taken.pop(key, (set(), set())), -1)
+
+    def _count(self, taken: tuple[set[_Cell], set[_Cell]], by: int) -> None:
+        for counts, cells in zip((self._lines, self._labels), taken, strict=True):
+            for cell in cells:
+                if count := counts.pop(cell, 0) + by:
+                    counts[cell] = count
+
+    def route(self, key: Hashable, source: str, goal: str, label: QSizeF) -> Route:
         best: tuple[float, list[_Point], QRectF] | None = None
         for bend in _BENDS if source != goal else _BENDS[3:]:
-            if best and best[0] <= abs(bend) / 25:
+            if best and best[0] <= abs(bend) / 25 + self._tolerance:
                 break
             points = self._curve(source, goal, bend)
             cost = abs(bend) / 25 + self._line_cost(points, source, goal)
@@ -46,8 +71,11 @@ class Router:
                 if best is None or cost + label_cost < best[0]:
                     best = cost + label_cost, points, box
         assert best is not None
-        self._lines.update((int(x // _CELL), int(y // _CELL)) for x, y in best[1])
-        self._labels.update(_cells(best[2]))
+        self._taken[key] = (
+            {(int(x // _CELL), int(y // _CELL)) for x, y in best[1]},
+            set(_cells(best[2])),
+        )
+        self._count(self._taken[key], 1)
         return Route([QPointF(x, y) for x, y in best[1]], best[2])
 
     def _curve(self, source: str, goal: str, bend: float) -> list[_Point]:
@@ -82,7 +110,11 @@ class Router:
     def _line_cost(self, points: list[_Point], source: str, goal: str) -> float:
         cells = {(int(x // _CELL), int(y // _CELL)) for x, y in points}
         through_nodes = sum(self._nodes.get(cell, source) not in (source, goal) for cell in cells)
-        return 30 * through_nodes + 4 * len(cells & self._labels) + 1.5 * len(cells & self._lines)
+        return (
+            30 * through_nodes
+            + 4 * len(self._labels.keys() & cells)
+            + 1.5 * len(self._lines.keys() & cells)
+        )
 
     def _place_label(self, points: list[_Point], size: QSizeF) -> tuple[float, QRectF]:
         best = math.inf, QRectF()
@@ -90,8 +122,8 @@ class Router:
             box = QRectF(QPointF(), size)
             box.moveCenter(QPointF(*points[int(place * (len(points) - 1))]))
             cells = set(_cells(box))
-            covered = sum(cell in self._nodes for cell in cells) + len(cells & self._labels)
-            cost = 0.2 * rank + 12 * covered + len(cells & self._lines)
+            covered = sum(cell in self._nodes for cell in cells) + len(self._labels.keys() & cells)
+            cost = 0.2 * rank + 12 * covered + len(self._lines.keys() & cells)
             best = min(best, (cost, box), key=lambda option: option[0])
             if cost <= 0.2 * rank:
                 break

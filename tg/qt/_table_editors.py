@@ -1,17 +1,37 @@
 """Editors for a task's factors and rows."""
 
+import csv
+import io
+import re
+from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
+from PySide6.QtGui import QKeyEvent, QKeySequence
+from PySide6.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+)
 
 from tg._files.scalars import parse_keeping_spelling
-from tg._problems import Address
-from tg.qt._editing import Editor, FormContext, Report, on_delete
+from tg._files.tables import read_sheet
+from tg._problems import Address, Problem, ProblemError
+from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
+from tg.qt._plain import tell
 from tg.qt._value_editors import as_typed, parse_list
 
 _Grid = list[list[str]]
 _TAKEN = Qt.ItemDataRole.UserRole  # A cell's text before the edit.
+_MOST_ROWS = 2000
+
+
+def _with_point(cell: str) -> str:
+    """A spreadsheet copies numbers as its language writes them."""
+    return cell.replace(",", ".") if re.fullmatch(r"-?\d+,\d+", cell) else cell
 
 
 class _GridEditor(Editor):
@@ -27,7 +47,7 @@ class _GridEditor(Editor):
         self.table.itemChanged.connect(self._commit)
         on_delete(self.table, self._clear_cells)
         self._reported: Any = self
-        column = QVBoxLayout(self)
+        self._column = column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.table)
         self.setFocusProxy(self.table)
@@ -85,7 +105,7 @@ class _GridEditor(Editor):
                 with QSignalBlocker(self.table):
                     item.setText(old)
                 return
-            if old in self.context.names("variable") and self.context.rename(old, new):
+            if old in self.context.names("variable") and self.context.rename(("trials", old), new):
                 return
         self._reported = self._from_grid(grid := self._grid())
         self._fill(grid)
@@ -124,6 +144,59 @@ class RowsEditor(_GridEditor):
             "Type the variables' names in the first row, and a trial in each below."
         )
         self._written: dict[str, Any] = {}
+        self.import_button = tool_button(
+            "Import CSV or XLSX…", "import", "Copy a table's rows into the task"
+        )
+        self.import_button.clicked.connect(self._import)
+        self._column.addWidget(self.import_button)
+        self.table.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """In the grid, Paste is of cells, and not the window's."""
+        if not isinstance(event, QKeyEvent) or not event.matches(QKeySequence.StandardKey.Paste):
+            return False
+        if event.type() == QEvent.Type.KeyPress:
+            self._paste(QApplication.clipboard().text())
+        event.accept()
+        return True
+
+    def _paste(self, text: str) -> None:
+        cells = [row for row in csv.reader(io.StringIO(text), delimiter="\t") if row]
+        top, left = max(self.table.currentRow(), 0), max(self.table.currentColumn(), 0)
+        grid = self._grid()
+        width = max(len(grid[0]), left + max(map(len, cells), default=0))
+        grid = [
+            row + [""] * (width - len(row)) for row in grid + [[]] * (top + len(cells) - len(grid))
+        ]
+        for row, pasted in enumerate(cells, top):
+            grid[row][left : left + len(pasted)] = (_with_point(cell.strip()) for cell in pasted)
+        names = [name for name in grid[0] if name]
+        if len(set(names)) < len(names):
+            tell(self, "That would give two columns the same name.")
+            return
+        self._reported = self._from_grid(grid)
+        self._fill(grid)
+        self.report(self._reported)
+
+    def _import(self) -> None:
+        kinds = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
+        name, _ = QFileDialog.getOpenFileName(
+            self, "Import a table", str(self.context.folder), kinds
+        )
+        if not name:
+            return
+        warnings: list[Problem] = []
+        try:
+            rows = read_sheet(Path(name), warnings, _MOST_ROWS).rows
+        except ProblemError as error:
+            advice = "\n\nFor a long table, give its path as 'table'." * (
+                error.problems[0].code == "too-large"
+            )
+            tell(self, f"{error}{advice}")
+            return
+        self.report(rows or None)
+        if warnings:
+            tell(self, "\n".join(map(str, warnings)))
 
     def _is_name(self, item: QTableWidgetItem) -> bool:
         return item.row() == 0

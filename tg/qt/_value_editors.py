@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor, QIcon, QKeyEvent, QKeySequence, QPixmap, QWhee
 from PySide6.QtWidgets import (
     QColorDialog,
     QComboBox,
+    QCompleter,
     QFileDialog,
     QHBoxLayout,
     QLineEdit,
@@ -21,10 +22,12 @@ from tg._files.scalars import Value, parse_keeping_spelling, spell
 from tg._files.text import path_from
 from tg._files.yaml_source import has_decimal_commas, parse_source
 from tg._model import roles
+from tg._model.build import parse_value
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
 from tg._problems import Address, BadValueError, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, tool_button
+from tg.qt._typing_help import NameCompleter
 
 
 def as_typed(value: Any) -> str:
@@ -58,7 +61,7 @@ def _parse(text: str, spec: FieldSpec) -> Any:
     return parse_keeping_spelling(text.strip())
 
 
-def _is_undo_key(event: QEvent) -> bool:
+def is_undo_key(event: QEvent) -> bool:
     """With nothing typed in a field to undo, these keys belong to the window."""
     keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
     is_offer = event.type() == QEvent.Type.ShortcutOverride
@@ -67,7 +70,7 @@ def _is_undo_key(event: QEvent) -> bool:
 
 class Line(QLineEdit):
     def event(self, event: QEvent) -> bool:
-        return not (_is_undo_key(event) and not self.isModified()) and super().event(event)
+        return not (is_undo_key(event) and not self.isModified()) and super().event(event)
 
 
 class Choice(QComboBox):
@@ -104,10 +107,18 @@ class LineEditor(Editor):
         if self._choice:
             self._choice.setLineEdit(self.line)
             self._choice.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-            self._choice.setCompleter(None)  # type: ignore[arg-type]
+            if completer := self._choice.completer():
+                completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
+                completer.setCaseSensitivity(Qt.CaseSensitivity.CaseSensitive)
             self._choice.activated.connect(self._commit)
         row.addWidget(self._choice or self.line)
         self.setFocusProxy(self._choice or self.line)
+        self.line.textEdited.connect(lambda text: self.doubted.emit(self._fault_in(text)))
+        if isinstance(spec.role, roles.FormulaRole | roles.TextRole):
+            in_braces = isinstance(spec.role, roles.TextRole)
+            self.completer = NameCompleter(
+                self.line, lambda: context.names("value"), in_braces=in_braces
+            )
         self._picker = None
         is_color = isinstance(spec.role, roles.ColorRole)
         is_media = isinstance(spec.role, roles.MediaRole) and spec.role.medium != "speech"
@@ -115,6 +126,22 @@ class LineEditor(Editor):
             self._picker = tool_button("…", "pick", f"Choose a {'colour' if is_color else 'file'}")
             self._picker.clicked.connect(self._pick_color if is_color else self._pick_file)
             row.addWidget(self._picker)
+
+    def _fault_in(self, text: str) -> str:
+        spec, written = self._spec, _parse(text, self._spec)
+        if written is None or spec.role is None or spec.container:
+            return ""
+        try:
+            expressions = spec.role.expressions(parse_value(spec, written))
+        except BadValueError as error:
+            return f"{'It ' * (error.code == 'bad-value')}{error}. {error.hint}"
+        read = {name for expression in expressions for name in expression.names}
+        known = (
+            [*self.context.names("known"), *getattr(spec.role, "local_names", ())] if read else []
+        )
+        return next(
+            (f"No variable is named '{name}'." for name in sorted(read.difference(known))), ""
+        )
 
     def _suggestions(self) -> list[str] | None:
         role = self._spec.role
@@ -198,7 +225,7 @@ class _Paragraphs(QPlainTextEdit):
         self.setTabChangesFocus(True)
 
     def event(self, event: QEvent) -> bool:
-        is_untouched = _is_undo_key(event) and not self.document().isModified()
+        is_untouched = is_undo_key(event) and not self.document().isModified()
         return not is_untouched and super().event(event)
 
     def focusOutEvent(self, event: Any) -> None:

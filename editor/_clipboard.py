@@ -1,0 +1,185 @@
+"""Copying and pasting parts of a task. The clipboard holds YAML, so it also crosses windows."""
+
+from collections.abc import Container, Iterable
+from pathlib import Path
+from typing import Any
+
+from editor import _edits
+from tg._files import yaml_writer
+from tg._files.yaml_source import Source, parse_source
+from tg._model import roles
+from tg._model.kinds import END
+from tg._model.loading import LoadedTask, load_task
+from tg._model.settings import Use
+from tg._model.task import TASK_FORMAT
+from tg._problems import Address, ProblemError
+from tg.qt._graph_model import Position
+
+_MARK = "copied from TG"
+_NAMED = ("variables", "targets", "decoders", "epochs")
+_LOOSE = "(copied)"  # An epoch that carries events and conditions that were copied by themselves.
+_SHIFT = 40
+
+
+def _needs(loaded: LoadedTask, found: Iterable[Use]) -> set[Address]:
+    """The variables, targets and decoders that these uses name."""
+    names: set[str] = set()
+    for use in found:
+        if (
+            isinstance(use.role, roles.SourceRole)
+            or getattr(use.role, "refers_to", "epoch") != "epoch"
+        ):
+            names.update(use.value if isinstance(use.value, tuple) else [use.value])
+        for expression in use.role.expressions(use.value):
+            names |= expression.names | {owner for owner, _ in expression.fields}
+    sections: dict[str, Container[str]] = {
+        "variables": loaded.variables,
+        "targets": loaded.task.targets,
+        "decoders": loaded.task.decoders,
+    }
+    return {
+        (section, name) for section, known in sections.items() for name in names if name in known
+    }
+
+
+def copy(
+    loaded: LoadedTask, addresses: list[Address], places: dict[str, Position], folder: Path
+) -> str:
+    """What the items name comes along, for a task that lacks it."""
+    data = loaded.source.data
+    task: _edits.Data = {"format": TASK_FORMAT}
+    chosen, needed = set(addresses), set(addresses)
+    while (
+        more := _needs(
+            loaded, (u for u in loaded.uses if any(u.address[:n] in needed for n in (2, 4)))
+        )
+        - needed
+    ):
+        needed |= more
+    for section in _NAMED:
+        for name in loaded.variables if section == "variables" else getattr(loaded.task, section):
+            if (section, name) in needed:
+                written = _edits.get(data, (section, name))
+                value = (
+                    loaded.variables[name]
+                    if section == "variables" and written is None
+                    else written
+                )
+                task = _edits.put(task, (section, name), {} if value is None else value)
+    for at in (at for at in addresses if isinstance(at[-1], int)):
+        into = "epochs", _LOOSE, "events" if "events" in at[2:3] else "conditions"
+        task = _edits.put(task, (*into, len(addresses)), _edits.get(data, at))
+    own = {s: [name for name in task.get(s, ()) if (s, name) in chosen] for s in _NAMED}
+    layout = {
+        name: [round(value) for value in places[name]] for name in own["epochs"] if name in places
+    }
+    return yaml_writer.block(
+        {_MARK: TASK_FORMAT, "from": str(folder), "chosen": own, "at": layout, "task": task}
+    )
+
+
+def _load(task: _edits.Data) -> LoadedTask:
+    return load_task(Source(Path(), "", task))
+
+
+def read(text: str) -> dict[str, Any] | None:
+    """None if the text is not something that `copy` wrote."""
+    try:
+        parcel = parse_source(text, Path()).data if text.startswith(_MARK) else None
+        is_whole = isinstance(parcel, dict) and all(
+            isinstance(parcel.get(k), dict) for k in ("chosen", "at", "task")
+        )
+        return parcel if is_whole and _load(parcel["task"]) else None  # type: ignore[index]
+    except ProblemError:
+        return None
+
+
+def has_loose(parcel: dict[str, Any]) -> bool:
+    return _LOOSE in parcel["task"].get("epochs", ())
+
+
+def paste(
+    loaded: LoadedTask,
+    parcel: dict[str, Any],
+    page: Address,
+    places: dict[str, Position],
+    folder: Path,
+) -> tuple[_edits.Data, list[Address]]:
+    """The task with the parcel in it, and where its items went. Loose ones go to `page`."""
+    data, task = loaded.source.data, parcel["task"]
+    task = _edits.rebase_paths(_load(task).task, task, Path(parcel["from"]), folder)
+    values = {*loaded.variables, *loaded.task.targets, *loaded.task.decoders}
+    present = {"variables": loaded.variables, **{s: getattr(loaded.task, s) for s in _NAMED[1:]}}
+    pasted: list[Address] = []
+    layout = {}
+    for section in _NAMED:
+        taken = {*present[section], END} if section == "epochs" else values
+        for name in [name for name in task.get(section, ()) if name != _LOOSE]:
+            is_chosen = name in parcel["chosen"].get(section, ())
+            if not is_chosen and name in present[section]:
+                continue  # The task's own serves.
+            others = {
+                *taken,
+                *(
+                    n
+                    for s in _NAMED
+                    if (s == "epochs") == (section == "epochs")
+                    for n in task.get(s, ())
+                ),
+            }
+            new = (
+                _edits.free_name(name.rstrip("0123456789") or name, others)
+                if name in taken
+                else name
+            )
+            if new != name:
+                task = _edits.rename(_load(task), section, name, new)
+            pasted.append((section, new))
+            if section == "epochs" and name in parcel["at"]:
+                layout[new] = parcel["at"][name]
+    task = _without_stray_epochs(task, {*loaded.task.epochs, *task.get("epochs", ()), END})
+    for address in pasted:
+        data = _edits.put(data, address, _edits.get(task, address))
+    if layout:
+        data = _edits.put(data, ("layout",), _edits.layout_of(places | _clear_of(layout, places)))
+    if len(page) == 2 or page == ("always",):
+        data, loose = _paste_loose(data, _edits.get(task, ("epochs", _LOOSE)) or {}, page)
+        pasted += loose
+    return data, pasted
+
+
+def _without_stray_epochs(task: _edits.Data, epochs: set[str]) -> _edits.Data:
+    """An arrow to an epoch that is neither here nor pasted ends the run, until it is given one."""
+    for use in reversed(list(_load(task).naming("epoch"))):
+        if use.value not in epochs:
+            at = use.address if _edits.get(task, use.address) else use.address[:-1]
+            task = _edits.put(task, at, END if use.spec.key == "goto" else None)
+    return task
+
+
+def _clear_of(layout: dict[str, Any], places: dict[str, Position]) -> dict[str, Position]:
+    shift = 0
+    while any(
+        abs(x + shift - a) < 200 and abs(y - b) < 110
+        for x, y in layout.values()
+        for a, b in places.values()
+    ):
+        shift += _SHIFT
+    return {name: (x + shift, y) for name, (x, y) in layout.items()}
+
+
+def _paste_loose(
+    data: _edits.Data, loose: dict[str, Any], page: Address
+) -> tuple[_edits.Data, list[Address]]:
+    lists = {(*page, key): items for key, items in loose.items()} if page[0] == "epochs" else {}
+    if page == ("always",):
+        lists = {page: loose.get("conditions", [])}
+    added = []
+    for at, items in lists.items():
+        for item in items:
+            before = _edits.get(data, at)
+            added.append((*at, len(before) if isinstance(before, list) else 0))
+            data = _edits.put(
+                data, added[-1], item if at == ("always",) else _edits.put(item, ("except",), None)
+            )
+    return data, added

@@ -1,0 +1,184 @@
+"""What the screen shows in an epoch, and the order of trials, worked out by the engine itself."""
+
+import itertools
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from PySide6.QtGui import QImageReader
+
+from editor import _edits
+from tg._engine.arrivals import PositionSample
+from tg._engine.engine import Engine
+from tg._engine.errors import TaskError
+from tg._engine.setup import MediaFacts, Setup
+from tg._figures import Figure, Point, Rgb
+from tg._files.text import resolve
+from tg._files.yaml_source import Source
+from tg._model.kinds import Event
+from tg._model.loading import LoadedTask, load_task
+from tg._model.task import TASK_FORMAT
+from tg._model.trials import Row
+from tg._problems import Address
+
+_VISUAL = ("show", "hide", "move", "look", "set")
+_MOST_ROWS = 100
+_MOST_EVENTS = 300
+
+
+@dataclass(frozen=True)
+class Shown:
+    position: Point
+    figures: tuple[Figure, ...]
+    opacity: float
+    is_seen: bool  # By the subject, in this epoch.
+    look: dict[str, Any]
+    elsewhere: set[Point] = field(default_factory=set)  # Where other rows put it.
+
+
+@dataclass
+class Preview:
+    targets: dict[str, Shown] = field(default_factory=dict)  # The rearmost first.
+    events: list[Event] = field(default_factory=list)  # Those that led to it, in order.
+    background: Rgb = (0, 0, 0)
+    row_count: int = 0
+    fault: str = ""
+
+
+class _Pictures(dict[str, MediaFacts]):
+    """The proportions of any picture that is asked for."""
+
+    def __init__(self, loaded: LoadedTask) -> None:
+        self._folder = loaded.source.path.parent
+
+    def __contains__(self, file: object) -> bool:
+        return True
+
+    def __missing__(self, file: str) -> MediaFacts:
+        size = QImageReader(str(resolve(file, self._folder))).size()
+        self[file] = MediaFacts(
+            aspect=size.width() / size.height() if size.height() > 0 else 16 / 9
+        )
+        return self[file]
+
+
+def _path_to(loaded: LoadedTask, epoch: str) -> list[str]:
+    task = loaded.task
+    before: dict[str, str | None] = {task.start: None}
+    waiting = deque([task.start] if task.start in task.epochs else [])
+    while waiting and epoch not in before:
+        for condition in task.exits(here := waiting.popleft()):
+            if condition.goto in task.epochs and condition.goto not in before:
+                before[condition.goto] = here
+                waiting.append(condition.goto)
+    path = [epoch] if epoch in task.epochs else []
+    while path and (earlier := before.get(path[-1])) is not None:
+        path.append(earlier)
+    return path[::-1]
+
+
+def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -> LoadedTask:
+    """A task of one epoch with only what is drawn, less all that has errors, so that it runs."""
+    data, targets = loaded.source.data, {}
+    for name, target in loaded.task.targets.items():
+        written = _edits.get(data, target.address)
+        kept = written.items() if isinstance(written, dict) else ()
+        targets[name] = {
+            k: v for k, v in kept if (*target.address, k) not in faulty and k != "transforms"
+        }
+    part = {
+        "format": TASK_FORMAT,
+        "workspace": None if ("workspace",) in faulty else data.get("workspace"),
+        "variables": {
+            name: 0 if value is None else value for name, value in loaded.variables.items()
+        },
+        "targets": targets,
+        "start": "only",
+        "epochs": {"only": {"events": [_edits.get(data, event.address) for event in events]}},
+    }
+    for name, target in load_task(Source(loaded.source.path, "", part)).task.targets.items():
+        if target.is_broken:
+            targets[name] = {key: targets[name][key] for key in ("x", "y") if key in targets[name]}
+    sound = load_task(Source(loaded.source.path, "", part))
+    sound.wiring.digitals.update(loaded.wiring.digitals)
+    sound.wiring.positions.update(loaded.wiring.positions | dict.fromkeys(loaded.task.decoders, ()))
+    return sound
+
+
+def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
+    """After the events on a shortest way from the start. Inputs are at the origin."""
+    errors = (problem.address for problem in loaded.source.problems if problem.severity == "error")
+    faulty = {at[:length] for at in errors for length in range(1, len(at) + 1)}
+    on_the_way = (
+        event for name in _path_to(loaded, epoch) for event in loaded.task.epochs[name].events
+    )
+    events = [e for e in on_the_way if e.kind in _VISUAL and e.address not in faulty][
+        -_MOST_EVENTS:
+    ]
+    rows = list(
+        itertools.islice((row for block in loaded.blocks for row in block.rows), _MOST_ROWS)
+    )
+    result = Preview(events=events, row_count=len(rows))
+    part, pictures = _sound_part(loaded, events, faulty), _Pictures(loaded)
+
+    def run(row: Row) -> Engine:
+        engine = Engine(part, Setup(overrides=row, media=pictures))
+        engine.step([PositionSample(name, (0.0, 0.0), 0) for name in part.wiring.positions])
+        return engine
+
+    engine = run(rows[min(row_index, len(rows) - 1)] if rows else {})
+    result.background, result.fault = (
+        engine.scene().background,
+        engine.ending.reason if engine.ending else "",
+    )
+    for target in sorted(engine.world.targets.values(), key=lambda t: t.look.get("layer", 0)):
+        try:
+            figures = target.figures()
+        except TaskError:
+            figures = ()
+        is_seen = target.visible and target.look.get("show_to") != "operator"
+        if target.position:
+            opacity = target.look.get("opacity", 1)
+            result.targets[target.name] = Shown(
+                target.position, figures, opacity, is_seen, target.look
+            )
+    for other in map(run, rows):
+        for name, shown in result.targets.items():
+            if (position := other.world.targets[name].position) and position != shown.position:
+                shown.elsewhere.add(position)
+    return result
+
+
+def trial_order(loaded: LoadedTask, seed: int, most: int) -> tuple[list[Row], str]:
+    """The first trials as they come if none is repeated, and why there are none, if so."""
+    if loaded.task.trials is None or not loaded.blocks:
+        return [], "The task has no rows of trials."
+    if any(
+        p.severity == "error" and p.address[:1] in (("trials",), ("variables",))
+        for p in loaded.source.problems
+    ):
+        return [], "The trials or variables have errors."
+    written = {key: loaded.source.data.get(key) for key in ("variables", "trials")}
+    only = {
+        "events": [{"do": "start_trial"}],
+        "conditions": [{"when": "timeout", "after": 0, "goto": "only"}],
+    }
+    part = load_task(
+        Source(
+            loaded.source.path,
+            "",
+            {"format": TASK_FORMAT, **written, "start": "only", "epochs": {"only": only}},
+        )
+    )
+    engine = Engine(part, Setup(seed=seed))
+    rows: list[Row] = []
+    columns = dict.fromkeys(
+        ["block"] * (loaded.blocks[0].name is not None)
+        + [c for b in loaded.blocks for c in b.columns]
+    )
+    for _ in range(most):
+        engine.step()
+        if engine.ending:
+            return rows, engine.ending.reason if engine.ending.problem else ""
+        rows.append({name: engine.world.variables[name] for name in columns})
+    return rows, ""

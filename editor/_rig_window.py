@@ -1,0 +1,45 @@
+"""The window of a rig: the same forms as a task's."""
+
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QScrollArea, QSplitter, QVBoxLayout, QWidget
+
+from editor._context import RigContext
+from editor._document import RigDocument
+from editor._shell import DocumentWindow
+from tg._model.rig import Rig
+from tg._problems import Address
+from tg.qt._forms import Form
+
+
+class RigWindow(DocumentWindow):
+    def __init__(self) -> None:
+        super().__init__(document := RigDocument())
+        self.document = document
+        self.form = Form(Rig, RigContext(document), self._change, leave_out=("format",))
+        body = QWidget()
+        column = QVBoxLayout(body)
+        column.addWidget(self.form)
+        column.addStretch(1)
+        scroller = QScrollArea(widgetResizable=True)
+        scroller.setWidget(body)
+        self.views.addTab(scroller, "Rig")
+        self.views.addTab(self.yaml, "YAML")
+        whole = QSplitter(Qt.Orientation.Vertical)
+        whole.addWidget(self.views)
+        whole.addWidget(self.tabs)
+        whole.setSizes([600, 110])
+        self.setCentralWidget(whole)
+        self.resize(620, self.height())
+        self.show_afresh()
+
+    def _change(self, value: Any) -> None:
+        self.document.change("edit rig", value)
+
+    def choose(self, address: Address) -> None:
+        self.form.reveal(address)
+
+    def _refresh(self) -> None:
+        self.form.show_value(self.document.data, ())
+        super()._refresh()

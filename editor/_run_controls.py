@@ -1,0 +1,124 @@
+"""Try It, Run and Stop, with the rig and the subject that a run uses."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QLineEdit, QMenu, QToolBar
+
+from editor._running import Results, RunLog
+from editor._shell import add_action
+from editor._trying import Watcher
+from tg._problems import has_errors
+from tg.qt._editing import finish_typing
+from tg.qt._plain import Button, tell
+
+if TYPE_CHECKING:
+    from editor._window import EditorWindow
+
+
+class RunControls:
+    def __init__(self, window: "EditorWindow") -> None:
+        self._window = window
+        self._document = window.document
+        self._rig_seen: float | None = None
+        self.log = RunLog()
+        self.watcher = Watcher(window.document, self.log)
+        self.results = Results()
+        self.subject = QLineEdit(placeholderText="Subject ID")
+        self.subject.setMaximumWidth(140)
+        for pane, title in ((self.log, "Run"), (self.watcher, "Variables"), (self.results, "Data")):
+            window.tabs.addTab(pane, title)
+        self.watcher.entered.connect(window.graph.light)
+        self.log.ended.connect(self._show_results)
+
+    def add_to(self, menu: QMenu, bar: QToolBar) -> None:
+        self.try_action = add_action(menu, "&Try It", self._try, "F6")
+        self.try_action.setToolTip(
+            "Play it with the mouse and keys. Nothing is saved, and no hardware is used."
+        )
+        self.run_action = add_action(menu, "&Run", self._run, "F5")
+        self.run_action.setIconText("▶ Run")
+        self.stop_action = add_action(menu, "&Stop", self.log.stop, "Shift+F5")
+        menu.addSeparator()
+        self._choose_action = add_action(menu, "&Choose a Rig…", self._choose_rig)
+        self._edit_action = add_action(
+            menu,
+            "&Edit the Rig",
+            lambda: self._window.window_wanted.emit("rig", self._document.rig_path),
+        )
+        add_action(menu, "Use &No Rig", lambda: self.use_rig(None))
+        bar.addActions([self.try_action, self.run_action, self.stop_action])
+        bar.addSeparator()
+        bar.addAction(self._choose_action)
+        bar.addWidget(self.subject)
+        self.log.state_changed.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        rig = self._document.rig_path
+        for action in (self.try_action, self.run_action):
+            action.setEnabled(not self.log.is_running)
+        self.stop_action.setEnabled(self.log.is_running)
+        self._edit_action.setEnabled(rig is not None)
+        self._choose_action.setIconText(f"Rig: {rig.name if rig else 'none (mouse and keys)'}")
+
+    def _choose_rig(self) -> None:
+        if path := self._window.files.ask_for("Choose a rig"):
+            self.use_rig(path)
+
+    def use_rig(self, path: Path | None) -> None:
+        self._document.rig_path, self._rig_seen = path, None
+        self._document.check_again()
+        self._refresh()
+
+    def look_at_rig(self) -> None:
+        """It may have been saved in its own window."""
+        rig = self._document.rig_path
+        if rig and os.path.isfile(rig) and (changed_at := os.path.getmtime(rig)) != self._rig_seen:
+            self._rig_seen = changed_at
+            self._document.check_again()
+
+    def _can_run(self, *, on_rig: bool) -> bool:
+        finish_typing()
+        document = self._document
+        document.check_again()
+        # A try uses no rig, so what the rig lacks does not stand in its way.
+        problems = document.problems if on_rig else document.problems_without_rig()
+        if has_errors(problems):
+            self._window.tabs.setCurrentWidget(self._window.problems)
+            tell(self._window, "The task cannot run until the errors under Problems are mended.")
+        return not has_errors(problems)
+
+    def _try(self) -> None:
+        if self._can_run(on_rig=False):
+            self._window.views.setCurrentWidget(self._window.graph)
+            self._window.tabs.setCurrentWidget(self.watcher)
+            self.watcher.try_it()
+
+    def _run(self) -> None:
+        document = self._document
+        if not self._can_run(on_rig=True):
+            return
+        is_saved = (
+            document.path and document.history.isClean() and document.bytes_from_others() is None
+        )
+        if (is_saved or self._window.files.save()) and document.path:
+            self._window.tabs.setCurrentWidget(self.log)
+            runs = (Path.cwd() if document.is_example else document.folder) / "runs"
+            self.log.start(document.path, document.rig_path, self.subject.text().strip(), runs)
+
+    def _show_results(self, folder: Path, went_well: bool) -> None:
+        has_data = self.results.show_run(folder)
+        self._window.tabs.setCurrentWidget(self.results if has_data and went_well else self.log)
+
+    def may_stop(self) -> bool:
+        question = "A run is going on. Stop it and close?"
+        return (
+            not self.log.is_running
+            or tell(self._window, question, Button.Yes | Button.No) == Button.Yes
+        )
+
+    def shut_down(self) -> None:
+        self.log.stop(wait=True)
+        self.watcher.clean_up()

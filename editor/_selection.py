@@ -1,0 +1,115 @@
+"""The Edit menu's work on whatever is selected: in the graph, on the stage or in a list."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QApplication, QListWidget
+
+from editor import _actions, _clipboard
+from editor._inspector import page_of
+from editor._outline import AddressList
+from tg._problems import Address, spell_address
+from tg.qt._editing import finish_typing
+from tg.qt._forms import ItemsEditor
+from tg.qt._plain import Button, tell
+
+if TYPE_CHECKING:
+    from editor._window import EditorWindow
+
+_MOST_LISTED = 12
+
+
+class Selection:
+    def __init__(self, window: "EditorWindow") -> None:
+        self._window = window
+        self._document = window.document
+
+    def addresses(self) -> list[Address]:
+        window, focus = self._window, self._window.focusWidget()
+        if focus is window.stage.canvas:
+            return [("targets", name) for name in window.stage.canvas.selected]
+        if isinstance(focus, AddressList):
+            return [at for at in focus.selected if len(at) == 2]
+        if isinstance(focus, QListWidget):
+            items = focus.parent()
+            chosen = items.selected if isinstance(items, ItemsEditor) else []
+            return [
+                at
+                for at in chosen
+                if at[0] in ("epochs", "always", "decoders") and len(at) in (2, 4)
+            ]
+        return window.graph.selected if focus is window.graph else []
+
+    def select_all(self) -> None:
+        window, focus = self._window, self._window.focusWidget()
+        if focus is window.stage.canvas:
+            window.stage.canvas.selected = list(self._document.loaded.task.targets)
+            window.stage.canvas.update()
+        elif isinstance(focus, QListWidget):
+            focus.selectAll()
+        else:
+            window.graph.setFocus()
+            window.graph.select([("epochs", name) for name in self._document.loaded.task.epochs])
+
+    def _copied(self) -> str:
+        addresses, document = self.addresses(), self._document
+        return (
+            _clipboard.copy(
+                document.loaded, addresses, self._window.graph.positions(), document.folder
+            )
+            if addresses
+            else ""
+        )
+
+    def copy(self) -> None:
+        if text := self._copied():
+            QApplication.clipboard().setText(text)
+
+    def cut(self) -> None:
+        self.copy()
+        self.delete()
+
+    def paste(self) -> None:
+        self._paste(QApplication.clipboard().text(), "paste")
+
+    def duplicate(self) -> None:
+        self._paste(self._copied(), "duplicate")
+
+    def _paste(self, text: str, words: str) -> None:
+        finish_typing()
+        window, document = self._window, self._document
+        if (parcel := _clipboard.read(text)) is None:
+            window.statusBar().showMessage(
+                "First copy epochs, events, conditions or targets.", 5000
+            )
+            return
+        page = page_of(window.chosen, document.data)
+        data, pasted = _clipboard.paste(
+            document.loaded, parcel, page, window.graph.positions(), document.folder
+        )
+        if _clipboard.has_loose(parcel) and not any(isinstance(at[-1], int) for at in pasted):
+            window.statusBar().showMessage("First choose the epoch to paste into.", 5000)
+            return
+        document.change(words, data)
+        if pasted:
+            focus = window.focusWidget()
+            window.choose(pasted[-1])
+            if epochs := [at for at in pasted if len(at) == 2 and at[0] == "epochs"]:
+                window.graph.select(epochs)
+                window.graph.bring_into_view(str(epochs[-1][1]))
+            if focus and focus.isVisible():
+                focus.setFocus()
+
+    def delete(self, addresses: list[Address] | None = None) -> None:
+        addresses = self.addresses() if addresses is None else addresses
+        if places := _actions.uses_outside(self._document.loaded, addresses):
+            listed = [f"   {spell_address(at)}" for at in places[:_MOST_LISTED]]
+            listed += [f"   and {len(places) - _MOST_LISTED} more"] * (len(places) > _MOST_LISTED)
+            effect = (
+                "Arrows to it go too."
+                if addresses[0][0] == "epochs"
+                else "Those places will then show errors."
+            )
+            question = "\n".join(["It is used in:", *listed, "", f"{effect} Remove it?"])
+            if tell(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
+                return
+        _actions.remove(self._document, addresses)

@@ -1,0 +1,213 @@
+"""What the windows of tasks and of rigs share: files, undo, the YAML text and the problems."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import ClassVar
+
+from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
+from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QColor, QKeySequence
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget
+
+from editor import _store
+from editor._document import Document
+from editor._files import Files, kind_of
+from editor._yaml_pane import YamlPane
+from tg._problems import Address, Problem, spell_address
+from tg.qt._plain import ERROR_COLOR, WARNING_COLOR
+from tg.qt._theme import THEMES, use_theme
+
+Keys = QKeySequence.StandardKey
+_MOST_PROBLEMS = 500
+
+
+def add_action(
+    menu: QMenu, text: str, act: Callable[[], object], keys: Keys | str | None = None
+) -> QAction:
+    action = menu.addAction(text)
+    action.triggered.connect(lambda: act())
+    if keys is not None:
+        action.setShortcut(QKeySequence(keys))
+    return action
+
+
+class DocumentWindow(QMainWindow):
+    window_wanted = Signal(str, object)  # For a "task" or "rig", and its path if it has one.
+    _open_windows: ClassVar[list["DocumentWindow"]] = []  # Nothing else keeps a window alive.
+
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document = document
+        self.backup = _store.Backup(document)
+        self.files = Files(document, self)
+        self.yaml = YamlPane(document)
+        self.views = QTabWidget()
+        self.tabs = QTabWidget()
+        self.problems = QListWidget()
+        self.problems.setWordWrap(True)
+        self.problems.setAccessibleName("Problems")
+        self.tabs.addTab(self.problems, "Problems")
+        self._listed: list[Problem] = []
+        self.problems.itemClicked.connect(self._go_to_problem)
+        self.problems.itemActivated.connect(self._go_to_problem)
+        document.changed.connect(self._refresh)
+        document.checked.connect(self._refresh)
+        document.saved.connect(self._note_file)
+        document.history.cleanChanged.connect(self._refresh_title)
+        self.file_menu, self.edit_menu, self.view_menu = (
+            self.menuBar().addMenu(title) for title in ("&File", "&Edit", "&View")
+        )
+        self._fill_menus()
+        self.resize((self.screen().availableSize() * 0.92).boundedTo(QSize(1400, 900)))
+        self._open_windows.append(self)
+
+    def _fill_menus(self) -> None:
+        menu, files, history = self.file_menu, self.files, self._document.history
+        self.new_action = add_action(menu, "&New", lambda: self._load(files.new), Keys.New)
+        add_action(
+            menu, "New Task &Window", lambda: self.window_wanted.emit("task", None), "Ctrl+Shift+N"
+        )
+        add_action(menu, "New Ri&g", lambda: self.window_wanted.emit("rig", None))
+        self.open_action = add_action(menu, "&Open…", self._ask_and_open, Keys.Open)
+        recent = menu.addMenu("Open &Recent")
+        recent.aboutToShow.connect(lambda: self._list_recent(recent))
+        self.save_action = add_action(menu, "&Save", files.save, Keys.Save)
+        add_action(menu, "Save &As…", files.save_as, "Ctrl+Shift+S")
+        self.end_of_file_menu = menu.addSeparator()
+        add_action(menu, "&Close", self.close, "Ctrl+W")
+        add_action(
+            menu, "&Quit", lambda: all(w.close() for w in list(self._open_windows)), "Ctrl+Q"
+        )
+        self.undo_action, self.redo_action = (
+            history.createUndoAction(self),
+            history.createRedoAction(self),
+        )
+        for action, keys, text in (
+            (self.undo_action, Keys.Undo, "Undo"),
+            (self.redo_action, Keys.Redo, "Redo"),
+        ):
+            action.setShortcuts(keys)
+            action.setIconText(text)
+            self.edit_menu.addAction(action)
+        themes, group = self.view_menu.addMenu("&Theme"), QActionGroup(self)
+        for name in THEMES:
+            action = group.addAction(
+                add_action(themes, f"&{name.title()}", partial(_choose_theme, name))
+            )
+            action.setCheckable(True)
+            action.setChecked(name == (_store.preference("theme") or "system"))
+
+    def _list_recent(self, menu: QMenu) -> None:
+        menu.clear()
+        for path in _store.recent_files():
+            add_action(menu, str(path).replace("&", "&&"), partial(self.open_file, path))
+
+    def _load(self, load: Callable[[], bool]) -> None:
+        if load():
+            self.show_afresh()
+
+    def _ask_and_open(self) -> None:
+        if path := self.files.ask_for("Open a task or a rig"):
+            self.open_file(path)
+
+    def open_file(self, path: Path, *, is_example: bool = False) -> None:
+        if (kind := kind_of(path, self._document.noun)) != self._document.noun:
+            self.window_wanted.emit(kind, path)
+        else:
+            self._load(lambda: self.files.open(path, is_example=is_example))
+
+    def recover(self, work: _store.Unsaved) -> None:
+        """It becomes one step of undo after the file as it was saved."""
+        if not (
+            work.path
+            and work.path.is_file()
+            and self.files.open(work.path, is_example=work.is_example)
+        ):
+            self._document.new()
+        self._document.retype(work.text, "recovered work")
+        self.backup.write()
+        work.file.unlink(missing_ok=True)
+        self.show_afresh()
+
+    def show_afresh(self) -> None:
+        self._refresh()
+        self.tabs.setCurrentWidget(self.problems)
+        self.views.setCurrentIndex(
+            self.views.indexOf(self.yaml) if self._document.syntax_problems else 0
+        )
+        self.views.currentWidget().setFocus()
+
+    def choose(self, address: Address) -> None:
+        raise NotImplementedError
+
+    def _refresh(self) -> None:
+        document = self._document
+        problems, own = document.problems, set(document.own_problems)
+        self._listed = problems[:_MOST_PROBLEMS]
+        self.problems.clear()
+        for problem in self._listed:
+            where = (
+                spell_address(problem.address)
+                if problem in own and problem.address
+                else problem.place
+            )
+            item = QListWidgetItem(
+                f"{problem.severity.title()} in {where}: {problem.message}. {problem.hint}"
+            )
+            item.setForeground(
+                QColor(ERROR_COLOR if problem.severity == "error" else WARNING_COLOR)
+            )
+            self.problems.addItem(item)
+        self.tabs.setTabText(0, f"Problems ({len(problems)})")
+        for index in range(self.views.count()):
+            if (view := self.views.widget(index)) and view is not self.yaml:
+                view.setEnabled(not document.syntax_problems)
+        self._refresh_title()
+
+    def _refresh_title(self) -> None:
+        name = self._document.file_name.replace("[*]", "[*][*]")
+        self.setWindowTitle(f"{name}[*] - TG {self._document.noun} editor")
+        self.setWindowModified(not self._document.history.isClean())
+
+    def _note_file(self) -> None:
+        if self._document.path:
+            _store.note_recent(self._document.path)
+
+    def _go_to_problem(self, item: QListWidgetItem) -> None:
+        problem, document = self._listed[self.problems.row(item)], self._document
+        is_own = problem in document.own_problems
+        if document.syntax_problems or (is_own and self.views.currentWidget() is self.yaml):
+            self.views.setCurrentWidget(self.yaml)
+            self.yaml.go_to(problem.place.line, problem.place.column)
+            self.yaml.setFocus()
+        elif is_own:
+            self.choose(problem.address)
+        elif problem.place.file != str(document.path):
+            self.window_wanted.emit("rig", Path(problem.place.file))
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.ActivationChange and self.isActiveWindow():
+            QTimer.singleShot(0, self, self.look_at_disk)
+
+    def look_at_disk(self) -> None:
+        """On coming back from another program, which may have changed the file."""
+        self.files.offer_reload()
+
+    def may_close(self) -> bool:
+        return self.files.may_discard()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self not in self._open_windows:
+            return
+        event.setAccepted(self.may_close())
+        if event.isAccepted():
+            self._document.history.cleanChanged.disconnect(self._refresh_title)
+            self.backup.discard()
+            self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+            self._open_windows.remove(self)
+
+
+def _choose_theme(name: str) -> None:
+    _store.set_preference("theme", name)
+    use_theme(name)

@@ -1,0 +1,197 @@
+"""The stage: the subject's screen as it looks in an epoch, and what dragging on it changes."""
+
+import math
+from collections.abc import Mapping
+
+from PySide6.QtCore import QSignalBlocker, Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QDoubleSpinBox,
+    QHBoxLayout,
+    QInputDialog,
+    QPushButton,
+    QSpinBox,
+    QVBoxLayout,
+    QWidget,
+)
+
+from editor import _actions, _edits
+from editor._document import TaskDocument
+from editor._preview import preview
+from editor._stage_canvas import StageCanvas
+from tg._files.scalars import is_number
+from tg._problems import Address, BadValueError
+from tg.qt._plain import plain_label
+from tg.qt._value_editors import Choice
+
+_ADVICE = "Double-click to add a target. Dashed: hidden here. Dotted: where other trials put it."
+
+
+def _tidy(value: float) -> float:
+    rounded = round(value, 3) + 0.0
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+class Stage(QWidget):
+    chosen = Signal(object)
+    added = Signal(object)
+
+    def __init__(self, document: TaskDocument) -> None:
+        super().__init__()
+        self._document = document
+        self._epoch = ""
+        self._grid_is_for = 0.0
+        self.canvas = StageCanvas()
+        self.epochs = Choice()
+        self.row = QSpinBox(minimum=1)
+        self.grid = QDoubleSpinBox(minimum=0, maximum=1000)
+        self.grid.setSpecialValueText("off")
+        self.grid.setKeyboardTracking(False)
+        self.ring = QPushButton("Arrange on a Ring…")
+        self.ring.setToolTip(
+            "Spread the selected targets evenly on a circle. Ctrl+click selects several."
+        )
+        self.message = plain_label(_ADVICE, wraps=True)
+        bar = QHBoxLayout()
+        for words, widget in (("Epoch", self.epochs), ("Trial row", self.row), ("Grid", self.grid)):
+            widget.setAccessibleName(words)
+            bar.addWidget(plain_label(words))
+            bar.addWidget(widget)
+        bar.addWidget(self.ring)
+        column = QVBoxLayout(self)
+        column.addLayout(bar)
+        column.addWidget(self.canvas, 1)
+        column.addWidget(self.message)
+        self.setFocusProxy(self.canvas)
+        self.epochs.textActivated.connect(lambda name: self.chosen.emit(("epochs", name)))
+        self.row.valueChanged.connect(self.refresh)
+        self.grid.valueChanged.connect(self.refresh)
+        self.ring.clicked.connect(self._ask_for_ring)
+        self.canvas.chosen.connect(lambda name: self.chosen.emit(("targets", name)))
+        self.canvas.moved.connect(self._move)
+        self.canvas.resized.connect(self._resize)
+        self.canvas.target_wanted.connect(self._add)
+
+    def follow(self, page: Address) -> None:
+        if page[:1] == ("epochs",):
+            self._epoch = str(page[1])
+        elif page[:1] == ("targets",) and page[1] not in self.canvas.selected:
+            self.canvas.selected = [str(page[1])]
+        self.refresh()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self.refresh()
+
+    def refresh(self) -> None:
+        if not self.isVisible():
+            return
+        loaded, canvas = self._document.loaded, self.canvas
+        task = loaded.task
+        epoch = self._epoch if self._epoch in task.epochs else task.start
+        canvas.preview = shown = preview(loaded, epoch, self.row.value() - 1)
+        canvas.size_in_units = task.workspace.width or 40, task.workspace.height or 30
+        canvas.selected = [name for name in canvas.selected if name in task.targets]
+        with QSignalBlocker(self.row), QSignalBlocker(self.grid):
+            self.row.setMaximum(max(shown.row_count, 1))
+            if self._grid_is_for != canvas.size_in_units[0]:
+                self._grid_is_for = canvas.size_in_units[0]
+                self.grid.setValue(10 ** round(math.log10(self._grid_is_for / 40)))
+        self.row.setEnabled(shown.row_count > 1)
+        self.epochs.offer(list(task.epochs))
+        self.epochs.setCurrentText(epoch or "")
+        canvas.folder, canvas.grid = self._document.folder, self.grid.value()
+        self.message.setText(f"This may be incomplete: {shown.fault}" if shown.fault else _ADVICE)
+        canvas.update()
+
+    def _set_by(self, name: str, key: str) -> Address:
+        """What gives the target this value here: the last event on the way to set it, or itself."""
+        events = (
+            e for e in reversed(self.canvas.preview.events) if getattr(e, "target", "") == name
+        )
+        setter = next(
+            (e.address for e in events if getattr(e, key, None) is not None and not e.guard), None
+        )
+        return *(setter or ("targets", name)), key
+
+    def _apply(self, words: str, values: Mapping[tuple[str, str], float]) -> None:
+        """An expression is never written over, as a drag cannot say what it meant."""
+        document = self._document
+        data = document.data
+        try:
+            for (name, key), value in values.items():
+                at = self._set_by(name, key)
+                if key in ("x", "y") and document.loaded.task.targets[name].input is not None:
+                    raise BadValueError(f"'{name}' follows an input, so it cannot be put somewhere")
+                if (written := _edits.get(data, at)) is not None and not is_number(written):
+                    raise BadValueError(
+                        f"The {key} of '{name}' is the expression {written}. Edit that in its form"
+                    )
+                data = _edits.put(data, at, _tidy(value))
+        except BadValueError as error:
+            self.message.setText(f"{error}.")
+        else:
+            document.change(words, data)
+
+    def _places(self) -> dict[str, tuple[float, ...]]:
+        targets = self.canvas.preview.targets
+        return {name: targets[name].position for name in self.canvas.selected if name in targets}
+
+    def _move(self, across: float, up: float) -> None:
+        shifts = [
+            (axis, key, by)
+            for axis, (key, by) in enumerate((("x", across), ("y", up)))
+            if abs(by) > 1e-9
+        ]
+        self._apply(
+            "move target",
+            {
+                (n, key): at[axis] + by
+                for n, at in self._places().items()
+                for axis, key, by in shifts
+            },
+        )
+
+    def _resize(self, name: str, across: float, up: float) -> None:
+        shown = self.canvas.preview.targets[name]
+        # A picture may leave its size to its file.
+        sizes = {
+            k: shown.look[k] or getattr(shown.figures[0], k, 0)
+            for k in ("radius", "width", "height")
+            if k in shown.look
+        }
+        if sizes:
+            self._apply(
+                "resize target",
+                {(name, k): size * (up if k == "height" else across) for k, size in sizes.items()},
+            )
+            return
+        at = "targets", name, "points"
+        points = _edits.get(self._document.data, at)
+        if points and all(is_number(value) for point in points for value in point):
+            scaled = [[_tidy(value * across) for value in point] for point in points]
+            self._document.put("resize target", at, scaled)
+
+    def _add(self, x: float, y: float) -> None:
+        self.added.emit(
+            _actions.add_target(self._document, {"shape": "circle", "x": _tidy(x), "y": _tidy(y)})
+        )
+
+    def _ask_for_ring(self) -> None:
+        if len(places := self._places()) < 2:
+            self.message.setText("First select two or more targets, with Ctrl+click or Select All.")
+            return
+        usual = min(self.canvas.size_in_units) / 3
+        radius, is_given = QInputDialog.getDouble(
+            self, "Arrange on a ring", "Radius", usual, 0, 1e6, 2
+        )
+        if is_given:
+            names = [
+                name for name in places if self._document.loaded.task.targets[name].input is None
+            ]
+            angles = {name: math.tau * index / len(names) for index, name in enumerate(names)}
+            sides = ("x", math.cos), ("y", math.sin)
+            self._apply(
+                "arrange on a ring",
+                {(n, k): radius * side(a) for n, a in angles.items() for k, side in sides},
+            )

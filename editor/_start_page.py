@@ -1,0 +1,106 @@
+"""The first thing that the editor shows: a new task, the examples, and earlier work."""
+
+import contextlib
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QGridLayout,
+    QHBoxLayout,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QWidget,
+)
+
+from editor import _store
+from tg._examples import examples_folder
+from tg._files.yaml_source import read_source
+from tg._problems import ProblemError
+from tg.qt._plain import WARNING_COLOR, plain_label
+
+
+class StartPage(QWidget):
+    example_chosen = Signal(object)
+    file_chosen = Signal(object)
+    unsaved_chosen = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        title = plain_label("TG")
+        title.setStyleSheet("font-size: 28px; font-weight: bold")
+        self.new_task, self.open, self.new_rig = map(QPushButton, ("New task", "Open…", "New rig"))
+        heading = QHBoxLayout()
+        heading.addWidget(title)
+        heading.addSpacing(24)
+        for button in (self.new_task, self.open, self.new_rig):
+            button.setMinimumSize(110, 32)
+            heading.addWidget(button)
+        heading.addStretch(1)
+        self._grid = grid = QGridLayout(self)
+        grid.setContentsMargins(48, 28, 48, 28)
+        grid.setHorizontalSpacing(24)
+        grid.addLayout(heading, 0, 0, 1, 2)
+        self.examples = self._listing("Examples", self.example_chosen, 1, 0, 3)
+        self.recent = self._listing("Recent files", self.file_chosen, 1, 1, 1)
+        self.unsaved = self._listing(
+            "Recovered: work that was not saved", self.unsaved_chosen, 3, 1, 1
+        )
+        grid.setColumnStretch(0, 3)
+        grid.setColumnStretch(1, 2)
+        self.setFocusProxy(self.new_task)
+
+    def _listing(self, title: str, chosen: Any, row: int, column: int, rows: int) -> QListWidget:
+        label, listing = plain_label(title), QListWidget()
+        label.setStyleSheet("font-weight: bold; margin-top: 14px")
+        listing.setAccessibleName(title)
+        listing.setWordWrap(True)
+        listing.setSpacing(5)
+        listing.setTextElideMode(Qt.TextElideMode.ElideNone)
+        listing.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+        def choose(item: QListWidgetItem) -> None:
+            if self.isVisible():  # One click can be both a click and an activation.
+                chosen.emit(item.data(Qt.ItemDataRole.UserRole))
+
+        listing.itemClicked.connect(choose)
+        listing.itemActivated.connect(choose)
+        self._grid.addWidget(label, row, column)
+        self._grid.addWidget(listing, row + 1, column, rows, 1)
+        return listing
+
+    def refresh(self) -> None:
+        _fill(
+            self.examples,
+            [(_introduce(path), path) for path in sorted(examples_folder().glob("*.yaml"))],
+        )
+        _fill(
+            self.recent, [(f"{path.name}\n{path.parent}", path) for path in _store.recent_files()]
+        )
+        _fill(self.unsaved, [(_describe(work), work) for work in _store.unsaved_work()])
+        self.unsaved.setStyleSheet(f"color: {WARNING_COLOR}")
+        for row in (3, 4):
+            if (cell := self._grid.itemAtPosition(row, 1)) and (widget := cell.widget()):
+                widget.setVisible(self.unsaved.count() > 0)
+
+
+def _fill(listing: QListWidget, entries: list[tuple[str, Any]]) -> None:
+    listing.clear()
+    for words, value in entries:
+        item = QListWidgetItem(words, listing)
+        item.setData(Qt.ItemDataRole.UserRole, value)
+
+
+def _introduce(path: Path) -> str:
+    with contextlib.suppress(ProblemError, AttributeError):
+        data = read_source(path).data
+        return f"{str(data.get('name', path.stem)).upper()}\n{data.get('note', '')}"
+    return path.name
+
+
+def _describe(work: _store.Unsaved) -> str:
+    when = datetime.fromtimestamp(work.file.stat().st_mtime)
+    name = work.path.name if work.path else f"An untitled {work.kind}"
+    return f"{name}\nas it was at {when:%Y-%m-%d %H:%M}"

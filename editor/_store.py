@@ -1,0 +1,122 @@
+"""What the editor keeps between sittings: recent files, the theme, and work not yet saved."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
+
+from editor._document import Document
+from tg._files.text import write_atomically
+
+_FORMAT = 1
+_MOST_RECENT = 10
+_BACKUP_MS = 1000
+HOME_VARIABLE = "_TG_EDITOR_HOME"  # So that tests leave the user's own store alone.
+
+
+def _home() -> Path:
+    data = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
+    return Path(os.environ.get(HOME_VARIABLE) or Path(data, "tg"))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError):
+        if isinstance(stored := json.loads(path.read_bytes()), dict):
+            return stored
+    return {}
+
+
+def _write(path: Path, values: dict[str, Any]) -> None:
+    with contextlib.suppress(OSError):  # A convenience must not get in the way of editing.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, json.dumps(values | {"format": _FORMAT}).encode())
+
+
+def preference(name: str) -> Any:
+    return _read(_home() / "editor.json").get(name)
+
+
+def set_preference(name: str, value: Any) -> None:
+    _write(_home() / "editor.json", _read(_home() / "editor.json") | {name: value})
+
+
+def recent_files() -> list[Path]:
+    names = preference("recent")
+    return (
+        [Path(str(name)) for name in names if os.path.isfile(str(name))]
+        if isinstance(names, list)
+        else []
+    )
+
+
+def note_recent(path: Path) -> None:
+    names = dict.fromkeys(map(str, (path, *recent_files())))
+    set_preference("recent", list(names)[:_MOST_RECENT])
+
+
+def _lock(file: Path) -> QLockFile:
+    lock = QLockFile(str(file.with_suffix(".lock")))
+    lock.setStaleLockTime(0)  # It is stale only when its process has gone.
+    return lock
+
+
+class Backup(QObject):
+    """Keeps a copy of unsaved work, which outlives a crash."""
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self._document = document
+        self._file = _home() / "unsaved" / f"{uuid.uuid4().hex}.json"
+        self._lock = _lock(self._file)
+        self._timer = QTimer(self, singleShot=True, interval=_BACKUP_MS)
+        self._timer.timeout.connect(self.write)
+        document.changed.connect(self._soon)
+        document.saved.connect(self.write)
+
+    def _soon(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def write(self) -> None:
+        document = self._document
+        if document.history.isClean():
+            self.discard()
+            return
+        path = None if document.path is None else str(document.path)
+        values = {"kind": document.noun, "path": path, "is_example": document.is_example}
+        _write(self._file, values | {"text": document.text})
+        self._lock.tryLock(0)
+
+    def discard(self) -> None:
+        self._timer.stop()
+        with contextlib.suppress(OSError):
+            self._file.unlink()
+        self._lock.unlock()
+
+
+@dataclass(frozen=True)
+class Unsaved:
+    """Work that an editor left behind when it died."""
+
+    file: Path
+    kind: str
+    path: Path | None
+    is_example: bool
+    text: str
+
+
+def unsaved_work() -> Iterator[Unsaved]:
+    for file in sorted(_home().glob("unsaved/*.json")):
+        stored, lock = _read(file), _lock(file)
+        if isinstance(stored.get("text"), str) and lock.tryLock(0):
+            lock.unlock()
+            path = Path(stored["path"]) if stored.get("path") else None
+            yield Unsaved(
+                file, str(stored.get("kind")), path, bool(stored.get("is_example")), stored["text"]
+            )

@@ -1,0 +1,96 @@
+"""Try It: a real run of the task as it stands, with the mouse and no hardware, that is watched."""
+
+import tempfile
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+
+from editor import _edits
+from editor._document import TaskDocument
+from editor._running import RunLog
+from runner._stand_in_rig import stand_in_data, stand_in_words
+from tg._files import yaml_writer
+from tg._files.scalars import Value
+from tg._runfolder import cells
+from tg.qt._plain import ValueTable
+
+_WATCH_MS = 40
+_WINDOW = 560, 420
+# What a trial must not leave behind in the user's folders.
+_LASTING_EVENTS = ("save_filter",)
+
+
+class Watcher(ValueTable):
+    """Shows the variables. It reads the run's own events.tsv, so it cannot disturb the run."""
+
+    entered = Signal(object)  # An epoch's name, or None when the run is over.
+
+    def __init__(self, document: TaskDocument, log: RunLog) -> None:
+        super().__init__()
+        self.values: dict[str, Value | None] = {}
+        self._document = document
+        self._log = log
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._events = Path()
+        self._read = 0
+        self._timer = QTimer(self, interval=_WATCH_MS)
+        self._timer.timeout.connect(self._catch_up)
+        log.started.connect(self._watch)
+        log.ended.connect(self._finish)
+
+    def try_it(self) -> None:
+        """Nothing need be saved. Its data last until the next try."""
+        document, loaded = self._document, self._document.loaded
+        self.clean_up()
+        self._scratch = tempfile.TemporaryDirectory(prefix="tg-try-", ignore_cleanup_errors=True)
+        folder = Path(self._scratch.name)
+        data = _edits.rebase_paths(loaded.task, document.data, document.folder, folder)
+        for item in loaded.items:
+            if getattr(item, "kind", "") in _LASTING_EVENTS:
+                data = _edits.put(data, (*item.address, "file"), "tried.npz")
+        rig = stand_in_data(loaded) | {"display": {"window": list(_WINDOW)}}
+        task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"
+        task_path.write_text(document.text_with(data), encoding="utf-8")
+        rig_path.write_text(yaml_writer.block(rig), encoding="utf-8")
+        corner = self.window().screen().availableGeometry().bottomRight()
+        place = (
+            f"{corner.x() - _WINDOW[0] - 8},{corner.y() - _WINDOW[1] - 8}"  # Clear of the graph.
+        )
+        self._log.start(task_path, rig_path, "", folder, window_at=place)
+        if words := stand_in_words(rig):
+            self.window().statusBar().showMessage(f"Trying it: {'; '.join(words)}.", 15_000)  # type: ignore[attr-defined]
+
+    def clean_up(self) -> None:
+        if self._scratch:
+            self._scratch.cleanup()
+
+    def _watch(self, folder: Path) -> None:
+        self._events, self._read = folder / "events.tsv", 0
+        self.values = {"trial": 0, "epoch": "", **self._document.loaded.variables}
+        self._show()
+        self._timer.start()
+
+    def _finish(self) -> None:
+        self._timer.stop()
+        self._catch_up()
+        self.entered.emit(None)
+
+    def _catch_up(self) -> None:
+        try:
+            with self._events.open("rb") as file:
+                file.seek(self._read)
+                whole = file.read().rpartition(b"\n")[0]
+        except OSError:  # The run has not begun yet.
+            return
+        lines = whole.decode(errors="replace").split("\n")[self._read == 0 :] if whole else []
+        self._read += len(whole) + bool(whole)
+        for _, _, trial, epoch, kind, name, value, *_ in (line.split("\t") for line in lines):
+            self.values |= {"trial": int(trial), "epoch": cells.decode(epoch, is_text_column=True)}
+            if kind == "variable":
+                self.values[name] = cells.decode(value)
+        if lines:
+            self._show()
+            self.entered.emit(self.values["epoch"])
+
+    def _show(self) -> None:
+        self.show_rows(list(self.values), [self.values])

@@ -1,0 +1,49 @@
+"""Help while an expression is typed: names that complete the word, and what is wrong so far."""
+
+import re
+from collections.abc import Callable
+
+from PySide6.QtCore import QStringListModel
+from PySide6.QtWidgets import QCompleter, QLineEdit
+
+from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS
+
+_LAST_WORD = re.compile(r"[^\W\d][\w.]*$")
+
+
+class NameCompleter(QCompleter):
+    def __init__(self, line: QLineEdit, names: Callable[[], list[str]], *, in_braces: bool) -> None:
+        super().__init__(line)
+        self._line = line
+        self._names = names
+        self._in_braces = in_braces
+        self._options = QStringListModel(self)
+        self.setModel(self._options)
+        self.setWidget(line)
+        line.textEdited.connect(self._offer)
+        self.activated.connect(self._insert)
+
+    def _word(self) -> str:
+        before = self._line.text()[: self._line.cursorPosition()]
+        is_code = (
+            before.rfind("{") > before.rfind("}") if self._in_braces else before.count("'") % 2 == 0
+        )
+        return match[0] if is_code and (match := _LAST_WORD.search(before)) else ""
+
+    def _offer(self) -> None:
+        word, popup = self._word(), self.popup()
+        names = (
+            [*self._names(), *(f"{name}(" for name in (*FUNCTIONS, *DRAWS)), *CONSTANTS]
+            if word
+            else []
+        )
+        self._options.setStringList(
+            [] if word in names else [n for n in names if n.startswith(word)]
+        )
+        if self._options.rowCount():
+            self.complete()
+        elif popup:
+            popup.hide()
+
+    def _insert(self, name: str) -> None:
+        self._line.insert(name[len(self._word()) :])
