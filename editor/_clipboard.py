@@ -4,6 +4,8 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, FiniteFloat, ValidationError
+
 from editor import _edits
 from tg._files import yaml_writer
 from tg._files.yaml_source import Source, parse_source
@@ -74,7 +76,7 @@ def copy(
         name: [round(value) for value in places[name]] for name in own["epochs"] if name in places
     }
     return yaml_writer.block(
-        {_MARK: TASK_FORMAT, "from": str(folder), "chosen": own, "at": layout, "task": task}
+        {_MARK: TASK_FORMAT, "folder": str(folder), "chosen": own, "at": layout, "task": task}
     )
 
 
@@ -82,32 +84,39 @@ def _load(task: _edits.Data) -> LoadedTask:
     return load_task(Source(Path(), "", task))
 
 
-def read(text: str) -> dict[str, Any] | None:
+class Parcel(BaseModel):
+    folder: Path  # From which its paths lead.
+    chosen: dict[str, list[str]]  # By section. The rest came along.
+    at: dict[str, tuple[FiniteFloat, FiniteFloat]]
+    task: dict[str, Any]
+
+    @property
+    def has_loose(self) -> bool:
+        return _LOOSE in self.task.get("epochs", ())
+
+
+def read(text: str) -> Parcel | None:
     """None if the text is not something that `copy` wrote."""
-    try:
-        parcel = parse_source(text, Path()).data if text.startswith(_MARK) else None
-        is_whole = isinstance(parcel, dict) and all(
-            isinstance(parcel.get(k), dict) for k in ("chosen", "at", "task")
-        )
-        return parcel if is_whole and _load(parcel["task"]) else None  # type: ignore[index]
-    except ProblemError:
+    if not text.startswith(_MARK):
         return None
-
-
-def has_loose(parcel: dict[str, Any]) -> bool:
-    return _LOOSE in parcel["task"].get("epochs", ())
+    try:
+        parcel = Parcel.model_validate(parse_source(text, Path()).data)
+        _load(parcel.task)
+    except (ProblemError, ValidationError):
+        return None
+    return parcel if all(isinstance(parcel.task.get(s, {}), dict) for s in _NAMED) else None
 
 
 def paste(
     loaded: LoadedTask,
-    parcel: dict[str, Any],
+    parcel: Parcel,
     page: Address,
     places: dict[str, Position],
     folder: Path,
 ) -> tuple[_edits.Data, list[Address]]:
     """The task with the parcel in it, and where its items went. Loose ones go to `page`."""
-    data, task = loaded.source.data, parcel["task"]
-    task = _edits.rebase_paths(_load(task).task, task, Path(parcel["from"]), folder)
+    data, task = loaded.source.data, parcel.task
+    task = _edits.rebase_paths(_load(task).task, task, parcel.folder, folder)
     values = {*loaded.variables, *loaded.task.targets, *loaded.task.decoders}
     present = {"variables": loaded.variables, **{s: getattr(loaded.task, s) for s in _NAMED[1:]}}
     pasted: list[Address] = []
@@ -115,7 +124,7 @@ def paste(
     for section in _NAMED:
         taken = {*present[section], END} if section == "epochs" else values
         for name in [name for name in task.get(section, ()) if name != _LOOSE]:
-            is_chosen = name in parcel["chosen"].get(section, ())
+            is_chosen = name in parcel.chosen.get(section, ())
             if not is_chosen and name in present[section]:
                 continue  # The task's own serves.
             others = {
@@ -135,8 +144,8 @@ def paste(
             if new != name:
                 task = _edits.rename(_load(task), section, name, new)
             pasted.append((section, new))
-            if section == "epochs" and name in parcel["at"]:
-                layout[new] = parcel["at"][name]
+            if section == "epochs" and name in parcel.at:
+                layout[new] = parcel.at[name]
     task = _without_stray_epochs(task, {*loaded.task.epochs, *task.get("epochs", ()), END})
     for address in pasted:
         data = _edits.put(data, address, _edits.get(task, address))
@@ -157,7 +166,7 @@ def _without_stray_epochs(task: _edits.Data, epochs: set[str]) -> _edits.Data:
     return task
 
 
-def _clear_of(layout: dict[str, Any], places: dict[str, Position]) -> dict[str, Position]:
+def _clear_of(layout: dict[str, Position], places: dict[str, Position]) -> dict[str, Position]:
     shift = 0
     while any(
         abs(x + shift - a) < 200 and abs(y - b) < 110

@@ -149,11 +149,13 @@ class Document(QObject):
             self.history.push(_Change(self, words, text, None))
 
     def new(self) -> None:
+        self.is_example = False
         self._start_over(self.blank_text, None, None, [])
 
-    def open(self, path: Path) -> None:
+    def open(self, path: Path, *, is_example: bool = False) -> None:
         """Raises ProblemError, and keeps what was open, if the file is not text."""
         text, data, problems = _read(path)
+        self.is_example = is_example
         self._start_over(text, path.absolute(), (text, data), problems)
 
     def reload(self) -> None:
@@ -172,7 +174,6 @@ class Document(QObject):
         problems: list[Problem],
     ) -> None:
         self.path, self._on_disk, self._reading_problems = path, on_disk, problems
-        self.is_example = False
         self.history.clear()
         # Should the text not parse, no model of the file before must be left standing.
         self._load(blank := parse_source(self.blank_text, Path(self.file_name)))

@@ -52,11 +52,10 @@ class Files:
         if not self.may_discard():
             return False
         try:
-            self._document.open(path)
+            self._document.open(path, is_example=is_example)
         except ProblemError as error:
             tell(self._window, f"{path.name} cannot be opened.\n\n{error}")
             return False
-        self._document.is_example = is_example
         return True
 
     def offer_reload(self) -> None:

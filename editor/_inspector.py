@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from editor import _actions, _edits
@@ -105,10 +105,6 @@ class Inspector(QScrollArea):
     def reveal(self, address: Address) -> None:
         if self.form:
             self.form.reveal(address[len(self._form_address) :])
-
-    def scroll_to(self, form: QWidget) -> None:
-        # Once the layout has made room for it.
-        QTimer.singleShot(30, form, lambda: self.ensureWidgetVisible(form, 0, 10))
 
     def _change(self, value: Any) -> None:
         document, at = self._document, self._form_address

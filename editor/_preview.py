@@ -1,6 +1,5 @@
 """What the screen shows in an epoch, and the order of trials, worked out by the engine itself."""
 
-import itertools
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,7 +21,8 @@ from tg._model.trials import Row
 from tg._problems import Address
 
 _VISUAL = ("show", "hide", "move", "look", "set")
-_MOST_ROWS = 100
+_LOOKS = ("text", "file", "color")
+_MOST_PLACES = 500
 _MOST_EVENTS = 300
 
 
@@ -105,6 +105,13 @@ def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
     return sound
 
 
+def _placing_apart(part: LoadedTask, rows: list[Row]) -> list[Row]:
+    """One of each set of rows that are alike in all that can move a target."""
+    uses = (use for use in part.uses if use.spec.key not in _LOOKS)
+    read = {name for u in uses for e in u.role.expressions(u.value) for name in e.names}
+    return list({tuple(row.get(name) for name in read): row for row in rows}.values())
+
+
 def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     """After the events on a shortest way from the start. Inputs are at the origin."""
     errors = (problem.address for problem in loaded.source.problems if problem.severity == "error")
@@ -115,9 +122,7 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     events = [e for e in on_the_way if e.kind in _VISUAL and e.address not in faulty][
         -_MOST_EVENTS:
     ]
-    rows = list(
-        itertools.islice((row for block in loaded.blocks for row in block.rows), _MOST_ROWS)
-    )
+    rows = [row for block in loaded.blocks for row in block.rows]
     result = Preview(events=events, row_count=len(rows))
     part, pictures = _sound_part(loaded, events, faulty), _Pictures(loaded)
 
@@ -142,7 +147,10 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
             result.targets[target.name] = Shown(
                 target.position, figures, opacity, is_seen, target.look
             )
-    for other in map(run, rows):
+    distinct = _placing_apart(part, rows)
+    if len(distinct) > _MOST_PLACES and not result.fault:
+        result.fault = f"only the first {_MOST_PLACES} of {len(distinct)} arrangements are dotted"
+    for other in map(run, distinct[:_MOST_PLACES]):
         for name, shown in result.targets.items():
             if (position := other.world.targets[name].position) and position != shown.position:
                 shown.elsewhere.add(position)

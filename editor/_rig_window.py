@@ -10,6 +10,7 @@ from editor._document import RigDocument
 from editor._shell import DocumentWindow
 from tg._model.rig import Rig
 from tg._problems import Address
+from tg.qt._editing import scroll_to
 from tg.qt._forms import Form
 
 
@@ -17,13 +18,15 @@ class RigWindow(DocumentWindow):
     def __init__(self) -> None:
         super().__init__(document := RigDocument())
         self.document = document
-        self.form = Form(Rig, RigContext(document), self._change, leave_out=("format",))
+        context = RigContext(document)
+        self.form = Form(Rig, context, self._change, leave_out=("format",))
         body = QWidget()
         column = QVBoxLayout(body)
         column.addWidget(self.form)
         column.addStretch(1)
         scroller = QScrollArea(widgetResizable=True)
         scroller.setWidget(body)
+        context.item_chosen.connect(lambda _, form: scroll_to(scroller, form))
         self.views.addTab(scroller, "Rig")
         self.views.addTab(self.yaml, "YAML")
         whole = QSplitter(Qt.Orientation.Vertical)

@@ -86,7 +86,7 @@ class Selection:
         data, pasted = _clipboard.paste(
             document.loaded, parcel, page, window.graph.positions(), document.folder
         )
-        if _clipboard.has_loose(parcel) and not any(isinstance(at[-1], int) for at in pasted):
+        if parcel.has_loose and not any(isinstance(at[-1], int) for at in pasted):
             window.statusBar().showMessage("First choose the epoch to paste into.", 5000)
             return
         document.change(words, data)

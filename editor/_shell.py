@@ -170,7 +170,7 @@ class DocumentWindow(QMainWindow):
         self.setWindowModified(not self._document.history.isClean())
 
     def _note_file(self) -> None:
-        if self._document.path:
+        if self._document.path and not self._document.is_example:
             _store.note_recent(self._document.path)
 
     def _go_to_problem(self, item: QListWidgetItem) -> None:

@@ -143,7 +143,7 @@ class StageCanvas(QWidget):
 
     def _draw_target(self, painter: QPainter, name: str, shown: Shown, ink: QColor) -> None:
         is_selected = name in self.selected
-        painter.setOpacity(0.45)
+        painter.setOpacity(0.8)
         for position in shown.elsewhere:
             for figure in shown.figures:
                 painter.strokePath(

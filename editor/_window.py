@@ -20,7 +20,7 @@ from editor._start_page import StartPage
 from editor._store import Unsaved
 from tg._files.text import describe_os_error
 from tg._problems import Address
-from tg.qt._editing import finish_typing, on_delete
+from tg.qt._editing import finish_typing, on_delete, scroll_to
 from tg.qt._graph_export import export_graph
 from tg.qt._graph_view import GraphView
 from tg.qt._plain import plain_label, tell
@@ -65,7 +65,7 @@ class EditorWindow(DocumentWindow):
         middle = QSplitter(Qt.Orientation.Vertical)
         middle.addWidget(self.views)
         middle.addWidget(self.tabs)
-        middle.setSizes([600, 130])
+        middle.setSizes([600, 100])
         middle.setStretchFactor(0, 1)
         whole = QSplitter()
         for part in (self.outline, middle, self.inspector):
@@ -78,6 +78,7 @@ class EditorWindow(DocumentWindow):
         self.setCentralWidget(self._pages)
         advice = plain_label(_ADVICE)
         advice.setMinimumWidth(1)
+        self.views.currentChanged.connect(lambda index: advice.setText(_ADVICE * (index == 0)))
         self.statusBar().addWidget(advice, 1)
 
     def _make_actions(self) -> None:
@@ -209,7 +210,7 @@ class EditorWindow(DocumentWindow):
     def _follow_form(self, address: Address, form: QWidget) -> None:
         self.chosen = address
         self.graph.mark(address)
-        self.inspector.scroll_to(form)
+        scroll_to(self.inspector, form)
 
     def _follow_rename(self, address: Address) -> None:
         self.chosen = address

@@ -40,3 +40,30 @@ def start():
     yield start_one
     for process in started:
         process.kill_all()
+
+
+@pytest.fixture
+def new_window(qtbot):
+    """Opens windows of the editor, and closes them and any that they opened."""
+    from editor._shell import DocumentWindow
+    from editor._windows import open_window
+
+    def open_one(kind="task", what=None):
+        window = open_window(kind, what)
+        window.resize(1366, 768)
+        window.activateWindow()
+        qtbot.waitUntil(window.isActiveWindow, timeout=30_000)
+        return window
+
+    yield open_one
+    for window in list(DocumentWindow._open_windows):
+        window.yaml.finish()
+        window.document.history.setClean()
+        if hasattr(window, "running"):
+            window.running.log.stop(wait=True)
+        window.close()
+
+
+@pytest.fixture
+def window(new_window):
+    return new_window()

@@ -1,9 +1,20 @@
 """A user's hands on the editor's widgets."""
 
-from PySide6.QtCore import QPoint, Qt, QTimer
-from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox
+import shutil
+from pathlib import Path
 
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import (
+    QApplication,
+    QDoubleSpinBox,
+    QFileDialog,
+    QInputDialog,
+    QLineEdit,
+    QMessageBox,
+)
+
+from tests.support import TASKS
 from tg.qt._value_editors import ChoiceEditor, ProseEditor
 
 LEFT, NONE, CONTROL = (
@@ -18,8 +29,15 @@ def click(widget, point=None):
     QTest.mouseClick(widget, LEFT, NONE, point or widget.rect().center())
 
 
+def activate(widget):
+    """With no window manager, nothing else gives the focus back after a menu."""
+    widget.window().activateWindow()
+    QApplication.processEvents()
+
+
 def type_over(widget, text, *, enter=True):
-    widget.setFocus()
+    if not widget.hasFocus():
+        click(widget.viewport() if hasattr(widget, "viewport") else widget)
     QTest.keyClick(widget, Qt.Key.Key_A, CONTROL)
     QTest.keyClick(widget, Qt.Key.Key_Backspace)
     QTest.keyClicks(widget, text)
@@ -28,30 +46,34 @@ def type_over(widget, text, *, enter=True):
 
 
 def choose(combo, text):
-    combo.showPopup()
-    combo.view().setCurrentIndex(combo.model().index(combo.findText(text), 0))
+    click(combo)
+    QTest.keyClick(combo.view(), Qt.Key.Key_Home)
+    for _ in range(combo.findText(text)):
+        QTest.keyClick(combo.view(), Qt.Key.Key_Down)
     QTest.keyClick(combo.view(), Qt.Key.Key_Return)
+    activate(combo)
 
 
 def fill(form, **values):
-    for key, text in values.items():
-        editor = form.editor(key.rstrip("_"))
+    for key, value in values.items():
+        editor, text = form.editor(key.rstrip("_")), str(value)
         if isinstance(editor, ChoiceEditor):
             choose(editor.choice, text)
         elif isinstance(editor, ProseEditor):
             type_over(editor.text, text, enter=False)
-            editor.text.clearFocus()
+            QTest.keyClick(editor.text, Qt.Key.Key_Tab)
         else:
             type_over(editor.line, text)
 
 
 def add(button, kind):
     menu = button.menu()
-    menu.popup(button.mapToGlobal(QPoint()))
     [action] = [action for action in menu.actions() if action.text() == kind]
-    click(menu, menu.actionGeometry(action).center())
-    button.window().activateWindow()
     QApplication.processEvents()
+    QTimer.singleShot(0, lambda: click(menu, menu.actionGeometry(action).center()))
+    QTest.mouseClick(button, LEFT)
+    QApplication.processEvents()
+    activate(button)
 
 
 def pick_row(listing, row):
@@ -61,8 +83,8 @@ def pick_row(listing, row):
 
 def type_cell(table, row, column, text):
     QApplication.processEvents()
-    table.setCurrentCell(row, column)
-    table.edit(table.currentIndex())
+    click(table.viewport(), table.visualRect(table.model().index(row, column)).center())
+    QTest.keyClick(table, Qt.Key.Key_F2)
     type_over([line for line in table.findChildren(QLineEdit) if line.isVisible()][-1], text)
     QApplication.processEvents()
 
@@ -71,11 +93,12 @@ def node_point(graph, name):
     return graph.mapFromScene(graph.nodes[name].pos())
 
 
-def drag(graph, start, stop):
-    QTest.mousePress(graph.viewport(), LEFT, NONE, start)
+def drag(view, start, stop):
+    surface = view.viewport() if hasattr(view, "viewport") else view
+    QTest.mousePress(surface, LEFT, NONE, start)
     for point in ((start + stop) / 2, stop):
-        QTest.mouseMove(graph.viewport(), point)
-    QTest.mouseRelease(graph.viewport(), LEFT, NONE, stop)
+        QTest.mouseMove(surface, point)
+    QTest.mouseRelease(surface, LEFT, NONE, stop)
 
 
 def connect(graph, source, goal):
@@ -88,8 +111,9 @@ def answer(reply, seen=None):
     def respond():
         dialog = QApplication.activeModalWidget()
         if isinstance(dialog, QFileDialog):
-            type_over(dialog.findChild(QLineEdit, "fileNameEdit"), str(reply), enter=False)
-            dialog.accept()
+            type_over(dialog.findChild(QLineEdit, "fileNameEdit"), str(reply))
+        elif isinstance(dialog, QInputDialog):
+            type_over(dialog.findChild(QDoubleSpinBox), str(reply))
         elif isinstance(dialog, QMessageBox):
             if seen is not None:
                 seen.append(dialog.text())
@@ -98,3 +122,34 @@ def answer(reply, seen=None):
             QTimer.singleShot(10, respond)
 
     QTimer.singleShot(0, respond)
+
+
+def shortcut(window, key):
+    """Ctrl and a letter, in whichever widget has the focus."""
+    activate(window)
+    QTest.keyClick(window.focusWidget() or window, key, CONTROL)
+
+
+def show_view(window, title):
+    bar = window.views.tabBar()
+    [index] = [index for index in range(bar.count()) if bar.tabText(index) == title]
+    click(bar, bar.tabRect(index).center())
+    QApplication.processEvents()
+
+
+def open_copy(window, name="center-out.yaml"):
+    shutil.copytree(TASKS, "tasks", dirs_exist_ok=True)
+    window.open_file(Path("tasks", name))
+    return window.document
+
+
+def part(window, key):
+    return window.inspector.form.editor(key)
+
+
+def go_to(window, epoch):
+    click(window.graph.viewport(), node_point(window.graph, epoch))
+
+
+def errors_of(document):
+    return [str(problem) for problem in document.problems if problem.severity == "error"]

@@ -1,6 +1,5 @@
 import itertools
 import random
-import shutil
 from pathlib import Path
 
 import pytest
@@ -9,7 +8,6 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
 from editor._patch import equal
-from editor._window import EditorWindow
 from tests.editing import (
     CONTROL,
     LEFT,
@@ -21,8 +19,12 @@ from tests.editing import (
     connect,
     drag,
     fill,
+    go_to,
     node_point,
+    open_copy,
+    part,
     pick_row,
+    show_view,
     type_cell,
     type_over,
 )
@@ -32,33 +34,6 @@ from tg._model.kinds import Condition, Event, Target, Transform
 from tg._model.settings import field_specs
 from tg.qt._plain import Button
 from tg.qt._value_editors import as_typed
-
-
-@pytest.fixture
-def window(qtbot):
-    window = EditorWindow()
-    window.resize(1366, 768)
-    window.show()
-    qtbot.waitUntil(window.isActiveWindow, timeout=30_000)
-    yield window
-    window.document.history.setClean()
-    window.running.log.stop(wait=True)
-    window.close()
-
-
-def open_copy(window, name="center-out.yaml"):
-    shutil.copytree(TASKS, "tasks")
-    window.document.open(Path("tasks", name))
-    window.show_afresh()
-    return window.document
-
-
-def part(window, key):
-    return window.inspector.form.editor(key)
-
-
-def go_to(window, epoch):
-    click(window.graph.viewport(), node_point(window.graph, epoch))
 
 
 def test_the_tutorials_task_is_built_by_widgets_saved_and_run(window):
@@ -111,22 +86,20 @@ def test_the_tutorials_task_is_built_by_widgets_saved_and_run(window):
 
 def test_run_starts_the_task_and_then_shows_its_tables(window, qtbot, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    fresh = EditorWindow()
-    qtbot.addWidget(fresh)
-    fresh.document.open(
+    window.document.open(
         write("t.yaml", "format: 1\nstart: a\nepochs:\n  a: {events: [{do: start_trial}]}\n")
     )
-    type_over(fresh.running.subject, "--S 1")
-    fresh.running.run_action.trigger()
-    qtbot.waitUntil(lambda: "Running t" in fresh.running.log.toPlainText(), timeout=90_000)
-    assert not fresh.running.run_action.isEnabled()
-    with qtbot.waitSignal(fresh.running.log.ended, timeout=90_000):
-        fresh.running.stop_action.trigger()
-    assert fresh.tabs.currentWidget() is fresh.running.results
-    assert fresh.running.results.table.item(0, 3).text() == "unfinished"
+    type_over(window.running.subject, "--S 1")
+    window.running.run_action.trigger()
+    qtbot.waitUntil(lambda: "Running t" in window.running.log.toPlainText(), timeout=90_000)
+    assert not window.running.run_action.isEnabled()
+    with qtbot.waitSignal(window.running.log.ended, timeout=90_000):
+        window.running.stop_action.trigger()
+    assert window.tabs.currentWidget() is window.running.results
+    assert window.running.results.table.item(0, 3).text() == "unfinished"
     assert (
-        fresh.running.results.run.info["subject"],
-        fresh.running.results.run.path.parent.name,
+        window.running.results.run.info["subject"],
+        window.running.results.run.path.parent.name,
     ) == (
         "--S 1",
         "runs",
@@ -227,8 +200,9 @@ def test_an_events_condition_can_be_added_and_keeps_its_short_form(window):
     assert document.data["epochs"]["hit"]["events"][1]["if"] == {"when": "key", "key": "space"}
 
 
-def test_after_random_edits_and_undos_view_model_and_file_agree(window):
-    document, draws = open_copy(window), random.Random(4)
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed):
+    document, draws = open_copy(window), random.Random(seed)
     original = document.path.read_bytes()
 
     def rename(page):
@@ -246,7 +220,24 @@ def test_after_random_edits_and_undos_view_model_and_file_agree(window):
         start = node_point(window.graph, draws.choice(list(document.data["epochs"])))
         drag(window.graph, start, start + QPoint(12, 7))
 
+    def on_graph(addresses, act):
+        window.graph.setFocus()
+        window.graph.select([draws.choice(addresses)])
+        act()
+
+    def duplicate():
+        on_graph([("epochs", name) for name in document.data["epochs"]], window.selection.duplicate)
+
+    def cut_and_paste():
+        arrows = [item.arrow.address for item in window.graph.arrows]
+        on_graph([at for at in arrows if at[0] == "epochs"], window.selection.cut)
+        window.choose(("epochs", draws.choice(list(document.data["epochs"]))))
+        window.selection.paste()
+
     steps = [
+        duplicate,
+        cut_and_paste,
+        lambda: document.retype(document.text + "# A remark\n"),
         *(lambda page=page: rename(page) for page in ("epochs", "targets", "variables")),
         lambda: connect(window.graph, *draws.sample(list(document.data["epochs"]), 2)),
         lambda: add(window.outline.add_target, "ring"),
@@ -259,14 +250,18 @@ def test_after_random_edits_and_undos_view_model_and_file_agree(window):
         ),
     ]
     for _ in range(60):
+        show_view(window, "Graph")
+        window.graph.fit(whole=True)
         draws.choice(steps)()
+        show_view(window, "YAML")
         window.save_action.trigger()
         saved = read_source(document.path).data
         assert equal(saved, document.data)
+        assert window.yaml.toPlainText() == document.path.read_text()
         assert not [problem for problem in document.problems if problem.severity == "error"]
         assert list(window.graph.nodes)[:-2] == list(saved["epochs"])
         assert len(window.graph.arrows) == 1 + sum(
-            len(e["conditions"]) for e in saved["epochs"].values()
+            len(e.get("conditions", ())) for e in saved["epochs"].values()
         )
         assert [at[1] for at in window.outline.targets.addresses] == list(saved["targets"])
         if at := window.outline.targets.address:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QApplication, QToolButton, QWidget
+from PySide6.QtWidgets import QApplication, QScrollArea, QToolButton, QWidget
 
 from tg._model.settings import Settings
 from tg._problems import Address, Problem
@@ -99,3 +99,8 @@ def tool_button(text: str, name: str, tip: str) -> QToolButton:
     button.setToolTip(tip)
     button.setAccessibleName(tip)
     return button
+
+
+def scroll_to(area: QScrollArea, form: QWidget) -> None:
+    """Once the layout has made room for it."""
+    QTimer.singleShot(30, form, lambda: area.ensureWidgetVisible(form, 0, 10))

@@ -164,8 +164,9 @@ class Form(Editor):
         editor = _make_editor(spec, self.context, partial(self._change, spec.key))
         editor.setObjectName(spec.key)
         editor.setAccessibleName(spec.key)
+        words = spec.key.replace("_", " ")
         unit = getattr(spec.role, "unit", "").replace("length", self.context.names("units")[0])
-        label = plain_label(spec.key.replace("_", " ") + (f" ({unit})" if unit else ""))
+        label = plain_label(f"{words.removesuffix(f' {unit}')} ({unit})" if unit else words)
         label.setToolTip(plain_tip(spec.help))
         if isinstance(editor, ItemsEditor | NestedEditor):
             label.deleteLater()

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLabel, QMessageBox, QTableWidget, QTableWidgetIte
 
 from tg._expressions.functions import as_text
 
-ERROR_COLOR = "#e0393e"
+ERROR_COLOR = "#e5484d"
 WARNING_COLOR = "#c47a08"
 Button = QMessageBox.StandardButton
 

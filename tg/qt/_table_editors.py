@@ -24,6 +24,7 @@ from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
 from tg.qt._plain import tell
 from tg.qt._value_editors import as_typed, parse_list
 
+_Keys = QKeySequence.StandardKey
 _Grid = list[list[str]]
 _TAKEN = Qt.ItemDataRole.UserRole  # A cell's text before the edit.
 _MOST_ROWS = 2000
@@ -51,6 +52,57 @@ class _GridEditor(Editor):
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.table)
         self.setFocusProxy(self.table)
+        self.table.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """In the grid these keys work on cells, and are not the window's."""
+        if not isinstance(event, QKeyEvent):
+            return False
+        acts = {
+            _Keys.Copy: self._copy,
+            _Keys.Paste: self._paste,
+            _Keys.SelectAll: self.table.selectAll,
+        }
+        act = next((act for keys, act in acts.items() if event.matches(keys)), None)
+        if event.type() == QEvent.Type.ShortcutOverride and (act or event.key() == Qt.Key.Key_F2):
+            event.accept()
+            return True
+        if event.type() == QEvent.Type.KeyPress and act:
+            act()
+            return True
+        return False
+
+    def _copy(self) -> None:
+        for box in self.table.selectedRanges()[:1]:
+            rows, text = self._grid()[box.topRow() : box.bottomRow() + 1], io.StringIO()
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+                row[box.leftColumn() : box.rightColumn() + 1] for row in rows
+            )
+            QApplication.clipboard().setText(text.getvalue())
+
+    def _paste(self) -> None:
+        text = io.StringIO(QApplication.clipboard().text(), newline="")
+        cells = [row for row in csv.reader(text, delimiter="\t") if row]
+        top, left = max(self.table.currentRow(), 0), max(self.table.currentColumn(), 0)
+        grid = self._grid()
+        width = max(len(grid[0]), left + max(map(len, cells), default=0))
+        grid += [[]] * (top + len(cells) - len(grid))
+        grid = [row + [""] * (width - len(row)) for row in grid]
+        for row, pasted in enumerate(cells, top):
+            grid[row][left : left + len(pasted)] = (_with_point(cell.strip()) for cell in pasted)
+        names = [name for name in self._names(grid) if name]
+        if len(set(names)) < len(names):
+            tell(self, "That would give two variables the same name.")
+        else:
+            self._take(self._fitted(grid))
+
+    def _fitted(self, grid: _Grid) -> _Grid:
+        return grid
+
+    def _take(self, grid: _Grid) -> None:
+        self._reported = self._from_grid(grid)
+        self._fill(grid)
+        self.report(self._reported)
 
     def _to_grid(self, value: Any) -> _Grid:
         raise NotImplementedError
@@ -94,8 +146,10 @@ class _GridEditor(Editor):
         raise NotImplementedError
 
     def _clear_cells(self) -> None:
+        grid = self._grid()
         for item in self.table.selectedItems():
-            item.setText("")
+            grid[item.row()][item.column()] = ""
+        self._take(grid)
 
     def _commit(self, item: QTableWidgetItem) -> None:
         old, new = item.data(_TAKEN), item.text().strip()
@@ -107,9 +161,7 @@ class _GridEditor(Editor):
                 return
             if old in self.context.names("variable") and self.context.rename(("trials", old), new):
                 return
-        self._reported = self._from_grid(grid := self._grid())
-        self._fill(grid)
-        self.report(self._reported)
+        self._take(self._grid())
 
 
 class FactorsEditor(_GridEditor):
@@ -123,6 +175,10 @@ class FactorsEditor(_GridEditor):
 
     def _names(self, grid: _Grid) -> list[str]:
         return [row[0] for row in grid]
+
+    def _fitted(self, grid: _Grid) -> _Grid:
+        """A spreadsheet has each level in a cell of its own."""
+        return [[name, ", ".join(filter(None, levels))] for name, *levels in grid]
 
     def _to_grid(self, value: Any) -> _Grid:
         factors = value if isinstance(value, dict) else {}
@@ -149,34 +205,6 @@ class RowsEditor(_GridEditor):
         )
         self.import_button.clicked.connect(self._import)
         self._column.addWidget(self.import_button)
-        self.table.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """In the grid, Paste is of cells, and not the window's."""
-        if not isinstance(event, QKeyEvent) or not event.matches(QKeySequence.StandardKey.Paste):
-            return False
-        if event.type() == QEvent.Type.KeyPress:
-            self._paste(QApplication.clipboard().text())
-        event.accept()
-        return True
-
-    def _paste(self, text: str) -> None:
-        cells = [row for row in csv.reader(io.StringIO(text), delimiter="\t") if row]
-        top, left = max(self.table.currentRow(), 0), max(self.table.currentColumn(), 0)
-        grid = self._grid()
-        width = max(len(grid[0]), left + max(map(len, cells), default=0))
-        grid = [
-            row + [""] * (width - len(row)) for row in grid + [[]] * (top + len(cells) - len(grid))
-        ]
-        for row, pasted in enumerate(cells, top):
-            grid[row][left : left + len(pasted)] = (_with_point(cell.strip()) for cell in pasted)
-        names = [name for name in grid[0] if name]
-        if len(set(names)) < len(names):
-            tell(self, "That would give two columns the same name.")
-            return
-        self._reported = self._from_grid(grid)
-        self._fill(grid)
-        self.report(self._reported)
 
     def _import(self) -> None:
         kinds = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"

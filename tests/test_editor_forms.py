@@ -1,0 +1,143 @@
+import openpyxl
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QLabel
+
+from tests.editing import (
+    add,
+    answer,
+    choose,
+    click,
+    drag,
+    errors_of,
+    fill,
+    open_copy,
+    part,
+    pick_row,
+    shortcut,
+    type_over,
+)
+from tests.support import TASKS, write
+from tg._model.rig import Rig
+from tg._model.settings import field_specs
+
+
+def test_names_are_completed_and_errors_come_while_typing(window):
+    document = open_copy(window)
+    window.choose(("targets", "home"))
+    editor = part(window, "x")
+    type_over(editor.line, "2 * dis", enter=False)
+    said = [label.text() for label in window.inspector.findChildren(QLabel) if label.isVisible()]
+    assert ("No variable is named 'dis'." in said, document.history.count()) == (True, 0)
+    popup = editor.completer.popup()
+    click(popup.viewport(), popup.visualRect(popup.model().index(0, 0)).center())
+    QTest.keyClick(editor.line, Qt.Key.Key_Return)
+    assert document.data["targets"]["home"]["x"] == "2 * distance"
+
+
+def test_events_are_reordered_by_dragging(window):
+    document = open_copy(window)
+    listing = part(window, "events").list
+    QApplication.processEvents()
+    drag(listing, *(listing.visualItemRect(listing.item(row)).center() for row in (0, 2)))
+    kinds = [event["do"] for event in document.data["epochs"]["center"]["events"]]
+    assert (kinds, listing.currentRow()) == (["start_trial", "show", "hide"], 2)
+
+
+def test_all_and_any_nest(window):
+    document = open_copy(window)
+    window.choose(("epochs", "miss", "conditions", 0))
+    outer = part(window, "conditions").form
+    choose(outer.kind_choice, "all")
+    add(outer.editor("of").add_button, "any")
+    add(outer.editor("of").form.editor("of").add_button, "timeout")
+    space = {"when": "key", "key": "space"}
+    assert document.data["epochs"]["miss"]["conditions"][0] == {
+        "when": "all",
+        "of": [space, {"when": "any", "of": [space, {"when": "timeout", "after": 1}]}],
+        "goto": "center",
+    }
+
+
+@pytest.mark.parametrize("way", ["paste", "csv", "xlsx"])
+def test_rows_come_from_a_spreadsheet_in_one_step(window, way):
+    pick_row(window.outline.parts, 1)
+    click(part(window, "trials").switch, QPoint(8, 8))
+    rows = part(window, "trials").form.editor("rows")
+    if way == "paste":
+        QApplication.clipboard().setText("word\tsize\r\nred, dark\t1,5\r\nblue\t2\r\n")
+        click(rows.table.viewport(), QPoint(8, 8))
+        shortcut(window, "V")
+    else:
+        write("t.csv", 'word,size\n"red, dark",1.5\nblue,2\n')
+        book = openpyxl.Workbook()
+        for row in (("word", "size"), ("red, dark", 1.5), ("blue", 2)):
+            book.active.append(row)
+        book.save("t.xlsx")
+        answer(f"t.{way}")
+        click(rows.import_button)
+    expected = [{"word": "red, dark", "size": 1.5}, {"word": "blue", "size": 2}]
+    assert (window.document.data["trials"], window.document.history.count()) == (
+        {"rows": expected},
+        2,
+    )
+
+
+def test_a_rig_is_edited_one_line_at_a_time(new_window):
+    path = write("rig.yaml", (TASKS / "rigs/trigger-box.yaml").read_text())
+    before, window = path.read_text().splitlines(), new_window("rig", path)
+    fill(window.form.editor("display").form, width_cm=52)
+    shortcut(window, "S")
+    after = path.read_text().splitlines()
+    assert [new for old, new in zip(before, after, strict=True) if old != new] == ["  width_cm: 52"]
+    add(window.form.editor("inputs").add_button, "key")
+    type_over(window.form.editor("inputs").name, "pedal")
+    assert (window.document.data["inputs"]["pedal"]["device"], errors_of(window.document)) == (
+        "key",
+        [],
+    )
+
+
+@pytest.mark.parametrize("key", ["inputs", "outputs", "neural"])
+def test_every_kind_in_a_rig_has_a_form_with_every_field(new_window, key):
+    window = new_window("rig")
+    family, editor = field_specs(Rig)[key].nested, window.form.editor(key)
+    if key == "neural":
+        click(editor.switch, QPoint(8, 8))
+    for kind in family.kinds():
+        choose(editor.form.kind_choice, kind) if key == "neural" else add(editor.add_button, kind)
+        assert editor.form.kind_choice.currentText() == kind
+        for spec in field_specs(family.class_of(kind)).values():
+            assert editor.form.editor(spec.key).isVisibleTo(window)
+
+
+def test_cells_are_copied_and_cleared_as_in_a_spreadsheet(window):
+    document = open_copy(window)
+    pick_row(window.outline.parts, 1)
+    table = part(window, "trials").form.editor("factors").table
+    click(table.viewport(), table.visualItemRect(table.item(1, 0)).center())
+    QApplication.clipboard().setText("side\tleft\tright\n")
+    shortcut(window, "V")
+    assert document.data["trials"]["factors"]["side"] == ["left", "right"]
+    shortcut(window, "A")
+    shortcut(window, "C")
+    assert "side\tleft, right\n" in QApplication.clipboard().text()
+    QTest.keyClick(table, Qt.Key.Key_Delete)
+    assert ("factors" in document.data["trials"], document.history.count()) == (False, 2)
+
+
+def test_the_settings_of_a_kind_that_is_not_installed_are_kept(window):
+    text = """format: 1
+start: a
+epochs:
+  a:
+    events:
+      - {do: laser, power: 3, ramp: {up: 0.1}}  # From our own plug-in.
+      - {do: end_trial, outcome: hit}
+"""
+    window.open_file(write("t.yaml", text))
+    window.choose(("epochs", "a", "events", 0))
+    fill(part(window, "events").form, power=4)
+    shortcut(window, "S")
+    assert window.document.path.read_text() == text.replace("power: 3", "power: 4")
