@@ -50,13 +50,8 @@ def move_nodes(document: TaskDocument, positions: dict[str, Position]) -> None:
 
 
 def add_target(document: TaskDocument, item: dict[str, Any]) -> Address:
-    """It goes under the cursors, which would otherwise vanish behind it."""
     name = _edits.free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
-    loaded = document.loaded
-    entries = [(other, document.data["targets"][other]) for other in loaded.task.targets]
-    cursors = [t.input in loaded.wiring.positions for t in loaded.task.targets.values()]
-    entries.insert([*cursors, True].index(True), (name, item))
-    document.put("add target", ("targets",), dict(entries))
+    document.change("add target", _edits.with_target(document.loaded, document.data, name, item))
     return "targets", name
 
 

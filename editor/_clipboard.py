@@ -21,6 +21,7 @@ _MARK = "copied from TG"
 _NAMED = ("variables", "targets", "decoders", "epochs")
 _LOOSE = "(copied)"  # An epoch that carries events and conditions that were copied by themselves.
 _SHIFT = 40
+FROM_TRIALS = "Its trials gave this its values in the task that it was copied from."
 
 
 def _needs(loaded: LoadedTask, found: Iterable[Use]) -> set[Address]:
@@ -62,11 +63,9 @@ def copy(
         for name in loaded.variables if section == "variables" else getattr(loaded.task, section):
             if (section, name) in needed:
                 written = _edits.get(data, (section, name))
-                value = (
-                    loaded.variables[name]
-                    if section == "variables" and written is None
-                    else written
-                )
+                value = written
+                if section == "variables" and written is None:
+                    value = {"value": loaded.variables[name], "note": FROM_TRIALS}
                 task = _edits.put(task, (section, name), {} if value is None else value)
     for at in (at for at in addresses if isinstance(at[-1], int)):
         into = "epochs", _LOOSE, "events" if "events" in at[2:3] else "conditions"
@@ -148,7 +147,11 @@ def paste(
                 layout[new] = parcel.at[name]
     task = _without_stray_epochs(task, {*loaded.task.epochs, *task.get("epochs", ()), END})
     for address in pasted:
-        data = _edits.put(data, address, _edits.get(task, address))
+        item = _edits.get(task, address)
+        if address[0] == "targets":
+            data = _edits.with_target(loaded, data, str(address[1]), item)
+        else:
+            data = _edits.put(data, address, item)
     if layout:
         data = _edits.put(data, ("layout",), _edits.layout_of(places | _clear_of(layout, places)))
     if len(page) == 2 or page == ("always",):

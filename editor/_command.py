@@ -41,7 +41,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     application.setApplicationName("TG")
     use_theme(_store.preference("theme"))
     window = open_window(kind, path)
-    if isinstance(window, EditorWindow) and (path is None or any(_store.unsaved_work())):
+    if isinstance(window, EditorWindow) and path is None:
         window.show_start_page()
 
     def show_fault(

@@ -179,6 +179,14 @@ def rebase_paths(model: Settings, data: Data, old: Path, new: Path) -> Data:
     return data
 
 
+def with_target(loaded: LoadedTask, data: Data, name: str, item: Any) -> Data:
+    """It goes under the cursors, which would otherwise vanish behind it."""
+    entries = list(data["targets"].items()) if isinstance(data.get("targets"), dict) else []
+    cursors = {n for n, t in loaded.task.targets.items() if t.input in loaded.wiring.positions}
+    entries.insert([*(other in cursors for other, _ in entries), True].index(True), (name, item))
+    return put(data, ("targets",), dict(entries))
+
+
 def layout_of(positions: dict[str, tuple[float, float]]) -> Data:
     return {name: [round(x), round(y)] for name, (x, y) in positions.items()}
 

@@ -81,7 +81,7 @@ class Files:
         document = self._document
         if document.path is None or document.is_example:
             return self.save_as()
-        if document.bytes_from_others() is not None:
+        if document.is_overtaken or document.bytes_from_others() is not None:
             question = f"Another program has changed {document.file_name}. Save over its changes?"
             if tell(self._window, question, Button.Save | Button.Cancel) != Button.Save:
                 return False

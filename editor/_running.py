@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 
 from runner._folder import choose_folder
 from runner._plan import RunOptions
-from runner._terminal import CONTROL_VARIABLE
+from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
 from tg.qt._plain import ValueTable, plain_label
 
@@ -54,13 +54,14 @@ class RunLog(QPlainTextEdit):
         return self._process.state() != QProcess.ProcessState.NotRunning
 
     def start(
-        self, task: Path, rig: Path | None, subject: str, runs: Path, window_at: str = ""
+        self, task: Path, rig: Path | None, subject: str, runs: Path, try_at: str = ""
     ) -> None:
+        """A try has its window at `try_at`, and dies with the editor. A real run goes on."""
         environment = QProcessEnvironment.systemEnvironment()
-        environment.insert(CONTROL_VARIABLE, "1")
+        environment.insert(CONTROL_VARIABLE, STOPS_WITH_PARENT if try_at else "1")
         environment.insert("PYTHONIOENCODING", "utf-8")
-        if window_at:
-            environment.insert("SDL_VIDEO_WINDOW_POS", window_at)
+        if try_at:
+            environment.insert("SDL_VIDEO_WINDOW_POS", try_at)
         self._process.setProcessEnvironment(environment)
         self.clear()
         self._folder = choose_folder(RunOptions(task, subject=subject), runs)

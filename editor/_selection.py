@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication, QListWidget
 
-from editor import _actions, _clipboard
+from editor import _actions, _clipboard, _edits
 from editor._inspector import page_of
 from editor._outline import AddressList
 from tg._problems import Address, spell_address
@@ -90,6 +90,11 @@ class Selection:
             window.statusBar().showMessage("First choose the epoch to paste into.", 5000)
             return
         document.change(words, data)
+        fixed = [at for at in pasted if _edits.get(data, (*at, "note")) == _clipboard.FROM_TRIALS]
+        if names := ", ".join(str(at[1]) for at in fixed):
+            window.statusBar().showMessage(
+                f"Trials are not copied, so these now have one value each: {names}.", 30_000
+            )
         if pasted:
             focus = window.focusWidget()
             window.choose(pasted[-1])

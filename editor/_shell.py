@@ -14,7 +14,7 @@ from editor._document import Document
 from editor._files import Files, kind_of
 from editor._yaml_pane import YamlPane
 from tg._problems import Address, Problem, spell_address
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR
+from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, tell
 from tg.qt._theme import THEMES, use_theme
 
 Keys = QKeySequence.StandardKey
@@ -113,18 +113,28 @@ class DocumentWindow(QMainWindow):
     def open_file(self, path: Path, *, is_example: bool = False) -> None:
         if (kind := kind_of(path, self._document.noun)) != self._document.noun:
             self.window_wanted.emit(kind, path)
-        else:
-            self._load(lambda: self.files.open(path, is_example=is_example))
+        elif self.files.open(path, is_example=is_example):
+            self.show_afresh()
+            self._offer_recovery()
+
+    def _offer_recovery(self) -> None:
+        document = self._document
+        work = next((w for w in _store.unsaved_work() if w.path == document.path), None)
+        question = f"Changes to {document.file_name} were not saved last time. Recover them?"
+        if work and (reply := tell(self, question, Button.Yes | Button.No | Button.Discard)):
+            if reply == Button.Yes:
+                self.recover(work)
+            elif reply == Button.Discard:
+                work.file.unlink(missing_ok=True)
 
     def recover(self, work: _store.Unsaved) -> None:
         """It becomes one step of undo after the file as it was saved."""
-        if not (
-            work.path
-            and work.path.is_file()
-            and self.files.open(work.path, is_example=work.is_example)
-        ):
-            self._document.new()
-        self._document.retype(work.text, "recovered work")
+        document, path = self._document, work.path
+        if path and path.is_file() and self.files.open(path, is_example=work.is_example):
+            document.is_overtaken = document.basis != work.basis
+        else:
+            document.new()
+        document.retype(work.text, "recovered work")
         self.backup.write()
         work.file.unlink(missing_ok=True)
         self.show_afresh()

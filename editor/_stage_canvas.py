@@ -98,9 +98,11 @@ class StageCanvas(QWidget):
         at, reach = self._to_units(point), 6 / self._view().m11()
         hits = []
         for order, (name, shown) in enumerate(self.preview.targets.items()):
-            box = _bounds(shown).adjusted(-reach, -reach, reach, reach)
-            if box.contains(at.x() - shown.position[0], shown.position[1] - at.y()):
-                hits.append((name not in self.selected, not shown.is_seen, -order, name))
+            box = _bounds(shown)
+            x, y = at.x() - shown.position[0], shown.position[1] - at.y()
+            if box.adjusted(-reach, -reach, reach, reach).contains(x, y):
+                is_beside = not box.contains(x, y)
+                hits.append((is_beside, name not in self.selected, not shown.is_seen, -order, name))
         return min(hits)[-1] if hits else None
 
     def paintEvent(self, event: QPaintEvent) -> None:

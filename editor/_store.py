@@ -90,7 +90,7 @@ class Backup(QObject):
             return
         path = None if document.path is None else str(document.path)
         values = {"kind": document.noun, "path": path, "is_example": document.is_example}
-        _write(self._file, values | {"text": document.text})
+        _write(self._file, values | {"basis": document.basis, "text": document.text})
         self._lock.tryLock(0)
 
     def discard(self) -> None:
@@ -108,6 +108,7 @@ class Unsaved:
     kind: str
     path: Path | None
     is_example: bool
+    basis: str
     text: str
 
 
@@ -118,5 +119,10 @@ def unsaved_work() -> Iterator[Unsaved]:
             lock.unlock()
             path = Path(stored["path"]) if stored.get("path") else None
             yield Unsaved(
-                file, str(stored.get("kind")), path, bool(stored.get("is_example")), stored["text"]
+                file,
+                str(stored.get("kind")),
+                path,
+                bool(stored.get("is_example")),
+                str(stored.get("basis")),
+                stored["text"],
             )

@@ -15,7 +15,7 @@ from tg._runfolder import cells
 from tg.qt._plain import ValueTable
 
 _WATCH_MS = 40
-_WINDOW = 560, 420
+_WINDOW = 480, 360
 # What a trial must not leave behind in the user's folders.
 _LASTING_EVENTS = ("save_filter",)
 
@@ -52,11 +52,9 @@ class Watcher(ValueTable):
         task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"
         task_path.write_text(document.text_with(data), encoding="utf-8")
         rig_path.write_text(yaml_writer.block(rig), encoding="utf-8")
-        corner = self.window().screen().availableGeometry().bottomRight()
-        place = (
-            f"{corner.x() - _WINDOW[0] - 8},{corner.y() - _WINDOW[1] - 8}"  # Clear of the graph.
-        )
-        self._log.start(task_path, rig_path, "", folder, window_at=place)
+        corner = self.window().screen().availableGeometry().topRight()
+        place = f"{corner.x() - _WINDOW[0] - 8},{corner.y() + 140}"  # Over the form, not the graph.
+        self._log.start(task_path, rig_path, "", folder, try_at=place)
         if words := stand_in_words(rig):
             self.window().statusBar().showMessage(f"Trying it: {'; '.join(words)}.", 15_000)  # type: ignore[attr-defined]
 

@@ -123,7 +123,8 @@ class EditorWindow(DocumentWindow):
         ):
             bar.addActions(group)
             bar.addSeparator()
-        self.running.add_to(self.menuBar().addMenu("&Run"), bar)
+        self._run_menu = self.menuBar().addMenu("&Run")
+        self.running.add_to(self._run_menu, bar)
 
     def _connect(self) -> None:
         document, graph, start = self.document, self.graph, self.start_page
@@ -157,6 +158,8 @@ class EditorWindow(DocumentWindow):
     def _show_page(self, page: QWidget | None) -> None:
         self._pages.setCurrentIndex(int(page is self.start_page))
         self._bar.setVisible(page is None)
+        for menu in (self.edit_menu, self._run_menu):
+            menu.menuAction().setEnabled(page is None)
         self.statusBar().setVisible(page is None)
 
     def _show_view(self, index: int) -> None:
@@ -259,6 +262,7 @@ class EditorWindow(DocumentWindow):
         self.choose(_actions.add_arrow(self.document, self.graph.positions(), source, goal))
 
     def _arrange_graph(self) -> None:
+        self._show_view(0)
         self.document.put("arrange graph", ("layout",), None)
         self.graph.fit()
 

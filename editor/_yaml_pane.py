@@ -101,9 +101,23 @@ class YamlPane(QPlainTextEdit):
             return False
         return super().event(event)
 
+    def _shift_lines(self, *, inward: bool) -> None:
+        text, chosen = self.document(), self.textCursor()
+        ends = chosen.selectionStart(), chosen.selectionEnd() - chosen.hasSelection()
+        first, last = (text.findBlock(position).blockNumber() for position in ends)
+        for block in map(text.findBlockByNumber, range(first, last + 1)):
+            cursor = QTextCursor(block)
+            if inward:
+                cursor.insertText("  ")
+            for _ in range(0 if inward else _shared_start(block.text(), "  ")):
+                cursor.deleteChar()
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() == Qt.Key.Key_Tab:
+        is_tab = event.key() == Qt.Key.Key_Tab
+        if is_tab and not self.textCursor().hasSelection():
             self.insertPlainText("  ")
+        elif is_tab or event.key() == Qt.Key.Key_Backtab:
+            self._shift_lines(inward=is_tab)
         elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             line = self.textCursor().block().text()[: self.textCursor().positionInBlock()]
             self.insertPlainText("\n" + " " * (len(line) - len(line.lstrip(" "))))

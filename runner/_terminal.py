@@ -21,6 +21,7 @@ from tg._problems import Problem
 
 # Set by a parent, such as the editor, that sends commands down a pipe.
 CONTROL_VARIABLE = "_TG_CONTROL_BY_STDIN"
+STOPS_WITH_PARENT = "bound"  # As its value: the end of the pipe ends the run.
 
 
 class ListFilters:
@@ -62,6 +63,8 @@ def _read_commands(loaded: LoadedTask, deliver: Callable[[Command | ListFilters]
                     deliver(parse_command(line, loaded))
                 except ValueError as error:
                     say(f"Refused: {error}")
+    if os.environ.get(CONTROL_VARIABLE) == STOPS_WITH_PARENT:
+        deliver(Command("stop", reason="the program that started it has gone"))
 
 
 def parse_command(line: str, loaded: LoadedTask) -> Command | ListFilters:

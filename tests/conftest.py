@@ -47,6 +47,7 @@ def new_window(qtbot):
     """Opens windows of the editor, and closes them and any that they opened."""
     from editor._shell import DocumentWindow
     from editor._windows import open_window
+    from tg.qt._editing import finish_typing
 
     def open_one(kind="task", what=None):
         window = open_window(kind, what)
@@ -56,6 +57,7 @@ def new_window(qtbot):
         return window
 
     yield open_one
+    finish_typing()
     for window in list(DocumentWindow._open_windows):
         window.yaml.finish()
         window.document.history.setClean()

@@ -36,6 +36,14 @@ def test_an_epoch_brings_what_it_names_to_another_window(window, new_window):
     assert set(data["variables"]) == {"distance", "hold", "time_limit", "angle"}
     assert [c["goto"] for c in data["epochs"]["reach"]["conditions"]] == ["end", "end"]
     assert errors_of(other.document) == []
+    assert "one value each: angle" in other.statusBar().currentMessage()
+
+
+def test_a_duplicated_target_lies_under_the_cursor(window):
+    document = open_copy(window)
+    pick_row(window.outline.targets, 0)
+    shortcut(window, "D")
+    assert list(document.data["targets"])[-2:] == ["home2", "cursor"]
 
 
 @pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda path: path.stem)

@@ -1,5 +1,6 @@
 """The YAML pane, the start page, recovery, Try It and pictures of the graph."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
 from editor import _store
+from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tests.editing import (
     answer,
     drag,
@@ -103,6 +105,47 @@ def test_work_is_recovered_after_a_crash_but_not_from_a_living_editor(window, ne
     assert (window.isWindowModified(), list(_store.unsaved_work())) == (True, [])
     shortcut(window, "Z")
     assert document.text == saved
+
+
+def test_recovery_is_offered_on_opening_and_spares_later_changes_to_the_file(window):
+    path = write("t.yaml", (TASKS / "center-out.yaml").read_text())
+    subprocess.run([sys.executable, "-c", CRASH], check=False, timeout=120)
+    path.write_text(theirs := path.read_text() + "# Theirs\n")
+    answer(Button.Yes)
+    window.open_file(path)
+    assert window.document.data["name"] == "Hours of work"
+    answer(Button.Cancel)
+    assert (window.files.save(), path.read_text()) == (False, theirs)
+
+
+def test_tab_indents_the_selected_lines(window):
+    show_view(window, "YAML")
+    text = window.document.text
+    window.yaml.selectAll()
+    QTest.keyClick(window.yaml, Qt.Key.Key_Tab)
+    assert window.yaml.toPlainText().splitlines() == [f"  {line}" for line in text.splitlines()]
+    QTest.keyClick(window.yaml, Qt.Key.Key_Backtab)
+    assert window.yaml.toPlainText() == text
+
+
+def test_the_task_behind_the_start_page_is_not_edited(window):
+    window.show_start_page()
+    shortcut(window, "E")
+    assert window.document.history.count() == 0
+
+
+def test_a_try_ends_when_the_editor_has_gone():
+    task = write_task("start: a\nepochs: {a: {}}")
+    done = subprocess.run(
+        [sys.executable, "-m", "tg", "run", task, "--headless", "--out", "run"],
+        env=os.environ | {CONTROL_VARIABLE: STOPS_WITH_PARENT},
+        input="",
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    )
+    assert "the program that started it has gone" in done.stdout
 
 
 def test_a_file_changed_on_disk_is_loaded_as_a_step_of_undo(window):

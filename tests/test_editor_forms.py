@@ -21,6 +21,7 @@ from tests.editing import (
 from tests.support import TASKS, write
 from tg._model.rig import Rig
 from tg._model.settings import field_specs
+from tg.qt._value_editors import parse_list
 
 
 def test_names_are_completed_and_errors_come_while_typing(window):
@@ -141,3 +142,48 @@ epochs:
     fill(part(window, "events").form, power=4)
     shortcut(window, "S")
     assert window.document.path.read_text() == text.replace("power: 3", "power: 4")
+
+
+@pytest.mark.parametrize(("key", "text"), [("x", "2 * dis"), ("input", "hand")])
+def test_what_is_typed_is_saved_while_completions_are_offered(window, key, text):
+    document = open_copy(window)
+    window.choose(("targets", "home"))
+    type_over(part(window, key).line, text, enter=False)
+    assert QApplication.activePopupWidget() is not None
+    window.save_action.trigger()
+    assert f"{key}: {text}}}" in document.path.read_text()
+
+
+@pytest.mark.parametrize("key", [Qt.Key.Key_Return, Qt.Key.Key_Tab])
+def test_a_key_takes_the_first_completion_and_not_the_fragment(window, key):
+    document = open_copy(window)
+    window.choose(("targets", "home"))
+    type_over(line := part(window, "x").line, "dis", enter=False)
+    QTest.keyClick(QApplication.activePopupWidget(), key)
+    assert (line.text(), document.history.count()) == ("distance", 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "of_lists", "value"),
+    [
+        ("800, 600", False, [800, 600]),
+        ("[800, 600]", False, [800, 600]),
+        ("[1, 2]", True, [[1, 2]]),
+        ("[[1, 2]]", True, [[1, 2]]),
+        ("[[1, 2], [3, 4]]", True, [[1, 2], [3, 4]]),
+    ],
+)
+def test_a_list_is_typed_with_or_without_its_brackets(text, of_lists, value):
+    assert parse_list(text, of_lists=of_lists) == value
+
+
+def test_a_new_setting_moves_no_other(new_window):
+    window = new_window("rig", write("r.yaml", "format: 1\nnote: Ours\nname: A\n"))
+    fill(window.form, rate=500)
+    assert window.document.text == "format: 1\nnote: Ours\nname: A\nrate: 500\n"
+
+
+def test_a_mistyped_goto_leaves_the_epochs_where_they_are(window):
+    document, before = open_copy(window), window.graph.positions()
+    document.put("slip", ("epochs", "center", "conditions", 0, "goto"), "raech")
+    assert window.graph.positions() == before

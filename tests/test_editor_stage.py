@@ -22,6 +22,13 @@ def test_it_shows_the_chosen_epoch_and_every_place_of_a_target(window):
     assert canvas.grab().toImage().pixelColor(at(window, 10, 0)).name() == "#ffd700"
 
 
+def test_a_click_beside_the_cursor_takes_the_target_under_it(window):
+    open_copy(window)
+    show_view(window, "Stage")
+    click(window.stage.canvas, at(window, 0.8, 0))
+    assert window.chosen == ("targets", "home")
+
+
 def test_places_come_from_all_rows_of_a_long_table(window):
     write("rows.csv", "across,word\n" + "".join(f"{n // 300},w{n}\n" for n in range(1200)))
     window.open_file(

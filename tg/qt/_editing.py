@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QApplication, QScrollArea, QToolButton, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QApplication, QScrollArea, QToolButton, QWidget
 
 from tg._model.settings import Settings
 from tg._problems import Address, Problem
@@ -78,6 +78,8 @@ class Editor(QWidget):
 
 def finish_typing() -> None:
     """Shortcuts and tool buttons do not move the focus, so what is typed has not been taken yet."""
+    if isinstance(popup := QApplication.activePopupWidget(), QAbstractItemView):
+        popup.hide()  # A list of completions would keep the field from losing the focus.
     if widget := QApplication.focusWidget():
         widget.clearFocus()
         if widget.isVisible():

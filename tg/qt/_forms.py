@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
@@ -206,8 +207,9 @@ class Form(Editor):
         values = {k: v for k, v in self._values.items() if k != key or value is not None}
         if value is not None:
             values[key] = value
-        for last in ("goto", "note"):
-            if key not in self._values and last in values and key != "note":
+        if key not in self._values and key != "note":  # A new key goes before those that close.
+            closing = takewhile(lambda k: k in ("goto", "note"), reversed(self._values))
+            for last in reversed(list(closing)):
                 values[last] = values.pop(last)
         if key == "blocks" and value and key not in self._values:
             # The rows that were there become the first block.

@@ -26,7 +26,11 @@ class GraphScene(QGraphicsScene):
 
     def show_task(self, task: Task, problems: Sequence[Problem]) -> None:
         nodes, arrows = graph_of(task)
-        self.placed = positions_of(task, nodes, arrows)
+        exits = (c for epoch in task.epochs.values() for c in epoch.conditions)
+        is_mistyped = not task.layout and any(c.goto not in nodes for c in exits)
+        # A slip in a `goto` must not throw the automatic layout about.
+        if not is_mistyped or self.placed.keys() != nodes.keys():
+            self.placed = positions_of(task, nodes, arrows)
         severities: dict[Address | None, str] = {}
         for problem in sorted(problems, key=lambda problem: problem.severity == "error"):
             severities |= {problem.address[:length]: problem.severity for length in (1, 2, 4)}

@@ -90,7 +90,7 @@ class GraphView(QGraphicsView):
                 node.is_lit = name == epoch
                 node.update()
                 if node.is_lit:
-                    self.ensureVisible(node)
+                    self.ensureVisible(node, 0, 0)
 
     def bring_into_view(self, epoch: str) -> None:
         if epoch in self.nodes:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable
 
-from PySide6.QtCore import QStringListModel
+from PySide6.QtCore import QEvent, QObject, QStringListModel, Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCompleter, QLineEdit
 
 from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS
 
-_LAST_WORD = re.compile(r"[^\W\d][\w.]*$")
+_LAST_WORD = re.compile(r"(?<![\w.])[^\W\d][\w.]*$")
+_TAKING = Qt.Key.Key_Return, Qt.Key.Key_Enter, Qt.Key.Key_Tab
 
 
 class NameCompleter(QCompleter):
@@ -40,10 +42,27 @@ class NameCompleter(QCompleter):
         self._options.setStringList(
             [] if word in names else [n for n in names if n.startswith(word)]
         )
-        if self._options.rowCount():
+        if self._options.rowCount() and popup:
             self.complete()
+            popup.setCurrentIndex(self.completionModel().index(0, 0))
         elif popup:
             popup.hide()
 
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Qt would hand these keys to the field first, which would take the half-typed name."""
+        is_taking = isinstance(event, QKeyEvent) and event.key() in _TAKING
+        if (
+            is_taking
+            and event.type() == QEvent.Type.KeyPress
+            and (popup := self.popup())
+            and popup is watched
+        ):
+            popup.hide()
+            self._insert(popup.currentIndex().data() or "")
+            return True
+        return super().eventFilter(watched, event)
+
     def _insert(self, name: str) -> None:
         self._line.insert(name[len(self._word()) :])
+        if popup := self.popup():
+            popup.hide()

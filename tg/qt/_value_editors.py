@@ -37,14 +37,18 @@ def as_typed(value: Any) -> str:
     return text[1:-1] if isinstance(value, list) else text
 
 
-def parse_list(text: str) -> Any:
-    """`0, 45, 90` as a list. What is no list stays text, for the checker to explain."""
+def parse_list(text: str, *, of_lists: bool = False) -> Any:
+    """`0, 45, 90` as a list, bracketed or not. What is no list stays text, for the checker."""
     if has_decimal_commas(text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     try:
-        return parse_source(f"[{text}]", Path()).data
+        items = parse_source(f"[{text}]", Path()).data
     except ProblemError:
         return text
+    is_bracketed = len(items) == 1 and isinstance(items[0], list)
+    if is_bracketed and (not of_lists or any(isinstance(item, list) for item in items[0])):
+        return items[0]
+    return items
 
 
 def _parse(text: str, spec: FieldSpec) -> Any:
@@ -55,7 +59,7 @@ def _parse(text: str, spec: FieldSpec) -> Any:
         return parse_list(text)
     is_single = isinstance(role, roles.LabelRole | roles.FormulaRole) or type(role) is roles.Role
     if spec.container or isinstance(role, roles.PointsRole) or (not is_single and "," in text):
-        return parse_list(text)
+        return parse_list(text, of_lists=isinstance(role, roles.PointsRole))
     if isinstance(role, roles.LabelRole | roles.SourceRole) or spec.value_type is str:
         return text if type(role) is roles.TextRole else text.strip()
     return parse_keeping_spelling(text.strip())
