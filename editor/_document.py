@@ -19,6 +19,7 @@ from tg._model.rig import RIG_FORMAT
 from tg._model.settings import Settings
 from tg._model.task import TASK_FORMAT
 from tg._problems import Address, Problem, ProblemError
+from tg.qt._editing import is_user_busy
 
 _LONGEST_CHECKED_AT_ONCE = 12_000  # Characters. A longer file is checked when the typing pauses.
 _PAUSE_MS = 300
@@ -68,7 +69,7 @@ class Document(QObject):
         self._reading_problems: list[Problem] = []
         self._on_disk: tuple[str, bytes] | None = None
         self._later = QTimer(self, singleShot=True, interval=_PAUSE_MS)
-        self._later.timeout.connect(self._check_now)
+        self._later.timeout.connect(self._check_in_a_pause)
         self._show(self.blank_text)
 
     def _load(self, source: Source) -> None:
@@ -125,10 +126,19 @@ class Document(QObject):
         if self._later.isActive():
             self._check_now()
 
+    def _check_in_a_pause(self) -> None:
+        """The panes are shown afresh after a check, which would undo a drag or half a word."""
+        if is_user_busy():
+            self._later.start()
+        else:
+            self._check_now()
+
     def _check_now(self) -> None:
         self._later.stop()
+        before = self.problems
         self._analyse()
-        self.checked.emit()
+        if self.problems != before:
+            self.checked.emit()
 
     def check_again(self) -> None:
         """Tables, media and the rig may have changed on disk."""

@@ -20,7 +20,7 @@ from runner._folder import choose_folder
 from runner._plan import RunOptions
 from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
-from tg.qt._plain import ValueTable, plain_label
+from tg.qt._plain import ValueTable, plain_label, plain_tip
 
 _TABLES = ("trials", "events", "kinematics", "frames")
 _MOST_ROWS = 2000
@@ -121,7 +121,8 @@ class Results(QWidget):
         table = getattr(self.run, _TABLES[self.choice.currentIndex()])
         rows = list(itertools.islice(table, _MOST_ROWS))
         part = f"The first {_MOST_ROWS:,} rows, from " if len(rows) == _MOST_ROWS else ""
-        self._caption.setText(f"{part}{self.run.path}")
+        self._caption.setText(f"{part}{Path(*self.run.path.parts[-2:])}")
+        self._caption.setToolTip(plain_tip(str(self.run.path)))
         self.table.show_rows(table.columns, rows)
 
     def _open_folder(self) -> None:

@@ -1,9 +1,11 @@
 """Try It: a real run of the task as it stands, with the mouse and no hardware, that is watched."""
 
+import sys
 import tempfile
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QScreen
 
 from editor import _edits
 from editor._document import TaskDocument
@@ -18,6 +20,14 @@ _WATCH_MS = 40
 _WINDOW = 480, 360
 # What a trial must not leave behind in the user's folders.
 _LASTING_EVENTS = ("save_filter",)
+
+
+def _beside_graph(screen: QScreen) -> tuple[list[int], str]:
+    """The size and place of the try's window, in SDL's units: points on macOS, else pixels."""
+    scale = 1 if sys.platform == "darwin" else screen.devicePixelRatio()
+    room = screen.availableGeometry()
+    left = room.left() + (room.width() - _WINDOW[0] - 8) * scale
+    return [round(side * scale) for side in _WINDOW], f"{left:.0f},{room.top() + 140 * scale:.0f}"
 
 
 class Watcher(ValueTable):
@@ -48,12 +58,11 @@ class Watcher(ValueTable):
         for item in loaded.items:
             if getattr(item, "kind", "") in _LASTING_EVENTS:
                 data = _edits.put(data, (*item.address, "file"), "tried.npz")
-        rig = stand_in_data(loaded) | {"display": {"window": list(_WINDOW)}}
+        size, place = _beside_graph(self.screen())
+        rig = stand_in_data(loaded) | {"display": {"window": size}}
         task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"
         task_path.write_text(document.text_with(data), encoding="utf-8")
         rig_path.write_text(yaml_writer.block(rig), encoding="utf-8")
-        corner = self.window().screen().availableGeometry().topRight()
-        place = f"{corner.x() - _WINDOW[0] - 8},{corner.y() + 140}"  # Over the form, not the graph.
         self._log.start(task_path, rig_path, "", folder, try_at=place)
         if words := stand_in_words(rig):
             self.window().statusBar().showMessage(f"Trying it: {'; '.join(words)}.", 15_000)  # type: ignore[attr-defined]

@@ -229,6 +229,7 @@ class EditorWindow(DocumentWindow):
 
     def _find(self, *, onward: bool) -> None:
         text = self.search.text().strip()
+        self.search.setModified(False)  # It has been taken.
         found = _actions.find(self.document.loaded, text) if text else []
         here = page_of(self.chosen, self.document.data)
         index = (found.index(here) + onward) % len(found) if here in found else 0

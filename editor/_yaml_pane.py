@@ -59,6 +59,7 @@ class YamlPane(QPlainTextEdit):
 
     def _hand_in(self) -> None:
         self._typing.stop()
+        self.document().setModified(False)
         self._file.retype(self._text())
 
     def finish(self) -> None:
@@ -77,6 +78,7 @@ class YamlPane(QPlainTextEdit):
             with QSignalBlocker(self):
                 cursor.insertText(new[head : len(new) - tail])
             self._typing.stop()
+            self.document().setModified(False)
             if not old:
                 self.moveCursor(QTextCursor.MoveOperation.Start)
 

@@ -18,6 +18,7 @@ from PySide6.QtWidgets import QApplication
 
 from editor._store import HOME_VARIABLE
 from editor._window import EditorWindow
+from editor._windows import open_window
 
 _SIZES = 200, 2000
 _MOST_RATIO = 15
@@ -47,7 +48,8 @@ def _epoch(index: int, count: int) -> str:
 def _measure(count: int, folder: Path) -> dict[str, float]:
     path = folder / f"{count}.yaml"
     path.write_text(_HEAD + "".join(_epoch(index, count) for index in range(count)))
-    window = EditorWindow()
+    window = open_window("task")
+    assert isinstance(window, EditorWindow)
     window.resize(1366, 768)
     window.show()
     QTest.qWaitForWindowExposed(window)

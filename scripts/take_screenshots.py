@@ -1,28 +1,79 @@
 """Takes the pictures in docs/images. With no screen, run it under `xvfb-run`."""
 
+import contextlib
+import os
+import subprocess
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QWidget
 
+from editor._running import Results
+from editor._store import HOME_VARIABLE
 from editor._window import EditorWindow
 from runner._plan import RunOptions, make_plan
 from runner._sources import Sources
 from tg._engine.arrivals import Arrival
 from tg._engine.engine import Engine
+from tg._problems import Address
 
 _ROOT = Path(__file__).resolve().parents[1]
 
 
-def _editor() -> QWidget:
+_TUTORIAL = """format: 1
+trials:
+  factors: {side: [-1, 1]}
+  repeats: 3
+targets:
+  goal: {shape: circle, color: red, x: side * 10}
+  cursor: {shape: circle, radius: 0.5, input: hand}
+start: begin
+epochs:
+  begin:
+    events: [{do: start_trial}]
+    conditions: [{when: inside, target: cursor, region: goal, for: 0.3, goto: hit}]
+  hit:
+    events: [{do: end_trial, outcome: hit}]
+    conditions: [{when: timeout, after: 1, goto: begin}]
+"""
+
+
+def _window(task: Path, chosen: Address) -> EditorWindow:
     window = EditorWindow()
     window.resize(1280, 720)
     window.show()
-    window.document.open(_ROOT / "tasks/center-out.yaml")
-    window.show_afresh()
-    window.choose(("epochs", "reach", "conditions", 0))
+    window.open_file(task)
+    window.choose(chosen)
     return window
+
+
+def _editor() -> QWidget:
+    return _window(_ROOT / "tasks/center-out.yaml", ("epochs", "reach", "conditions", 0))
+
+
+def _tutorial_stage() -> QWidget:
+    window = _window(Path("reach.yaml"), ("trials",))
+    window.views.setCurrentWidget(window.stage)
+    return window
+
+
+def _tutorial_graph() -> QWidget:
+    return _window(Path("reach.yaml"), ("epochs", "begin", "conditions", 0))
+
+
+def _tutorial_data() -> QWidget:
+    """A script stands in for the hand."""
+    moves = (f"{1.7 * n + 0.6:.1f}\thand.x\t{10 if n % 2 else -10}\n" for n in range(6))
+    Path("hand.tsv").write_text("time\tinput\tvalue\n" + "".join(moves))
+    run = "run reach.yaml --virtual --script hand.tsv --out runs/reach"
+    subprocess.run([sys.executable, "-m", "tg", *run.split()], check=True)
+    results = Results()
+    results.resize(760, 240)
+    results.show_run(Path("runs/reach"))
+    results.show()
+    return results
 
 
 def _cortex() -> QWidget:
@@ -45,9 +96,21 @@ def _cortex() -> QWidget:
     return window
 
 
+_PICTURES = {
+    "editor": _editor,
+    "tutorial-stage": _tutorial_stage,
+    "tutorial-graph": _tutorial_graph,
+    "tutorial-data": _tutorial_data,
+    "cortex": _cortex,
+}
+
 if __name__ == "__main__":
     application = QApplication([])
-    for name, make in (("editor", _editor), ("cortex", _cortex)):
-        shown = make()
-        QTest.qWait(500)
-        shown.grab().save(str(_ROOT / f"docs/images/{name}.png"))
+    with TemporaryDirectory() as home, contextlib.chdir(home):
+        os.environ[HOME_VARIABLE] = home
+        Path("reach.yaml").write_text(_TUTORIAL)
+        for name, make in _PICTURES.items():
+            shown = make()
+            QTest.qWait(500)
+            shown.grab().save(str(_ROOT / f"docs/images/{name}.png"))
+            shown.close()

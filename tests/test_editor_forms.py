@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import openpyxl
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -5,6 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 
 from tests.editing import (
+    activate,
     add,
     answer,
     choose,
@@ -187,3 +192,48 @@ def test_a_mistyped_goto_leaves_the_epochs_where_they_are(window):
     document, before = open_copy(window), window.graph.positions()
     document.put("slip", ("epochs", "center", "conditions", 0, "goto"), "raech")
     assert window.graph.positions() == before
+
+
+def test_a_long_task_is_checked_in_a_pause_that_spares_what_is_being_typed(window):
+    document = open_copy(window)
+    document.retype(document.text + "# Padding\n" * 1500)
+    window.choose(("targets", "home"))
+    fill(window.inspector.form, x="nothing")
+    activate(window)
+    type_over(line := part(window, "y").line, "12", enter=False)
+    document._later.timeout.emit()
+    assert (line.text(), errors_of(document)) == ("12", [])
+    QTest.keyClick(line, Qt.Key.Key_Return)
+    document._later.timeout.emit()
+    assert "no variable is named 'nothing'" in window.problems.item(0).text()
+
+
+PLUG_IN = '''
+from pydantic import Field
+from tg._model import fields
+from tg._model.kinds import Event
+
+class Double(Event):
+    """Double a variable."""
+    variable: fields.VariableName = Field(description="The one to double.")
+'''
+USE_IT = """
+from PySide6.QtWidgets import QApplication
+from editor._windows import open_window
+from tests.editing import add, click, go_to, part
+application, window = QApplication([]), open_window("task")
+click(window.outline.add_variable)
+go_to(window, "begin")
+add(part(window, "events").add_button, "double")
+print(part(window, "events").form.editor("variable").statusTip(), window.document.text)
+"""
+
+
+def test_an_installed_plug_in_has_a_form():
+    write("site/my_lab.py", PLUG_IN)
+    write("site/lab-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: lab\nVersion: 1\n")
+    write("site/lab-1.dist-info/entry_points.txt", "[tg.events]\ndouble = my_lab:Double\n")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(["site", str(TASKS.parent)])}
+    said = subprocess.check_output([sys.executable, "-c", USE_IT], env=environment, text=True)
+    assert said.startswith("The one to double.")
+    assert "{do: double, variable: variable}" in said

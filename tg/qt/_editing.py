@@ -10,7 +10,16 @@ from typing import Any, Protocol
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QAbstractItemView, QApplication, QScrollArea, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QApplication,
+    QComboBox,
+    QLineEdit,
+    QPlainTextEdit,
+    QScrollArea,
+    QToolButton,
+    QWidget,
+)
 
 from tg._model.settings import Settings
 from tg._problems import Address, Problem
@@ -84,6 +93,17 @@ def finish_typing() -> None:
         widget.clearFocus()
         if widget.isVisible():
             widget.setFocus()
+
+
+def is_user_busy() -> bool:
+    """Whether something is being dragged, or has been typed and not yet taken."""
+    widget = QApplication.focusWidget()
+    line = widget.lineEdit() if isinstance(widget, QComboBox) else widget
+    return (
+        QApplication.mouseButtons() != Qt.MouseButton.NoButton
+        or (isinstance(line, QLineEdit) and line.isModified())
+        or (isinstance(widget, QPlainTextEdit) and widget.document().isModified())
+    )
 
 
 def on_delete(widget: QWidget, act: Callable[[], None]) -> None:

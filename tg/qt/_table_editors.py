@@ -194,6 +194,7 @@ class RowsEditor(_GridEditor):
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
         self.table.horizontalHeader().hide()
+        self.table.horizontalHeader().setStretchLastSection(False)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setMinimumSectionSize(60)
         self.table.setToolTip(
