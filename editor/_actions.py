@@ -8,6 +8,7 @@ from tg._check.names import name_fault
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask
 from tg._problems import Address, BadValueError
+from tg._wording import free_name
 from tg.qt._graph_model import ALWAYS, Position
 
 NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable", "decoders": "decoder"}
@@ -23,7 +24,7 @@ def _taken(document: TaskDocument, section: str) -> set[str]:
 
 def add_epoch(document: TaskDocument, positions: dict[str, Position], at: Position) -> Address:
     """The other nodes are pinned where they are, or the graph would rearrange itself."""
-    name = _edits.free_name("epoch", _taken(document, "epochs"))
+    name = free_name("epoch", _taken(document, "epochs"))
     data = _edits.put(document.data, ("epochs", name), {})
     if document.loaded.task.start not in document.loaded.task.epochs:
         data = _edits.put(data, ("start",), name)
@@ -50,13 +51,13 @@ def move_nodes(document: TaskDocument, positions: dict[str, Position]) -> None:
 
 
 def add_target(document: TaskDocument, item: dict[str, Any]) -> Address:
-    name = _edits.free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
+    name = free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
     document.change("add target", _edits.with_target(document.loaded, document.data, name, item))
     return "targets", name
 
 
 def add_variable(document: TaskDocument) -> Address:
-    at = "variables", _edits.free_name("variable", _taken(document, "variables"))
+    at = "variables", free_name("variable", _taken(document, "variables"))
     document.put("add variable", at, 0)
     return at
 
@@ -103,4 +104,11 @@ def renamed(document: TaskDocument, section: str, old: str, new: str) -> _edits.
         raise BadValueError(f"the name '{new}' is taken by an input that other targets follow")
     if section == "variables" and any(b.settings.table and old in b.columns for b in loaded.blocks):
         raise BadValueError(f"'{old}' is a column of the trial table", "Rename it there too.")
+    shadowed = (use for use in loaded.uses if new in getattr(use.role, "local_names", ()))
+    if section == "variables" and any(
+        old in expression.names
+        for use in shadowed
+        for expression in use.role.expressions(use.value)
+    ):
+        raise BadValueError(f"'{new}' means something else in an expression that uses '{old}'")
     return _edits.rename(loaded, section, old, new)

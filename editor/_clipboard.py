@@ -15,6 +15,7 @@ from tg._model.loading import LoadedTask, load_task
 from tg._model.settings import Use
 from tg._model.task import TASK_FORMAT
 from tg._problems import Address, ProblemError
+from tg._wording import free_name
 from tg.qt._graph_model import Position
 
 _MARK = "copied from TG"
@@ -135,11 +136,7 @@ def paste(
                     for n in task.get(s, ())
                 ),
             }
-            new = (
-                _edits.free_name(name.rstrip("0123456789") or name, others)
-                if name in taken
-                else name
-            )
+            new = free_name(name.rstrip("0123456789") or name, others) if name in taken else name
             if new != name:
                 task = _edits.rename(_load(task), section, name, new)
             pasted.append((section, new))

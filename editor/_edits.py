@@ -1,9 +1,7 @@
 """Changes to a task's plain data. Each returns new data and leaves the old alone."""
 
-import itertools
 import os
 import re
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -61,11 +59,6 @@ def _put(data: Any, address: Address, value: Any) -> Any:
     else:
         entries[key] = inner
     return entries
-
-
-def free_name(stem: str, taken: Collection[str]) -> str:
-    names = (stem if number == 1 else f"{stem}{number}" for number in itertools.count(1))
-    return next(name for name in names if name not in taken)
 
 
 def rename_key(data: Data, section: Address, old: str, new: str) -> Data:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from editor import _actions, _edits
 from editor._context import TaskContext
@@ -12,6 +12,7 @@ from tg._model.kinds import Target
 from tg._model.settings import Settings, field_specs
 from tg._model.task import Epoch, Task, Variable
 from tg._problems import Address, BadValueError
+from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 from tg.qt._plain import ERROR_COLOR, plain_label
 from tg.qt._value_editors import Line
@@ -37,7 +38,7 @@ def page_of(address: Address, data: _edits.Data) -> Address:
     return address[:1] if address[:1] in _TASK_PAGES else ()
 
 
-class Inspector(QScrollArea):
+class Inspector(FormArea):
     renaming = Signal(object)  # The address that the item is about to have.
 
     def __init__(self, document: TaskDocument, context: TaskContext) -> None:
@@ -64,10 +65,8 @@ class Inspector(QScrollArea):
         self._column.addWidget(self.complaint)
         self._column.addStretch(1)
         self.setWidget(body)
-        self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumWidth(340)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
 
     def show_page(self, page: Address) -> None:
         is_named = len(page) == 2

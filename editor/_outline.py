@@ -10,7 +10,7 @@ from editor._document import TaskDocument
 from tg._model.kinds import Target
 from tg._problems import Address
 from tg.qt._editing import on_delete, tool_button
-from tg.qt._forms import fill_kinds_menu
+from tg.qt._kinds_menu import fill_kinds_menu
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
 from tg.qt._value_editors import as_typed
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QScrollArea, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSplitter, QVBoxLayout, QWidget
 
 from editor._context import RigContext
 from editor._document import RigDocument
 from editor._shell import DocumentWindow
 from tg._model.rig import Rig
 from tg._problems import Address
-from tg.qt._editing import scroll_to
+from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 
 
@@ -24,9 +24,9 @@ class RigWindow(DocumentWindow):
         column = QVBoxLayout(body)
         column.addWidget(self.form)
         column.addStretch(1)
-        scroller = QScrollArea(widgetResizable=True)
+        scroller = FormArea()
         scroller.setWidget(body)
-        context.item_chosen.connect(lambda _, form: scroll_to(scroller, form))
+        context.item_chosen.connect(lambda _, form: scroller.scroll_to(form))
         self.views.addTab(scroller, "Rig")
         self.views.addTab(self.yaml, "YAML")
         whole = QSplitter(Qt.Orientation.Vertical)

@@ -109,6 +109,7 @@ class RunControls:
             self.log.start(document.path, document.rig_path, self.subject.text().strip(), runs)
 
     def _show_results(self, folder: Path, went_well: bool) -> None:
+        self._window.statusBar().clearMessage()
         has_data = self.results.show_run(folder)
         self._window.tabs.setCurrentWidget(self.results if has_data and went_well else self.log)
 

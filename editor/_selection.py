@@ -9,7 +9,7 @@ from editor._inspector import page_of
 from editor._outline import AddressList
 from tg._problems import Address, spell_address
 from tg.qt._editing import finish_typing
-from tg.qt._forms import ItemsEditor
+from tg.qt._items_editor import ItemsEditor
 from tg.qt._plain import Button, tell
 
 if TYPE_CHECKING:

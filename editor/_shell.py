@@ -15,6 +15,7 @@ from editor._files import Files, kind_of
 from editor._yaml_pane import YamlPane
 from tg._problems import Address, Problem, spell_address
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, tell
+from tg.qt._tab_order import pass_focus
 from tg.qt._theme import THEMES, use_theme
 
 Keys = QKeySequence.StandardKey
@@ -194,6 +195,9 @@ class DocumentWindow(QMainWindow):
             self.choose(problem.address)
         elif problem.place.file != str(document.path):
             self.window_wanted.emit("rig", Path(problem.place.file))
+
+    def focusNextPrevChild(self, onward: bool, /) -> bool:
+        return pass_focus(self, onward=onward) or super().focusNextPrevChild(onward)
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)

@@ -20,7 +20,7 @@ from editor._start_page import StartPage
 from editor._store import Unsaved
 from tg._files.text import describe_os_error
 from tg._problems import Address
-from tg.qt._editing import finish_typing, on_delete, scroll_to
+from tg.qt._editing import finish_typing, on_delete
 from tg.qt._graph_export import export_graph
 from tg.qt._graph_view import GraphView
 from tg.qt._plain import plain_label, tell
@@ -213,7 +213,7 @@ class EditorWindow(DocumentWindow):
     def _follow_form(self, address: Address, form: QWidget) -> None:
         self.chosen = address
         self.graph.mark(address)
-        scroll_to(self.inspector, form)
+        self.inspector.scroll_to(form)
 
     def _follow_rename(self, address: Address) -> None:
         self.chosen = address

@@ -25,7 +25,8 @@ LEFT, NONE, CONTROL = (
 
 
 def click(widget, point=None):
-    QApplication.processEvents()
+    for _ in range(8):  # A new size climbs through nested layouts one pass at a time.
+        QApplication.processEvents()
     QTest.mouseClick(widget, LEFT, NONE, point or widget.rect().center())
 
 

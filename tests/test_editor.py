@@ -12,6 +12,7 @@ from tests.editing import (
     CONTROL,
     LEFT,
     NONE,
+    activate,
     add,
     answer,
     choose,
@@ -177,15 +178,20 @@ def test_factors_and_staircases_are_renamed_with_their_uses(window):
     pick_row(window.outline.parts, 1)
     trials = part(window, "trials").form
     type_cell(trials.editor("factors").table, 0, 0, "way")
-    type_cell(trials.editor("factors").table, 0, 1, "0,5, 1,5")
-    assert document.data["trials"]["factors"] == {"way": [0.5, 1.5]}
+    for reply, levels in ((Button.No, [0, 5, 1, 5]), (Button.Yes, [0.5, 1.5])):
+        answer(reply)
+        type_cell(trials.editor("factors").table, 0, 1, "0,5, 1,5")
+        activate(window)
+        assert document.data["trials"]["factors"] == {"way": levels}
     assert document.data["targets"]["goal"]["x"] == "distance * cos(radians(way))"
     stairs = trials.editor("staircases")
     click(stairs.add_button)
     type_over(stairs.name, "size")
     assert list(document.data["trials"]["staircases"]) == ["size"]
     click(stairs.remove_button)
-    click(trials.editor("blocks").add_button)
+    for _ in range(2):
+        click(trials.editor("blocks").add_button)
+    assert [block["name"] for block in document.data["trials"]["blocks"]] == ["block", "block2"]
     assert document.data["trials"]["blocks"][0]["factors"] == {"way": [0.5, 1.5]}
     assert not [problem for problem in document.problems if problem.severity == "error"]
 

@@ -26,6 +26,7 @@ from tests.editing import (
 from tests.support import TASKS, write
 from tg._model.rig import Rig
 from tg._model.settings import field_specs
+from tg.qt._plain import Button
 from tg.qt._value_editors import parse_list
 
 
@@ -237,3 +238,63 @@ def test_an_installed_plug_in_has_a_form():
     said = subprocess.check_output([sys.executable, "-c", USE_IT], env=environment, text=True)
     assert said.startswith("The one to double.")
     assert "{do: double, variable: variable}" in said
+
+
+def tab_through(window, presses):
+    for _ in range(presses):
+        QTest.keyClick(window.focusWidget(), Qt.Key.Key_Tab)
+        QApplication.processEvents()
+        yield window.focusWidget()
+
+
+def test_tab_goes_down_the_form_and_through_its_grids(window):
+    open_copy(window)
+    window.choose(("epochs", "hit", "events", 1))
+    QApplication.processEvents()
+    events = part(window, "events")
+    events.list.setFocus()
+    form = events.form
+    assert list(tab_through(window, 2)) == [form.kind_choice, form.editor("duration").line]
+    assert {window.graph, window.running.subject, window.problems} <= set(tab_through(window, 60))
+    pick_row(window.outline.parts, 1)
+    assert part(window, "trials").form.editor("repeat_limit").line in tab_through(window, 60)
+
+
+def test_a_transforms_own_names_are_neither_completed_away_nor_given_to_a_variable(window):
+    window.document.retype("""format: 1
+variables: {x_gain: 2}
+targets: {c: {shape: circle, input: hand, transforms: [{type: expression, x: x * x_gain}]}}
+start: a
+epochs: {a: {}}
+""")
+    window.choose(("variables", "x_gain"))
+    type_over(window.inspector.name, "x")
+    assert "means something else" in window.inspector.complaint.text()
+    window.choose(("targets", "c", "transforms", 0))
+    type_over(part(window, "transforms").form.editor("y").line, "2 * x", enter=False)
+    assert QApplication.activePopupWidget() is None
+
+
+def test_completions_are_withdrawn_when_the_caret_moves(window):
+    open_copy(window)
+    window.choose(("targets", "home"))
+    type_over(part(window, "x").line, "8*dis", enter=False)
+    QTest.keyClick(QApplication.activePopupWidget(), Qt.Key.Key_Left)
+    assert QApplication.activePopupWidget() is None
+
+
+def test_a_table_replaces_the_factors_only_after_a_question(window):
+    document = open_copy(window)
+    pick_row(window.outline.parts, 1)
+    for reply, key in ((Button.Cancel, "factors"), (Button.Yes, "table")):
+        answer(reply)
+        fill(part(window, "trials").form, table="reaction-time.csv")
+        assert document.data["trials"].keys() & {"factors", "table"} == {key}
+
+
+def test_a_new_staircase_takes_no_variables_name(window):
+    document = open_copy(window)
+    document.put("add", ("variables", "level"), 1)
+    pick_row(window.outline.parts, 1)
+    click(part(window, "trials").form.editor("staircases").add_button)
+    assert list(document.data["trials"]["staircases"]) == ["level2"]

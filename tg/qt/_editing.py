@@ -8,16 +8,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QApplication,
     QComboBox,
+    QFrame,
     QLineEdit,
     QPlainTextEdit,
-    QScrollArea,
     QToolButton,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -123,6 +124,10 @@ def tool_button(text: str, name: str, tip: str) -> QToolButton:
     return button
 
 
-def scroll_to(area: QScrollArea, form: QWidget) -> None:
-    """Once the layout has made room for it."""
-    QTimer.singleShot(30, form, lambda: area.ensureWidgetVisible(form, 0, 10))
+def framed(form: QWidget) -> QFrame:
+    frame = QFrame()
+    frame.setFrameShape(QFrame.Shape.StyledPanel)
+    column = QVBoxLayout(frame)
+    column.setContentsMargins(6, 6, 6, 6)
+    column.addWidget(form)
+    return frame

@@ -6,48 +6,27 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
     QCheckBox,
     QFormLayout,
     QFrame,
-    QHBoxLayout,
     QLabel,
-    QMenu,
-    QToolButton,
     QVBoxLayout,
 )
 
 from tg._model import roles
-from tg._model.kinds import Condition, Event, Spoken
+from tg._model.kinds import Condition
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import LevelsRole, RowRole, RowSet
-from tg._problems import Address, BadValueError
-from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label, plain_tip
-from tg.qt._sortable import SortableList
+from tg._problems import Address
+from tg.qt._editing import Editor, FormContext, Report, framed
+from tg.qt._items_editor import ItemsEditor
+from tg.qt._kinds_menu import declaration_of
+from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, plain_label, plain_tip, tell
 from tg.qt._table_editors import FactorsEditor, RowsEditor
-from tg.qt._value_editors import Choice, ChoiceEditor, Line, LineEditor, ProseEditor, as_typed
+from tg.qt._value_editors import Choice, ChoiceEditor, LineEditor, ProseEditor, as_typed
 
 _ROW_SOURCES = {"factors", "rows", "table"}
-_FIRST_NAMES = {"decoders": "brain", "inputs": "hand", "outputs": "reward"}
-
-
-def declaration_of(base: type[Kind], kind: object) -> type[Kind] | None:
-    try:
-        return base.class_of(kind)
-    except BadValueError:  # The checker says why.
-        return None
-
-
-def fill_kinds_menu(menu: QMenu, base: type[Kind], choose: Report) -> None:
-    menu.setToolTipsVisible(True)
-    for kind in base.kinds():
-        action = menu.addAction(kind)
-        action.triggered.connect(lambda _=False, kind=kind: choose(kind))
-        if declaration := declaration_of(base, kind):
-            action.setToolTip(plain_tip(declaration.summary()))
 
 
 def _out_of_place(declaration: type[Settings], address: Address) -> set[str]:
@@ -63,7 +42,7 @@ def _out_of_place(declaration: type[Settings], address: Address) -> set[str]:
 
 def _make_editor(spec: FieldSpec, context: FormContext, report: Report) -> Editor:
     if spec.nested and spec.container:
-        return ItemsEditor(spec, context, report)
+        return ItemsEditor(spec, context, report, Form)
     if spec.nested:
         return NestedEditor(spec, context, report)
     if isinstance(spec.role, LevelsRole | RowRole):
@@ -133,7 +112,8 @@ class Form(Editor):
             self.kind_choice.setCurrentIndex(self.kind_choice.findText(as_typed(kind)))
             self._summary.setText(found.summary() if found else "")
         specs = {spec.key: spec for spec in field_specs(declaration).values()}
-        hidden = self._leave_out | (_out_of_place(declaration, address) - self._values.keys())
+        unfit = _ROW_SOURCES if self._values.get("blocks") else _out_of_place(declaration, address)
+        hidden = self._leave_out | (unfit - self._values.keys())
         strays = [k for k in self._values if k not in specs and k != getattr(self._base, "tag", "")]
         if self._built_for != (declaration, hidden, strays):
             self._built_for = declaration, hidden, strays
@@ -217,9 +197,18 @@ class Form(Editor):
             if own.keys() & _ROW_SOURCES:
                 values[key] = [{"name": value[0]["name"], **own}]
         if key in _ROW_SOURCES and value is not None:  # They exclude each other.
+            if not self._may_replace(_ROW_SOURCES - {key}, key):
+                self.show_value(self._written, self._address)
+                return
             values = {k: v for k, v in values.items() if k == key or k not in _ROW_SOURCES}
         stays_short = not isinstance(self._written, dict) and value is not None
         self.report(value if stays_short and self._base.expand(value) == values else values)
+
+    def _may_replace(self, old_keys: set[str], new_key: str) -> bool:
+        example = self.context.new_item(RowSet, None, self._address)
+        lost = [key for key in old_keys if self._values.get(key) not in (None, example.get(key))]
+        question = f"Trials come from one place. Remove '{''.join(lost[:1])}' and use '{new_key}'?"
+        return not lost or tell(self, question, Button.Yes | Button.Cancel) == Button.Yes
 
     def _change_kind(self, kind: str) -> None:
         assert issubclass(self._base, Kind)
@@ -240,15 +229,6 @@ class Form(Editor):
     def reveal(self, address: Address) -> None:
         if address and address[0] in self._rows:
             self._rows[str(address[0])].editor.reveal(address[1:])
-
-
-def _framed(form: Form) -> QFrame:
-    frame = QFrame()
-    frame.setFrameShape(QFrame.Shape.StyledPanel)
-    column = QVBoxLayout(frame)
-    column.setContentsMargins(6, 6, 6, 6)
-    column.addWidget(form)
-    return frame
 
 
 class NestedEditor(Editor):
@@ -277,7 +257,7 @@ class NestedEditor(Editor):
         self.switch.setChecked(is_present)
         if is_present and self.form is None:
             self.form = Form(self._declaration, self.context, self.report)
-            self._frame = _framed(self.form)
+            self._frame = framed(self.form)
             self._column.addWidget(self._frame)
         if self.form and self._frame:
             self._frame.setVisible(is_present)
@@ -292,172 +272,3 @@ class NestedEditor(Editor):
     def reveal(self, address: Address) -> None:
         if self.form:
             self.form.reveal(address)
-
-
-class ItemsEditor(Editor):
-    """A list of items, or a mapping of named ones, with the form of the chosen one below."""
-
-    is_wide = True
-    opened = Signal()
-
-    def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
-        super().__init__(context, report)
-        assert spec.nested is not None
-        self._declaration = spec.nested
-        self._is_named = spec.container == "map"
-        self._items: list[tuple[Any, Any]] = []
-        self._address: Address = ()
-        self._wanted_row: int | None = None
-        self.form: Form | None = None
-        self._frame: QFrame | None = None
-        self.list = SortableList()
-        self.list.reordered.connect(self._reorder)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.list.currentRowChanged.connect(self._show_chosen)
-        self.list.currentRowChanged.connect(self._announce)
-        self.name = Line()
-        self.name.editingFinished.connect(self._rename)
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 4, 0, 0)
-        self._column.setSpacing(3)
-        self._column.addLayout(self._make_heading(spec))
-        self._column.addWidget(self.list)
-        self._column.addWidget(self.name)
-
-    def _make_heading(self, spec: FieldSpec) -> QHBoxLayout:
-        title = plain_label(spec.key.capitalize())
-        title.setStyleSheet("font-weight: bold")
-        title.setToolTip(plain_tip(spec.help))
-        self.add_button = tool_button("Add", "add", f"Add to {spec.key}")
-        if issubclass(self._declaration, Kind):
-            self.add_button.setMenu(QMenu(self.add_button))
-            self.add_button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-            fill_kinds_menu(self.add_button.menu(), self._declaration, self._add)
-        else:
-            self.add_button.clicked.connect(lambda: self._add(None))
-        self.up_button = tool_button("↑", "up", "Move up")
-        self.down_button = tool_button("↓", "down", "Move down")
-        self.remove_button = tool_button("Remove", "remove", "Remove the chosen item")
-        self.up_button.clicked.connect(lambda: self._move(-1))
-        self.down_button.clicked.connect(lambda: self._move(1))
-        self.remove_button.clicked.connect(self._remove)
-        on_delete(self.list, self.remove_button.click)
-        heading = QHBoxLayout()
-        heading.setSpacing(2)
-        heading.addWidget(title, 1)
-        for button in (self.add_button, self.up_button, self.down_button, self.remove_button):
-            heading.addWidget(button)
-        return heading
-
-    def show_value(self, value: Any, address: Address) -> None:
-        if self._is_named:
-            self._items = list(value.items()) if isinstance(value, dict) else []
-        else:
-            self._items = list(enumerate(value)) if isinstance(value, list) else []
-        row = self.list.currentRow() if address == self._address else -1
-        row, self._wanted_row = row if self._wanted_row is None else self._wanted_row, None
-        self._address = address
-        with QSignalBlocker(self.list):
-            while self.list.count() > len(self._items):
-                self.list.takeItem(self.list.count() - 1)
-            self.list.addItems([""] * (len(self._items) - self.list.count()))
-            for index, (key, _) in enumerate(self._items):
-                self._describe(index, (*address, key))
-            self.list.choose(min(row, len(self._items) - 1))
-        self.list.setVisible(bool(self._items))
-        self.list.setFixedHeight(min(len(self._items), 9) * max(self.list.sizeHintForRow(0), 0) + 8)
-        self._show_chosen()
-
-    def _describe(self, index: int, address: Address) -> None:
-        model, item = self.context.item_at(address), self.list.item(index)
-        words = str(address[-1] if self._is_named else getattr(model, "name", None) or "?")
-        if isinstance(model, Kind) and self._is_named:
-            words += f"  ({model.kind or '?'})"
-        if isinstance(model, Spoken):
-            words = model.full_words() if isinstance(model, Event | Condition) else model.words()
-        if isinstance(model, Condition) and model.goto:
-            words = f"{index + 1}. {words} → {model.goto}"
-        severities = {problem.severity for problem in self.context.problems_under(address)}
-        color = QColor(ERROR_COLOR if "error" in severities else WARNING_COLOR)
-        item.setText(" ".join(words.split()))
-        item.setToolTip(plain_tip(words))
-        item.setData(Qt.ItemDataRole.ForegroundRole, color if severities else None)
-
-    def _show_chosen(self) -> None:
-        row = self.list.currentRow()
-        self.remove_button.setEnabled(row >= 0)
-        self.up_button.setEnabled(row > 0)
-        self.down_button.setEnabled(0 <= row < len(self._items) - 1)
-        self.name.setVisible(self._is_named and row >= 0)
-        if row >= 0 and self.form is None:
-            self.form = Form(self._declaration, self.context, self._replace)
-            self._frame = _framed(self.form)
-            self._column.addWidget(self._frame)
-        if self._frame:
-            self._frame.setVisible(row >= 0)
-        if self.form and row >= 0:
-            key, value = self._items[row]
-            self.name.setText(str(key))
-            self.form.show_value(value, (*self._address, key))
-
-    def _announce(self) -> None:
-        if self._frame and (row := self.list.currentRow()) >= 0:
-            self.opened.emit()
-            self.context.note_chosen((*self._address, self._items[row][0]), self._frame)
-
-    def _report_items(self, items: list[tuple[Any, Any]], row: int) -> None:
-        was = self.list.currentRow(), len(self._items)
-        self._wanted_row = row
-        self.report((dict(items) if self._is_named else [value for _, value in items]) or None)
-        self._wanted_row = None
-        if was != (row, len(items)):
-            self._announce()
-
-    def _add(self, kind: str | None) -> None:
-        count, taken = len(self._items), dict(self._items)
-        stem = _FIRST_NAMES.get(str(self._address[-1]), "level")
-        name = next(
-            n for n in (stem, *(f"{stem}{i}" for i in range(2, count + 3))) if n not in taken
-        )
-        item = self.context.new_item(self._declaration, kind, (*self._address, count))
-        self._report_items([*self._items, (name, item)], count)
-
-    def _replace(self, value: Any) -> None:
-        if (row := self.list.currentRow()) >= 0:
-            items = list(self._items)
-            items[row] = items[row][0], value
-            self._report_items(items, row)
-
-    def _rename(self) -> None:
-        if self.name.isModified() and (row := self.list.currentRow()) >= 0:
-            old = self._items[row][0]
-            if not self.context.rename((*self._address, old), self.name.text().strip()):
-                self.name.setText(old)
-
-    @property
-    def selected(self) -> list[Address]:
-        rows = sorted(map(self.list.row, self.list.selectedItems()))
-        return [(*self._address, self._items[row][0]) for row in rows]
-
-    def _move(self, by: int) -> None:
-        self._reorder(self.list.currentRow(), self.list.currentRow() + by)
-
-    def _reorder(self, old: int, new: int) -> None:
-        items = list(self._items)
-        items.insert(new, items.pop(old))
-        self._report_items(items, new)
-
-    def _remove(self) -> None:
-        selected = self.selected
-        if not (self._address == ("decoders",) and self.context.remove_named(selected)):
-            kept = [
-                (key, value) for key, value in self._items if (*self._address, key) not in selected
-            ]
-            self._report_items(kept, self.list.currentRow())
-
-    def reveal(self, address: Address) -> None:
-        keys = [key for key, _ in self._items]
-        if address and address[0] in keys:
-            self.list.choose(keys.index(address[0]))
-            if self.form:
-                self.form.reveal(address[1:])

@@ -11,7 +11,6 @@ from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import (
     QApplication,
     QFileDialog,
-    QHeaderView,
     QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
@@ -22,7 +21,7 @@ from tg._files.tables import read_sheet
 from tg._problems import Address, Problem, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
 from tg.qt._plain import tell
-from tg.qt._value_editors import as_typed, parse_list
+from tg.qt._value_editors import as_typed, parse_list, settle_commas
 
 _Keys = QKeySequence.StandardKey
 _Grid = list[list[str]]
@@ -44,6 +43,7 @@ class _GridEditor(Editor):
         super().__init__(context, report)
         self.table = QTableWidget()
         self.table.verticalHeader().hide()
+        self.table.setTabKeyNavigation(False)  # Tab would never leave it.
         self.table.horizontalHeader().setStretchLastSection(True)
         self.table.itemChanged.connect(self._commit)
         on_delete(self.table, self._clear_cells)
@@ -176,6 +176,13 @@ class FactorsEditor(_GridEditor):
     def _names(self, grid: _Grid) -> list[str]:
         return [row[0] for row in grid]
 
+    def _commit(self, item: QTableWidgetItem) -> None:
+        if item.column() == 1:
+            settled = settle_commas(self, item.text())
+            with QSignalBlocker(self.table):
+                item.setText(settled)
+        super()._commit(item)
+
     def _fitted(self, grid: _Grid) -> _Grid:
         """A spreadsheet has each level in a cell of its own."""
         return [[name, ", ".join(filter(None, levels))] for name, *levels in grid]
@@ -195,8 +202,7 @@ class RowsEditor(_GridEditor):
         super().__init__(context, report)
         self.table.horizontalHeader().hide()
         self.table.horizontalHeader().setStretchLastSection(False)
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.table.horizontalHeader().setMinimumSectionSize(60)
+        self.table.horizontalHeader().setDefaultSectionSize(72)
         self.table.setToolTip(
             "Type the variables' names in the first row, and a trial in each below."
         )

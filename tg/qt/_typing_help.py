@@ -22,7 +22,9 @@ class NameCompleter(QCompleter):
         self._options = QStringListModel(self)
         self.setModel(self._options)
         self.setWidget(line)
+        self._offered_at = -1
         line.textEdited.connect(self._offer)
+        line.cursorPositionChanged.connect(self._withdraw)
         self.activated.connect(self._insert)
 
     def _word(self) -> str:
@@ -30,9 +32,19 @@ class NameCompleter(QCompleter):
         is_code = (
             before.rfind("{") > before.rfind("}") if self._in_braces else before.count("'") % 2 == 0
         )
-        return match[0] if is_code and (match := _LAST_WORD.search(before)) else ""
+        is_inside_word = re.match(r"\w", self._line.text()[len(before) :])
+        return (
+            match[0]
+            if is_code and not is_inside_word and (match := _LAST_WORD.search(before))
+            else ""
+        )
+
+    def _withdraw(self) -> None:
+        if self._line.cursorPosition() != self._offered_at and (popup := self.popup()):
+            popup.hide()
 
     def _offer(self) -> None:
+        self._offered_at = self._line.cursorPosition()
         word, popup = self._word(), self.popup()
         names = (
             [*self._names(), *(f"{name}(" for name in (*FUNCTIONS, *DRAWS)), *CONSTANTS]

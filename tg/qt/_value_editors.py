@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QPlainTextEdit,
     QSizePolicy,
+    QWidget,
 )
 
 from tg._files import yaml_writer
@@ -27,6 +28,7 @@ from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
 from tg._problems import Address, BadValueError, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, tool_button
+from tg.qt._plain import Button, tell
 from tg.qt._typing_help import NameCompleter
 
 
@@ -37,10 +39,17 @@ def as_typed(value: Any) -> str:
     return text[1:-1] if isinstance(value, list) else text
 
 
+def settle_commas(parent: QWidget, listed: str) -> str:
+    """`0,5, 1` may be two numbers or three, and only its writer knows."""
+    if not has_decimal_commas(listed):
+        return listed
+    decimal, whole = (re.sub(r"(?<=\d),(?=\d)", mark, listed) for mark in (".", ", "))
+    question = f"Do you mean {decimal}?\n\nIf not, it is taken as {whole}."
+    return decimal if tell(parent, question, Button.Yes | Button.No) == Button.Yes else whole
+
+
 def parse_list(text: str, *, of_lists: bool = False) -> Any:
     """`0, 45, 90` as a list, bracketed or not. What is no list stays text, for the checker."""
-    if has_decimal_commas(text):
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     try:
         items = parse_source(f"[{text}]", Path()).data
     except ProblemError:
@@ -119,9 +128,10 @@ class LineEditor(Editor):
         self.setFocusProxy(self._choice or self.line)
         self.line.textEdited.connect(lambda text: self.doubted.emit(self._fault_in(text)))
         if isinstance(spec.role, roles.FormulaRole | roles.TextRole):
+            own = getattr(spec.role, "local_names", ())
             in_braces = isinstance(spec.role, roles.TextRole)
             self.completer = NameCompleter(
-                self.line, lambda: context.names("value"), in_braces=in_braces
+                self.line, lambda: [*own, *context.names("value")], in_braces=in_braces
             )
         self._picker = None
         is_color = isinstance(spec.role, roles.ColorRole)
@@ -176,7 +186,8 @@ class LineEditor(Editor):
     def _commit(self) -> None:
         if self.line.text() != self._shown:
             self._shown = self.line.text()
-            self.report(_parse(self._shown, self._spec))
+            is_list = isinstance(_parse(text := self._shown, self._spec), list)
+            self.report(_parse(settle_commas(self, text) if is_list else text, self._spec))
 
     def _color(self, value: Any) -> QColor | None:
         role = roles.ColorRole()
