@@ -8,6 +8,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 
+from editor._files import kind_of
 from tests.editing import (
     activate,
     add,
@@ -27,7 +28,7 @@ from tests.support import TASKS, write
 from tg._model.rig import Rig
 from tg._model.settings import field_specs
 from tg.qt._plain import Button
-from tg.qt._value_editors import parse_list
+from tg.qt._value_editors import LineEditor, parse_list
 
 
 def test_names_are_completed_and_errors_come_while_typing(window):
@@ -298,3 +299,31 @@ def test_a_new_staircase_takes_no_variables_name(window):
     pick_row(window.outline.parts, 1)
     click(part(window, "trials").form.editor("staircases").add_button)
     assert list(document.data["trials"]["staircases"]) == ["level2"]
+
+
+SAMPLES = [
+    *sorted(TASKS.parent.glob("tests/formats/*-1/*.yaml")),
+    *sorted(TASKS.glob("**/*.yaml")),
+]
+
+
+def nested_addresses(value, at=()):
+    if isinstance(value, dict | list):
+        yield at
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from nested_addresses(inner, (*at, key))
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+def test_typing_what_a_field_shows_gives_what_the_file_says(new_window, path):
+    window = new_window(kind_of(path, "task"), path)
+    before, seen = window.document.text, set()
+    for address in nested_addresses(window.document.data):
+        window.choose(address)
+        for editor in window.findChildren(LineEditor):
+            if (text := editor.line.text()) and (editor.objectName(), text) not in seen:
+                seen.add((editor.objectName(), text))
+                editor._shown = ""  # As if it had been empty until now.
+                editor.line.editingFinished.emit()
+        assert window.document.text == before
+    assert seen
