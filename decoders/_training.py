@@ -144,10 +144,9 @@ def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
 
 
 def _count(spikes: SpikeArrays, rows: Any, row_count: int) -> tuple[Floats, list[Unit]]:
-    keys, columns = np.unique(spikes.channels * 2**20 + spikes.units, return_inverse=True)
-    counts = np.bincount(rows * len(keys) + columns, minlength=row_count * len(keys))
-    units = [divmod(int(key), 2**20) for key in keys]
-    return counts.reshape(row_count, len(keys)).astype(float), units
+    units, columns = spikes.by_unit()
+    counts = np.bincount(rows * len(units) + columns, minlength=row_count * len(units))
+    return counts.reshape(row_count, len(units)).astype(float), units
 
 
 def _last_recorded(stretch: Stretch) -> int:

@@ -51,8 +51,7 @@ class PlaybackStream(NeuralStream):
                 self._path, f"the recording lasts {seconds:g} s, and 'start' is {self._start:g}"
             )
         self._last_tick = int(_ticks(seconds - self._start, self._rate))
-        keys, self._which = np.unique(spikes.channels * 2**20 + spikes.units, return_inverse=True)
-        self._fired = [divmod(int(key), 2**20) for key in keys]
+        self._fired, self._which = spikes.by_unit()
         self.units = self.units or self._fired
         self._times, self._device_times = (
             np.round(spikes.times - self._start, 6),

@@ -161,7 +161,7 @@ def _without_stray_epochs(task: _edits.Data, epochs: set[str]) -> _edits.Data:
     """An arrow to an epoch that is neither here nor pasted ends the run, until it is given one."""
     for use in reversed(list(_load(task).naming("epoch"))):
         if use.value not in epochs:
-            at = use.address if _edits.get(task, use.address) else use.address[:-1]
+            at = _edits.written_at(task, use.address)
             task = _edits.put(task, at, END if use.spec.key == "goto" else None)
     return task
 

@@ -8,8 +8,6 @@ from pathlib import Path
 from types import TracebackType
 
 from runner._platform import may_have_screen
-from tg import _limits
-from tg._files.text import decode, read_bytes
 from tg._problems import BadValueError
 
 
@@ -26,6 +24,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         hint = "'python3 start.py edit' installs or names the system packages that Qt needs."
         raise BadValueError(f"Qt cannot be loaded: {error}", hint, "no-qt") from None
     from editor import _store
+    from editor._document import read_file
     from editor._files import kind_of
     from editor._window import EditorWindow
     from editor._windows import open_window
@@ -34,9 +33,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
     kind = kind_of(path, "task") if path else "task"
     if path:
-        decode(
-            read_bytes(path, _limits.YAML_BYTES), str(path), []
-        )  # Refuse here what is no text file.
+        read_file(path)  # What is not text is refused here, before any window opens.
     application = QApplication(["tg"])
     application.setApplicationName("TG")
     use_theme(_store.preference("theme"))

@@ -25,7 +25,8 @@ _LONGEST_CHECKED_AT_ONCE = 12_000  # Characters. A longer file is checked when t
 _PAUSE_MS = 300
 
 
-def _read(path: Path) -> tuple[str, bytes, list[Problem]]:
+def read_file(path: Path) -> tuple[str, bytes, list[Problem]]:
+    """Raises ProblemError if it is not text."""
     problems: list[Problem] = []
     data = text_files.read_bytes(path, _limits.YAML_BYTES)
     return text_files.decode(data, str(path), problems), data, problems
@@ -166,14 +167,14 @@ class Document(QObject):
 
     def open(self, path: Path, *, is_example: bool = False) -> None:
         """Raises ProblemError, and keeps what was open, if the file is not text."""
-        text, data, problems = _read(path)
+        text, data, problems = read_file(path)
         self.is_example = is_example
         self._start_over(text, path.absolute(), (text, data), problems)
 
     def reload(self) -> None:
         """As a step of undo. Raises ProblemError."""
         if self.path:
-            text, data, self._reading_problems = _read(self.path)
+            text, data, self._reading_problems = read_file(self.path)
             self._on_disk, self.is_overtaken = (text, data), False
             self.retype(text, "load the changed file")
             self.history.setClean()

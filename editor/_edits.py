@@ -31,6 +31,13 @@ def get(data: Any, address: Address) -> Any:
     return data
 
 
+def written_at(data: Data, address: Address) -> Address:
+    """Where the file has a value: further up, if it was written in a short form."""
+    while get(data, address) is None:
+        address = address[:-1]
+    return address
+
+
 def put(data: Data, address: Address, value: Any) -> Data:
     """None removes the item. An index past a list's end appends."""
     changed: Data = _put(data, address, value) or {}
@@ -73,10 +80,7 @@ def rename(loaded: LoadedTask, section: str, old: str, new: str) -> Data:
     data: Data = loaded.source.data
     for use in loaded.uses:
         if (value := _renamed_use(loaded, use, section, old, new)) is not None:
-            at = use.address
-            while get(data, at) is None:  # It was written in a short form.
-                at = at[:-1]
-            data = put(data, at, value)
+            data = put(data, written_at(data, use.address), value)
     data = rename_key(data, (section,), old, new)
     if section == "epochs":
         data = rename_key(data, ("layout",), old, new)
@@ -139,14 +143,7 @@ def remove(loaded: LoadedTask, addresses: list[Address]) -> Data:
     for use in (
         use for use in loaded.naming("epoch") if use.value in epochs and use.spec.key != "start"
     ):
-        is_listed = use.spec.key == "except" and get(data, use.address) is not None
-        doomed.add(
-            use.item.address
-            if use.spec.key == "goto"
-            else use.address
-            if is_listed
-            else use.address[:-1]
-        )
+        doomed.add(use.item.address if use.spec.key == "goto" else written_at(data, use.address))
     # From the end, so that no index is shifted before its turn.
     for address in sorted(
         doomed, key=lambda at: [f"{p:09}" if isinstance(p, int) else p for p in at], reverse=True
@@ -167,7 +164,7 @@ def rebase_paths(model: Settings, data: Data, old: Path, new: Path) -> Data:
             and not is_absolute(use.value)
             and not os.path.isfile(new / use.value)
         ):
-            at = use.address if get(data, use.address) is not None else use.address[:-1]
+            at = written_at(data, use.address)
             data = put(data, at, path_from(new, old / use.value.replace("\\", "/")))
     return data
 

@@ -1,7 +1,6 @@
 """The left pane: the parts of a task that are not in the graph."""
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBoxLayout, QWidget
 
 from editor import _actions
@@ -11,7 +10,7 @@ from tg._model.kinds import Target
 from tg._problems import Address
 from tg.qt._editing import on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
+from tg.qt._plain import color_of, plain_label
 from tg.qt._value_editors import as_typed
 
 _PARTS: dict[Address, str] = {
@@ -53,10 +52,11 @@ class AddressList(QListWidget):
             self.addItems([""] * (len(rows) - self.count()))
             self.clearSelection()
             for index, (address, words) in enumerate(rows.items()):
-                found = {p.severity for p in self._context.problems_under(address) if address}
-                color = QColor(ERROR_COLOR if "error" in found else WARNING_COLOR)
+                color = color_of(
+                    p.severity for p in self._context.problems_under(address) if address
+                )
                 self.item(index).setText(" ".join(words.split("\n")))
-                self.item(index).setData(Qt.ItemDataRole.ForegroundRole, color if found else None)
+                self.item(index).setData(Qt.ItemDataRole.ForegroundRole, color)
                 if address == chosen:
                     self.setCurrentRow(index)
                     self.item(index).setSelected(True)

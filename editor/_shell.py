@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QColor, QKeySequence
+from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QKeySequence
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget
 
 from editor import _store
@@ -14,7 +14,7 @@ from editor._document import Document
 from editor._files import Files, kind_of
 from editor._yaml_pane import YamlPane
 from tg._problems import Address, Problem, spell_address
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, tell
+from tg.qt._plain import Button, color_of, tell
 from tg.qt._tab_order import pass_focus
 from tg.qt._theme import THEMES, use_theme
 
@@ -64,7 +64,7 @@ class DocumentWindow(QMainWindow):
 
     def _fill_menus(self) -> None:
         menu, files, history = self.file_menu, self.files, self._document.history
-        self.new_action = add_action(menu, "&New", lambda: self._load(files.new), Keys.New)
+        self.new_action = add_action(menu, "&New", self._new, Keys.New)
         add_action(
             menu, "New Task &Window", lambda: self.window_wanted.emit("task", None), "Ctrl+Shift+N"
         )
@@ -91,20 +91,21 @@ class DocumentWindow(QMainWindow):
             action.setIconText(text)
             self.edit_menu.addAction(action)
         themes, group = self.view_menu.addMenu("&Theme"), QActionGroup(self)
+        chosen = _store.preference("theme") or "system"
         for name in THEMES:
             action = group.addAction(
                 add_action(themes, f"&{name.title()}", partial(_choose_theme, name))
             )
             action.setCheckable(True)
-            action.setChecked(name == (_store.preference("theme") or "system"))
+            action.setChecked(name == chosen)
 
     def _list_recent(self, menu: QMenu) -> None:
         menu.clear()
         for path in _store.recent_files():
             add_action(menu, str(path).replace("&", "&&"), partial(self.open_file, path))
 
-    def _load(self, load: Callable[[], bool]) -> None:
-        if load():
+    def _new(self) -> None:
+        if self.files.new():
             self.show_afresh()
 
     def _ask_and_open(self) -> None:
@@ -165,9 +166,7 @@ class DocumentWindow(QMainWindow):
             item = QListWidgetItem(
                 f"{problem.severity.title()} in {where}: {problem.message}. {problem.hint}"
             )
-            item.setForeground(
-                QColor(ERROR_COLOR if problem.severity == "error" else WARNING_COLOR)
-            )
+            item.setData(Qt.ItemDataRole.ForegroundRole, color_of([problem.severity]))
             self.problems.addItem(item)
         self.tabs.setTabText(0, f"Problems ({len(problems)})")
         for index in range(self.views.count()):

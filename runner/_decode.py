@@ -17,7 +17,7 @@ from devices._binned import read_binned, refusal
 from runner._decode_plot import plot_classes, plot_traces, require_plots
 from runner._terminal import say
 from tg import read_run
-from tg._files.text import describe_os_error
+from tg._files.text import describe_os_error, unused_path
 from tg._problems import Place, Problem, ProblemError
 from tg._wording import counted
 
@@ -224,7 +224,7 @@ def _decode(options: argparse.Namespace) -> None:
     if options.out:
         made.save(options.out)
         say(f"Saved the filter as {options.out}")
-    plot = options.plot or _free_name(f"{options.data.absolute().stem}-{options.type}")
+    plot = options.plot or unused_path(Path(f"{options.data.absolute().stem}-{options.type}.png"))
     require_plots(plot)
     if options.type == "classifier":
         plot_classes(plot, title, made.classes, actual, estimates)
@@ -234,11 +234,3 @@ def _decode(options: argparse.Namespace) -> None:
             plot, title, axes, (np.arange(total)[shown] + 1) * made.bin_width, actual, estimates
         )
     say(f"Saved the plot as {plot}")
-
-
-def _free_name(stem: str) -> Path:
-    path, number = Path(f"{stem}.png"), 1
-    while path.exists():
-        number += 1
-        path = Path(f"{stem}-{number}.png")
-    return path

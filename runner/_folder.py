@@ -23,7 +23,7 @@ from runner._messages import Ready
 from runner._plan import Plan, RunOptions
 from runner._tables import Recorder, TableFiles
 from tg._engine.engine import Ending
-from tg._files.text import describe_os_error, write_atomically
+from tg._files.text import describe_os_error, unused_path, write_atomically
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import COLUMNS, RUN_FORMAT, Row
 
@@ -39,11 +39,7 @@ def choose_folder(options: RunOptions, parent: Path = Path("runs")) -> Path:
     # The date comes first, so that no subject's ID can make a name that Windows reserves.
     parts = (f"{datetime.now():%Y-%m-%d_%H%M%S}", options.subject, options.task.stem)
     name = "_".join(filter(None, map(_portable, parts)))
-    folder, number = parent / name, 1
-    while folder.exists():
-        number += 1
-        folder = parent / f"{name}_{number}"
-    return folder
+    return unused_path(parent / name, "_")
 
 
 def _portable(text: str) -> str:

@@ -1,6 +1,5 @@
 """What a decoder has done outside the control loop. Each job is given the run folder last."""
 
-import itertools
 from pathlib import Path
 
 from decoders._filter import Filter, Unit
@@ -8,7 +7,7 @@ from decoders._loading import load
 from decoders._stretches import blocks_of
 from decoders._training import Recipe, train
 from tg import read_run
-from tg._files.text import describe_os_error, write_atomically
+from tg._files.text import describe_os_error, unused_path, write_atomically
 from tg._files.yaml_writer import inline
 from tg._wording import counted
 
@@ -57,8 +56,7 @@ def keep(data: bytes, file: str, folder: Path) -> None:
 
 def export(data: bytes, path: Path, folder: Path) -> str:
     """Returns where it went: beside a file that is already there, never over it."""
-    others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    free = next(option for option in itertools.chain([path], others) if not option.exists())
+    free = unused_path(path)
     try:
         free.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(free, data)

@@ -163,10 +163,6 @@ class TargetState:
         """Whether an event on something else can move it."""
         return not self._chain.has_memory if self.feed else bool(self._live_axes)
 
-    @property
-    def has_live_look(self) -> bool:
-        return bool(self._live_looks or self._live_visible)
-
     def step(self) -> None:
         if animation := self.animation:
             now = self._world.clock.active

@@ -106,6 +106,15 @@ def path_from(folder: Path, file: Path) -> str:
     return Path(os.path.relpath(file, folder) if is_same_drive else file).as_posix()
 
 
+def unused_path(path: Path, joint: str = "-") -> Path:
+    """`path` itself, or else the first that is free of NAME-2, NAME-3 and so on."""
+    free, number = path, 1
+    while free.exists():
+        number += 1
+        free = path.with_stem(f"{path.stem}{joint}{number}")
+    return free
+
+
 def is_absolute(name: str) -> bool:
     return bool(PureWindowsPath(name).anchor)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tg._engine.arrivals import Unit
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder import cells
 from tg._runfolder.reader import Run
@@ -20,6 +21,11 @@ class SpikeArrays:
     units: Any
     device_times: Any
     ticks: Any  # In which each reached the engine.
+
+    def by_unit(self) -> tuple[list[Unit], Any]:
+        """The units that fired, in order, and for each spike the index of its unit."""
+        keys, which = np.unique(self.channels * 2**20 + self.units, return_inverse=True)
+        return [divmod(int(key), 2**20) for key in keys], which
 
 
 def rate_of(run: Run) -> int:

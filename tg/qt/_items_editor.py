@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
     QFrame,
     QHBoxLayout,
@@ -18,7 +17,7 @@ from tg._problems import Address
 from tg._wording import free_name
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
-from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label, plain_tip
+from tg.qt._plain import color_of, plain_label, plain_tip
 from tg.qt._sortable import SortableList
 from tg.qt._value_editors import Line
 
@@ -114,11 +113,10 @@ class ItemsEditor(Editor):
             words = model.full_words() if isinstance(model, Event | Condition) else model.words()
         if isinstance(model, Condition) and model.goto:
             words = f"{index + 1}. {words} → {model.goto}"
-        severities = {problem.severity for problem in self.context.problems_under(address)}
-        color = QColor(ERROR_COLOR if "error" in severities else WARNING_COLOR)
+        color = color_of(problem.severity for problem in self.context.problems_under(address))
         item.setText(" ".join(words.split()))
         item.setToolTip(plain_tip(words))
-        item.setData(Qt.ItemDataRole.ForegroundRole, color if severities else None)
+        item.setData(Qt.ItemDataRole.ForegroundRole, color)
 
     def _show_chosen(self) -> None:
         row = self.list.currentRow()

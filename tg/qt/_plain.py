@@ -1,10 +1,11 @@
 """Widgets that show users' text as text, although Qt would take it for HTML."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLabel, QMessageBox, QTableWidget, QTableWidgetItem, QWidget
 
 from tg._expressions.functions import as_text
@@ -12,6 +13,12 @@ from tg._expressions.functions import as_text
 ERROR_COLOR = "#e5484d"
 WARNING_COLOR = "#c47a08"
 Button = QMessageBox.StandardButton
+
+
+def color_of(severities: Iterable[str | None]) -> QColor | None:
+    """That of the worst of them."""
+    found = set(filter(None, severities))
+    return QColor(ERROR_COLOR if "error" in found else WARNING_COLOR) if found else None
 
 
 def plain_label(text: str = "", *, wraps: bool = False) -> QLabel:
