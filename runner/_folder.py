@@ -148,6 +148,7 @@ def _describe(plan: Plan, warnings: list[Problem]) -> dict[str, Any]:
     workspace, setup = plan.loaded.task.workspace, plan.setup
     return {
         "format": RUN_FORMAT,
+        "rules": setup.rules,
         "versions": {
             "tg": tg.__version__,
             "python": platform.python_version(),

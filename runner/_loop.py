@@ -172,6 +172,8 @@ class _Loop:
                 self._ticker.sources.idle()
             sender, message = self._inbox.popleft()
             if isinstance(message, Opened):
+                if message.refresh_hz:
+                    self._engine.world.missed_frames.expect(message.refresh_hz)
                 self._inbox.extendleft(reversed(early))
                 return True
             if sender == "supervisor":

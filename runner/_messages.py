@@ -31,8 +31,11 @@ class Failed:
     problems: tuple[Problem, ...]
 
 
+@dataclass(frozen=True)
 class Opened:
     """The run folder is there, so the run may start."""
+
+    refresh_hz: float | None  # Of the subject's monitor, if there is a window.
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
 from tg._model.task import Variable
 from tg._problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
-from tg._runfolder.rows import FAULTS_COLUMN, TRIAL_COLUMNS
+from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, TRIAL_COLUMNS, added_column
 
 Mode = Literal["window", "headless", "virtual"]
 
@@ -82,18 +82,16 @@ class Plan:
 
     @property
     def marks_faults(self) -> bool:
-        """Whether trials.tsv has the column for them: only if something can be lost."""
+        """Whether trials.tsv has the column for them: only if something can be lost or stall."""
         rig = self.rig
         has_hardware = any(d and d.is_hardware for d in (*rig.inputs.values(), rig.neural))
-        has_lines = any(not line.stands_in_as for line in rig.outputs.values())
-        return has_hardware or has_lines or bool(rig.decoders)
+        return self.options.mode != "virtual" or has_hardware or bool(rig.decoders)
 
     @property
     def trial_columns(self) -> tuple[str, ...]:
-        faults = FAULTS_COLUMN
-        while faults in self.loaded.variables:
-            faults += "_"
-        return *TRIAL_COLUMNS, *self.loaded.variables, *[faults] * self.marks_faults
+        variables = self.loaded.variables
+        added = *[FAULTS_COLUMN] * self.marks_faults, MISSED_FRAMES_COLUMN
+        return *TRIAL_COLUMNS, *variables, *(added_column(name, variables) for name in added)
 
     def rig_place(self, address: Address = ()) -> Place:
         """Where the rig says something; the task's file if there is no rig."""

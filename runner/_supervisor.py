@@ -124,7 +124,7 @@ class Supervisor:
         disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
         if "display" in self._processes:
             say("In the window, F9 pauses and resumes, and Esc stops.")
-        loop.send(Opened())
+        loop.send(Opened(ready.facts.get("display", {}).get("expected_hz")))
         self._leave_word(loop)
         if server:
             server.tell(server.desk.disk, None, scribe.disk_free)

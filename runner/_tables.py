@@ -52,10 +52,13 @@ class Recorder:
         self.spikes = 0
         self.frames = 0
         self.late_frames = 0
+        self.missed_frames = 0
+        self.trials_with_missed_frames = 0
         self.levels: dict[str, int] = {}
         self._rate = rate
         self._held: list[tuple[tuple[int, int, int], int, EventRow | Edge]] = []
         self._signals: dict[str, str] = {}  # Each one's path, less its suffix.
+        self._types: dict[str, str] = {}  # Of the samples, by that path.
         self._flushes = 0
         self._settled_tick = -1
         self._trial, self._epoch = 0, ""
@@ -134,11 +137,11 @@ class Recorder:
 
     def _add_trial(self, row: TrialRow) -> None:
         self.outcomes[row.outcome] += 1
+        self.missed_frames += row.missed_frames
+        self.trials_with_missed_frames += row.missed_frames > 0
         times = self._time(row.start_tick), self._time(row.stop_tick)
         outcome = encode(row.outcome, is_text_column=True)
-        values = map(
-            encode, (row.late_ms, *row.variables, *[row.faults or None] * self.marks_faults)
-        )
+        values = map(encode, row.later_cells(marks_faults=self.marks_faults))
         self.files.add("trials", (str(row.trial), *times, outcome, *values))
 
     def _add_plain(self, table: str, row: FilterRow | BlockRow | CommandRow | FaultRow) -> None:
@@ -157,9 +160,10 @@ class Recorder:
                 "dtype": _SAMPLE_TYPE,
                 **(samples.facts or {}),
             }
+            self._types[stem] = description["dtype"]  # The facts may ask for a wider one.
             self.files.add_bytes(f"{stem}.json", (json.dumps(description) + "\n").encode())
             self.files.add_bytes(f"{stem}.tsv", ("\t".join(SIGNAL_COLUMNS) + "\n").encode())
-        self.files.add_bytes(f"{stem}.bin", samples.data.astype(_SAMPLE_TYPE).tobytes())
+        self.files.add_bytes(f"{stem}.bin", samples.data.astype(self._types[stem]).tobytes())
         times = _clock(samples.time), _clock(samples.device_time)
         self.files.add(stem, (*times, str(len(samples.data)), str(tick)))
 

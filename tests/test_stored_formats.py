@@ -47,7 +47,7 @@ def test_a_run_folder_of_format_1_opens_and_its_task_still_gives_the_same_trials
     assert stored.trials["size"] == [2, 2.5, 3, 3, 2.75, 2.75, 3, 3.25, 3.5]
     task, script = (stored.path / stored.info[key] for key in ("task", "script"))
     again = run_virtual(task, "--script", script, "--seed", stored.info["seed"])
-    assert list(again.trials) == list(stored.trials)
+    assert list(again.trials) == [row | {"missed_frames": 0} for row in stored.trials]
     assert of_kind(again, "enter", "time", "name") == of_kind(stored, "enter", "time", "name")
 
 

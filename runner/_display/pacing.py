@@ -19,7 +19,7 @@ class Pacer:
         measured = max(statistics.median(test_intervals), 1e-6)
         self.is_synced = vsync and measured > (0.4 / expected_hz if expected_hz else 0.002)
         self.period = measured if self.is_synced else 1 / (expected_hz or 60)
-        self._expected_period = 1 / expected_hz if expected_hz else self.period
+        self.expected_period = 1 / expected_hz if expected_hz else self.period
         self._margin = _LEAST_MARGIN_S
         self._draw_s = 0.0
         self._last_flip: float | None = None
@@ -35,7 +35,7 @@ class Pacer:
     def note_frame(self, draw_s: float, flipped_at: float) -> tuple[float | None, bool]:
         """Returns the time since the flip before, and whether that was too long."""
         interval = None if self._last_flip is None else flipped_at - self._last_flip
-        is_late = interval is not None and interval > _LATE * self._expected_period
+        is_late = interval is not None and interval > _LATE * self.expected_period
         self._last_flip = flipped_at
         self._grid = max(self._grid + self.period, flipped_at)
         self._draw_s = min(max(draw_s, 0.95 * self._draw_s), self.period)

@@ -111,5 +111,6 @@ def facts(screen: Screen, pacer: Pacer) -> dict[str, Any]:
         "pixels_per_unit": screen.view.scale,
         "true_to_scale": screen.view.is_true_to_scale,
         "refresh_hz": round(1 / pacer.period, 2),
+        "expected_hz": round(1 / pacer.expected_period, 2),
         "flips_wait": pacer.is_synced,
     }

@@ -37,6 +37,7 @@ _MEANINGS = {
     "trial": "The latest trial started, counted from 1.",
     "outcome": "How the trial ended.",
     "late_ms": "The worst lateness of a tick, in milliseconds.",
+    "missed_frames": "The refreshes of the monitor for which no new picture was ready.",
     "epoch": "The task's epoch.",
 }
 

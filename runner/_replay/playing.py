@@ -48,6 +48,8 @@ class Replay:
         self.engine = Engine(self.setting.loaded, setup)
         if self.setting.units:
             self.engine.world.units = self.setting.units
+        if refresh_hz := self.setting.refresh_hz:
+            self.engine.world.missed_frames.expect(refresh_hz)
         self.engine.prepare()
         self.tick = BEFORE_THE_START
         self.is_cut_off, self.last_tick = self._extent()

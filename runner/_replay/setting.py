@@ -14,6 +14,7 @@ from tg._files.yaml_source import read_source
 from tg._model.loading import LoadedTask, load_rig, load_task
 from tg._model.rig import Rig
 from tg._problems import Place, Problem, ProblemError, has_errors
+from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.stretches import rate_of
 
 
@@ -25,6 +26,7 @@ class Setting:
     setup: Setup
     files: dict[str, Path]  # The copies, by their names in the task.
     units: frozenset[Unit]  # Empty if the source did not list them.
+    refresh_hz: float | None  # By which missed frames were counted.
 
 
 def refusal(run: Run, message: str, file: str = "run.json") -> ProblemError:
@@ -54,6 +56,8 @@ def read_setting(run: Run) -> Setting:
 
 def _read(run: Run) -> Setting:
     info = run.info
+    if (rules := info.get("rules", FIRST_RULES)) not in range(FIRST_RULES, RULES + 1):
+        raise refusal(run, f"it ran by rules {rules}, and this TG knows those up to {RULES}")
     files = {name: inside(run, copy) for name, copy in info["files"].items()}
     source = read_source(inside(run, info["task"]))
     trials = source.data.get("trials") or {}
@@ -84,10 +88,14 @@ def _read(run: Run) -> Setting:
             name: decoders.load(path) for name, path in files.items() if _is_filter(run, name)
         },
         inherited=_inherited(run),
+        rules=rules,
     )
     pairs = (unit.split(":") for unit in info.get("units") or ())
     units = frozenset((int(channel), int(unit)) for channel, unit in pairs)
-    return Setting(loaded, rig, written, setup, files, units)
+    refresh_hz = (info.get("display") or {}).get("expected_hz")
+    if refresh_hz is not None and not 0 < refresh_hz < 1e6:
+        raise ValueError(f"{refresh_hz} is no refresh rate")
+    return Setting(loaded, rig, written, setup, files, units, refresh_hz)
 
 
 def _value(loaded: LoadedTask, name: str, value: Any) -> Any:

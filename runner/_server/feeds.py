@@ -206,7 +206,6 @@ class Feeds:
         plan, rate = self._board.plan, self._board.plan.rig.rate
         if isinstance(row, EventRow):
             return dict(zip(COLUMNS["events"], (row.tick / rate, *row[1:]), strict=True))
-        cells = row.trial, row.start_tick / rate, row.stop_tick / rate, row.outcome, row.late_ms
-        return dict(
-            zip(plan.trial_columns, (*cells, *row.variables, row.faults or None), strict=False)
-        )
+        cells = row.trial, row.start_tick / rate, row.stop_tick / rate, row.outcome
+        later = row.later_cells(marks_faults=plan.marks_faults)
+        return dict(zip(plan.trial_columns, (*cells, *later), strict=False))

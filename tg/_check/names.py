@@ -17,9 +17,10 @@ from tg._model.settings import Use
 from tg._problems import Address, Place, Problem, closest, suggest
 from tg._runfolder.rows import TRIAL_COLUMNS
 
-BUILT_IN_NAMES = ("time", "epoch_time", "trial", "late_ms")
+_FIRST_BUILT_INS = ("time", "epoch_time", "trial", "late_ms")
+BUILT_IN_NAMES = (*_FIRST_BUILT_INS, "missed_frames")  # A task's own name hides a later one.
 _MAY_SHARE = [{"variable", other} for other in ("column", "staircase", "block name")]
-_RESERVED = {*BUILT_IN_NAMES, *TRIAL_COLUMNS, "true", "false"}
+_RESERVED = {*_FIRST_BUILT_INS, *TRIAL_COLUMNS, "true", "false"}
 
 
 def name_fault(name: str, noun: str) -> tuple[str, str, str] | None:

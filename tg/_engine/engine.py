@@ -151,6 +151,8 @@ class Engine:
             world.clock.active += 1
         if arrivals:
             self.take_inputs(arrivals)
+        if world.clock.tick >= world.missed_frames.due_tick:
+            world.missed_frames.note_time()
         if self.ending:
             return
         world.inputs.close_gaps()

@@ -51,6 +51,7 @@ def take_inputs(world: World, arrivals: Sequence[Arrival], fault_tick: int | Non
             world.decoders[arrival.decoder].receive(arrival)
         elif isinstance(arrival, Flip):
             world.timers.note_flip(arrival)
+            world.missed_frames.note_flip(arrival)
         elif isinstance(arrival, Estimate):
             world.decoders[arrival.decoder].take_estimate(arrival)
         elif isinstance(arrival, RecorderWord):

@@ -10,7 +10,7 @@ from tg._model.loading import LoadedTask
 if TYPE_CHECKING:
     from tg._engine.world import World
 
-_BUILT_IN = ("time", "epoch_time", "trial", "late_ms", "epoch")
+_BUILT_IN = ("time", "epoch_time", "trial", "late_ms", "missed_frames", "epoch")
 _POSITION_PARTS = ("", *Target.POSITION_FIELDS, "valid")
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from tg._files.scalars import Value
+from tg._rules import RULES
 
 _SPOKEN_CHARACTERS_PER_S = 14
 
@@ -40,6 +41,7 @@ class Setup:
     filters: Mapping[str, Any] = field(default_factory=dict)  # Saved decoders, by path.
     inherited: Sequence[Inherited] = ()  # The oldest first.
     first_seed: int | None = None  # Of the first run, if this one continues it.
+    rules: int = RULES  # Lower only in the replay of an older run.
 
     def speech_length(self, phrase: str) -> float:
         """Estimated for a phrase that could not be rendered before the run."""

@@ -71,7 +71,7 @@ class TrialKeeper:
             self._world.rows.append(LatenessRow(self._world.clock.tick, late_ms))
 
     def restart_lateness(self) -> None:
-        self.worst_late_ms = 0.0
+        self.worst_late_ms, self._world.missed_frames.count = 0.0, 0
         self.note_lateness(self._world.clock.late_ms)
 
     def start(self) -> bool:
@@ -117,4 +117,7 @@ class TrialKeeper:
             return None
         stop, values = self._world.clock.tick, tuple(self._world.variables.values())
         late_ms, faults = self.worst_late_ms, ", ".join(sorted(self.troubled))
-        return TrialRow(self.number, self._start_tick, stop, outcome, late_ms, values, faults)
+        missed = self._world.missed_frames.count
+        return TrialRow(
+            self.number, self._start_tick, stop, outcome, late_ms, values, faults, missed
+        )

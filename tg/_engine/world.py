@@ -13,6 +13,7 @@ from tg._engine.clock import TaskClock
 from tg._engine.decoding import DecoderState
 from tg._engine.errors import located
 from tg._engine.inputs import Channel, Inputs
+from tg._engine.missed_frames import MissedFrames
 from tg._engine.requests import LineRequest, PlaySound, Request
 from tg._engine.setup import MediaFacts, Setup
 from tg._engine.stage import Stage
@@ -53,6 +54,7 @@ class World:
         self.faults: set[tuple[str, str]] = set()  # Those that last, as device and code.
         self.is_commanded = False  # True while an event is done for the operator.
         self.next_work_number = itertools.count(1).__next__
+        self.missed_frames = MissedFrames(self.clock)
         self.stage = Stage(self)
         self.trials = TrialKeeper(self)
         self.timers = Timers(self)
@@ -169,6 +171,7 @@ class World:
             "epoch_time": self.clock.epoch_time,
             "trial": lambda: self.trials.number,
             "late_ms": lambda: self.trials.worst_late_ms,
+            "missed_frames": lambda: self.missed_frames.count,
         }
         return built_in.get(name) or partial(CONSTANTS.__getitem__, name)
 

@@ -1,5 +1,6 @@
 """The tables of a run folder. In a row, `tick` becomes the column `time`."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from tg._engine.arrivals import Samples, Spikes
@@ -9,6 +10,7 @@ RUN_FORMAT = 1
 UNFINISHED = "unfinished"
 LIKELY_SUCCESSES = ("hit", "correct", "success", "rewarded", "reward", "ok")
 FAULTS_COLUMN = "device_faults"
+MISSED_FRAMES_COLUMN = "missed_frames"
 TRIAL_COLUMNS = ("trial", "start", "stop", "outcome", "late_ms")
 
 
@@ -30,6 +32,19 @@ class TrialRow(NamedTuple):
     late_ms: float
     variables: tuple[Value, ...]
     faults: str = ""
+    missed_frames: int = 0
+
+    def later_cells(self, *, marks_faults: bool) -> tuple[Value | None, ...]:
+        """Those after `outcome`."""
+        faults = [self.faults or None] * marks_faults
+        return self.late_ms, *self.variables, *faults, self.missed_frames
+
+
+def added_column(name: str, variables: Collection[str]) -> str:
+    """The heading of a column that follows the variables. A variable of that name keeps it."""
+    while name in variables:
+        name += "_"
+    return name
 
 
 class KinematicsRow(NamedTuple):
