@@ -1,25 +1,28 @@
 """Works out, before a run, which values a field can take."""
 
 import ast
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from tg import _limits
 from tg._engine.errors import explain
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, Stream
-from tg._expressions.syntax import parse_expression
+from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import Value
 from tg._kinds.flow_events import Set
 from tg._model.loading import BLOCK, LoadedTask
 from tg._model.roles import MediaRole, Role
 from tg._model.settings import Settings, field_specs
+from tg._model.trials import RowSet
 
 _SAMPLE = 200  # Enough cases for a warning. Media need them all.
+_TRIALS_TRIED = 1000
 _BUDGET = 2_000_000  # Characters of expressions evaluated for warnings, in a whole check.
 
 
@@ -30,11 +33,36 @@ class Forecast:
     failure: str | None = None  # The first error met, with the variables that gave it.
 
 
+class _Sweep(Stream):
+    """Draws that are all at one place in their range, from 0 up to 1."""
+
+    def __init__(self) -> None:
+        self.place = 0.0
+        self._unit = lambda: self.place
+
+
+def _most_trials(loaded: LoadedTask) -> int:
+    """Without those that are queued again."""
+    if not (trials := loaded.task.trials) or not loaded.blocks:
+        return _TRIALS_TRIED
+
+    def repeats(settings: RowSet) -> float:
+        return settings.repeats if isinstance(settings.repeats, int | float) else _TRIALS_TRIED
+
+    count = sum(
+        (len(b.rows) if b.settings.order == "random" else sum(b.weights)) * repeats(b.settings)
+        for b in loaded.blocks
+        if b.is_complete
+    )
+    return int(min(_TRIALS_TRIED, (count or 1) * (repeats(trials) if trials.blocks else 1)))
+
+
 class Foresight:
     """Also the scope in which it evaluates expressions."""
 
     def __init__(self, loaded: LoadedTask, overrides: Mapping[str, Value]) -> None:
-        self.draws = Stream(0, "never drawn from")
+        self.draws: Stream = _Sweep()
+        self._most_trials = _most_trials(loaded)
         self._first = {as_read(n): v for n, v in {**loaded.variables, **overrides}.items()}
         self._rows = [
             {as_read(n): v for n, v in (row if b.name is None else {BLOCK: b.name, **row}).items()}
@@ -92,7 +120,8 @@ class Foresight:
                 yield None
 
     def name_reader(self, name: str) -> Reader:
-        return partial(self._case.__getitem__ if name in self._first else CONSTANTS.get, name)
+        is_constant = name in CONSTANTS and name not in self._first
+        return partial(CONSTANTS.get if is_constant else self._case.__getitem__, name)
 
     def field_reader(self, name: str, field: str) -> Reader:
         raise AssertionError("positions cannot be foreseen")
@@ -100,6 +129,39 @@ class Foresight:
     def of(self, item: Settings, attribute: str) -> Forecast:
         role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
         return Forecast() if role is None or stored is None else self.forecast(role, stored)
+
+    def possible(self, item: Settings, attribute: str) -> list[Any]:
+        """Some values that the field can take, also by `trial` (from 1) and by random draws."""
+        role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
+        expressions = role.expressions(stored) if role and stored is not None else []
+        read_names = self._names_in(expressions)
+        names = read_names - {"trial"}
+        is_random = any(expression.is_random for expression in expressions)
+        if not role or not self._knows(role, expressions, names) or self._budget < 0:
+            return self.of(item, attribute).values
+        if not is_random and names == read_names:
+            return self.of(item, attribute).values
+        trials = range(1, 1 + (self._most_trials if names != read_names else 1))
+        places = (0.0, 1 - 1e-9, *(n / 16 for n in range(1, 16))) if is_random else (0.0,)
+        cases = itertools.product(self._cases(names, _SAMPLE), places, trials)
+        read, values, sweep = role.reader(stored, self), [], cast(_Sweep, self.draws)
+        for case, sweep.place, trial in itertools.islice(cases, 2 * _TRIALS_TRIED):
+            self._case.update(case, trial=trial)
+            self._budget -= sum(len(expression.text) for expression in expressions)
+            with contextlib.suppress(Exception):  # A case that fails gives no value.
+                values.append(role.accept(read()))
+        return list(dict.fromkeys(values))
+
+    def _names_in(self, expressions: list[Expression]) -> frozenset[str]:
+        names = {name for expression in expressions for name in expression.names}
+        return frozenset(names - (CONSTANTS.keys() - self._first.keys()))
+
+    def _knows(self, role: Role, expressions: list[Expression], names: frozenset[str]) -> bool:
+        return not (
+            any(expression.fields for expression in expressions)
+            or any(name not in self._first or name in self._unknown for name in names)
+            or names.intersection(getattr(role, "local_names", ()))
+        )
 
     def forecast(self, role: Role, stored: Any) -> Forecast:
         key = role, repr(stored)
@@ -109,13 +171,8 @@ class Foresight:
 
     def _work_out(self, role: Role, stored: Any) -> Forecast:
         expressions = role.expressions(stored)
-        read_names = {name for expression in expressions for name in expression.names}
-        names = frozenset(read_names - (CONSTANTS.keys() - self._first.keys()))
-        if (
-            any(expression.fields or expression.is_random for expression in expressions)
-            or any(name not in self._first or name in self._unknown for name in names)
-            or names.intersection(getattr(role, "local_names", ()))
-        ):
+        names = self._names_in(expressions)
+        if any(e.is_random for e in expressions) or not self._knows(role, expressions, names):
             return Forecast()
         is_media = isinstance(role, MediaRole)
         most = _limits.MEDIA_VARIANTS if is_media else _SAMPLE
