@@ -21,5 +21,9 @@ class LoggedLine(OutputDevice):
     stands_in_as = "only logged"
     carries_text = True
 
+    @property
+    def can_send_safe_level(self) -> bool:
+        return True  # It stands in for lines with a strobe too.
+
     def open(self, lines: Sequence[OutputDevice], context: DeviceContext) -> Port:
         return _NoPort()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from tg._model import roles
-from tg._model.rig import OutputDevice, Port
+from tg._model.rig import OutputDevice, Port, StrobedLevel
 from tg._model.settings import Fault, field_specs
 from tg._streams import DeviceContext
 
@@ -63,6 +63,10 @@ class WordLine(OutputDevice):
         return (1 << self._count) - 1
 
     @property
+    def can_send_safe_level(self) -> bool:
+        return self.strobe is not None
+
+    @property
     def mask(self) -> int:
         """The bits of the port that this line drives, its strobe included."""
         strobe = 0 if self.strobe is None else 1 << self.strobe
@@ -104,7 +108,7 @@ class _Lines(Port):
         word = strobes = fresh = 0
         for number, (line, level) in enumerate(levels):
             word |= level << (line.bit or 0)
-            if line.strobe is not None and level != line.safe:
+            if line.strobe is not None and (level != line.safe or isinstance(level, StrobedLevel)):
                 strobes |= 1 << line.strobe
                 fresh |= (self._levels[number : number + 1] != [level]) << line.strobe
         if fresh:  # The recorder must find the code standing when the strobe rises.

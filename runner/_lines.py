@@ -11,12 +11,18 @@ from typing import Literal, NamedTuple
 
 from tg._engine.clock import to_ticks
 from tg._engine.requests import LineRequest
-from tg._model.rig import OutputDevice, Port
+from tg._model.rig import OutputDevice, Port, StrobedLevel
+from tg._rules import FIRST_RULES, RULES
+from tg._runfolder.rows import EventRow
 from tg._streams import DeviceContext
 
 _HERE = DeviceContext(Path())
 _MOST_WAITING = 1000
 _ROUNDING_S = 1e-9
+# A line that a stall has put behind makes up the time in the gaps that come after the stall.
+_GAP_SHARE_KEPT = 0.95
+_LONGEST_GAP_KEPT_S = 0.5
+_NOTABLE_DELAY_S = 0.05
 
 
 class BacklogError(RuntimeError):
@@ -35,12 +41,18 @@ class Edge(NamedTuple):
     is_cut_off: bool = False  # By `max_high`.
 
 
+class _Waiting(NamedTuple):
+    serial: int
+    request: LineRequest
+    arrived_at: float
+
+
 @dataclass
 class _Line:
     name: str
     device: OutputDevice
     level: int
-    waiting: deque[tuple[int, LineRequest]] = field(default_factory=deque)
+    waiting: deque[_Waiting] = field(default_factory=deque)
     busy: Literal["pulse", "code", "gap"] | None = None
     current: LineRequest | None = None
     serial: int = 0
@@ -49,6 +61,18 @@ class _Line:
     free_tick: int = 0
     cut_off_at: float = math.inf
     cut_off_tick: int = 0
+    rose_tick: int = 0  # From which `max_high` counts.
+    may_go_on: bool = False  # Whether a rise soon after the last fall goes on with that count.
+    rested_at: float = -math.inf
+    rested_tick: int = 0
+    edge_at: float = -math.inf  # Of the last edge, unless that was a code's.
+    edge_tick: int = 0
+    arrived_at: float = -math.inf  # Of the request that was begun last.
+    behind_until: float = -math.inf
+
+
+def _is_safe(line: _Line, level: int) -> bool:
+    return level == line.device.safe and not isinstance(level, StrobedLevel)
 
 
 def group_by_port(outputs: Mapping[str, OutputDevice]) -> list[dict[str, OutputDevice]]:
@@ -61,7 +85,8 @@ def group_by_port(outputs: Mapping[str, OutputDevice]) -> list[dict[str, OutputD
 class PortDriver:
     """Whether two requests overlap is decided in task time, and lengths are kept on the clock.
 
-    So a loop that catches up after a stall still gives every pulse, at its full length.
+    So a loop that catches up after a stall still gives every pulse at its full length, and
+    keeps the gaps between them. `warn` gets a row for each request that is not carried out.
     """
 
     def __init__(
@@ -71,7 +96,14 @@ class PortDriver:
         clock: Callable[[], float],
         report: Callable[[Edge], None],
         context: DeviceContext = _HERE,
+        *,
+        warn: Callable[[EventRow], None] = lambda row: None,
+        rules: int = RULES,
+        is_live: bool = True,
     ) -> None:
+        self._warn = warn
+        self._is_live = is_live
+        self._has_first_rules = rules == FIRST_RULES
         self._rate = rate
         self._clock = clock
         self._report = report
@@ -82,7 +114,7 @@ class PortDriver:
         try:
             self._send({})
         except Exception:
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception):  # The first error is the one to tell.
                 self._port.close()
             raise
 
@@ -96,7 +128,7 @@ class PortDriver:
             line.waiting.clear()
             was, line.level = line.level, line.device.safe
             line.busy, line.free_tick, line.cut_off_at = None, tick, math.inf
-            if was != line.level:
+            if was != line.level or isinstance(was, StrobedLevel):
                 self._report(Edge(tick, self._clock(), line.name, line.level, False, serial))
 
     def check(self) -> None:
@@ -104,6 +136,14 @@ class PortDriver:
 
     def is_busy(self, name: str) -> bool:
         return bool(self._lines[name].waiting)
+
+    def behind_until(self, name: str) -> float:
+        """When the last request that a stall had put notably behind its time was to begin."""
+        return self._lines[name].behind_until
+
+    @property
+    def is_safe(self) -> bool:
+        return all(_is_safe(line, line.level) for line in self._lines.values())
 
     def request(self, request: LineRequest, serial: int) -> None:
         line = self._lines[request.line]
@@ -114,7 +154,7 @@ class PortDriver:
             return
         if len(line.waiting) >= _MOST_WAITING:
             raise BacklogError(f"over {_MOST_WAITING} codes or pulses are waiting on '{line.name}'")
-        line.waiting.append((serial, request))
+        line.waiting.append(_Waiting(serial, request, self._clock()))
 
     def make_safe(self, tick: int, serial: int) -> None:
         for line in self._lines.values():
@@ -132,7 +172,9 @@ class PortDriver:
         for line in self._lines.values():
             while self._advance_line(line):
                 pass
-            due = min(due, line.cut_off_at, line.free_at if line.busy else math.inf)
+            due = min(due, line.cut_off_at)
+            if line.busy or line.waiting:
+                due = min(due, line.free_at if line.busy else self._earliest_start(line))
         return due
 
     def close(self) -> None:
@@ -141,33 +183,105 @@ class PortDriver:
     def _advance_line(self, line: _Line) -> bool:
         now, safe = self._clock() + _ROUNDING_S, line.device.safe
         ends_in_time = line.busy in ("pulse", "code") and line.free_tick <= line.cut_off_tick
-        if line.busy == "pulse" and line.waiting and line.waiting[0][1].tick < line.free_tick:
+        if line.busy == "pulse" and line.waiting and self._overlaps(line, line.waiting[0].request):
             self._interrupt_pulse(line)
-        elif now >= line.cut_off_at and not (ends_in_time and now >= line.free_at):
-            line.busy, line.free_tick = None, line.cut_off_tick
-            self._write(line, safe, line.cut_off_tick, is_timed=True, is_cut_off=not ends_in_time)
-        elif line.busy and now >= line.free_at:
+        elif now >= line.cut_off_at and not ends_in_time:
+            self._write(line, safe, line.cut_off_tick, is_timed=True, is_cut_off=True)
+            self._rest(line, line.cut_off_tick)
+        elif line.busy and now >= min(line.free_at, line.cut_off_at):
             self._end_timed(line)
-        elif not line.busy and line.waiting:
+        elif line.busy:
+            return False
+        elif line.waiting and line.waiting[0].request.tick < line.rested_tick:
+            self._drop(line, line.waiting.popleft().request)
+        elif line.waiting:
+            if now < self._earliest_start(line):
+                return False
             self._begin(line)
-        elif not line.busy and self._end_tick is not None and line.level != safe:
+        elif self._end_tick is not None and line.level != safe:
             self._write(line, safe, max(self._end_tick, line.free_tick))
         else:
             return False
         return True
 
+    @staticmethod
+    def _overlaps(line: _Line, request: LineRequest) -> bool:
+        is_limited = line.cut_off_at < math.inf
+        return request.tick < min(line.free_tick, line.cut_off_tick if is_limited else math.inf)
+
+    def _earliest_start(self, line: _Line) -> float:
+        """Of the next request. It lies ahead only while the line is behind task time."""
+        request = line.waiting[0].request
+        if not self._is_live:  # Nothing stalls, although a rehearsal's clock jumps.
+            return -math.inf
+        if request.action == "code":  # A recorder is better served soon than evenly.
+            return line.rested_at
+        due_at = max(request.tick, line.free_tick) / self._rate
+        apart_s = due_at - line.edge_tick / self._rate
+        is_in_backlog = request.tick / self._rate <= line.arrived_at
+        if not is_in_backlog and request.value != line.device.safe:
+            shorter_s = max(min(apart_s * _GAP_SHARE_KEPT, apart_s - 0.001), apart_s / 2)
+            apart_s = min(shorter_s, _LONGEST_GAP_KEPT_S)
+        start_at = max(line.edge_at + apart_s, line.rested_at)
+        if start_at > max(due_at, line.waiting[0].arrived_at) + _NOTABLE_DELAY_S:
+            line.behind_until = start_at
+        return start_at
+
     def _begin(self, line: _Line) -> None:
-        line.serial, request = line.waiting.popleft()
-        tick = max(request.tick, line.free_tick)
-        level = int(not line.device.safe) if request.value is None else request.value
+        line.serial, request, line.arrived_at = line.waiting.popleft()
+        tick, safe = max(request.tick, line.free_tick), line.device.safe
+        level = int(not safe) if request.value is None else request.value
+        if request.action == "pulse" and line.current and line.current.action == "pulse":
+            # It came too late to lengthen the pulse that it overlaps, so only its rest is left.
+            request = request._replace(seconds=request.seconds - (tick - request.tick) / self._rate)
+            if request.seconds <= _ROUNDING_S:
+                return
+        if request.action == "code" and level == safe and not self._has_first_rules:
+            if line.device.can_send_safe_level:
+                level = StrobedLevel(level)
+            else:
+                words = f"the code {level} cannot be seen on '{line.name}', which has no strobe"
+                self._log("code-unseen", words, tick)
+        if level != safe and line.level == safe and not self._start_count(line, tick):
+            self._log("max-high", f"{line.name} reached its longest time high", tick)
+            self._rest(line, tick)
+            self._drop(line, request)
+            return
+        line.current = request._replace(tick=tick)
         line.began_at = self._write(line, level, tick)
         if request.action in ("pulse", "code"):
-            line.busy, line.current = request.action, request._replace(tick=tick)
+            line.busy = request.action
             line.free_at = line.began_at + request.seconds
             line.free_tick = tick + to_ticks(request.seconds, self._rate)
 
+    def _start_count(self, line: _Line, tick: int) -> bool:
+        """Before a rise. Returns whether any of `max_high` is left."""
+        if (max_high := line.device.max_high) is None:
+            return True
+        low_s = (tick - line.edge_tick) / self._rate
+        high_s = (line.edge_tick - line.rose_tick) / self._rate
+        if self._has_first_rules or not line.may_go_on or line.device.is_break(low_s, high_s):
+            line.rose_tick = tick
+        line.cut_off_tick = line.rose_tick + to_ticks(max_high, self._rate)
+        return tick < line.cut_off_tick or line.rose_tick == tick
+
+    def _rest(self, line: _Line, tick: int) -> None:
+        line.busy, line.free_tick, line.may_go_on = None, tick, False
+        if not self._has_first_rules:
+            line.rested_at = self._clock() + line.device.rest_s
+            line.rested_tick = tick + to_ticks(line.device.rest_s, self._rate)
+
+    def _drop(self, line: _Line, request: LineRequest) -> None:
+        if request.action != "level" or request.value != line.device.safe:
+            what = "a pulse" if request.value is None else f"the {request.action} {request.value}"
+            words = f"'{line.name}' rests after its longest time high, so {what} was dropped"
+            self._log("line-resting", words, max(request.tick, line.free_tick))
+
+    def _log(self, code: str, words: str, tick: int) -> None:
+        self._warn(EventRow(tick, self._clock(), -1, "", "warning", code, words))
+
     def _interrupt_pulse(self, line: _Line) -> None:
-        request = line.waiting[0][1]
+        request = line.waiting[0].request
         if request.action != "pulse" or line.current is None:
             line.busy, line.free_tick = None, request.tick
             return
@@ -184,9 +298,6 @@ class PortDriver:
         if was == "code":
             line.busy, line.free_at = "gap", ended_at + line.current.seconds
             line.free_tick += to_ticks(line.current.seconds, self._rate)
-        elif line.waiting and (apart := line.waiting[0][1].tick - line.free_tick) > 0:
-            # Half the gap keeps two pulses apart and still lets a backlog shrink.
-            line.busy, line.free_at = "gap", ended_at + min(apart / self._rate / 2, 0.01)
 
     def _write(
         self,
@@ -198,16 +309,18 @@ class PortDriver:
         is_cut_off: bool = False,
     ) -> float:
         """Returns the clock when the line had the level."""
-        if level == line.level:
+        if level == line.level and _is_safe(line, level) == _is_safe(line, line.level):
             return self._clock()
         self._send({line.name: level})
         now, was, line.level = self._clock(), line.level, level
+        is_code = line.current is not None and line.current.action == "code"
+        line.edge_at, line.edge_tick = -math.inf if is_code else now, tick
         if level == line.device.safe:
-            line.cut_off_at = math.inf
+            # The gap after a code is as long as the code, so it always is a break.
+            line.cut_off_at, line.may_go_on = math.inf, not is_code
         elif was == line.device.safe and line.device.max_high is not None:
-            line.cut_off_at = now + line.device.max_high
-            line.cut_off_tick = tick + to_ticks(line.device.max_high, self._rate)
-        self._report(Edge(tick, now, line.name, level, is_timed, line.serial, is_cut_off))
+            line.cut_off_at = now + line.device.max_high - (tick - line.rose_tick) / self._rate
+        self._report(Edge(tick, now, line.name, int(level), is_timed, line.serial, is_cut_off))
         return now
 
     def _send(self, changes: Mapping[str, int]) -> None:

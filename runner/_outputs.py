@@ -5,8 +5,10 @@ import itertools
 import math
 import queue
 import threading
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from devices._tether import explained
 from runner._lines import BacklogError, Edge, PortDriver, group_by_port
@@ -14,10 +16,13 @@ from runner._plan import Plan
 from tg._engine.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
 from tg._problems import Problem, ProblemError
+from tg._runfolder.rows import EventRow
 from tg._streams import DeviceContext
 
 _Job = Callable[[PortDriver], None]
 _CHECK_S = 0.25
+_CLOSING_S = 3
+_FORCING_S = 10
 
 
 def _nothing(driver: PortDriver) -> None:
@@ -27,14 +32,19 @@ def _nothing(driver: PortDriver) -> None:
 class _DirectWorker:
     has_no_job = True
 
-    def __init__(self, driver: PortDriver, fail: Callable[[Exception], None]) -> None:
+    def __init__(
+        self, driver: PortDriver, fail: Callable[[Exception], None], tell: Callable[[bool], None]
+    ) -> None:
+        """`tell` gets whether a line may be away from its safe level, before it can be."""
         self.driver = driver
+        self._tell = tell
         self._fail = fail
         self.due = math.inf
         self.is_idle = True
         self.is_lost = False
 
     def submit(self, job: _Job = _nothing) -> None:
+        self._tell(True)
         try:
             if not self.is_lost:
                 job(self.driver)
@@ -43,6 +53,7 @@ class _DirectWorker:
             self.due, self.is_lost = math.inf, not isinstance(error, BacklogError)
             self._fail(error)
         self.is_idle = self.due == math.inf
+        self._tell(not self.driver.is_safe)
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # An unplugged port cannot even be closed.
@@ -61,6 +72,7 @@ class _ThreadWorker:
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._submitted = 0
         self._done = 0
+        self.rounds = 0  # It stands still while the device does not answer.
         self._thread = threading.Thread(target=self._work, name="outputs", daemon=True)
         self._thread.start()
 
@@ -78,6 +90,7 @@ class _ThreadWorker:
 
     def _work(self) -> None:
         while True:
+            self.rounds += 1
             wait_s = min(max(self._direct.due - self._clock(), 0), _CHECK_S)
             try:
                 job = self._jobs.get(timeout=wait_s)
@@ -96,7 +109,10 @@ class _ThreadWorker:
 
     def close(self) -> None:
         self._jobs.put(None)
-        self._thread.join(3)
+
+    def has_ended_by(self, deadline: float) -> bool:
+        self._thread.join(max(deadline - time.perf_counter(), 0))
+        return not self._thread.is_alive()
 
 
 class Outputs:
@@ -110,8 +126,15 @@ class Outputs:
         *,
         threads: bool,
         notify: Callable[[], None] = lambda: None,
+        warn: Callable[[EventRow], None] = lambda row: None,
+        unsafe: Any = None,
     ) -> None:
-        """`notify` is called, on a port's thread, whenever `lost` has changed."""
+        """On a port's thread, `notify` is called whenever `lost` has changed, and `warn` for each
+        request that is dropped. `unsafe` is an array, in which each port keeps a flag that is set
+        while one of its lines may be away from its safe level.
+        """
+        unsafe = [False] * len(plan.rig.outputs) if unsafe is None else unsafe
+        self._ports: list[Mapping[str, OutputDevice]] = []
         self.fault: Problem | None = None  # One that ends the run.
         self.lost: dict[tuple[str, ...], Problem] = {}  # By the lines of the port.
         self._notify = notify
@@ -123,13 +146,23 @@ class Outputs:
         self._safe_from = -1  # Requests with lower serials are overtaken by a MakeSafe.
         self._plan = plan
         self._clock = clock
-        for devices in group_by_port(plan.rig.outputs):
+        for number, devices in enumerate(group_by_port(plan.rig.outputs)):
             try:
-                driver = PortDriver(devices, plan.rig.rate, clock, report, _context(plan))
+                driver = PortDriver(
+                    devices,
+                    plan.rig.rate,
+                    clock,
+                    report,
+                    _context(plan),
+                    warn=warn,
+                    is_live=threads,
+                )
             except Exception as error:
                 self.close()
                 raise ProblemError(port_problem(plan, devices, "cannot be opened", error)) from None
-            direct = _DirectWorker(driver, partial(self._fail, devices))
+            tell = partial(unsafe.__setitem__, number)
+            direct = _DirectWorker(driver, partial(self._fail, devices), tell)
+            self._ports.append(devices)
             self._direct.append(direct)
             mend = partial(self._mend, devices, direct)
             self._workers.append(_ThreadWorker(direct, clock, mend) if threads else direct)
@@ -145,7 +178,7 @@ class Outputs:
             self._notify()
 
     def _mend(self, devices: Mapping[str, OutputDevice], direct: _DirectWorker) -> None:
-        with contextlib.suppress(Exception):  # It is tried again soon.
+        with contextlib.suppress(Exception):  # The loss has been told, and this is tried again.
             direct.driver.reopen(round(self._clock() * self._plan.rig.rate), next(self._serials))
             direct.is_lost = False
             del self.lost[tuple(devices)]
@@ -153,6 +186,15 @@ class Outputs:
 
     def is_busy(self, line: str) -> bool:
         return self._drivers[line].is_busy(line)
+
+    def behind_until(self, line: str) -> float:
+        return self._drivers[line].behind_until(line)
+
+    def signs_of_life(self, line: str) -> int | None:
+        """A count that rises while the line's port answers. None while it is known to be lost."""
+        worker = self._by_line[line]
+        is_lost = any(line in lines for lines in list(self.lost))
+        return worker.rounds if isinstance(worker, _ThreadWorker) and not is_lost else None
 
     def ask(self, request: LineRequest | MakeSafe) -> None:
         serial = next(self._serials)
@@ -189,9 +231,20 @@ class Outputs:
             if worker.due <= now + 1e-9:
                 worker.submit()
 
-    def close(self) -> None:
+    def close(self) -> list[Problem]:
+        """Returns a problem for each port that is stuck, whose lines may not be safe."""
         for worker in self._workers:
             worker.close()
+        deadline = time.perf_counter() + _CLOSING_S
+        return [
+            port_problem(self._plan, devices, "may not be safe", _no_answer(_CLOSING_S))
+            for devices, worker in zip(self._ports, self._workers, strict=True)
+            if isinstance(worker, _ThreadWorker) and not worker.has_ended_by(deadline)
+        ]
+
+
+def _no_answer(seconds: float) -> Exception:
+    return TimeoutError(f"it did not answer in {seconds:g} s")
 
 
 def _context(plan: Plan) -> DeviceContext:
@@ -210,11 +263,32 @@ def port_problem(
 
 def force_safe(plan: Plan) -> tuple[list[str], list[Problem]]:
     """After the loop has died: the lines that were made safe, and the ports that could not be."""
-    made_safe, problems = [], []
-    for devices in group_by_port(plan.rig.outputs):
+    ports = group_by_port(plan.rig.outputs)
+    errors: list[Exception | None] = [_no_answer(_FORCING_S)] * len(ports)
+
+    def force(number: int) -> None:
         try:
-            PortDriver(devices, plan.rig.rate, float, lambda edge: None, _context(plan)).close()
-            made_safe += list(devices)
+            driver = PortDriver(ports[number], plan.rig.rate, float, _ignore, _context(plan))
         except Exception as error:
-            problems.append(port_problem(plan, devices, "could not be made safe", error))
-    return made_safe, problems
+            errors[number] = error
+        else:
+            errors[number] = None
+            with contextlib.suppress(Exception):  # Its lines are safe.
+                driver.close()
+
+    # A thread for each, so that a port that is stuck keeps no other line high.
+    threads = [threading.Thread(target=force, args=(n,), daemon=True) for n in range(len(ports))]
+    for thread in threads:
+        thread.start()
+    deadline = time.perf_counter() + _FORCING_S
+    for thread in threads:
+        thread.join(max(deadline - time.perf_counter(), 0))
+    results = list(zip(ports, errors, strict=True))
+    return (
+        [name for devices, error in results if error is None for name in devices],
+        [port_problem(plan, d, "could not be made safe", error) for d, error in results if error],
+    )
+
+
+def _ignore(edge: Edge) -> None:
+    """The supervisor logs these edges itself."""

@@ -27,6 +27,7 @@ from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
 from tg._model.roles import TextRole
 from tg._problems import Place, Problem
+from tg._runfolder.rows import EventRow
 
 _FLUSH_TICKS = 500
 _PATIENCE_S = 600
@@ -53,7 +54,9 @@ class _VirtualRun:
         self._now = 0.0
         self._coming: list[Arrival] = []
         self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
-        self._outputs = Outputs(plan, lambda: self._now, self._take_edge, threads=False)
+        self._outputs = Outputs(
+            plan, lambda: self._now, self._take_edge, threads=False, warn=self._take_warning
+        )
         self._ticker = Ticker(plan, self._outputs, lambda sound: None, self._do_at_once)
         self.engine = self._ticker.engine
         ready = self._ticker.ready() + (server.ready() if server else Ready())
@@ -82,8 +85,13 @@ class _VirtualRun:
 
     def _take_edge(self, edge: Edge) -> None:
         self.folder.recorder.add([edge])
+        if edge.is_cut_off:
+            self._narrator.tell(edge)
         if self._server:
             self._server.tell(self._server.desk.publish, edge)
+
+    def _take_warning(self, row: EventRow) -> None:
+        self.engine.world.rows.append(row)
 
     def _take_rows(self) -> None:
         self.folder.recorder.add(rows := self.engine.take_rows())
@@ -159,6 +167,7 @@ class _VirtualRun:
             self._now = outputs.next_due()
             outputs.advance(self._now)
         outputs.close()
+        self._take_rows()
         return tick
 
     def _save_and_look_around(self) -> None:

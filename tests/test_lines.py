@@ -1,5 +1,6 @@
 """Output lines on a clock that the test moves."""
 
+import itertools
 import math
 
 import pytest
@@ -14,9 +15,10 @@ from tg._engine.requests import LineRequest
 class Bench:
     def __init__(self, **settings):
         self.now = 0.0
-        self.reported = []
+        self.reported, self.warnings = [], []
+        line = {"line": LoggedLine(**settings)}
         self.driver = PortDriver(
-            {"line": LoggedLine(**settings)}, 1000, lambda: self.now, self.reported.append
+            line, 1000, lambda: self.now, self.reported.append, warn=self.warnings.append
         )
 
     def run_to(self, seconds):
@@ -40,9 +42,37 @@ def test_a_pulse_leaves_the_safe_level_for_its_length():
     assert Bench(safe=1).ask(10, "pulse", None, 0.1).edges == [(10, 0.01, 0), (110, 0.11, 1)]
 
 
-def test_after_a_stall_every_pulse_still_has_its_length():
-    bench = Bench().ask(0, "pulse", None, 0.1, arriving=1).ask(200, "pulse", None, 0.1, arriving=1)
-    assert bench.edges == [(0, 1, 1), (100, 1.1, 0), (200, 1.11, 1), (300, 1.21, 0)]
+def test_after_a_stall_pulses_keep_their_lengths_and_gaps():
+    bench = Bench().ask(0, "pulse", None, 0.1, arriving=1).ask(900, "pulse", None, 0.1, arriving=1)
+    assert bench.edges == [(0, 1, 1), (100, 1.1, 0), (900, 1.9, 1), (1000, 2, 0)]
+
+
+def test_so_do_pulses_that_are_made_of_levels():
+    bench = Bench()
+    for tick, level in ((0, 1), (80, 0), (200, 1), (280, 0)):
+        bench.ask(tick, "level", level, arriving=0.4)
+    assert [clock for _, clock, _ in bench.edges] == [0.4, 0.48, 0.6, 0.68]
+
+
+def test_a_train_that_a_stall_has_put_behind_is_not_bunched_and_comes_back_to_its_times():
+    bench = Bench()
+    for tick in range(0, 20_000, 100):
+        bench.ask(tick, "pulse", None, 0.02, arriving=max(tick / 1000, 0.35))
+    edges = bench.edges
+    spans = [round(after[1] - before[1], 6) for before, after in itertools.pairwise(edges)]
+    assert (len(edges), set(spans[::2]), min(spans[1::2])) == (400, {0.02}, 0.076)
+    assert edges[-1] == (19_920, 19.92, 0)
+    assert 7 < bench.driver.behind_until("line") < 9
+
+
+def test_a_late_reward_does_not_delay_the_next_trials():
+    bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.4).ask(1000, "pulse", None, 0.1)
+    assert bench.edges[2:] == [(1000, 1, 1), (1100, 1.1, 0)]
+
+
+def test_a_pulse_that_comes_too_late_to_lengthen_another_gives_only_its_rest():
+    bench = Bench().ask(0, "pulse", None, 0.1).ask(60, "pulse", None, 0.1, arriving=0.3)
+    assert bench.edges == [(0, 0, 1), (100, 0.1, 0), (100, 0.3, 1), (160, 0.36, 0)]
 
 
 def test_a_pulse_during_a_pulse_lengthens_it_and_a_level_ends_it():
@@ -77,6 +107,49 @@ def test_no_request_keeps_a_line_high_past_its_longest_time():
     ]
 
 
+def test_a_line_that_was_cut_off_rests_and_what_is_asked_meanwhile_is_logged():
+    bench = Bench(max_high=0.2, rest=0.3).ask(0, "level", 1).ask(250, "pulse", None, 0.1)
+    bench.ask(300, "level", 0).ask(499, "code", 3, 0.01).ask(500, "pulse", None, 0.1)
+    assert bench.edges == [(0, 0, 1), (200, 0.2, 0), (500, 0.5, 1), (600, 0.6, 0)]
+    assert [(row.tick, row.name) for row in bench.warnings] == [
+        (250, "line-resting"),
+        (499, "line-resting"),
+    ]
+
+
+def test_a_pause_does_not_end_a_rest():
+    bench = Bench(max_high=0.2).ask(0, "level", 1)
+    bench.run_to(0.21)
+    bench.driver.make_safe(210, 1)
+    assert len(bench.ask(220, "level", 1).edges) == 2
+
+
+@pytest.mark.parametrize("stall_s", [0, 0.4])
+@pytest.mark.parametrize(
+    ("length", "period"), [(0.07, 30), (0.07, 70), (0.07, 71), (0.3, 300), (0.3, 302), (5, 1)]
+)
+def test_no_pattern_without_a_break_is_high_for_more_than_half_the_time(length, period, stall_s):
+    bench = Bench(max_high=0.3)
+    for tick in range(0, 6000, period):
+        bench.ask(tick, "pulse", None, length, arriving=max(tick / 1000, stall_s))
+    clocks = [clock for _, clock, _ in bench.edges if clock <= 6 + stall_s]
+    high_s = sum(fall - rise for rise, fall in zip(clocks[::2], clocks[1::2], strict=False))
+    assert 1.5 < high_s <= 3 + 1e-6
+
+
+def test_lowering_a_line_for_no_time_does_not_start_its_longest_time_again():
+    bench = Bench(max_high=0.2).ask(0, "level", 1).ask(150, "level", 0).ask(150, "level", 1)
+    assert bench.edges[-1] == (200, 0.2, 0)
+
+
+@pytest.mark.parametrize(("length", "period"), [(0.004, 5), (0.19, 200)])
+def test_a_train_with_real_gaps_is_never_cut(length, period):
+    bench = Bench(max_high=0.2)
+    for number in range(200):
+        bench.ask(number * period, "pulse", None, length)
+    assert (len(bench.edges), bench.warnings) == (400, [])
+
+
 def test_making_safe_drops_what_waits_and_winding_down_finishes_it():
     stopped, ended = (Bench().ask(0, "code", 7, 0.1).ask(0, "level", 1) for _ in range(2))
     stopped.run_to(0.05)
@@ -105,4 +178,24 @@ def test_lines_share_a_serial_ports_byte():
     wait_for(lambda: len(box.levels) == 5)
     assert box.levels == [8, 9, 1, 0, 8]
     driver.close()
+    box.unplug()
+
+
+@needs_linux
+@pytest.mark.parametrize(
+    ("strobe", "bytes_sent", "warned"),
+    [(7, [0, 0x80, 0, 5, 0x85, 0, 0x80, 0], []), (None, [0, 5, 0], ["code-unseen"] * 2)],
+)
+def test_a_code_of_0_is_sent_by_its_strobe_or_told_of(strobe, bytes_sent, warned):
+    box, bench = TriggerBox(), Bench()
+    line = {"line": SerialLine(port=box.port, bit=0, bits=7, strobe=strobe)}
+    bench.driver = PortDriver(
+        line, 1000, lambda: bench.now, bench.reported.append, warn=bench.warnings.append
+    )
+    for code in (0, 5, 0):
+        bench.ask(0, "code", code, 0.005)
+    bench.run_to(1)
+    wait_for(lambda: len(box.levels) == len(bytes_sent))
+    assert (box.levels, [row.name for row in bench.warnings]) == (bytes_sent, warned)
+    bench.driver.close()
     box.unplug()

@@ -43,14 +43,17 @@ class EdgeCheck:
         written = replay.setting.rig_data.get("outputs") or {name: {} for name in rig.outputs}
         twins = {
             name: {"device": "log"}
-            | {key: line[key] for key in ("safe", "max_high") if key in line}
+            | {key: line[key] for key in ("safe", "max_high", "rest") if key in line}
             for name, line in written.items()
         }
         lines = load_rig(Source(Path(), "", {"format": 1, "outputs": twins})).rig.outputs
         self._ours: dict[str, deque[Edge]] = defaultdict(deque)
         self._theirs: dict[str, deque[Cells]] = defaultdict(deque)
+        rules = replay.setting.setup.rules
         self._driver = (
-            PortDriver(lines, self._rate, lambda: self._now, self._take) if lines else None
+            PortDriver(lines, self._rate, lambda: self._now, self._take, rules=rules, is_live=False)
+            if lines
+            else None
         )
         self._due = math.inf
         self._beacons = Beacons(rig, replay.engine.world, lambda line: True)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 
 from tg._check.foresight import Foresight
+from tg._check.max_high import MaxHighChecker
 from tg._files.text import resolve, suggest_file
 from tg._kinds.input_conditions import Button
 from tg._kinds.line_events import Code, LineEvent, Output, Pulse
@@ -120,6 +121,8 @@ def check_fit(loaded: LoadedTask, rig: Rig, foresight: Foresight, *, needs_input
     for event in loaded.items:
         if isinstance(event, LineEvent) and not event.is_broken:
             _check_line_event(event, loaded, rig, foresight)
+    if not rig.is_broken:
+        MaxHighChecker(loaded, rig, foresight).check()
 
 
 def _hint(name: str, rig: Rig, section: str) -> str:
@@ -165,9 +168,13 @@ def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight:
                 f"{top} does not fit the line '{event.line}', which goes to {device.top_level}"
             )
             loaded.source.report((*event.address, "value"), message, "bad-value")
-    if isinstance(event, Code) and device.safe in foresight.of(event, "value").values:
+    codes = foresight.of(event, "value").values if isinstance(event, Code) else ()
+    if device.safe in codes and not device.can_send_safe_level:
         message = f"{device.safe} is the safe level of '{event.line}', so this code cannot be seen"
-        loaded.source.warn((*event.address, "value"), message, "no-effect")
+        hint = "Use another code, or give the line a 'strobe' in the rig."
+        is_always_zero = isinstance(event, Code) and event.value == 0
+        report = loaded.source.report if is_always_zero else loaded.source.warn
+        report((*event.address, "value"), message, "no-effect", hint)
     if isinstance(event, Pulse | Code) and device.max_high is not None:
         longest = max(foresight.of(event, "duration").values, default=0)
         if longest > device.max_high:

@@ -4,11 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from tg._engine.errors import located
 from tg._engine.requests import LineRequest
 from tg._engine.world import World
+from tg._expressions.compiler import Reader
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, in_words, seconds_in_words
+from tg._rules import FIRST_RULES
 
 _Level = Annotated[float | str, roles.NumberRole(least=0, most=65535, whole=True)]
 
@@ -17,8 +20,11 @@ class LineEvent(Event):
     is_command = True
     line: fields.LineName = Field(description="An output of the rig, such as `reward`.")
 
+    def _value_reader(self, world: World) -> Reader:
+        return world.reader(self, "value")
+
     def _drive(self, world: World, action: Literal["level", "pulse", "code"]) -> Action:
-        value = world.reader(self, "value") if action != "pulse" else lambda: None
+        value = self._value_reader(world) if action != "pulse" else lambda: None
         duration = world.reader(self, "duration") if action != "level" else lambda: 0.0
 
         def act() -> str:
@@ -58,12 +64,26 @@ class Code(LineEvent):
     """Send a number to a recorder. Codes queue, each followed by as long at the safe level."""
 
     wording = "send code {value} on {line}"
-    value: Annotated[float | str, roles.NumberRole(least=1, most=65535, whole=True)] = Field(
-        description="The code."
+    value: _Level = Field(
+        description="The code. One that equals the line's safe level, usually 0, needs a `strobe`."
     )
     duration: Annotated[float | str, roles.NumberRole(unit="s", positive=True, most=1)] = Field(
         0.005, description="How long it stays on the line."
     )
+
+    def _value_reader(self, world: World) -> Reader:
+        if world.setup.rules > FIRST_RULES:
+            return super()._value_reader(world)
+        role = roles.NumberRole(least=1, most=65535, whole=True)  # A code of 0 ended the run.
+        read = role.reader(self.value, world)
+
+        def value() -> object:
+            try:
+                return role.accept(read())
+            except Exception as error:
+                raise located(error, (*self.address, "value")) from error
+
+        return value
 
     def bind(self, world: World) -> Action:
         return self._drive(world, "code")

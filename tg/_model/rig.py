@@ -17,6 +17,7 @@ from tg._streams import DeviceContext, NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1
 _SHORTEST_TOKEN = 8
+_SURE_BREAK_S = 0.01
 _Pixels = Annotated[int, roles.FixedNumberRole(unit="px", least=1, most=16384, whole=True)]
 _Centimetres = Annotated[float, roles.FixedNumberRole(unit="cm", positive=True)]
 
@@ -157,6 +158,10 @@ class CalibratedInput(InputDevice):
     )
 
 
+class StrobedLevel(int):
+    """A code that equals its line's safe level, so that only the strobe shows it."""
+
+
 class Port:
     """An open connection that carries one or more output lines."""
 
@@ -189,6 +194,28 @@ class OutputDevice(Device):
     max_high: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] | None = Field(
         None, description="The longest time away from `safe`. TG then puts the line back."
     )
+    rest: fields.FixedSeconds | None = Field(
+        None,
+        description="How long the line stays safe after `max_high` has cut it off, whatever is "
+        "asked of it. By default as long as `max_high`.",
+    )
+
+    @property
+    def rest_s(self) -> float:
+        return (self.max_high or 0.0) if self.rest is None else self.rest
+
+    @staticmethod
+    def is_break(low_s: float, high_s: float) -> bool:
+        """Whether `max_high` starts again after `high_s` away from safe and then `low_s` at it.
+
+        A valve does not close in the moment between two pulses that follow each other at once.
+        """
+        return low_s > 0 and low_s >= min(_SURE_BREAK_S, high_s / 10) - 1e-9
+
+    @property
+    def can_send_safe_level(self) -> bool:
+        """Whether a code that equals `safe` can be told from no code."""
+        return False
 
     @property
     def top_level(self) -> int:
@@ -210,6 +237,8 @@ class OutputDevice(Device):
     def faults(self) -> Iterator[Fault]:
         if self.safe > self.top_level:
             yield "safe", f"this line's levels go up to {self.top_level}"
+        if self.rest is not None and self.max_high is None:
+            yield "rest", "'rest' follows a cut-off, so give 'max_high' too"
 
 
 class NeuralSource(Device):
@@ -242,6 +271,13 @@ class Rig(Settings):
     name: fields.Label = Field("", description="What people call the rig.")
     rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=10, most=10000, whole=True)] = (
         Field(1000, description="Ticks of the control loop in a second.")
+    )
+    max_stall: Annotated[float, roles.FixedNumberRole(unit="s", least=0.05, endless=".inf")] = (
+        Field(
+            0.5,
+            description="The longest stall that a run catches up. A longer one pauses it. "
+            "`.inf` never pauses, for a task that is locked to a scanner.",
+        )
     )
     display: Display = Field(default_factory=Display.model_construct)
     inputs: dict[str, InputDevice] = Field({})
