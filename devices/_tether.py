@@ -22,6 +22,7 @@ _OPEN_S = 60
 _HUNG_S = 20  # A process whose library has not returned for this long is ended.
 _HEARTBEAT_S = 1
 _LEAVING_S = 2
+_SIGN_OF_LIFE_S = 0.25
 
 
 class Connection(Generic[T]):
@@ -101,7 +102,7 @@ def _pump_apart(connect: Callable[[], Connection[Any]], pipe: Any) -> None:
     closing = threading.Event()
 
     def listen() -> None:
-        with contextlib.suppress(EOFError, OSError):
+        with contextlib.suppress(EOFError, OSError):  # The run has gone.
             while (values := pipe.recv()) is not None:
                 to_see.append(values)
         closing.set()
@@ -109,9 +110,12 @@ def _pump_apart(connect: Callable[[], Connection[Any]], pipe: Any) -> None:
         os._exit(0)  # Its library does not return, and the run may be gone.
 
     def send() -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):  # `listen` ends the process.
             while True:
-                pipe.send(outbox.get())
+                try:
+                    pipe.send(outbox.get(timeout=_SIGN_OF_LIFE_S))
+                except queue.Empty:
+                    pipe.send(None)
 
     for work in (listen, send):
         threading.Thread(target=work, daemon=True).start()
@@ -128,6 +132,7 @@ class Tether:
 
     def __init__(self, connect: Callable[[], Connection[Any]], *, apart: bool) -> None:
         self.inbox: deque[tuple[float, list[Any]]] = deque()
+        self.signs_of_life: int | None = None  # From its process, while it has one.
         self._connect = connect
         self._to_see: deque[dict[str, Any]] = deque(maxlen=1)
         self._closing = threading.Event()
@@ -194,8 +199,11 @@ class Tether:
                 if self._to_see:
                     ours.send(self._to_see.pop())
                 if ours.poll(0.01):
-                    self._emit(ours.recv())
-                    give_up_at = time.perf_counter() + _HUNG_S
+                    batch = ours.recv()
+                    self.signs_of_life = (self.signs_of_life or 0) + 1
+                    if batch is not None:
+                        self._emit(batch)
+                        give_up_at = time.perf_counter() + _HUNG_S
             ours.send(None)
             process.join(_LEAVING_S)
             return "it was closed"
@@ -203,6 +211,7 @@ class Tether:
             is_hung = time.perf_counter() >= give_up_at
             return "its driver stopped answering" if is_hung else "its driver crashed"
         finally:
+            self.signs_of_life = None
             is_over.set()
             guard.join()
             process.join()

@@ -93,5 +93,8 @@ class TetheredStream(Stream):
             self._is_lost = True
             self.on_loss(now, arrivals)
 
+    def signs_of_life(self) -> int | None:
+        return self._tether.signs_of_life
+
     def close(self) -> None:
         self._tether.close()

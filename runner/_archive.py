@@ -1,20 +1,18 @@
-"""Copies the task, the rig and the files that they name into the run folder."""
+"""Where the task, the rig and the files that they name go in the run folder."""
 
 import os
 import secrets
-import shutil
 from pathlib import Path, PurePosixPath
 
-from runner._plan import Plan
+from runner._fixed_files import Content
+from runner._plan import Plan, tables_of
 from tg._files import text as text_files
 from tg._files import yaml_writer
 from tg._files.yaml_source import Source
-from tg._model.roles import PathRole
-from tg._model.settings import uses, walk
 
 
-def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
-    """Returns, for run.json, where in the folder each file went."""
+def inputs_to_archive(plan: Plan) -> tuple[dict[str, object], dict[str, Content]]:
+    """For run.json, where each file goes; and by that place, the bytes that the run loaded."""
     home = Path(os.path.abspath(plan.options.task)).parent
     tables = (block.settings.table for block in plan.loaded.blocks)
     named = {n: text_files.resolve(n, home) for n in (*filter(None, tables), *plan.media.files)}
@@ -26,6 +24,7 @@ def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
     # Keeping the tree from the highest folder that is named lets the copy run as it stands.
     top = Path(os.path.commonpath([home, *(path.parent for path in relative.values())]))
     copies: dict[str, Path] = {}
+    contents: dict[str, Content] = {}
 
     def copy(path: Path, wanted: Path, text: str | None = None) -> str:
         """`text` is written in place of the file's own."""
@@ -33,12 +32,8 @@ def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
         while copies.setdefault(str(place).casefold(), path) != path:
             number += 1
             place = PurePosixPath("task", wanted.with_stem(f"{wanted.stem}-{number}").as_posix())
-        if not (folder / place).exists():
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            if text is None:
-                shutil.copyfile(path, folder / place)
-            else:
-                (folder / place).write_bytes(text.encode())
+        loaded = plan.copies.get(os.path.abspath(path), path)
+        contents.setdefault(str(place), loaded if text is None else text.encode())
         return str(place)
 
     task, rig, script = plan.options.task, plan.rig_source, plan.options.script
@@ -47,16 +42,12 @@ def archive_inputs(plan: Plan, folder: Path) -> dict[str, object]:
     files = {name: copy(named[name], path.relative_to(top)) for name, path in relative.items()}
     files |= {n: copy(p, Path("elsewhere", p.name)) for n, p in named.items() if n not in relative}
     where["rig"] = copy(rig.path, Path(rig.path.name), _rig_text(plan, rig)) if rig else None
-    where["script"] = copy(script, Path(script.name)) if script and script.is_file() else None
-    for use in (use for item in walk(plan.rig) for use in uses(item)):
-        if isinstance(use.role, PathRole) and use.role.is_table and plan.options.rig:
-            written = Path(use.value.replace("\\", "/"))
-            is_below = not text_files.is_absolute(use.value) and ".." not in written.parts
-            source = text_files.resolve(use.value, plan.options.rig.parent)
-            files[use.value] = copy(
-                source, written if is_below else Path("elsewhere", written.name)
-            )
-    return where | {"files": files}
+    where["script"] = copy(script, Path(script.name)) if script else None
+    for name, source in tables_of(plan.rig, plan.options.rig).items():
+        written = Path(name.replace("\\", "/"))
+        is_below = not text_files.is_absolute(name) and ".." not in written.parts
+        files[name] = copy(source, written if is_below else Path("elsewhere", written.name))
+    return where | {"files": files}, contents
 
 
 def _rig_text(plan: Plan, source: Source) -> str | None:
@@ -64,7 +55,9 @@ def _rig_text(plan: Plan, source: Source) -> str | None:
     if not (token := plan.rig.network.token):
         return (
             source.text
-            if plan.options.inputs or plan.options.only_input or not source.path.is_file()
+            if plan.options.inputs
+            or plan.options.only_input
+            or os.path.abspath(source.path) not in plan.copies
             else None
         )
     stand_in = f"withheld-{secrets.token_hex(12)}"

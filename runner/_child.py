@@ -12,6 +12,7 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
+from runner._background_output import printing_in_background
 from runner._link import Link
 
 _LEAVING_S = 2.5  # A device's process gives its library 2 s to let go.
@@ -65,7 +66,8 @@ def _child_main(main: Callable[..., None], pipe_as: str, shared: dict[str, Any])
         packed = shared[pipe_as].recv()
     except (EOFError, OSError):  # The parent has died.
         return
-    main(*pickle.loads(packed), **shared)
+    with printing_in_background(patience_s=1):
+        main(*pickle.loads(packed), **shared)
 
 
 class Offspring:
@@ -90,7 +92,7 @@ class Offspring:
             time.sleep(0.02)
         if sys.platform != "win32":
             for pid in self._living():
-                with contextlib.suppress(OSError):
+                with contextlib.suppress(OSError):  # It has just ended by itself.
                     os.kill(pid, signal.SIGKILL)
 
 

@@ -1,14 +1,12 @@
 """Watches the disk during a live run."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from runner._folder import LITTLE_SPACE
+from runner._folder import LITTLE_SPACE, RunFolder
 from runner._messages import Hold
 from runner._scribe import Scribe
 from runner._terminal import say
-from tg._engine.arrivals import Command
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem
 
@@ -19,14 +17,15 @@ HOW_TO_GO_ON = "To go on, press F9 in the window or type resume here."
 class DiskWatch:
     def __init__(
         self,
-        folder: Path,
+        folder: RunFolder,
         scribe: Scribe,
         tell_loop: Callable[[Any], None],
         alarm: Callable[[Problem], None],
     ) -> None:
         self.can_be_resumed = False  # Whether anyone could end a pause.
         self.saving_fault: str | None = None
-        self._place = Place(str(folder))
+        self._folder = folder
+        self._place = Place(str(folder.path))
         self._scribe = scribe
         self._tell_loop = tell_loop
         self._alarm = alarm
@@ -35,11 +34,15 @@ class DiskWatch:
 
     def look_around(self) -> None:
         scribe = self._scribe
-        moved = "the run folder was moved or deleted; the run will be saved elsewhere at its end"
+        folder, unsynced = self._folder, self._folder.recorder.files.sync_failure
+        while not folder.news.empty():
+            self._alarm(folder.news.get())
+        unsure = f"the disk may not hold all that it took ({unsynced}); the run will be copied"
         slow = "the disk is slow: data are waiting in memory"
         faults = (
             self._watch_for_full_disk(),
-            self._warn_once("folder-gone", scribe.is_folder_missing, moved),
+            self._warn_once("rows-lost", bool(folder.lost_rows), folder.lost_rows or ""),
+            self._warn_once("disk-failing", bool(unsynced), unsure),
             self._warn_once("slow-disk", scribe.blocked_s > _SLOW_DISK_S, slow),
         )
         self.saving_fault = next(filter(None, faults), None)
@@ -67,16 +70,8 @@ class DiskWatch:
             return reason
         if "disk-full" in self._raised:
             self._raised.remove("disk-full")
-            self.release("the disk takes data again")
+            self._tell_loop(Hold(None, resumes=not self.can_be_resumed))
+            say("The disk takes data again, and nothing was lost.")
+            if self.can_be_resumed:
+                say(HOW_TO_GO_ON)
         return None
-
-    def release(self, reason: str) -> None:
-        """Lets a run go on that was held as its data were not being saved, if they now are."""
-        if "disk-full" in self._raised:
-            return
-        self._tell_loop(Hold(None))
-        say(f"{reason.capitalize()}, and nothing was lost.")
-        if self.can_be_resumed:
-            say(HOW_TO_GO_ON)
-        else:
-            self._tell_loop(Command("resume", reason=reason))

@@ -73,6 +73,7 @@ def _worker_main(extractors: Mapping[str, Extractor], to_loop: Any) -> None:
     loop = Link(to_loop, inbox.put)
     with _platform.stop_signals(lambda name: None):  # The loop ends it.
         loop.send([])
+        loop.keep_beating()
         while not isinstance(samples := inbox.get(), Gone):
             if results := _extract(extractors, samples):
                 loop.send(results)
@@ -100,6 +101,9 @@ class FeatureWorks:
             )
             self.close = process.kill
             self._results.put(self._results.get())  # Waits until it is ready, or has died.
+
+    def signs_of_life(self) -> int | None:
+        return self._worker.received if self._worker else None
 
     @staticmethod
     def _first_due(decoder: Any) -> float:

@@ -1,224 +1,229 @@
-"""A run folder: its name, its making, and run.json."""
+"""A run folder, kept whole whatever other programs and the disk do to it."""
 
-import contextlib
-import json
-import math
-import os
-import platform
-import re
+import errno
+import queue
 import shutil
 import tempfile
-import unicodedata
-from collections.abc import Iterable
-from dataclasses import asdict
-from datetime import datetime
-from importlib.metadata import version
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import tg
-from runner._archive import archive_inputs
-from runner._lines import Edge
+from runner import _run_info
+from runner._archive import inputs_to_archive
+from runner._fixed_files import FixedFiles
+from runner._folder_handle import FolderHandle
+from runner._folder_name import cannot_write as cannot_write
+from runner._folder_name import choose_folder as choose_folder
+from runner._folder_name import refuse_if_used as refuse_if_used
 from runner._messages import Ready
-from runner._plan import Plan, RunOptions
+from runner._plan import Plan
+from runner._run_info import write_info as write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
-from runner._terminal import say
 from tg._engine.ending import Ending
-from tg._files.text import describe_os_error, unused_path, write_atomically
+from tg._files.text import describe_os_error, unused_path
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.rows import COLUMNS, RUN_FORMAT, Row
+from tg._runfolder.rows import COLUMNS
 
-_LIBRARIES = ("numpy", "pydantic", "pygame-ce", "python-statemachine", "PyYAML")
 LITTLE_SPACE = 200_000_000
-
-
-def choose_folder(options: RunOptions) -> Path:
-    """Where the run will go. Raises ProblemError if that would touch earlier data."""
-    if options.out is not None:
-        refuse_if_used(options.out)
-        return options.out
-    number = "" if options.run_number is None else f"run{options.run_number}"
-    # The date comes first, so that no subject's ID can make a name that Windows reserves.
-    parts = (f"{datetime.now():%Y-%m-%d_%H%M%S}", options.subject, options.task.stem, number)
-    name = "_".join(filter(None, map(_portable, parts)))
-    return unused_path(options.runs / name, "_")
-
-
-def _portable(text: str) -> str:
-    return re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", text))[:30].strip("-")
-
-
-def refuse_if_used(folder: Path) -> None:
-    try:
-        is_used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
-    except OSError as error:
-        raise ProblemError(cannot_write(folder, error)) from None
-    if is_used:
-        what = "folder already holds files" if folder.is_dir() else "is a file, not a folder"
-        hint = "A run never overwrites anything. Give --out a new or empty folder."
-        raise ProblemError(Problem(Place(str(folder)), f"this {what}", "folder-in-use", hint))
-
-
-def cannot_write(folder: Path, error: OSError) -> Problem:
-    message = f"the run folder cannot be written: {describe_os_error(error)}"
-    return Problem(Place(str(folder)), message, "cannot-write")
+_SPARED = COLUMNS.keys() - {"kinematics", "spikes"}  # Those two are too large to write twice.
+_TABLES_S, _ALL_FILES_S = 0.25, 2.0  # How often they are looked at.
+_OTHERS_TURN_S = 0.1  # For a program that is deleting or replacing files to finish.
+_MOVED = "it was moved or deleted"
+WaitForRoom = Callable[["RunFolder", OSError], OSError | None]
 
 
 class RunFolder:
-    """Made whole, with every table's headings, before the first tick. Raises ProblemError."""
+    """Made whole, with every table's headings, before the first tick. Raises ProblemError.
+
+    `path` is where it is now. `news` has a warning for each thing that was found done to it.
+    """
 
     def __init__(self, path: Path, plan: Plan, ready: Ready) -> None:
-        self.path = path
+        self.path = self._first_path = path
         self.warnings: list[Problem] = []
+        self.news: queue.SimpleQueue[Problem] = queue.SimpleQueue()
+        self.unsaved: list[Callable[[Path], object]] = []  # Jobs that the disk has refused.
+        self.lost_rows: str | None = None  # Why some could not even be spelt.
+        self.is_whole = True
         self._rate = plan.rig.rate
+        self._why_elsewhere: str | None = None
+        self._is_in_temporary = self._is_info_stale = False
+        self._tables_due = self._all_files_due = 0.0
+        self._fixed = FixedFiles(plan.scratch)
         refuse_if_used(path)
         try:
             path.mkdir(parents=True, exist_ok=True)
             (path / "events.tsv").touch(exist_ok=False)  # Of two runs given one folder, one wins.
-            self.recorder = Recorder(TableFiles(path, COLUMNS), self._rate)
-            self.recorder.marks_faults = plan.marks_faults
-            for name, columns in COLUMNS.items():
-                headings = plan.trial_columns if name == "trials" else columns
-                self.recorder.files.add(name, headings)
-            if failure := self.recorder.files.flush():
-                raise failure
-            for name, text in ready.files.items():
-                (path / name).write_text(text, encoding="utf-8", newline="\n")
-            self.info = _describe(plan, plan.warnings + ready.warnings)
-            self.info |= archive_inputs(plan, path) | ready.facts
-            write_info(path, self.info)
-            if (free := shutil.disk_usage(path).free) < LITTLE_SPACE:
-                message = f"only {free / 1e6:.1f} MB are free on this disk"
-                self.warnings.append(Problem(Place(str(path)), message, "low-disk", "", "warning"))
+            self._handle = FolderHandle(path)
+            self._fill(plan, ready)
         except OSError as error:
             raise ProblemError(cannot_write(path, error)) from None
 
+    def _fill(self, plan: Plan, ready: Ready) -> None:
+        spared = () if plan.options.mode == "virtual" else _SPARED
+        self.recorder = Recorder(TableFiles(self.locate, COLUMNS, spared), self._rate)
+        self.recorder.marks_faults = plan.marks_faults
+        for name, columns in COLUMNS.items():
+            self.recorder.files.add(name, plan.trial_columns if name == "trials" else columns)
+        if failure := self.recorder.files.flush():
+            raise failure
+        where, copies = inputs_to_archive(plan)
+        for name, content in (copies | {n: t.encode() for n, t in ready.files.items()}).items():
+            self._fixed.put(self.locate(), name, content)
+        self.info = _run_info.describe(plan, plan.warnings + ready.warnings)
+        self.info |= where | ready.facts
+        self._write_info()
+        if (free := shutil.disk_usage(self.path).free) < LITTLE_SPACE:
+            self.warnings.append(
+                self._warning("low-disk", f"only {free / 1e6:.1f} MB are free on this disk")
+            )
+
+    def locate(self) -> Path:
+        """Every write goes by this, as another run may have taken the old name. Raises OSError."""
+        if (path := self._handle.locate()) is None:
+            raise FileNotFoundError(errno.ENOENT, "the run folder was deleted")
+        return path
+
     def note_start(self) -> None:
-        """For a run that waited. Should this fail, closing the folder tries again."""
-        self.info["started"] = _now()
-        with contextlib.suppress(OSError):
-            write_info(self.path, self.info)
+        """For a run that waited. The next `look_after` writes it."""
+        self.info["started"] = _run_info.now()
+        self._is_info_stale, self._tables_due = True, 0.0
 
-    def close(self, ending: Ending, tick: int, facts: dict[str, Any]) -> list[Problem]:
-        """If the disk still refuses, the whole run is saved elsewhere, and `path` says where."""
-        files = self.recorder.files
-        self.info |= _ending_facts(ending, tick, self._rate) | facts
-        failure = self.recorder.flush(tick, everything=True)
-        files.sync()
+    def look_after(self) -> OSError | None:
+        """Call it often, on the thread that writes. Returns why data are not being saved."""
+        if (now := time.perf_counter()) < self._tables_due:
+            return None
         try:
-            if failure:
-                raise failure
-            if self.is_missing():
-                raise OSError("it was moved or deleted")
-            write_info(self.path, self.info)
+            self._mend(all_files=now >= self._all_files_due or self._is_info_stale)
+            if self._is_info_stale:
+                self._write_info()
         except OSError as error:
-            return [self._rescue(error)]
-        finally:
-            files.close()
-        return []
+            return error
+        self._tables_due = now + _TABLES_S
+        return None
 
-    def is_missing(self) -> bool:
-        return not os.path.exists(self.path / "events.tsv")
+    def _write_info(self) -> None:
+        self._fixed.put(self.locate(), _run_info.INFO_FILE, _run_info.encoded(self.info))
+        self._is_info_stale = False
 
-    def _rescue(self, cause: OSError) -> Problem:
-        place, fault = Place(str(self.path)), describe_os_error(cause)
+    def _mend(self, *, all_files: bool, thorough: bool = False) -> None:
+        files = self.recorder.files
+        self._follow()
+        self._fixed.adopt(self.path, "filters/*.npz")
+        if all_files:
+            self._all_files_due = time.perf_counter() + _ALL_FILES_S
+        if not (files.harmed(thorough=thorough) or (all_files and self._fixed.harmed(self.path))):
+            return
+        time.sleep(_OTHERS_TURN_S)
+        self._follow()
+        tables, others = files.harmed(thorough=thorough), self._fixed.harmed(self.path)
+        for name in tables:
+            files.mend(name)
+        for name in others:
+            self._fixed.mend(self.path, name)
+        if mended := [name for name in (*tables, *others) if name not in files.damaged]:
+            listed = ", ".join(mended[:5]) + f" and {len(mended) - 5} more" * (len(mended) > 5)
+            text = f"another program deleted or changed {listed}; TG put it all back"
+            hint = "What that program wrote is kept beside it. Work on a copy during a run."
+            self.news.put(self._warning("file-restored", text, hint))
+        for name in files.damaged.intersection(tables):
+            self.news.put(self._warning("file-damaged", _overwritten([name])))
+
+    def _follow(self) -> None:
+        if (path := self._handle.locate()) is None:
+            self._move_to(None, _MOVED)
+            text = f"the run folder was deleted; the whole run is now being saved in {self.path}"
+            self.news.put(self._warning("folder-gone", text))
+        elif path != self.path:
+            self.path, self._why_elsewhere = path, self._why_elsewhere or _MOVED
+            text = f"the run folder was moved; the run goes on being saved in {path}"
+            self.news.put(self._warning("folder-gone", text))
+
+    def _warning(self, code: str, text: str, hint: str = "") -> Problem:
+        return Problem(Place(str(self._first_path)), text, code, hint, "warning")
+
+    def _move_to(self, parent: Path | None, why: str) -> None:
+        """Into a new folder in `parent`, or in the temporary one. Raises OSError, leaving none."""
+        files, home = self.recorder.files, parent or Path(tempfile.gettempdir())
+        home.mkdir(parents=True, exist_ok=True)
+        if shutil.disk_usage(home).free < files.size + self._fixed.size:
+            raise OSError(errno.ENOSPC, f"there is no room in {home}")
+        if parent:
+            (made := unused_path(parent / self._first_path.absolute().name, "_")).mkdir()
+        else:
+            made = Path(tempfile.mkdtemp(prefix="tg-rescued-"))
+        refuge = made if parent else made / self._first_path.absolute().name
         try:
-            refuge = Path(tempfile.mkdtemp(prefix="tg-rescued-")) / self.path.name
-            refuge.mkdir()
-            self.recorder.files.copy_to(refuge)
-            write_info(refuge, self.info)
-            for part in ("task", "filters"):
-                with contextlib.suppress(OSError):  # The tables are what cannot be made again.
-                    shutil.copytree(self.path / part, refuge / part)
+            refuge.mkdir(exist_ok=True)
+            files.copy_to(refuge)
+            self._fixed.copy_to(refuge)
+            handle = FolderHandle(refuge)
         except OSError:
-            lost = sum(waiting.count(b"\n") for waiting in self.recorder.files.backlog.values())
-            message = f"the last {lost} rows and the run's ending could not be saved: {fault}"
-            return Problem(place, message, "cannot-write")
-        self.path = refuge
-        message = f"this folder could not be finished ({fault}); the whole run is in {refuge}"
-        return Problem(place, message, "cannot-write", "That is a temporary folder: move it now.")
+            shutil.rmtree(made, ignore_errors=True)  # It would take the room that is freed.
+            raise
+        files.go_on_in(refuge)
+        old, self._handle, self.path = self._handle, handle, refuge
+        old.close()
+        self._why_elsewhere, self._is_in_temporary = self._why_elsewhere or why, parent is None
+
+    def try_to_finish(self, parent: Path | None = None) -> OSError | None:
+        """In place or else in the temporary folder; with `parent`, there. Returns why it cannot."""
+        try:
+            self._finish_here()
+        except OSError as cause:
+            try:
+                self._move_to(parent, describe_os_error(cause))
+                self._finish_here()
+            except OSError as error:
+                return error if parent else cause
+        return None
+
+    def _finish_here(self) -> None:
+        files = self.recorder.files
+        self._mend(all_files=True, thorough=True)
+        if failure := files.flush():
+            raise failure
+        while self.unsaved:
+            try:
+                self.unsaved[0](self.path)
+            except ValueError as error:  # It is not for the disk's sake, so waiting will not help.
+                self.news.put(self._warning("filter-failed", str(error)))
+            del self.unsaved[0]
+        files.sync()
+        if files.sync_failure:
+            raise files.sync_failure
+        self.info |= {"damaged": sorted(files.damaged)} if files.damaged else {}
+        self._write_info()
+
+    def close(
+        self, ending: Ending, tick: int, facts: dict[str, Any], wait: WaitForRoom | None = None
+    ) -> list[Problem]:
+        """`wait` is called if no disk takes the run, and returns as `try_to_finish` does."""
+        self.info |= _run_info.ending_facts(ending, tick, self._rate) | facts
+        self.recorder.flush(tick, everything=True)  # What it cannot write is tried again below.
+        if (failure := self.try_to_finish()) and wait:
+            failure = wait(self, failure)
+        self.recorder.files.close()
+        self._handle.close()
+        problems = [self.news.get() for _ in range(self.news.qsize())]
+        faults = [_overwritten(sorted(damaged))] if (damaged := self.recorder.files.damaged) else []
+        faults += filter(None, [self.lost_rows])
+        if failure:
+            rows = self.recorder.files.backlog.items()
+            lost = sum(data.count(b"\n") for name, data in rows if name.endswith(".tsv"))
+            cause = describe_os_error(failure)
+            faults.append(f"the last {lost} rows and the run's ending were not saved: {cause}")
+        self.is_whole, place = not faults, Place(str(self._first_path))
+        problems += (Problem(place, fault, "cannot-write") for fault in faults)
+        if self._why_elsewhere:
+            what = "the whole run" if self.is_whole else "the run"
+            text = f"this folder could not be finished ({self._why_elsewhere}); {what} is in"
+            hint = "That is a temporary folder: move it now." * self._is_in_temporary
+            problems.append(Problem(place, f"{text} {self.path}", "cannot-write", hint))
+        return problems
 
 
-def _now() -> str:
-    return datetime.now().astimezone().isoformat(timespec="seconds")
-
-
-def _describe(plan: Plan, warnings: list[Problem]) -> dict[str, Any]:
-    workspace, setup = plan.loaded.task.workspace, plan.setup
-    return {
-        "format": RUN_FORMAT,
-        "rules": setup.rules,
-        "versions": {
-            "tg": tg.__version__,
-            "python": platform.python_version(),
-            "system": f"{platform.system()} {platform.release()}",
-            **{name: version(name) for name in _LIBRARIES},
-        },
-        "seed": setup.seed,
-        "subject": plan.options.subject,
-        "investigator": plan.options.investigator,
-        "run_number": plan.options.run_number,
-        "continues": plan.continues,
-        "first_seed": setup.first_seed,
-        "inherited": [
-            {"name": item.name, "origin": item.origin, "in_use": item.was_in_use}
-            for item in setup.inherited
-        ],
-        "started": _now(),
-        "ended": None,
-        "name": plan.title,
-        "mode": plan.options.mode,
-        "rate": setup.rate,
-        "workspace": {
-            "width": workspace.width,
-            "height": workspace.height,
-            "units": workspace.units,
-        },
-        "variables": {**plan.loaded.variables, **setup.overrides},
-        "set": dict(setup.overrides),
-        "stand_ins": plan.stand_ins,
-        "warnings": [str(problem) for problem in warnings],
-        "media": {name: asdict(facts) for name, facts in setup.media.items()},
-        "speech_seconds": dict(setup.speech_seconds),
-        **plan.options.facts,
-    }
-
-
-def _ending_facts(ending: Ending, tick: int, rate: int) -> dict[str, Any]:
-    return {"ended": ending.how, "reason": ending.reason, "duration": max(tick, 0) / rate}
-
-
-def write_info(folder: Path, info: dict[str, Any]) -> None:
-    def strict(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: strict(item) for key, item in value.items()}
-        # JSON has no NaN or infinity.
-        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-    write_atomically(folder / "run.json", (json.dumps(strict(info), indent=2) + "\n").encode())
-
-
-def close_orphaned_folder(
-    path: Path, plan: Plan, rows: Iterable[Row | Edge], ending: Ending, tick: int
-) -> None:
-    """For the loop, when the supervisor has died and can write no more."""
-
-    rate = plan.rig.rate
-
-    def ends_whole(name: str) -> bool:
-        with (path / f"{name}.tsv").open("rb") as file:
-            file.seek(-1, 2)
-            return file.read() == b"\n"
-
-    with contextlib.suppress(OSError, ValueError):  # It opens without its ending too.
-        recorder = Recorder(TableFiles(path, filter(ends_whole, COLUMNS)), rate)
-        recorder.marks_faults = plan.marks_faults
-        recorder.add(rows)
-        recorder.flush(tick, everything=True)
-        recorder.files.close()
-        info = json.loads((path / "run.json").read_bytes())
-        write_info(path, info | _ending_facts(ending, tick, rate))
-    text = "the supervisor process died, so the run has ended"
-    hint = f"The outputs were put at their safe levels, and the data are in {path}"
-    say(Problem(Place(str(plan.options.task)), text, "supervisor-died", hint))
+def _overwritten(names: list[str]) -> str:
+    return f"another program wrote into {', '.join(names)}, so what was in it may be lost"

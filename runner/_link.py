@@ -5,7 +5,6 @@ import math
 import queue
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from runner._silence import Silence
@@ -18,17 +17,6 @@ class Gone:
     """Delivered once, after the last message, when the other end has closed or died."""
 
 
-@dataclass(frozen=True)
-class _IfSilent:
-    seconds: float
-    alert: Callable[[], None]
-    message: object
-
-
-class WasSilent:
-    """Delivered to an end that had frozen, once the other has acted on its `if_silent`."""
-
-
 class _Beat:
     """Only a sign of life."""
 
@@ -37,7 +25,7 @@ class Link:
     def __init__(self, connection: Any, deliver: Callable[[Any], None]) -> None:
         """`deliver` is called on a thread of the link's own."""
         self.silence = Silence(math.inf)  # Of the other end. It means something if that beats.
-        self._is_gone = threading.Event()
+        self.received = 0  # Messages and signs of life.
         self._beat_s: float | None = None
         self._connection = connection
         self._deliver = deliver
@@ -53,11 +41,6 @@ class Link:
         """From now on, send signs of life whenever there is nothing else to send."""
         self._beat_s = _BEAT_S
         self.send(_Beat())
-
-    def if_silent(self, seconds: float, alert: Callable[[], None], message: object) -> None:
-        """Whenever this process freezes for so long, the other calls `alert` and gets `message`."""
-        self.keep_beating()
-        self.send(_IfSilent(seconds, alert, message))
 
     def finish(self, timeout: float = 10) -> None:
         """Wait until all that was sent has left, or none has for this long. It is then closed."""
@@ -77,26 +60,18 @@ class Link:
         except queue.Empty:
             return _Beat()
 
-    def _watch(self, order: _IfSilent) -> None:
-        self.silence = Silence(order.seconds)
-        while not self._is_gone.wait(_BEAT_S):
-            if self.silence.has_just_grown_too_long():
-                self._deliver(order.message)
-                self.send(WasSilent())
-                order.alert()
-
     def _receive_all(self) -> None:
         try:
-            with contextlib.suppress(EOFError, OSError):
-                while True:
-                    message = self._connection.recv()
-                    self.silence.end()
-                    if isinstance(message, _IfSilent):
-                        threading.Thread(
-                            target=self._watch, args=(message,), name="link watch", daemon=True
-                        ).start()
-                    elif not isinstance(message, _Beat):
-                        self._deliver(message)
+            while not isinstance(message := self._next_received(), Gone):
+                self.received += 1
+                self.silence.end()
+                if not isinstance(message, _Beat):
+                    self._deliver(message)
         finally:
-            self._is_gone.set()
             self._deliver(Gone())
+
+    def _next_received(self) -> object:
+        try:
+            return self._connection.recv()
+        except (EOFError, OSError):
+            return Gone()

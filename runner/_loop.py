@@ -1,7 +1,6 @@
 """The control loop's process: ticks on the real clock, and the only holder of the outputs."""
 
 import gc
-import math
 import time
 from collections import deque
 from functools import partial
@@ -10,10 +9,11 @@ from typing import Any
 
 from runner import _platform
 from runner._feed import WindowFeed
-from runner._folder import close_orphaned_folder
+from runner._folder_handle import FolderHandle
 from runner._liaison import Get, Interest, KeyChange, Liaison
 from runner._lines import Edge
 from runner._link import Gone, Link
+from runner._loop_watch import LoopSigns
 from runner._messages import (
     Alarm,
     Batch,
@@ -22,6 +22,7 @@ from runner._messages import (
     Finished,
     FrameShown,
     Hold,
+    MayResume,
     Opened,
     Ready,
     SceneWanted,
@@ -29,16 +30,19 @@ from runner._messages import (
     TogglePause,
     ViewWanted,
 )
+from runner._orphaned_folder import close_orphaned_folder
+from runner._output_watch import OutputWatch
 from runner._outputs import Outputs
 from runner._plan import Plan
 from runner._sources import Sources
+from runner._stalls import Stalls, Watched
+from runner._terminal import say
 from runner._ticker import Ticker
 from runner._timing import Histogram, wait_until
 from tg._engine.arrivals import (
     Answer,
     Arrival,
     Command,
-    Fault,
     Flip,
     LevelSample,
     PositionSample,
@@ -50,7 +54,7 @@ from tg._runfolder.rows import EventRow, FrameRow
 
 _BATCH_S = 0.02
 _HEAD_START_S = 0.05
-_UNATTENDED_LOSS_S = 5  # With no window, a run whose output stays lost this long is ended.
+_LOOK_AROUND_S = 0.02
 _WAITING_POLL_S = 0.004
 
 
@@ -59,23 +63,28 @@ class _OutputsChanged:
 
 
 def main(
-    plan: Plan, folder: Path, pulse: Any, to_supervisor: Any, to_peers: dict[str, Any]
+    plan: Plan, folder: Path, signs: LoopSigns, to_supervisor: Any, to_peers: dict[str, Any]
 ) -> None:
     _platform.never_suspend()
     _platform.sharpen_timers()
     _platform.wake_promptly()
-    loop = _Loop(plan, folder, pulse, to_supervisor, to_peers)
+    loop = _Loop(plan, folder, signs, to_supervisor, to_peers)
     with _platform.stop_signals(loop.stop_on_signal):
         loop.run()
 
 
 class _Loop:
     def __init__(
-        self, plan: Plan, folder: Path, pulse: Any, to_supervisor: Any, to_peers: dict[str, Any]
+        self,
+        plan: Plan,
+        folder: Path,
+        signs: LoopSigns,
+        to_supervisor: Any,
+        to_peers: dict[str, Any],
     ) -> None:
         self._plan = plan
         self._folder = folder
-        self._pulse = pulse
+        self._signs = signs
         self._rate = plan.rig.rate
         self._origin = 0.0
         self._inbox: deque[tuple[str, Any]] = deque()
@@ -87,10 +96,7 @@ class _Loop:
         self._source_window = next(iter(links.values()), None)
         self._feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
         self._commands: list[Arrival] = []
-        self._hold: str | None = None
-        self._lost_outputs: dict[tuple[str, ...], Problem] = {}
-        self._give_up_at = math.inf
-        self._resumes_by_itself = False
+        self._frames = 0
         self._sources: Sources | None = None
         self._is_scene_wanted = False
         self._is_orphaned = False
@@ -129,6 +135,8 @@ class _Loop:
                 self._report_edge,
                 threads=True,
                 notify=partial(self._post, "outputs", _OutputsChanged()),
+                warn=partial(self._post, "outputs"),
+                unsafe=self._signs.unsafe,
             )
         except ProblemError as error:
             self._supervisor.send(Failed(error.problems))
@@ -138,6 +146,15 @@ class _Loop:
             self._ticker = Ticker(self._plan, self._outputs, self._tell_display, self._commission)
             self._engine, self._sources = self._ticker.engine, self._ticker.sources
             self._liaison = Liaison(self._engine, self._feed) if self._plan.has_server else None
+            self._stalls = Stalls(
+                self._engine, self._plan.rig.max_stall, is_unattended=self._display is None
+            )
+            self._output_watch = OutputWatch(
+                self._outputs,
+                list(self._plan.rig.outputs),
+                self._stalls,
+                is_unattended=self._display is None,
+            )
             gc.collect()
             gc.freeze()  # Later collections then pass over all that was set up.
             facts = {"real_time_priority": _platform.take_real_time(first="outputs")}
@@ -159,8 +176,8 @@ class _Loop:
             self._supervisor.send(Failed((problem,)))
         finally:
             self._outputs.ask(MakeSafe(max(round(self._clock() * self._rate), 0)))
-            self._outputs.close()
-        self._take_leave()
+            stuck_ports = self._outputs.close()
+        self._take_leave(stuck_ports)
         if self._sources:
             self._sources.close()
 
@@ -172,8 +189,7 @@ class _Loop:
                 self._ticker.sources.idle()
             sender, message = self._inbox.popleft()
             if isinstance(message, Opened):
-                if message.refresh_hz:
-                    self._engine.world.missed_frames.expect(message.refresh_hz)
+                self._refresh_hz, self._handle = message.refresh_hz, FolderHandle(self._folder)
                 self._inbox.extendleft(reversed(early))
                 return True
             if sender == "supervisor":
@@ -187,6 +203,8 @@ class _Loop:
             time.sleep(_WAITING_POLL_S)
             self._ticker.sources.idle()
             self._read_inbox()
+            self._stalls.look_around(time.perf_counter())
+            self._commands[:0], self._stalls.news = self._stalls.news, []
             while self._commands and not engine.ending:
                 engine.orders.obey([command := self._commands.pop(0)])
                 engine.take_inputs([command])  # A fault, say.
@@ -201,6 +219,35 @@ class _Loop:
             self._ticker.sources.context.origin = self._origin
             self._supervisor.send(start := Start(self._origin))
             self._tell_display(start)
+            self._watch_the_others()
+
+    def _watch_the_others(self) -> None:
+        watch, supervisor = self._stalls.watch, self._supervisor
+        if refresh_hz := self._refresh_hz:
+            self._engine.world.missed_frames.expect(refresh_hz)
+            words, least_s = "the subject's window has shown nothing", 3 / refresh_hz
+            watch(Watched("display", "display-hung", words, lambda: self._frames, least_s))
+
+        def tell(message: str) -> None:
+            hint = "The data are kept in memory meanwhile. Is the computer short of memory?"
+            say(Problem(Place(str(self._plan.options.task)), message, "supervisor-hung", hint))
+
+        words = "the process that saves the data has not answered"
+        watch(Watched("supervisor", "supervisor-hung", words, lambda: supervisor.received, 1, tell))
+        words = "the process that computes the features has not answered"
+        watch(Watched("features", "features-hung", words, self._ticker.features.signs_of_life))
+        for name, signs in self._ticker.sources.signs_of_life().items():
+            watch(Watched(name, "device-hung", f"the process of '{name}' has not answered", signs))
+
+    def _look_around(self, now: float) -> None:
+        if problem := self._output_watch.look_around(now, now - self._origin):
+            self._abort(problem)
+        if self._stalls.look_around(now):
+            self._supervisor.send(MayResume())
+        if self._stalls.is_hopeless:
+            text = f"this computer cannot keep up with {self._rate} ticks a second of this task"
+            hint = "Close other programs, or lower 'rate' in the rig."
+            self._abort(Problem(self._plan.rig_place(("rate",)), text, "too-slow", hint))
 
     def _has_news(self, now: float) -> bool:
         return self._liaison is not None and self._liaison.has_news(now, self._outputs.is_settled)
@@ -208,18 +255,22 @@ class _Loop:
     def _tick_until_ended(self) -> None:
         ticker, engine, rate = self._ticker, self._engine, self._rate
         batch_ticks, sent_tick, seen_rows = max(int(_BATCH_S * rate), 1), -rate, 0
+        stalls, looked_at, asleep_s = self._stalls, 0.0, _platform.seconds_asleep()
         while not engine.ending:
             tick = ticker.tick + 1
             deadline = self._origin + tick / rate
             began = wait_until(deadline)
             if tick == 0:
                 ticker.sources.idle()
-            if began > self._give_up_at:
-                self._abort(next(iter(self._lost_outputs.values())))
+            was_asleep_s, asleep_s = asleep_s, _platform.seconds_asleep()
+            stalls.note_tick(began, began - deadline, asleep_s - was_asleep_s)
+            if began - looked_at > _LOOK_AROUND_S:
+                self._look_around(looked_at := began)
             self._read_inbox()
             if engine.ending:
                 break
-            arrivals, self._commands = self._commands, []
+            arrivals, self._commands = stalls.news + self._commands, []
+            stalls.news.clear()
             if self._display:
                 arrivals += self._feed.due(tick / rate)
             ticker.step(arrivals, late_ms := round((began - deadline) * 1000, 3))
@@ -239,7 +290,7 @@ class _Loop:
             self._cost.add(time.perf_counter() - began)
 
     def _send_batch(self, now: float | None = None) -> None:
-        self._pulse.value += 1
+        self._signs.beats.value += 1
         if not self._is_orphaned:
             engine, now = self._engine, now or time.perf_counter()
             glance = self._liaison.glance(now) if self._liaison else None
@@ -253,6 +304,7 @@ class _Loop:
                 case PositionSample() | LevelSample():
                     self._feed.add(message._replace(clock=max(message.clock, 0.0)))
                 case FrameShown(shown_tick, clock, interval_ms, late):
+                    self._frames += 1
                     clock = round(clock, 6)  # As it is saved, for a replay.
                     self._feed.add(Flip(shown_tick, clock))
                     tick = max(self._ticker.tick + 1, self._engine.world.clock.ticks(clock))
@@ -269,12 +321,16 @@ class _Loop:
                     self._command(Command("resume" if self._engine.is_paused else "pause"))
                 case Command():
                     self._command(message)
-                case Hold(reason):
-                    self._hold = reason
-                    if reason:
-                        self._command(Command("pause", reason=reason))
+                case Hold(str(reason)):
+                    self._stalls.begin("disk", reason)
+                case Hold(resumes=resumes):
+                    self._stalls.end("disk")
+                    if not resumes:
+                        self._stalls.leave_to_operator()
                 case _OutputsChanged():
-                    self._note_lost_outputs()
+                    self._output_watch.note_losses()
+                case EventRow():
+                    self._engine.world.rows.append(message)
                 case Alarm():
                     self._supervisor.send(message)
                 case Failed(problems):
@@ -291,36 +347,19 @@ class _Loop:
                     else:
                         self._commands.append(Command("note", reason=neural.obey(message)))
 
-    def _note_lost_outputs(self) -> None:
-        """Trials with no reward or no codes are worthless, so the run pauses."""
-        before, self._lost_outputs = self._lost_outputs, dict(self._outputs.lost)
-        for lines in self._lost_outputs.keys() ^ before.keys():
-            cause = self._lost_outputs[lines].message if lines in self._lost_outputs else None
-            self._commands += (Fault(line, "output-lost", cause) for line in lines)
-        is_unattended = self._display is None
-        if self._lost_outputs and not before and self._engine.is_started:
-            self._resumes_by_itself = is_unattended and not self._engine.is_paused
-            self._give_up_at = time.perf_counter() + (
-                _UNATTENDED_LOSS_S if is_unattended else math.inf
-            )
-            self._commands.append(Command("pause", reason="an output was lost"))
-        elif before and not self._lost_outputs:
-            self._give_up_at = math.inf
-            if self._resumes_by_itself:
-                self._command(Command("resume", reason="the output is back"))
-
     def _command(self, command: Command) -> None:
         if self._engine.ending and command.action in ("pause", "stop"):
             self._is_cut_short = True
             self._engine.world.log("operator", "stop", "the last pulses were cut short")
-        elif command.action in ("start", "resume") and (self._hold or self._lost_outputs):
-            cause = self._hold or next(iter(self._lost_outputs.values())).message
+        elif command.action in ("start", "resume") and (cause := self._stalls.cause):
             message = f"the run cannot {command.action} yet: {cause}"
             if command.ticket:
                 refusal = Answer(command.ticket, self._ticker.tick, message, is_untimely=True)
                 self._engine.orders.answers.append(refusal)
             self._supervisor.send(Alarm(Problem(Place(str(self._folder)), message, "still-held")))
         else:
+            if command.action in ("pause", "resume"):
+                self._stalls.leave_to_operator()
             self._commands.append(command)
 
     def _lose(self, process: str) -> None:
@@ -346,16 +385,22 @@ class _Loop:
         if fault and self._engine.ending and self._engine.ending.how != "error":
             self._ticker.abort(fault)
 
-    def _take_leave(self) -> None:
+    def _take_leave(self, stuck_ports: list[Problem]) -> None:
         if ending := getattr(self, "_engine", None) and self._engine.ending:
+            last_warnings = (row for _, row in list(self._inbox) if isinstance(row, EventRow))
+            self._engine.world.rows += last_warnings
             self._tell_display(Farewell(ending.is_gentle and not self._is_cut_short))
             if self._is_orphaned:
                 rows = [*self._engine.take_rows(), *self._last_edges]
-                close_orphaned_folder(self._folder, self._plan, rows, ending, self._ticker.tick)
+                close_orphaned_folder(
+                    self._handle.locate(), self._plan, rows, ending, self._ticker.tick
+                )
             self._send_batch()
             timing = {"late_ms": self._lateness.summary_ms(), "cost_ms": self._cost.summary_ms()}
             self._supervisor.send(
-                Finished(ending, self._ticker.tick, timing, self._ticker.sources.facts())
+                Finished(
+                    ending, self._ticker.tick, timing, self._ticker.sources.facts(), stuck_ports
+                )
             )
         self._supervisor.finish()
         if self._display:

@@ -40,13 +40,19 @@ class Media:
 
 
 def prepare_media(
-    needs: MediaNeeds, source: Source, scratch: Path, problems: list[Problem]
+    needs: MediaNeeds,
+    source: Source,
+    copies: text_files.Copies,
+    scratch: Path,
+    problems: list[Problem],
 ) -> Media:
     """What is made on the way goes into `scratch`."""
     media = Media()
     for number, (name, (medium, address)) in enumerate(needs.files.items()):
         path = text_files.resolve(name, source.path.parent).absolute()
         try:
+            # The display loads it later, and must get what was measured here.
+            path = path if medium == "filter" else copies.keep(path)
             if medium == "filter":
                 media.filters[name], facts, soundtrack = decoders.load(path), MediaFacts(), None
             elif medium == "movie":

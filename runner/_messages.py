@@ -62,6 +62,11 @@ class Hold:
     """Pause, and refuse to resume until a Hold with no reason comes."""
 
     reason: str | None
+    resumes: bool = False  # At its end, since nobody else could.
+
+
+class MayResume:
+    """What paused the run by itself is over, and the operator is to say when it goes on."""
 
 
 class TogglePause:
@@ -85,12 +90,13 @@ class FrameShown(NamedTuple):
 
 @dataclass(frozen=True)
 class Finished:
-    """The loop's last word. Its outputs are safe and closed."""
+    """The loop's last word. Its outputs are safe and closed, but for the stuck ones."""
 
     ending: Ending
     tick: int
     timing: dict[str, Any]
     facts: dict[str, Any]  # For run.json.
+    stuck_ports: list[Problem]
 
 
 @dataclass(frozen=True)

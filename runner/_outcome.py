@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from runner._folder import RunFolder
+from runner._folder import RunFolder, WaitForRoom
 from runner._plan import Plan
 from runner._terminal import say
 from tg._engine.ending import Ending
@@ -47,6 +47,7 @@ def conclude(
     tick: int,
     timing: dict[str, Any] | None = None,
     problems: list[Problem] | None = None,
+    wait: WaitForRoom | None = None,
 ) -> Outcome:
     """Close the folder and print the summary."""
     recorder = folder.recorder
@@ -54,8 +55,10 @@ def conclude(
     if recorder.frames:
         timing |= {"frames": recorder.frames, "late_frames": recorder.late_frames}
     problems = [*filter(None, [ending.problem]), *(problems or ())]
-    problems += folder.close(ending, tick, {"timing": timing} if timing else {})
-    for problem in problems:
+    for problem in problems:  # Now, as closing may take long, and a line may not be safe.
+        say(problem)
+    for problem in folder.close(ending, tick, {"timing": timing} if timing else {}, wait):
+        problems.append(problem)
         say(problem)
     verb = {"completed": "completed", "stopped": "was stopped", "error": "failed"}[ending.how]
     say(f"{plan.title} {verb} after {max(tick, 0) / plan.rig.rate:.3f} s: {ending.reason}.")
@@ -69,7 +72,10 @@ def conclude(
         )
     if recorder.frames:
         say(f"  {counted(recorder.frames, 'frame')}, {recorder.late_frames:,} late")
+    if recorder.missed_frames:
+        trials = counted(recorder.trials_with_missed_frames, "trial")
+        say(f"  {counted(recorder.missed_frames, 'missed frame')} in {trials}")
     if recorder.spikes:
         say(f"  {counted(recorder.spikes, 'spike')}")
-    say(f"  Saved in {folder.path}")
+    say(f"  {'Saved in' if folder.is_whole else 'NOT WHOLE: what there is lies in'} {folder.path}")
     return Outcome(folder.path, ending, problems)

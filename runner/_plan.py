@@ -1,6 +1,7 @@
 """Everything that a run needs, gathered and checked before anything starts."""
 
 import secrets
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,16 +10,20 @@ from typing import Any, Literal
 from devices._script import Sample, ScriptInputs, read_script
 from runner._media import Media, prepare_media
 from runner._stand_in_rig import stand_in_data, stand_in_rig
+from tg import _limits
 from tg._check.checker import check
 from tg._engine.commands import require_settable, typed_value
 from tg._engine.names import input_kinds
 from tg._engine.setup import Inherited, Setup
+from tg._files import text as text_files
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_word
 from tg._files.yaml_source import Source, read_source
 from tg._kinds.input_conditions import Button
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
+from tg._model.roles import PathRole
+from tg._model.settings import uses, walk
 from tg._model.task import Variable
 from tg._problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, TRIAL_COLUMNS, added_column
@@ -66,6 +71,8 @@ class Plan:
     script: dict[int, list[Sample]] | None
     warnings: list[Problem]
     stand_ins: list[str]  # What is not real in this run, in words.
+    scratch: Path
+    copies: Mapping[str, Path]  # In `scratch`, of each file as it was loaded, by its absolute path.
     continues: str | None = None  # The folder of the run that the operator changed from.
 
     @property
@@ -102,6 +109,25 @@ class Plan:
 
 def make_plan(options: RunOptions, scratch: Path) -> Plan:
     """Raises ProblemError with every problem found. `scratch` must last as long as the run."""
+    try:
+        copies = text_files.Copies({}, scratch := Path(tempfile.mkdtemp(dir=scratch)).absolute())
+    except OSError as error:
+        raise ProblemError(text_files.cannot_copy(options.task, error)) from None
+    with copies.in_use():
+        return _make_plan(options, scratch, copies)
+
+
+def tables_of(rig: Rig, rig_path: Path | None) -> dict[str, Path]:
+    """By their names in the rig."""
+    return {
+        use.value: text_files.resolve(use.value, rig_path.parent)
+        for item in walk(rig)
+        for use in uses(item)
+        if isinstance(use.role, PathRole) and use.role.is_table and rig_path
+    }
+
+
+def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) -> Plan:
     typed = {name: parse_word(text.strip()) for name, text in options.settings.items()}
     text = _amended(options.task, "decoders", options.decoders)
     rig_path, rig_text = options.rig, _amended(options.rig, "inputs", options.inputs)
@@ -128,10 +154,13 @@ def make_plan(options: RunOptions, scratch: Path) -> Plan:
     script = None
     if options.script:
         try:
+            text_files.read_bytes(options.script, _limits.TABLE_BYTES, may_be_pipe=True)
             script = read_script(options.script, _script_inputs(loaded, rig), rig.rate, problems)
         except ProblemError as error:
             problems += error.problems
-    media = prepare_media(checked.media, loaded.source, scratch, problems)
+    for table in tables_of(rig, options.rig).values():  # Their devices read them later.
+        text_files.read_bytes(table, _limits.TABLE_BYTES)
+    media = prepare_media(checked.media, loaded.source, copies, scratch, problems)
     if has_errors(problems):
         raise ProblemError(*problems)
     sensed = [name for name, device in rig.inputs.items() if device.is_sensed_by_window]
@@ -164,7 +193,19 @@ def make_plan(options: RunOptions, scratch: Path) -> Plan:
         speech_seconds={phrase: seconds for phrase, (_, seconds) in media.phrases.items()},
     )
     rig_source = checked.rig.source if checked.rig else None
-    return Plan(options, loaded, rig, rig_source, setup, media, script, problems, stand_ins)
+    return Plan(
+        options,
+        loaded,
+        rig,
+        rig_source,
+        setup,
+        media,
+        script,
+        problems,
+        stand_ins,
+        scratch,
+        copies.paths,
+    )
 
 
 def _with_entries(data: Any, section: str, entries: Mapping[str, Any]) -> str | None:

@@ -10,6 +10,7 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
@@ -65,6 +66,16 @@ def never_suspend(instead: Callable[[], None] = lambda: None) -> None:
         signal.signal(signal.SIGTSTP, lambda number, frame: instead())
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+
+
+def seconds_asleep() -> float:
+    """Rises by the time that the computer sleeps, where `perf_counter` leaves that out."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC)
+    if sys.platform == "darwin":
+        awake = time.clock_gettime(time.CLOCK_UPTIME_RAW)
+        return time.clock_gettime(time.CLOCK_MONOTONIC_RAW) - awake
+    return 0.0
 
 
 def stay_awake() -> None:

@@ -30,12 +30,11 @@ class Scribe:
         self.disk_free = _free_space(folder)
         self._logged = logged
         self._is_due = threading.Event()
-        self.is_folder_missing = False
         self._folder = folder
         self.tick = 0
         self.written_tick = -1
         self.open_trial: TrialRow | None = None
-        self.failure: Exception | None = None
+        self.failure: OSError | None = None
         self._recorder = folder.recorder
         self._waiting: queue.SimpleQueue[_Delivery] = queue.SimpleQueue()
         self._writing_since: float | None = None
@@ -73,27 +72,39 @@ class Scribe:
             self._is_due.clear()
             is_last, answered_tick = self._is_over.is_set(), -1
             answers: list[Answer] = []
+            for _ in range(self._waiting.qsize()):
+                tick, rows, more = self._waiting.get()
+                self._add(rows)
+                answers, answered_tick = answers + more, tick if more else answered_tick
+            self._writing_since = now = time.perf_counter()
+            is_flush_due = now >= flush_at or is_last
             try:
-                for _ in range(self._waiting.qsize()):
-                    tick, rows, more = self._waiting.get()
-                    self._recorder.add(rows)
-                    answers, answered_tick = answers + more, tick if more else answered_tick
-                self._writing_since = now = time.perf_counter()
                 if answers:
-                    self.failure = self._recorder.flush_through(answered_tick)
+                    self.failure = self._recorder.flush_through(answered_tick) or self.failure
                     self._logged(answers)
-                if now >= flush_at or is_last:
-                    self.failure = self._recorder.flush(tick)
+                if is_flush_due:
+                    harm = self._folder.look_after()
+                    self.failure = self._recorder.flush(tick) or harm
                     self.written_tick = self.written_tick if self.failure else tick
-                    flush_at = time.perf_counter() + _FLUSH_S
-            except Exception as error:  # Shown and paused for, like a full disk.
-                self.failure, flush_at = error, time.perf_counter() + _FLUSH_S
+            except Exception as error:
+                self._note_loss(error)
+            flush_at = time.perf_counter() + _FLUSH_S if is_flush_due else flush_at
             self._writing_since = None
+
+    def _add(self, rows: list[Row] | list[Edge]) -> None:
+        waiting = iter(rows)
+        while True:
+            try:
+                return self._recorder.add(waiting)
+            except Exception as error:  # The rows after it are still saved.
+                self._note_loss(error)
+
+    def _note_loss(self, error: Exception) -> None:
+        self._folder.lost_rows = self._folder.lost_rows or f"rows could not be saved ({error!r})"
 
     def _keep_syncing(self) -> None:
         while not self._is_over.wait(_SYNC_S):
             self._recorder.files.sync()
-            self.is_folder_missing = self._folder.is_missing()
             self.disk_free = _free_space(self._folder)
 
     def finish(self) -> None:

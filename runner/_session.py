@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from runner import _platform, _terminal
+from runner._background_output import printing_in_background
 from runner._console_process import ConsoleProcess
-from runner._folder import choose_folder
+from runner._folder_name import choose_folder
 from runner._outcome import Outcome
 from runner._plan import Plan, RunOptions, make_plan
 from runner._server import wire
@@ -30,6 +31,8 @@ def run_session(options: RunOptions) -> Outcome:
     """Returns the last run's outcome. Raises ProblemError if a run cannot start."""
     folder = choose_folder(options)
     with contextlib.ExitStack() as stack:
+        if options.mode != "virtual":
+            stack.enter_context(printing_in_background(patience_s=5))
         scratch = tempfile.TemporaryDirectory(prefix="tg-", ignore_cleanup_errors=True)
         plan = make_plan(options, scratch_path := Path(stack.enter_context(scratch)))
         for warning in plan.warnings:
@@ -71,7 +74,7 @@ class _Session:
         self._supervisor = Supervisor(plan, folder, server, self._prepare_change, console)
         self._terminal = _terminal.Listener(lambda: self._plan.loaded, self._take_typed)
 
-    def _take_typed(self, typed: Command | _terminal.ListFilters) -> None:
+    def _take_typed(self, typed: _terminal.Typed) -> None:
         self._supervisor.take_from_operator(typed)
 
     def run(self) -> Outcome:

@@ -2,7 +2,7 @@
 
 import time
 
-HUNG_S = 5.0  # For the loop, the display and the supervisor.
+HUNG_S = 5.0  # A process that is silent for this long is frozen, whatever the rig's `max_stall`.
 _LONGEST_STEP_S = 0.3
 
 
@@ -11,17 +11,17 @@ class Silence:
 
     def __init__(self, patience_s: float) -> None:
         self.patience_s = patience_s
-        self._lasted_s = 0.0
+        self.lasted_s = 0.0
         self._looked_at = time.perf_counter()
 
     def end(self) -> bool:
         """A sign of life has come. Returns whether it had been too long."""
-        lasted_s, self._lasted_s = self._lasted_s, 0.0
+        lasted_s, self.lasted_s = self.lasted_s, 0.0
         return lasted_s > self.patience_s
 
     def has_just_grown_too_long(self) -> bool:
         """True once for each silence. Ask at least four times a second."""
         before, self._looked_at = self._looked_at, time.perf_counter()
-        was_short = self._lasted_s <= self.patience_s
-        self._lasted_s += min(self._looked_at - before, _LONGEST_STEP_S)
-        return was_short and self._lasted_s > self.patience_s
+        was_short = self.lasted_s <= self.patience_s
+        self.lasted_s += min(self._looked_at - before, _LONGEST_STEP_S, self.patience_s / 2)
+        return was_short and self.lasted_s > self.patience_s

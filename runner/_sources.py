@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from devices._lsl.remote import RemoteDecoding
 from runner._photodiode import PhotodiodeWatch
 from runner._plan import Plan
+from runner._terminal import say
 from tg._engine.arrivals import Arrival
 from tg._engine.errors import explain
 from tg._engine.world import World
@@ -95,6 +97,10 @@ class Sources:
         if self.context.neural:
             self.context.neural.note_output(line, level, clock)
 
+    def signs_of_life(self) -> dict[str, Callable[[], int | None]]:
+        """By each device's name in the rig."""
+        return {str(device.address[-1]): stream.signs_of_life for device, stream in self._streams}
+
     def facts(self) -> dict[str, Any]:
         """For run.json, by each device's name in the rig."""
         found = {
@@ -104,6 +110,11 @@ class Sources:
         return {"devices": {name: facts for name, facts in found.items() if facts}}
 
     def close(self) -> None:
-        for close in (*(stream.close for _, stream in self._streams), *self.on_close):
-            with contextlib.suppress(Exception):  # The run is over, and its data are safe.
-                close()
+        for device, stream in self._streams:
+            try:
+                stream.close()
+            except Exception as error:  # The run is over, so the others are closed all the same.
+                [problem] = self._problem(device, "could not be closed", error).problems
+                say(replace(problem, severity="warning"))
+        for close in self.on_close:
+            close()

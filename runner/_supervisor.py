@@ -14,8 +14,9 @@ from runner._console_process import ConsoleProcess
 from runner._disk_watch import HOW_TO_GO_ON, DiskWatch
 from runner._folder import RunFolder
 from runner._lines import Edge
-from runner._link import Gone, Link, WasSilent
-from runner._messages import Alarm, Batch, Failed, Finished, Hold, Opened, Ready, Start
+from runner._link import Gone, Link
+from runner._loop_watch import LoopSigns, LoopWatch
+from runner._messages import Alarm, Batch, Failed, Finished, MayResume, Opened, Ready, Start
 from runner._narrator import Narrator
 from runner._outcome import Outcome, announce, conclude
 from runner._outputs import force_safe
@@ -23,23 +24,20 @@ from runner._plan import Plan
 from runner._scribe import Scribe
 from runner._server.desk import Controls, PrepareChange
 from runner._server.listener import Server
-from runner._silence import HUNG_S, Silence
+from runner._silence import Silence
 from runner._terminal import say
+from runner._unsaved import wait_for_room
 from runner._work import Workshop
 from tg._engine.arrivals import Command, WorkDone
 from tg._engine.ending import Ending
 from tg._engine.requests import Work
 from tg._files.scalars import Value
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.rows import EventRow, FrameRow
+from tg._runfolder.rows import EventRow
 
 _SOURCE_WINDOW = "source window"
 _POLL_S = 0.05
 _SLOW_START_S = 20
-
-
-class _WindowIsBack:
-    """It shows frames again."""
 
 
 def _display_main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
@@ -76,18 +74,15 @@ class Supervisor:
         self._links: dict[str, Link] = {}
         self._scribe: Scribe | None = None
         self._origin: float | None = None
-        self._loop_silence = Silence(HUNG_S)
-        self._no_frames = Silence(HUNG_S)
         self._slow_start = Silence(_SLOW_START_S)
         self._orphans: list[Offspring] = []
-        # The loop counts on in shared memory, so a pipe that is held up does not pass for a hang.
-        self._pulse = multiprocessing.get_context("spawn").RawValue("Q", 0)
+        self._loop_signs = LoopSigns(len(plan.rig.outputs))
         self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
         self.filters = self._narrator.filters
         self._workshop: Workshop | None = None
-        self._is_loop_done = False
+        self._is_loop_done = self._is_stop_wanted = False
 
-    def take_from_operator(self, typed: Command | _terminal.ListFilters) -> None:
+    def take_from_operator(self, typed: _terminal.Typed) -> None:
         if isinstance(typed, Command) and typed.action == "stop":
             self.continues = False
         self._inbox.put(("operator", typed))
@@ -116,35 +111,49 @@ class Supervisor:
             folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
         )
         self._scribe = scribe
-        disk_watch = DiskWatch(self._path, scribe, loop.send, self._alarm)
+        disk_watch = DiskWatch(folder, scribe, loop.send, self._alarm)
         self._workshop = Workshop(
-            self._path, lambda tick: scribe.written_tick >= tick, self._pass_back, self._post_alarm
+            folder.locate,
+            lambda tick: scribe.written_tick >= tick,
+            self._pass_back,
+            self._post_alarm,
+            folder.unsaved.append,
         )
         announce(plan, folder, ready.warnings)
         disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
         if "display" in self._processes:
             say("In the window, F9 pauses and resumes, and Esc stops.")
         loop.send(Opened(ready.facts.get("display", {}).get("expected_hz")))
-        self._leave_word(loop)
+        loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
             server.tell(server.desk.disk, None, scribe.disk_free)
-            server.open_run(Controls(loop.send, self._prepare_change), ready, folder.warnings)
+            server.open_run(Controls(self._pass_on, self._prepare_change), ready, folder.warnings)
         _platform.never_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
         last_word = self._watch(folder, scribe, disk_watch)
         if isinstance(last_word, Finished):
             self._is_loop_done = True
+            problems = self._kill_loop()[1] if last_word.stuck_ports else []
             self._workshop.finish()
             scribe.finish()
             folder.info |= last_word.facts
-            return conclude(plan, folder, last_word.ending, last_word.tick, last_word.timing)
+            return conclude(
+                plan,
+                folder,
+                last_word.ending,
+                last_word.tick,
+                last_word.timing,
+                problems,
+                self._wait_for_room,
+            )
         return self._clear_up_after_loop(last_word, folder, scribe)
 
-    def _leave_word(self, loop: Link) -> None:
-        """Were this process frozen, nothing would be saved, and no console could stop the run."""
-        reason = "the process that saves the data does not answer"
-        hint = "They are kept in memory meanwhile. Is the computer short of memory?"
-        problem = Problem(self._place, f"{reason}, so the run is paused", "supervisor-hung", hint)
-        loop.if_silent(HUNG_S, partial(say, problem), Hold(reason))
+    def _wait_for_room(self, folder: RunFolder, failure: OSError) -> OSError | None:
+        def alarm(problem: Problem) -> None:
+            if self._server:
+                self._server.alarm(problem)
+            say(problem)
+
+        return wait_for_room(lambda: self._next()[1], alarm, folder, failure)
 
     def _start_processes(self) -> None:
         plan, context = self._plan, multiprocessing.get_context("spawn")
@@ -156,7 +165,9 @@ class Supervisor:
             peers["display"] = _display_main, plan  # Last, so that it lies on top and has the keys.
         pipes = {name: context.Pipe() for name in peers}
         loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
-        self._start("loop", _loop.main, plan, self._path, pulse=self._pulse, to_peers=loop_ends)
+        self._start(
+            "loop", _loop.main, plan, self._path, signs=self._loop_signs, to_peers=loop_ends
+        )
         for end in loop_ends.values():
             end.close()  # While we held a copy, nobody would notice the loop dying.
         if self._console:
@@ -181,9 +192,6 @@ class Supervisor:
     def _receive(self, sender: str, message: Any) -> None:
         """Rows go straight to the scribe, even while this process waits for its terminal."""
         if isinstance(message, Batch | Edge) and self._scribe:
-            self._loop_silence.end()
-            if isinstance(message, Batch) and message.tick >= 0 and "display" in self._processes:
-                self._look_for_frames(message)
             if self._server:  # Before the scribe, whose answers must find the state up to date.
                 self._server.tell(self._server.desk.publish, message)
             self._scribe.take(message)
@@ -198,17 +206,10 @@ class Supervisor:
         else:
             self._inbox.put((sender, message))
 
-    def _look_for_frames(self, batch: Batch) -> None:
-        """A subject must not be given trials that nobody can see."""
-        if FrameRow in map(type, batch.rows):
-            if self._no_frames.end():
-                self._inbox.put(("display", _WindowIsBack()))
-        elif self._no_frames.has_just_grown_too_long():
-            reason = f"the subject's window has shown nothing for {HUNG_S:g} s"
-            self._links["loop"].send(Command("pause", reason=reason))
-            self._post_alarm(
-                Problem(self._place, f"{reason}, so the run is paused", "display-hung")
-            )
+    def _pass_on(self, request: object) -> None:
+        """From the server's thread."""
+        self._is_stop_wanted |= isinstance(request, Command) and request.action == "stop"
+        self._links["loop"].send(request)
 
     def _post_alarm(self, problem: Problem) -> None:
         """From another thread."""
@@ -262,7 +263,7 @@ class Supervisor:
     ) -> Finished | Problem:
         """Returns the loop's last word, or why there was none."""
         told: object = None
-        beats = 0
+        loop_watch = LoopWatch(self._loop_signs, self._plan.rig.max_stall)
         while True:
             sender, message = self._next()
             match message:
@@ -273,30 +274,26 @@ class Supervisor:
                 case Gone() if sender == "loop":
                     return Problem(self._place, "the control loop's process died", "loop-died")
                 case Command():
-                    self._links["loop"].send(message)
+                    self._pass_on(message)
                 case Alarm(problem):
                     self._alarm(problem)
                 case Start(origin):
                     self._origin = folder.info["origin"] = origin
                     if self._plan.options.waits:
                         folder.note_start()
-                case WasSilent():
-                    text = (
-                        f"the supervisor stood still for over {HUNG_S:g} s, so the run was paused"
-                    )
-                    self._alarm(Problem(self._place, text, "supervisor-hung", severity="warning"))
-                    disk_watch.release("the data are being saved again")
-                case _WindowIsBack():
-                    say(f"The subject's window works again. {HOW_TO_GO_ON}")
+                case MayResume():
+                    say(f"The cause of the pause is over. {HOW_TO_GO_ON}")
                 case _terminal.ListFilters():
                     self._narrator.list_filters()
+                case _terminal.SaveIn() | _terminal.Discard():
+                    say("Refused: that is for a run that has been stopped and could not be saved")
                 case _ if sender == "rows":
                     self._narrator.tell(message)
-                case None if beats != (beats := self._pulse.value):
-                    self._loop_silence.end()
-                case None if self._loop_silence.has_just_grown_too_long():
-                    text = f"the control loop did not answer for {HUNG_S:g} s"
+            if verdict := loop_watch.look(is_stop_wanted=self._is_stop_wanted):
+                text = f"the control loop has not answered for {loop_watch.silence.lasted_s:.0f} s"
+                if verdict == "dead":
                     return Problem(self._place, text, "loop-hung")
+                self._alarm(Problem(self._place, text, "loop-silent", severity="warning"))
             if self._console and (death := self._console.news_of_death()):
                 self._alarm(death)
             disk_watch.look_around()
@@ -332,7 +329,9 @@ class Supervisor:
                 recorder.add([Edge(scribe.tick, clock, line, safe, False, 2**62)])
         recorder.add(filter(None, [scribe.open_trial]))
         ending = Ending("error", cause.message, cause)
-        return conclude(self._plan, folder, ending, scribe.tick, problems=problems)
+        return conclude(
+            self._plan, folder, ending, scribe.tick, None, problems, self._wait_for_room
+        )
 
     def _kill_loop(self) -> tuple[list[str], list[Problem]]:
         self._kill(self._processes["loop"])  # Its ports are not free until it has gone.

@@ -7,12 +7,13 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from runner import _platform
 from tg._engine.arrivals import Command
 from tg._engine.commands import typed_value
 from tg._files.scalars import parse_keeping_spelling
+from tg._files.text import describe_os_error
 from tg._files.yaml_source import parse_source
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask
@@ -29,7 +30,18 @@ class ListFilters:
     """The operator wants to see the list."""
 
 
-_COMMANDS: dict[str, Command | ListFilters] = {
+class Discard:
+    """Give up what no disk has taken."""
+
+
+class SaveIn(NamedTuple):
+    """Save there a run that no disk has taken."""
+
+    folder: Path
+
+
+Typed = Command | ListFilters | Discard | SaveIn
+_COMMANDS: dict[str, Typed] = {
     "filters": ListFilters(),
     "start": Command("start", reason="the operator asked"),
     "stop_after_trial": Command("stop_after_trial", reason="the operator asked"),
@@ -42,15 +54,14 @@ _COMMANDS: dict[str, Command | ListFilters] = {
 def say(message: str | Problem) -> None:
     """A closed terminal must not end a run."""
     with contextlib.suppress(OSError, ValueError):
-        print(message, file=sys.stderr if isinstance(message, Problem) else sys.stdout, flush=True)
+        stream = sys.stderr if isinstance(message, Problem) else sys.stdout
+        print(f"{message}\n", end="", file=stream, flush=True)  # In one piece, for threads.
 
 
 class Listener:
     """Passes on commands as they are typed, to whichever run is going on."""
 
-    def __init__(
-        self, task: Callable[[], LoadedTask], deliver: Callable[[Command | ListFilters], None]
-    ) -> None:
+    def __init__(self, task: Callable[[], LoadedTask], deliver: Callable[[Typed], None]) -> None:
         self._thread = threading.Thread(
             target=_read_commands, args=(task, deliver), name="terminal", daemon=True
         )
@@ -64,20 +75,20 @@ class Listener:
         return True
 
 
-def _read_commands(
-    task: Callable[[], LoadedTask], deliver: Callable[[Command | ListFilters], None]
-) -> None:
-    with contextlib.suppress(OSError):
+def _read_commands(task: Callable[[], LoadedTask], deliver: Callable[[Typed], None]) -> None:
+    try:
         for line in filter(None, _platform.typed_lines(sys.stdin.fileno())):
             try:
                 deliver(parse_command(line, task()))
             except ValueError as error:
                 say(f"Refused: {error}")
+    except OSError as error:
+        say(f"Typed commands can no longer be read: {describe_os_error(error)}")
     if os.environ.get(CONTROL_VARIABLE) == STOPS_WITH_PARENT:
         deliver(Command("stop", reason="the program that started it has gone"))
 
 
-def parse_command(line: str, loaded: LoadedTask) -> Command | ListFilters:
+def parse_command(line: str, loaded: LoadedTask) -> Typed:
     """`train brain blocks=1,2` is the event `{do: train, decoder: brain, blocks: [1, 2]}`."""
     lexer = shlex.shlex(line, posix=True)
     lexer.whitespace_split, lexer.escape, lexer.commenters = (
@@ -89,6 +100,10 @@ def parse_command(line: str, loaded: LoadedTask) -> Command | ListFilters:
     kind = kind.lower()
     if kind in _COMMANDS and not words:
         return _COMMANDS[kind]
+    if kind == "discard" and not words:
+        return Discard()
+    if kind == "save" and words:
+        return SaveIn(Path(os.path.expanduser(" ".join(words))))
     named = dict(word.split("=", 1) for word in words if "=" in word)
     bare = [word for word in words if "=" not in word]
     if kind == "set" and named and not bare:

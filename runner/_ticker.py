@@ -14,6 +14,7 @@ from tg._engine.arrivals import Arrival, Command
 from tg._engine.clock import to_ticks
 from tg._engine.engine import Engine
 from tg._engine.requests import LineRequest, MakeSafe, SoundRequest, Work
+from tg._files.text import Copies
 from tg._problems import Problem, ProblemError
 
 
@@ -28,14 +29,15 @@ class Ticker:
         commission: Callable[[Work], None],
     ) -> None:
         self.engine = Engine(plan.loaded, plan.setup)
-        self.sources = Sources(plan, self.engine.world)
+        with Copies(dict(plan.copies)).in_use():
+            self.sources = Sources(plan, self.engine.world)
         try:
             self.engine.prepare()
         except ProblemError:
             self.sources.close()
             raise
-        self._features = FeatureWorks(plan)
-        self.sources.on_close.append(self._features.close)
+        self.features = FeatureWorks(plan)
+        self.sources.on_close.append(self.features.close)
         self._beacons = Beacons(plan.rig, self.engine.world, outputs.is_busy)
         self._commission = commission
         self.tick = -1
@@ -81,8 +83,8 @@ class Ticker:
         fault = None
         try:
             self.sources.read(tick, arrivals)
-            if self._features.is_needed:
-                self._features.add_to(arrivals, tick / self._rate)
+            if self.features.is_needed:
+                self.features.add_to(arrivals, tick / self._rate)
         except ProblemError as error:
             fault = error.problems[0]
         self.engine.step(arrivals, late_ms)

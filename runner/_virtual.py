@@ -126,11 +126,13 @@ class _VirtualRun:
                 self.engine.orders.obey([command := self._coming.pop(0)])
                 if isinstance(command, Command) and command.action == "start":
                     self.folder.note_start()
+                    self._look_after_folder()  # A failure is met again in the first tick.
                     return
 
     def _do_at_once(self, work: Work) -> None:
         """Virtual time stands still meanwhile, so the answer comes in the next tick."""
         self._take_rows()
+        self._look_after_folder()
         self.folder.recorder.files.flush()
         if not (work.is_heavy and self.engine.ending):
             self._coming.append(done := do_work(work, self.folder.path))
@@ -170,10 +172,16 @@ class _VirtualRun:
         self._take_rows()
         return tick
 
+    def _look_after_folder(self) -> OSError | None:
+        failure = self.folder.look_after()
+        while not self.folder.news.empty():
+            say(self.folder.news.get())
+        return failure
+
     def _save_and_look_around(self) -> None:
         recorder, world = self.folder.recorder, self.engine.world
         self._take_rows()
-        if failure := recorder.flush(self._ticker.tick):
+        if failure := self._look_after_folder() or recorder.flush(self._ticker.tick):
             message = f"the run folder cannot be written: {describe_os_error(failure)}"
             self._ticker.abort(Problem(Place(str(self.folder.path)), message, "disk-full"))
         elif self._may_be_stuck and self._is_stuck():

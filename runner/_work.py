@@ -3,6 +3,7 @@
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,16 +18,20 @@ from tg._files.text import describe_os_error
 from tg._problems import Place, Problem, ProblemError
 
 _HUNG_S = 60  # Long, and it only warns: on a busy computer, work at low priority can starve.
+_RESCUE_S = 30  # For a run folder that was deleted to be written again.
+_Refused = Callable[[Callable[[Path], Any]], None]
 
 
-def do_work(work: Work, folder: Path) -> WorkDone:
-    """Never raises: a failure is part of the answer."""
+def do_work(work: Work, folder: Path, refused: _Refused = lambda job: None) -> WorkDone:
+    """Never raises: a failure is part of the answer. `refused` gets a job that the disk refused."""
     try:
         return WorkDone(work.decoder, work.number, work.do(folder))
     except ProblemError as error:
         failure = f"{error.problems[0].place.file}: {error.problems[0].message}"
     except (ValueError, OSError) as error:
         failure = describe_os_error(error)
+        if isinstance(error, OSError):
+            refused(work.do)
     except Exception as error:
         failure = f"{type(error).__name__}: {error}"
     return WorkDone(work.decoder, work.number, failure=failure)
@@ -46,13 +51,15 @@ class Workshop:
 
     def __init__(
         self,
-        folder: Path,
+        locate: Callable[[], Path],
         is_written: Callable[[int], bool],
         answer: Callable[[WorkDone], None],
         alarm: Callable[[Problem], None],
+        refused: _Refused = lambda job: None,
     ) -> None:
         self._alarm = alarm
-        self._folder = folder.absolute()
+        self._locate = locate
+        self._refused = refused
         self._is_written = is_written
         self._answer = answer
         self._jobs: queue.SimpleQueue[Work | None] = queue.SimpleQueue()
@@ -71,18 +78,30 @@ class Workshop:
 
     def _work(self) -> None:
         while (work := self._jobs.get()) is not None:
-            if not work.is_heavy:
-                self._answer(do_work(work, self._folder))
-                continue
-            while not self._is_written(work.tick) and not self._is_over.wait(0.02):
+            while work.is_heavy and not (self._is_written(work.tick) or self._is_over.wait(0.02)):
                 pass
-            if not self._is_over.is_set() and (done := self._in_process(work)):
+            if (folder := self._find_folder()) is None:
+                self._answer(WorkDone(work.decoder, work.number, failure="the run folder is gone"))
+                if not work.is_heavy:
+                    self._refused(work.do)
+            elif not work.is_heavy:
+                self._answer(do_work(work, folder, self._refused))
+            elif not self._is_over.is_set() and (done := self._in_process(work, folder)):
                 self._answer(done)
 
-    def _in_process(self, work: Work) -> WorkDone | None:
+    def _find_folder(self) -> Path | None:
+        deadline = time.perf_counter() + _RESCUE_S
+        while True:
+            try:
+                return self._locate().absolute()
+            except OSError:
+                if self._is_over.wait(0.05) or time.perf_counter() > deadline:
+                    return None
+
+    def _in_process(self, work: Work, folder: Path) -> WorkDone | None:
         answers = queue.SimpleQueue[Any]()
         try:
-            process, link = start_child("work", _worker_main, (work, self._folder), answers.put)
+            process, link = start_child("work", _worker_main, (work, folder), answers.put)
         except OSError as error:
             return WorkDone(
                 work.decoder, work.number, failure=f"its process did not start: {error}"
@@ -93,7 +112,7 @@ class Workshop:
             if link.silence.has_just_grown_too_long():
                 text = f"the training of '{work.decoder}' has stood still for {_HUNG_S:g} s"
                 hint = f"Is the computer overloaded? Ending process {process.pid} gives it up."
-                self._alarm(Problem(Place(str(self._folder)), text, "work-hung", hint, "warning"))
+                self._alarm(Problem(Place(str(folder)), text, "work-hung", hint, "warning"))
         answer = None if answers.empty() else answers.get()
         process.kill()
         process.join()

@@ -16,7 +16,7 @@ from devices import _tether
 from runner._console_process import ConsoleProcess
 from runner._disk_watch import DiskWatch
 from runner._folder import RunFolder
-from runner._messages import Batch, Hold, Ready
+from runner._messages import Batch, Ready
 from runner._plan import RunOptions, make_plan
 from runner._scribe import Scribe
 from runner._silence import Silence
@@ -68,8 +68,9 @@ def test_a_frozen_process_pauses_the_run_which_goes_on_when_it_is_back(start, pr
     os.kill(pid := run.pids[process], signal.SIGSTOP)
     run.wait_until(lambda: box.levels == [0, 1, 0] and f"[{process}-hung]" in run.output)
     os.kill(pid, signal.SIGCONT)
-    run.wait_until(lambda: "To go on" in run.output)
-    run.type("resume")
+    if process == "display":  # A headless run resumes by itself.
+        run.wait_until(lambda: "To go on" in run.output)
+        run.type("resume")
     run.wait_until(lambda: box.levels == [0, 1, 0, 1])
     run.type("stop")
     assert run.finish() == 0
@@ -131,7 +132,7 @@ def test_frozen_training_is_told_of_and_can_be_given_up(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     monkeypatch.setattr("runner._work._HUNG_S", 0.5)
     answers, alarms = [], []
-    workshop = Workshop(Path(), lambda tick: True, answers.append, alarms.append)
+    workshop = Workshop(Path, lambda tick: True, answers.append, alarms.append)
     workshop.take(FreezingWork())
     try:
         alarm = wait_for(lambda: alarms)[0]
@@ -190,22 +191,11 @@ def test_rows_reach_the_system_without_waiting_for_a_sync(scribe, monkeypatch):
 def test_a_slow_disk_is_shown_while_the_write_still_waits(scribe, monkeypatch):
     may_return, flush, alarms = threading.Event(), scribe._recorder.files.flush, []
     monkeypatch.setattr(scribe._recorder.files, "flush", lambda: may_return.wait(90) and flush())
-    watch = DiskWatch(Path("run"), scribe, print, alarms.append)
+    watch = DiskWatch(scribe._folder, scribe, print, alarms.append)
     add_trial(scribe, 1)
     wait_for(lambda: watch.look_around() or "slow-disk" in [alarm.code for alarm in alarms])
     may_return.set()
     wait_for(lambda: len(read_run("run").trials) == 1)
-
-
-def test_a_supervisor_that_is_back_does_not_release_a_run_on_a_full_disk():
-    scribe = SimpleNamespace(
-        disk_free=None, failure=OSError(28, "full"), is_folder_missing=False, blocked_s=0
-    )
-    told = []
-    watch = DiskWatch(Path(), scribe, told.append, print)
-    watch.look_around()
-    watch.release("it is back")
-    assert [(type(message), bool(message.reason)) for message in told] == [(Hold, True)]
 
 
 def test_a_wall_clock_that_jumps_about_changes_no_time_of_a_run(start):

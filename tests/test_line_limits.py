@@ -59,7 +59,7 @@ def counting(value):
     """
 
 
-@pytest.mark.parametrize(("value", "severity"), [("n", "warning"), ("0 * n", "warning")])
+@pytest.mark.parametrize(("value", "severity"), [("n", "warning"), ("(trial + n) % 3", "warning")])
 def test_a_code_of_0_needs_a_strobe(value, severity):
     rig = "outputs: {marks: {device: serial, port: COM9, bit: 0, bits: 4%s}}"
     assert problems_of(counting(value), rig % ", strobe: 5") == []

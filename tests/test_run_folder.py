@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runner._folder import choose_folder
+from runner._folder_name import choose_folder
 from runner._lines import Edge
 from runner._plan import RunOptions
 from runner._table_files import TableFiles

@@ -31,6 +31,10 @@ class Stream:
     def note_output(self, line: str, level: int, clock: float) -> None:
         """An edge has been written. It is called on the output's thread."""
 
+    def signs_of_life(self) -> int | None:
+        """For one with a process of its own: a count that rises while that is not frozen."""
+        return None
+
     def totals(self) -> Mapping[str, Any]:
         """For run.json, at the end."""
         return {}

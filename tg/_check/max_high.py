@@ -10,6 +10,7 @@ from tg._kinds.message_events import Send
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask
 from tg._model.rig import OutputDevice, Rig
+from tg._model.settings import Settings
 
 _MOST_STEPS = 200_000  # In a whole check, so that a huge graph is not checked for minutes.
 _ROUNDING_S = 1e-9
@@ -24,6 +25,7 @@ class MaxHighChecker:
         self._epochs = loaded.task.epochs
         self._rig = rig
         self._foresight = foresight
+        self._known: dict[tuple[int, str], list[float]] = {}
         self._steps_left = _MOST_STEPS
 
     def check(self) -> None:
@@ -40,6 +42,12 @@ class MaxHighChecker:
                 if path := next(filter(None, paths), None):
                     told.add(event.line)
                     self._warn(event, device, path)
+
+    def _values(self, item: Settings, attribute: str) -> list[float]:
+        if (key := (id(item), attribute)) not in self._known:
+            values = self._foresight.possible(item, attribute)
+            self._known[key] = [min(values), max(values)] if values else []
+        return self._known[key]
 
     def _warn(self, event: LineEvent, device: OutputDevice, path: list[str]) -> None:
         shown = " -> ".join(path if len(path) < 7 else [*path[:3], "...", *path[-2:]])
@@ -82,13 +90,13 @@ class MaxHighChecker:
             return falls_at
         if isinstance(event, Pulse):
             # One that is too long in itself has its own warning.
-            lengths = self._foresight.of(event, "duration").values
+            lengths = self._values(event, "duration")
             seconds = max((s for s in lengths if s <= (device.max_high or 0)), default=0)
             if event.guard is not None or not seconds:
                 return falls_at
             return now + seconds if falls_at == math.inf else max(falls_at, now + seconds)
         if isinstance(event, Output):
-            levels = self._foresight.of(event, "value").values
+            levels = self._values(event, "value")
             if any(level != device.safe for level in levels):
                 return math.inf if event.guard is None else falls_at
         return falls_at if isinstance(event, Send) else min(falls_at, now)
@@ -98,8 +106,8 @@ class MaxHighChecker:
         exits, tick_s = self._loaded.task.exits(epoch), 1 / self._rig.rate
         timeouts, holds = [], []
         for way in (way for way in exits if not way.is_broken):
-            hold = self._foresight.of(way, "hold").values
-            if isinstance(way, Timeout) and (after := self._foresight.of(way, "after").values):
+            hold = self._values(way, "hold")
+            if isinstance(way, Timeout) and (after := self._values(way, "after")):
                 timeouts.append((pick(after) + pick(hold or [0]), str(way.goto)))
             elif hold:
                 holds.append((pick(hold), str(way.goto)))

@@ -168,7 +168,7 @@ def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight:
                 f"{top} does not fit the line '{event.line}', which goes to {device.top_level}"
             )
             loaded.source.report((*event.address, "value"), message, "bad-value")
-    codes = foresight.of(event, "value").values if isinstance(event, Code) else ()
+    codes = foresight.possible(event, "value") if isinstance(event, Code) else ()
     if device.safe in codes and not device.can_send_safe_level:
         message = f"{device.safe} is the safe level of '{event.line}', so this code cannot be seen"
         hint = "Use another code, or give the line a 'strobe' in the rig."
@@ -176,7 +176,7 @@ def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight:
         report = loaded.source.report if is_always_zero else loaded.source.warn
         report((*event.address, "value"), message, "no-effect", hint)
     if isinstance(event, Pulse | Code) and device.max_high is not None:
-        longest = max(foresight.of(event, "duration").values, default=0)
+        longest = max(foresight.possible(event, "duration"), default=0)
         if longest > device.max_high:
             message = (
                 f"the rig cuts '{event.line}' off after {device.max_high:g} s, not {longest:g}"

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 from tg._figures import Point
 
 Unit = tuple[int, int]  # Channel and unit.
+STALL = "stall"  # As the device and the code of a `Fault`: the whole loop stood still.
 
 
 class PositionSample(NamedTuple):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from tg._engine.arrivals import (
+    STALL,
     Arrival,
     Estimate,
     Fault,
@@ -63,6 +64,8 @@ def take_inputs(world: World, arrivals: Sequence[Arrival], fault_tick: int | Non
             device, code, message, lasts = arrival
             world.rows.append(FaultRow(fault_tick, device, code, message or "", lasts))
             world.note_fault(arrival)
+            if code == STALL:  # The run is paused by now, and so notes no lateness itself.
+                world.trials.note_lateness(world.clock.late_ms)
 
 
 def _take_features(world: World, rows: Samples) -> None:

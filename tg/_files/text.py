@@ -1,13 +1,21 @@
 """The one place where a user's bytes become text, and where a file is replaced."""
 
 import codecs
+import contextlib
+import io
 import os
 import re
 import shutil
+import stat
+import sys
 import time
 import unicodedata
 import uuid
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import BinaryIO
 
 from tg._problems import Place, Problem, ProblemError, closest
 
@@ -24,20 +32,80 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[\xc2\xc3][\xa0-\xbf]|[\ufffd\u0
 _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    place = Place(str(path))
+@dataclass
+class Copies:
+    """While it is in use, each file is read once. Saving it again then changes nothing."""
+
+    paths: dict[str, Path]  # By the original's absolute path.
+    folder: Path | None = None  # For new ones. With none, other files are read as they are.
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _copies.set(self)
+        try:
+            yield
+        finally:
+            _copies.reset(token)
+
+    def keep(self, path: Path, data: bytes | None = None) -> Path:
+        """Returns the copy. Raises ProblemError."""
+        if (key := os.path.abspath(path)) not in self.paths and self.folder:
+            copy = self.folder / f"copy-{len(self.paths)}" / path.name
+            with io.BytesIO(data) if data is not None else _opened(path) as file:
+                try:
+                    copy.parent.mkdir(exist_ok=True)
+                    with copy.open("wb") as target:
+                        shutil.copyfileobj(file, target)
+                except OSError as error:
+                    raise ProblemError(cannot_copy(path, error)) from None
+            self.paths[key] = copy
+        return self.paths.get(key, path)
+
+
+_copies: ContextVar[Copies | None] = ContextVar("copies", default=None)
+
+
+def cannot_copy(path: Path, error: OSError) -> Problem:
+    message = f"it cannot be copied to the temporary folder: {describe_os_error(error)}"
+    hint = "Free some space there, or name another folder in the variable TMPDIR."
+    return Problem(Place(str(path)), message, "cannot-write", hint)
+
+
+@contextlib.contextmanager
+def _opened(path: Path, *, may_be_pipe: bool = False) -> Iterator[BinaryIO]:
+    """Opening a pipe or a device must not wait. Raises ProblemError."""
+    place, no_waiting = Place(str(path)), getattr(os, "O_NONBLOCK", 0)
     try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
+        with open(path, "rb", opener=lambda name, flags: os.open(name, flags | no_waiting)) as file:
+            mode = os.fstat(file.fileno()).st_mode
+            if not (stat.S_ISREG(mode) or (may_be_pipe and stat.S_ISFIFO(mode))):
+                raise ValueError("it is a pipe or a device, not a file")
+            if no_waiting and sys.platform != "win32":
+                os.set_blocking(file.fileno(), True)
+            if stat.S_ISFIFO(mode) and not file.peek(1):
+                raise ValueError("it is a pipe that nothing writes to")
+            yield file
+    except ProblemError:
+        raise
     except FileNotFoundError:
         problem = Problem(place, "there is no such file", "missing-file", suggest_file(path))
         raise ProblemError(problem) from None
     except (OSError, ValueError) as error:
         cause = "it is a folder" if os.path.isdir(path) else describe_os_error(error)
         raise ProblemError(Problem(place, f"cannot read this file: {cause}", "bad-file")) from None
+
+
+def read_bytes(path: Path, limit: int, *, may_be_pipe: bool = False) -> bytes:
+    """A pipe is only for a file that the user names in a command. Raises ProblemError."""
+    copies = _copies.get()
+    source = copies.paths.get(os.path.abspath(path), path) if copies else path
+    with _opened(source, may_be_pipe=may_be_pipe) as file:
+        data = file.read(limit + 1)
     if len(data) > limit:
         message = f"the file is larger than the limit of {limit / 1e6:g} MB"
-        raise ProblemError(Problem(place, message, "too-large"))
+        raise ProblemError(Problem(Place(str(path)), message, "too-large"))
+    if copies:
+        copies.keep(path, data)
     return data
 
 
