@@ -126,6 +126,7 @@ SOUND = {
     ),
     "faster than a person": chain(reach("goal", ""), scene=cursor_with(""), limit=0.02),
     "stalls and faults": chain(expression("late_ms > 50"), "when: fault"),
+    "missed frames": chain(expression("missed_frames > 0"), expression("missed_frames >= 3")),
     "a touch screen that is left alone": """
         targets: {box: {shape: rectangle, x: 9}, finger: {input: touch}}
         epochs:

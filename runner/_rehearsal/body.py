@@ -2,7 +2,7 @@
 
 import math
 
-from runner._rehearsal.wishes import FAULT, LATENESS
+from runner._rehearsal.wishes import FAULT, TROUBLES
 from tg._engine.arrivals import Arrival, Fault, LevelSample, PositionSample
 from tg._engine.world import World
 from tg._figures import Point
@@ -33,8 +33,9 @@ class Body:
         self.hands: dict[str, Point | None] = dict.fromkeys(hands)
         buttons = [f"{c.input}.{c.button}" for c in loaded.items if isinstance(c, Button)]
         self.levels: dict[str, float | None] = dict.fromkeys([*loaded.wiring.digitals, *buttons], 0)
-        self.levels |= {FAULT: 0, LATENESS: 0}
+        self.levels |= dict.fromkeys(TROUBLES, 0)
         self.arrivals: list[Arrival] = []  # For the next tick.
+        self.lost: frozenset[str] = frozenset()  # The hands whose signal is cut, wherever they are.
         self.tick = 0
         self.moved_at = 0
         faulty = (c.device or "neural" for c in loaded.items if isinstance(c, Faulty))
@@ -48,8 +49,17 @@ class Body:
         position = position and tuple(round(value, 9) + 0.0 for value in position)
         if position != self.hands[name]:
             self.hands[name], self.moved_at = position, self.tick
-            self.arrivals.append(PositionSample(name, position, self.tick / self._rate))
-            self._rows.append((self.tick, name, position or (math.nan,)))
+            if name not in self.lost:
+                self._send(name, position)
+
+    def lose(self, name: str, *, is_lost: bool) -> None:
+        self.lost = self.lost | {name} if is_lost else self.lost - {name}
+        self.moved_at = self.tick
+        self._send(name, None if is_lost else self.hands[name])
+
+    def _send(self, name: str, position: Point | None) -> None:
+        self.arrivals.append(PositionSample(name, position, self.tick / self._rate))
+        self._rows.append((self.tick, name, position or (math.nan,)))
 
     def set(self, name: str, level: float | None) -> None:
         if level == self.levels.get(name, 0):
@@ -58,7 +68,7 @@ class Body:
         if name == FAULT:
             cause = "a rehearsed fault" if level else None
             self.arrivals += (Fault(device, "device-lost", cause) for device in self.faulty_devices)
-        elif name != LATENESS:
+        elif name not in TROUBLES:
             self.arrivals.append(LevelSample(name, level, self.tick / self._rate))
             self._rows.append((self.tick, name, math.nan if level is None else level))
 

@@ -10,7 +10,7 @@ from tg._files.scalars import Value, spell
 from tg._kinds.input_conditions import Inside, Touching
 from tg._model.kinds import Condition
 from tg._model.settings import walk
-from tg._problems import Address, Problem
+from tg._problems import Address, Problem, spell_address
 
 _MOST_ROWS_NAMED = 3
 
@@ -36,6 +36,17 @@ def why_never(known: Knowledge, way: Condition) -> str:
     if way.address in known.were_open:
         return "It was not tried: another always came first, or the rehearsal's allowance ran out."
     return "The variables and trials that it reads never allowed it."
+
+
+def dropout_doubts(plan: Plan, sessions: dict[str, Result]) -> Iterator[Problem]:
+    """Events and timers that went without a value. A target that turns invalid is no surprise."""
+    addresses = {spell_address(use.address): use.address for use in plan.loaded.uses}
+    hint = "If that is not wanted, test '.valid' first, or leave the epoch by 'when: invalid'."
+    for name, result in sessions.items():
+        for field, words in result.losses.items():
+            at = addresses.get(field, ())
+            message = f"in a dropout of '{name}', {words}"
+            yield Problem(plan.loaded.source.place(at), message, "lost-signal", hint, "warning", at)
 
 
 def doubts(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:

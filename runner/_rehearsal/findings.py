@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from runner._plan import Plan
-from runner._rehearsal.doubts import doubts, row_in_words, why_never
+from runner._rehearsal.doubts import doubts, dropout_doubts, row_in_words, why_never
 from runner._rehearsal.knowledge import Knowledge
 from runner._rehearsal.session import Result, is_reward
 from tg._model.kinds import Condition
@@ -73,6 +73,7 @@ class Findings:
     sessions: int
     played_s: float
     stepped_s: float  # Of that, what was not passed over.
+    dropouts: dict[str, Result]  # The session in which each position input had some.
 
     @property
     def ends(self) -> bool:
@@ -103,7 +104,8 @@ class Findings:
 
     @cached_property
     def _warnings(self) -> list[Problem]:
-        return list(doubts(self.plan, self.knowledge, self.typical))
+        found = doubts(self.plan, self.knowledge, self.typical)
+        return [*found, *dropout_doubts(self.plan, self.dropouts)]
 
     @property
     def problems(self) -> list[Problem]:
@@ -178,6 +180,7 @@ class Findings:
             "outputs": outputs,
             "epochs": {name: known.entries[name] for name in known.task.epochs},
             "conditions": conditions,
+            "dropouts": {name: result.dropouts for name, result in self.dropouts.items()},
             "sessions": self.sessions,
             "seconds_played": self.played_s,
             "seconds_stepped": self.stepped_s,

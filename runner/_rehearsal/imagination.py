@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from runner._rehearsal.body import Body
 from runner._rehearsal.solving import less, solve
-from runner._rehearsal.wishes import FAULT, LATENESS, numbers_in
+from runner._rehearsal.wishes import FAULT, LATENESS, MISSED_FRAMES, numbers_in
 from tg._engine.target import TargetState
 from tg._engine.world import World
 from tg._figures import Point
@@ -87,6 +87,7 @@ class Imagination:
             world.draws._unit,
             self._idle_draws,
         )
+        voided, missed = list(world.stage.voided), world.missed_frames.count
         edges = [(group, set(group)) for group in (inputs.rose, inputs.fell, inputs.changed)]
         try:
             self.thoughts += _THOUGHTS_TO_FALL_ASLEEP
@@ -101,6 +102,7 @@ class Imagination:
                 group.clear()
                 group.update(members)
             world.variables.update(kept[0])
+            world.stage.voided, world.missed_frames.count = voided, missed
             world.faults, world.trials.worst_late_ms = kept[1:]
             (clock.tick, clock.active), world.draws._unit = times, unit
 
@@ -172,11 +174,13 @@ class Imagination:
                 decoder: Any = world.loaded.task.decoders[name]
                 for variable, axis in zip(decoder.variables, decoder.axes, strict=False):
                     world.variables[variable] = pose[name]["xyz".index(axis)]
+        world.stage.reinstate()
         for target in self._moving:
             try:
                 target.step()
-            except Exception:
+            except Exception:  # A real tick reports it, if the subject ever takes this pose.
                 target.position = None
+        world.stage.void_incomplete()
 
     def suppose_levels(self, levels: Pose) -> None:
         """Those that differ from the body's have an edge."""
@@ -187,6 +191,8 @@ class Imagination:
                 world.faults = {(device, "") for device in self.body.faulty_devices if level}
             elif name == LATENESS:
                 world.trials.worst_late_ms = level
+            elif name == MISSED_FRAMES:
+                world.missed_frames.count = level
             else:
                 if not name.startswith(key_channel("")):  # Only a key's edge is ever tested.
                     inputs.level(name).value = level

@@ -24,6 +24,7 @@ _FOR_EXPLORING = 2_000_000
 _FOR_ALL_PATHS = 600_000  # Of that, once every condition has been met.
 _FOR_TYPICAL = 3_000_000
 _FOR_ENDLESS = 300_000
+_FOR_DROPOUTS = 60_000  # For each position input.
 _SHORT, _LONG = 40, 4000  # Epochs entered.
 _SHORT_SESSIONS = 24
 _IN_VAIN = 500  # Failures of one kind, one after another.
@@ -97,10 +98,28 @@ class _Rehearsal:
         self._spent += result.cost
         self._ticks += result.ticks
         self._stepped += result.stepped
+        self._note_mishap(result, seed)
+        return result
+
+    def _note_mishap(self, result: Result, seed: int) -> None:
         if mishap := Mishap.of(result, self._plan, seed):
             earlier = self._mishaps.get(mishap.key)
             if earlier is None or mishap.ticks < earlier.ticks:
                 self._mishaps[mishap.key] = mishap
+
+    def _try_dropouts(self, name: str) -> Result:
+        """It learns apart, as what fails in a dropout says nothing of the task's rules."""
+        seed, task = next(self._seeds), self._plan.loaded.task
+        known, entries = Knowledge(task), _SHORT + 6 * len(task.epochs)
+        result = self._run(
+            reseeded(self._plan, seed),
+            Curious(known, seed),
+            _FOR_DROPOUTS,
+            lambda result: result.entries >= entries,
+            known=known,
+            dropping=name,
+        )
+        self._note_mishap(result, seed)
         return result
 
     def _run(
@@ -110,13 +129,14 @@ class _Rehearsal:
         most_cost: float,
         is_enough: Callable[[Result], bool],
         keep: Path | None = None,
+        known: Knowledge | None = None,
+        dropping: str | None = None,
     ) -> Result:
         """Decoders are trained on what a run folder holds."""
         folder = self._scratch / "run" if plan.loaded.task.decoders else None
         try:
-            return Session(plan, self._knowledge, chooser, keep or folder).play(
-                most_cost, is_enough
-            )
+            session = Session(plan, known or self._knowledge, chooser, keep or folder, dropping)
+            return session.play(most_cost, is_enough)
         finally:
             shutil.rmtree(self._scratch / "run", ignore_errors=True)
 
@@ -199,6 +219,7 @@ class _Rehearsal:
     def conclude(self, keep: Path | None) -> Findings:
         allowance = _FOR_TYPICAL if self._may_end() else _FOR_ENDLESS
         typical = self._play(Able, allowance, _is_getting_nowhere, keep)
+        dropouts = {name: self._try_dropouts(name) for name in self._plan.loaded.wiring.positions}
         return Findings(
             self._plan,
             self._knowledge,
@@ -207,6 +228,7 @@ class _Rehearsal:
             self._sessions,
             self._ticks / self._plan.rig.rate,
             self._stepped / self._plan.rig.rate,
+            dropouts,
         )
 
     def write_scripts(self, findings: Findings, folder: Path) -> None:

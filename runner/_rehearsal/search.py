@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from runner._rehearsal.imagination import Imagination, Pose
 from runner._rehearsal.solving import less, solve, within
-from runner._rehearsal.wishes import FAULT, LATENESS, Wish, as_it_is
+from runner._rehearsal.wishes import TROUBLES, Wish, as_it_is
 from tg._engine import geometry
 from tg._engine.target import TargetState
 from tg._figures import Disc, Point
@@ -108,7 +108,7 @@ class Search:
             for key, control in mind.controls.items()
             if key in keys
         }
-        lines = (n for n in mind.body.levels if n not in (FAULT, LATENESS) and n[:4] != "key.")
+        lines = (n for n in mind.body.levels if n not in TROUBLES and n[:4] != "key.")
         return pose | moved | {name: draws.randrange(2) for name in lines}
 
     def _centred(self, pose: Pose, scatter: float) -> Pose:
@@ -169,7 +169,7 @@ class Search:
         if any(leaf.asks_validity for leaf, _ in self._leaves):
             hands = (self._mind.controls[key].hand for key in self._controls)
             for name in (*hands, *self._switches):
-                if self._least and name not in (FAULT, LATENESS):
+                if self._least and name not in TROUBLES:
                     self._try(self._best | {name: None})
 
     def _look_everywhere(self, start: Pose) -> None:

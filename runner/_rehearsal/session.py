@@ -13,20 +13,22 @@ from runner._lines import Edge
 from runner._outputs import Outputs
 from runner._plan import Plan
 from runner._rehearsal.body import Body
+from runner._rehearsal.dropouts import Dropouts
 from runner._rehearsal.imagination import Imagination
 from runner._rehearsal.knowledge import Knowledge, Step, grade
 from runner._rehearsal.policies import Able, Chooser
 from runner._rehearsal.steering import Steering
 from runner._rehearsal.subject import Subject
-from runner._rehearsal.wishes import LATENESS
+from runner._rehearsal.wishes import LATENESS, MISSED_FRAMES
 from runner._ticker import Ticker
 from runner._work import do_work
 from tg._engine.arrivals import Arrival, WorkDone
 from tg._engine.ending import Ending
 from tg._engine.requests import Work
+from tg._files.scalars import Value, is_number, plain
 from tg._kinds.transforms import Delay, Differentiate
 from tg._problems import Problem
-from tg._runfolder.rows import TrialRow
+from tg._runfolder.rows import EventRow, TrialRow
 
 _REWARD = re.compile(r"reward|juice|water|pellet|feeder|valve|pump|milk", re.IGNORECASE)
 # What things cost, in plain ticks. Limits are counted in these, so that a seed fixes the result.
@@ -49,6 +51,8 @@ class Result:
     last_grade: int | None = None
     seconds_high: dict[str, float] = field(default_factory=dict)
     script: Callable[[], str] = str
+    dropouts: int = 0
+    losses: dict[str, str] = field(default_factory=dict)  # What a lost signal did, by field.
 
     @property
     def error(self) -> Problem | None:
@@ -59,11 +63,24 @@ def is_reward(line: str) -> bool:
     return _REWARD.search(line) is not None
 
 
+def _as_key(cell: Value) -> Value:
+    """Blanks must be equal to each other, and JSON must know a truth value for one."""
+    return math.nan if cell != cell else cell if is_number(cell) else plain(cell)
+
+
 class Session:
-    """With no chooser, the plan's script plays. Making one raises ProblemError."""
+    """With no chooser, the plan's script plays. Making one raises ProblemError.
+
+    `dropping` is a position input that loses its signal now and then.
+    """
 
     def __init__(
-        self, plan: Plan, knowledge: Knowledge, chooser: Chooser | None, path: Path | None
+        self,
+        plan: Plan,
+        knowledge: Knowledge,
+        chooser: Chooser | None,
+        path: Path | None,
+        dropping: str | None = None,
     ) -> None:
         self.result = Result(cost=_START_COST)
         self._plan, self._knowledge, self._chooser = plan, knowledge, chooser
@@ -78,6 +95,7 @@ class Session:
         driver = getattr(neural, "input", None)
         hands = dict.fromkeys([*loaded.wiring.positions, *filter(None, [driver])])
         self._body = Body(self._world, list(hands) if chooser else [])
+        self._dropouts = Dropouts(dropping, self._world, self._body) if dropping else None
         self._mind = Imagination(self._world, self._body, driver)
         steering = Steering(self._mind, deflects=bool(neural and neural.kind == "ecog"))
         if isinstance(chooser, Able):
@@ -103,6 +121,10 @@ class Session:
         while not engine.ending and result.cost + self._mind.thoughts * _THOUGHT_COST < most_cost:
             self._now = body.tick / rate
             self._outputs.advance(self._now)
+            if self._dropouts and body.tick >= self._dropouts.due:
+                self._dropouts.act()
+            if missed := body.levels[MISSED_FRAMES]:
+                world.missed_frames.count = math.ceil(missed)
             arrivals, body.arrivals, epoch = body.arrivals, [], world.epoch
             ticker.step(arrivals, body.levels[LATENESS] or 0.0)
             body.tick += 1
@@ -117,6 +139,8 @@ class Session:
                     break
                 if subject:
                     subject.enter()
+                if self._dropouts:
+                    self._dropouts.enter()
             elif subject and body.tick >= subject.due:
                 subject.act()
             if self._works:
@@ -134,6 +158,10 @@ class Session:
             if type(row) is TrialRow:
                 self._last_trial = self._chooser and self._chooser.row, row.outcome
                 self.result.trials.append(self._last_trial)
+            elif type(row) is EventRow and (row.kind, row.name) == ("warning", "lost-signal"):
+                self.result.losses.setdefault(
+                    str(row.value).partition(" has no ")[0], str(row.value)
+                )
         if self._folder:
             self._folder.recorder.add(rows)
             if self.result.stepped % _FLUSH_TICKS == 0:
@@ -168,7 +196,7 @@ class Session:
         if world.trials.number != self._trial_number or self._engine.ending:
             self._trial_number = world.trials.number
             self._learn()
-            chooser.begin_trial(tuple((name, world.variables[name]) for name in self._columns))
+            chooser.begin_trial(tuple((n, _as_key(world.variables[n])) for n in self._columns))
 
     def _learn(self) -> None:
         """A trial's reward may come after its end, so it is judged when the next begins."""
@@ -213,6 +241,7 @@ class Session:
         ticks = min(
             subject.due - now, self._engine.ticks_to_next_deadline(), self._ticker.ticks_left
         )
+        ticks = min(ticks, self._dropouts.due - now) if self._dropouts else ticks
         leaves = [
             leaf
             for way in world.loaded.task.exits(world.epoch)
@@ -244,6 +273,7 @@ class Session:
             self._body.script,
         )
         result.cost += self._mind.thoughts * _THOUGHT_COST
+        result.dropouts = self._dropouts.count if self._dropouts else 0
         if not engine.ending:
             engine.finish(Ending("stopped", "the rehearsal had seen enough"))
             self._ticker.pass_on_requests()

@@ -11,8 +11,9 @@ from runner._rehearsal.knowledge import Manner, Try
 from runner._rehearsal.policies import Chooser
 from runner._rehearsal.search import Found, Search
 from runner._rehearsal.steering import PERIOD_S, Steering
-from runner._rehearsal.wishes import FAULT, LATENESS, Wish, as_it_is, wish_for
+from runner._rehearsal.wishes import FAULT, LATENESS, MISSED_FRAMES, Wish, as_it_is, wish_for
 from tg._engine.engine import Engine
+from tg._files.scalars import is_number
 from tg._kinds.input_conditions import KeyPress
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import END, Condition
@@ -80,6 +81,7 @@ class Subject:
     def enter(self) -> None:
         """A new epoch has begun."""
         self._body.set(LATENESS, 0)
+        self._body.set(MISSED_FRAMES, 0)
         self.way, self._attempt, self._plan = None, None, self._attempts()
         self.act()
 
@@ -152,7 +154,7 @@ class Subject:
             return known
         draws, limit_s = self._draws, self._engine.longest_timer() / self._world.clock.rate
         numbers = (*self._world.variables.values(), *self._mind.numbers)
-        times = [n for n in numbers if type(n) in (int, float) and 0 < float(n) < (limit_s or 120)]
+        times = [n for n in numbers if is_number(n) and 0 < float(n) < (limit_s or 120)]
         of_row = [value for _, value in self._policy.row if value in times]
         if of_row and draws.random() < 0.5:
             times = of_row

@@ -19,7 +19,8 @@ Nature = Literal["state", "edge", "clock", "coming", "fixed"]
 _CLOCKS = frozenset(("time", "epoch_time"))
 _BUTTON_STATES = {"pressed": "rising", "released": "falling", "down": "high", "up": "low"}
 _ORDERINGS = ast.Lt, ast.LtE, ast.Gt, ast.GtE
-FAULT, LATENESS = "!fault", "late_ms"
+FAULT, LATENESS, MISSED_FRAMES = "!fault", "late_ms", "!missed_frames"
+TROUBLES = FAULT, LATENESS, MISSED_FRAMES  # Levels that are no input of the task.
 
 
 @dataclass
@@ -140,6 +141,7 @@ def _of_expression(node: ast.expr, world: World) -> Wish:
     read = compile_expression(expression, world)
     known = {as_read(name): name for name in (*world.targets, *world.loaded.wiring.inputs)}
     known |= {as_read(name): name for name in (*world.variables, *world.loaded.task.decoders)}
+    known.setdefault("missed_frames", MISSED_FRAMES)
     named = (*expression.names, *(owner for owner, _ in expression.fields))
     wish = Wish(
         lambda: bool(value := read()) and value == value,
@@ -172,6 +174,7 @@ def _nature(expression: Expression, world: World) -> Nature:
     loaded = world.loaded
     decoded = (name for d in loaded.task.decoders.values() for name in getattr(d, "variables", ()))
     swayed = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}
+    swayed |= {"missed_frames"} - world.variables.keys()
     if expression.fields or expression.names & swayed:
         return "state"
     if expression.is_random:

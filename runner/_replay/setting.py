@@ -64,7 +64,7 @@ def _read(run: Run) -> Setting:
     for block in (trials, *(trials.get("blocks") or ())):
         if block.get("table") in files:  # One with an absolute path has moved.
             block["table"] = str(files[block["table"]])
-    loaded = load_task(source)
+    loaded = load_task(source, rules)
     if has_errors(source.problems):
         raise ProblemError(*source.problems)
     rig, written = stand_in_rig(loaded)[0], {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tg._check import conditions, names, targets
+from tg._check.blanks import check_blanks
 from tg._check.flow import FlowChecker
 from tg._check.foresight import Foresight
 from tg._check.rig import check_fit, check_rig_alone
@@ -83,6 +84,7 @@ def analyse(
     targets.check_requests(loaded)
     targets.check_bounds(loaded, foresight)
     media = check_values(loaded, foresight)
+    check_blanks(loaded, foresight)
     check_trials(loaded, foresight)
     FlowChecker(loaded, foresight, rig).check()
     if rig:

@@ -14,7 +14,7 @@ from tg._engine.errors import explain
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.syntax import Expression, parse_expression
-from tg._files.scalars import Value
+from tg._files.scalars import Value, is_blank, spelling_of
 from tg._kinds.flow_events import Set
 from tg._model.loading import BLOCK, LoadedTask
 from tg._model.roles import MediaRole, Role
@@ -63,13 +63,15 @@ class Foresight:
     def __init__(self, loaded: LoadedTask, overrides: Mapping[str, Value]) -> None:
         self.draws: Stream = _Sweep()
         self._most_trials = _most_trials(loaded)
-        self._first = {as_read(n): v for n, v in {**loaded.variables, **overrides}.items()}
+        self._first = {as_read(n): v for n, v in {**loaded.first_values, **overrides}.items()}
         self._rows = [
             {as_read(n): v for n, v in (row if b.name is None else {BLOCK: b.name, **row}).items()}
             for b in loaded.blocks
             for row in b.rows[: _limits.MEDIA_VARIANTS + 1]
         ]
         self._columns = {name for row in self._rows for name in row}
+        self._loaded = loaded
+        self._with_blanks = frozenset(map(as_read, loaded.columns_with_blanks))
         self._options: dict[str, list[Value]] = {}  # For variables that are free of the rows.
         self._open: set[str] = set()  # Variables that may take further values.
         if any(len(block.rows) > _limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
@@ -152,6 +154,39 @@ class Foresight:
                 values.append(role.accept(read()))
         return list(dict.fromkeys(values))
 
+    def blank_failure(self, role: Role, stored: Any) -> str | None:
+        """In words, the first blank cell of any block with which the field fails."""
+        expressions = role.expressions(stored)
+        names = self._names_in(expressions)
+        is_fixed = not names & self._options.keys() and self._knows(role, expressions, names)
+        if not (names & self._with_blanks and is_fixed):
+            return None
+        read, tried = role.reader(stored, self), set()
+        for cell, row in self._rows_with_a_blank(names):
+            case = {name: row.get(name, self._first[name]) for name in names}
+            if (key := tuple(map(_identity, case.values()))) in tried:
+                continue
+            tried.add(key)
+            self._case.update(case)
+            try:
+                role.accept(read())
+            except Exception:
+                return cell
+            if len(tried) >= _SAMPLE:
+                break
+        return None
+
+    def _rows_with_a_blank(self, names: frozenset[str]) -> Iterator[tuple[str, dict[str, Value]]]:
+        for block in self._loaded.blocks:
+            columns = [name for name in block.columns if as_read(name) in names]
+            where = f" of the block '{block.name}'" if block.name else ""
+            for number, row in enumerate(block.rows, 1):
+                for column in columns:
+                    if is_blank(row.get(column)):
+                        values = {BLOCK: block.name or ""} | {as_read(n): v for n, v in row.items()}
+                        yield f"'{column}' is blank, as in row {number}{where}", values
+                        break
+
     def _names_in(self, expressions: list[Expression]) -> frozenset[str]:
         names = {name for expression in expressions for name in expression.names}
         return frozenset(names - (CONSTANTS.keys() - self._first.keys()))
@@ -190,7 +225,9 @@ class Foresight:
                 forecast.values.append(role.accept(read()))
             except Exception as error:
                 # A counter's first value says little of what it will be when it is used.
-                if forecast.failure is None and not names & self._options.keys():
+                is_sure = not names & self._options.keys()
+                is_sure &= not any(is_blank(case[name]) for name in names & self._with_blanks)
+                if forecast.failure is None and is_sure:
                     given = ", ".join(
                         f"{name} is {value!r}" for name, value in sorted(case.items())
                     )
@@ -204,7 +241,8 @@ class Foresight:
             free = sorted(names & self._options.keys())
             tied = sorted(names - self._options.keys())
             rows = self._rows if self._columns.intersection(tied) else [{}]
-            together = dict.fromkeys(tuple(r.get(n, self._first[n]) for n in tied) for r in rows)
+            listed = (tuple(row.get(name, self._first[name]) for name in tied) for row in rows)
+            together = {tuple(map(_identity, values)): values for values in listed}.values()
             options = [self._choices(name, counted=most > _SAMPLE) for name in free]
             crossed = itertools.islice(itertools.product(together, *options), most + 1)
             self._cases_by_names[names, most] = [
@@ -215,4 +253,9 @@ class Foresight:
     def _choices(self, name: str, *, counted: bool) -> list[Any]:
         if counted and name in self._open and name in self._countable:
             return list(self._countable[name])
-        return list(dict.fromkeys(self._options[name]))
+        return list({_identity(value): value for value in self._options[name]}.values())
+
+
+def _identity(value: Value) -> tuple[str, str | None]:
+    """1.1 and 1.10 are equal, and yet name two files."""
+    return repr(value), spelling_of(value)

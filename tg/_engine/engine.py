@@ -10,19 +10,20 @@ from tg._engine.arrivals import (
     Arrival,
 )
 from tg._engine.ending import Ending
-from tg._engine.errors import TaskError, located
+from tg._engine.errors import MissingValueError, TaskError, located
 from tg._engine.last_trial import epochs_that_owe
 from tg._engine.machines import EpochGraph, LifeCycle
+from tg._engine.missing import expressions_of
 from tg._engine.orders import Orders
 from tg._engine.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
 from tg._engine.setup import Setup
-from tg._engine.timers import Timer
+from tg._engine.timers import NEVER, Timer
 from tg._engine.world import World
 from tg._expressions.functions import Stream
 from tg._figures import Rgb, Scene
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
-from tg._problems import Address, Problem, ProblemError, spell_address
+from tg._problems import Problem, ProblemError, spell_address
 from tg._runfolder.rows import (
     Row,
     TrialRow,
@@ -41,8 +42,7 @@ class _Exit:
 
 @dataclass(frozen=True)
 class _Step:
-    kind: str
-    address: Address
+    event: Event
     guard: Test | None
     action: Action
 
@@ -109,7 +109,7 @@ class Engine:
     def _bind_step(self, event: Event) -> _Step:
         guard = self.world.timers.bind(event.guard) if event.guard else None
         try:
-            return _Step(event.kind, event.address, guard, event.bind(self.world))
+            return _Step(event, guard, event.bind(self.world))
         except Exception as error:
             raise located(error, event.address) from error
 
@@ -162,6 +162,8 @@ class Engine:
         world.stage.refresh_looks()
         if not self.is_paused:
             world.trials.note_lateness(world.clock.late_ms)
+            if world.timers.waiting:
+                world.timers.try_again()
             for way_out in self._current_exits:
                 try:
                     is_met = way_out.test()
@@ -230,11 +232,26 @@ class Engine:
         try:
             if step.guard and not step.guard():
                 return
-            detail = step.action()
-            world.rows.insert(place, world.event_row("event", step.kind, detail))
+            try:
+                detail = step.action()
+            except Exception as error:
+                self._leave_out(step.event, error)
+                return
+            world.rows.insert(place, world.event_row("event", step.event.kind, detail))
             world.stage.settle()
         except Exception as error:
-            raise located(error, step.address) from error
+            raise located(error, step.event.address) from error
+
+    def _leave_out(self, event: Event, error: Exception) -> None:
+        """If the event failed for a lost signal or a blank cell. Any other error is raised."""
+        world, expressions = self.world, expressions_of(event)
+        if world.is_commanded:  # The operator is told at once, by a refusal.
+            raise error
+        if not isinstance(error, MissingValueError):
+            if isinstance(error, TaskError) or not world.missing.blank_in(expressions):
+                raise error
+            error = world.missing.error(event.address, "blank-cell", expressions)
+        world.missing.warn(error, event.leave_out(world))
 
     def do(self, event: Event) -> None:
         """An event from outside the task. Raises TaskError."""
@@ -301,12 +318,15 @@ class Engine:
 
     def longest_timer(self) -> int:
         """In ticks, among the current epoch's conditions."""
-        return max((t.ticks for way in self._current_exits for t in way.timers), default=0)
+        return max(
+            (t.ticks for way in self._current_exits for t in way.timers if t.ticks < NEVER),
+            default=0,
+        )
 
     def ticks_to_next_deadline(self) -> float:
         """No timer of the current epoch runs out sooner."""
         clock, flip = self.world.clock, self.world.timers.first_flip
-        ends = [math.inf]
+        ends = [0 if self.world.timers.waiting else math.inf]
         for timer in (timer for way in self._current_exits for timer in way.timers):
             if timer.awaits_flip and flip is None:
                 return 0

@@ -1,6 +1,10 @@
 """Errors during a run, tied to their place in the task."""
 
+from typing import Literal
+
 from tg._problems import Address, BadValueError
+
+Cause = Literal["lost-signal", "blank-cell"]
 
 
 class TaskError(Exception):
@@ -8,6 +12,14 @@ class TaskError(Exception):
         super().__init__(address, message)
         self.address = address
         self.message = message
+
+
+class MissingValueError(TaskError):
+    """A field has no value for now. Whoever reads it goes on without."""
+
+    def __init__(self, address: Address, message: str, cause: Cause) -> None:
+        super().__init__(address, message)
+        self.cause: Cause = cause
 
 
 def located(error: Exception, address: Address) -> TaskError:

@@ -17,6 +17,9 @@ class Channel(Generic[T]):
     def __init__(self, value: T | None = None) -> None:
         self.value = value  # None while invalid.
 
+    def is_invalid(self) -> bool:
+        return self.value is None
+
 
 class Inputs:
     def __init__(self, clock: TaskClock, bridges: Mapping[str, float]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from tg._figures import Point
+from tg._files.scalars import plain
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
 
@@ -48,7 +49,7 @@ def names_of(loaded: LoadedTask, rig_inputs: Mapping[str, str]) -> dict[str, Nam
 def reader_of(world: "World", name: Name) -> Callable[[], Any]:
     kind, owner, part = name
     if kind == "variable":
-        return lambda: world.variables[owner]
+        return lambda: plain(world.variables[owner])
     if kind == "built-in":
         return (lambda: world.epoch) if owner == "epoch" else world.built_in_reader(owner)
     if kind == "digital":

@@ -21,6 +21,9 @@ class Stage:
         self._restless: list[TargetState] = []
         self._derived: list[TargetState] = []
         self._restless_looks: list[TargetState] = []
+        self._doubtful: list[TargetState] = []  # Those that can lack a look.
+        self._changeable: list[TargetState] = []
+        self.voided: list[TargetState] = []
         self._is_ordered = False
         self._has_begun = False
         self._finished_version = -1
@@ -32,6 +35,7 @@ class Stage:
         for target in self._order:
             target.begin()
         self.reorder()
+        self.void_incomplete()
 
     def reorder(self) -> None:
         """Note that a target now gets its position in another way."""
@@ -49,6 +53,9 @@ class Stage:
         self._order = [self._targets[name] for name in names]
         self._restless = [target for target in self._order if target.is_restless]
         self._derived = [target for target in self._order if target.is_derived]
+        self._doubtful = [target for target in self._order if target.can_lack_a_look]
+        self._changeable = [t for t in self._order if t.is_restless or t.can_lack_a_look]
+        self.voided = [target for target in self._order if target.voided_at]  # After an undo.
         self._is_ordered = True
 
     def in_order(self) -> list[TargetState]:
@@ -59,15 +66,49 @@ class Stage:
     def step(self) -> None:
         if not self._is_ordered:
             self.sort()
-        for target in self._restless:
-            target.step()
+        self._step(self._restless)
 
     def settle(self) -> None:
         """Bring positions up to date with what an event has changed, without time passing."""
         if not self._is_ordered:
             self.sort()
-        for target in self._derived:
+        self._step(self._derived)
+
+    def reinstate(self) -> None:
+        while self.voided:
+            self.voided.pop().reinstate()
+
+    def _step(self, targets: list[TargetState]) -> None:
+        if self.voided:
+            self.reinstate()
+        for target in targets:
             target.step()
+        if self._doubtful:
+            self.void_incomplete()
+
+    def void_incomplete(self) -> None:
+        """Make invalid each target that lacks a look, and then all that depend on it.
+
+        It is done after the positions, and undone before the next, as looks may read each other's
+        positions in a circle.
+        """
+        while lacking := [t for t in self._doubtful if t.position and t.lacks_a_look()]:
+            changed = set[str]()
+            for target in self._order:
+                before = target.position
+                if target in lacking:
+                    self._void(target)
+                elif before and not target.animation and (needed := changed & target.needs):
+                    if target.is_derived:
+                        target.step()
+                    elif any(self._targets[name].is_invalid() for name in needed):
+                        self._void(target)  # Its transforms have had their step of this tick.
+                if target.position != before:
+                    changed.add(target.name)
+
+    def _void(self, target: TargetState) -> None:
+        target.void()
+        self.voided.append(target)
 
     def try_out(self) -> None:
         """Raise now what the end of the tick would raise, once the run has begun."""
@@ -81,7 +122,7 @@ class Stage:
             target.refresh_look()
 
     def finish_tick(self) -> None:
-        moving = self._restless
+        moving = self._changeable
         if self._finished_version != self._world.version:
             self._finished_version = self._world.version
             moving = self._order

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from tg._engine import geometry
 from tg._engine.animation import Animation, Progress
-from tg._engine.errors import TaskError, located
+from tg._engine.errors import Cause, MissingValueError, TaskError, located
+from tg._engine.missing import Check, expressions_of
 from tg._expressions.compiler import Reader
 from tg._expressions.syntax import Expression
 from tg._figures import Figure, Point, SceneItem
 from tg._model.kinds import Stage, Target, Transform
-from tg._model.settings import field_specs, uses
+from tg._model.settings import field_specs
 from tg._problems import Address
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class LiveField:
     reads_targets: frozenset[str]
     is_restless: bool  # It can change although no variable has.
     is_random: bool
+    checks: Sequence[Check] = ()  # Each says whether something that it reads is missing now.
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,9 @@ class TargetState:
         self._last_question: object = None
         self._last_answer = False
         self.has_restless_look = False
+        self._doubtful_looks: list[LiveField] = []  # Those that read what can be missing.
+        self._lacks: dict[str, Cause] = {}  # Fields that `look` found no value for.
+        self.voided_at: Point | None = None  # Where it is, while only a look makes it invalid.
 
     def bind(self) -> None:
         """Compile the fields. Every target must exist by now, as they can read each other."""
@@ -86,7 +91,9 @@ class TargetState:
                 self._set(attribute, read())
                 continue
             is_random = any(expression.is_random for expression in expressions)
-            live = LiveField(read, *world.dependencies(expressions), is_random)
+            live = LiveField(
+                read, *world.dependencies(expressions), is_random, world.missing.checks(expressions)
+            )
             if is_random and not live.is_restless:
                 live = replace(live, read=self._drawn_when_due(read, expressions))
             if attribute in _AXES:
@@ -102,12 +109,13 @@ class TargetState:
     def _drawn_when_due(self, read: Reader, expressions: list[Expression]) -> Reader:
         """Draw for each trial, and when a variable that is read changes; never by the way."""
         names = sorted({"trial"}.union(*(expression.names for expression in expressions)))
-        watched = [self._world.name_reader(name) for name in names]
+        watched = [self._world.name_reader(name, is_relied_on=False) for name in names]
+        checks = self._world.missing.checks(expressions)
         drawn_for, value = "", None
 
         def current() -> Any:
             nonlocal drawn_for, value
-            if (state := repr([watch() for watch in watched])) != drawn_for:
+            if (state := repr([watch() for watch in (*watched, *checks)])) != drawn_for:
                 drawn_for, value = state, read()
             return value
 
@@ -128,8 +136,9 @@ class TargetState:
         return Feed(lambda: channel.value, input=source)
 
     def bind_chain(self, transforms: Sequence[Transform]) -> Chain:
+        self._world.transformed |= {item.address: self.name for item in transforms}
         stages = tuple((item.bind(self._world, self), item.address) for item in transforms)
-        found = [e for t in transforms for use in uses(t) for e in use.role.expressions(use.value)]
+        found = [expression for item in transforms for expression in expressions_of(item)]
         has_memory = any(t.has_memory for t in transforms) or any(e.is_random for e in found)
         return Chain(stages, self._world.dependencies(found)[0], has_memory)
 
@@ -183,6 +192,8 @@ class TargetState:
         for stage, address in self.chain.stages:
             try:
                 point = _valid(stage(point))
+            except MissingValueError:
+                point = None
             except Exception as error:
                 raise located(error, address) from error
         if point is not None and len(point) == 2 and "z" in self._axes:
@@ -191,7 +202,7 @@ class TargetState:
 
     def _evaluate_axes(self) -> None:
         for axis, live in self._live_axes.items():
-            self._axes[axis] = live.read()
+            self._axes[axis] = or_nan(live.read)
 
     def _own_position(self) -> Point:
         axes = self._axes
@@ -200,6 +211,9 @@ class TargetState:
     def _from_variables(self, names: tuple[str, ...]) -> Point | None:
         values = [self._world.variables[name] for name in names]
         for name, value in zip(names, values, strict=True):
+            cause = self._world.missing.cause_of(name)
+            if cause == "lost-signal" or (cause and isinstance(value, str)):
+                return None
             if isinstance(value, str):
                 message = f"the variable '{name}' holds text, which is no position"
                 raise TaskError(self.settings.address, message)
@@ -210,6 +224,7 @@ class TargetState:
             listener({_AXES.index(axis): at for axis, at in axes.items() if math.isfinite(at)})
 
     def _keep_position(self) -> None:
+        self.reinstate()
         if self.position and (self.feed or self.animation):
             for axis, value in zip(_AXES, self.position, strict=False):
                 if axis != "z" or "z" not in self._live_axes:
@@ -250,16 +265,67 @@ class TargetState:
     def restyle(self, attribute: str, value: Any) -> None:
         self.look[attribute] = value
         self._live_looks.pop(attribute, None)
+        self._lacks.pop(attribute, None)
         self._figures = None
         self._note_restless_look()
+
+    def lack(self, attribute: str, cause: Cause) -> None:
+        """It has no shape until the field is given a value."""
+        self._live_looks.pop(attribute, None)
+        self._lacks[attribute], self._figures = cause, None
+        self._note_restless_look()
+        self._world.stage.reorder()
 
     def _note_restless_look(self) -> None:
         live = [*self._live_looks.values(), self._live_visible]
         self.has_restless_look = any(field and field.is_restless for field in live)
+        self._doubtful_looks = [field for field in live if field and field.checks]
+
+    def is_invalid(self) -> bool:
+        return self.position is None
+
+    @property
+    def can_lack_a_look(self) -> bool:
+        return bool(self._doubtful_looks or self._lacks)
+
+    def lacks_a_look(self) -> bool:
+        """Whether a field other than its position has no value now. Cheap if nothing is missing."""
+        if self._lacks and any(map(self._counts, self._lacks.values())):
+            return True
+        for live in self._doubtful_looks:
+            for is_missing in live.checks:
+                if is_missing():
+                    if self._has_no_value(live):
+                        return True
+                    break
+        return False
+
+    def _counts(self, cause: Cause) -> bool:
+        """A row may well leave blank the colour of a target that it hides."""
+        return cause == "lost-signal" or self.is_visible()
+
+    def _has_no_value(self, live: LiveField) -> bool:
+        try:
+            live.read()
+        except MissingValueError as error:
+            return self._counts(error.cause)
+        except TaskError:  # It is raised again if the target is ever drawn or tested.
+            return False
+        return False
+
+    def void(self) -> None:
+        self.voided_at, self.position = self.position, None
+
+    def reinstate(self) -> None:
+        if self.voided_at:
+            self.position, self.voided_at = self.voided_at, None
 
     def is_visible(self) -> bool:
         """Now, which may be before `visible` has been brought up to date."""
-        return bool(self._live_visible.read()) if self._live_visible else self.visible
+        try:
+            return bool(self._live_visible.read()) if self._live_visible else self.visible
+        except MissingValueError:
+            return False
 
     def refresh_look(self) -> None:
         """Evaluate what would be drawn, so that errors do not depend on there being a display."""
@@ -268,13 +334,26 @@ class TargetState:
             self.figures()
 
     def figures(self) -> tuple[Figure, ...]:
+        """Empty while a field has no value."""
+        try:
+            return self.whole_figures()
+        except MissingValueError:
+            self._looked_at, self._figures = (-1, -1), None
+            return ()
+
+    def whole_figures(self) -> tuple[Figure, ...]:
+        """Raises MissingValueError while a field has no value."""
         world = self._world
+        for attribute, cause in self._lacks.items():
+            raise MissingValueError(
+                (*self.settings.address, attribute), "its last 'look' gave none", cause
+            )
         moment = (world.version, world.clock.tick if self.has_restless_look else 0)
         if moment != self._looked_at:
-            self._looked_at = moment
             for attribute, live in self._live_looks.items():
                 if (value := live.read()) != self.look.get(attribute):
                     self.look[attribute], self._figures = value, None
+            self._looked_at = moment
         if self._figures is None:
             try:
                 self._figures = self.settings.figures(self.look, world)
@@ -284,12 +363,14 @@ class TargetState:
 
     def peek_figures(self) -> tuple[Figure, ...]:
         """For an onlooker. A hidden target's are worked out aside, with no draw and no error."""
+        if self._lacks:
+            return ()
         if self._figures is not None and (self.visible or not self._live_looks):
             return self._figures
         try:
             fresh = {a: live.read() for a, live in self._live_looks.items() if not live.is_random}
             return self.settings.figures(self.look | fresh, self._world)
-        except Exception:
+        except Exception:  # The run raises it itself if the target is ever drawn or tested.
             return ()
 
     def checkpoint(self) -> Callable[[], None]:
@@ -330,6 +411,14 @@ class TargetState:
             look["show_to"],
             played / clock.rate,
         )
+
+
+def or_nan(read: Reader) -> Any:
+    """A coordinate that has no value makes its target invalid."""
+    try:
+        return read()
+    except MissingValueError:
+        return math.nan
 
 
 def _valid(point: Point | None) -> Point | None:

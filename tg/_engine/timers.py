@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from tg._engine.arrivals import Flip
-from tg._engine.errors import located
+from tg._engine.errors import MissingValueError, located
+from tg._engine.missing import expressions_of
 from tg._model.kinds import Condition, Test
 from tg._model.settings import Settings, field_specs
 from tg._problems import spell_address
@@ -11,13 +12,18 @@ from tg._problems import spell_address
 if TYPE_CHECKING:
     from tg._engine.world import World
 
+NEVER = 2**62  # In ticks.
+_IF_UNKNOWN_S = 1.0
+
 
 class Timer:
     """A duration in ticks, fixed for one stay in an epoch."""
 
     def __init__(self, world: "World", item: Settings, attribute: str) -> None:
         self._world = world
-        self._read = world.reader(item, attribute)
+        self._read = world.reader(item, attribute, is_strict=True)
+        self._expressions = expressions_of(item, attribute)
+        self._last_s = _IF_UNKNOWN_S
         self._is_expression = isinstance(getattr(item, attribute), str)
         self._label = spell_address((*item.address, field_specs(type(item))[attribute].key))
         self.awaits_flip = getattr(item, "origin", None) == "flip"
@@ -25,16 +31,36 @@ class Timer:
         self.true_since: int | None = None
 
     def arm(self) -> None:
-        seconds = self._read()
-        self.ticks, self.true_since = self._world.clock.ticks(seconds), None
+        self.true_since, missing = None, self._world.missing
+        if (error := self.draw()) is None:
+            return
+        if self.ticks == NEVER:
+            missing.warn(error, "it waits for the signal")
+        else:
+            missing.warn(error, f"it lasts {self._last_s:g} s")
+
+    def draw(self) -> MissingValueError | None:
+        """An input may come back while the epoch lasts, but a variable will not."""
+        world, failure = self._world, None
+        try:
+            self._last_s = self._read()
+        except MissingValueError as error:
+            failure = error
+            if not world.missing.variable_in(self._expressions):
+                self.ticks = NEVER
+                world.timers.waiting.append(self)
+                return failure
+        self.ticks = world.clock.ticks(self._last_s)
         if self._is_expression:
-            self._world.log("duration", self._label, seconds)
+            world.log("duration", self._label, self._last_s)
+        return failure
 
 
 class Timers:
     def __init__(self, world: "World") -> None:
         self._world = world
         self._unclaimed: list[Timer] = []
+        self.waiting: list[Timer] = []  # For a lost signal to give their length.
         self.entry_tick = 0
         self.first_flip: int | None = None  # The active tick at which the epoch was first seen.
 
@@ -50,6 +76,12 @@ class Timers:
     def note_entry(self) -> None:
         clock = self._world.clock
         clock.entered, self.entry_tick, self.first_flip = clock.active, clock.tick, None
+        self.waiting.clear()
+
+    def try_again(self) -> None:
+        waiting, self.waiting = self.waiting, []
+        for timer in waiting:
+            timer.draw()
 
     def note_flip(self, flip: Flip) -> None:
         if self.first_flip is None and flip.shown_tick >= self.entry_tick:

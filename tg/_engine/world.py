@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,10 @@ from tg._engine.animation import Progress
 from tg._engine.arrivals import Fault, Unit
 from tg._engine.clock import TaskClock
 from tg._engine.decoding import DecoderState
-from tg._engine.errors import located
+from tg._engine.errors import Cause, TaskError, located
 from tg._engine.inputs import Channel, Inputs
 from tg._engine.missed_frames import MissedFrames
+from tg._engine.missing import MissingValues
 from tg._engine.requests import LineRequest, PlaySound, Request
 from tg._engine.setup import MediaFacts, Setup
 from tg._engine.stage import Stage
@@ -24,12 +25,13 @@ from tg._expressions.compiler import Reader, Scope, as_read
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.syntax import Expression
 from tg._figures import Point
-from tg._files.scalars import Value, same
+from tg._files.scalars import Value, plain, same, spelling_of
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
 from tg._model.roles import Role
 from tg._model.settings import Settings, entries, field_specs
 from tg._problems import Address, BadValueError
+from tg._rules import FIRST_RULES
 from tg._runfolder.rows import EventRow, Row
 
 
@@ -40,7 +42,7 @@ class World:
         self.clock = TaskClock(setup.rate)
         self.draws = Stream(setup.seed, "expressions")
         self.inputs = Inputs(self.clock, setup.bridges)
-        self.variables: dict[str, Value] = {**loaded.variables, **setup.overrides}
+        self.variables: dict[str, Value] = {**loaded.first_values, **setup.overrides}
         self.version = 0  # Rises whenever something happens that is not just time passing.
         self.epoch = ""
         self.is_out_of_trials = False
@@ -49,12 +51,14 @@ class World:
         self.sounds: dict[str, Progress] = {}
         self.held_levels: dict[str, int] = {}
         self.targets = {n: TargetState(n, t, self) for n, t in loaded.task.targets.items()}
+        self.transformed: dict[Address, str] = {}  # The target of each transform.
         self.decoders: dict[str, DecoderState] = {}
         self.units: frozenset[Unit] | None = None  # The neural source's, if it can tell.
         self.faults: set[tuple[str, str]] = set()  # Those that last, as device and code.
         self.is_commanded = False  # True while an event is done for the operator.
         self.next_work_number = itertools.count(1).__next__
         self.missed_frames = MissedFrames(self.clock)
+        self.missing = MissingValues(self)
         self.stage = Stage(self)
         self.trials = TrialKeeper(self)
         self.timers = Timers(self)
@@ -89,18 +93,36 @@ class World:
         for name, target in self.targets.items():
             point = (*target.position, 0.0) if target.position else (math.nan,) * 3
             values |= {f"{name}.{axis}": at for axis, at in zip("xyz", point, strict=False)}
-        return values | {"epoch": self.epoch} | self.variables
+        return values | {"epoch": self.epoch} | {n: plain(v) for n, v in self.variables.items()}
 
     def assign(
-        self, name: str, value: Value, *, always_log: bool = False, warns: bool = True
+        self,
+        name: str,
+        value: Value,
+        *,
+        always_log: bool = False,
+        warns: bool = True,
+        missing: Cause | None = None,
     ) -> None:
-        if declared := self.loaded.task.variables.get(name):
+        """`missing` says what the value's expression lacked."""
+        declared = self.loaded.task.variables.get(name)
+        if (
+            declared
+            and missing
+            and declared.has_limits
+            and (isinstance(value, str) or value != value)
+        ):
+            value = math.nan
+        elif declared:
             wanted, value = value, declared.limited(value)
             if value is not wanted and warns:
                 self.log("warning", "variable-limit", f"{name} is held at {value}, not {wanted}")
-        if always_log or not same(self.variables[name], value):
+        before = self.variables[name]
+        is_respelled = self.setup.rules > FIRST_RULES and spelling_of(before) != spelling_of(value)
+        if always_log or is_respelled or not same(before, value):
             self.log("variable", name, value)
         self.variables[name] = value
+        self.missing.mark(name, value, missing)
         self.version += 1
 
     def drive(self, request: LineRequest) -> None:
@@ -132,18 +154,53 @@ class World:
         attribute: str,
         unset: Any = None,
         local_names: Mapping[str, Reader] | None = None,
+        *,
+        is_strict: bool = False,
     ) -> Reader:
-        """Gives a field's value now, or `unset`. Its errors name the field's place in the task."""
-        return next(iter(self.readers(item, attribute, local_names)), lambda: unset)
+        """Gives a field's value now, or `unset`. Its errors name the field's place in the task.
+
+        If `is_strict`, or if the item needs valid signals, it raises MissingValueError for a lost
+        signal or a blank cell. Otherwise it always has a value for them.
+        """
+        readers = self._readers(item, attribute, local_names, unset, is_strict)
+        return next(readers, lambda: unset)
 
     def readers(
         self, item: Settings, attribute: str, local_names: Mapping[str, Reader] | None = None
     ) -> list[Reader]:
         """A reader for each value of a field that is a list."""
-        spec = field_specs(type(item))[attribute]
-        scope: Scope = _LocalScope(self, local_names, self.draws) if local_names else self
+        return list(self._readers(item, attribute, local_names, None, False))
+
+    def _readers(
+        self,
+        item: Settings,
+        attribute: str,
+        local_names: Mapping[str, Reader] | None,
+        unset: Any,
+        is_strict: bool,
+    ) -> Iterator[Reader]:
+        spec, missing = field_specs(type(item))[attribute], self.missing
+        # A target that its own last position made invalid would never be valid again.
+        own = self.transformed.get(item.address)
+        scope = _FieldScope(self, self.draws, local_names or {}, own and as_read(own))
         role = spec.role or Role()
-        return [_checked(role, stored, scope, address) for address, stored in entries(item, spec)]
+        for address, stored in entries(item, spec):
+            read, expressions = _checked(role, stored, scope, address), role.expressions(stored)
+            if not missing.checks(expressions):
+                yield read
+            elif is_strict or item.needs_valid_signals:
+                is_a_name = "decoder" in field_specs(type(item)) and (
+                    spec.required or spec.container
+                )
+                read = _not_empty(read, address) if is_a_name else read
+                yield missing.strict(read, expressions, address)
+            elif stand_in := role.stand_in(stored, scope):
+                yield missing.tolerant(read, expressions, partial(_ignoring_error, stand_in))
+            else:
+                first = (
+                    unset if spec.default is None or spec.container else role.accept(spec.default)
+                )
+                yield missing.holding(read, expressions, first or 0)
 
     def dependencies(self, expressions: Iterable[Expression]) -> tuple[frozenset[str], bool]:
         """The targets whose positions they read, and whether they can change in any tick."""
@@ -157,13 +214,21 @@ class World:
                     targets.add(self._target_names[name])
         return frozenset(targets), restless
 
-    def name_reader(self, name: str) -> Reader:
+    def name_reader(self, name: str, *, is_relied_on: bool = True) -> Reader:
         if name in self._variable_names:
+            if is_relied_on and name in self.missing.losable:
+                return self.missing.variable_reader(self._variable_names[name])
             return partial(self.variables.__getitem__, self._variable_names[name])
         if name in self._input_names:
-            channel = self.inputs.level(self._input_names[name])
-            return lambda: math.nan if channel.value is None else channel.value
+            channel, lost = self.inputs.level(self._input_names[name]), self._lost(is_relied_on)
+            return lambda: lost() if channel.value is None else channel.value
         return self.built_in_reader(name)
+
+    def _lost(self, is_relied_on: bool) -> Reader:
+        return self.missing.read_lost if is_relied_on else lambda: math.nan
+
+    def testing(self) -> Scope:
+        return _FieldScope(self, self.draws, {}, is_testing=True)
 
     def built_in_reader(self, name: str) -> Reader:
         built_in: dict[str, Reader] = {
@@ -175,14 +240,19 @@ class World:
         }
         return built_in.get(name) or partial(CONSTANTS.__getitem__, name)
 
-    def field_reader(self, name: str, field: str) -> Reader:
+    def field_reader(self, name: str, field: str, *, is_relied_on: bool = True) -> Reader:
+        lost = self._lost(is_relied_on)
         if name in self._target_names:
             target = self.targets[self._target_names[name]]
             if field == "visible":
                 return target.is_visible
-            return _position_reader(lambda: target.position, field)
+            return _position_reader(lambda: target.position, field, lost)
         channel = self.input_channel(self._input_names[name])
-        return _position_reader(lambda: channel.value, field)
+        return _position_reader(lambda: channel.value, field, lost)
+
+    def channel_named(self, name: str) -> Channel[Any] | None:
+        """The input or decoder that an expression means by `name`, if any."""
+        return self.input_channel(self._input_names[name]) if name in self._input_names else None
 
     def input_channel(self, name: str) -> Channel[Any]:
         is_digital = name in self.loaded.wiring.digitals
@@ -190,16 +260,38 @@ class World:
 
 
 @dataclass
-class _LocalScope:
+class _FieldScope:
     outer: World
-    names: Mapping[str, Reader]
     draws: Stream
+    names: Mapping[str, Reader]
+    own_target: str | None = None
+    is_testing: bool = False
 
     def name_reader(self, name: str) -> Reader:
-        return self.names.get(name) or self.outer.name_reader(name)
+        local = self.names.get(name)
+        return local or self.outer.name_reader(name, is_relied_on=not self.is_testing)
 
     def field_reader(self, name: str, field: str) -> Reader:
-        return self.outer.field_reader(name, field)
+        is_relied_on = not self.is_testing and name != self.own_target
+        return self.outer.field_reader(name, field, is_relied_on=is_relied_on)
+
+    def testing(self) -> Scope:
+        return replace(self, is_testing=True)
+
+
+def _not_empty(read: Reader, address: Address) -> Reader:
+    """A filter or a block with no name would fail only later, outside the event that named it."""
+
+    def value() -> Any:
+        if (name := read()) == "":
+            raise TaskError(address, "the name is empty")
+        return name
+
+    return value
+
+
+def _ignoring_error(read: Reader, error: Exception) -> Any:
+    return read()
 
 
 def _checked(role: Role, stored: Any, scope: Scope, address: Address) -> Reader:
@@ -217,13 +309,13 @@ def _checked(role: Role, stored: Any, scope: Scope, address: Address) -> Reader:
     return lambda: constant
 
 
-def _position_reader(position: Callable[[], Point | None], field: str) -> Reader:
+def _position_reader(position: Callable[[], Point | None], field: str, lost: Reader) -> Reader:
     if field == "valid":
         return lambda: position() is not None
     axis = Target.POSITION_FIELDS.index(field)
 
-    def coordinate() -> float:
+    def coordinate() -> Any:
         point = position()
-        return math.nan if point is None else point[axis] if axis < len(point) else 0.0
+        return lost() if point is None else point[axis] if axis < len(point) else 0.0
 
     return coordinate

@@ -4,7 +4,8 @@ import ast
 import unicodedata
 import warnings
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
 
 from tg._expressions.functions import (
     DRAWS,
@@ -31,6 +32,14 @@ class Scope(Protocol):
     def field_reader(self, name: str, field: str) -> Reader: ...
 
 
+@runtime_checkable
+class _SignalScope(Protocol):
+    """A scope that notes each read of a lost signal."""
+
+    def testing(self) -> Scope:
+        """The scope inside `isnan`, where a lost signal is asked about and not relied on."""
+
+
 def as_read(name: str) -> str:
     """A name as Python's parser sees it, which turns the micro sign into a Greek mu."""
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
@@ -47,6 +56,10 @@ def compile_expression(expression: Expression, scope: Scope) -> Reader:
 
     def rebuild(node: Any) -> Any:
         match node:
+            case ast.Call(func=ast.Name(id="isnan" | "isfinite" as name), args=[tested]):
+                inner = scope.testing() if isinstance(scope, _SignalScope) else scope
+                read = compile_expression(replace(expression, tree=tested), inner)
+                return call(lambda: FUNCTIONS[name][0](read()))
             case ast.Name(id=name):
                 return call(scope.name_reader(name))
             case ast.Attribute(value=ast.Name(id=name), attr=field):
@@ -79,10 +92,21 @@ def compile_expression(expression: Expression, scope: Scope) -> Reader:
     return reader
 
 
-def compile_template(text: str, scope: Scope) -> Callable[[], str]:
+def compile_template(text: str, scope: Scope, if_failing: str | None = None) -> Callable[[], str]:
+    """`if_failing` stands for each expression that fails. Without it, the error is raised."""
+
     def filler(slot: Slot) -> Callable[[], str]:
         read = compile_expression(slot.expression, scope)
-        return lambda: slot.fill(read())
+
+        def fill() -> str:
+            try:
+                return slot.fill(read())
+            except (ArithmeticError, LookupError, TypeError, ValueError):
+                if if_failing is None:
+                    raise
+                return if_failing
+
+        return fill
 
     parts = [filler(part) if isinstance(part, Slot) else part for part in parse_template(text)]
     return lambda: str(storable("".join(p if isinstance(p, str) else p() for p in parts)))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from tg import _limits
-from tg._files.scalars import Value, spell
+from tg._files.scalars import Value, spell, spelling_of, unspelled
 
 T = TypeVar("T")
 _STANDARD_NORMAL = statistics.NormalDist()
@@ -135,7 +135,12 @@ def _sign(value: float) -> float:
 
 
 def as_text(value: Value) -> str:
-    """A value as a subject should read it: 3, not 3.0; 0.3, not 0.30000000000000004."""
+    """A value as a subject should read it: 3, not 3.0; 0.3, not 0.30000000000000004.
+
+    A cell of the trials is given as it was written.
+    """
+    if (spelling := spelling_of(value)) is not None:
+        return spelling
     return f"{value:.12g}" if isinstance(value, float) else spell(value)
 
 
@@ -178,6 +183,10 @@ GUARDED_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "Mult": _multiply,
     "Mod": _remainder,
     "LShift": _shift_left,
+    # These give a truth value for two of them, which a cell's `TRUE` is only without its spelling.
+    "BitAnd": lambda left, right: unspelled(left) & unspelled(right),  # type: ignore[operator]
+    "BitOr": lambda left, right: unspelled(left) | unspelled(right),  # type: ignore[operator]
+    "BitXor": lambda left, right: unspelled(left) ^ unspelled(right),  # type: ignore[operator]
 }
 CONSTANTS: dict[str, Value] = {
     "true": True,

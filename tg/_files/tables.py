@@ -1,11 +1,9 @@
 """CSV, TSV and XLSX tables, as spreadsheets and people save them."""
 
+import bisect
 import csv
 import io
-import math
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,17 +11,15 @@ from pathlib import Path
 
 from tg import _limits
 from tg._files import text as text_files
-from tg._files.scalars import Value, parse_keeping_spelling, parse_word, plain
+from tg._files.cell_types import CellTypes
+from tg._files.scalars import Value
+from tg._files.workbooks import Merge, read_workbook
 from tg._problems import Place, Problem, ProblemError, shorten
+from tg._rules import FIRST_RULES, RULES
 
 _SEPARATORS = "\t;,|"
-_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?")
-_GROUPED_BY_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _MOST_TITLE_ROWS = 20
-_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-."}
 _SUMS = ("total", "totals", "sum", "mean", "average")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _BLANKS = " \t\n\u00a0\u202f\u200b"
 
 
@@ -35,6 +31,9 @@ class _Line:
     @property
     def filled(self) -> int:
         return sum(cell != "" for cell in self.cells)
+
+    def cell(self, position: int) -> Value:
+        return self.cells[position - 1] if position <= len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,14 @@ class Sheet:
         return Place(self.file, line, self.positions[column])
 
 
-def read_sheet(path: Path, problems: list[Problem], most_rows: int = _limits.TRIAL_ROWS) -> Sheet:
+def read_sheet(
+    path: Path,
+    problems: list[Problem],
+    most_rows: int = _limits.TRIAL_ROWS,
+    *,
+    keeps_spelling: bool = False,
+    rules: int = RULES,
+) -> Sheet:
     """Warnings go to `problems`; errors are raised as ProblemError."""
     file = str(path)
     data = text_files.read_bytes(path, _limits.TABLE_BYTES)
@@ -63,8 +69,9 @@ def read_sheet(path: Path, problems: list[Problem], most_rows: int = _limits.TRI
         message = "this is an old or password-protected Excel file"
         raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
     if data.startswith(b"PK\x03\x04"):
-        lines, separator = _workbook_lines(data, file, most_rows, problems), ""
+        (lines, merges), separator = _workbook_lines(data, file, most_rows, problems), ""
     else:
+        merges = []
         lines, separator = _text_lines(text_files.decode(data, file, problems), file, most_rows)
     heading, body = _find_heading(lines, file)
     positions = _columns(heading, body, file)
@@ -76,15 +83,15 @@ def read_sheet(path: Path, problems: list[Problem], most_rows: int = _limits.TRI
         problems.append(
             Problem(place, message, "total-row", "Remove it if it is a sum.", "warning")
         )
-    decimal_comma = _uses_decimal_comma(body, separator)
+    if rules > FIRST_RULES:
+        _fill_merged(body, merges, max(positions.values(), default=0), file)
+    columns = {name: [line.cell(at) for line in body] for name, at in positions.items()}
+    blanks = {(i, n) for n, cells in columns.items() for i, cell in enumerate(cells) if cell == ""}
+    types = CellTypes(columns, separator, problems, rules, keeps_spelling=keeps_spelling)
     rows: list[dict[str, Value]] = [{} for _ in body]
-    blanks = set()
     for name, position in positions.items():
-        cells = [line.cells[position - 1] if position <= len(line.cells) else "" for line in body]
-        blanks |= {(index, name) for index, cell in enumerate(cells) if cell == ""}
         places = (Place(file, line.number, position) for line in body)
-        values = _typed_column(name, cells, places, decimal_comma, problems)
-        for row, value in zip(rows, values, strict=True):
+        for row, value in zip(rows, types.column(name, places), strict=True):
             row[name] = value
     numbers = [line.number for line in body]
     return Sheet(file, list(positions), rows, numbers, heading.number, positions, blanks)
@@ -149,62 +156,31 @@ def _looks_like_names(cells: list[str]) -> bool:
     return not any(word[:1].isdigit() or set(word) & set(_SEPARATORS) for word in words)
 
 
-def _workbook_lines(data: bytes, file: str, most_rows: int, problems: list[Problem]) -> list[_Line]:
-    import openpyxl
-
-    filled = []
-    try:
-        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > _limits.TABLE_BYTES:
-            raise ValueError(f"unpacked, it is larger than {_limits.TABLE_BYTES / 1e6:g} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles, which are not read.
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-            for sheet, twin in (pair for pair in pairs if pair[0].sheet_state == "visible"):
-                sheet.reset_dimensions()  # Some programs write wrong ones.
-                twin.reset_dimensions()
-                if any(cell is not None for row in sheet.values for cell in row):
-                    filled.append((sheet, twin))
-            lines = (
-                _sheet_lines(filled[0][0].values, filled[0][1].values, file, most_rows)
-                if filled
-                else []
-            )
-    except ProblemError:
-        raise
-    except Exception as error:  # A damaged workbook fails in many ways.
-        problem = Problem(Place(file), f"cannot read this workbook: {error}", "bad-table")
-        raise ProblemError(problem) from None
-    if len(filled) > 1:
-        message = f"of the workbook's {len(filled)} sheets, only '{filled[0][0].title}' is read"
-        hint = "Put the table on the first sheet, or hide the others."
-        problems.append(Problem(Place(file), message, "several-sheets", hint, "warning"))
-    return lines
-
-
-def _sheet_lines(
-    values: Iterable[Iterable[object]],
-    formulas: Iterable[Iterable[object]],
-    file: str,
-    most_rows: int,
-) -> list[_Line]:
+def _workbook_lines(
+    data: bytes, file: str, most_rows: int, problems: list[Problem]
+) -> tuple[list[_Line], list[Merge]]:
     lines: list[_Line] = []
-    for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
-        cells: list[Value] = []
-        for position, (cell, formula) in enumerate(zip(row, written, strict=True), 1):
-            if cell is None and formula is not None:
-                message = "this cell is a formula with no saved result"
-                hint = "Open the workbook in a spreadsheet program and save it, or type the value."
-                raise ProblemError(
-                    Problem(Place(file, number, position), message, "bad-table", hint)
-                )
-            cells.append("" if cell is None else cell if isinstance(cell, Value) else str(cell))
+
+    def take_row(number: int, cells: list[Value]) -> None:
         _keep(_tidy(number, cells), lines, file, most_rows)
-    return lines
+
+    return lines, read_workbook(data, file, problems, take_row)
+
+
+def _fill_merged(body: list[_Line], merges: list[Merge], width: int, file: str) -> None:
+    """Each cell of a merged range gets the range's value. Titles and headings are left alone."""
+    numbers, room = [line.number for line in body], len(body) * width
+    for left, top, right, bottom in merges:
+        covered = body[bisect.bisect_left(numbers, top) : bisect.bisect_right(numbers, bottom)]
+        count = min(right, width) - left + 1
+        if not covered or covered[0].number != top or count < 1:
+            continue
+        if (room := room - len(covered) * count) < 0:
+            raise ProblemError(Problem(Place(file, top, left), "merged cells overlap", "bad-table"))
+        value = covered[0].cell(left)
+        for line in covered:
+            line.cells.extend([""] * (left - 1 - len(line.cells)))
+            line.cells[left - 1 : left - 1 + count] = [value] * count
 
 
 def _find_heading(lines: list[_Line], file: str) -> tuple[_Line, list[_Line]]:
@@ -279,51 +255,3 @@ def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
 
 def _row_numbers(count: int) -> list[list[str]]:
     return [[str(number + first) for number in range(count)] for first in (0, 1)]
-
-
-def _uses_decimal_comma(body: list[_Line], separator: str) -> bool | None:
-    """None if nothing in the table settles whether 1,250 is more than a thousand."""
-    words = {cell for line in body for cell in line.cells if isinstance(cell, str)}
-    if any(_DECIMAL_COMMA.fullmatch(w) and not _GROUPED_BY_COMMA.fullmatch(w) for w in words):
-        return True
-    if any("." in word and isinstance(parse_word(word), float) for word in words):
-        return False
-    return True if separator == ";" else None
-
-
-def _typed_column(
-    name: str,
-    cells: list[Value],
-    places: Iterable[Place],
-    decimal_comma: bool | None,
-    problems: list[Problem],
-) -> list[Value]:
-    values: list[Value] = []
-    first_text: tuple[Place, str] | None = None
-    for cell, place in zip(cells, places, strict=True):
-        value = _typed_cell(cell, place, decimal_comma) if isinstance(cell, str) else cell
-        if isinstance(value, str) and value.lower() not in _MISSING:
-            first_text = first_text or (place, value)
-        values.append(value)
-    numbers = sum(not isinstance(value, str) for value in values)
-    if first_text is None and (numbers or not any(cells)):
-        return [math.nan if isinstance(value, str) else value for value in values]
-    if first_text and (numbers or re.fullmatch(r"[-+]?\d[\d.,' \u00a0\u202f]*%?", first_text[1])):
-        message = f"'{shorten(first_text[1])}' in column '{name}' is read as text, not as a number"
-        hint = "If it is a number, write it without units, spaces or thousands separators."
-        problems.append(Problem(first_text[0], message, "text-among-numbers", hint, "warning"))
-    return [math.nan if value == "" and numbers else value for value in values]
-
-
-def _typed_cell(cell: str, place: Place, decimal_comma: bool | None) -> Value:
-    if not cell.isascii() and not isinstance(parse_word(cell.translate(_FULL_WIDTH)), str):
-        cell = cell.translate(_FULL_WIDTH)
-    doubtful = _GROUPED_BY_POINT if decimal_comma else _GROUPED_BY_COMMA
-    if doubtful.fullmatch(cell):
-        whole, small = re.sub("[.,]", "", cell), cell.replace(",", ".") + "0"
-        message = f"'{cell}' could mean {whole} or {float(small):g}"
-        raise ProblemError(
-            Problem(place, message, "ambiguous-number", f"Write {whole} or {small}.")
-        )
-    word = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
-    return plain(parse_keeping_spelling(word))

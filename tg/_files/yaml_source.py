@@ -14,7 +14,7 @@ import yaml
 
 from tg import _limits
 from tg._files import text as text_files
-from tg._files.scalars import parse_keeping_spelling
+from tg._files.scalars import parse_cell, parse_keeping_spelling
 from tg._problems import Address, Place, Problem, ProblemError, Severity, shorten
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -163,7 +163,7 @@ class _Builder:
             message = f"YAML tags such as '{shorten(event.tag)}' are not allowed"
             self._refuse(event, message, "yaml-tag", "Quote text that starts with an '!'.")
         elif isinstance(event, yaml.ScalarEvent):
-            value = self._scalar(event)
+            value = self._scalar(event, address)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(event, address)
         else:
@@ -193,12 +193,15 @@ class _Builder:
         self._last_end = event.end_mark.index
         return value
 
-    def _scalar(self, event: Any) -> Any:
+    def _scalar(self, event: Any, address: Address) -> Any:
         self._last_end = event.end_mark.index
         if event.style or event.tag:
             return event.value
         word = event.value.strip(_ODD_SPACES + " ")
-        return None if word in _NULLS else parse_keeping_spelling(word)
+        if word in _NULLS:
+            return None
+        is_cell = address[:1] == ("trials",) and ("rows" in address or "factors" in address)
+        return parse_cell(word) if is_cell else parse_keeping_spelling(word)
 
     def _close(self, start: Any, end: Any) -> None:
         # A block's own end mark lies past the comments that follow it.

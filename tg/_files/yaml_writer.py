@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from tg._files.scalars import parse_word, spell
+from tg._files.scalars import parse_word, plain, same, spell
 
 _WIDTH = 100
 _PLAIN = re.compile(r"(?:[\w(./+]|-\S)(?:[^\x00-\x1f\x7f-\x9f#:]|:(?=\w))*")
@@ -21,7 +21,8 @@ def scalar(value: Any, *, flow: bool) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return ".nan" if value != value else ".inf" if value > 0 else "-.inf"
     if not isinstance(value, str):
-        return spell(value)
+        word = spell(value).replace(",", ".")  # A cell's decimal comma would make it text.
+        return word if same(parse_word(word), value) else spell(plain(value))
     is_plain = (
         _PLAIN.fullmatch(value)
         and value.isprintable()

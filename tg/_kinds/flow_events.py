@@ -2,7 +2,9 @@
 
 from pydantic import Field
 
+from tg._engine.missing import expressions_of
 from tg._engine.world import World
+from tg._expressions.compiler import as_read
 from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.kinds import Action, Event
@@ -11,15 +13,27 @@ from tg._model.kinds import Action, Event
 class Set(Event):
     """Give a variable a value. One past the variable's limits is held at the limit."""
 
+    needs_valid_signals = False
+    assigns = True
     wording = "set {variable} = {value}"
     variable: fields.VariableName = Field(description="The variable.")
     value: fields.Formula = Field(description="An expression, so text needs its own quotes.")
 
     def bind(self, world: World) -> Action:
-        value = world.reader(self, "value")
+        read, missing, expressions = (
+            world.reader(self, "value"),
+            world.missing,
+            expressions_of(self),
+        )
+        is_tally = any(as_read(self.variable) in expression.names for expression in expressions)
 
         def act() -> str:
-            world.assign(self.variable, value())
+            before = missing.lost_reads
+            value = read()
+            # One dropout must not spoil `hits + (eye.x > 0)` for the rest of the run.
+            is_sound = is_tally and value == value
+            cause = None if is_sound else missing.cause(expressions, before)
+            world.assign(self.variable, value, missing=cause)
             return self.variable
 
         return act
@@ -42,6 +56,7 @@ class EndTrial(Event):
     """Write the trial's row of trials.tsv. Outside a trial it does nothing."""
 
     is_command = True
+    needs_valid_signals = False
     wording = "end trial: {outcome}"
     outcome: fields.Text = Field(description="How it went, such as `hit` or `miss`.")
 
@@ -62,6 +77,7 @@ class Marker(Event):
     """Write a row of the kind `marker` to events.tsv."""
 
     is_command = True
+    needs_valid_signals = False
     wording = "mark {text}"
     text: fields.Text = Field(description="Goes into the `name` column.")
     value: fields.Formula | None = Field(None, description="Goes into the `value` column.")

@@ -1,12 +1,15 @@
 """Events that act on a target."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from tg._engine.animation import Animation, Progress, Route
+from tg._engine.errors import MissingValueError
 from tg._engine.requests import PlaySound, StopSound
+from tg._engine.target import or_nan
 from tg._engine.world import World
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
@@ -73,7 +76,7 @@ class Move(TargetEvent):
         readers = {axis: world.reader(self, axis) for axis in self._axes()}
 
         def act() -> str:
-            axes = {axis: read() for axis, read in readers.items()}
+            axes = {axis: or_nan(read) for axis, read in readers.items()}
             world.targets[self.target].move(axes)
             return _detail(self.target, axes)
 
@@ -112,9 +115,18 @@ class Look(TargetEvent):
         readers = {name: world.reader(self, name) for name in self.changes()}
 
         def act() -> str:
-            values = {name: read() for name, read in readers.items()}
+            target, values = world.targets[self.target], {}
+            for name, read in readers.items():
+                try:
+                    values[name] = read()
+                except MissingValueError as error:
+                    values[name] = error
             for name, value in values.items():
-                world.targets[self.target].restyle(name, value)
+                if isinstance(value, MissingValueError):
+                    target.lack(name, value.cause)
+                    values[name] = math.nan
+                else:
+                    target.restyle(name, value)
             return _detail(self.target, values)
 
         return act
@@ -124,6 +136,7 @@ class Follow(TargetEvent):
     """Switch what a target follows."""
 
     is_command = True
+    needs_valid_signals = False  # `assist` is read long after the event.
     input: fields.Source | None = Field(
         None, description="As for a target. Without it, the target stays where it is."
     )
@@ -205,7 +218,7 @@ class Animate(TargetEvent):
 
         def act() -> str:
             points, loops = list(path()), loop()
-            start = target.position or points[0]
+            start = target.position or target.voided_at or points[0]
             route = Route([start, *points, start] if loops else [start, *points])
             seconds = route.length / speed() if self.duration is None else duration()
             progress = Progress(clock.active, clock.ticks(seconds), loops)
@@ -230,13 +243,13 @@ class Play(TargetEvent):
         loop, volume = world.reader(self, "loop"), world.reader(self, "volume")
 
         def act() -> str:
-            target.figures()  # Brings its file up to date.
+            target.whole_figures()  # Brings its file up to date.
             if "file" not in target.look:
                 raise BadValueError(f"'{self.target}' is not a movie", code="not-a-movie")
-            file, loops = target.look["file"], loop()
+            file, loops, loudness = target.look["file"], loop(), volume()
             target.playback = Progress(clock.active, clock.ticks(world.media(file).seconds), loops)
             target.show(True)
-            world.requests.append(PlaySound(_soundtrack(self.target), file, volume(), loops))
+            world.requests.append(PlaySound(_soundtrack(self.target), file, loudness, loops))
             return _detail(self.target, {"file": file})
 
         return act

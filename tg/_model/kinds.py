@@ -52,6 +52,7 @@ class Transform(Spoken):
     family = "transforms"
     tag = "type"
     noun = "transform"
+    needs_valid_signals = True
     has_memory: ClassVar[bool] = False  # If so, its stage is called exactly once in a tick.
 
     def bind(self, world: "World", target: "TargetState") -> Stage:
@@ -64,6 +65,7 @@ class Target(Kind):
     family = "shapes"
     tag = "shape"
     noun = "shape"
+    needs_valid_signals = True
     default_kind = "none"
     POSITION_FIELDS: ClassVar[tuple[str, ...]] = ("x", "y", "z")
     has_shape: ClassVar[bool] = False
@@ -133,6 +135,7 @@ class Event(Spoken):
     family = "events"
     tag = "do"
     noun = "event"
+    needs_valid_signals = True
     is_command: ClassVar[bool] = False  # The operator may give it during a run.
 
     guard: Condition | None = Field(
@@ -141,6 +144,10 @@ class Event(Spoken):
 
     def bind(self, world: "World") -> Action:
         raise NotImplementedError
+
+    def leave_out(self, world: "World") -> str:
+        """Called in place of the action if a field has no value. Says what came of it."""
+        return "the event is left out"
 
     def full_words(self) -> str:
         return self.words() + (f" if {self.guard.full_words()}" if self.guard else "")

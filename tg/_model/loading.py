@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from tg._files.scalars import Value, is_number
+from tg._files.scalars import Value, is_blank, is_number, plain
 from tg._files.yaml_source import Source, read_source
 from tg._model import roles
 from tg._model.build import build
@@ -16,6 +16,7 @@ from tg._model.settings import Settings, Use, uses, walk
 from tg._model.task import TASK_FORMAT, Task
 from tg._model.trial_rows import LoadedBlock, load_blocks
 from tg._problems import Address, Problem, ProblemError
+from tg._rules import RULES
 
 S = TypeVar("S", bound=Settings)
 BLOCK = "block"  # The variable that holds the current block's name.
@@ -67,7 +68,17 @@ class LoadedTask:
 
     @cached_property
     def variables(self) -> dict[str, Value]:
-        """Every variable and its first value. A column starts as in the first row that has it."""
+        """Every variable and its first value, as plain values that JSON can hold."""
+        return {name: plain(value) for name, value in self.first_values.items()}
+
+    @cached_property
+    def columns_with_blanks(self) -> frozenset[str]:
+        rows = (row for block in self.blocks for row in block.rows)
+        return frozenset(name for row in rows for name, value in row.items() if is_blank(value))
+
+    @cached_property
+    def first_values(self) -> dict[str, Value]:
+        """A column starts as in the first row that has it, with that cell's spelling."""
         values: dict[str, Value] = {name: v.value for name, v in self.task.variables.items()}
         for block in self.blocks:
             if block.name is not None:
@@ -115,9 +126,9 @@ class LoadedRig:
     source: Source
 
 
-def load_task(source: Source) -> LoadedTask:
+def load_task(source: Source, rules: int = RULES) -> LoadedTask:
     task = _build_file(Task, "task", TASK_FORMAT, source)
-    return LoadedTask(task, source, load_blocks(task.trials, source))
+    return LoadedTask(task, source, load_blocks(task.trials, source, rules))
 
 
 def load_rig(source: Source) -> LoadedRig:

@@ -62,6 +62,10 @@ class Role:
         """The value in the form that the engine uses. Raises BadValueError."""
         return value
 
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        """Gives the value if the field fails on a lost signal or a blank cell, if any would do."""
+        return None
+
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(self.parse)
 
@@ -134,6 +138,9 @@ class FormulaRole(Role):
     def accept(self, value: Any) -> Any:
         return storable(value)
 
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return lambda: math.nan
+
 
 @dataclass(frozen=True)
 class FlagRole(FormulaRole):
@@ -141,6 +148,9 @@ class FlagRole(FormulaRole):
         if not isinstance(value, int | float):
             raise BadValueError(f"must be true or false, not {describe(value)}")
         return bool(value) and value == value  # NaN, an invalid reading, is not true.
+
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return lambda: False
 
 
 @dataclass(frozen=True)
@@ -171,6 +181,9 @@ class NumberRole(FormulaRole):
         if self.whole and value != int(value):
             raise BadValueError(f"must be a whole number, not {value:g}")
         return int(value) if self.whole else float(value)
+
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return super().stand_in(stored, scope) if self.may_be_invalid else None
 
 
 @dataclass(frozen=True)
@@ -242,6 +255,9 @@ class TextRole(LabelRole):
     def reader(self, stored: Any, scope: Scope) -> Reader:
         return compile_template(stored, scope)
 
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return compile_template(stored, scope, if_failing="nan")
+
 
 @dataclass(frozen=True)
 class MediaRole(TextRole):
@@ -254,6 +270,9 @@ class MediaRole(TextRole):
 class KeyRole(TextRole):
     def accept(self, value: Any) -> str:
         return key_name(value)
+
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return lambda: ""  # No key has this name.
 
 
 @dataclass(frozen=True)
@@ -274,3 +293,6 @@ class ColorRole(TextRole):
             hint = suggest(name, webcolors.names()) or 'Use a CSS colour name or "#rrggbb".'
             raise BadValueError(f"no colour is named '{value}'", hint, "unknown-color") from None
         return red, green, blue
+
+    def stand_in(self, stored: Any, scope: Scope) -> Reader | None:
+        return None

@@ -29,6 +29,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     leading_fields: ClassVar[tuple[str, ...]] = ()  # Inherited ones that forms show first.
+    # Whether a field that reads a lost signal has no value, even if NaN would give it one.
+    needs_valid_signals: ClassVar[bool] = False
+    assigns: ClassVar[bool] = False  # It gives the variable that it names its expressions' value.
 
     note: Label = Field("", description="A remark for people. TG ignores it.")
 

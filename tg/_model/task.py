@@ -44,9 +44,13 @@ class Variable(Settings):
         except BadValueError as error:
             yield "value", f"the value {error}"
 
+    @property
+    def has_limits(self) -> bool:
+        return self.min is not None or self.max is not None
+
     def limited(self, value: Value) -> Value:
         """The nearest value within the limits."""
-        if self.min is None and self.max is None:
+        if not self.has_limits:
             return value
         if isinstance(value, str) or value != value:
             raise BadValueError(f"must be a number, as it has limits, not {roles.describe(value)}")

@@ -9,11 +9,12 @@ from pathlib import Path
 from tg import _limits
 from tg._expressions.functions import as_text
 from tg._files import text as text_files
-from tg._files.scalars import Value, is_number
+from tg._files.scalars import Value, is_number, plain
 from tg._files.tables import read_sheet
 from tg._files.yaml_source import Source
 from tg._model.trials import Row, RowSet, Trials
 from tg._problems import Address, Place, ProblemError, suggest
+from tg._rules import FIRST_RULES
 
 
 @dataclass
@@ -28,10 +29,10 @@ class LoadedBlock:
     def sameness(self, row: Row, same: list[str]) -> tuple[str, ...]:
         """Equal for rows that count as the same under `max_in_a_row`."""
         columns = same or [name for name in self.columns if name != self.settings.weights]
-        return tuple(as_text(row.get(name, "")) for name in columns)
+        return tuple(as_text(plain(row.get(name, ""))) for name in columns)
 
 
-def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
+def load_blocks(trials: Trials | None, source: Source, rules: int) -> list[LoadedBlock]:
     """One block for each in the file, or one for plain rows, or none."""
     if trials is None:
         return []
@@ -46,7 +47,9 @@ def load_blocks(trials: Trials | None, source: Source) -> list[LoadedBlock]:
         if room < 0:
             block.is_complete = False
             continue
-        _load_rows(block, source, room)
+        _load_rows(block, source, room, rules)
+        if rules == FIRST_RULES:
+            block.rows = [{name: plain(v) for name, v in row.items()} for row in block.rows]
         room -= len(block.rows) * len(block.columns)
         if room < 0:
             _report_too_many_values(block, source)
@@ -63,7 +66,7 @@ def _report_too_many_values(block: LoadedBlock, source: Source) -> None:
     block.is_complete = False
 
 
-def _load_rows(block: LoadedBlock, source: Source, room: int) -> None:
+def _load_rows(block: LoadedBlock, source: Source, room: int, rules: int) -> None:
     settings, address = block.settings, block.settings.address
     block.is_complete = not settings.is_broken
     if settings.factors:
@@ -82,16 +85,16 @@ def _load_rows(block: LoadedBlock, source: Source, room: int) -> None:
                 at = (*address, "rows", index, name)
                 block.columns.setdefault(name, (source.place(at, key=True), at))
     elif settings.table:
-        _load_table(block, text_files.resolve(settings.table, source.path.parent), source)
+        _load_table(block, text_files.resolve(settings.table, source.path.parent), source, rules)
     if block.is_complete and not block.rows:
         source.report(address, "there are no rows, so no trial could start", "no-rows", key=True)
         block.is_complete = False
 
 
-def _load_table(block: LoadedBlock, path: Path, source: Source) -> None:
+def _load_table(block: LoadedBlock, path: Path, source: Source, rules: int) -> None:
     at = (*block.settings.address, "table")
     try:
-        sheet = read_sheet(path, source.problems)
+        sheet = read_sheet(path, source.problems, keeps_spelling=rules > FIRST_RULES, rules=rules)
     except ProblemError as error:
         block.is_complete = False
         if (first := error.problems[0]).code == "missing-file":

@@ -21,7 +21,9 @@ class LevelsRole(roles.Role):
         levels = written if isinstance(written, list) else [written]
         if not levels:
             raise BadValueError("must list at least one level")
-        return [roles.Role.parse(self, level) for level in levels]
+        for level in levels:
+            roles.Role.parse(self, level)
+        return list(levels)  # With their spelling.
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class RowRole(roles.Role):
     def parse(self, written: Any) -> Row:
         if not isinstance(written, dict) or not all(isinstance(v, Value) for v in written.values()):
             raise BadValueError("must give each variable one value, as in {angle: 90, cue: left}")
-        return {name: roles.Role.parse(self, value) for name, value in written.items()}
+        return dict(written)
 
 
 @dataclass(frozen=True)
