@@ -180,6 +180,21 @@ def test_a_comma_beside_decimal_points_makes_a_pair(text, first, is_warned_of):
     assert texts(Path("t.csv"))[0][0] == "2,30"
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("{size} {size == '0,5'} {len(size)}", "0,5"), ("{size * 2}", 0.5), ("{size:.2f}", 0.5)],
+)
+def test_a_column_that_the_task_computes_with_holds_no_pairs(text, value):
+    write("t.tsv", "item\tsize\n1.10\t0,5\n")
+    events = f'[{{do: start_trial}}, {{do: marker, text: "{text}"}}]'
+    play = Play(f"trials: {{table: t.tsv}}\nepochs: {{a: {{events: {events}}}}}").until(0)
+    assert (play.world.variables["size"], play.engine.ending) == (value, None)
+
+
+def test_a_markdown_fence_is_no_trial():
+    assert texts(write("t.csv", "```csv\na,b\n1,2\n```\n")) == [["1", "2"]]
+
+
 def test_blanks_and_overlong_digits_are_shown_as_they_are():
     assert texts(write("t.csv", f"a,b\n1,{'10' * 200}\n,x\nNA,y\n")) == [
         ["1", "10" * 200],

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from tg._files.scalars import (
     Value,
@@ -41,13 +41,14 @@ class CellTypes:
         rules: int,
         *,
         keeps_spelling: bool,
+        numeric: Collection[str],
     ) -> None:
         self._columns = columns
         self._problems = problems
         self._is_first_rules = rules == FIRST_RULES
         self._keeps_spelling = keeps_spelling
         self._words = {n: {c for c in cells if isinstance(c, str)} for n, cells in columns.items()}
-        self._lists = set() if self._is_first_rules else self._columns_of_lists(separator)
+        self._lists = self._columns_of_lists(separator) - {*numeric} if keeps_spelling else set()
         words = [word for n in columns.keys() - self._lists for word in self._words[n]]
         self._uses_comma = _has_decimal_comma(words) or (
             separator == ";" and not _has_decimal_point(words)

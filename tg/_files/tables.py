@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from tg._problems import Place, Problem, ProblemError, shorten
 from tg._rules import FIRST_RULES, RULES
 
 _SEPARATORS = "\t;,|"
+_FENCE = re.compile(r"```\w*")
 _MOST_TITLE_ROWS = 20
 _SUMS = ("total", "totals", "sum", "mean", "average")
 _BLANKS = " \t\n\u00a0\u202f\u200b"
@@ -60,9 +61,13 @@ def read_sheet(
     most_rows: int = _limits.TRIAL_ROWS,
     *,
     keeps_spelling: bool = False,
+    numeric: Collection[str] = (),
     rules: int = RULES,
 ) -> Sheet:
-    """Warnings go to `problems`; errors are raised as ProblemError."""
+    """Warnings go to `problems`; errors are raised as ProblemError.
+
+    With `keeps_spelling`, a cell such as `1,10` can be text, except in the `numeric` columns.
+    """
     file = str(path)
     data = text_files.read_bytes(path, _limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -73,6 +78,10 @@ def read_sheet(
     else:
         merges = []
         lines, separator = _text_lines(text_files.decode(data, file, problems), file, most_rows)
+    if rules > FIRST_RULES:  # A table that was copied from a Markdown page.
+        lines = [
+            line for line in lines if not (line.filled == 1 and _FENCE.fullmatch(str(line.cell(1))))
+        ]
     heading, body = _find_heading(lines, file)
     positions = _columns(heading, body, file)
     if heading.filled > 1:  # Joining two files leaves the headings in the middle.
@@ -87,7 +96,9 @@ def read_sheet(
         _fill_merged(body, merges, max(positions.values(), default=0), file)
     columns = {name: [line.cell(at) for line in body] for name, at in positions.items()}
     blanks = {(i, n) for n, cells in columns.items() for i, cell in enumerate(cells) if cell == ""}
-    types = CellTypes(columns, separator, problems, rules, keeps_spelling=keeps_spelling)
+    types = CellTypes(
+        columns, separator, problems, rules, keeps_spelling=keeps_spelling, numeric=numeric
+    )
     rows: list[dict[str, Value]] = [{} for _ in body]
     for name, position in positions.items():
         places = (Place(file, line.number, position) for line in body)

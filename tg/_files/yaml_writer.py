@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from tg._files.scalars import parse_word, plain, same, spell
+from tg._files.scalars import parse_word, same, spell, unspelled
 
 _WIDTH = 100
 _PLAIN = re.compile(r"(?:[\w(./+]|-\S)(?:[^\x00-\x1f\x7f-\x9f#:]|:(?=\w))*")
@@ -22,7 +22,7 @@ def scalar(value: Any, *, flow: bool) -> str:
         return ".nan" if value != value else ".inf" if value > 0 else "-.inf"
     if not isinstance(value, str):
         word = spell(value).replace(",", ".")  # A cell's decimal comma would make it text.
-        return word if same(parse_word(word), value) else spell(plain(value))
+        return word if same(parse_word(word), value) else spell(unspelled(value))
     is_plain = (
         _PLAIN.fullmatch(value)
         and value.isprintable()

@@ -128,7 +128,7 @@ class LoadedRig:
 
 def load_task(source: Source, rules: int = RULES) -> LoadedTask:
     task = _build_file(Task, "task", TASK_FORMAT, source)
-    return LoadedTask(task, source, load_blocks(task.trials, source, rules))
+    return LoadedTask(task, source, load_blocks(task, source, rules))
 
 
 def load_rig(source: Source) -> LoadedRig:

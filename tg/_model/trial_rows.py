@@ -3,18 +3,24 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from tg import _limits
 from tg._expressions.functions import as_text
 from tg._files import text as text_files
 from tg._files.scalars import Value, is_number, plain
-from tg._files.tables import read_sheet
+from tg._files.tables import Sheet, read_sheet
 from tg._files.yaml_source import Source
+from tg._model.numeric_names import numeric_names
+from tg._model.task import Task
 from tg._model.trials import Row, RowSet, Trials
-from tg._problems import Address, Place, ProblemError, suggest
+from tg._problems import Address, Place, Problem, ProblemError, suggest
 from tg._rules import FIRST_RULES
+
+_SheetReader = Callable[[Path, list[Problem]], Sheet]
 
 
 @dataclass
@@ -32,9 +38,9 @@ class LoadedBlock:
         return tuple(as_text(plain(row.get(name, ""))) for name in columns)
 
 
-def load_blocks(trials: Trials | None, source: Source, rules: int) -> list[LoadedBlock]:
+def load_blocks(task: Task, source: Source, rules: int) -> list[LoadedBlock]:
     """One block for each in the file, or one for plain rows, or none."""
-    if trials is None:
+    if (trials := task.trials) is None:
         return []
     if trials.blocks:
         blocks = [LoadedBlock(block, block.name or "") for block in trials.blocks]
@@ -43,11 +49,13 @@ def load_blocks(trials: Trials | None, source: Source, rules: int) -> list[Loade
     else:
         blocks = []
     room = _limits.TRIAL_VALUES
+    numeric = numeric_names(task) if any(block.settings.table for block in blocks) else ()
+    read = partial(read_sheet, keeps_spelling=rules > FIRST_RULES, numeric=numeric, rules=rules)
     for block in blocks:
         if room < 0:
             block.is_complete = False
             continue
-        _load_rows(block, source, room, rules)
+        _load_rows(block, source, room, read)
         if rules == FIRST_RULES:
             block.rows = [{name: plain(v) for name, v in row.items()} for row in block.rows]
         room -= len(block.rows) * len(block.columns)
@@ -66,7 +74,7 @@ def _report_too_many_values(block: LoadedBlock, source: Source) -> None:
     block.is_complete = False
 
 
-def _load_rows(block: LoadedBlock, source: Source, room: int, rules: int) -> None:
+def _load_rows(block: LoadedBlock, source: Source, room: int, read: _SheetReader) -> None:
     settings, address = block.settings, block.settings.address
     block.is_complete = not settings.is_broken
     if settings.factors:
@@ -85,16 +93,16 @@ def _load_rows(block: LoadedBlock, source: Source, room: int, rules: int) -> Non
                 at = (*address, "rows", index, name)
                 block.columns.setdefault(name, (source.place(at, key=True), at))
     elif settings.table:
-        _load_table(block, text_files.resolve(settings.table, source.path.parent), source, rules)
+        _load_table(block, text_files.resolve(settings.table, source.path.parent), source, read)
     if block.is_complete and not block.rows:
         source.report(address, "there are no rows, so no trial could start", "no-rows", key=True)
         block.is_complete = False
 
 
-def _load_table(block: LoadedBlock, path: Path, source: Source, rules: int) -> None:
+def _load_table(block: LoadedBlock, path: Path, source: Source, read: _SheetReader) -> None:
     at = (*block.settings.address, "table")
     try:
-        sheet = read_sheet(path, source.problems, keeps_spelling=rules > FIRST_RULES, rules=rules)
+        sheet = read(path, source.problems)
     except ProblemError as error:
         block.is_complete = False
         if (first := error.problems[0]).code == "missing-file":
