@@ -31,8 +31,8 @@ _TRUSTS = (1, 1 / 2, 1 / 4, 1 / 8)
 _SLACKS = (1e-3, 1e-2)
 
 
-def _delayed(counts: Floats, lag: int) -> Floats:
-    return np.vstack([np.zeros((lag, counts.shape[1])), counts])[: len(counts)]
+def _delayed(counts: Any, lag: int) -> Any:
+    return np.vstack([np.zeros((lag, counts.shape[1]), counts.dtype), counts])[: len(counts)]
 
 
 def _change(values: Floats) -> Floats:
@@ -83,7 +83,7 @@ class KalmanFilter(TrainedStreamFilter):
         *,
         units: Sequence[Unit] | None = None,
     ) -> Self:
-        """Bins whose position is NaN are left out; a count that is NaN is taken as its mean."""
+        """Bins whose position is NaN are left out; a count that is NaN tells nothing."""
         inputs, outputs = training_pair(counts, positions)
         usable_rows(outputs)
         velocity = _change(outputs) / self.bin_width
@@ -104,9 +104,11 @@ class KalmanFilter(TrainedStreamFilter):
         self._spread = np.where(is_real, spread, 1.0)
         known = (states[rows] - self._centre) / self._spread * is_real
         self._motion, self._wander = model.fit_motion(known, rows)
-        lag, rank, trust, slack = self._choose_settings(centred, known, rows)
+        missing = np.isnan(counts)
+        missing &= ~missing.all(axis=0)
+        lag, rank, trust, slack = self._choose_settings(centred, missing, known, rows)
         self._wander = self._wander + slack * np.eye(len(self._wander))
-        seen = _delayed(centred, lag)[rows]
+        seen = model.filled_in(_delayed(centred, lag)[rows], known, _delayed(missing, lag)[rows])
         self._offset = seen.mean(axis=0)
         self._tuning = model.regress(known, seen - self._offset)
         noise = model.NoiseSpectrum(seen - self._offset, known @ self._tuning.T).noise(rank)
@@ -126,7 +128,7 @@ class KalmanFilter(TrainedStreamFilter):
         return self
 
     def _choose_settings(
-        self, counts: Floats, states: Floats, rows: Indices
+        self, counts: Floats, missing: Mask, states: Floats, rows: Indices
     ) -> tuple[int, int, float, float]:
         longest = min(round(_LONGEST_LAG_S / self.bin_width), len(rows) // 10)
         spaced = np.linspace(0, longest, _MOST_LAGS).round().astype(int).tolist()
@@ -138,18 +140,24 @@ class KalmanFilter(TrainedStreamFilter):
         )
         dimensions, scores = self._facts["dimensions"], {}
         for number, lag in enumerate(lags):
-            seen = _delayed(counts, lag)
+            seen, lacks = _delayed(counts, lag), _delayed(missing, lag)
             estimates = np.empty((len(rows), len(options), dimensions))
             for fold, (train, test) in enumerate(folds(len(rows))):
                 inputs = np.hstack([states[train], np.ones((len(train), 1))])
-                fitted = model.regress(inputs, seen[rows[train]])
-                spectrum = model.NoiseSpectrum(seen[rows[train]], inputs @ fitted.T)
+                whole_counts = model.filled_in(seen[rows[train]], states[train], lacks[rows[train]])
+                fitted = model.regress(inputs, whole_counts)
+                spectrum = model.NoiseSpectrum(whole_counts, inputs @ fitted.T)
                 by_rank = {rank: spectrum.noise(rank).weigh(fitted[:, :-1]) for rank in ranks}
                 weights = np.stack([by_rank[rank] * trust for rank, trust, _ in options])
                 # It runs up to the fold through some earlier bins, so as not to be scored cold.
                 run = np.arange(max(rows[test[0]] - 20, 0), rows[test[-1]] + 1)
                 filtered = model.run_filters(
-                    self._motion, wanders, weights, fitted[:, :-1], seen[run] - fitted[:, -1]
+                    self._motion,
+                    wanders,
+                    weights,
+                    fitted[:, :-1],
+                    seen[run] - fitted[:, -1],
+                    lacks[run],
                 )
                 estimates[test] = filtered[rows[test] - run[0], :, :dimensions]
                 self._on_progress((number * FOLDS + fold + 1) / (len(lags) * FOLDS))

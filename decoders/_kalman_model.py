@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._arrays import Floats, Indices
+from decoders._arrays import Floats, Indices, Mask
 
 _QUIETEST = 0.02  # Of the typical unit's variance: a unit that hardly fires must not seem precise.
 _CLEANEST = 1e-4  # Of a channel's own variance: none is taken to be free of noise.
@@ -18,6 +18,20 @@ def regress(inputs: Floats, outputs: Floats) -> Floats:
     return np.linalg.solve(
         gram + 1e-9 * len(inputs) * np.eye(len(gram)), inputs.T @ outputs
     ).T.astype(float)
+
+
+def filled_in(counts: Floats, states: Floats, missing: Mask) -> Floats:
+    """Missing counts are drawn from the unit's own tuning and noise, so as to change neither."""
+    if not missing.any():
+        return counts
+    inputs, counts = np.column_stack([states, np.ones(len(states))]), counts.copy()
+    draws = np.random.default_rng(0)
+    for column, lacks in zip(counts.T, missing.T, strict=True):
+        if lacks.any() and (~lacks).sum() > 4 * inputs.shape[1]:
+            expected = inputs @ regress(inputs[~lacks], column[~lacks])
+            noise = draws.choice((column - expected)[~lacks], lacks.sum())
+            column[lacks] = expected[lacks] + noise
+    return counts
 
 
 def fit_motion(states: Floats, rows: Indices) -> tuple[Floats, Floats]:
@@ -83,11 +97,18 @@ def covariances(motion: Floats, wander: Floats, information: Floats) -> Floats:
 
 
 def run_filters(
-    motion: Floats, wander: Floats, weights: Floats, tuning: Floats, counts: Floats
+    motion: Floats, wander: Floats, weights: Floats, tuning: Floats, counts: Floats, missing: Mask
 ) -> Floats:
     """For weights shaped (filters, states, units): the states, as (bins, filters, states)."""
     information = weights @ tuning
     covariance = covariances(motion, wander, information)[-1]
+    if missing.any():  # As in the filter's own step, a missing count is no surprise.
+        gains, each = covariance @ weights, [np.zeros(weights.shape[:2])]
+        for row, lacks in zip(counts, missing, strict=True):
+            expected = each[-1] @ motion.T
+            surprise = (row - expected @ tuning.T) * ~lacks
+            each.append(expected + (gains @ surprise[..., None])[..., 0])
+        return np.array(each[1:])
     carry = (np.eye(len(motion)) - covariance @ information) @ motion
     states: Floats = np.ascontiguousarray((covariance @ weights @ counts.T).transpose(2, 0, 1))
     for index in range(1, len(states)):
