@@ -24,6 +24,7 @@ from tg._runfolder.stretches import (
     read_positions,
     read_spikes,
 )
+from tg._runfolder.unobserved import Gap, lacks_behaviour, lacks_spikes, read_gaps
 from tg._wording import counted
 
 _LONGEST_BLOCK_DAYS = 7
@@ -176,7 +177,9 @@ def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
     )
     if len({length_unit_of(s.run) for s in stretches}) > 1 and not is_classifier:
         raise ValueError("the runs' workspaces are in different units")
-    parts = [(_trials if is_classifier else _bins)(recipe, stretch) for stretch in stretches]
+    gaps = {path: read_gaps(run) for path, run in {s.run.path: s.run for s in stretches}.items()}
+    read = _trials if is_classifier else _bins
+    parts = [read(recipe, stretch, gaps[stretch.run.path]) for stretch in stretches]
     units = sorted({unit for part in parts for unit in part.units})
     columns = {unit: column for column, unit in enumerate(units)}
     counts, row = np.zeros((sum(len(part.counts) for part in parts), len(units))), 0
@@ -190,7 +193,8 @@ def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
             if is_classifier
             else "the blocks are shorter than a bin"
         )
-        raise ValueError(f"too little data: {what}")
+        observed = ", or were not observed" * any(gaps.values())
+        raise ValueError(f"too little data: {what}{observed}")
     return Examples(counts, units, np.concatenate([part.answers for part in parts]))
 
 
@@ -209,7 +213,7 @@ def _last_recorded(stretch: Stretch) -> int:
     return int(read_spikes(run, stretch.first_tick).ticks.max(initial=0))
 
 
-def _bins(recipe: Recipe, stretch: Stretch) -> Examples:
+def _bins(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
     """With some earlier bins, which have no answer, as history."""
     untrained = recipe.untrained
     if not stretch.target:
@@ -226,7 +230,8 @@ def _bins(recipe: Recipe, stretch: Stretch) -> Examples:
     if is_history.all():
         return Examples(np.empty((0, 0)), [], np.empty((0, len(recipe.axes))))
     answers = _positions(stretch, stretch.target, ends, recipe.axes)
-    answers[is_history] = np.nan
+    seconds = ends / rate_of(stretch.run)
+    answers[is_history | lacks_behaviour(gaps, stretch.target, seconds)] = np.nan
     if recipe.refit and not stretch.toward:
         message = f"the block '{stretch.block}' was collected with no goal, which ReFIT needs"
         raise ValueError(message)
@@ -235,7 +240,24 @@ def _bins(recipe: Recipe, stretch: Stretch) -> Examples:
         answers = refit_velocities(answers, goals, np.array(stretch.radius), untrained.bin_width)
     elif recipe.learns_direction:
         answers = _directions(stretch, answers, ends, recipe.axes)
-    return Examples(counts, units, answers)
+    if recipe.features or not gaps:
+        return Examples(counts, units, answers)
+    counts, units, kept = _observed(counts, units, gaps, seconds - untrained.bin_width, seconds)
+    answers[1:][~kept[:-1]] = np.nan  # No movement leads from one side of a gap to the other.
+    return Examples(counts[kept], units, answers[kept])
+
+
+def _observed(
+    counts: Floats, units: list[Unit], gaps: list[Gap], starts: Any, stops: Any
+) -> tuple[Floats, list[Unit], Any]:
+    """The counts with NaN where a unit was not observed, their units, and the rows with any."""
+    listed = {(g.channel, g.unit) for g in gaps if g.channel is not None and g.unit is not None}
+    # A unit that did not fire here would otherwise count as silent, when stretches are joined.
+    units = units + sorted(listed - {*units})
+    counts = np.pad(counts, ((0, 0), (0, len(units) - counts.shape[1])))
+    lacks = lacks_spikes(gaps, units or [(0, 0)], starts, stops)
+    counts[lacks[:, : len(units)]] = np.nan
+    return counts, units, ~lacks.all(axis=1)
 
 
 def _counted_bins(bin_s: float, stretch: Stretch, history: int) -> tuple[Floats, list[Unit], Any]:
@@ -285,8 +307,8 @@ def _positions(stretch: Stretch, name: str, ticks: Any, axes: tuple[int, ...]) -
     return positions
 
 
-def _trials(recipe: Recipe, stretch: Stretch) -> Examples:
-    first, last = window_ticks(recipe.window, rate_of(stretch.run))
+def _trials(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
+    first, last = window_ticks(recipe.window, rate := rate_of(stretch.run))
     recorded = _last_recorded(stretch) if stretch.labels else 0
     whole = [
         (tick, label)
@@ -300,4 +322,8 @@ def _trials(recipe: Recipe, stretch: Stretch) -> Examples:
     )
     rows = np.repeat(np.arange(len(whole)), [len(window.ticks) for window in windows] or 0)
     counts, units = _count(SpikeArrays(*joined), rows, len(whole))
-    return Examples(counts, units, np.array([label for _, label in whole], dtype=object))
+    starts, stops = (np.array([t + end for t, _ in whole]) / rate for end in (first, last))
+    counts, units, kept = _observed(counts, units, gaps, starts, stops)
+    return Examples(
+        counts[kept], units, np.array([label for _, label in whole], dtype=object)[kept]
+    )

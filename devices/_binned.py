@@ -77,7 +77,10 @@ def _spacing(path: Path, times: Any, bins: int) -> tuple[float, float]:
         raise refusal(path, f"'time' must rise, with a value for each of the {bins} bins")
     if (odd := np.flatnonzero(np.abs(steps / np.median(steps) - 1) > 0.25)).size:
         raise refusal(path, f"the bins are not evenly spaced: 'time' jumps after {times[odd[0]]:g}")
-    return float(f"{(times[-1] - times[0]) / (bins - 1):.4g}"), float(times[0])
+    width = (times[-1] - times[0]) / (bins - 1)
+    # A round width is taken to be the meant one, unless it would move the last bin.
+    widths = (float(f"{width:.{digits}g}") for digits in (4, 6, 9, 17))
+    return next(w for w in widths if abs(w - width) * bins < width / 4), float(times[0])
 
 
 def find_array(

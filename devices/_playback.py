@@ -4,20 +4,22 @@ import bisect
 import contextlib
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from devices._binned import find_array, read_binned, refusal
+from devices._binned import Binned, find_array, read_binned, refusal
 from devices._formats.opening import blaming, is_recorder_file, open_recording
-from devices._formats.recording import Stretch, pieces, ticks_of
+from devices._formats.recording import Signal, Stretch, Timing, pieces, ticks_of
 from devices._simulated import Playback, Recorded
 from tg import Run, read_run
 from tg._engine.arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
 from tg._files.text import resolve
 from tg._problems import BadValueError, Place, Problem, suggest
+from tg._runfolder import unobserved
+from tg._runfolder.sample_types import USUAL_TYPE
 from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_spikes
 from tg._streams import NeuralStream, Stream, StreamContext
 
@@ -27,35 +29,34 @@ _MOST_IN_A_BIN = 10_000
 _Chunk = tuple[float, int, Stretch]  # When it is due, its first row, and its times and length.
 
 
-def _short_chunks(stretches: list[Stretch], rate: float, start: float) -> Iterator[_Chunk]:
+def _short_chunks(signal: Signal, start: float) -> Iterator[_Chunk]:
     """As a recorder would send them, each once its last sample is over."""
-    size, row = max(round(_SIGNAL_CHUNK_S * rate), 1), 0
-    for time, device_time, samples in stretches:
-        skipped = min(max(math.ceil((start - time) * rate - 1e-6), 0), samples)
-        rest = Stretch(time + skipped / rate, device_time + skipped / rate, samples - skipped)
-        for first, piece in pieces([rest], rate, size):
-            yield piece.time + piece.samples / rate, row + skipped + first, piece
-        row += samples
+    rate, size, row = signal.rate, max(round(_SIGNAL_CHUNK_S * signal.rate), 1), 0
+    for stretch in signal.stretches:
+        early = math.ceil((start - stretch.time) * (stretch.rate or rate) - 1e-6)
+        skipped = min(max(early, 0), stretch.samples)
+        for first, piece in pieces([stretch.part(skipped, stretch.samples, rate)], rate, size):
+            yield piece.time + piece.seconds(rate), row + skipped + first, piece
+        row += stretch.samples
 
 
-def _rows_of(data: Any) -> Callable[[int, int], Any]:
-    return lambda first, stop: data[first:stop]
+def _uncounted(counts: Any, width: float) -> list[unobserved.Gap]:
+    """The times of each unit's bins that are NaN."""
+    edges = np.diff(np.isnan(counts), axis=0, prepend=False, append=False).T
+    spans = ((np.flatnonzero(column).reshape(-1, 2) * width).tolist() for column in edges)
+    return unobserved.spike_gaps(
+        {(channel, 1): [(a, b) for a, b in own] for channel, own in enumerate(spans, 1)}
+    )
 
 
 class _SignalPlayer:
     """Fetches each chunk only when it is due, so that a recording of any size can be played."""
 
     def __init__(
-        self,
-        path: Path,
-        name: str,
-        rate: float,
-        read: Callable[[int, int], Any],
-        chunks: Iterable[_Chunk],
-        start: float,
-        tick_rate: int,
+        self, path: Path, signal: Signal, chunks: Iterable[_Chunk], start: float, tick_rate: int
     ) -> None:
-        self._path, self._name, self._rate, self._read = path, name, rate, read
+        self._path, self._signal = path, signal
+        self._facts = None if signal.dtype == USUAL_TYPE else {"dtype": signal.dtype}
         self._start, self._tick_rate = start, tick_rate
         self._chunks = (chunk for chunk in chunks if chunk[2].time >= start - 1e-9)
         self._advance()
@@ -67,11 +68,13 @@ class _SignalPlayer:
             self.due = int(ticks_of(seconds - self._start, self._tick_rate))
 
     def take(self) -> Samples:
-        time, device_time, samples = self._stretch
-        with blaming(self._path):
-            data = np.array(self._read(self._first, self._first + samples))
+        signal, (time, device_time, samples, _) = self._signal, self._stretch
+        with blaming(self._path), np.errstate(all="ignore"):
+            data = np.array(signal.read(self._first, self._first + samples), signal.dtype)
         self._advance()
-        return Samples(self._name, time - self._start, device_time, self._rate, data)
+        return Samples(
+            signal.name, time - self._start, device_time, signal.rate, data, facts=self._facts
+        )
 
 
 class PlaybackStream(NeuralStream):
@@ -83,6 +86,7 @@ class PlaybackStream(NeuralStream):
         self._run: Run | None = None
         self._positions: tuple[Any, Any] | None = None
         self._tracks: dict[str, tuple[Any, Any]] = {}
+        self._gaps: list[unobserved.Gap] = []
         self._players: list[_SignalPlayer] = []
         self._words: deque[tuple[int, RecorderWord]] = deque()
         with contextlib.ExitStack() as resources:
@@ -98,6 +102,12 @@ class PlaybackStream(NeuralStream):
                 )
             self._resources = resources.pop_all()
         self._last_tick = int(ticks_of(seconds - self._start, self._rate))
+        self._gaps = unobserved.moved(self._gaps, self._start, seconds - self._start)
+        if any(gap.of != unobserved.POSITION for gap in self._gaps):
+            message = "parts of it were not observed, which a decoder will take for silence"
+            hint = f"Training leaves them out. The run lists them in {unobserved.FILE}."
+            place = Place(str(self._path))
+            context.warnings.append(Problem(place, message, "recording-note", hint, "warning"))
         self._fired, self._which = spikes.by_unit()
         self.units = self.units or self._fired
         self._times, self._device_times = (
@@ -111,20 +121,13 @@ class PlaybackStream(NeuralStream):
         self._run = run = read_run(self._path)
         spikes, rate, converted = read_spikes(run), rate_of(run), run.info.get("converted")
         # A decoder's features are computed again from the samples.
-        for name, signal in (pair for pair in run.signals.items() if "of" not in pair[1]._facts):
-            stretches, dues, left = [], [], len(signal.data)
-            for row in signal.chunks:
-                if samples := min(row["samples"], left):  # A folder that was cut off has fewer.
-                    stretches.append(Stretch(row["time"], row["device_time"], samples))
-                    dues.append(row["tick"] / rate)
-                    left -= samples
-            chunks: Iterable[_Chunk]
-            if converted:
-                chunks = _short_chunks(stretches, signal.rate, self._start)
-            else:
-                firsts = np.cumsum([0, *(stretch.samples for stretch in stretches)]).tolist()
-                chunks = zip(dues, firsts, stretches, strict=False)
-            self._add_signal(name, signal.rate, signal.data.shape[1], _rows_of(signal.data), chunks)
+        for name, saved in (pair for pair in run.signals.items() if "of" not in pair[1]._facts):
+            signal = Signal.saved(name, saved)
+            firsts = np.cumsum([0, *(stretch.samples for stretch in signal.stretches)]).tolist()
+            dues = (tick / rate for tick in saved.chunks["tick"])
+            chunks = (c for c in zip(dues, firsts, signal.stretches, strict=False) if c[2].samples)
+            self._add_signal(signal, None if converted else chunks)
+        self._gaps = unobserved.read_gaps(run)
         words = converted.get("words") if converted else "digital"
         heard = (row for row in run.events if (row["kind"], row["name"]) == ("recorder", words))
         self._add_words((row["time"], row["clock"], row["value"]) for row in heard)
@@ -145,8 +148,8 @@ class PlaybackStream(NeuralStream):
         place, spikes = Place(str(self._path)), recording.spikes
         warnings += (Problem(place, n, "recording-note", "", "warning") for n in recording.notes)
         for signal in recording.signals:
-            chunks = _short_chunks(signal.stretches, signal.rate, self._start)
-            self._add_signal(signal.name, signal.rate, len(signal.units), signal.read, chunks)
+            self._add_signal(signal)
+        self._gaps = recording.unobserved
         self._add_words(
             (e.time, e.time, e.value) for e in recording.events if e.name == recording.words
         )
@@ -176,6 +179,7 @@ class PlaybackStream(NeuralStream):
                 "which is no count of spikes",
             )
         self.units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
+        self._gaps = _uncounted(binned.counts, width)
         rows, columns = np.nonzero(counts)
         sizes = counts[rows, columns].astype(np.int64)
         places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
@@ -188,30 +192,32 @@ class PlaybackStream(NeuralStream):
             padded[:, : binned.positions.shape[1]] = binned.positions
             self._positions = (np.arange(len(counts)) + 1) * width, padded
         if settings.samples and settings.sample_rate:
-            data, rate = (
-                find_array(self._path, binned.arrays, settings.samples, (), "samples"),
-                settings.sample_rate,
-            )
-            data = data if data.shape[0] >= data.shape[1] else data.T
-            chunks = _short_chunks([Stretch(0, binned.first_time, len(data))], rate, self._start)
-            self._add_signal(settings.samples, rate, data.shape[1], _rows_of(data), chunks)
+            self._add_signal(self._array_signal(binned, settings.samples, settings.sample_rate))
         due = ticks_of(times - self._start, self._rate)
         spikes = SpikeArrays(
             times, channels, np.ones_like(channels), np.round(times + binned.first_time, 6), due
         )
         return spikes, len(counts) * width
 
-    def _add_signal(
-        self,
-        name: str,
-        rate: float,
-        channels: int,
-        read: Callable[[int, int], Any],
-        chunks: Iterable[_Chunk],
-    ) -> None:
-        self.signals.append((name, rate, channels))
-        player = _SignalPlayer(self._path, name, rate, read, chunks, self._start, self._rate)
-        self._players.append(player)
+    def _array_signal(self, binned: Binned, name: str, rate: float) -> Signal:
+        data = find_array(self._path, binned.arrays, name, (), "samples")
+        data = data if data.shape[0] >= data.shape[1] else data.T
+        timing = Timing(rate, [Stretch(0, binned.first_time, len(data))])
+        blank = [""] * data.shape[1]
+        with np.errstate(over="ignore"):  # MATLAB keeps even a converter's steps as doubles.
+            is_narrow = np.array_equal(data.astype(USUAL_TYPE), data, equal_nan=True)
+        kind = USUAL_TYPE if is_narrow else "<f8"
+        return Signal(name, timing, blank, blank, lambda first, stop: data[first:stop], kind)
+
+    def _add_signal(self, signal: Signal, chunks: Iterable[_Chunk] | None = None) -> None:
+        self.signals.append((signal.name, signal.rate, len(signal.units)))
+        chunks = chunks or _short_chunks(signal, self._start)
+        self._players.append(_SignalPlayer(self._path, signal, chunks, self._start, self._rate))
+
+    def tables(self) -> Mapping[str, str]:
+        """A gap in the positions is in the run's own, which are invalid there."""
+        gaps = [gap for gap in self._gaps if gap.of != unobserved.POSITION]
+        return {unobserved.FILE: unobserved.table_of(gaps)} if gaps else {}
 
     def _add_words(self, words: Iterable[tuple[float, float, Any]]) -> None:
         """Each with the time at which it is due, and that at which the recorder saw it."""
@@ -234,7 +240,11 @@ class PlaybackStream(NeuralStream):
                 suggest(name, self._tracks),
                 code="bad-recording",
             )
-        return ticks_of(found[0] - self._start, self._rate).tolist(), found[1]
+        times, values = found[0] - self._start, found[1]
+        gaps = [gap for gap in self._gaps if (gap.of, gap.target) == (unobserved.POSITION, name)]
+        places = times.searchsorted(lost := [gap.start for gap in gaps], side="right")
+        times, values = np.insert(times, places, lost), np.insert(values, places, np.nan, axis=0)
+        return ticks_of(times, self._rate).tolist(), values
 
     def read(self, tick: int) -> Sequence[Arrival]:
         arrivals: list[Arrival] = []

@@ -18,6 +18,7 @@ from tg._engine.arrivals import (
     SyncPulse,
 )
 from tg._model.rig_parts import Sync
+from tg._runfolder.sample_types import USUAL_TYPE, sample_type
 from tg._streams import NeuralStream, StreamContext
 
 NAME = "neural"
@@ -96,7 +97,7 @@ class RecorderStream(TetheredStream, NeuralStream):
         self._bits = {n: d.bit for n, d in context.inputs.items() if isinstance(d, RecorderInput)}
         self._word = 0
         self._owes_levels = False
-        self._shapes: dict[tuple[str, float, int], str] = {}
+        self._shapes: dict[tuple[str, float, int, str], str] = {}
         self._lost = self._lost_told = 0
         self._lost_told_at = -math.inf
         self._early: deque[tuple[float, float]] = deque(maxlen=500)
@@ -149,12 +150,14 @@ class RecorderStream(TetheredStream, NeuralStream):
             own = list(map(unwrap, reading.spike_times))
             arrivals.append(Spikes(list(map(clock_of, own)), list(reading.spike_units), own))
         for name, time, rate, data in (block for block in reading.blocks if len(block.data)):
-            stored_as = self._name_for(name, rate, data.shape[1])
-            arrivals.append(Samples(stored_as, clock_of(time := unwrap(time)), time, rate, data))
+            kind, time = sample_type(data.dtype), unwrap(time)
+            stored_as = self._name_for(name, rate, data.shape[1], kind)
+            facts = None if kind == USUAL_TYPE else {"dtype": kind}
+            arrivals.append(Samples(stored_as, clock_of(time), time, rate, data, facts=facts))
 
-    def _name_for(self, name: str, rate: float, channels: int) -> str:
+    def _name_for(self, name: str, rate: float, channels: int, kind: str) -> str:
         """A signal that the recorder's user has set up anew cannot go on in the same file."""
-        if (key := (name, rate, channels)) not in self._shapes:
+        if (key := (name, rate, channels, kind)) not in self._shapes:
             earlier = sum(known[0] == name for known in self._shapes)
             self._shapes[key] = f"{name} ({earlier + 1})" if earlier else name
         return self._shapes[key]

@@ -21,7 +21,7 @@ import numpy as np
 
 import tg
 from devices._formats.opening import SUFFIXES, blaming, companions, format_of, open_recording
-from devices._formats.recording import Recording, Track, pieces, ticks_of
+from devices._formats.recording import Recording, Signal, Stretch, Track, pieces, ticks_of
 from runner._folder import cannot_write, refuse_if_used, write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
@@ -29,6 +29,7 @@ from runner._terminal import say
 from tg._engine.arrivals import Samples, Spikes
 from tg._files.text import write_atomically
 from tg._problems import Place, Problem, ProblemError, shorten
+from tg._runfolder import unobserved
 from tg._runfolder.cells import encode
 from tg._runfolder.rows import (
     COLUMNS,
@@ -111,7 +112,7 @@ def _staged(out: Path) -> Iterator[Path]:
 
 
 def _require_space(folder: Path, recording: Recording) -> None:
-    needed = sum(4 * one.samples * len(one.units) for one in recording.signals)
+    needed = sum(np.dtype(s.dtype).itemsize * s.samples * len(s.units) for s in recording.signals)
     if needed > (free := shutil.disk_usage(folder).free):
         raise OSError(f"its signals need {needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB are free")
 
@@ -140,11 +141,19 @@ def _write_tables(folder: Path, source: Path, recording: Recording) -> None:
         for row in _signal_rows(source, recording):
             write([row])
         files.sync()
+    if recording.unobserved:
+        table = unobserved.table_of(recording.unobserved)
+        write_atomically(folder / unobserved.FILE, table.encode())
     by_name = {one.name: one for one in recording.signals}
-    for path in list(folder.glob("signals/*.json")):
-        described = by_name[(facts := json.loads(path.read_bytes()))["name"]]
-        facts |= {"channel_names": described.channel_names, "units": described.units}
-        write_atomically(path, (json.dumps(facts) + "\n").encode())
+    for path in folder.glob("signals/*.json"):
+        _add_rates(path.with_suffix(".tsv"), by_name[json.loads(path.read_bytes())["name"]])
+
+
+def _add_rates(table: Path, one: Signal) -> None:
+    if any(stretch.rate for stretch in one.stretches):
+        rates = ["rate", *(encode(piece.rate or one.rate) for _, piece in _pieces(one))]
+        lines = zip(table.read_text(encoding="utf-8").splitlines(), rates, strict=True)
+        write_atomically(table, "".join(f"{line}\t{rate}\n" for line, rate in lines).encode())
 
 
 def _trial_lines(recording: Recording) -> Iterator[list[str]]:
@@ -188,16 +197,21 @@ def _spike_rows(spikes: Any) -> Iterator[SpikeRows]:
         yield SpikeRows(tick, Spikes(list(times), pairs, list(device_times)))
 
 
+def _pieces(one: Signal) -> Iterator[tuple[int, Stretch]]:
+    return pieces(one.stretches, one.rate, max(_PIECE_VALUES // len(one.units), 1))
+
+
 def _signal_rows(source: Path, recording: Recording) -> Iterator[SignalRows]:
     for one in recording.signals:
-        size = max(_PIECE_VALUES // len(one.units), 1)
-        for first, (time, device_time, samples) in pieces(one.stretches, one.rate, size):
+        facts = {"dtype": one.dtype, "channel_names": one.channel_names, "units": one.units}
+        for first, piece in _pieces(one):
             with blaming(source), np.errstate(all="ignore"):
-                data = one.read(first, first + samples).astype(np.float32)
-                if data.shape != (samples, len(one.units)):
+                data = one.read(first, first + piece.samples).astype(one.dtype)
+                if data.shape != (piece.samples, len(one.units)):
                     raise ValueError(f"'{one.name}' has fewer samples than the file says")
-            tick = int(ticks_of(time + samples / one.rate, _RATE))
-            yield SignalRows(tick, Samples(one.name, time, device_time, one.rate, data))
+            tick = int(ticks_of(piece.time + piece.seconds(one.rate), _RATE))
+            samples = Samples(one.name, piece.time, piece.device_time, one.rate, data, facts=facts)
+            yield SignalRows(tick, samples)
 
 
 def _units(recording: Recording) -> list[str]:
@@ -253,6 +267,8 @@ def _summary(source: Path, recording: Recording) -> Iterator[str]:
         yield f"  {counted(len(recording.trials), 'trial')}"
     for name, track in recording.tracks.items():
         yield f"  {counted(len(track.times), 'position')} of '{name}'"
+    if gaps := len(recording.unobserved):
+        yield f"  {counted(gaps, 'unobserved interval')}, listed in {unobserved.FILE}"
     for one in recording.signals:
         size = f"{counted(len(one.units), 'channel')}, {counted(one.samples, 'sample')}"
         parts = f", in {len(one.stretches):,} stretches" * (len(one.stretches) > 1)

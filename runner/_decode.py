@@ -154,9 +154,15 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
     if options.data.is_dir():
         run, recipe = read_run(options.data), _recipe(options, options.bin or _USUAL_BIN_S)
         stretches = [] if options.target else blocks_of(run, None, options.blocks, any_decoder=True)
-        return recipe, gather(
+        examples = gather(
             recipe, stretches or [Stretch(run, "all", 0, math.inf, options.target or "cursor")]
         )
+        if len(run.unobserved) and options.type != "classifier":
+            say("What was not observed is left out.")
+            # Spikes that outlast the positions would be all that is kept back for the test.
+            known = np.flatnonzero(~np.isnan(examples.answers).any(axis=1))
+            examples = examples.part(slice(known.max(initial=-1) + 1))
+        return recipe, examples
     warnings: list[Problem] = []
     binned = read_binned(options.data, warnings, options.counts, options.positions)
     for warning in warnings:

@@ -1,6 +1,7 @@
 """Recorders' files, real and made up, and ways to convert them."""
 
 import struct
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -64,20 +65,20 @@ def nsx(blocks, channels=2, major=2, clock_hz=30_000, period=30):
     return b"".join(parts)
 
 
+def _chunk(tag, body):
+    return struct.pack("<BIH", 4, len(body) + 2, tag) + body
+
+
 def xdf(*streams):
     """Streams are a name, a rate, and rows of a time and a whole number."""
-
-    def chunk(tag, body):
-        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
-
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    data = b"XDF:" + _chunk(1, b"<info><version>1.0</version></info>")
     for number, (name, rate, rows) in enumerate(streams):
         which = struct.pack("<I", number)
         header = f"<info><name>{name}</name><channel_count>1</channel_count><nominal_srate>{rate}</nominal_srate><channel_format>int32</channel_format><desc><channels><channel><label>C3</label><unit>microvolts</unit></channel></channels></desc></info>"
         samples = b"".join(struct.pack("<Bdi", 8, *row) for row in rows)
-        data += chunk(2, which + header.encode())
-        data += chunk(3, which + struct.pack("<BI", 4, len(rows)) + samples)
-        data += chunk(6, which + f"<info><sample_count>{len(rows)}</sample_count></info>".encode())
+        data += _chunk(2, which + header.encode())
+        data += _chunk(3, which + struct.pack("<BI", 4, len(rows)) + samples)
+        data += _chunk(6, which + f"<info><sample_count>{len(rows)}</sample_count></info>".encode())
     return data
 
 
@@ -100,3 +101,50 @@ def play(file, *flags, inputs="", out="run", status=0):
     targets = "targets: {cursor: {input: hand}}\n" if inputs else ""
     task = write_task(targets + "epochs: {a: {}}")
     return run_virtual(task, "--rig", rig, *flags, out=out, status=status)
+
+
+def stamped_xdf(*streams):
+    """Streams are dicts: `name`, `rate`, `stamps`, and perhaps `values`, `type` and `offsets`."""
+    data = xdf()
+    for number, stream in enumerate(streams):
+        stamps, which = stream["stamps"], struct.pack("<I", number)
+        values = np.asarray(stream.get("values", np.arange(len(stamps), dtype="f4")))
+        if values.dtype.kind == "U":
+            kind, cells = "string", [bytes([1, len(text)]) + text.encode() for text in values]
+        else:
+            kind, cells = (
+                values.dtype.name.replace("float64", "double64"),
+                map(bytes, values[:, None]),
+            )
+        facts = {"name": stream["name"], "type": stream.get("type", "EEG"), "channel_count": 1}
+        facts |= {"nominal_srate": stream["rate"], "channel_format": kind}
+        header = "".join(f"<{key}>{value}</{key}>" for key, value in facts.items())
+        rows = (struct.pack("<Bd", 8, at) + cell for at, cell in zip(stamps, cells, strict=True))
+        data += _chunk(2, which + f"<info>{header}</info>".encode())
+        data += _chunk(3, which + struct.pack("<BI", 4, len(stamps)) + b"".join(rows))
+        for pair in stream.get("offsets", ()):
+            data += _chunk(4, which + struct.pack("<dd", *pair))
+        data += _chunk(
+            6, which + f"<info><sample_count>{len(stamps)}</sample_count></info>".encode()
+        )
+    return saved("a.xdf", data)
+
+
+def nwb(fill):
+    """A file to which `fill` has added its things."""
+    pynwb = pytest.importorskip("pynwb")
+    fill(file := pynwb.NWBFile("made", "1", datetime(2024, 5, 28, tzinfo=UTC)))
+    with pynwb.NWBHDF5IO("a.nwb", "w") as store:
+        store.write(file)
+    return "a.nwb"
+
+
+def sample_times(signal):
+    rates = (row.get("rate", signal.rate) for row in signal.chunks)
+    rows = zip(signal.chunks, rates, strict=True)
+    return np.concatenate([row["time"] + np.arange(row["samples"]) / rate for row, rate in rows])
+
+
+def exported_and_converted(run, to):
+    assert tg("export", run, "--to", to, "--out", f"again.{to}") == 0
+    return convert(f"again.{to}", out=f"from-{to}")

@@ -11,7 +11,8 @@ from urllib.parse import unquote
 import numpy as np
 
 from devices._formats.binary import Source
-from devices._formats.recording import Event, Recording, Signal, Stretch, damaged
+from devices._formats.recording import Event, Recording, Signal, Stretch, Timing, damaged
+from tg._runfolder.sample_types import scaled_type
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D*)")
@@ -127,10 +128,14 @@ def read(source: Source, resources: ExitStack) -> Recording:
 
     given = dict(enumerate(header.listed("ChannelNames")))
     names = [given.get(index) or str(index + 1) for index in range(header.channels)]
-    state_names, whole = [state.name for state in header.states], [Stretch(0.0, 0.0, count)]
+    state_names = [state.name for state in header.states]
+    bits = max((state.bits for state in header.states), default=0)
+    state_type = "<f4" if bits <= 24 else "<f8" if bits <= 53 else "<u8"
+    signal_type = scaled_type(header.sample_type, gains, zeros * gains)
+    first, second = (Timing(rate, [Stretch(0.0, 0.0, count)]) for _ in range(2))
     recording.signals = [
-        Signal("signal", rate, names, [unit] * len(names), whole, samples),
-        Signal("states", rate, state_names, [""] * len(state_names), whole, states),
+        Signal("signal", first, names, [unit] * len(names), samples, signal_type),
+        Signal("states", second, state_names, [""] * len(state_names), states, state_type),
     ]
     if state_names:
         step = max(_PIECE_BYTES // max(layout.itemsize, 8 * len(state_names)), 1)
@@ -153,6 +158,6 @@ def _changes(
 
 def _date(text: str) -> str | None:
     for pattern in ("%Y-%m-%dT%H:%M:%S", "%a %b %d %H:%M:%S %Y"):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError):  # It is in the other pattern, or the file has none.
             return datetime.strptime(text, pattern).isoformat()
     return None

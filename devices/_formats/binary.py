@@ -1,7 +1,6 @@
 """What the readers of binary files share."""
 
 import io
-import math
 from array import array
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,7 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from devices._formats.recording import Signal, Stretch, damaged
+from devices._formats.recording import Signal, Stretch, Timing, damaged
+from devices._formats.timeline import Timeline
 from tg._problems import BadValueError
 
 
@@ -104,49 +104,6 @@ def date_of(year: int, month: int, day: int, hour: int, minute: int, second: int
         return None
 
 
-class Timeline:
-    """Joins blocks of samples into stretches. Time goes on where the clock has started again."""
-
-    def __init__(self, rate: float) -> None:
-        if not 0 < rate < math.inf:
-            raise damaged(f"a signal has a rate of {rate:g} Hz")
-        self.rate = rate
-        self._stretches: list[Stretch] = []
-        self._time, self._device_time, self._samples = 0.0, 0.0, 0
-
-    @property
-    def stretches(self) -> list[Stretch]:
-        last = Stretch(self._time, self._device_time, self._samples)
-        return [*self._stretches, last] if self._samples else []
-
-    def add(self, device_time: float, samples: int) -> None:
-        if not samples:
-            return
-        if not self._samples:
-            self._time = self._device_time = device_time
-        elif abs(gap := device_time - self._expected()) > 0.5 / self.rate:
-            self._stretches.append(Stretch(self._time, self._device_time, self._samples))
-            is_restart = gap < -max(1, 2 / self.rate) or device_time <= self._device_time
-            self._time += self._samples / self.rate + (0 if is_restart else gap)
-            self._device_time, self._samples = device_time, 0
-        self._samples += samples
-
-    def add_each(self, times: Any) -> None:
-        """Samples that have a time each. Drift of half a sample starts a new stretch too."""
-        done, span = 0, 16
-        while done < len(times):
-            self.add(float(times[done]), 1)
-            ahead = times[done + 1 : done + 1 + span]
-            errors = ahead - self._expected() - np.arange(len(ahead)) / self.rate
-            off = np.flatnonzero(~(np.abs(errors) <= 0.5 / self.rate))
-            even = int(off[0]) if len(off) else len(ahead)
-            self._samples += even
-            done, span = done + 1 + even, min(2 * even + 16, 1 << 20)
-
-    def _expected(self) -> float:
-        return self._device_time + self._samples / self.rate
-
-
 @dataclass
 class ScatteredChannel:
     """16-bit samples that lie in blocks among those of other channels."""
@@ -174,6 +131,9 @@ class ScatteredChannel:
         return at_any_byte[offsets] * self.gain
 
 
+_Timed = tuple[ScatteredChannel, Timing]
+
+
 def signals_of(
     data: memoryview, channels: dict[int, ScatteredChannel], is_cut: bool
 ) -> list[Signal]:
@@ -181,22 +141,23 @@ def signals_of(
 
     A cut leaves some of them a block longer than the others. That block is dropped.
     """
-    groups: dict[tuple[str, float, tuple[Stretch, ...]], list[ScatteredChannel]] = {}
+    groups: dict[tuple[str, float, tuple[Stretch, ...]], list[_Timed]] = {}
     for _, channel in sorted(channels.items()):
         family = channel.name.rstrip("0123456789 _-") or "analog"
-        if (stretches := channel.timeline.stretches) and is_cut:
+        timing = channel.timeline.timing()
+        if (stretches := list(timing.stretches)) and is_cut:
             stretches[-1] = stretches[-1]._replace(samples=0)
-        groups.setdefault((family, channel.timeline.rate, tuple(stretches)), []).append(channel)
+        groups.setdefault((family, timing.rate, tuple(stretches)), []).append((channel, timing))
 
-    def joined(name: str, members: list[ScatteredChannel]) -> Signal:
-        shortest = min(members, key=lambda member: member.samples).timeline
+    def joined(name: str, timed: list[_Timed]) -> Signal:
+        members = [channel for channel, _ in timed]
+        notes = tuple(dict.fromkeys(note for _, timing in timed for note in timing.notes))
         return Signal(
             name,
-            shortest.rate,
+            min(timed, key=lambda pair: pair[0].samples)[1]._replace(notes=notes),
             [member.name for member in members],
             [member.unit for member in members],
-            shortest.stretches,
             lambda first, stop: np.column_stack([m.read(data, first, stop) for m in members]),
         )
 
-    return [joined(key[0], members) for key, members in groups.items()]
+    return [joined(key[0], timed) for key, timed in groups.items()]

@@ -15,7 +15,7 @@ def _try_all(path: str, patience_s: float) -> None:
 
     def try_one(_: str, item: Any) -> None:
         faulthandler.dump_traceback_later(patience_s, exit=True)
-        for name in item.attrs:
+        for name in item.attrs:  # Only a hang or a crash matters here.
             with contextlib.suppress(Exception):
                 item.attrs[name]
         with contextlib.suppress(Exception):

@@ -13,13 +13,13 @@ from devices._extras import library
 from devices._formats.binary import (
     ScatteredChannel,
     Source,
-    Timeline,
     breaks_at,
     date_of,
     signals_of,
     text_of,
 )
 from devices._formats.recording import Event, Recording, spike_table
+from devices._formats.timeline import Timeline
 from tg._problems import BadValueError
 
 _FIRST_BLOCK, _PREFIX = 60, 3  # A block begins with its length and its type.

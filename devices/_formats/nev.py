@@ -21,6 +21,8 @@ _PIECE_BYTES = 1 << 23
 _INPUTS, _COMMENT, _CONTINUED = 0, 0xFFFF, 0xFFFFFFFF
 _PORT, _PERIODIC, _SERIAL = 1, 64, 128  # Why a packet of inputs was written.
 _RESTART_S = 1  # Packets are a little out of order even when the clock runs on.
+_DISORDER_S = 0.05
+_MOST_STRAYS = 32  # In a row.
 
 
 def read(source: Source, resources: ExitStack) -> Recording:
@@ -67,8 +69,11 @@ class _Packets:
         self._clock_hz = clock_hz
         self._spikes = [spike_table((), (), ())]
         self._events: list[Event] = []
-        self._others = self._restarts = 0
-        self._latest = self._shift = 0.0
+        self._others = 0
+        self._stamps = [np.empty(0)]  # Of spikes and inputs, in the order of the file.
+        self._taken = 0
+        self._spike_places = [np.empty(0, int)]  # Among those stamps.
+        self._event_places: list[int] = []
 
     def take(self, packets: Any) -> None:
         packets = packets[packets["stamp"] != _CONTINUED]
@@ -76,27 +81,22 @@ class _Packets:
         is_spike = (ids > 0) & (ids <= self._last_electrode)
         is_event = (ids == _INPUTS) | (ids == _COMMENT)
         self._others += int((~is_spike & ~is_event).sum())
-        times = self._carry_on(device_times, is_spike | (ids == _INPUTS))
-        columns = times, ids, packets["detail"], device_times
+        # A comment bears the time at which its typing began, so it shows no restart.
+        is_punctual = is_spike | (ids == _INPUTS)
+        places = self._taken + np.cumsum(is_punctual)
+        self._stamps.append(device_times[is_punctual])
+        self._taken += len(self._stamps[-1])
+        columns = device_times, ids, packets["detail"]
         self._spikes.append(spike_table(*(column[is_spike] for column in columns)))
-        rows = zip(times[is_event].tolist(), packets[is_event].tolist(), strict=True)
-        for time, (_, kind, detail, _, body) in rows:
+        self._spike_places.append(places[is_spike])
+        rows = zip(*(c[is_event].tolist() for c in (device_times, places, packets)), strict=True)
+        for time, place, (_, kind, detail, _, body) in rows:
             if kind == _COMMENT:
                 text = body[4:].decode("utf-16-le" if detail == 1 else "cp1252", errors="replace")
                 self._events.append(Event(time, "comment", text.partition("\0")[0]))
             else:
                 self._take_inputs(time, detail, body)
-
-    def _carry_on(self, device_times: Any, is_punctual: Any) -> Any:
-        """A comment bears the time at which its typing began, so it shows no restart."""
-        steps, punctual = np.zeros(len(device_times)), device_times[is_punctual]
-        changes = np.diff(punctual, prepend=self._latest)
-        steps[is_punctual] = np.where(changes < -_RESTART_S, -changes, 0)
-        times = device_times + self._shift + steps.cumsum()
-        self._restarts += int(np.count_nonzero(steps))
-        self._shift += steps.sum()
-        self._latest = punctual[-1] if len(punctual) else self._latest
-        return times
+            self._event_places += [place] * (len(self._events) - len(self._event_places))
 
     def _take_inputs(self, time: float, reason: int, body: bytes) -> None:
         before, word = len(self._events), int.from_bytes(body[:2], "little")
@@ -111,13 +111,45 @@ class _Packets:
         self._others += len(self._events) == before
 
     def hand_over(self, recording: Recording) -> None:
-        recording.spikes, recording.events = np.concatenate(self._spikes), self._events
+        restarts, strays = _falls(np.concatenate(self._stamps))
+        places, shifts = np.array([*restarts], int), np.cumsum([0, *restarts.values()])
+        recording.spikes = np.concatenate(self._spikes)
+        recording.spikes["time"] += shifts[places.searchsorted(np.concatenate(self._spike_places))]
+        later = shifts[places.searchsorted(self._event_places)].tolist()
+        pairs = zip(self._events, later, strict=True)
+        recording.events = [event._replace(time=event.time + shift) for event, shift in pairs]
         heard = Counter(event.name for event in self._events)
         lines = (name for name, _ in heard.most_common() if name.startswith("input"))
         recording.words = "digital" if "digital" in heard else next(lines, None)
         if self._others:
             what = "stimulation, video, tracking or settings"
             recording.notes.append(f"packets of {what} are left out: {self._others:,}")
-        if self._restarts:
-            note = f"its clock started again ({self._restarts:,} in all); 'time' goes on over that"
+        if restarts:
+            note = f"its clock started again ({len(restarts):,} in all); 'time' goes on over that"
             recording.notes.append(note)
+        if strays:
+            note = f"packets stamped over {_RESTART_S} s out of order keep their stamps: {strays:,}"
+            recording.notes.append(note)
+
+
+def _falls(stamps: Any) -> tuple[dict[int, float], int]:
+    """By how much the clock went back at each restart, and how many stamps only stray."""
+    restarts, strays = {}, 0
+    for at in (np.flatnonzero(np.diff(stamps) < -_RESTART_S) + 1).tolist():
+        high, low = stamps[at - 1], stamps[at]
+        # The stamps on a stray's two sides fit together, and outnumber it.
+        late = _strays(-stamps[:at][::-1][: _MOST_STRAYS + 1], -low)
+        early = _strays(stamps[at : at + _MOST_STRAYS + 1], high)
+        fitting = [n for n, room in ((late, at), (early, len(stamps) - at)) if 0 < n <= room / 2]
+        if fitting:
+            strays += min(fitting)
+        else:
+            restarts[at] = float(high - low)
+    return restarts, strays
+
+
+def _strays(stamps: Any, goal: float) -> int:
+    """How many come before a leap up to about `goal`, or 0 if there is no such leap."""
+    count, half = int(np.argmax(stamps > goal - _DISORDER_S)), (goal - stamps[0]) / 2
+    is_leap = count and stamps[count] - stamps[count - 1] > half
+    return count if is_leap and stamps[count] - goal < max(half, _RESTART_S) else 0

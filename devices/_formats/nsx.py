@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from devices._extras import library
-from devices._formats.binary import Source, Timeline, breaks_at, date_of, text_of
+from devices._formats.binary import Source, breaks_at, date_of, text_of
 from devices._formats.recording import Recording, Signal, damaged
+from devices._formats.timeline import Timeline
 from tg._problems import BadValueError
+from tg._runfolder.sample_types import scaled_type
 
 _PERIODS_A_SECOND = 30_000
 _NANOSECONDS = 1_000_000_000
@@ -51,8 +53,8 @@ def read(source: Source, resources: ExitStack) -> Recording:
     def samples(first: int, stop: int) -> Any:
         return blocks.read(first, stop) * gains + zeros
 
-    rate, stretches = blocks.timeline.rate, blocks.timeline.stretches
-    recording.signals = [Signal(source.suffix[1:], rate, names, units, stretches, samples)]
+    timing, kind = blocks.timeline.timing(), scaled_type("<i2", gains, zeros)
+    recording.signals = [Signal(source.suffix[1:], timing, names, units, samples, kind)]
     return recording
 
 
@@ -73,16 +75,18 @@ class _Blocks:
         self._source = source
         self._row: Any = np.dtype([("samples", "<i2", (channels,))])
         self._offsets: list[int] = []
+        self._layouts: list[Any] = []  # Of each block's rows.
         self._first_rows = [0]
         self.timeline = Timeline(rate)
 
-    def _add(self, offset: int, rows: int) -> None:
+    def _add(self, offset: int, rows: int, layout: Any) -> None:
+        self._layouts.append(layout)
         self._offsets.append(offset)
         self._first_rows.append(self._first_rows[-1] + rows)
 
     def take_rest(self, offset: int, device_time: float) -> str | None:
         rows, rest = divmod(self._source.size - offset, self._row.itemsize)
-        self._add(offset, rows)
+        self._add(offset, rows, self._row)
         self.timeline.add(device_time, rows)
         return self._source.ends_inside("a sample") if rest else None
 
@@ -95,38 +99,42 @@ class _Blocks:
             flag, stamp, rows = source.records(layout, offset, 1)[0].tolist()
             if flag != 1:
                 return breaks_at(offset, "block of samples")
-            if rows == 1 and clock_hz == _NANOSECONDS and not self._offsets:
-                return self._walk_stamped(offset, layout)
+            if rows == 1 and clock_hz == _NANOSECONDS and body + self._row.itemsize <= source.size:
+                offset = self._take_stamped(offset, layout)
+                continue
             if not rows and source.read(body, 1) not in (b"", b"\1"):
                 self.take_rest(body, stamp / clock_hz)
                 return "the file was never closed: its last block has samples, and counts none"
             if (offset := body + rows * self._row.itemsize) > source.size:
                 self.take_rest(body, stamp / clock_hz)
                 return source.ends_inside(f"a block of {rows:,} samples")
-            self._add(body, rows)
+            self._add(body, rows, self._row)
             self.timeline.add(stamp / clock_hz, rows)
         return None
 
-    def _walk_stamped(self, offset: int, layout: Any) -> str | None:
-        """With the Precision Time Protocol, each sample is a block of its own."""
-        self._row = np.dtype([*layout.descr, *self._row.descr])
-        size = self._row.itemsize
-        count, rest = divmod(self._source.size - offset, size)
-        self._add(offset, count)
-        for first in range(0, count, step := max(_PIECE_BYTES // size, 1)):
-            piece = self._source.records(self._row, offset + first * size, min(step, count - first))
-            bad = np.flatnonzero((piece["header_flag"] != 1) | (piece["nb_data_points"] != 1))
-            self.timeline.add_each(piece["timestamp"][: min(bad, default=step)] / _NANOSECONDS)
-            if len(bad):
-                return breaks_at(offset + (first + int(bad[0])) * size, "block of one sample")
-        return self._source.ends_inside("a block") if rest else None
+    def _take_stamped(self, offset: int, layout: Any) -> int:
+        """With the Precision Time Protocol, each sample is a block. Returns where those end."""
+        row = np.dtype([*layout.descr, *self._row.descr])
+        whole, count, step = (self._source.size - offset) // row.itemsize, 0, 16
+        while count < whole:
+            at = offset + count * row.itemsize
+            piece = self._source.records(row, at, min(step, whole - count))
+            others = np.flatnonzero((piece["header_flag"] != 1) | (piece["nb_data_points"] != 1))
+            stamps = piece["timestamp"][: min(others[:1], default=step)]
+            self.timeline.add_each(stamps / _NANOSECONDS)
+            count, step = count + len(stamps), min(4 * step, max(_PIECE_BYTES // row.itemsize, 1))
+            if len(others):
+                break
+        self._add(offset, count, row)
+        return offset + count * row.itemsize
 
     def read(self, first: int, stop: int) -> Any:
         parts = []
         while first < stop:
             block = bisect.bisect_right(self._first_rows, first) - 1
-            offset = self._offsets[block] + (first - self._first_rows[block]) * self._row.itemsize
+            layout = self._layouts[block]
+            offset = self._offsets[block] + (first - self._first_rows[block]) * layout.itemsize
             rows = min(stop, self._first_rows[block + 1]) - first
-            parts.append(self._source.records(self._row, offset, rows)["samples"])
+            parts.append(self._source.records(layout, offset, rows)["samples"])
             first += rows
         return np.concatenate(parts)

@@ -15,13 +15,13 @@ from devices._extras import library
 from devices._formats.binary import (
     ScatteredChannel,
     Source,
-    Timeline,
     breaks_at,
     date_of,
     signals_of,
     text_of,
 )
 from devices._formats.recording import Event, Recording, damaged, spike_table
+from devices._formats.timeline import Timeline
 
 _BLOCK = struct.Struct("<HHIHHHH")
 _SPIKE, _EVENT, _SAMPLES = 1, 4, 5

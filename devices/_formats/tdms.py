@@ -1,5 +1,6 @@
 """NI's TDMS, through npTDMS. Its waveforms become signals."""
 
+import itertools
 import struct
 from contextlib import ExitStack
 from typing import Any
@@ -10,8 +11,11 @@ from devices._extras import library
 from devices._formats import tdms_export
 from devices._formats.binary import Source, breaks_at
 from devices._formats.libraries import silenced
-from devices._formats.recording import Recording, Signal, Stretch, damaged
+from devices._formats.recording import Recording, Signal, Timing, damaged
+from devices._formats.tdms_starts import starts_of
+from devices._formats.timeline import Timeline
 from tg._problems import shorten
+from tg._runfolder.sample_types import sample_type
 
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6
@@ -64,18 +68,37 @@ def read(source: Source, resources: ExitStack) -> Recording:
     ):
         if names := shorten(", ".join(channel.name for channel in left_out), 200):
             recording.notes.append(f"channels that {reason}: {names}")
-    earliest = min((date for c in waveforms if (date := _date(c)) is not None), default=None)
+    told = starts_of(source.first(length))
+    starts = {channel.path: _starts(channel, told.get(channel.path, {})) for channel in waveforms}
+    dates = (_date(start) for some in starts.values() for start in some.values())
+    earliest = min((date for date in dates if date is not None), default=None)
     recording.date = None if earliest is None else f"{earliest.astype('datetime64[s]')}+00:00"
-    together: dict[tuple[str, float, Stretch], list[Any]] = {}
+    together: dict[tuple[Any, ...], tuple[Timing, list[Any]]] = {}
     for channel in waveforms:
-        start = float(channel.properties.get("wf_start_offset", 0))
-        if (date := _date(channel)) is not None:
-            start += float((date - earliest) / np.timedelta64(1, "s"))
-        rate = _rate(channel) or source.rate or 0
-        key = channel.group_name, rate, Stretch(start, start, len(channel))
-        together.setdefault(key, []).append(channel)
-    recording.signals = [_signal(*key, members) for key, members in together.items()]
+        timing = _timing(
+            channel, _rate(channel) or source.rate or 0, starts[channel.path], earliest
+        )
+        key = channel.group_name, timing.rate, tuple(timing.stretches)
+        together.setdefault(key, (timing, []))[1].append(channel)
+    recording.signals = [_signal(key[0], *group) for key, group in together.items()]
     return recording
+
+
+def _starts(channel: Any, told: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
+    """The first is of the first sample, wherever it was written: DAQmx writes it last."""
+    (_, first), *later = told.items() or [(0, {})]
+    later = [(row, start) for row, start in later if row < len(channel)]
+    return {0: first, **dict(later)} if later else {0: channel.properties}
+
+
+def _timing(channel: Any, rate: float, starts: dict[int, dict[str, Any]], earliest: Any) -> Timing:
+    timeline = Timeline(rate)
+    for row, stop in itertools.pairwise([*starts, len(channel)]):
+        time = float(starts[row].get("wf_start_offset", 0))
+        if (date := _date(starts[row])) is not None:
+            time += float((date - earliest) / np.timedelta64(1, "s"))
+        timeline.add(time, stop - row)
+    return timeline.timing()
 
 
 def _rate(channel: Any) -> float | None:
@@ -84,16 +107,22 @@ def _rate(channel: Any) -> float | None:
     return float(f"{1 / step:.12g}") if step else None
 
 
-def _date(channel: Any) -> Any:
+def _date(properties: dict[str, Any]) -> Any:
     """LabVIEW's zero, in 1904, means that times are relative."""
-    date = channel.properties.get("wf_start_time")
+    date = properties.get("wf_start_time")
     return date if isinstance(date, np.datetime64) and date > np.datetime64("1905") else None
 
 
-def _signal(name: str, rate: float, stretch: Stretch, channels: list[Any]) -> Signal:
+def _signal(name: str, timing: Timing, channels: list[Any]) -> Signal:
     def samples(first: int, stop: int) -> Any:
         return np.column_stack([channel.read_data(first, stop - first) for channel in channels])
 
     names = [channel.name for channel in channels]
     units = [str(channel.properties.get("unit_string", "")) for channel in channels]
-    return Signal(name, rate, names, units, [stretch], samples)
+    common = np.result_type(*(channel.dtype for channel in channels))
+    for channel in channels if common.kind == "f" else ():
+        ends = (channel.read_data(row, 1)[0] for row in (0, len(channel) - 1))
+        if channel.dtype.kind in "iu" and any(abs(int(end)) > 2**53 for end in ends):
+            note = f"has floats too, so 53 bits of the integers of '{channel.name}' are kept"
+            timing = timing._replace(notes=(*timing.notes, note))
+    return Signal(name, timing, names, units, samples, sample_type(common))

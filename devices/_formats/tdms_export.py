@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from devices._formats.binary import Timeline
 from devices._formats.libraries import exported_event, plain
 from devices._formats.recording import Recording, Signal, Track, Trial, spike_table
+from devices._formats.timeline import Timeline
 from tg._problems import BadValueError
+from tg._runfolder.sample_types import sample_type
+from tg._runfolder.unobserved import gap_of
 
 _PIECE = 1 << 20
 
@@ -26,6 +28,8 @@ def read(file: Any, recording: Recording) -> Recording:
                     recording.trials.append(Trial(row.pop("start"), row.pop("stop"), row))
             case "table", "events":
                 recording.events += (exported_event(r["time"], r["name"], r) for r in _rows(group))
+            case "table", "unobserved":
+                recording.unobserved += map(gap_of, _rows(group))
             case "position", _:
                 times = group["time"][:]
                 axes = [group[a][:] if a in group else np.full(len(times), math.nan) for a in "xyz"]
@@ -61,4 +65,4 @@ def _signal(group: Any) -> Signal:
     names = [one.name for one in channels]
     units = [one.properties["unit_string"] for one in channels]
     name = group.properties["tg_name"]
-    return Signal(name, timeline.rate, names, units, timeline.stretches, samples)
+    return Signal(name, timeline.timing(), names, units, samples, sample_type(channels[0].dtype))

@@ -1,23 +1,29 @@
 """XDF, as LabRecorder writes it. pyxdf reads it and brings its streams to one clock."""
 
+import math
 import tempfile
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from typing import IO, Any
 from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
 from devices._extras import library
-from devices._formats.binary import Source, Timeline, breaks_at
+from devices._formats.binary import Source, breaks_at
+from devices._formats.jitter import pace_of, without_jitter
 from devices._formats.libraries import plain, silenced
-from devices._formats.recording import Event, Recording, Signal, damaged
+from devices._formats.recording import Event, Recording, Signal, Timing, damaged
+from devices._formats.timeline import Timeline
+from tg._runfolder.sample_types import sample_type
+from tg._wording import counted
 
 _MAGIC = 4
 _HEADER, _SAMPLES, _FOOTER = 2, 3, 6
 _MOST_CHANNELS = 100_000
-# A shorter pause is taken for jitter. pyxdf's own limits would smooth over 500 lost samples.
-_GAP_S, _GAP_SAMPLES = 0.1, 5
+_APART_S = 60  # A stream that is further from all the others may be on another clock...
+_OTHER_CLOCK_S = 86_400  # ...and beyond this it must be.
 
 
 class _Chunks:
@@ -72,6 +78,7 @@ class _Spool:
     def __init__(self, resources: ExitStack) -> None:
         self._resources = resources
         self.files: dict[int, IO[bytes]] = {}
+        self._types: dict[int, Any] = {}
         self.samples: Counter[int] = Counter()
         self.failure: OSError | None = None
 
@@ -82,10 +89,17 @@ class _Spool:
         try:
             if stream not in self.files:
                 self.files[stream] = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            self.files[stream].write(values.astype("<f4").tobytes())
+            self._types[stream] = values.dtype
+            self.files[stream].write(values.tobytes())
         except OSError as error:
             self.failure = error
         return np.empty((len(values), 0)), stamps, header
+
+    def rows(self, stream: int, width: int, first: int, stop: int) -> Any:
+        file, kind = self.files[stream], self._types[stream]
+        file.seek(first * width * kind.itemsize)
+        data = file.read((stop - first) * width * kind.itemsize)
+        return np.frombuffer(data, kind).reshape(stop - first, width)
 
 
 def read(source: Source, resources: ExitStack) -> Recording:
@@ -93,24 +107,60 @@ def read(source: Source, resources: ExitStack) -> Recording:
     chunks, spool = _Chunks(source), _Spool(resources)
     with silenced("pyxdf"):
         streams, _ = pyxdf.load_xdf(
-            source.first(chunks.whole),
-            on_chunk=spool.take,
-            jitter_break_threshold_seconds=_GAP_S,
-            jitter_break_threshold_samples=_GAP_SAMPLES,
+            source.first(chunks.whole), on_chunk=spool.take, dejitter_timestamps=False
         )
     if spool.failure:
         raise spool.failure
     if spool.samples != chunks.samples:
         raise damaged("some of its chunks of samples cannot be read")
     recording = Recording(cut=chunks.cut)
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
     for stream in streams:
-        info = stream["info"]
-        name = info["name"][0] or f"stream {info['stream_id']}"
-        if file := spool.files.get(info["stream_id"]):
-            recording.signals.append(_signal(name, stream, file))
-        elif len(stream["time_stamps"]):
-            _add_markers(name, stream, recording)
+        if not np.isfinite(stream["time_stamps"]).all():
+            raise damaged(f"a time of the stream '{_name(stream)}' is not a number")
+        if lost := spool.samples[stream["info"]["stream_id"]] - len(stream["time_stamps"]):
+            recording.notes.append(
+                f"the stream '{_name(stream)}' has {counted(lost, 'sample')} from after it was"
+                " closed, with a broken clock, which are left out"
+            )
+    for stream, shift in zip(streams, _shifts(streams, recording.notes), strict=True):
+        _add_stream(stream, shift, spool, recording)
     return recording
+
+
+def _name(stream: Any) -> str:
+    return str(stream["info"]["name"][0] or f"stream {stream['info']['stream_id']}")
+
+
+def _shifts(streams: list[Any], notes: list[str]) -> list[float]:
+    """What to add to each stream's stamps. Nothing tells how two clocks lie to each other."""
+    # Without the extremes, as a stray stamp puts no stream on another clock.
+    spans = [np.quantile(s["time_stamps"], (0.1, 0.9), method="nearest") for s in streams]
+    groups: list[list[int]] = []
+    reached = -math.inf
+    for index in sorted(range(len(streams)), key=lambda index: spans[index][0]):
+        if spans[index][0] > reached + _OTHER_CLOCK_S:
+            groups.append([])
+        groups[-1].append(index)
+        reached = max(reached, spans[index][1])
+    starts = [min(float(streams[i]["time_stamps"][0]) for i in group) for group in groups]
+    shifts, main = [0.0] * len(streams), max(groups, key=len, default=[])
+    for group, start in zip(groups, starts, strict=True):
+        for index in group if group is not main else ():
+            shifts[index] = starts[groups.index(main)] - start
+            notes.append(
+                f"the stream '{_name(streams[index])}' is on another clock, so it does NOT line up"
+                f" with the others; it is moved by {shifts[index]:+.6f} s, to start when they do"
+            )
+    ends = {i: (streams[i]["time_stamps"].min(), streams[i]["time_stamps"].max()) for i in main}
+    for index, (first, last) in ends.items():
+        distances = [max(a - last, first - b) for i, (a, b) in ends.items() if i != index]
+        if (distance := min(distances, default=0)) > _APART_S:
+            notes.append(
+                f"the stream '{_name(streams[index])}' lies {distance:,.0f} s from every other,"
+                " and may be on another clock; its times are kept"
+            )
+    return shifts
 
 
 def _channels(info: Any) -> tuple[list[str], list[str]]:
@@ -127,23 +177,42 @@ def _channels(info: Any) -> tuple[list[str], list[str]]:
     return [told(i, "label") or str(i + 1) for i in indexes], [told(i, "unit") for i in indexes]
 
 
-def _signal(name: str, stream: Any, file: IO[bytes]) -> Signal:
-    names, units = _channels(stream["info"])
-    timeline = Timeline(float(stream["info"]["nominal_srate"][0]))
-    timeline.add_each(stream["time_stamps"])
-
-    def samples(first: int, stop: int) -> Any:
-        file.seek(first * 4 * len(names))
-        data = file.read((stop - first) * 4 * len(names))
-        return np.frombuffer(data, "<f4").reshape(stop - first, len(names))
-
-    return Signal(name, timeline.rate, names, units, timeline.stretches, samples)
+def _can_drop_samples(info: Any) -> bool:
+    """As a camera's stream says when each of its stamps is true."""
+    try:
+        return str(info["desc"][0]["synchronization"][0]["can_drop_samples"][0]).lower() == "true"
+    except (LookupError, TypeError):
+        return False
 
 
-def _add_markers(name: str, stream: Any, recording: Recording) -> None:
-    labels = _channels(stream["info"])[0]
+def _timing(info: Any, stamps: Any) -> Timing | None:
+    """None if its samples are events."""
+    rate, is_markers = float(info["nominal_srate"][0]), "marker" in str(info.get("type")).lower()
+    if not _can_drop_samples(info):
+        pace = pace_of(stamps, rate, is_markers)
+        return pace and without_jitter(stamps, rate, pace)
+    timeline = Timeline(rate)
+    timeline.add_each(stamps)
+    return timeline.timing()
+
+
+def _add_stream(stream: Any, shift: float, spool: _Spool, recording: Recording) -> None:
+    name, info, stamps = _name(stream), stream["info"], stream["time_stamps"]
+    (labels, units), values = _channels(info), stream["time_series"]
+    if info["stream_id"] in spool.files:
+        rows = partial(spool.rows, info["stream_id"], len(labels))
+        if timing := _timing(info, stamps):
+            timing.stretches[:] = [s._replace(time=s.time + shift) for s in timing.stretches]
+            kind = sample_type(rows(0, 1).dtype)
+            recording.signals.append(Signal(name, timing, labels, units, rows, kind))
+            return
+        values = rows(0, len(stamps))
+        recording.notes.append(
+            f"the stream '{name}' says {float(info['nominal_srate'][0]):g} Hz, but is no steady"
+            " signal, so its samples are events, each at its own time"
+        )
     names = [name] if len(labels) == 1 else [f"{name}/{label}" for label in labels]
-    for time, row in zip(stream["time_stamps"].tolist(), stream["time_series"], strict=True):
+    for time, row in zip((stamps + shift).tolist(), values, strict=True):
         recording.events += (Event(time, n, plain(v)) for n, v in zip(names, row, strict=True))
-    if len(names) == 1 and stream["info"]["channel_format"][0].startswith("int"):
+    if len(names) == 1 and info["channel_format"][0].startswith("int"):
         recording.words = recording.words or name

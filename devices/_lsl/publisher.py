@@ -6,6 +6,9 @@ from typing import Any
 from devices._lsl import network
 from devices._recorder import Chunk, Emulated, Emulator
 from tg._files.yaml_writer import inline
+from tg._runfolder.sample_types import USUAL_TYPE, sample_type
+
+_LSL_TYPES = {"<f4": "float32", "<f8": "double64", "<i8": "int64", "<u8": "double64"}
 
 
 class LslPublisher(Emulator):
@@ -34,11 +37,11 @@ class LslPublisher(Emulator):
     def has_client(self) -> bool:
         return any(outlet.have_consumers() for outlet in (self._spikes, *self._signals.values()))
 
-    def _signal(self, name: str, rate: float, channels: int) -> Any:
+    def _signal(self, name: str, rate: float, channels: int, kind: str = USUAL_TYPE) -> Any:
         if name not in self._signals:
             labels = [str(number + 1) for number in range(channels)]
             self._signals[name] = network.outlet(
-                self._pylsl, f"{self._name}-{name}", "EEG", labels, rate, "float32"
+                self._pylsl, f"{self._name}-{name}", "EEG", labels, rate, _LSL_TYPES[kind]
             )
         return self._signals[name]
 
@@ -50,7 +53,7 @@ class LslPublisher(Emulator):
             self._spikes.push_chunk(rows, [time + shift for time in chunk.spike_times])
         for name, time, rate, data in chunk.blocks:
             last = time + shift + (len(data) - 1) / rate
-            self._signal(name, rate, data.shape[1]).push_chunk(data, last)
+            self._signal(name, rate, data.shape[1], sample_type(data.dtype)).push_chunk(data, last)
         for time, word in chunk.words:
             self._digital.push_sample([word], time + shift)
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from devices._lsl import network
@@ -67,14 +68,19 @@ class _Streams(Connection[Chunk]):
         chunk, offset = Chunk(), self._first.offset()
         if self._spikes:
             chunk = self._take_spikes(self._spikes)
-        blocks, words, lost = [], [], chunk.lost
+        blocks: list[Block] = []
+        words, lost = [], chunk.lost
         for name, inlet in self._signals.items():
             data, stamps = inlet.pull(0.001 * (inlet is self._first))
             if len(stamps):
                 rate, shift = inlet.info.nominal_srate(), self._shift(inlet, offset)
-                lost += int(stamps[0] - self._last_stamps.get(name, math.inf) > 1 / rate + _GAP_S)
+                pauses = np.diff(stamps, prepend=self._last_stamps.get(name, math.inf)) - 1 / rate
+                lost += int((pauses > _GAP_S).sum())
                 self._last_stamps[name] = stamps[-1]
-                blocks.append(Block(name, float(stamps[0]) + shift, rate, data))
+                # Each part has its own first stamp, so that one wrong stamp moves no other sample.
+                firsts = np.flatnonzero(np.abs(pauses[1:]) > _GAP_S) + 1
+                parts = zip(stamps[[0, *firsts]].tolist(), np.split(data, firsts), strict=True)
+                blocks += (Block(name, time + shift, rate, part) for time, part in parts)
         if self._digital:
             values, stamps = self._digital.pull(0)
             shift = self._shift(self._digital, offset)

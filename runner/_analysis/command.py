@@ -45,7 +45,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         with _blamed_on(options.data):
             results = _analyze(options)
     except BaseException:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):  # An empty folder stays, and the cause is raised.
             options.out.rmdir()
         raise
     with _blamed_on(options.out, "cannot-write"):

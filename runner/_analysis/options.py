@@ -15,7 +15,7 @@ def _number(kind: type, least: float, most: float) -> Callable[[str], Any]:
             if least <= (value := kind(text)) <= most:
                 return value
         except ValueError:
-            pass
+            pass  # Refused below, in the same words.
         noun = "a whole number" if kind is int else "a number"
         raise argparse.ArgumentTypeError(f"'{text}' is not {noun} from {least:g} to {most:g}")
 

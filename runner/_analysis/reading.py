@@ -1,7 +1,6 @@
 """What `tg analyze` reads from a run folder or a recorder's file: a signal, and behaviour."""
 
 import contextlib
-import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,12 @@ import numpy as np
 
 from decoders._arrays import Floats
 from devices._formats.opening import blaming, open_recording
-from devices._formats.recording import Recording, Signal, Stretch
+from devices._formats.recording import Recording, Signal
 from runner._terminal import say
 from tg import Run, read_run
 from tg._problems import Place, Problem, shorten
 from tg._runfolder.stretches import rate_of, read_positions
+from tg._runfolder.unobserved import Gap, lacks_behaviour, read_gaps
 
 _PIECE_VALUES = 1 << 20
 _STATES = "states"  # BCI2000's, which are all 0 until their first event.
@@ -49,8 +49,9 @@ def _pick(things: Mapping[str, T], name: str | None, noun: str, flag: str) -> T:
 class Source:
     path: Path
     signal: Signal
-    _track: Callable[[str | None], tuple[Floats, Floats]]
+    _track: Callable[[str | None], tuple[str, Floats, Floats]]  # Its name, times and positions.
     _states: Callable[[], dict[str, Changes]]
+    _gaps: list[Gap]
 
     def blocks(self) -> Iterator[Floats]:
         size = max(_PIECE_VALUES // len(self.signal.channel_names), 1)
@@ -62,20 +63,22 @@ class Source:
 
     def times_of(self, samples: Floats) -> Floats:
         """On the behaviour's clock, allowing for gaps in the signal."""
-        times, _, counts = np.array(self.signal.stretches).T
+        times, _, counts, own_rates = np.array(self.signal.stretches).T
         firsts = np.cumsum(counts) - counts
         which = np.maximum(np.searchsorted(firsts, samples, side="right") - 1, 0)
-        found: Floats = times[which] + (samples - firsts[which]) / self.signal.rate
+        rates = np.where(own_rates, own_rates, self.signal.rate)
+        found: Floats = times[which] + (samples - firsts[which]) / rates[which]
         return found
 
     def positions(self, target: str | None, axes: str, times: Floats) -> Floats:
-        changed_at, values = self._track(target)
+        name, changed_at, values = self._track(target)
         values = values[:, ["xyz".index(axis) for axis in axes]]
         for axis, column in zip(axes, values.T, strict=True):
             if np.isnan(column).all():
                 raise ValueError(f"the positions have no {axis}")
         latest = np.searchsorted(changed_at, times, side="right") - 1
-        return np.where(latest[:, None] >= 0, values[latest], np.nan)
+        is_known = (latest >= 0) & ~lacks_behaviour(self._gaps, name, times)
+        return np.where(is_known[:, None], values[latest], np.nan)
 
     def labels(self, state: str, contrast: list[str], times: Floats) -> Floats:
         """1 while the state has the first value, 0 with the second, and otherwise NaN."""
@@ -87,7 +90,8 @@ class Source:
                 raise ValueError(f"'{state}' is never {value}; its values are {known}")
         codes = {contrast[0]: 1.0, contrast[1]: 0.0}
         coded = np.array([np.nan, *(codes.get(value, np.nan) for _, value in changes)])
-        return coded[np.searchsorted([time for time, _ in changes], times, side="right")]
+        labels = coded[np.searchsorted([time for time, _ in changes], times, side="right")]
+        return np.where(lacks_behaviour(self._gaps, None, times), np.nan, labels)
 
 
 @contextlib.contextmanager
@@ -122,45 +126,35 @@ def _by_name(events: Iterator[tuple[float, str, Any]], start_at_0: bool) -> dict
 def _from_file(path: Path, recording: Recording, name: str | None) -> Source:
     signals = {one.name: one for one in recording.signals}
 
-    def track(target: str | None) -> tuple[Floats, Floats]:
+    def track(target: str | None) -> tuple[str, Floats, Floats]:
         if not recording.tracks:
             raise ValueError("the file has no positions; for labelled periods, give --state")
-        times, values, _ = _pick(recording.tracks, target, "track of positions", "--target")
-        return np.append(times, times[-1] + 1e-6), np.vstack([values, np.full(3, np.nan)])
+        names = {name: name for name in recording.tracks}
+        times, values, _ = recording.tracks[
+            chosen := _pick(names, target, "track of positions", "--target")
+        ]
+        return chosen, np.append(times, times[-1] + 1e-6), np.vstack([values, np.full(3, np.nan)])
 
     return Source(
         path,
         _choose_signal(signals, name),
         track,
         lambda: _by_name(iter(recording.events), _STATES in signals),
+        recording.unobserved,
     )
 
 
 def _from_run(path: Path, run: Run, name: str | None) -> Source:
-    name, saved = _choose_signal({pair[0]: pair for pair in run.signals.items()}, name)
-    total, channels = saved.data.shape
-    names = [str(number) for number in range(1, channels + 1)]
-    for description in path.glob("signals/*.json"):
-        with contextlib.suppress(ValueError):
-            if (facts := json.loads(description.read_bytes()))["name"] == name:
-                names = facts.get("channel_names", names)
-    stretches, left = [], total
-    for row in saved.chunks:
-        if count := min(row["samples"], left):  # A run that was cut off may lack the last ones.
-            stretches.append(Stretch(row["time"], row["device_time"], count))
-            left -= count
-    signal = Signal(
-        name, saved.rate, names, [""] * channels, stretches, lambda a, b: saved.data[a:b]
-    )
+    signal = Signal.saved(*_choose_signal({pair[0]: pair for pair in run.signals.items()}, name))
 
-    def track(target: str | None) -> tuple[Floats, Floats]:
+    def track(target: str | None) -> tuple[str, Floats, Floats]:
         ticks, values = read_positions(run, target or "cursor", "target")
         if not len(ticks):
             targets = {row["name"]: row["name"] for row in run.kinematics if row["of"] == "target"}
             if not targets:
                 raise ValueError("the run has no positions; for labelled periods, give --state")
             return track(_pick(targets, target, "target", "--target"))
-        return ticks / rate_of(run), values
+        return target or "cursor", ticks / rate_of(run), values
 
     def events() -> Iterator[tuple[float, str, Any]]:
         for row in run.events:
@@ -169,4 +163,6 @@ def _from_run(path: Path, run: Run, name: str | None) -> Source:
             elif row["kind"] in _STATE_KINDS:
                 yield row["time"], row["name"], row["value"]
 
-    return Source(path, signal, track, lambda: _by_name(events(), _STATES in run.signals))
+    return Source(
+        path, signal, track, lambda: _by_name(events(), _STATES in run.signals), read_gaps(run)
+    )

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from runner._export.columns import Column, Sheet, storable
+from tg._runfolder.unobserved import Gap
 
 EXPORT_FORMAT = 1
 
@@ -51,6 +52,7 @@ class Content:
     tracks: dict[str, Track] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     signals: list[Series] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)  # For NWB's own fields. They are a table too.
 
     @property
     def title(self) -> str:

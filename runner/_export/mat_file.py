@@ -16,6 +16,7 @@ _INT8, _UINT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 2, 5, 6, 14, 17, 18
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 # The array's class with its flags, and the type of its elements.
 _NUMBERS = {"<f8": (6, 9), "<f4": (7, 7), "|b1": (9 | 0x200, _UINT8)}
+_LONG_NUMBERS = {"<i8": (14, 12), "<u8": (15, 13)}
 _NAME_BYTES = 64
 _KEYWORDS = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor"
@@ -78,8 +79,10 @@ class MatFile:
 
     def _numbers(self, column: Column, name: str) -> None:
         # Whole numbers become doubles, because MATLAB rounds any arithmetic on integers.
-        dtype = column.dtype if column.dtype.str in _NUMBERS else np.dtype("<f8")
-        (kind, element), (rows, width) = _NUMBERS[dtype.str], (*column.shape, 1)[:2]
+        # Only a signal, which has a second dimension, can have some that a double would round.
+        kept = _NUMBERS | (_LONG_NUMBERS if len(column.shape) == 2 else {})
+        dtype = column.dtype if column.dtype.str in kept else np.dtype("<f8")
+        (kind, element), (rows, width) = kept[dtype.str], (*column.shape, 1)[:2]
         size = rows * width * dtype.itemsize
         with self._array(kind, (rows, width), name):
             self._require_room((start := self._file.tell() + 8) + size)

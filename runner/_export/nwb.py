@@ -2,6 +2,7 @@
 
 import re
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,6 +21,7 @@ from runner._export import columns
 from runner._export.columns import Column, Sheet, held, joined, renamed, rows_in
 from runner._export.content import EXPORT_FORMAT, Content, Series, Track, as_json
 from runner._export.nwb_store import Store
+from tg._runfolder.unobserved import ALL, SPIKES, between
 from tg._wording import free_name
 
 _NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
@@ -48,6 +50,8 @@ def write(content: Content, path: Path) -> list[str]:
     for label, name in renamed(content.tracks, _legal).items():
         builder.add_track(name, content.tracks[label])
     builder.add_units()
+    for gap in (gap for gap in content.gaps if gap.of == ALL):
+        builder.nwb.add_invalid_time_interval(gap.start, gap.stop)
     for series in content.signals:
         builder.add_signal(series)
     builder.store.write(builder.nwb, path)
@@ -215,6 +219,7 @@ class _Builder:
                 # Wrapped, or pynwb would narrow them to a type that suits the stand-in's one row.
                 ends = pynwb.H5DataIO(stops)
                 vectors += [times, VectorIndex(name=f"{name}_index", data=ends, target=times)]
+        vectors += self._observed_intervals()
         self.nwb.units = Units(
             name="units",
             description="Each unit of each channel.",
@@ -224,6 +229,20 @@ class _Builder:
         )
         for name, train in trains.items():
             self.store.fill_later(self.nwb.units, name, train)
+
+    def _observed_intervals(self) -> list[Any]:
+        content, gaps = self._content, defaultdict[Any, list[tuple[float, float]]](list)
+        for gap in (gap for gap in content.gaps if gap.of == SPIKES):
+            gaps[gap.channel, gap.unit].append((gap.start, gap.stop))
+        if not gaps:
+            return []
+        spans = (between(gaps[None, None] + gaps[unit[:2]]) for unit in content.units)
+        cut = (np.clip(some, 0, content.end_s) for some in spans)
+        each = [some[some[:, 1] > some[:, 0]] for some in cut]
+        meaning = "When the unit was observed, in seconds of task time."
+        column = VectorData(name="obs_intervals", description=meaning, data=np.concatenate(each))
+        stops = np.cumsum([len(some) for some in each], dtype=np.uint64)
+        return [column, VectorIndex(name="obs_intervals_index", data=stops, target=column)]
 
     def add_signal(self, series: Series) -> None:
         is_recorded = series.of == "recording"

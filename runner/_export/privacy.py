@@ -28,7 +28,7 @@ _INFO_PARTS = {
     "protocol": ("name", "step", "sealed"),
     "converted": ("format",),
 }
-_TABLES = ("trials", "events", "frames", "lateness", "sync", "filters", "blocks")
+_TABLES = ("trials", "events", "frames", "lateness", "sync", "filters", "blocks", "unobserved")
 _TASKS_OWN_KINDS = ("enter", "condition", "event", "variable", "duration", "marker", "class")
 _PERSONAL = re.compile(
     r"(?i)(.*[_ ])?(notes?|comments?|date|dob|birth|visit|investigator|experimenter|operator"
@@ -175,7 +175,12 @@ class Anonymous(Disclosure):
 
 
 _NOTE = "operator", "note"
-_OWN_WORDS = {"events": ("kind",), "filters": ("action",), "blocks": ("action",)}
+_OWN_WORDS = {
+    "events": ("kind",),
+    "filters": ("action",),
+    "blocks": ("action",),
+    "unobserved": ("of",),
+}
 
 
 def _identifiers(run: Run) -> Iterator[str]:

@@ -16,8 +16,8 @@ from runner._export.samples import sample_times, samples
 from tg._files import text as text_files
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.cells import decode
-from tg._runfolder.reader import Run, Signal, Table
-from tg._runfolder.rows import COLUMNS, TEXT_COLUMNS
+from tg._runfolder.reader import KNOWN_COLUMNS, KNOWN_TEXT_COLUMNS, Run, Signal, Table
+from tg._runfolder.unobserved import read_gaps
 from tg._wording import free_name
 
 _LONGEST_TASK = 50_000_000
@@ -51,13 +51,14 @@ class Reader:
         started = disclosure.date(started_at(run))
         content = Content(disclosure.info(run.info), subject, started, self._texts())
         content.tracks, content.units = self._tracks(), self._units()
+        content.gaps = read_gaps(run)
         for name, signal in self._signals().items():
             if len(signal.data):
                 name = free_name(self._name(name), {one.name for one in content.signals})
                 content.signals.append(self._series(name, signal))
         for name, table in vars(run).items():
             is_plain = isinstance(table, Table) and name not in ("kinematics", "spikes")
-            if is_plain and disclosure.shows(name):
+            if is_plain and disclosure.shows(name) and (name != "unobserved" or content.gaps):
                 content.tables[name] = self._sheet(name, table)
         duration = run.info.get("duration")  # A run that was killed has none.
         content.end_s = float(duration) if isinstance(duration, int | float) else self._end_s
@@ -112,17 +113,17 @@ class Reader:
         return numbers
 
     def _sheet(self, name: str, table: Table) -> Sheet:
-        texts = TEXT_COLUMNS.get(name, ())
+        texts = KNOWN_TEXT_COLUMNS.get(name, ())
         headings: dict[str, str] = {}
         for column in self._disclosure.columns(table.columns):
-            is_users = column not in COLUMNS.get(name, ())
+            is_users = column not in KNOWN_COLUMNS.get(name, ())
             heading = self._name(str(decode(column, is_text_column=True))) if is_users else column
             headings[column] = free_name(heading, {*headings.values()})
         gatherer = Gatherer(self._spool, headings.values(), texts)
         for cells in self._cells(name, table):
             piece = {}
             for column, values in cells.items():
-                if column in _TIMES and column in COLUMNS.get(name, ()):
+                if column in _TIMES and column in KNOWN_COLUMNS.get(name, ()):
                     piece[column] = self._numbers(table, cells, column).tolist()
                 else:
                     known = {c: decode(c, is_text_column=column in texts) for c in set(values)}
@@ -195,17 +196,21 @@ class Reader:
     def _series(self, name: str, signal: Signal) -> Series:
         facts, (count, width), rate = signal._facts, signal.data.shape, float(signal.rate)
         gatherer, done, start_s, unevenness_s = (
-            Gatherer(self._spool, ["time", "samples"]),
+            Gatherer(self._spool, ["time", "samples", "rate"]),
             0,
             0.0,
             0.0,
         )
         for cells in self._cells("signal", signal.chunks):
             times, sizes = (self._numbers(signal.chunks, cells, c) for c in ("time", "samples"))
-            gatherer.add({"time": times, "samples": sizes})
+            rates = np.full(len(times), rate)
+            if "rate" in cells:
+                rates = self._numbers(signal.chunks, cells, "rate")
+            gatherer.add({"time": times, "samples": sizes, "rate": rates})
             start_s = start_s if done else float(times[0])
             even = start_s + (done + np.cumsum(sizes) - sizes) / rate
-            unevenness_s = max(unevenness_s, float(np.abs(times - even).max()))
+            errors = times - even, times - even + (sizes - 1) * (1 / rates - 1 / rate)
+            unevenness_s = max(unevenness_s, float(np.abs(errors).max()))
             done += int(sizes.sum())
         units = facts.get("units") or [""] * width
         names = facts.get("channel_names") or range(1, width + 1)
@@ -217,7 +222,7 @@ class Reader:
             rate,
             start_s,
             unevenness_s,
-            sample_times(gatherer.sheet(), rate, count),
+            sample_times(gatherer.sheet(), count),
             samples(signal.data),
             [
                 self._name(channel) if isinstance(channel, str) else str(channel)

@@ -10,18 +10,19 @@ from runner._export.columns import PIECE_ROWS, Column, Sheet
 _PIECE_VALUES = 1 << 18
 
 
-def sample_times(chunks: Sheet, rate: float, count: int) -> Column:
+def sample_times(chunks: Sheet, count: int) -> Column:
     """Each counted from the start of its own chunk, so that gaps stay where they were."""
 
     def pieces() -> Iterator[Any]:
         left = count
-        for times, sizes in zip(chunks["time"].pieces(), chunks["samples"].pieces(), strict=True):
+        columns = (chunks[name].pieces() for name in ("time", "samples", "rate"))
+        for times, sizes, rates in zip(*columns, strict=True):
             stops = np.cumsum(sizes)
             total = min(int(stops[-1]), left)
             for first in range(0, total, 4 * PIECE_ROWS):
                 rows = np.arange(first, min(first + 4 * PIECE_ROWS, total))
                 chunk = stops.searchsorted(rows, side="right")
-                yield times[chunk] + (rows - stops[chunk] + sizes[chunk]) / rate
+                yield times[chunk] + (rows - stops[chunk] + sizes[chunk]) / rates[chunk]
             left -= total
 
     return Column(np.dtype(float), (count,), pieces)

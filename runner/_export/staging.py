@@ -30,7 +30,7 @@ def staged(out: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         _publish(stage, out)
     finally:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):  # It was renamed, or never made.
             stage.unlink()
         for parent in new_parents:
             with contextlib.suppress(OSError):  # It holds the export.

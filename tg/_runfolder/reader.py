@@ -12,6 +12,11 @@ from tg._problems import Place, Problem, ProblemError
 from tg._runfolder import cells
 from tg._runfolder.rows import COLUMNS, RUN_FORMAT, SIGNAL_COLUMNS, TEXT_COLUMNS
 
+UNOBSERVED_COLUMNS = ("start", "stop", "of", "target", "channel", "unit")
+# Only a run that has unobserved time has that table.
+KNOWN_COLUMNS = {**COLUMNS, "unobserved": UNOBSERVED_COLUMNS}
+KNOWN_TEXT_COLUMNS = {**TEXT_COLUMNS, "unobserved": ("of", "target")}
+
 
 class _NoSuchColumnError(ProblemError, KeyError):
     pass
@@ -43,11 +48,11 @@ class Table(Sequence[dict[str, Any]]):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return tuple(next(self._lines(), COLUMNS.get(self._name, SIGNAL_COLUMNS)))
+        return tuple(next(self._lines(), KNOWN_COLUMNS.get(self._name, SIGNAL_COLUMNS)))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        layout = [(name, name in TEXT_COLUMNS.get(self._name, ())) for name in self.columns]
-        has_gaps = not set(COLUMNS.get(self._name, SIGNAL_COLUMNS)) <= set(self.columns)
+        layout = [(name, name in KNOWN_TEXT_COLUMNS.get(self._name, ())) for name in self.columns]
+        has_gaps = not set(KNOWN_COLUMNS.get(self._name, SIGNAL_COLUMNS)) <= set(self.columns)
         for line in self._body():
             row = {
                 name: cells.decode(cell, is_text_column=is_text)
@@ -67,7 +72,7 @@ class Table(Sequence[dict[str, Any]]):
             return self._rows[key]
         if key not in self.columns:
             raise self._lack_of(key)
-        index, is_text = self.columns.index(key), key in TEXT_COLUMNS.get(self._name, ())
+        index, is_text = self.columns.index(key), key in KNOWN_TEXT_COLUMNS.get(self._name, ())
         return [cells.decode(line[index], is_text_column=is_text) for line in self._body()]
 
     def __repr__(self) -> str:
@@ -137,7 +142,8 @@ def _unsound_facts(facts: dict[str, Any]) -> list[str]:
 class Signal:
     """Continuous samples: `data` is (samples, channels), at `rate` samples a second.
 
-    `chunks` has a row for each stretch that arrived, with the time of its first sample.
+    `chunks` has a row for each stretch that arrived, with the time of its first sample. If the
+    rate of a converted signal changes, `chunks` also has each one's own `rate`.
     """
 
     def __init__(self, _description: Path, _facts: dict[str, Any]) -> None:
@@ -181,6 +187,7 @@ class Run:
         self.blocks = Table(_path, "blocks")
         self.commands = Table(_path, "commands")
         self.faults = Table(_path, "faults")
+        self.unobserved = Table(_path, "unobserved")
 
     @cached_property
     def signals(self) -> dict[str, Signal]:
