@@ -86,9 +86,14 @@ class Editor(QWidget):
         self.deleteLater()
 
 
+def open_completions() -> QWidget | None:
+    popup = QApplication.activePopupWidget()
+    return popup if isinstance(popup, QAbstractItemView) else None
+
+
 def finish_typing() -> None:
     """Shortcuts and tool buttons do not move the focus, so what is typed has not been taken yet."""
-    if isinstance(popup := QApplication.activePopupWidget(), QAbstractItemView):
+    if popup := open_completions():
         popup.hide()  # A list of completions would keep the field from losing the focus.
     if widget := QApplication.focusWidget():
         widget.clearFocus()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QColor, QIcon, QKeyEvent, QKeySequence, QPixmap, QWheelEvent
+from PySide6.QtGui import QColor, QFocusEvent, QIcon, QKeyEvent, QKeySequence, QPixmap, QWheelEvent
 from PySide6.QtWidgets import (
     QColorDialog,
     QComboBox,
@@ -29,7 +29,7 @@ from tg._model.build import parse_value
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
 from tg._problems import Address, BadValueError, ProblemError
-from tg.qt._editing import Editor, FormContext, Report, tool_button
+from tg.qt._editing import Editor, FormContext, Report, open_completions, tool_button
 from tg.qt._plain import Button, tell
 from tg.qt._typing_help import NameCompleter
 
@@ -89,6 +89,13 @@ def _parse(text: str, spec: FieldSpec) -> Any:
     return parse_keeping_spelling(text.strip())
 
 
+def _may_go_on(editor: Editor, typed: str, spec: FieldSpec, value: Any) -> bool:
+    """After Enter or a look at another window, the text and the caret stay as they were left."""
+    focus = editor.window().focusWidget()
+    is_here = focus is not None and editor.isAncestorOf(focus)
+    return is_here and as_typed(_parse(typed, spec)) == as_typed(value)
+
+
 def is_undo_key(event: QEvent) -> bool:
     """With nothing typed in a field to undo, these keys belong to the window."""
     keys = QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo
@@ -99,6 +106,11 @@ def is_undo_key(event: QEvent) -> bool:
 class Line(QLineEdit):
     def event(self, event: QEvent) -> bool:
         return not (is_undo_key(event) and not self.isModified()) and super().event(event)
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        """A list of completions takes the focus, and Qt would take that for the end of the text."""
+        if not (event.reason() == Qt.FocusReason.PopupFocusReason and open_completions()):
+            super().focusOutEvent(event)
 
 
 class Choice(QComboBox):
@@ -125,6 +137,7 @@ class LineEditor(Editor):
         super().__init__(context, report)
         self._spec = spec
         self._shown = ""
+        self._address: Address | None = None
         self._is_label = type(spec.role) is roles.LabelRole
         self._choice = Choice() if self._suggestions() is not None else None
         self.line = Line()
@@ -136,7 +149,9 @@ class LineEditor(Editor):
         if self._choice:
             self._choice.setLineEdit(self.line)
             self._choice.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-            if completer := self._choice.completer():
+            if isinstance(spec.role, roles.FormulaRole):  # It has the completer of names below.
+                self._choice.setCompleter(None)  # type: ignore[arg-type]
+            elif completer := self._choice.completer():
                 completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
                 completer.setCaseSensitivity(Qt.CaseSensitivity.CaseSensitive)
             self._choice.activated.connect(self._commit)
@@ -188,12 +203,17 @@ class LineEditor(Editor):
         # Such as the carriage return that ends a serial command, which a line cannot show.
         is_odd = isinstance(value, str) and self._is_label and not value.isprintable()
         self._shown = json.dumps(value, ensure_ascii=False) if is_odd else as_typed(value)
+        typed, caret = self.line.text(), self.line.cursorPosition()
+        is_resumable = address == self._address and _may_go_on(self, typed, self._spec, value)
+        self._shown, self._address = typed if is_resumable else self._shown, address
         if self._choice:
             self._choice.offer(self._suggestions() or [])
             self._choice.setCurrentIndex(self._choice.findText(self._shown))
         if self.line.text() != self._shown:
             self.line.setText(self._shown)
             self.line.setCursorPosition(0)
+        if is_resumable and self.line.cursorPosition() != caret:
+            self.line.setCursorPosition(caret)
         self.line.setModified(False)
         if self._picker and isinstance(self._spec.role, roles.ColorRole):
             swatch = QPixmap(14, 14)
@@ -280,7 +300,8 @@ class ProseEditor(Editor):
         self.setFocusProxy(self.text)
 
     def show_value(self, value: Any, address: Address) -> None:
-        self.text.setPlainText(as_typed(value))
+        if not _may_go_on(self, self.text.toPlainText(), self._spec, value):
+            self.text.setPlainText(as_typed(value))
 
     def _commit(self) -> None:
         if self.text.document().isModified():

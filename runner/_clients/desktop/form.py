@@ -96,6 +96,7 @@ class SettingsForm(QWidget):
             box.currentIndexChanged.connect(self.changed)
         for box in self.named.values():
             box.setEditable(True)
+            box.setCompleter(None)  # type: ignore[arg-type]  # It would add to what is typed.
             box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
             box.currentTextChanged.connect(self.changed)
         # A classifier's name left behind would silently filter out every marker.
