@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from runner._feed import WindowFeed
-from tg._engine.arrivals import Answer, Arrival
+from tg._engine.arrivals import Answer, Arrival, Command
 from tg._engine.engine import Engine
 from tg._engine.names import names_of, position_names, reader_of
 from tg._engine.overview import Overview, overview_of
@@ -35,6 +35,7 @@ class KeyChange(NamedTuple):
     ticket: int
     key: str
     is_down: bool
+    sender: str = ""
 
 
 class Glance(NamedTuple):
@@ -81,7 +82,9 @@ class Liaison:
             clock = self._engine.world.clock
             if message.ticket:
                 self._engine.orders.answers.append(Answer(message.ticket, clock.tick + 1))
-            return self._feed.take_key(message.key, message.is_down, (clock.tick + 1) / clock.rate)
+            _, key, is_down, sender = message
+            samples = self._feed.take_key(key, is_down, (clock.tick + 1) / clock.rate)
+            return Command("key", {"key": key, "down": is_down}, sender), *samples
         if isinstance(message, Get):
             self._gets.append(message)
         else:

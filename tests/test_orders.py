@@ -49,6 +49,34 @@ def play_with(*commands, **setup):
     return Play(TASK, dict(enumerate(commands, 1)), **setup).until(len(commands) + 5)
 
 
+DRAWN = """
+    variables: {size: 1}
+    trials:
+      blocks: [{name: near, rows: [{side: 1}], repeats: 9}]
+      staircases: {level: {start: 5, steps: [1]}}
+    targets: {goal: {shape: circle, x: side * level, radius: size}}
+    epochs:
+      a: {events: [{do: start_trial}], conditions: [{when: timeout, after: 0.01, goto: b}]}
+      b: {events: [{do: end_trial, outcome: x}], conditions: [{when: timeout, after: 1, goto: a}]}
+"""
+
+
+@pytest.mark.parametrize("values", [{"side": -1}, {"level": 2}, {"block": "far"}])
+def test_what_the_open_trial_was_given_cannot_be_set(values):
+    play = Play(DRAWN, {2: set_(size=2, **values), 3: set_(size=3, side=1)}).until(5)
+    refused, taken = play.engine.orders.answers
+    assert f"'{next(iter(values))}' cannot be set during a trial" in refused.refusal
+    assert (refused.is_untimely, taken.refusal, play.position("goal")) == (True, None, (5, 0))
+    [trial] = play.until(20).trials
+    assert [trial[name] for name in ("side", "level", "block", "size")] == [1, 5, "near", 3]
+
+
+@pytest.mark.parametrize(("tick", "rules"), [(15, 2), (2, 1)])
+def test_it_can_between_trials_and_in_the_replay_of_an_older_run(tick, rules):
+    play = Play(DRAWN, {tick: set_(side=-1)}, rules=rules).until(tick + 1)
+    assert play.position("goal") == (-5, 0)
+
+
 def test_variables_and_positions_are_set_together():
     play = play_with(set_(size=3, goal_y=4, spare=[1, 2, 3]))
     assert (play.position("goal"), play.position("spare")) == ((5, 4), (1, 2, 3))

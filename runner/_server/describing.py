@@ -5,6 +5,7 @@ from typing import Any
 from runner._plan import Plan
 from runner._server.board import Board
 from runner._stand_in_rig import keys_of, stand_in_data
+from tg._engine.commands import trial_variables
 from tg._engine.overview import Overview
 from tg._figures import Caption, Disc, Figure, Picture, Polygon
 from tg._kinds.input_conditions import Inside, Outside, Touching
@@ -43,9 +44,7 @@ def description(board: Board) -> dict[str, Any]:
 
 
 def _variables(plan: Plan) -> dict[str, Any]:
-    loaded, trials = plan.loaded, plan.loaded.task.trials
-    loaded_by_trials = {name for block in loaded.blocks for name in block.columns}
-    loaded_by_trials |= set(trials.staircases if trials else ())
+    loaded, loaded_by_trials = plan.loaded, trial_variables(plan.loaded)
     described = {}
     for name, value in {**loaded.variables, **plan.setup.overrides}.items():
         declared = loaded.task.variables.get(name)

@@ -97,7 +97,16 @@ class Command(NamedTuple):
     """One request from the operator, or from the runner on the operator's behalf."""
 
     action: Literal[
-        "set", "start", "pause", "resume", "stop", "stop_after_trial", "reward", "event", "note"
+        "set",
+        "start",
+        "pause",
+        "resume",
+        "stop",
+        "stop_after_trial",
+        "reward",
+        "event",
+        "note",
+        "key",
     ]
     values: Mapping[str, Any] | None = None  # Variables, a reward's line and seconds, or an event.
     reason: str = ""

@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from tg._engine.arrivals import PositionSample
-from tg._engine.commands import require_settable
+from tg._engine.commands import require_settable, trial_variables, untimely
 from tg._engine.errors import TaskError
 from tg._engine.world import World
 from tg._expressions.compiler import Reader, as_read
 from tg._figures import Point
-from tg._files.scalars import Value, is_number
+from tg._files.scalars import Value, is_number, same
 from tg._model.kinds import Target
 from tg._model.roles import describe
 from tg._model.settings import Use
 from tg._problems import BadValueError, spell_address
+from tg._rules import FIRST_RULES
 
 _AXES = Target.POSITION_FIELDS
 _FARTHEST = 1e9
@@ -91,6 +92,7 @@ class Assignment:
             is_position = owner in world.targets or owner in world.setup.input_kinds
             if name in world.variables or not is_position:
                 require_settable(world.loaded, name, value)
+                self._require_not_of_trial(name, value)
                 self.variables[name] = value
             elif owner in world.setup.client_inputs:
                 is_invalid = value is None or (isinstance(value, list) and None in value)
@@ -99,6 +101,17 @@ class Assignment:
             else:
                 self._require_movable(owner)
                 self.moves.setdefault(owner, {}).update(_axes(name, axis, value))
+
+    def _require_not_of_trial(self, name: str, value: Value) -> None:
+        """The trial would be saved as an ordinary one, of a condition that it only partly had."""
+        world = self._world
+        if world.setup.rules == FIRST_RULES or not world.trials.is_open:
+            return
+        if name in trial_variables(world.loaded) and not same(world.variables[name], value):
+            raise untimely(
+                f"'{name}' cannot be set during a trial: each trial takes it from the task's "
+                "'trials'. To get other values, edit those and change the task"
+            )
 
     def _require_movable(self, name: str) -> None:
         if (target := self._world.targets.get(name)) is None:

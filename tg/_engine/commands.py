@@ -13,7 +13,7 @@ from tg._kinds.line_events import LineEvent
 from tg._kinds.target_events import Look
 from tg._model.build import build
 from tg._model.kinds import Event
-from tg._model.loading import LoadedTask
+from tg._model.loading import BLOCK, LoadedTask
 from tg._model.roles import SourceRole, describe
 from tg._model.settings import field_specs, uses, walk
 from tg._problems import BadValueError, suggest
@@ -42,6 +42,13 @@ def require_settable(loaded: LoadedTask, name: str, value: Value) -> None:
             declared.require_within_limits(value)
         except BadValueError as error:
             raise BadValueError(f"'{name}' {error}") from None
+
+
+def trial_variables(loaded: LoadedTask) -> set[str]:
+    """Those that each trial takes from its row, its block or a staircase."""
+    names = {name for block in loaded.blocks for name in block.columns}
+    names |= {BLOCK for block in loaded.blocks if block.name is not None}
+    return names | set(loaded.task.trials.staircases if loaded.task.trials else ())
 
 
 def untimely(message: str) -> BadValueError:

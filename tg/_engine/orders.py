@@ -73,6 +73,9 @@ class Orders:
                 self._reward(values)
             case "event":
                 self._do(values)
+            case "key":  # The key itself comes as an input, in the same tick.
+                change = "down" if values.get("down") else "up"
+                world.log("operator", "key", f"{values.get('key')} {change}")
             case "start" if engine.is_started:
                 pass
             case "note" | "start":
