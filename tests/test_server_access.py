@@ -2,15 +2,21 @@
 
 import json
 import socket
+import threading
 from pathlib import Path
 
 import pytest
 
+from runner._messages import Ready
+from runner._plan import RunOptions, make_plan
+from runner._server import listener
+from runner._server.desk import Controls
 from tests import serving
-from tests.live import Wire, needs_linux, request
+from tests.live import Wire, needs_linux, request, wait_for
 from tests.serving import RIG, TASK, serve
 from tests.support import codes_of, tg, write_task
-from tg import RequestError, read_run
+from tg import Client, RequestError, read_run
+from tg._problems import Place, Problem
 
 shared_run = serving.shared_run
 wire = serving.wire
@@ -65,15 +71,55 @@ def test_a_busy_port_is_reported_before_anything_starts(capsys):
 
 
 def test_a_busy_default_port_is_a_warning(monkeypatch):
-    from runner._plan import RunOptions, make_plan
-    from runner._server import listener
-
     with socket.create_server(("127.0.0.1", 0)) as taken:
         monkeypatch.setattr(listener, "DEFAULT_PORT", taken.getsockname()[1])
         server = listener.Server(make_plan(RunOptions(write_task(TASK)), Path()), Path("run"))
         [warning] = server.ready().warnings
         assert f"takes port {server.port}" in warning.message
         server.close()
+
+
+@pytest.fixture
+def idle_server():
+    """One with no run behind it."""
+    servers = []
+
+    def make():
+        plan = make_plan(RunOptions(write_task(TASK), port=0), Path())
+        servers.append(listener.Server(plan, Path("run")))
+        return servers[-1]
+
+    yield make
+    for server in servers:
+        server.close()
+
+
+@pytest.mark.parametrize("option", ["TCP_NODELAY", "TCP_KEEPINTVL", "SO_KEEPALIVE", "SO_SNDBUF"])
+def test_a_socket_option_that_the_system_lacks_drops_no_client(idle_server, monkeypatch, option):
+    monkeypatch.setattr(socket, option, 32_000, raising=False)
+    server = idle_server()
+    [warning] = server.ready().warnings
+    assert option in warning.message
+    with Client(port=server.port, timeout=90) as client:
+        assert client.call("hello")["protocol"] == 1
+
+
+def test_a_fault_on_the_servers_thread_is_an_alarm(idle_server):
+    server = idle_server()
+    server.tell(divmod, 1, 0)
+    [alarm] = wait_for(lambda: server.desk.board.alarms.standing)
+    assert "ZeroDivisionError" in alarm.message
+
+
+def test_the_supervisor_never_waits_for_the_servers_thread(idle_server):
+    server, is_free = idle_server(), threading.Event()
+    server.tell(is_free.wait, 90)
+    for number in range(3000):  # More wake-ups than the thread's own socket holds.
+        server.alarm(Problem(Place("here"), f"number {number}", "trouble"))
+    server.open_run(Controls(print), Ready(), [])
+    assert server.desk.board.alarms.latest_id == 0
+    is_free.set()
+    wait_for(lambda: server.desk.controls and server.desk.board.alarms.latest_id == 3000)
 
 
 def test_with_no_window_no_port_is_opened_unasked():

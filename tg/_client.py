@@ -178,7 +178,7 @@ class Client:
     @staticmethod
     def _hang_up(connection: socket.socket | None) -> None:
         if connection:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # It is closed already.
                 connection.shutdown(socket.SHUT_RDWR)
 
     def _keep_connected(self) -> None:
@@ -186,7 +186,8 @@ class Client:
             fault: Exception = ConnectionError("it closed the connection")
             try:
                 with socket.create_connection(self._address, _PING_AFTER_S) as connection:
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    with contextlib.suppress(OSError):  # Without it, requests are only slower.
+                        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     self._converse(connection)
             except (OSError, RequestError) as error:
                 fault = error

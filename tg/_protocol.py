@@ -11,6 +11,7 @@ DEFAULT_PORT = 22667
 LOOPBACK = "127.0.0.1"
 CONSOLE_NAME = "the console"  # In `hello`. A run opens no console of its own if one has come.
 TOKEN_VARIABLE = "TG_TOKEN"
+NOT_SAVED = "not-saved"  # The alarm of a stopped run that holds its data until there is space.
 
 
 class Code(IntEnum):
@@ -33,6 +34,11 @@ class RequestError(Exception):
 
     def __str__(self) -> str:
         return str(self.args[1])
+
+
+def as_template(text: str) -> str:
+    """For a field of an event, where braces would be an expression."""
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 def encode(message: Any) -> bytes:

@@ -577,8 +577,10 @@ static void begin_connecting(tg_client *c) {
     c->state = CONNECTING;
     c->due_at = now_s() + CONNECT_S;
     c->socket = socket(address->ai_family, address->ai_socktype, address->ai_protocol);
+    if (c->socket != INVALID_SOCKET) { /* If this is refused, requests are only slower. */
+        setsockopt(c->socket, IPPROTO_TCP, TCP_NODELAY, (const char *)&on, sizeof on);
+    }
     if (c->socket == INVALID_SOCKET || !configure(c->socket) ||
-        setsockopt(c->socket, IPPROTO_TCP, TCP_NODELAY, (const char *)&on, sizeof on) ||
         (connect(c->socket, address->ai_addr, (socklen_t)address->ai_addrlen) && !must_wait())) {
         give_up_address(c);
     }

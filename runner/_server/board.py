@@ -10,6 +10,7 @@ from typing import Any, Literal
 from runner._filter_list import FilterList
 from runner._liaison import Glance
 from runner._plan import Plan
+from runner._server.folders import Folders, stated_folders
 from runner._server.insight import Insight
 from tg._engine.ending import Ending
 from tg._problems import Problem
@@ -21,6 +22,7 @@ from tg._runfolder.rows import (
     Row,
     SignalRows,
     SpikeRows,
+    TrialRow,
 )
 
 State = Literal["starting", "ready", "running", "paused", "stopped"]
@@ -74,11 +76,17 @@ class Board:
         self.units: list[list[int]] | None = None
         self.warnings: list[str] = []
         self.saving_fault: str | None = None
+        self.waits_for_space = False
+        self.heard_at = time.monotonic()  # From the loop.
         self.disk_free: int | None = None
         self.ending: Ending | None = None
         self.continues = False
         self.alarms: Alarms = before.alarms if before else Alarms()
         self.insight = Insight()
+        self.task_folder = plan.options.task.absolute().parent
+        # Those of the runs before stay, so that the operator can change back.
+        self._stated: list[Path] = [*stated_folders(plan), *(before._stated if before else ())]
+        self._missed_frames = self._missed_in_open_trial = 0
         self._filters = FilterList()
         self._earlier_blocks: dict[str, list[dict[str, Any]]] = before._left() if before else {}
         self._lateness: deque[tuple[int, float]] = deque(maxlen=_RECENT_S + 1)  # By second.
@@ -89,8 +97,13 @@ class Board:
     def time(self) -> float:
         return self.tick / self.plan.rig.rate
 
-    def take(self, tick: int, rows: list[Row], glance: Glance) -> None:
-        self.tick, self.glance = max(tick, 0), glance
+    @property
+    def folders(self) -> Folders:
+        return Folders(self._stated, self.folder)
+
+    def take(self, tick: int, rows: list[Row], glance: Glance, open_trial: TrialRow | None) -> None:
+        self.tick, self.glance, self.heard_at = max(tick, 0), glance, time.monotonic()
+        self._missed_in_open_trial = open_trial.missed_frames if open_trial else 0
         if tick >= 0:
             self.state = "paused" if glance.is_paused else "running"
         second = int(time.monotonic())
@@ -105,6 +118,8 @@ class Board:
             elif isinstance(row, FrameRow):
                 self._frames += 1
                 self._late_frames += row.late
+            elif isinstance(row, TrialRow):
+                self._missed_frames += row.missed_frames
             elif isinstance(row, FilterRow | BlockRow):
                 self._filters.take(row)
 
@@ -137,6 +152,7 @@ class Board:
             "folder": str(self.folder),
             "saving": is_open and self.saving_fault is None,
             "saving_fault": self.saving_fault,
+            "waits_for_space": self.waits_for_space,
             "simulated": plan.stand_ins,
             "ended": ending and ending.how,
             "reason": ending and ending.reason,
@@ -148,6 +164,8 @@ class Board:
                 "late_ticks": glance.late_ticks,
                 "frames": self._frames,
                 "late_frames": self._late_frames,
+                "missed_frames": self._missed_frames + self._missed_in_open_trial,
+                "silence": round(time.monotonic() - self.heard_at, 3) if is_open else 0.0,
                 "ages": {n: (self.tick - at) / plan.rig.rate for n, at in self._heard.items()},
                 "no_signal": glance.no_signal,
                 "disk_free": self.disk_free,

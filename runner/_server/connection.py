@@ -37,6 +37,8 @@ class Handler(Protocol):
 
     def call(self, connection: "Connection", method: str, params: Any) -> Awaitable[Any]: ...
 
+    def names_files(self, method: Any, params: Any) -> bool: ...
+
 
 class Connection:
     def __init__(
@@ -88,7 +90,7 @@ class Connection:
         """What was sent still goes out. The client then has a moment to close its own side."""
         if self.is_open:
             self.is_open = False
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # It has gone already.
                 self._writer.write_eof()
             asyncio.get_running_loop().call_later(_LINGER_S, self._writer.transport.abort)
 
@@ -96,7 +98,7 @@ class Connection:
         """Closing a socket that has unread data resets it, and the last answer could be lost."""
         self.hang_up()
         try:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # It has gone already.
                 while await self._reader.read(LONGEST_LINE):
                     await asyncio.sleep(0.001)
         finally:
@@ -122,7 +124,10 @@ class Connection:
                 self.send(answer)
             return
         await self._room.acquire()
-        is_barrier = method not in _PIPELINED
+        # Files are checked before the loop is asked, and no later request may overtake meanwhile.
+        is_barrier = method not in _PIPELINED or self._handler.names_files(
+            method, message.get("params")
+        )
         begin_after = self._latest if is_barrier else self._latest_barrier
         turn = self._take_turn(message, begin_after, self._latest, is_barrier)
         self._latest = asyncio.create_task(turn)
@@ -140,7 +145,7 @@ class Connection:
             if begin_after:  # Even if it is done, so as not to overtake others that wait for it.
                 await asyncio.wait([begin_after])
             if may_be_long:
-                with contextlib.suppress(OSError):
+                with contextlib.suppress(OSError):  # A client that has gone is still obeyed.
                     await self._writer.drain()
             is_batch = isinstance(message, list) and 0 < len(message) <= _LARGEST_BATCH
             answer = await (self._answer_batch(message) if is_batch else self._answer(message))
@@ -189,5 +194,7 @@ class Connection:
             answer = encode(wire.failure(identity, error))
         except Exception as error:
             fault = RequestError(Code.INTERNAL, f"TG failed to answer: {error!r}")
+            if "id" not in request:  # It gets no answer, so the operator is told.
+                asyncio.get_running_loop().call_exception_handler({"exception": error})
             answer = encode(wire.failure(identity, fault))
         return None if is_request and "id" not in request else answer

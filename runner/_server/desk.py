@@ -1,8 +1,8 @@
 """Between the runs and the server's clients: rows come in, and requests go to the loop."""
 
 import asyncio
-import contextlib
 import itertools
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from tg._engine.arrivals import Answer, Command
 from tg._engine.ending import Ending
 from tg._engine.names import names_of
 from tg._problems import Problem
+from tg._protocol import NOT_SAVED
 from tg._runfolder.rows import Row
 
 _LONGEST_WRITE_S = 0.25
@@ -64,6 +65,7 @@ class Desk:
         self.board.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
         self.board.warnings = [problem.message for problem in self.board.plan.warnings + warnings]
         self.board.state = "ready" if self.board.plan.options.waits else "starting"
+        self.board.heard_at = time.monotonic()
         self.renew_interest()
         self.announce()
 
@@ -71,7 +73,7 @@ class Desk:
         if isinstance(message, Edge):
             self.feeds.take([message])
         elif (glance := message.glance) and self.board.state != "stopped":
-            self.board.take(message.tick, message.rows, glance)
+            self.board.take(message.tick, message.rows, glance, message.open_trial)
             self.feeds.take(message.rows)
             for ticket, values in glance.readings:
                 self._resolve(ticket, values)
@@ -88,18 +90,27 @@ class Desk:
 
     def alarm(self, problem: Problem) -> None:
         self.board.alarms.add(problem, self.board.run, self.board.time)
+        if problem.code == NOT_SAVED:
+            self.board.saving_fault, self.board.waits_for_space = problem.message, True
+            self._give_up_requests()
         self.announce()
 
     def disk(self, fault: str | None, free: int | None) -> None:
         self.board.saving_fault, self.board.disk_free = fault, free
 
     def ended(self, ending: Ending, folder: Path, fault: str | None, continues: bool) -> None:
-        board, self.controls = self.board, None
+        board = self.board
         board.state, board.ending, board.continues = "stopped", ending, continues
         board.folder, board.saving_fault = folder.absolute(), fault
+        board.waits_for_space = False
+        self._give_up_requests()
+        self.announce(is_last=True)
+
+    def _give_up_requests(self) -> None:
+        """The loop has ended."""
+        self.controls = None
         for ticket in list(self._awaited):
             self._resolve(ticket, None)
-        self.announce(is_last=True)
 
     def announce(self, *, is_last: bool = False) -> None:
         self.feeds.push(is_last=is_last)
@@ -142,9 +153,8 @@ class Desk:
         return answer
 
     def _resolve(self, ticket: int, answer: Any) -> None:
-        if future := self._awaited.pop(ticket, None):
-            with contextlib.suppress(asyncio.InvalidStateError):
-                future.set_result(answer)
+        if (future := self._awaited.pop(ticket, None)) and not future.cancelled():
+            future.set_result(answer)
 
     def part_with(self, client: Connection) -> None:
         self.clients.discard(client)
@@ -152,4 +162,4 @@ class Desk:
         self.renew_interest()
         if self.controls:
             for key in client.keys_down:
-                self.controls.send(KeyChange(0, key, False))
+                self.controls.send(KeyChange(0, key, False, client.name))

@@ -129,8 +129,11 @@ class Feeds:
             elif wants_spikes and isinstance(row, SpikeRows) and row.spikes.times:
                 spikes.add(row.spikes, len(row.spikes.times))
 
-    def push(self, *, is_last: bool = False) -> None:
-        """What a client is due. One that has not read what it was sent gets nothing yet."""
+    def push(self, *, is_last: bool = False, is_news: bool = True) -> None:
+        """What a client is due. One that has not read what it was sent gets nothing yet.
+
+        With no news from the loop, old values and scenes are not sent again.
+        """
         board, now = self._board, time.perf_counter()
         status = cache(lambda: notification("status", self._status()))
         filters = cache(lambda: notification("filters", board.filters()))
@@ -156,7 +159,7 @@ class Feeds:
             if "filters" in wants.streams and filters() != wants.filters:
                 wants.filters = filters()
                 lines.append(wants.filters)
-            is_going = board.state != "stopped"
+            is_going = is_news and board.state != "stopped"
             names = wants.names
             if is_going and names is not None and update(names) and wants.updates.is_due(now):
                 lines.append(update(names))

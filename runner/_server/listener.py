@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 from runner._messages import Ready
 from runner._outcome import Outcome
@@ -18,6 +18,7 @@ from runner._plan import Plan
 from runner._server.connection import LONGEST_LINE, Connection
 from runner._server.desk import Controls, Desk
 from runner._server.methods import Methods
+from runner._terminal import say
 from tg._files.text import describe_os_error
 from tg._problems import Problem, ProblemError
 from tg._protocol import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
@@ -26,6 +27,14 @@ _P = ParamSpec("_P")
 _MOST_STRANGERS = 16
 _TOKEN_WAIT_S = 5
 _SEND_BUFFER = 65_536  # Small, or a slow client would wade through old values to reach the newest.
+_OPTIONS = {
+    "TCP_NODELAY": 1,
+    "SO_SNDBUF": _SEND_BUFFER,
+    "SO_KEEPALIVE": 1,  # This and the rest free a lost client's place. macOS has its own name.
+    "TCP_KEEPIDLE": 3,
+    "TCP_KEEPALIVE": 3,
+    "TCP_KEEPINTVL": 3,
+}
 _HEARTBEAT_S = 0.1
 _LAST_ANSWERS_S = 0.5
 
@@ -77,17 +86,34 @@ def _listen(plan: Plan, warnings: list[Problem]) -> list[socket.socket]:
     return sockets
 
 
-def _tune(connected: socket.socket) -> None:
-    connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    connected.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
-    connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for name in ("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"):  # Frees a lost client's place.
-        if hasattr(socket, name):
-            connected.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 3)
+def _tune(connected: socket.socket) -> list[str]:
+    """Returns the options that the system refused. A client is served without them too."""
+    refused = []
+    for name, value in _OPTIONS.items():
+        level = socket.IPPROTO_TCP if name.startswith("TCP") else socket.SOL_SOCKET
+        try:
+            if hasattr(socket, name):
+                connected.setsockopt(level, getattr(socket, name), value)
+        except OSError as error:
+            refused.append(f"{name} ({describe_os_error(error)})")
+    return refused
+
+
+def _try_options(plan: Plan, family: socket.AddressFamily) -> list[Problem]:
+    """So that the operator is told once, and not for each client."""
+    with socket.socket(family) as unconnected:
+        refused = _tune(unconnected)
+    message = f"this system refuses the socket option {' and '.join(refused)}"
+    hint = "Clients are served all the same, but may be answered late, or missed late when gone."
+    place = plan.rig_place(("network",))
+    return [Problem(place, message, "socket-option", hint, "warning")] * bool(refused)
 
 
 class Server:
-    """Making one raises ProblemError if it cannot listen. Any thread may call its methods."""
+    """Making one raises ProblemError if it cannot listen. Any thread may call its methods.
+
+    Only `close` waits: the others leave a note for the server's thread, whatever that is doing.
+    """
 
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._warnings: list[Problem] = []
@@ -95,11 +121,13 @@ class Server:
         self.desk = Desk(plan, folder)
         self._network = plan.rig.network
         self._sockets = _listen(plan, self._warnings)
+        self._warnings += _try_options(plan, self._sockets[0].family)
         self.port: int = self._sockets[0].getsockname()[1]
         self._methods = Methods(self.desk, self._network.token, self._greeted)
         self._serving: dict[Connection, asyncio.Task[None]] = {}
         self._closing = asyncio.Event()
         self._loop = asyncio.SelectorEventLoop()
+        self._loop.set_exception_handler(self._report_fault)
         self._thread = threading.Thread(target=self._run, name="server", daemon=True)
         self._thread.start()
 
@@ -134,6 +162,17 @@ class Server:
         if client.name == CONSOLE_NAME and client.is_local:
             self.has_console.set()
 
+    def _report_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        """Straight to the board, as sending the alarm may be what fails."""
+        board, cause = self.desk.board, context.get("exception") or context["message"]
+        message = f"a fault in the network server, not in the run: {cause!r}"
+        problem = Problem(
+            board.plan.rig_place(("network",)), message, "server-error", "", "warning"
+        )
+        if all(alarm.code != problem.code for alarm in board.alarms.standing):
+            board.alarms.add(problem, board.run, board.time)
+            say(problem)
+
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._serve())
@@ -144,9 +183,9 @@ class Server:
             for listening in self._sockets
         ]
         while not self._closing.is_set():
-            if self.desk.board.state == "starting":  # Afterwards the loop's batches set the pace.
-                self.desk.announce()
-            with contextlib.suppress(TimeoutError):
+            # The loop's batches set the pace. Without them, the status must tell of its silence.
+            self._loop.call_soon(partial(self.desk.feeds.push, is_news=False))
+            with contextlib.suppress(TimeoutError):  # Time for the next beat.
                 await asyncio.wait_for(self._closing.wait(), _HEARTBEAT_S)
         for server in servers:
             server.close()
@@ -165,8 +204,10 @@ class Server:
             self._serving[client] = task
         deadline = self._loop.call_later(_TOKEN_WAIT_S, _lose_patience, client)
         try:
+            if (peer := writer.get_extra_info("peername")) is None:  # It has gone already.
+                return
             _tune(writer.get_extra_info("socket"))
-            client.is_local = ipaddress.ip_address(writer.get_extra_info("peername")[0]).is_loopback
+            client.is_local = ipaddress.ip_address(peer[0]).is_loopback
             if client.is_local and not self._network.token_on_loopback:
                 self._methods.admit(client)
             elif strangers >= _MOST_STRANGERS:
@@ -174,17 +215,15 @@ class Server:
             await client.serve()
         except RequestError as error:
             client.turn_away(None, error)
-        except (
-            OSError,
-            TypeError,
-            asyncio.CancelledError,
-        ):  # It has gone already, or we are going.
+        except asyncio.CancelledError:  # The server is closing.
             pass
+        except Exception as error:
+            self._report_fault(self._loop, {"exception": error})
         finally:
             deadline.cancel()
             if client.is_admitted:
                 self.desk.part_with(client)
-            with contextlib.suppress(asyncio.CancelledError):
+            with contextlib.suppress(asyncio.CancelledError):  # The server is closing.
                 await client.close()
             del self._serving[client]
 

@@ -12,6 +12,7 @@ from runner._server import describing, exposure, insight, wire
 from runner._server.connection import Allowance, Connection
 from runner._server.desk import Desk
 from runner._server.feeds import HIGHEST_RATE
+from runner._server.named_files import NamedFiles
 from runner._server.wire import Params, bad_params, not_now
 from tg._engine.arrivals import Command
 from tg._engine.commands import require_settable
@@ -45,6 +46,10 @@ class Methods:
         self._desk = desk
         self._token = token
         self._greeted = greeted
+        self._files = NamedFiles(desk)
+
+    def names_files(self, method: Any, params: Any) -> bool:
+        return self._files.is_concerned(method, params)
 
     async def call(self, connection: Connection, method: str, params: Any) -> Any:
         if method not in _METHODS:
@@ -110,6 +115,7 @@ class Methods:
             elif kind in ("built-in", "digital") or name.partition(".")[0] in loaded.task.decoders:
                 raise bad_params(f"'{name}' can only be read")
         exposure.require_exposed(self._desk.board.plan, params.values)
+        await self._files.require_values(params.values)
         return await self._command(Command("set", params.values))
 
     @_method(wire.Subscribe, waits=False)
@@ -244,12 +250,15 @@ class Methods:
         if self._desk.board.state == "ready":
             raise not_now("the run has not started")
         (client.keys_down.add if params.down else client.keys_down.discard)(key)
-        return await self._command(KeyChange(0, key, params.down))
+        return await self._command(KeyChange(0, key, params.down, client.name))
 
     @_method(wire.Do)
     async def do(self, client: Connection, params: wire.Do) -> Any:
         exposure.require_no_protocol(self._desk.board.plan, "do")
-        return await self._command(Command("event", params.event))
+        event = params.event
+        if self.names_files("do", {"event": event}):
+            event = await self._files.require_event(event)
+        return await self._command(Command("event", event))
 
     @_method(wire.Change)
     async def change(self, client: Connection, params: wire.Change) -> Any:
@@ -268,6 +277,7 @@ class Methods:
             raise not_now("a run in virtual time cannot be changed")
         desk.is_changing = True
         try:
+            await asyncio.to_thread(self._files.require_change, params)
             carry_out = await asyncio.to_thread(desk.controls.prepare_change, params)
             require_standstill()  # F9 in the subject's window can have resumed it meanwhile.
         except BaseException:

@@ -88,6 +88,11 @@ class Network(Settings):
     )
     token: fields.Label = Field("", description="The password of clients on other computers.")
     token_on_loopback: bool = Field(False, description="Ask it of those on this computer too.")
+    folders: list[fields.Label] = Field(
+        [],
+        description="More folders in which the console and clients may name tasks and filters, "
+        "from the rig's folder.",
+    )
 
     def faults(self) -> Iterator[Fault]:
         try:
