@@ -265,7 +265,7 @@ def test_each_command_has_a_key_and_is_logged(start, console):
     assert (window.controls.duration.value(), "no number" in window.message.text()) == (0.1, True)
     enter(window.controls.duration, "0,05")
     press(window, Key.Key_F7)
-    assert "gets no keys" in window.message.text()
+    assert window.keys_held.isVisible()
     for key in (Key.Key_A, Key.Key_Space, Key.Key_B, Key.Key_Return, Key.Key_F6):
         press(window, key)
     for typed, shown in (("5", "at most 2"), ("1,5", "with a point"), ("1.5", "set hold = 1.5")):
@@ -290,6 +290,7 @@ def test_each_command_has_a_key_and_is_logged(start, console):
     logged = of_kind(run.run, "operator", "name", "value")
     assert [name for name, _ in logged] == [
         "start",
+        *["key"] * 2,
         "note",
         "reward",
         "set",
@@ -298,8 +299,8 @@ def test_each_command_has_a_key_and_is_logged(start, console):
         *["stop_after_trial"] * 2,
         "stop",
     ]
-    assert logged[2][1] == "reward 0.05 s"
-    assert (logged[1][1], run.run.trials["hold"][-1], len(run.run.trials)) == ("a b", 1.5, 2)
+    assert logged[4][1] == "reward 0.05 s"
+    assert (logged[3][1], run.run.trials["hold"][-1], len(run.run.trials)) == ("a b", 1.5, 2)
 
 
 @needs_linux

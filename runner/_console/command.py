@@ -6,7 +6,6 @@ import sys
 import traceback
 from types import TracebackType
 
-from runner import _platform
 from runner._clients.address import add_address
 from tg.qt._application import application
 
@@ -29,7 +28,6 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     if given.subject_screen is not None:
         window.show_run()
     started.processEvents()  # `tg run` opens the subject's window, on top, once we have attached.
-    _platform.let_thread_yield()
     link.attach(given.host, given.port, None)
     if given.close_with_run:
         link.closed.connect(started.quit)

@@ -13,12 +13,13 @@ from runner._console.parts import Number, Pick, button, row
 _LIVE = ("running", "paused")
 
 
-def shortcut(parent: QWidget, keys: str, act: Callable[[], Any]) -> None:
+def shortcut(parent: QWidget, keys: str, act: Callable[[], Any]) -> QShortcut:
     """It also works in the console's dialogs, and once however long it is held."""
     made = QShortcut(QKeySequence(keys), parent)
     made.setContext(Qt.ShortcutContext.ApplicationShortcut)
     made.setAutoRepeat(False)
     made.activated.connect(act)
+    return made
 
 
 class Controls(QWidget):
@@ -109,7 +110,7 @@ class Controls(QWidget):
         self.last_trial.setEnabled(state in _LIVE)
         self.stop.setEnabled(may_be_live or state == "ready")
         self.reward.setEnabled(state in _LIVE and self.line.currentIndex() >= 0)
-        self.note.setEnabled(state != "stopped")
+        self.note.setEnabled(state not in ("stopped", "unsaved"))
         self.change.setEnabled(state in ("ready", "paused"))
-        self.change.setVisible(state not in ("stopped", "unknown"))
+        self.change.setVisible(state not in ("stopped", "unknown", "unsaved"))
         self.new_run.setVisible(state in ("stopped", "unknown"))

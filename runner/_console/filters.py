@@ -6,9 +6,10 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGroupBox, QSizePolicy, QVBoxLayout, QWidget
 
-from runner._console.link import RunLink, as_template
+from runner._console.link import RunLink
 from runner._console.parts import Line, Number, Pick, ask_for_file, button, row
 from runner._console.training import Training
+from tg._protocol import as_template
 from tg.qt._plain import ValueTable, plain_tip
 
 _PATTERN = "Filters (*.npz)"
@@ -190,13 +191,24 @@ class FilterPanel(QWidget):
             save,
             is_local=self._link.is_local,
             is_new=True,
+            near=self._task_folder(),
         )
 
     def _load(self) -> None:
         def load(path: str) -> None:
             self._do("load_filter", file=as_template(path), use=self._in_use() is None)
 
-        ask_for_file(self, "Load a filter", _PATTERN, load, is_local=self._link.is_local)
+        ask_for_file(
+            self,
+            "Load a filter",
+            _PATTERN,
+            load,
+            is_local=self._link.is_local,
+            near=self._task_folder(),
+        )
+
+    def _task_folder(self) -> str:
+        return str(PurePath(self._link.description["task"]["path"]).parent)
 
     def _adjust(self, name: str, value: float) -> None:
         """Through the task's variable, if it has one for this, so that the two cannot disagree."""

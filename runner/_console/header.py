@@ -5,7 +5,7 @@ from typing import Any
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QGridLayout, QHBoxLayout, QWidget
 
-from runner._console.link import RunLink
+from runner._console.link import LOOP_IS_SILENT, RunLink
 from runner._console.parts import (
     AMBER,
     BLUE,
@@ -29,7 +29,9 @@ _STATES = {
     "running": ("RUNNING", GREEN),
     "paused": ("PAUSED", AMBER),
     "stopped": ("STOPPED", GREY),
+    "unsaved": ("NOT SAVED", RED),
 }
+_PENDING = {"start": "STARTING…", "pause": "PAUSING…", "resume": "RESUMING…", "stop": "STOPPING…"}
 _CHIP = "font-weight: bold;"
 _BLINK_MS = 500
 
@@ -63,9 +65,7 @@ class Header(QWidget):
 
     def _refresh(self) -> None:
         link, status = self._link, self._link.status
-        words, color = _STATES[link.state]
-        if status and link.state == "stopped" and status["ended"] != "stopped":
-            words, color = ("FAILED", RED) if status["ended"] == "error" else ("FINISHED", GREY)
+        words, color = self._state_words()
         self.state.setText(words)
         fill(self.state, color, "font-size: 28px; font-weight: bold;")
         if status is None or link.state == "unknown":
@@ -80,11 +80,26 @@ class Header(QWidget):
         self.who.say(
             "  ·  ".join(filter(None, (status["task"], subject, number, status["investigator"])))
         )
-        self._show_chip(self.saving, *self._saving(status))
+        text, shade = self._saving(status)
+        self._show_chip(self.saving, text, GREY if shade == GREEN and link.is_doubtful else shade)
         if simulated := "; ".join(status["simulated"]):
             self._show_chip(self.simulated, f"SIMULATED: {simulated}", PURPLE)
         else:
             self._show_chip(self.simulated, "Nothing is simulated", None)
+
+    def _state_words(self) -> tuple[str, str]:
+        """Green only for a run that was running a moment ago, and was not asked to do otherwise."""
+        link, status = self._link, self._link.status
+        if status and link.state == "stopped" and status["ended"] != "stopped":
+            return ("FAILED", RED) if status["ended"] == "error" else ("FINISHED", GREY)
+        if link.state == "unknown" and link.trouble == LOOP_IS_SILENT:
+            return "NO ANSWER", RED
+        if link.state in ("ready", "running", "paused"):
+            if asked := [_PENDING[command] for command in link.pending if command in _PENDING]:
+                return asked[-1], BLUE
+            if link.is_doubtful:
+                return "NO NEWS", AMBER
+        return _STATES[link.state]
 
     @staticmethod
     def _show_chip(line: Line, text: str, color: str | None) -> None:
@@ -93,6 +108,8 @@ class Header(QWidget):
 
     @staticmethod
     def _progress(status: dict[str, Any]) -> str:
+        if status.get("waits_for_space"):
+            return "Make space on the disk now"
         if status["state"] in ("starting", "ready"):
             return "Start with F5" if status["state"] == "ready" else "Opening the devices"
         parts = [clock_words(status["time"])]
@@ -106,7 +123,7 @@ class Header(QWidget):
     @staticmethod
     def _saving(status: dict[str, Any]) -> tuple[str, str | None]:
         if fault := status["saving_fault"]:
-            return f"NOT SAVING: {fault}", RED
+            return f"{'SAVING FAILED' if status['ended'] else 'NOT SAVING'}: {fault}", RED
         if status["state"] == "starting":
             return "Not saving yet", GREY
         if status["state"] == "ready":
@@ -233,10 +250,11 @@ def _ticks(health: dict[str, Any]) -> tuple[str, str | None]:
 
 
 def _frames(health: dict[str, Any]) -> tuple[str, str | None]:
-    frames, late = health["frames"], health["late_frames"]
-    if not frames:
+    frames, late, missed = health["frames"], health["late_frames"], health.get("missed_frames", 0)
+    if not (frames or missed):
         return "No frames shown", None
-    return f"Frames: {late:,} late of {frames:,}", AMBER if late > 1 + frames / 100 else None
+    text = f"Frames: {late:,} late of {frames:,}, {missed:,} missed in trials"
+    return text, AMBER if max(late, missed) > 1 + frames / 100 else None
 
 
 def _disk(health: dict[str, Any]) -> tuple[str, str | None]:

@@ -1,8 +1,8 @@
 """Passes the task's keys on to the run while the console has the focus."""
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import QEvent, QObject, Qt, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QWidget
+from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QDialog, QLineEdit, QWidget
 
 from runner._console.link import RunLink
 from tg._model.keys import ANY_KEY, KEY_CHOICES
@@ -48,15 +48,46 @@ def is_typing() -> bool:
     return isinstance(QApplication.focusWidget(), QLineEdit | QAbstractSpinBox)
 
 
+def _is_in_dialog_of(window: QWidget, widget: QWidget | None) -> bool:
+    while widget is not None and not isinstance(widget, QDialog):
+        widget = widget.parentWidget()
+    return widget in window.findChildren(QDialog)
+
+
 class KeyRelay(QObject):
-    """Filters the events of the native window, which come before any widget's."""
+    """Filters the events of the native window, which come before any widget's.
+
+    Enter, Esc or Tab can end a field before its writer has finished. So once the operator has
+    typed or been in a dialog, keys are held back until `release`, however long that takes.
+    """
+
+    changed = Signal()  # `is_held`, or the focus.
 
     def __init__(self, link: RunLink, window: QWidget) -> None:
         super().__init__(window)
+        self.is_held = False
         self._link = link
+        self._window = window
         self._down: dict[int, str] = {}  # By scan code, as Shift changes a key's name.
         window.winId()
         window.windowHandle().installEventFilter(self)
+        link.commanded.connect(self._note_command)
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusChanged.connect(self._note_focus)
+
+    def release(self) -> None:
+        self.is_held = is_typing()
+        self.changed.emit()
+
+    def _note_command(self, method: str) -> None:
+        if method in ("start", "resume"):
+            self.release()
+
+    def _note_focus(self, before: QWidget | None, now: QWidget | None) -> None:
+        # A field of the launcher has the focus when the window opens, with nobody typing.
+        is_in_field = is_typing() and self._link.status and now and now.window() is self._window
+        self.is_held |= bool(is_in_field) or _is_in_dialog_of(self._window, now)
+        self.changed.emit()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.FocusOut:
@@ -76,11 +107,15 @@ class KeyRelay(QObject):
         # Alt+Tab, or the Shift of a command, is the operator's and no response of the subject's.
         is_plain = not (event.modifiers() & _CHORD or event.key() in _MODIFIERS)
         is_wanted = name in wanted or (ANY_KEY in wanted and is_plain and not _is_command(event))
-        if name and is_live and is_wanted and not is_typing():
+        if is_typing():
+            self.is_held |= not _is_command(event)
+            return False
+        if not (name and is_live and is_wanted):
+            return False
+        if not self.is_held:
             self._down[code] = name
             self._send(name, True)
-            return True
-        return False
+        return True
 
     def _send(self, name: str, is_down: bool) -> None:
         # A key that ends the run is let go after its end, which is no news to the operator.

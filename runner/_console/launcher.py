@@ -4,7 +4,6 @@ import contextlib
 import re
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +47,6 @@ class Launcher(QWidget):
         self._process: subprocess.Popen[bytes] | None = None
         self._markers: list[subprocess.Popen[bytes]] = []
         self._log = Path()
-        # Its thread is made now, so that a run does not inherit the console's low priority.
-        self._starter = ThreadPoolExecutor(1)
-        self._starter.submit(int).result()
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._watch)
         self.subject = QLineEdit(_remembered("subject", ""), placeholderText="a code, not a name")
@@ -205,9 +201,7 @@ class Launcher(QWidget):
         # Not a pipe, which would tie the run to this window's life.
         with tempfile.NamedTemporaryFile(prefix="tg-run-", suffix=".log", delete=False) as log:
             self._log = Path(log.name)
-            self._process = self._starter.submit(
-                _platform.start_tg, arguments, log.fileno(), {}
-            ).result()
+            self._process = _platform.start_tg(arguments, log.fileno(), {})
         self._link.detach()
         self.setFocus()
         self.connection.clear()
@@ -229,7 +223,7 @@ class Launcher(QWidget):
             return
         self._timer.stop()
         self.open.setEnabled(True)
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):  # Windows keeps it while the run has it open.
             self._log.unlink()
 
     def _attach(self) -> None:

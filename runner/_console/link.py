@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
@@ -11,19 +11,28 @@ from tg import Client
 from tg._protocol import CONSOLE_NAME, LOOPBACK
 
 _POLL_MS = 33
-_SILENCE_S = 2.5  # The status comes twice a second.
+_DOUBT_S, _SILENCE_S = 1.0, 2.5  # The status comes twice a second.
+_COMMANDS = (
+    *("start", "pause", "resume", "stop", "stop_after_trial"),
+    *("set", "do", "reward", "note", "key", "acknowledge", "change"),
+)
 _STREAMS = ["status", "filters", "scene", "events", "trials", "spikes"]
 _MOST_VARIABLES = 1000
+LOOP_IS_SILENT = "The run's control loop does not answer"
 _Then = Callable[[Any], None]
 
 
-def as_template(text: str) -> str:
-    """For a field of an event, where braces would be an expression."""
-    return text.replace("{", "{{").replace("}", "}}")
+class _Asked(NamedTuple):
+    future: Future[Any]
+    command: str  # Empty for a request that only reads.
+    then: _Then | None
+    otherwise: _Then | None
+    was_sent: bool
 
 
 class RunLink(QObject):
-    state_changed = Signal()  # `status` or `trouble`.
+    state_changed = Signal()  # `status`, `trouble`, `is_doubtful` or `pending`.
+    commanded = Signal(str)  # With the method, as it is sent.
     began = Signal(object)  # With the description, for each run and after each reconnection.
     scene = Signal(object)
     update = Signal(object)  # The variables.
@@ -32,6 +41,7 @@ class RunLink(QObject):
     trials = Signal(object)
     spikes = Signal(object)
     refused = Signal(str)
+    unanswered = Signal(str)  # A command may or may not have been carried out.
     closed = Signal()  # The connection has ended, or could not be made.
 
     def __init__(self) -> None:
@@ -39,13 +49,14 @@ class RunLink(QObject):
         self.status: dict[str, Any] | None = None
         self.description: dict[str, Any] = {}
         self.trouble: str | None = "Connecting"  # Why `status` may be out of date.
+        self.is_doubtful = False  # The run has been silent, though not yet for long.
         self.host, self.port = LOOPBACK, 0
         self._client: Client | None = None
         self._is_watching = False
         self._run: str | None = None
         self._early: dict[str, list[Any]] | None = None  # What came before the description.
         self._heard_at = 0.0
-        self._asked: list[tuple[Future[Any], _Then | None, _Then]] = []
+        self._asked: list[_Asked] = []
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._poll)
 
@@ -58,13 +69,20 @@ class RunLink(QObject):
         return self._client is not None and self._client.is_connected
 
     @property
+    def pending(self) -> list[str]:
+        """The commands that the run has not answered yet, the oldest first."""
+        return [asked.command for asked in self._asked if asked.command]
+
+    @property
     def state(self) -> str:
-        """The run's, `changing` between two runs, or `unknown`."""
+        """The run's, `changing` between two runs, `unsaved` while it needs space, `unknown`."""
         status = self.status
         if status and status["state"] == "stopped" and not status["continues"]:
             return "stopped"
         if status is None or self.trouble:
             return "unknown"
+        if status.get("waits_for_space"):
+            return "unsaved"
         return "changing" if status["state"] == "stopped" else str(status["state"])
 
     def attach(self, host: str, port: int, token: str | None) -> None:
@@ -90,26 +108,55 @@ class RunLink(QObject):
     ) -> None:
         """`then` gets the result, and `otherwise` the refusal in words."""
         if self._client:
-            future = self._client.submit(method, **params)
-            self._asked.append((future, then, otherwise or self.refused.emit))
+            was_sent, future = self.is_connected, self._client.submit(method, **params)
+            command = params["event"]["do"] if method == "do" else method * (method in _COMMANDS)
+            command *= params.get("down", True)  # Nobody waits for a key to be let go.
+            self._asked.append(_Asked(future, command, then, otherwise, was_sent))
+            if command:
+                self.commanded.emit(method)
+                self.state_changed.emit()
 
     def do(self, kind: str, /, **fields: Any) -> None:
         given = {key: value for key, value in fields.items() if value is not None}
         self.ask("do", event={"do": kind, **given})
 
     def _poll(self) -> None:
-        while self._client and (message := self._client.receive(0)):
-            self._take(*message)
-        for entry in [entry for entry in self._asked if entry[0].done()]:
-            self._asked.remove(entry)
-            future, then, otherwise = entry
-            if error := future.exception():
-                otherwise(str(error))
-            elif then:
-                then(future.result())
-        if not self.trouble and time.monotonic() - self._heard_at > _SILENCE_S:
-            self.trouble = "The run does not answer"
+        # The status that a command brought about comes before its answer, so it is among these.
+        answered = [asked for asked in self._asked if asked.future.done()]
+        # Only what is there now: on a busy computer more would keep coming, and keys would wait.
+        client, messages = self._client, []
+        while client and (message := client.receive(0)):
+            messages.append(message)
+        for message in messages:
+            if self._client is client:
+                self._take(*message)
+        for asked in (asked for asked in answered if asked in self._asked):
+            self._asked.remove(asked)
+            self._take_answer(asked)
+        if self._judge_silence() or any(asked.command for asked in answered):
             self.state_changed.emit()
+
+    def _take_answer(self, asked: _Asked) -> None:
+        if (error := asked.future.exception()) is None:
+            if asked.then:
+                asked.then(asked.future.result())
+        elif asked.command and asked.was_sent and isinstance(error, ConnectionError):
+            self.unanswered.emit(f"{asked.command.replace('_', ' ')}: {error}")
+        else:
+            (asked.otherwise or self.refused.emit)(str(error))
+
+    def _judge_silence(self) -> bool:
+        """Of the supervisor, which serves us, or of its loop. Returns whether that is news."""
+        if self.trouble or self.status is None:
+            return False
+        was_doubtful, of_server = self.is_doubtful, time.monotonic() - self._heard_at
+        of_loop = 0 if self.state == "unsaved" else self.status["health"].get("silence", 0)
+        self.is_doubtful = max(of_server, of_loop) > _DOUBT_S
+        if of_server > _SILENCE_S:
+            self.trouble = "The run does not answer"
+        elif of_loop > _SILENCE_S:
+            self.trouble = LOOP_IS_SILENT
+        return bool(self.trouble) or self.is_doubtful != was_doubtful
 
     def _take(self, method: str, params: Any) -> None:
         if method == "connected":
@@ -128,6 +175,7 @@ class RunLink(QObject):
                 self._meet(params["run"])
             if method == "status":
                 self.status, self.trouble, self._heard_at = params, None, time.monotonic()
+                self._judge_silence()
                 self.state_changed.emit()
             else:
                 self._pass_on(method, params)

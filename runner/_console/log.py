@@ -44,6 +44,8 @@ class Log(QPlainTextEdit):
         elif kind == "variable" and self._setting[0] == at and name in self._setting[1]:
             if self._is_due((kind, name), at):
                 return f"{clock_words(at)}  set {name} = {value}"
+        elif (kind, name) == ("operator", "key") and value.endswith(" up"):
+            return None
         elif kind == "recovered":
             return f"{clock_words(at)}  {value} works again"
         elif kind in ("warning", "error"):

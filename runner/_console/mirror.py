@@ -5,8 +5,8 @@ import itertools
 from collections import deque
 from typing import Any
 
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from runner._console.link import RunLink
@@ -49,6 +49,8 @@ class Mirror(QWidget):
 
 
 class _Canvas(QWidget):
+    clicked = Signal()
+
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self.overlays = {
@@ -94,6 +96,9 @@ class _Canvas(QWidget):
             self._images[file] = QImage()  # A grey box until it has come, and for a movie.
             self._link.ask("image", keep, lambda _: None, file=file)
         return self._images[file]
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.clicked.emit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter, scene = QPainter(self), self._scene

@@ -20,21 +20,23 @@ from runner._console.decoding import Decoding
 from runner._console.filters import FilterPanel
 from runner._console.graph import LitGraph
 from runner._console.header import AlarmBar, Header, Health
-from runner._console.keys import KeyRelay, is_typing
+from runner._console.keys import KeyRelay
 from runner._console.launcher import Launcher
 from runner._console.link import RunLink
 from runner._console.log import Log
 from runner._console.mirror import Mirror
 from runner._console.outcomes import Outcomes
-from runner._console.parts import AMBER, RED, Line, fill
+from runner._console.parts import AMBER, BLUE, RED, Line, fill, row
 from runner._console.spectrum import Spectrum
 from runner._console.spikes import Raster
 from runner._console.timeline import Timeline
+from runner._console.trials import Trials
 from runner._console.tuning import Tuning
 from runner._console.variables import Variables
+from tg.qt._plain import plain_label, plain_tip
 
 _REFUSAL_MS = 12_000
-_TYPING = "While you type here, the task gets no keys. Enter or Esc ends that."
+_HELD = "The task gets no keys from here until F2"
 
 
 def _tabs(**pages: QWidget) -> QTabWidget:
@@ -62,14 +64,15 @@ class ConsoleWindow(QStackedWidget):
         self.launcher = Launcher(link, host, port)
         self.header, self.controls = Header(link), Controls(link)
         self.alarms, self.health, self.message = AlarmBar(link), Health(link), Line()
+        self.pending, self.keys_held = plain_label(), plain_label(_HELD)
         self.mirror, self.graph = Mirror(link), LitGraph(link)
         self.variables, self.filters = Variables(link), FilterPanel(link)
-        self.outcomes, self.log = Outcomes(link), Log(link)
+        self.outcomes, self.trials, self.log = Outcomes(link), Trials(link), Log(link)
         self.timeline, self.spikes, self.decoding = Timeline(link), Raster(link), Decoding(link)
         self.spectrum, self.tuning = Spectrum(link), Tuning(link)
         self.graph_tabs = _tabs(Epochs=self.graph, Tuning=self.tuning)
         self.settings_tabs = _tabs(Variables=self.variables, Control=self.filters)
-        self.record_tabs = _tabs(Outcomes=self.outcomes, Log=self.log)
+        self.record_tabs = _tabs(Outcomes=self.outcomes, Trials=self.trials, Log=self.log)
         self.signal_tabs = _tabs(
             Timeline=self.timeline,
             Spikes=self.spikes,
@@ -88,11 +91,14 @@ class ConsoleWindow(QStackedWidget):
         self.launcher.moved.connect(self._move_to)
         self.log.logged.connect(self._say_logged)
         shortcut(self, "F4", self.alarms.acknowledge)
+        self._release_key = shortcut(self, "F2", self._pass_keys)
+        self.mirror.canvas.clicked.connect(self._pass_keys)
+        self.trials.marked.connect(self._count_marked)
+        self._keys.changed.connect(self._show_waiting)
         link.refused.connect(self._say_refused)
+        link.unanswered.connect(self._say_unanswered)
         link.began.connect(self._begin)
         link.state_changed.connect(self._refresh)
-        if isinstance(application := QApplication.instance(), QApplication):
-            application.focusChanged.connect(self._warn_of_typing)
         self._refresh()
 
     def _run_page(self) -> QWidget:
@@ -102,12 +108,19 @@ class ConsoleWindow(QStackedWidget):
             (_split(across, (self.mirror, 50), (self.graph_tabs, 50)), 54),
             (_split(across, (self.record_tabs, 50), (self.signal_tabs, 50)), 46),
         )
-        self.message.setMargin(2)
+        for label, color in ((self.message, None), (self.pending, BLUE), (self.keys_held, AMBER)):
+            label.setMargin(2)
+            fill(label, color, "font-weight: bold;")
+        self.keys_held.setToolTip(plain_tip("Or until a click on the subject's screen, below."))
+        news = row(self.message, self.pending, self.keys_held)
+        news.setStretch(0, 1)
         column = QVBoxLayout(page := QWidget())
         column.setContentsMargins(6, 6, 6, 4)
         column.setSpacing(5)
-        for part in (self.header, self.controls, self.message, self.alarms):
-            column.addWidget(part)
+        column.addWidget(self.header)
+        column.addWidget(self.controls)
+        column.addLayout(news)
+        column.addWidget(self.alarms)
         column.addWidget(_split(across, (views, 73), (self.settings_tabs, 27)), 1)
         column.addWidget(self.health)
         return page
@@ -143,6 +156,24 @@ class ConsoleWindow(QStackedWidget):
             self.show_run()
         lead = f"{self.header.state.text()}: {status['task']} - " if status else ""
         self.setWindowTitle(f"{lead}TG console".replace("[*]", "[ *]"))
+        self._show_waiting()
+
+    def _show_waiting(self) -> None:
+        link = self.link
+        names = [command.replace("_", " ") for command in dict.fromkeys(link.pending)]
+        self.pending.setText(f"PENDING: {', '.join(names[:3])}")
+        self.pending.setVisible(bool(names))
+        has_keys = link.description.get("keys") and link.state in ("running", "paused")
+        self.keys_held.setVisible(bool(has_keys) and self._keys.is_held)
+        self._release_key.setEnabled(self._keys.is_held)  # At other times it may be the task's.
+
+    def _pass_keys(self) -> None:
+        self.mirror.canvas.setFocus()
+        self._keys.release()
+
+    def _count_marked(self, count: int) -> None:
+        title = f"Trials ({count:,} marked)" if count else "Trials"
+        self.record_tabs.setTabText(self.record_tabs.indexOf(self.trials), title)
 
     def _say(self, text: str, color: str | None = None) -> None:
         self._refusal_timer.stop()
@@ -153,16 +184,13 @@ class ConsoleWindow(QStackedWidget):
         self._say(f"NOT DONE: {reason}", RED)
         self._refusal_timer.start()
 
+    def _say_unanswered(self, reason: str) -> None:
+        self._say(f"NOT KNOWN whether it was done: {reason}", RED)
+
     def _say_logged(self, line: str) -> None:
         is_refusal = line.partition("  ")[2].startswith("refused")  # Its own answer tells of that.
         if not is_refusal:
             self._say(f"Logged at {line}")
-
-    def _warn_of_typing(self, *ignored: object) -> None:
-        if is_typing() and self.link.description.get("keys") and self.link.state == "running":
-            self._say(_TYPING, AMBER)
-        elif self.message.text() == _TYPING:
-            self._say("")
 
     def _move_to(self, screen: QScreen) -> None:
         if screen is not self.screen():
