@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QLineEdit, QMenu, QToolBar
+from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QToolBar
 
 from editor._rehearsing import RehearsalPane
 from editor._running import Results, RunLog
@@ -12,10 +12,12 @@ from editor._shell import add_action
 from editor._trying import Watcher
 from tg._problems import has_errors
 from tg.qt._editing import finish_typing
-from tg.qt._plain import Button, tell
+from tg.qt._plain import ERROR_COLOR, Button, plain_label, tell
 
 if TYPE_CHECKING:
     from editor._window import EditorWindow
+
+_NOT_SAVED = "The run's data are NOT SAVED. Free some space on the disk."
 
 
 class RunControls:
@@ -36,6 +38,11 @@ class RunControls:
         self.rehearsal.chosen.connect(window.choose)
         self.watcher.entered.connect(window.graph.light)
         self.log.ended.connect(self._show_results)
+        self.log.alarmed.connect(self._show_alarm)
+        self.alarm = plain_label(_NOT_SAVED)
+        self.alarm.setStyleSheet(f"background: {ERROR_COLOR}; color: white; font-weight: bold")
+        window.statusBar().addPermanentWidget(self.alarm)
+        self.alarm.hide()
 
     def add_to(self, menu: QMenu, bar: QToolBar) -> None:
         self.try_action = add_action(menu, "&Try It", self._try, "F6")
@@ -129,7 +136,13 @@ class RunControls:
             runs = (Path.cwd() if document.is_example else document.folder) / "runs"
             self.log.start(document.path, document.rig_path, self.subject.text().strip(), runs)
 
+    def _show_alarm(self) -> None:
+        self._window.tabs.setCurrentWidget(self.log)
+        self.alarm.show()
+        QApplication.alert(self._window)
+
     def _show_results(self, folder: Path, went_well: bool) -> None:
+        self.alarm.hide()
         self._window.statusBar().clearMessage()
         has_data = self.results.show_run(folder)
         self._window.tabs.setCurrentWidget(self.results if has_data and went_well else self.log)
@@ -138,10 +151,18 @@ class RunControls:
         question = "A run is going on. Stop it and close?"
         return (
             not self.log.is_running
+            or self.log.holds_data
             or tell(self._window, question, Button.Yes | Button.No) == Button.Yes
         )
 
-    def shut_down(self) -> None:
+    def shut_down(self) -> bool:
+        """Returns False while the run has not ended: closing the window would kill it."""
         self.log.stop(wait=True)
+        if self.log.is_running:
+            self._window.tabs.setCurrentWidget(self.log)
+            cause = _NOT_SAVED if self.log.holds_data else "The run has not ended yet."
+            tell(self._window, f"{cause}\n\nThis window stays open until its data are saved.")
+            return False
         self.watcher.clean_up()
         self.rehearsal.shut_down()
+        return True

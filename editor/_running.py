@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import sys
+import time
 from pathlib import Path
 
 from PySide6.QtCore import QProcess, QProcessEnvironment, QUrl, Signal
@@ -20,16 +21,19 @@ from runner._folder import choose_folder
 from runner._plan import RunOptions
 from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
+from tg._protocol import NOT_SAVED
 from tg.qt._plain import ValueTable, plain_label, plain_tip
 
 _TABLES = ("trials", "events", "kinematics", "frames")
 _MOST_ROWS = 2000
+_STOPPING_S = 30
 
 
 class RunLog(QPlainTextEdit):
     """The run is a process of its own, so that nothing in the editor can hold it up."""
 
     state_changed = Signal()
+    alarmed = Signal()  # It has stopped, and waits for space to save its data.
     started = Signal(object)  # With the folder that it will have.
     ended = Signal(object, bool)  # The folder, and whether all went well.
 
@@ -38,6 +42,7 @@ class RunLog(QPlainTextEdit):
         self.setReadOnly(True)
         self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.setPlaceholderText("What a run says appears here.")
+        self.holds_data = False
         self._folder = Path()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._process = QProcess(self)
@@ -64,6 +69,7 @@ class RunLog(QPlainTextEdit):
             environment.insert("SDL_VIDEO_WINDOW_POS", try_at)
         self._process.setProcessEnvironment(environment)
         self.clear()
+        self.holds_data = False
         self._folder = choose_folder(RunOptions(task, subject=subject, runs=runs))
         flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
         flags += ["--no-console", "--port=0"] if try_at else []
@@ -72,16 +78,22 @@ class RunLog(QPlainTextEdit):
         self.started.emit(self._folder)
 
     def stop(self, *, wait: bool = False) -> None:
+        """It is never killed, so it may still be running afterwards."""
         if self.is_running:
             self._process.write(b"stop\n")
-            if wait:
-                self._process.waitForFinished(30_000)
+            deadline = time.monotonic() + _STOPPING_S * wait
+            while self.is_running and not self.holds_data and time.monotonic() < deadline:
+                self._process.waitForFinished(100)
 
     def _read(self) -> None:
         text = self._decoder.decode(bytes(self._process.readAll().data()))
         self.moveCursor(self.textCursor().MoveOperation.End)
         self.insertPlainText(text.replace("\r", ""))
         self.ensureCursorVisible()
+        latest = self.toPlainText()[-len(text) - len(NOT_SAVED) - 2 :]
+        if not self.holds_data and f"[{NOT_SAVED}]" in latest:
+            self.holds_data = True
+            self.alarmed.emit()
 
 
 class Results(QWidget):

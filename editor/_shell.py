@@ -42,6 +42,7 @@ class DocumentWindow(QMainWindow):
         super().__init__()
         self._document = document
         self.backup = _store.Backup(document)
+        self.backup.failed.connect(lambda words: self.statusBar().showMessage(words))
         self.files = Files(document, self)
         self.yaml = YamlPane(document)
         self.views = QTabWidget()
@@ -140,8 +141,8 @@ class DocumentWindow(QMainWindow):
         else:
             document.new()
         document.retype(work.text, "recovered work")
-        self.backup.write()
-        work.file.unlink(missing_ok=True)
+        if self.backup.write():
+            work.file.unlink(missing_ok=True)
         self.show_afresh()
 
     def show_afresh(self) -> None:

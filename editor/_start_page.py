@@ -101,7 +101,7 @@ def _examples() -> list[tuple[str, Path]]:
 
 
 def _contents(path: Path) -> dict[str, Any]:
-    with contextlib.suppress(ProblemError):
+    with contextlib.suppress(ProblemError):  # Opening it says what is wrong.
         if isinstance(data := read_source(path).data, dict):
             return data
     return {}

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from PySide6.QtCore import QLockFile, QObject, QTimer
+from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
 from editor._document import Document
 from tg.qt._preferences import home, preference, read_stored, set_preference, write_stored
@@ -39,6 +39,8 @@ def _lock(file: Path) -> QLockFile:
 class Backup(QObject):
     """Keeps a copy of unsaved work, which outlives a crash."""
 
+    failed = Signal(str)
+
     def __init__(self, document: Document) -> None:
         super().__init__(document)
         self._document = document
@@ -53,19 +55,23 @@ class Backup(QObject):
         if not self._timer.isActive():
             self._timer.start()
 
-    def write(self) -> None:
+    def write(self) -> bool:
+        """Returns whether the work is safe."""
         document = self._document
         if document.history.isClean():
             self.discard()
-            return
+            return True
         path = None if document.path is None else str(document.path)
         values = {"kind": document.noun, "path": path, "is_example": document.is_example}
-        write_stored(self._file, values | {"basis": document.basis, "text": document.text})
+        fault = write_stored(self._file, values | {"basis": document.basis, "text": document.text})
         self._lock.tryLock(0)
+        if fault:
+            self.failed.emit(f"No copy of your unsaved work can be kept ({fault}). Save it often.")
+        return fault is None
 
     def discard(self) -> None:
         self._timer.stop()
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError):  # Mostly there is none. One that stays is only offered.
             self._file.unlink()
         self._lock.unlock()
 

@@ -281,6 +281,4 @@ class EditorWindow(DocumentWindow):
                 tell(self, f"{name} cannot be written: {describe_os_error(error)}.")
 
     def may_close(self) -> bool:
-        if may := self.running.may_stop() and super().may_close():
-            self.running.shut_down()
-        return may
+        return self.running.may_stop() and super().may_close() and self.running.shut_down()

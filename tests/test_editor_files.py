@@ -192,3 +192,22 @@ def test_tg_draw_writes_svg_and_png_with_text_as_text(qapp):
 def test_tg_draw_says_what_cannot_be_written(qapp, capsys, name):
     assert tg("draw", TASKS / "center-out.yaml", "--out", name) != 0
     assert "cannot be written" in capsys.readouterr().err
+
+
+HOLDING = """
+import os, time
+print("run: error: its last data are only in memory [not-saved]", flush=True)
+while not os.path.exists("space"):
+    time.sleep(0.01)
+"""
+
+
+def test_the_editor_stays_open_for_a_run_that_waits_for_space(window, qtbot):
+    running = window.running
+    running.log._process.start(sys.executable, ["-c", HOLDING])
+    qtbot.waitUntil(running.alarm.isVisible, timeout=90_000)
+    answer(Button.Ok, seen := [])
+    assert (window.close(), running.log.is_running) == (False, True)
+    assert "NOT SAVED" in seen[0]
+    write("space", "")
+    qtbot.waitUntil(running.alarm.isHidden, timeout=90_000)

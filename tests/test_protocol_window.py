@@ -5,11 +5,13 @@ import signal
 from pathlib import Path
 
 import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
 from runner._protocols.command import open_protocol
 from runner._protocols.window import ProtocolWindow
-from tests.editing import add, answer, click, fill, pick_row, type_over
+from tests.editing import activate, add, answer, click, fill, pick_row, type_over
 from tests.live import Screen, is_alive, needs_linux, wait_for
 from tests.protocols import BARE_RIG, logged, write_protocol, write_steps
 from tests.support import tg, write
@@ -100,6 +102,46 @@ def test_each_control_works_and_is_logged_and_clients_change_only_what_is_expose
     assert page.title.text() == "The visit was ended early"
     events = [entry["event"] for entry in window.conductor.visit.entries if "deviation" in entry]
     assert " ".join(events) == "unsealed setting setting paused stopped skipped repeated ended"
+
+
+@needs_linux
+def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(begin, until):
+    window = begin(write_steps(WAIT))
+    click(window.checks.go_on)
+    click((page := window.steps).start)
+    until(page.pause.isEnabled)
+    activity, line = window.conductor.activity, page.settings["size"].line
+    activate(window)
+    type_over(line, "3", enter=False)
+    QTest.keyClick(window.windowHandle(), Qt.Key.Key_Escape)
+    assert (line.text(), window.conductor.is_stopping) == ("2", False)
+    type_over(line, "1", enter=False)
+    (other := QLabel()).show()
+    activate(other)
+    assert line.text() == "2"
+    other.close()
+
+    import resource  # Only on POSIX.
+
+    pid, size = activity._job._process.processId(), resource.RLIMIT_FSIZE
+    before = resource.prlimit(pid, size, (1, resource.getrlimit(size)[1]))  # As if disks were full.
+    click(page.stop)
+    until(lambda: "NOT SAVED" in page.trouble.text())
+    assert page.state.text() == "Stopping. Waiting for space to save the data"
+    activity._insisting.timeout.emit()
+    resource.prlimit(pid, size, before)
+    until(page.start.isEnabled)
+    assert (run_of(0).info["ended"], logged("setting")) == ("stopped", [])
+
+    click(page.start)
+    until(page.pause.isEnabled)
+    activity = window.conductor.activity
+    os.kill(pid := activity._job._process.processId(), signal.SIGSTOP)
+    until(lambda: "does not answer" in page.trouble.text())
+    assert page.state.text() == "No news from the task"
+    click(page.stop)
+    activity._insisting.timeout.emit()
+    until(lambda: not is_alive(pid))
 
 
 def test_failed_checks_say_what_to_mend_and_passing_over_them_is_logged(begin, until):

@@ -41,11 +41,15 @@ class Job(QObject):
         """As if it were typed in a run's terminal."""
         self._process.write(f"{command}\n".encode())
 
+    @property
+    def is_running(self) -> bool:
+        return self._process.state() != QProcess.ProcessState.NotRunning
+
     def kill(self) -> None:
         self._process.kill()
 
-    def leave(self) -> None:
-        self._process.waitForFinished(_LEAVING_MS)
+    def leave(self, patience_ms: int = _LEAVING_MS) -> None:
+        self._process.waitForFinished(patience_ms)
 
     def _read(self) -> None:
         while self._process.canReadLine():

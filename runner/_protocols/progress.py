@@ -6,6 +6,7 @@ from runner._protocols.itinerary import Itinerary
 from runner._protocols.running import Running
 from runner._protocols.wording import clock_words
 from tg._model.protocol import Checklist, Rest, RunTask, Step, Train
+from tg._protocol import NOT_SAVED
 from tg._wording import counted
 
 
@@ -41,6 +42,8 @@ def state(conductor: Conductor) -> str:
     step, activity, visit = conductor.itinerary.step, conductor.activity, conductor.visit
     if step is None:
         return "You can close this window."
+    if isinstance(activity, Running) and activity.awaited:
+        return "Stopping. " * conductor.is_stopping + activity.awaited
     if conductor.is_stopping:
         return "Stopping"
     if activity:
@@ -90,6 +93,9 @@ def time_after(itinerary: Itinerary) -> str:
 
 def summary(itinerary: Itinerary) -> str:
     deviations = itinerary.visit.deviations
-    lines = [f"The data are in {itinerary.visit.folder}", ""]
+    visit = itinerary.visit
+    lines = [f"The data are in {visit.folder}", ""]
+    if visit.saving_fault or any(entry["event"] == NOT_SAVED for entry in visit.entries):
+        lines[0] = f"NOT ALL of the data are in {visit.folder}. Tell the researcher now."
     lines += [f"The log has {counted(len(deviations), 'deviation')} from the protocol."]
     return "\n".join([*lines, *(f"\N{BULLET} {text}" for text in deviations)])

@@ -5,20 +5,21 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QCoreApplication, QObject, QTimer, Signal
 
-from runner._console.link import RunLink
+from runner._console.link import LOOP_IS_SILENT, RunLink
 from runner._messages import DURATION_IS_UP
 from runner._protocols.activities import POLL_MS, Activity, Result
 from runner._protocols.job import Job
-from runner._protocols.wording import sentence
+from runner._protocols.wording import cause_of, sentence
 from runner._protocols.worker import Failure, TaskRun
 from tg import read_run
 from tg._files.scalars import Value
-from tg._protocol import CONSOLE_NAME, LOOPBACK
+from tg._protocol import CONSOLE_NAME, LOOPBACK, NOT_SAVED
 
 _STOPPING_MS = 30_000
 _PLAINER = {"late-tick": "The computer was slow for a moment ({}). Close other programs"}
+_AWAITED = {"pause": "Pausing", "resume": "Resuming", "set": "Changing the setting"}
 _DOINGS = {"reward": "a reward was given by hand", "stop_after_trial": "an early end was asked for"}
 
 
@@ -47,6 +48,9 @@ class Running(Activity):
         link.events.connect(lambda params: self._take_events(params["rows"]))
         link.update.connect(self._take_values)
         link.refused.connect(lambda words: self.alarmed.emit(sentence(words)))
+        link.unanswered.connect(lambda words: self.alarmed.emit(f"No answer came to {words}."))
+        self._insisting = QTimer(self, interval=_STOPPING_MS)
+        self._insisting.timeout.connect(self._insist)
         self._finder = QTimer(self, interval=POLL_MS)
         self._finder.timeout.connect(self._find_port)
 
@@ -55,14 +59,28 @@ class Running(Activity):
         self._job.start()
 
     def stop(self) -> None:
-        # By the pipe, which works also when the network does not. Should the run's supervisor
-        # hang, its loop makes the outputs safe when that is killed.
         self._finder.stop()
-        self._job.tell("stop")
-        QTimer.singleShot(_STOPPING_MS, self._job, self._job.kill)
+        self._job.tell("stop")  # By the pipe, which works also when the network does not.
+        self._insisting.start()
+
+    def _insist(self) -> None:
+        """A supervisor that has hung is killed, and its loop then makes the outputs safe.
+
+        One that answers, or that has told of trouble with the disk, may hold the only copy of data.
+        """
+        link = self._link
+        if link.status and link.status["saving_fault"]:
+            return
+        if link.trouble in (None, LOOP_IS_SILENT):
+            link.ask("stop")
+        else:
+            self._job.kill()
 
     def leave(self) -> None:
-        self._job.leave()
+        """With no limit, as the end of this program would kill the run's process."""
+        while self._job.is_running:
+            self._job.leave(POLL_MS)
+            QCoreApplication.processEvents()
 
     def set_paused(self, is_paused: bool) -> None:
         self._link.ask("pause" if is_paused else "resume")
@@ -76,6 +94,8 @@ class Running(Activity):
         status = self._link.status
         if status is None or self._link.state == "stopped":
             return ""
+        if status["waits_for_space"]:
+            return "The data are NOT SAVED yet. Free some disk space, and leave this window open."
         if self._link.trouble:
             return "The task does not answer. Stop still works."
         if status["saving_fault"]:
@@ -83,8 +103,19 @@ class Running(Activity):
         silent = status["health"]["no_signal"]
         return f"No signal from: {', '.join(silent)}." if silent else ""
 
+    @property
+    def awaited(self) -> str:
+        """What stands in place of the run's state while that is not sure."""
+        link = self._link
+        if link.state == "unsaved":
+            return "Waiting for space to save the data"
+        if link.pending:
+            return _AWAITED.get(link.pending[-1], "Waiting for the task's answer")
+        is_silent = link.state != "stopped" and (link.is_doubtful or link.trouble)
+        return "No news from the task" if self.is_under_way and is_silent else ""
+
     def _find_port(self) -> None:
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError):  # It is not there yet, and is tried again.
             port = json.loads((self.folder / "run.json").read_bytes())["network"]["port"]
             self._finder.stop()
             self._link.attach(LOOPBACK, port, self._token or None)
@@ -128,9 +159,13 @@ class Running(Activity):
 
     def _conclude(self, answer: Any) -> None:
         self._finder.stop()
+        self._insisting.stop()
         self._link.detach()
-        with contextlib.suppress(ValueError, OSError):  # For any that the network did not bring.
-            self._take_events(read_run(self.folder).events)
+        try:
+            self._take_events(read_run(self.folder).events)  # Any that the network did not bring.
+        except (ValueError, OSError) as error:
+            if self.is_under_way:  # Or there never was a folder.
+                self.alarmed.emit(f"The run's folder cannot be read. {cause_of(error)}")
         if isinstance(answer, Failure):
             what = "was cut off" if self.is_under_way else "could not run"
             self.ended.emit(Result("failed", f"The task {what}. {answer.words}"))
@@ -138,6 +173,7 @@ class Running(Activity):
         ending, self.folder, saving_fault = answer
         if saving_fault:
             self.alarmed.emit(sentence(saving_fault))
+            self.deviated.emit(NOT_SAVED, saving_fault)
         if ending.how == "error":
             self.ended.emit(Result("failed", f"The task failed. {sentence(ending.reason)}"))
         elif ending.how == "completed":

@@ -2,7 +2,8 @@
 
 import math
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QEvent, QObject, Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QWidget
 
 from runner._protocols.widgets import GREY, BigButton, words
@@ -41,8 +42,10 @@ class SettingRow(QWidget):
         row.addWidget(words(label), 1)
         for field in (self.line, self.tick):
             field.setAccessibleName(label)
-        self.line.editingFinished.connect(self.commit)
+        self.line.editingFinished.connect(self._finish_typing)
+        self.line.installEventFilter(self)
         self.line.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.tick.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # A stray space must not change it.
         self.tick.clicked.connect(lambda is_on: self.wanted.emit(is_on))
         if isinstance(value, bool):
             row.addWidget(self.tick)
@@ -81,6 +84,27 @@ class SettingRow(QWidget):
         if value != self._value:
             self._value = value  # Or two quick presses would both start from the old value.
             self.wanted.emit(value)
+
+    def _finish_typing(self) -> None:
+        """Half a number must not reach the task because another window has come up."""
+        if self.isActiveWindow() and self.isEnabled():
+            self.commit()
+        else:
+            self._abandon()
+
+    def _abandon(self) -> None:
+        self.line.setModified(False)
+        self.show_value(self._value)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Esc takes back what is being typed. With nothing typed, it is Stop."""
+        is_escape = isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape
+        if not (is_escape and self.line.isModified()):
+            return False
+        event.accept()
+        if event.type() == QEvent.Type.KeyPress:
+            self._abandon()
+        return True
 
     def commit(self) -> None:
         if not self.line.isModified():

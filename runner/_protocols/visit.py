@@ -14,10 +14,12 @@ import tg
 from runner._folder import choose_folder
 from runner._plan import RunOptions
 from runner._protocols.carrying import FILTER_FILE, Folders
+from runner._terminal import say
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
 from tg._files.scalars import Value
 from tg._files.text import describe_os_error, unused_path
+from tg._problems import Place, Problem
 
 VISIT_FORMAT = 1
 LOG_FILE = "visit.jsonl"
@@ -78,11 +80,14 @@ class Visit:
             return
         copy = unused_path(self.folder / "protocol", "_")
         self.log("protocol", None, folder=copy.name, **now)
-        with contextlib.suppress(OSError):  # The check of the disk comes next, and tells of it.
+        try:
             copy.mkdir()
             (copy / path.name).write_bytes(text.encode())
             if seal:
                 seal.write(copy / path.name)
+        except OSError as error:
+            words = f"No copy of the protocol could be kept: {describe_os_error(error)}"
+            self.deviate("not-copied", None, words)
         if before:
             self.deviate("changed", None, "The protocol or its seal changed during the visit")
         if seal is None:
@@ -205,9 +210,13 @@ def unfinished_visits(checked: CheckedProtocol, runs: Path) -> list[Visit]:
     wanted = str(checked.source.path.resolve()), [step.name for step in checked.protocol.steps]
     visits = []
     for log in runs.glob(f"*/{LOG_FILE}"):
-        with contextlib.suppress(ValueError, OSError):
+        try:
             visit = Visit.read(log.parent)
-            if (visit.facts["protocol"], visit.facts["steps"]) == wanted:
-                visits.append(visit)
+        except (ValueError, OSError) as error:
+            message = f"this visit cannot be resumed: {describe_os_error(error)}"
+            say(Problem(Place(str(log)), message, "bad-file", severity="warning"))
+            continue
+        if (visit.facts["protocol"], visit.facts["steps"]) == wanted:
+            visits.append(visit)
     latest = {v.facts["practice"]: v for v in sorted(visits, key=lambda visit: visit.facts["at"])}
     return [visit for _, visit in sorted(latest.items()) if not visit.is_over]

@@ -8,7 +8,7 @@ from typing import Any
 
 from PySide6.QtCore import QStandardPaths
 
-from tg._files.text import write_atomically
+from tg._files.text import describe_os_error, write_atomically
 
 _FORMAT = 1
 HOME_VARIABLE = "_TG_EDITOR_HOME"  # So that tests leave the user's own store alone.
@@ -20,16 +20,20 @@ def home() -> Path:
 
 
 def read_stored(path: Path) -> dict[str, Any]:
-    with contextlib.suppress(OSError, ValueError):
+    with contextlib.suppress(OSError, ValueError):  # As on the first day, defaults then serve.
         if isinstance(stored := json.loads(path.read_bytes()), dict):
             return stored
     return {}
 
 
-def write_stored(path: Path, values: dict[str, Any]) -> None:
-    with contextlib.suppress(OSError):  # A convenience must not get in the way of the work.
+def write_stored(path: Path, values: dict[str, Any]) -> str | None:
+    """Returns why it could not be written: a convenience must not get in the way of the work."""
+    try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(values | {"format": _FORMAT}).encode())
+    except OSError as error:
+        return describe_os_error(error)
+    return None
 
 
 def preference(name: str, store: str = "editor") -> Any:

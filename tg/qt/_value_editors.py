@@ -79,7 +79,7 @@ def _parse(text: str, spec: FieldSpec) -> Any:
     if spec.container == "map":
         return _parse_mapping(text.strip())
     if type(role) is roles.LabelRole and re.fullmatch(r'".*\\.*"', text.strip()):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError):  # Then it is text with a backslash in it.
             return json.loads(text)
     is_single = isinstance(role, roles.LabelRole | roles.FormulaRole) or type(role) is roles.Role
     if spec.container or isinstance(role, roles.PointsRole) or (not is_single and "," in text):
