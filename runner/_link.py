@@ -1,6 +1,5 @@
 """A pipe between two processes whose sending never blocks and whose receiving costs no poll."""
 
-import contextlib
 import math
 import queue
 import threading
@@ -51,8 +50,13 @@ class Link:
 
     def _send_all(self) -> None:
         while (message := self._next_to_send()) is not _CLOSE:
-            with contextlib.suppress(OSError):  # The receiving thread reports the loss.
+            try:
                 self._connection.send(message)
+            except OSError:  # The receiving thread reports the loss.
+                continue
+            except Exception:  # It cannot be pickled. The other end must not go on without it.
+                self._connection.send(Gone())
+                raise
 
     def _next_to_send(self) -> object:
         try:

@@ -128,6 +128,8 @@ def tables_of(rig: Rig, rig_path: Path | None) -> dict[str, Path]:
 
 
 def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) -> Plan:
+    for path in filter(None, (options.task, options.rig)):
+        text_files.read_bytes(path, _limits.YAML_BYTES, may_be_pipe=True)
     typed = {name: parse_word(text.strip()) for name, text in options.settings.items()}
     text = _amended(options.task, "decoders", options.decoders)
     rig_path, rig_text = options.rig, _amended(options.rig, "inputs", options.inputs)

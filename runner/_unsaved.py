@@ -37,14 +37,15 @@ def wait_for_room(
             if (refusal := folder.try_to_finish(request.folder)) is None:
                 return None
             say(f"Refused: {request.folder} cannot take the run: {describe_os_error(refusal)}")
+        elif isinstance(request, Command) and request.reason.endswith(("SIGINT", "SIGTERM")):
+            is_slip, signalled_at = now - signalled_at < _SLIP_S, now
+            if is_warned and not is_slip:
+                return failure
+            if not is_slip:
+                is_warned = True
+                say("Ctrl-C once more, after a second, gives up the data that are not saved.")
         elif isinstance(request, Command):
-            if request.reason.endswith(("SIGINT", "SIGTERM")) and now - signalled_at > _SLIP_S:
-                if is_warned or request.reason.endswith("SIGTERM"):
-                    return failure
-                signalled_at, is_warned = now, True
-                say("Ctrl-C once more gives up the data that are not saved.")
-            else:
-                say(f"The run is over, and still not saved. {_HINT}")
+            say(f"The run is over, and still not saved. {_HINT}")
         if now - tried_at > _RETRY_S:
             if folder.try_to_finish() is None:
                 return None

@@ -12,13 +12,14 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+from runner import _platform
 from runner._terminal import CONTROL_VARIABLE
 
 assert sys.platform == "linux", "this needs Linux"
 
 _MARK = "TG_FAULT_LAB"  # In the environment of all of a run's processes, orphans included.
 _TG = (sys.executable, "-m", "tg")
-# The line is high for nine tenths of the time, and a filter is built again and again.
+# By default the line is high for nine tenths of the time, and a filter is built again and again.
 _TASK = """\
 format: 1
 targets:
@@ -26,7 +27,7 @@ targets:
   hand: {shape: circle, radius: 1, input: tracker}
 decoders:
   brain: {type: linear, length: 2, bin: 0.02, features: {type: ar, zscore: false}, train_on: goal}
-variables: {next_training: 4}
+variables: {next_training: 4, high: 0.45, period: 0.5}
 start: first
 epochs:
   first:
@@ -36,9 +37,9 @@ epochs:
     events:
       - {do: end_trial, outcome: hit}
       - {do: start_trial}
-      - {do: pulse, line: reward, duration: 0.45}
+      - {do: pulse, line: reward, duration: high}
     conditions:
-      - {when: timeout, after: 0.5, goto: next}
+      - {when: timeout, after: period, goto: next}
   next:
     conditions:
       - {when: expression, test: time > next_training, goto: train}
@@ -76,6 +77,7 @@ class SerialDevice:
 
     def __init__(self, port: Path, saying: bytes = b"") -> None:
         self.levels = [0]
+        self.times = [time.monotonic()]  # Of each level.
         self._port, self._saying = port, saying
         self.plug_in()
 
@@ -88,10 +90,13 @@ class SerialDevice:
 
     def _work(self, far: int, near: int) -> None:
         os.set_blocking(far, False)
+        _platform.put_thread_first()  # So that its times are the line's.
         while not self._is_out.is_set():
             if select.select([far], [], [], 0.02)[0]:
                 for level in os.read(far, 4096):
-                    self.levels += [level] * (level != self.levels[-1])
+                    if level != self.levels[-1]:
+                        self.times.append(time.monotonic())
+                        self.levels.append(level)
             with contextlib.suppress(BlockingIOError):
                 os.write(far, self._saying)
         self._port.unlink()
@@ -144,15 +149,26 @@ class Lab:
         (folder / "task.yaml").write_text(_TASK)
         (folder / "rig.yaml").write_text(_RIG.format(folder=folder, port=recorder.port))
 
-    def start(self, variables: Mapping[str, str] | None = None) -> None:
+    def start(
+        self, variables: Mapping[str, str] | None = None, *flags: str, terminal: int | None = None
+    ) -> None:
+        """`terminal` takes its output in place of the log."""
         ours = {_MARK: str(self.folder), "TMPDIR": str(self.folder), CONTROL_VARIABLE: "1"}
         with (self.folder / "log").open("wb") as log:
             self.process = subprocess.Popen(
-                [*_TG, "run", "task.yaml", "--rig=rig.yaml", "--port=0", f"--out={self.out}"],
+                [
+                    *_TG,
+                    "run",
+                    "task.yaml",
+                    "--rig=rig.yaml",
+                    "--port=0",
+                    f"--out={self.out}",
+                    *flags,
+                ],
                 cwd=self.folder,
                 stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
+                stdout=log if terminal is None else terminal,
+                stderr=log if terminal is None else terminal,
                 env={**os.environ, **ours, **(variables or {})},
                 start_new_session=True,
             )

@@ -1,28 +1,32 @@
 """Harms real runs in one way each, and checks what docs/faults.md promises.
 
-After each fault the line must be safe, the operator must have been told, the folder must open with
-all but its last trial, and no process may be left. It needs Linux, Xvfb, unshare and a C compiler.
+After each fault the line must be safe and have had no burst, the operator must have been told, the
+folder must open with all but its last trial, each trial that was not seen whole must say so, and no
+process may be left. It needs Linux, Xvfb, unshare and a C compiler.
 The disk that fills is a tmpfs in a mount namespace of this script's own, and the wall clock steps
 only in the run's processes. Exits with 1 if a check fails.
 """
 
 import argparse
 import contextlib
+import itertools
 import os
 import random
 import re
+import shutil
 import signal
 import struct
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from tg import read_run
+from tg import Run, read_run
 
 if sys.platform == "linux":
     from fault_lab import Lab, Recorder, send, virtual_screen, wait_for
@@ -32,6 +36,9 @@ assert sys.platform == "linux", "this needs Linux"
 # It yields what went wrong. Afterwards the run is stopped, if it is still going on.
 Fault = Callable[[Lab, random.Random], Iterator[str]]
 _IN_NAMESPACE = "TG_FAULT_NAMESPACE"
+_QUICK_PULSES = "--set=high=0.03", "--set=period=0.1"
+_LEAST_GAP_S = 0.035  # The task leaves 52 ms, or 72 ms between the quick pulses.
+_UNSEEN_S = 0.05  # A trial that had no flip for this long must be marked.
 _TOLD = {
     ("supervisor", "kill"): ["[supervisor-died]"],
     ("supervisor", "freeze"): ["[supervisor-hung]"],
@@ -132,6 +139,77 @@ def _harm_process(role: str, how: str, when: str, lab: Lab, draws: random.Random
             yield from _expect(lab.hears("works again"), "it was not started again")
 
 
+def _stall(role: str, seconds: float, lab: Lab, draws: random.Random) -> Iterator[str]:
+    """A long one pauses the run, unless the run does not depend on that process."""
+    lab.start(None, *_QUICK_PULSES)
+    wait_for(lambda: lab.pid_of("work" if role == "work" else "features") or lab.has_ended)
+    if role != "work":
+        yield from _get_going(lab, draws)
+    pids = list(lab.processes()) if role == "all" else list(filter(None, [lab.pid_of(role)]))
+    for pid in pids:
+        send(pid, signal.SIGSTOP)
+    time.sleep(seconds)
+    for pid in pids:
+        send(pid, signal.SIGCONT)
+    if seconds < 0.5 or role in ("console", "work"):
+        yield from _expect(lab.pulses_go_on() and "PAUSED" not in lab.said, "it did not go on")
+        return
+    yield from _expect(lab.hears("To go on", "[loop-hung]", seconds=20), "not told")
+    if "[loop-hung]" in lab.said:  # Only ending it can lower a line that it holds high.
+        yield from _expect(lab.box.times[-1] - lab.box.times[-2] > 4, "ended with safe lines")
+        return
+    levels = list(lab.box.levels)
+    time.sleep(0.5)
+    yield from _expect(lab.box.levels == levels and not levels[-1], "not safe in the pause")
+    lab.type("resume")
+    yield from _expect(lab.pulses_go_on(), "the run did not go on")
+
+
+def _block_terminal(role: str, lab: Lab, draws: random.Random) -> Iterator[str]:
+    def copy() -> None:
+        with contextlib.suppress(OSError), (lab.folder / "log").open("ab", buffering=0) as log:
+            while True:
+                log.write(os.read(far, 4096).replace(b"\r", b""))
+
+    far, near = os.openpty()
+    lab.start(terminal=near)
+    os.close(near)
+    threading.Thread(target=copy, daemon=True).start()
+    wait_for(lambda: lab.pid_of("features") or lab.has_ended)
+    yield from _get_going(lab, draws)
+    os.write(far, b"\x13")  # Ctrl-S.
+    lab.type("set next_training=99")
+    yield from _expect(lab.pulses_go_on() and "set:" not in lab.said, "the terminal is not held")
+    wait_for(lambda: lab.box.levels[-1] == 0)
+    wait_for(lambda: lab.box.levels[-1] == 1)
+    send(lab.pid_of(role) or lab.process.pid, signal.SIGKILL if role == "loop" else signal.SIGTERM)
+    yield from _expect(wait_for(lambda: lab.box.levels[-1] == 0, 3), "the line stayed high")
+    yield from _expect(wait_for(lambda: read_run(lab.out).info["ended"], 5), "it was not saved")
+    os.write(far, b"\x11")  # Ctrl-Q.
+    yield from _expect(lab.hears("Saved in"), "not told")
+
+
+def _harm_files(how: str, lab: Lab, draws: random.Random) -> Iterator[str]:
+    lab.start()
+    yield from _get_going(lab, draws)
+    table = lab.out / draws.choice(("trials.tsv", "events.tsv"))
+    match how:
+        case "delete table":
+            table.unlink()
+        case "replace table":
+            os.replace(shutil.copy(table, lab.out.with_name("copy")), table)
+        case "rename table":
+            table.rename(table.with_name("old.tsv"))
+        case "overwrite table":
+            table.write_bytes(table.read_bytes()[:100])
+        case "rename folder":
+            lab.out = lab.out.rename(lab.out.with_name("renamed"))
+        case _:
+            shutil.rmtree(lab.out)
+    yield from _expect(lab.hears("[file-restored]", "[folder-gone]"), "not told")
+    yield from _expect(lab.pulses_go_on(), "the run did not go on")
+
+
 def _interrupt(role: str, lab: Lab, draws: random.Random) -> Iterator[str]:
     """Ctrl-C reaches every process in the terminal, also one that is still being started."""
     lab.start()
@@ -162,7 +240,7 @@ def _fill_disk(when: str, lab: Lab, draws: random.Random) -> Iterator[str]:
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tg", filler.parent], check=True)
     if when == "start":
         fill()
-    lab.start()
+    lab.start({"TMPDIR": str(filler.parent)} if when == "everywhere" else None)
     if when == "start":
         yield from _expect(lab.hears("[cannot-write]"), "not told")
         yield from _expect(lab.box.levels == [0], "it ran with no folder")
@@ -176,6 +254,12 @@ def _fill_disk(when: str, lab: Lab, draws: random.Random) -> Iterator[str]:
         yield from _expect(lab.hears("nothing was lost"), "it did not recover")
         lab.type("resume")
         yield from _expect(lab.pulses_go_on(), "the run did not go on")
+    elif when == "everywhere":
+        lab.type("stop")
+        yield from _expect(lab.hears("[not-saved]") and "Saved" not in lab.said, "not told")
+        yield from _expect(not wait_for(lambda: lab.has_ended, 5), "it did not wait for room")
+        filler.unlink()
+        yield from _expect(lab.hears("Saved in"), "it was not saved")
 
 
 def _step_clock(lab: Lab, draws: random.Random) -> Iterator[str]:
@@ -210,8 +294,23 @@ def _faults() -> dict[str, Fault]:
     for role in ("loop", "display", "device", "features"):
         faults[f"ctrl-c {role} start"] = partial(_interrupt, role)
     faults |= {f"unplug {name}": partial(_unplug, name) for name in ("box", "tracker", "recorder")}
-    faults |= {f"fill disk {when}": partial(_fill_disk, when) for when in moments}
+    faults |= {f"fill disk {when}": partial(_fill_disk, when) for when in (*moments, "everywhere")}
+    for role in ("all", *dict.fromkeys(role for role, _ in _TOLD)):
+        faults |= {f"stall {role} {s} s": partial(_stall, role, s) for s in (0.2, 2, 12)}
+    for role in ("loop", "supervisor"):
+        faults[f"ctrl-s, end {role}"] = partial(_block_terminal, role)
+    harms = [f"{how} table" for how in ("delete", "replace", "rename", "overwrite")]
+    faults |= {how: partial(_harm_files, how) for how in (*harms, "rename folder", "delete folder")}
     return faults | {"step clock": _step_clock}
+
+
+def _unmarked(run: Run) -> Iterator[str]:
+    flips = run.frames["clock"]
+    for trial in run.trials:
+        times = [trial["start"], *(t for t in flips if trial["start"] < t < trial["stop"])]
+        blind_s = max(b - a for a, b in itertools.pairwise([*times, trial["stop"]]))
+        if blind_s > _UNSEEN_S and not trial["missed_frames"]:
+            yield f"trial {trial['trial']} had no flip for {blind_s:.3f} s and is not marked"
 
 
 def _stop_and_check(lab: Lab) -> Iterator[str]:
@@ -223,6 +322,11 @@ def _stop_and_check(lab: Lab) -> Iterator[str]:
         yield f"left behind: {', '.join(roles.get(pid, 'other') for pid in lab.processes())}"
     yield from _expect(wait_for(lambda: lab.box.levels[-1] == 0, 1), "the line is high")
     yield from _expect("Traceback" not in lab.said, "a traceback")
+    edges = itertools.pairwise(zip(lab.box.times, lab.box.levels, strict=True))
+    gaps = [rose_at - fell_at for (fell_at, _), (rose_at, level) in edges if level]
+    yield from _expect(
+        min(gaps, default=1) > _LEAST_GAP_S, f"a gap of {min(gaps, default=1):.3f} s"
+    )
     if pulses := lab.box.levels.count(1):
         run = read_run(next(lab.folder.glob("tg-rescued-*/run"), lab.out))
         trials = run.trials["trial"]
@@ -230,6 +334,10 @@ def _stop_and_check(lab: Lab) -> Iterator[str]:
         yield from _expect(len(trials) >= pulses - 1, f"{len(trials)} of {pulses} trials are saved")
         for signals in run.signals.values():
             yield from _expect(signals.data.ndim == 2, "a signal does not open")
+        yield from _unmarked(run)
+        command = [sys.executable, "-m", "tg", "replay", str(run.path), "--verify"]
+        if (verified := subprocess.run(command, capture_output=True, text=True)).returncode:
+            yield f"it does not verify: {verified.stderr.strip()}"
     elif (lab.out / "events.tsv").exists():
         read_run(lab.out)
 

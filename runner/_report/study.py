@@ -10,11 +10,12 @@ from runner._report.decoding import DecoderScores
 from runner._report.design import Design
 from runner._report.deviations import Deviations
 from runner._report.reaches import ReachFinder
-from runner._report.reading import not_a_number, number, raw_rows, timed_rows
+from runner._report.reading import mapping, not_a_number, number, raw_rows, timed_rows
 from runner._report.state import NOWHERE, Point, State
 from runner._report.tuning_fit import Movement
 from tg._runfolder.cells import decode
 from tg._runfolder.reader import Run
+from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 
 _FARTHEST = 1e12  # A filter that has diverged gives positions whose squares overflow.
 _RESPONSES = ("key", "button", "digital")
@@ -24,6 +25,7 @@ class Trial(NamedTuple):
     number: int
     outcome: str
     late_ms: float
+    missed_frames: float  # NaN in a run from before they were counted.
     faults: str
     levels: tuple[Any, ...]  # Of the design's factors.
 
@@ -41,12 +43,15 @@ class Study:
         self.run = run
         self.outcomes = Counter(row["outcome"] for row in self._trial_rows())
         self.design = design = Design(run, list(self.outcomes), successes)
+        variables = mapping(run.info.get("variables"))
+        missed, faults = (added_column(n, variables) for n in (MISSED_FRAMES_COLUMN, FAULTS_COLUMN))
         self.trials = [
             Trial(
                 row["trial"],
                 row["outcome"],
                 number(row.get("late_ms")),
-                row.get("device_faults") or "",
+                number(row.get(missed)),
+                row.get(faults) or "",
                 tuple(row.get(name) for name in design.factors),
             )
             for row in self._trial_rows()

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 
 from runner._report.charts import Chart
-from runner._report.markup import Html, absent, facts, join, method
+from runner._report.markup import Html, absent, facts, join, left_out, method, table, text
 from runner._report.reading import mapping, number, timed_rows
 from runner._report.study import Study
 from runner._timing import Histogram
 from tg._runfolder.cells import is_plausible
+from tg._wording import counted
 
-_MOST_BARS = 100
+_MOST_BARS = _MOST_ROWS = 100
 
 
 def timing(study: Study) -> Html:
@@ -26,13 +27,16 @@ def timing(study: Study) -> Html:
                 ("Tick lateness", _summary(recorded.get("late_ms"))),
                 ("Tick cost", _summary(recorded.get("cost_ms"))),
                 *_frames(study),
+                *_missed_frames(study),
                 *_sync(study),
             ]
         ),
         _lateness(study),
+        _marked_trials(study),
         method(
             "Lateness is how long after its time a tick began, and cost is how long it took.",
             "A frame is late if it came over 1.5 periods after the one before.",
+            "A missed frame is a refresh of the monitor for which no new picture was ready.",
         ),
     )
 
@@ -61,6 +65,32 @@ def _frames(study: Study) -> Iterator[tuple[str, str]]:
             "Frame interval",
             "median {median:.1f} ms, worst {worst:.1f} ms".format(**intervals.summary_ms()),
         )
+
+
+def _missed_frames(study: Study) -> Iterator[tuple[str, str]]:
+    counts = [t.missed_frames for t in study.trials if is_plausible(t.missed_frames)]
+    if counts and study.run.info.get("mode") == "window":
+        harmed, trials = sum(count > 0 for count in counts), counted(len(counts), "trial")
+        yield "Missed frames", f"{sum(counts):,.0f}, in {harmed:,} of {trials}"
+
+
+def _marked_trials(study: Study) -> Html:
+    """Those that the subject may not have lived through as the task says. The worst come first."""
+    marked = [trial for trial in study.trials if trial.missed_frames > 0 or trial.faults]
+    if not marked:
+        return join()
+    marked.sort(key=lambda t: (not t.faults, -t.missed_frames if t.missed_frames > 0 else 0))
+    rows = [
+        (t.number, t.outcome, _whole(t.missed_frames), _whole(t.late_ms), text(t.faults))
+        for t in marked[:_MOST_ROWS]
+    ]
+    headings = "Marked trial", "Outcome", "Missed frames", "Worst lateness (ms)", "Faults"
+    more = [left_out(len(marked), len(rows), "marked trials")] * (len(marked) > len(rows))
+    return join(table(headings, rows), *more)
+
+
+def _whole(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else ""
 
 
 def _sync(study: Study) -> Iterator[tuple[str, str]]:

@@ -35,7 +35,7 @@ class MissedFrames:
         self._plan()
 
     def _settle(self, seconds: float) -> None:
-        missed = max(math.floor((seconds - self._shown_at) / self._frame_s - 0.5), 0)
+        missed = max(math.floor((seconds - self._shown_at) / self._frame_s - 0.5 + 1e-6), 0)
         self.count = max(self.count + missed - self._since_shown, 0)
         self._since_shown = missed
 
