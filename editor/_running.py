@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from runner._folder import choose_folder
+from runner._folder_name import choose_folder
 from runner._plan import RunOptions
 from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run

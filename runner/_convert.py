@@ -22,7 +22,8 @@ import numpy as np
 import tg
 from devices._formats.opening import SUFFIXES, blaming, companions, format_of, open_recording
 from devices._formats.recording import Recording, Signal, Stretch, Track, pieces, ticks_of
-from runner._folder import cannot_write, refuse_if_used, write_info
+from runner._folder_name import cannot_write, refuse_if_used
+from runner._run_info import write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
 from runner._terminal import say

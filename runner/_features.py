@@ -13,9 +13,9 @@ from runner._link import Gone, Link
 from runner._plan import Plan
 from tg._engine.arrivals import Arrival, Fault, Samples
 from tg._problems import Problem, ProblemError
+from tg._runfolder.sample_types import USUAL_TYPE
 
 _LATE_S = 1.0  # Beyond the window that a first row needs.
-_AS_SAVED = "float32"  # So that training and a replay see just what the engine did.
 _Failure = tuple[str, str]  # The decoder, and the cause.
 
 
@@ -27,6 +27,7 @@ class Extractor:
         self._pipeline: Any = None
         self._facts: dict[str, Any] | None = None
         self._pushed = 0
+        self._saved_as = USUAL_TYPE  # So that training and a replay see just what the engine did.
 
     def take(self, samples: Samples) -> list[Samples]:
         """Raises ValueError if the settings do not fit the signal."""
@@ -35,7 +36,7 @@ class Extractor:
             return []
         if self._pipeline is None:
             made = decoder.features.pipeline(samples.rate, samples.data.shape[1], decoder.bin)
-            self._pipeline = made
+            self._pipeline, self._saved_as = made, (samples.facts or {}).get("dtype", USUAL_TYPE)
             self._facts = {
                 "of": "features",
                 "decoder": self.name,
@@ -43,12 +44,12 @@ class Extractor:
             }
             self._facts |= {"units": made.units, "bands": made.bands, "delay": made.delay_s}
         rows = []
-        for count, row in self._pipeline.push(samples.data.astype(_AS_SAVED)):
+        for count, row in self._pipeline.push(samples.data.astype(self._saved_as)):
             after_s = (count - self._pushed - 1) / samples.rate
             times = round(samples.time + after_s, 6), round(samples.device_time + after_s, 6)
             name, rate = f"{self.name} features", 1 / decoder.bin
             rows.append(
-                Samples(name, *times, rate, row[None].astype(_AS_SAVED), self.name, self._facts)
+                Samples(name, *times, rate, row[None].astype(USUAL_TYPE), self.name, self._facts)
             )
             self._facts = None
         self._pushed += len(samples.data)

@@ -13,12 +13,9 @@ from runner import _run_info
 from runner._archive import inputs_to_archive
 from runner._fixed_files import FixedFiles
 from runner._folder_handle import FolderHandle
-from runner._folder_name import cannot_write as cannot_write
-from runner._folder_name import choose_folder as choose_folder
-from runner._folder_name import refuse_if_used as refuse_if_used
+from runner._folder_name import cannot_write, refuse_if_used
 from runner._messages import Ready
 from runner._plan import Plan
-from runner._run_info import write_info as write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
 from tg._engine.ending import Ending

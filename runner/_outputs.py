@@ -72,13 +72,15 @@ class _ThreadWorker:
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._submitted = 0
         self._done = 0
+        self._round_began = time.perf_counter()
         self.rounds = 0  # It stands still while the device does not answer.
         self._thread = threading.Thread(target=self._work, name="outputs", daemon=True)
         self._thread.start()
 
     @property
     def is_idle(self) -> bool:
-        return self.has_no_job and self._direct.is_idle
+        is_stuck = time.perf_counter() - self._round_began > _CLOSING_S  # So nobody waits for it.
+        return is_stuck or (self.has_no_job and self._direct.is_idle)
 
     @property
     def has_no_job(self) -> bool:
@@ -90,7 +92,7 @@ class _ThreadWorker:
 
     def _work(self) -> None:
         while True:
-            self.rounds += 1
+            self.rounds, self._round_began = self.rounds + 1, time.perf_counter()
             wait_s = min(max(self._direct.due - self._clock(), 0), _CHECK_S)
             try:
                 job = self._jobs.get(timeout=wait_s)

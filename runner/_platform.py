@@ -138,17 +138,6 @@ def put_thread_first() -> None:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 
 
-def let_thread_yield() -> None:
-    """As `put_last`, but only for this thread and what it starts. macOS has no such thing."""
-    with contextlib.suppress(OSError):
-        if sys.platform == "win32":
-            kernel, below_normal = ctypes.windll.kernel32, -1
-            kernel.GetCurrentThread.restype = ctypes.c_void_p
-            kernel.SetThreadPriority(ctypes.c_void_p(kernel.GetCurrentThread()), below_normal)
-        elif sys.platform == "linux":
-            put_last(threading.get_native_id())
-
-
 def put_last(pid: int) -> None:
     """Let the control loop and the display have the processor whenever they want it."""
     with contextlib.suppress(OSError, AttributeError):

@@ -145,9 +145,6 @@ class _Session:
         ):
             for name in (name for name in asked if name not in known):
                 raise BadValueError(f"{noun} '{name}'", suggest(name, known))
-        for name in (name for name in change.inputs if plan.rig.inputs[name].runs_code):
-            message = f"'{name}' loads code, so only a rig file can set it up"
-            raise BadValueError(message, "Edit the rig, and change again.")
         if is_same_task:
             plan = self._with_operators_values(plan)
 

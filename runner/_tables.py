@@ -27,9 +27,9 @@ from tg._runfolder.rows import (
     SyncRow,
     TrialRow,
 )
+from tg._runfolder.sample_types import USUAL_TYPE
 
 _HELD_FLUSHES = 3
-_SAMPLE_TYPE = "<f4"
 _PLAIN_TABLES = {
     FilterRow: "filters",
     BlockRow: "blocks",
@@ -157,7 +157,7 @@ class Recorder:
             description = {
                 "format": RUN_FORMAT,
                 **facts,
-                "dtype": _SAMPLE_TYPE,
+                "dtype": USUAL_TYPE,
                 **(samples.facts or {}),
             }
             self._types[stem] = description["dtype"]  # The facts may ask for a wider one.

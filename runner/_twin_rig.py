@@ -50,7 +50,7 @@ def _copy_what_matters(real: Rig, written: dict[str, Any], data: dict[str, Any])
                 twin.pop("key", None)
     data["outputs"] = {
         name: {"device": "log", "safe": line.safe}
-        | ({"max_high": line.max_high} if line.max_high else {})
+        | ({"max_high": line.max_high, "rest": line.rest_s} if line.max_high else {})
         for name, line in real.outputs.items()
     }
 

@@ -294,3 +294,19 @@ def test_a_port_that_is_stuck_keeps_no_other_line_high(box, monkeypatch):
     is_free.set()
     assert (made_safe, box.levels) == (["reward"], [0, 1, 0])
     assert "'first' could not be made safe" in problem.message
+
+
+def test_a_port_that_is_stuck_does_not_keep_a_stopped_run_from_ending(monkeypatch):
+    write("rig.yaml", "format: 1\noutputs: {reward: {device: log}}")
+    plan = make_plan(RunOptions(write_task(HELD), Path("rig.yaml"), "headless"), Path())
+    outputs, is_free = (
+        _outputs.Outputs(plan, time.perf_counter, print, threads=True),
+        threading.Event(),
+    )
+    monkeypatch.setattr("devices._log._NoPort.write", lambda port, levels: is_free.wait(90))
+    monkeypatch.setattr(_outputs, "_CLOSING_S", 0.5)
+    outputs.ask(LineRequest(0, "level", "reward", 1))
+    wait_for(lambda: outputs.is_idle)
+    [problem] = outputs.close()
+    is_free.set()
+    assert "'reward' may not be safe" in problem.message

@@ -9,7 +9,6 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from runner._folder import write_info
 from runner._protocols.activities import Activity, Building, Resting, Result
 from runner._protocols.carrying import Carrier
 from runner._protocols.itinerary import Itinerary
@@ -17,6 +16,7 @@ from runner._protocols.running import Running
 from runner._protocols.training import Training
 from runner._protocols.wording import plain_words
 from runner._protocols.worker import TaskRun
+from runner._run_info import write_info
 from tg._files.scalars import Value, spell
 from tg._model.protocol import Checklist, Rest, RunTask, Train
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import tg
-from runner._folder import choose_folder
+from runner._folder_name import choose_folder
 from runner._plan import RunOptions
 from runner._protocols.carrying import FILTER_FILE, Folders
 from runner._terminal import say

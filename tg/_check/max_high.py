@@ -50,7 +50,7 @@ class MaxHighChecker:
         return self._known[key]
 
     def _warn(self, event: LineEvent, device: OutputDevice, path: list[str]) -> None:
-        shown = " -> ".join(path if len(path) < 7 else [*path[:3], "...", *path[-2:]])
+        shown = " -> ".join(path if len(path) < 5 else [*path[:3], "..."])
         message = (
             f"on the path {shown}, '{event.line}' has no break for over {device.max_high:g} s, "
             f"so the rig cuts it off and then drops what is asked of it for {device.rest_s:g} s"
