@@ -1,5 +1,6 @@
 """Changes a YAML text to hold new data, leaving comments and all that did not change alone."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -36,7 +37,8 @@ def equal(first: Any, second: Any) -> bool:
         return list(first) == list(second) and all(equal(v, second[k]) for k, v in first.items())
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(equal, first, second))
-    if isinstance(first, int) and isinstance(second, int):
+    is_finite = all(isinstance(n, float) and math.isfinite(n) for n in (first, second))
+    if is_finite or (isinstance(first, int) and isinstance(second, int)):  # 1.10 is not 1.1.
         return spell(first) == spell(second)
     return same(first, second)
 

@@ -128,8 +128,6 @@ def tables_of(rig: Rig, rig_path: Path | None) -> dict[str, Path]:
 
 
 def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) -> Plan:
-    for path in filter(None, (options.task, options.rig)):
-        text_files.read_bytes(path, _limits.YAML_BYTES, may_be_pipe=True)
     typed = {name: parse_word(text.strip()) for name, text in options.settings.items()}
     text = _amended(options.task, "decoders", options.decoders)
     rig_path, rig_text = options.rig, _amended(options.rig, "inputs", options.inputs)
@@ -187,6 +185,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
         input_kinds=input_kinds(loaded, {n: device.gives for n, device in rig.inputs.items()}),
         client_inputs=[] if options.script else fed,
         remote_decoders=[] if options.mode == "virtual" else list(rig.decoders),
+        safe_levels={name: device.safe for name, device in rig.outputs.items()},
         top_levels={name: device.top_level for name, device in rig.outputs.items()},
         media={name: file.facts for name, file in media.files.items() if file.medium != "filter"},
         filters=media.filters,

@@ -213,6 +213,24 @@ def test_an_event_that_has_no_value_for_a_target_makes_it_invalid(change):
     assert invalid_spans(play, "dot") == [(0, False), (12, True), (24, False)]
 
 
+@pytest.mark.parametrize("safe", [0, 1])
+def test_a_level_with_no_value_makes_its_line_safe(safe):
+    event = f"{{do: output, line: out, value: {1 - safe} * eye.x}}"
+    body = every_12_ticks(event, f"targets: {{{HAND}}}")
+    play = Play(body, BLINK, safe_levels={"out": safe}).until(30)
+    assert [row[:2] for row in driven(play)] == [(0, 1 - safe), (12, safe), (24, 1 - safe)]
+
+
+def test_a_decoder_s_adjusted_gain_outlasts_a_dropout():
+    scene = "targets: {eye: {input: gaze}, cursor: {shape: circle, input: hand}}"
+    task = staged(
+        "type: kalman, train_on: cursor", (do("adjust", "gain: 2 * eye.x"), 0.3), scene=scene
+    )
+    script = write_script((0, "gaze.x", 1), (0.12, "gaze.x", "nan"))
+    run = run_virtual(task, "--rig", CORTEX, "--script", script)
+    assert [row["detail"] for row in run.filters] == ["gain=2"]
+
+
 def test_records_are_written_whatever_is_lost():
     events = "{do: start_trial}, {do: marker, text: 'm {int(eye.x)}', value: round(eye.x)}, "
     events += "{do: end_trial, outcome: 'at {eye.x:d} in {trial}'}"

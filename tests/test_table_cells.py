@@ -8,12 +8,16 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from editor._patch import equal
 from editor._preview import preview
+from tests.live import Wire, request
 from tests.support import ROOT, Play, of_kind, run_virtual, task_text, tg, write, write_task
+from tg import read_run
 from tg._check.checker import check
 from tg._engine.names import Name, reader_of
 from tg._expressions.functions import as_text
 from tg._files import yaml_writer
+from tg._files.scalars import parse_keeping_spelling
 from tg._files.tables import read_sheet
 from tg._problems import ProblemError
 from tg._runfolder import cells
@@ -215,6 +219,35 @@ def test_text_that_looks_like_a_spelled_number_stays_text(text):
     assert cells.decode(text, rules=1) == text
 
 
-@pytest.mark.parametrize("name", ["blink", "blank-key"])
+@pytest.mark.parametrize("name", ["tables", "blink", "blank-key"])
 def test_runs_made_under_the_first_rules_still_verify(name):
     assert tg("replay", ROOT / "tests/first_rules" / name, "--verify") == 0
+
+
+def test_an_older_folder_s_text_stays_text():
+    assert set(read_run(ROOT / "tests/first_rules/tables").trials["label"]) == {"2E3"}
+
+
+def test_a_live_run_and_its_clients_get_a_cell_s_spelling_and_value(start):
+    write("rows.csv", "price,sold\n2.50,TRUE\n")
+    task = write_task("""
+        trials: {table: rows.csv, repeats: forever}
+        epochs:
+          a:
+            events: [{do: start_trial}, {do: marker, text: "{price} {sold}"}]
+            conditions: [{when: timeout, after: 0.05, goto: a}]
+    """)
+    run = start("run", task, "--headless", "--port", 0)
+    run.wait_for_event("marker", "2.50 TRUE", 2)
+    wire = Wire(run.port)
+    wire.send(request("watch", 1, streams=["trials"]))
+    while (news := wire.read()).get("method") != "trials":
+        assert "error" not in news
+    wire.close()
+    assert repr([news["params"]["rows"][0][key] for key in ("price", "sold")]) == "[2.5, True]"
+    assert "\t2.50\tTRUE\t" in Path("run/trials.tsv").read_text()
+
+
+def test_the_editor_tells_two_spellings_of_a_number_apart():
+    assert not equal(parse_keeping_spelling("1.10"), 1.1)
+    assert equal(parse_keeping_spelling("1.10"), parse_keeping_spelling("1.10"))

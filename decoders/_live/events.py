@@ -199,6 +199,7 @@ class Adjust(DecoderCommand):
     """Replace some of a decoder's settings. An expression given here stays live."""
 
     needs = Moving
+    needs_valid_signals = False  # Its fields are read long after the event.
     gain: fields.Number | None = Field(None, description="Its new gain.")
     assist: fields.Fraction | None = Field(None, description="Its new level of assistance.")
     adapt: fields.Seconds | None = Field(None, description="Its new half-life of adaptation.")

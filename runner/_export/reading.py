@@ -126,7 +126,8 @@ class Reader:
                 if column in _TIMES and column in KNOWN_COLUMNS.get(name, ()):
                     piece[column] = self._numbers(table, cells, column).tolist()
                 else:
-                    known = {c: decode(c, is_text_column=column in texts) for c in set(values)}
+                    is_text, rules = column in texts, table._rules
+                    known = {c: decode(c, is_text_column=is_text, rules=rules) for c in set(values)}
                     piece[column] = [known[cell] for cell in values]
             piece = self._disclosure.rows(name, piece)
             gatherer.add({heading: piece[column] for column, heading in headings.items()})

@@ -81,6 +81,7 @@ def _read(run: Run) -> Setting:
         input_kinds=input_kinds(loaded, {name: device.gives for name, device in known.items()}),
         client_inputs=[n for n, d in known.items() if d.is_set_by_clients and not is_scripted],
         remote_decoders=[] if info["mode"] == "virtual" else list(rig.decoders),
+        safe_levels={name: device.safe for name, device in rig.outputs.items()},
         top_levels={n: 65535 if d.is_broken else d.top_level for n, d in rig.outputs.items()},
         media={name: MediaFacts(**facts) for name, facts in info["media"].items()},
         speech_seconds=info["speech_seconds"],

@@ -15,6 +15,7 @@ from tg._kinds.target_events import Follow
 from tg._model.kinds import Condition
 from tg._model.loading import BLOCK, LoadedTask, load_task
 from tg._problems import ProblemError, has_errors
+from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import LIKELY_SUCCESSES, UNFINISHED
 
@@ -179,7 +180,9 @@ def _load(run: Run) -> tuple[LoadedTask | None, str]:
     if not isinstance(name := run.info.get("task"), str):
         return None, "the run has no task"
     try:
-        loaded = load_task(read_source(resolve(name, run.path)))
+        loaded = load_task(
+            read_source(resolve(name, run.path)), FIRST_RULES if "rules" not in run.info else RULES
+        )
     except ProblemError as error:
         problems = list(error.problems)
     else:

@@ -15,6 +15,7 @@ from runner._server import describing
 from runner._server.board import Board
 from runner._server.connection import Connection
 from runner._server.wire import notification
+from tg._files.scalars import unspelled
 from tg._runfolder.rows import COLUMNS, EventRow, Row, SpikeRows, TrialRow
 
 HIGHEST_RATE = 250
@@ -206,9 +207,12 @@ class Feeds:
         return notification(name, params), after
 
     def _row(self, row: EventRow | TrialRow) -> dict[str, Any]:
+        """Without the cells' spellings, as JSON would take a table's `TRUE` for 1."""
         plan, rate = self._board.plan, self._board.plan.rig.rate
         if isinstance(row, EventRow):
-            return dict(zip(COLUMNS["events"], (row.tick / rate, *row[1:]), strict=True))
+            return dict(
+                zip(COLUMNS["events"], (row.tick / rate, *map(unspelled, row[1:])), strict=True)
+            )
         cells = row.trial, row.start_tick / rate, row.stop_tick / rate, row.outcome
         later = row.later_cells(marks_faults=plan.marks_faults)
-        return dict(zip(plan.trial_columns, (*cells, *later), strict=False))
+        return dict(zip(plan.trial_columns, (*cells, *map(unspelled, later)), strict=False))

@@ -36,6 +36,7 @@ class Setup:
     client_inputs: Collection[str] = ()
     remote_decoders: Collection[str] = ()
     top_levels: Mapping[str, int] = field(default_factory=dict)  # By output line.
+    safe_levels: Mapping[str, int] = field(default_factory=dict)  # Likewise; 0 if it is not listed.
     media: Mapping[str, MediaFacts] = field(default_factory=dict)  # By path, as the task writes it.
     speech_seconds: Mapping[str, float] = field(default_factory=dict)  # By phrase.
     filters: Mapping[str, Any] = field(default_factory=dict)  # Saved decoders, by path.

@@ -77,7 +77,8 @@ class Source:
 
 def read_source(path: Path) -> Source:
     problems: list[Problem] = []
-    text = text_files.decode(text_files.read_bytes(path, _limits.YAML_BYTES), str(path), problems)
+    data = text_files.read_bytes(path, _limits.YAML_BYTES, may_be_pipe=True)
+    text = text_files.decode(data, str(path), problems)
     source = parse_source(text, path)
     source.problems[:0] = problems
     return source

@@ -47,6 +47,11 @@ class Output(LineEvent):
     def bind(self, world: World) -> Action:
         return self._drive(world, "level")
 
+    def leave_out(self, world: World) -> str:
+        safe = world.setup.safe_levels.get(self.line, 0)
+        world.drive(LineRequest(world.clock.tick, "level", self.line, safe))
+        return f"'{self.line}' goes to its safe level"
+
 
 class Pulse(LineEvent):
     """Take a line away from its safe level for a time. A pulse during a pulse can lengthen it."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn, overload
 
 from tg._problems import Place, Problem, ProblemError
+from tg._rules import FIRST_RULES
 from tg._runfolder import cells
 from tg._runfolder.rows import COLUMNS, RUN_FORMAT, SIGNAL_COLUMNS, TEXT_COLUMNS
 
@@ -40,7 +41,8 @@ class Table(Sequence[dict[str, Any]]):
     the file row by row; `table[3]` keeps all of it in memory. Get tables from `read_run`.
     """
 
-    def __init__(self, _folder: Path, _name: str) -> None:
+    def __init__(self, _folder: Path, _name: str, _rules: int = FIRST_RULES) -> None:
+        self._rules = _rules
         self._path = _folder / f"{_name}.tsv"
         self._name = _name
         # The size is fixed here, so that a run still being written reads the same every time.
@@ -55,7 +57,7 @@ class Table(Sequence[dict[str, Any]]):
         has_gaps = not set(KNOWN_COLUMNS.get(self._name, SIGNAL_COLUMNS)) <= set(self.columns)
         for line in self._body():
             row = {
-                name: cells.decode(cell, is_text_column=is_text)
+                name: cells.decode(cell, is_text_column=is_text, rules=self._rules)
                 for (name, is_text), cell in zip(layout, line, strict=True)
             }
             yield _RowWithGaps(row, self) if has_gaps else row
@@ -73,7 +75,8 @@ class Table(Sequence[dict[str, Any]]):
         if key not in self.columns:
             raise self._lack_of(key)
         index, is_text = self.columns.index(key), key in KNOWN_TEXT_COLUMNS.get(self._name, ())
-        return [cells.decode(line[index], is_text_column=is_text) for line in self._body()]
+        column = (line[index] for line in self._body())
+        return [cells.decode(cell, is_text_column=is_text, rules=self._rules) for cell in column]
 
     def __repr__(self) -> str:
         return f"<{self._path.name}: {len(self)} rows of {', '.join(self.columns)}>"
@@ -176,15 +179,16 @@ class Run:
     def __init__(self, _path: Path, _info: dict[str, Any]) -> None:
         self.path = _path
         self.info = _info
-        self.trials = Table(_path, "trials")
-        self.events = Table(_path, "events")
+        rules = _info.get("rules", FIRST_RULES)  # Three tables can hold a trial's cell.
+        self.trials = Table(_path, "trials", rules)
+        self.events = Table(_path, "events", rules)
         self.kinematics = Table(_path, "kinematics")
         self.frames = Table(_path, "frames")
         self.lateness = Table(_path, "lateness")
         self.spikes = Table(_path, "spikes")
         self.sync = Table(_path, "sync")
         self.filters = Table(_path, "filters")
-        self.blocks = Table(_path, "blocks")
+        self.blocks = Table(_path, "blocks", rules)
         self.commands = Table(_path, "commands")
         self.faults = Table(_path, "faults")
         self.unobserved = Table(_path, "unobserved")

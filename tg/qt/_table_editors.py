@@ -222,7 +222,7 @@ class RowsEditor(_GridEditor):
             return
         warnings: list[Problem] = []
         try:
-            rows = read_sheet(Path(name), warnings, _MOST_ROWS).rows
+            rows = read_sheet(Path(name), warnings, _MOST_ROWS, keeps_spelling=True).rows
         except ProblemError as error:
             advice = "\n\nFor a long table, give its path as 'table'." * (
                 error.problems[0].code == "too-large"
