@@ -14,23 +14,17 @@ def verify(path: Path) -> None:
     """Raises ProblemError at the first difference."""
     verifier = Verifier(replay := Replay(read_run(path)))
     verifier.verify()
-    counts, edges = verifier.counts, verifier.edges
-    parts = [
-        counted(counts["event"] + edges.compared, "event"),
-        counted(counts["trial"], "trial"),
-        counted(counts["position"], "position"),
-    ]
+    counts = verifier.tally.compared
+    parts = [counted(counts[noun], noun) for noun in ("event", "trial", "position", "other row")]
     seconds = max(replay.tick, 0) / replay.setting.setup.rate
-    same = f"{', '.join(parts[:-1])} and {parts[-1]}"
+    same = f"{', '.join(parts)} and {counted(counts['fact'], 'fact')} of run.json"
     print(f"Verified: the replay of {seconds:.3f} s gives the same {same}.")
     if rows := counts["row of features"]:
         print(f"  The samples give the same {counted(rows, 'row')} of features.")
     if replay.is_cut_off:
-        print("  The run was cut off, so its last moments were not compared.")
-    elif edges.excused:
-        print(f"  Not compared: {counted(edges.excused, 'edge')} that the real clock decided.")
-    for line in sorted(edges.unchecked):
-        print(f"  Not compared: the edges of '{line}', which carries position codes.")
+        print("  The run was cut off, so it was compared as far as its tables go.")
+    for (noun, words), count in sorted((+verifier.tally.left_out).items()):
+        print(f"  Not compared: {counted(count, noun)} {words}.")
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:

@@ -1,147 +1,365 @@
-"""Works out the edges that a replay's requests give, and holds them against the recorded ones."""
+"""Works out the rows that the requests give on each line, and accounts for the recorded ones.
 
-import bisect
+In a live run the real clock decides one thing: how far a line had got when a request, a pause or
+the end reached it. Each possible order is tried on a twin of the line's driver, and the recorded
+rows must be just those of one twin.
+"""
+
+import itertools
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
 
 from runner._beacons import Beacons
-from runner._lines import BacklogError, Edge, PortDriver
+from runner._replay.extent import UNSURE_S
 from runner._replay.playing import Replay
-from runner._replay.tape import Cells
+from runner._replay.tally import DifferenceError, Tally
+from runner._replay.tape import Cells, rows_of_line
+from runner._replay.twin import CLOCK_ROUNDING_S, Asked, Line, Record, Twin, stand_in_for
+from runner._silence import HUNG_S
 from tg._engine.requests import LineRequest, MakeSafe, Request
-from tg._files.yaml_source import Source
-from tg._model.loading import load_rig
+from tg._model.rig import OutputDevice
+from tg._rules import FIRST_RULES
+from tg._runfolder.rows import FaultRow
 
-_SLACK_S = 0.25
+_SLACK_S = 0.25  # For a port's thread to get its turn on a busy computer.
+_MOST_TWINS = 32
 
 
-class Stray(NamedTuple):
-    """An edge that only one side has."""
+class _LineCheck:
+    def __init__(self, replay: Replay, tally: Tally, name: str, device: OutputDevice) -> None:
+        extent, setup = replay.extent, replay.setting.setup
+        self._replay = replay
+        self._tally = tally
+        self._rate = setup.rate
+        self._troubled_since = math.inf
+        edges, warnings = (
+            Record(rows_of_line(replay.run.events, setup.rate, name, kind) if has_any else iter(()))
+            for kind, has_any in (
+                ("output", name in extent.lines),
+                ("warning", extent.has_line_warnings),
+            )
+        )
+        unsure = math.inf if extent.kind == "whole" else extent.last_tick / setup.rate - _SLACK_S
+        self._line = Line(
+            name, device, edges, warnings, setup.rate, setup.rules, replay.is_live, unsure
+        )
+        self._twins = [Twin(self._line)]
 
-    tick: int
-    line: str
-    level: object
-    row: Cells | None  # None if it is the replay's.
+    @property
+    def is_busy(self) -> bool:
+        return self._twins[0].is_busy
+
+    def pass_virtual_time(self, now: float) -> float:
+        """Returns when more is due."""
+        [twin] = self._twins
+        if twin.due <= now + 1e-9:
+            twin.advance(now)
+            self._keep([twin])
+        return twin.due
+
+    def ask(self, request: LineRequest | int, asked: Asked) -> None:
+        """A number is the last tick, after which the line winds down."""
+        tick = request if isinstance(request, int) else request.tick
+        is_code = isinstance(request, LineRequest) and request.action == "code"
+        twins = self._orders(tick, asked, is_code=is_code)
+        has_first_rules, swallowing = self._line.rules == FIRST_RULES, []
+        for twin in twins:
+            own = request
+            if has_first_rules and self._line.is_live and isinstance(request, LineRequest):
+                # Then, a pulse that came too late to lengthen another was given in full, and one
+                # that came too early to follow a cut-off was cut off with the other.
+                if twin.due == math.inf:
+                    own = request._replace(tick=max(tick, twin.edge_tick))
+                elif request.action == "pulse" and twin.is_cut_off_next and twin.next_tick <= tick:
+                    swallowing.append(twin.copy())
+            twin.ask(own, asked, tick / self._rate)
+        self._keep(twins + swallowing)
+
+    def make_safe(self, tick: int, asked: Asked) -> None:
+        if not self._line.is_live:
+            self._twins[0].make_safe_in_virtual_time(tick, tick / self._rate)
+            self._keep(self._twins)
+            return
+        twins = self._orders(tick, asked, is_last=True)
+        for twin in twins:
+            if not twin.is_lost and twin.drop_the_rest(tick, self._since(tick)):
+                twin.expect_safe(tick, asked.earliest - CLOCK_ROUNDING_S)
+        self._keep(twins)
+
+    def _since(self, tick: int) -> float:
+        """What was due before this, on the clock, cannot have been overtaken in that tick."""
+        return min(tick / self._rate - _SLACK_S, self._troubled_since)
+
+    def note_fault(self, fault: FaultRow, asked: Asked) -> None:
+        tick = max(self._replay.tick, 0)
+        if not fault.message:
+            if fault.code == "output-lost":
+                twins = self._orders(tick, asked)
+                self._keep([twin for twin in twins if not twin.is_lost] or twins)
+                self._troubled_since = math.inf
+            return
+        # A device that does not answer is noticed only after a while.
+        max_stall = self._replay.setting.rig.max_stall
+        patience_s = HUNG_S + (max_stall if max_stall < math.inf else 1)
+        self._troubled_since = tick / self._rate - patience_s
+        if fault.code == "output-lost":
+            self._lose(tick)
+
+    def _lose(self, tick: int) -> None:
+        twins = self._orders(tick, Asked(), is_last=True)
+        for twin in twins:
+            twin.lack = twin.lack and twin.lack._replace(is_making_safe=False)
+            twin.is_lost = twin.drop_the_rest(0, self._since(tick))
+        self._keep(twins)
+
+    def _orders(
+        self, tick: int, asked: Asked, *, is_code: bool = False, is_last: bool = False
+    ) -> list[Twin]:
+        """A twin for each point that the line may have reached when something of that tick came.
+
+        `is_last` if that drops all that has not been done.
+        """
+        if not self._line.is_live:
+            return self._twins
+        twins: list[Twin] = []
+        for twin in self._twins:
+            if twin.is_lost:
+                twins += [twin, *self._reopened(twin, asked)]
+                continue
+            ways = self._up_to(twin, tick, is_last=is_last)
+            twin = ways[-1]
+            # Codes wait for each other, in whichever order they come.
+            while twin.due < math.inf and not twin.lack:
+                is_forced = self._is_overdue(twin, asked)
+                if is_code and twin.sends_codes and not is_forced:
+                    break
+                given, twin = (twin.edges, twin.warnings), twin if is_forced else twin.copy()
+                twin.step()
+                if not is_forced and not (twin.lack and given == (twin.edges, twin.warnings)):
+                    ways.append(twin)
+            twins += ways
+        return self._unless_overdue(twins, asked)
+
+    @staticmethod
+    def _up_to(twin: Twin, tick: int, *, is_last: bool) -> list[Twin]:
+        """The last has done all that was due. The others are behind, and have not been cut off."""
+        ways = []
+        while twin.next_tick <= tick and not twin.lack:
+            before = twin.copy() if twin.is_cut_off_next else None
+            twin.step()
+            if before and twin.lack and before.edges == twin.edges:  # So the line does not rest.
+                lack, twin = twin.lack, before.copy()
+                twin.lack = lack
+            if before and not is_last:
+                ways.append(before)
+        return [*ways, twin]
+
+    @staticmethod
+    def _is_overdue(twin: Twin, asked: Asked) -> bool:
+        """Whether the record has a row from before the request, which the twin has not given."""
+        row = twin.next_row
+        return row is not None and bool(row["clock"] < asked.earliest - CLOCK_ROUNDING_S)
+
+    def _unless_overdue(self, twins: list[Twin], asked: Asked) -> list[Twin]:
+        if kept := [twin for twin in twins if not self._is_overdue(twin, asked)]:
+            return kept
+        raise self._difference(twins)
+
+    def _reopened(self, lost: Twin, asked: Asked) -> Iterator[Twin]:
+        """The port is opened again some time before the loop hears of it."""
+        twin = lost.copy()
+        twin.is_lost, row = False, self._line.edges.at(twin.edges)
+        if twin.is_high:
+            twin.expect_safe(None, self._troubled_since)
+            if not twin.lack:
+                twin.drop_the_rest(twin.edge_tick, -math.inf)
+                yield twin
+            return
+        yield twin
+        if row and self._replay.tick < row["due"] <= asked.latest * self._rate + 1:
+            (twin := twin.copy()).drop_the_rest(row["due"], -math.inf)
+            yield twin
+
+    def _keep(self, twins: list[Twin]) -> None:
+        if len(twins) > 1:
+            twins.sort(key=lambda t: (-t.lack.expected_at if t.lack else -math.inf, t.unsent))
+            twins = list({twin.signature: twin for twin in reversed(twins)}.values())[::-1]
+        self._twins = twins[:_MOST_TWINS]
+        self._line.edges.forget_before(min(twin.edges for twin in self._twins))
+        self._line.warnings.forget_before(min(twin.warnings for twin in self._twins))
+
+    def _difference(self, twins: Sequence[Twin]) -> DifferenceError:
+        twin = max(twins, key=lambda t: (t.edges + t.warnings, t.lack.tick if t.lack else math.inf))
+        row, lack, file = twin.next_row, twin.lack, self._replay.event_tape.file
+        if lack and not (row and row["due"] <= lack.tick):
+            words = f"the replay gives '{lack.words}', which the run lacks"
+            return self._tally.error(file, row["line"] if row else 1, words, lack.tick)
+        assert row is not None
+        theirs = f"{row['kind']} {row['name']} {row['value']}"
+        what = "at that clock" if lack and (lack.tick, lack.words) == (row["due"], theirs) else ""
+        words = f"the run has '{theirs}', which the replay does not give {what}".rstrip()
+        return self._tally.error(file, row["line"], words, row["due"])
+
+    def finish(self, tick: int, asked: Asked, *, was_cut_short: bool, has_failed: bool) -> None:
+        """For a run that was closed by its loop."""
+        self.ask(tick, asked)
+        if has_failed:  # The port was lost after the last tick, or not found again.
+            self._troubled_since = min(self._troubled_since, tick / self._rate - HUNG_S)
+        twins = self._orders(tick, asked, is_last=True)
+        if not self._line.is_live:
+            while twins[0].due < math.inf:
+                twins[0].step()
+        for twin in twins:
+            if was_cut_short and twin.drop_the_rest(tick, self._since(tick)):
+                twin.expect_safe(None, asked.earliest)
+            elif twin.due < math.inf:
+                twin.step()
+            if twin.lack and twin.lack.expected_at >= self._troubled_since:
+                twin.lack = None
+        is_troubled = self._troubled_since < math.inf
+        self._settle(
+            twins, lambda twin: not twin.next_row and (is_troubled or twin.due == math.inf)
+        )
+
+    def break_off(self, tick: int, last_rise_tick: float) -> None:
+        """For a run that was cut off. The requests of the ticks before `tick` are known."""
+        if self._line.is_live:
+            twins = self._orders(tick - 1, Asked(), is_last=True)
+        else:
+            twins = self._twins
+            while twins[0].due < math.inf and twins[0].next_row and not twins[0].lack:
+                twins[0].step()
+        for twin in twins:
+            if twin.lack and twin.lack.expected_at >= self._line.unsure_from:
+                twin.lack = None
+        twin = self._settle(twins, lambda twin: self._may_follow(twin.next_row, tick, math.inf))
+        records = (self._line.edges, twin.edges), (self._line.warnings, twin.warnings)
+        for record, first in records:
+            for position in itertools.count(first):
+                record.forget_before(position)
+                if (row := record.at(position)) is None:
+                    break
+                if not self._may_follow(row, tick, last_rise_tick):
+                    words = (
+                        f"the run has '{row['kind']} {row['name']} {row['value']}' after its end"
+                    )
+                    file = self._replay.event_tape.file
+                    raise self._tally.error(file, row["line"], words, row["due"])
+                self._tally.leave_out_of_the_end()
+
+    def _may_follow(self, row: Cells | None, tick: int, last_rise_tick: float) -> bool:
+        if row is None:
+            return True
+        # What the loop added to an orphaned folder may have been asked for in the gap before.
+        is_postscript = row["clock"] >= self._replay.extent.postscript_tick / self._rate
+        is_rise = row["kind"] == "output" and row["value"] != self._line.device.safe
+        is_late = is_rise and row["due"] > last_rise_tick
+        return (is_postscript or row["due"] >= tick - 1) and not is_late
+
+    def _settle(self, twins: list[Twin], is_done: Callable[[Twin], bool]) -> Twin:
+        done = [twin for twin in twins if not twin.lack and is_done(twin)]
+        if not done:
+            raise self._difference([twin for twin in twins if twin.lack or twin.next_row])
+        twin = max(done, key=lambda twin: (twin.edges + twin.warnings, -twin.unsent))
+        self._tally.compared["event"] += twin.edges + twin.warnings
+        words = "for a line that was made safe or lost before it was sent"
+        self._tally.left_out["request", words] += twin.unsent
+        return twin
+
+    def difference_before(self, tick: int) -> DifferenceError | None:
+        """For when another difference has ended the replay."""
+        twins = self._twins
+        if all(twin.lack and twin.lack.tick < tick - _SLACK_S * self._rate for twin in twins):
+            return self._difference(twins)
+        return None
 
 
 class EdgeCheck:
-    """A live run times its pulses on the real clock. So where one was cut short or overlapped by
-    another, or a line was lost, its edges depend on that clock, and are not compared.
-    """
+    """Its methods raise DifferenceError."""
 
-    def __init__(self, replay: Replay) -> None:
+    def __init__(self, replay: Replay, tally: Tally) -> None:
         rig, self._rate = replay.setting.rig, replay.setting.setup.rate
-        self.compared = self.excused = 0
-        self.unchecked = {codes.line for codes in rig.position_codes}  # Sent as the line allows.
         self._replay = replay
-        self._now = 0.0
-        self._is_live = replay.run.info["mode"] != "virtual"
-        self._serial = 0
-        written = replay.setting.rig_data.get("outputs") or {name: {} for name in rig.outputs}
-        twins = {
-            name: {"device": "log"}
-            | {key: line[key] for key in ("safe", "max_high", "rest") if key in line}
-            for name, line in written.items()
-        }
-        lines = load_rig(Source(Path(), "", {"format": 1, "outputs": twins})).rig.outputs
-        self._ours: dict[str, deque[Edge]] = defaultdict(deque)
-        self._theirs: dict[str, deque[Cells]] = defaultdict(deque)
-        rules = replay.setting.setup.rules
-        self._driver = (
-            PortDriver(lines, self._rate, lambda: self._now, self._take, rules=rules, is_live=False)
-            if lines
-            else None
-        )
+        self._tally = tally
+        self._lines: dict[str, _LineCheck] = {}
+        self._unchecked: dict[str, str] = {}
+        coded = {codes.line for codes in rig.position_codes}
+        for name, device in rig.outputs.items():
+            if name in coded and (replay.is_live or device.is_broken):  # Sent as the line allows.
+                self._unchecked[name] = f"of '{name}', which carries position codes"
+            else:
+                self._lines[name] = _LineCheck(replay, tally, name, self._stand_in(name, device))
         self._due = math.inf
-        self._beacons = Beacons(rig, replay.engine.world, lambda line: True)
-        self._uneasy: dict[str | None, list[int]] = defaultdict(list)  # None is every line.
-        self._busy_until: dict[str, int] = defaultdict(int)
-        self._longest = self._latest = 0
+        self._beacons = Beacons(rig, replay.engine.world, self._is_busy)
 
-    def _take(self, edge: Edge) -> None:
-        if edge.line not in self.unchecked:
-            self._ours[edge.line].append(edge)
+    def _stand_in(self, name: str, device: OutputDevice) -> OutputDevice:
+        written = (self._replay.setting.rig_data.get("outputs") or {}).get(name)
+        written = written if isinstance(written, dict) else {}
+        if not device.is_broken:
+            return stand_in_for(written, has_strobe=device.can_send_safe_level)
+        # Its plug-in is not installed here. Whether it has a strobe shows in its warnings.
+        warnings = rows_of_line(self._replay.run.events, self._rate, name, "warning")
+        return stand_in_for(written, has_strobe=all(r["name"] != "code-unseen" for r in warnings))
 
-    def note_recorded(self, rows: Iterable[Cells]) -> None:
-        for row in rows:
-            if row["kind"] == "output" and row["name"] not in self.unchecked:
-                self._theirs[row["name"]].append(row)
-                self._drop_agreed(row["name"])
-            elif row["kind"] in ("warning", "recovered") and row["name"] == "output-lost":
-                self._uneasy[None].append(row["due"])
+    def _is_busy(self, name: str) -> bool:
+        return name not in self._lines or self._lines[name].is_busy
 
-    def _drop_agreed(self, line: str) -> None:
-        ours, theirs = self._ours[line], self._theirs[line]
-        while (
-            ours
-            and theirs
-            and (ours[0].tick, ours[0].level) == (theirs[0]["due"], theirs[0]["value"])
-        ):
-            ours.popleft()
-            theirs.popleft()
-            self.compared += 1
+    def _asked(self, tick: int) -> Asked:
+        """Only a tick with an event or a rise in lateness tells just how late it was."""
+        replay, world = self._replay, self._replay.engine.world
+        earliest = tick / self._rate + world.clock.late_ms / 1000
+        unknown_s = min(world.trials.worst_late_ms / 1000, replay.setting.rig.max_stall)
+        return Asked.between(earliest, earliest + unknown_s * (not replay.knows_lateness))
 
-    def step(self, requests: list[Request]) -> None:
-        engine, tick = self._replay.engine, max(self._replay.tick, 0)
-        self._now = tick / self._rate
-        self._latest = max(self._latest, math.ceil(engine.world.clock.late_ms * self._rate / 1000))
-        if self._beacons.is_needed and not (engine.is_paused or engine.ending):
-            requests = [*requests, *self._beacons.requests(tick)]
-        if self._driver is None:
-            return
-        if self._due <= self._now + 1e-9:
-            self._due = self._driver.advance()
+    def step(self, requests: list[Request], faults: list[FaultRow]) -> None:
+        replay, engine, tick = self._replay, self._replay.engine, max(self._replay.tick, 0)
+        if self._due <= tick / self._rate + 1e-9:
+            self._pass_virtual_time(tick)
+        for fault in faults:
+            if fault.code in ("output-lost", "output-hung") and fault.device in self._lines:
+                self._lines[fault.device].note_fault(fault, self._asked(tick))
         for request in requests:
-            self._serial += 1
-            if isinstance(request, MakeSafe):
-                self._uneasy[None].append(tick)
-                self._driver.make_safe(request.tick, self._serial)
-            elif isinstance(request, LineRequest) and request.action != "text":
-                self._ask(self._driver, request)
-            self._due = self._driver.advance()
+            self._pass_on(request)
+        if (
+            self._beacons.is_needed
+            and replay.has_stepped
+            and not (engine.is_paused or engine.ending)
+        ):
+            for request in self._beacons.requests(tick):
+                self._pass_on(request)
+        for row in replay.events if self._unchecked else ():
+            self.count_if_unchecked(row)
 
-    def _ask(self, driver: PortDriver, request: LineRequest) -> None:
-        ticks = math.ceil(request.seconds * self._rate)
-        self._longest = max(self._longest, ticks)
-        if request.tick < self._busy_until[request.line]:
-            self._uneasy[request.line].append(request.tick)
-        if request.action == "pulse":
-            self._busy_until[request.line] = request.tick + ticks
-        try:
-            driver.request(request, self._serial)
-        except BacklogError:  # The run ended of this too.
-            self._uneasy[None].append(request.tick)
+    def count_if_unchecked(self, row: Cells) -> None:
+        if row["kind"] == "output" and (words := self._unchecked.get(row["name"])):
+            self._tally.left_out["edge", words] += 1
 
-    def strays(self, *, was_cut_short: bool) -> Iterator[Stray]:
-        """At the end."""
-        replay = self._replay
-        if self._driver and not replay.is_cut_off:
-            self._driver.wind_down(max(replay.tick, 0))
-            while (due := self._driver.advance()) < math.inf:
-                self._now = due
-        if was_cut_short or replay.is_cut_off:
-            self._uneasy[None].append(replay.tick)
-        for line in {*self._ours, *self._theirs}:
-            ours = {(edge.tick, edge.level) for edge in self._ours[line]}
-            theirs = {(row["due"], row["value"]): row for row in self._theirs[line]}
-            self.compared += len(ours & theirs.keys())
-            for tick, level in ours ^ theirs.keys():
-                if self._is_excused(line, tick):
-                    self.excused += 1
-                else:
-                    yield Stray(tick, line, level, theirs.get((tick, level)))
+    def _pass_virtual_time(self, tick: int) -> None:
+        dues = [line.pass_virtual_time(tick / self._rate) for line in self._lines.values()]
+        self._due = min(dues, default=math.inf)
 
-    def _is_excused(self, line: str, tick: int) -> bool:
-        if self._replay.is_cut_off and tick >= self._replay.tick:
-            return True
-        slack = round(_SLACK_S * self._rate) + self._latest
-        for moments in (self._uneasy[None], self._uneasy[line]) if self._is_live else ():
-            moments.sort()
-            if bisect.bisect(moments, tick + slack) > bisect.bisect_left(
-                moments, tick - slack - self._longest
-            ):
-                return True
-        return False
+    def _pass_on(self, request: Request) -> None:
+        if isinstance(request, MakeSafe):
+            for line in self._lines.values():
+                line.make_safe(request.tick, self._asked(request.tick))
+        elif isinstance(request, LineRequest) and request.action != "text":
+            if request.line in self._lines:
+                self._lines[request.line].ask(request, self._asked(request.tick))
+        else:
+            return
+        if not self._replay.is_live:
+            self._pass_virtual_time(request.tick)
+
+    def finish(self, *, was_cut_short: bool) -> None:
+        tick, error = max(self._replay.tick, 0), self._replay.extent.last_error
+        failure = str(error["value"]) if error and error["name"] == "output-failed" else ""
+        for name, line in self._lines.items():
+            has_failed = self._replay.is_live and f"'{name}'" in failure
+            line.finish(tick, self._asked(tick), was_cut_short=was_cut_short, has_failed=has_failed)
+
+    def break_off(self, tick: int, last_rise_tick: float) -> None:
+        for line in self._lines.values():
+            line.break_off(tick, last_rise_tick + UNSURE_S * self._rate)
+
+    def differences_before(self, tick: int) -> Iterator[DifferenceError]:
+        return filter(None, (line.difference_before(tick) for line in self._lines.values()))

@@ -6,14 +6,18 @@ from typing import Any
 
 import decoders
 from runner._monitor import IdealMonitor
+from runner._replay.extent import measure_extent
 from runner._replay.setting import Setting, inside, read_setting
 from runner._replay.tape import (
     BEFORE_THE_START,
     Cells,
+    EventTape,
     SignalTape,
     Tape,
     command_of,
     commands_in_events,
+    is_death,
+    is_outside_error,
     is_time,
     time_of,
 )
@@ -33,9 +37,9 @@ from tg._engine.arrivals import (
 )
 from tg._engine.engine import Engine
 from tg._problems import Place, Problem, ProblemError
+from tg._rules import FIRST_RULES
 
-_UNSURE_S = 0.25  # The tables of a run that was killed end up to this far apart.
-_DEATHS = ("loop-died", "loop-hung", "supervisor-died", "internal-error")
+_OTHERS_CLOCKS = ("output", "input", "recorder", "warning", "error")  # Kinds that may have one.
 
 
 class Replay:
@@ -52,21 +56,28 @@ class Replay:
             self.engine.world.missed_frames.expect(refresh_hz)
         self.engine.prepare()
         self.tick = BEFORE_THE_START
-        self.is_cut_off, self.last_tick = self._extent()
+        self.is_live = run.info["mode"] != "virtual"
+        self.extent = measure_extent(run, rate)
+        self.is_cut_off, self.last_tick = self.extent.kind != "whole", self.extent.last_tick
+        self.has_stepped = False  # In this tick. A run can end before its first.
+        self.knows_lateness = True  # Of this tick.
         self.events: list[Cells] = []
         self.positions: list[Cells] = []
         self.filters: list[Cells] = []
+        self.commands: list[Cells] = []
+        self.faults: list[Cells] = []
+        self.lateness: list[Cells] = []
         self.samples: list[tuple[Place, Samples]] = []
-        self.event_tape = Tape.of(run.events, rate)
+        self.event_tape = EventTape(run.events, rate)
         self.position_tape = Tape.of(run.kinematics, rate)
         self.filter_tape = Tape.of(run.filters, rate)
-        self.has_command_table = run.commands._path.is_file()
+        self.has_command_table = setup.rules != FIRST_RULES or run.commands._path.is_file()
         commands = run.commands if self.has_command_table else commands_in_events(run)
-        self._commands = Tape(commands, run.commands._path, rate)
-        self._faults = Tape.of(run.faults, rate)
-        self._lateness = Tape.of(run.lateness, rate)
-        self._frames = Tape.of(run.frames, rate)
-        self._spikes = Tape.of(run.spikes, rate, "tick")
+        self.command_tape = Tape(commands, run.commands._path, rate)
+        self.fault_tape = Tape.of(run.faults, rate)
+        self.lateness_tape = Tape.of(run.lateness, rate)
+        self.frame_tape = Tape.of(run.frames, rate)
+        self.spike_tape = Tape.of(run.spikes, rate, "tick")
         self._signals = [
             SignalTape(name, signal, rate)
             for name, signal in run.signals.items()
@@ -77,20 +88,22 @@ class Replay:
         self._monitor = IdealMonitor(refresh, rate) if is_imagined else None
         self._before_the_start()
 
-    def _extent(self) -> tuple[bool, int]:
-        rate, info = self.setting.setup.rate, self.run.info
-        events, last, has_died = Tape.of(self.run.events, rate), 0, False
-        while events.next:
-            for row in events.through(events.due):
-                last = row["due"] if row["kind"] != "output" else last
-                has_died |= row["kind"] == "error" and row["name"] in _DEATHS
-        if info.get("ended") and not has_died and is_time(info.get("duration")):
-            return False, round(info["duration"] * rate)
-        return True, last - round(_UNSURE_S * rate)
-
     def _before_the_start(self) -> None:
-        self.engine.take_inputs(self._read(self._faults, BEFORE_THE_START, _fault))
-        self.engine.orders.obey(self._read(self._commands, BEFORE_THE_START, self._command))
+        self.faults = self.fault_tape.through(BEFORE_THE_START)
+        self.commands = self.command_tape.through(BEFORE_THE_START)
+        self.engine.take_inputs(self._made(self.fault_tape, self.faults, _fault))
+        self.engine.orders.obey(self._made(self.command_tape, self.commands, self._command))
+
+    @property
+    def has_unknown_device(self) -> bool:
+        """One whose plug-in is not installed here."""
+        rig = self.setting.rig
+        devices = *rig.inputs.values(), *rig.outputs.values(), rig.neural
+        return any(device and device.is_broken for device in devices)
+
+    @property
+    def signal_tapes(self) -> list[Tape]:
+        return [signal.chunks for signal in self._signals]
 
     @property
     def is_over(self) -> bool:
@@ -100,7 +113,9 @@ class Replay:
         return self._made(tape, tape.through(tick), make) if tape.due <= tick else []
 
     def _made(self, tape: Tape, rows: list[Cells], make: Callable[[Cells], Any]) -> list[Any]:
-        made = []
+        made: list[Any] = []
+        if not rows:
+            return made
         for row in rows:
             try:
                 made.append(make(row))
@@ -115,23 +130,49 @@ class Replay:
         self.events = self.event_tape.through(tick)
         self.positions = self.position_tape.through(tick)
         self.filters = self.filter_tape.through(tick)
-        arrivals: list[Arrival] = self._read(self._commands, tick, self._command)
-        arrivals += self._read(self._faults, tick, _fault)
+        self.commands = self.command_tape.through(tick)
+        self.faults = self.fault_tape.through(tick)
+        self.lateness = self.lateness_tape.through(tick)
+        arrivals: list[Arrival] = self._made(self.command_tape, self.commands, self._command)
+        arrivals += self._made(self.fault_tape, self.faults, _fault)
         arrivals += self._made(self.filter_tape, self.filters, self._work_done)
         arrivals += self._made(self.event_tape, self.events, _level)
         arrivals += self._made(self.position_tape, self.positions, self._position)
-        arrivals += self._read(self._frames, tick, lambda row: Flip(row["tick"], row["clock"]))
+        arrivals += self._read(self.frame_tape, tick, lambda row: Flip(row["tick"], row["clock"]))
         if self._monitor:
             arrivals += self._monitor.flips(tick)
-        if units := self._read(self._spikes, tick, lambda r: (int(r["channel"]), int(r["unit"]))):
+        if units := self._read(
+            self.spike_tape, tick, lambda r: (int(r["channel"]), int(r["unit"]))
+        ):
             arrivals.append(Spikes([], units, []))
         self.samples = list(self._samples(tick))
         arrivals += (samples for _, samples in self.samples if samples.decoder)
-        lateness_ms = self._read(self._lateness, tick, lambda row: time_of(row["late_ms"]))
-        self.engine.step(arrivals, max(lateness_ms, default=0.0))
+        self.has_stepped = not self.engine.ending and (tick > 0 or self._has_started())
+        if self.has_stepped:
+            self.engine.step(arrivals, self._late_ms() if self.is_live else 0.0)
         for row in self.events:
-            if row["kind"] == "error" and row["name"] != "run-error" and not self.engine.ending:
+            if is_outside_error(row) and not is_death(row):
                 self.engine.abort(Problem(Place(""), str(row["value"]), row["name"]))
+
+    def _has_started(self) -> bool:
+        """A run that was waiting for the start can end for a reason from outside."""
+        has_entered = any(row["kind"] == "enter" for row in self.events)
+        has_failed = any(row["name"] == "run-error" for row in self.events)
+        is_over = self.extent.last_error is not None and self.extent.last_error["due"] == 0
+        return has_entered or has_failed or not is_over
+
+    def _late_ms(self) -> float:
+        """lateness.tsv has the rises. Else an event's clock tells it, to the last digit but one."""
+        self.knows_lateness = True
+        if self.lateness:
+            late = self._made(self.lateness_tape, self.lateness, lambda r: time_of(r["late_ms"]))
+            return float(max(late))
+        for row in reversed(self.events):
+            if row["kind"] not in _OTHERS_CLOCKS and is_time(row["clock"]):
+                seconds = row["clock"] - self.tick / self.setting.setup.rate
+                return max(float(round(seconds * 1000 - 0.001, 3)), 0.0)
+        self.knows_lateness = False
+        return 0.0
 
     def _samples(self, tick: int) -> Iterator[tuple[Place, Samples]]:
         for tape in sorted(self._signals, key=lambda tape: bool(tape.decoder)):

@@ -1,9 +1,11 @@
 """A run's tables, read in step with the ticks."""
 
+import heapq
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,13 @@ from tg import Run, Signal, Table
 from tg._engine.arrivals import Command, Samples
 from tg._files.yaml_source import parse_source
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.cells import is_plausible
+from tg._runfolder.cells import decode, is_plausible
 
 Cells = dict[str, Any]
 BEFORE_THE_START = -1
 _PIECE_VALUES = 1 << 18
+_MOST_SET_ASIDE = 4096
+_LINE_WARNINGS = ("max-high", "line-resting", "code-unseen")
 
 
 def is_time(value: object) -> bool:
@@ -30,6 +34,29 @@ def time_of(cell: Any) -> float:
     return float(cell)
 
 
+def is_of_a_line(row: Cells) -> bool:
+    """Whether an output line's driver gave this event."""
+    return bool(
+        row["kind"] == "output" or (row["kind"] == "warning" and row["name"] in _LINE_WARNINGS)
+    )
+
+
+def line_of(row: Cells, lines: Collection[str]) -> str | None:
+    if row["kind"] == "output":
+        return row["name"] if row["name"] in lines else None
+    words = str(row["value"])
+    return next((n for n in lines if words.startswith(f"{n} reached ") or f"'{n}'" in words), None)
+
+
+def is_outside_error(row: Cells) -> bool:
+    return bool(row["kind"] == "error" and row["name"] != "run-error")
+
+
+def is_death(row: Cells) -> bool:
+    """The supervisor logs why the loop has gone, and unlike the engine names no place."""
+    return is_outside_error(row) and not re.match(r".*?:\d+:\d+: ", str(row["value"]))
+
+
 class Tape:
     """Each row gets its `line` in the file, and the tick that it is `due` in."""
 
@@ -38,6 +65,9 @@ class Tape:
         self._rows = self._numbered(rows, rate, by)
         self.next: Cells | None = None
         self.due: float = math.inf
+        self.reach = BEFORE_THE_START  # The latest tick of the rows that have been read.
+        self.beyond: Cells | None = None  # The first row after `end_before`.
+        self._end_tick = math.inf
         self._advance()
 
     @classmethod
@@ -60,7 +90,24 @@ class Tape:
 
     def _advance(self) -> None:
         self.next = next(self._rows, None)
+        self._note_next()
+
+    def _note_next(self) -> None:
         self.due = self.next["due"] if self.next else math.inf
+        if self.next and self.due >= self._end_tick:
+            self.beyond, self.next, self.due = self.next, None, math.inf
+        elif self.next and self.due > self.reach:
+            self.reach = self.next["due"]
+
+    def end_before(self, tick: float) -> None:
+        self._end_tick = tick
+        self._note_next()
+
+    def rest(self) -> Iterator[Cells]:
+        """All that has not been taken, also from beyond the end."""
+        rows = itertools.chain(filter(None, [self.next, self.beyond]), self._rows)
+        self.next, self.beyond, self.due = None, None, math.inf
+        return rows
 
     def through(self, tick: float) -> list[Cells]:
         taken = []
@@ -68,6 +115,60 @@ class Tape:
             taken.append(self.next)
             self._advance()
         return taken
+
+
+class EventTape(Tape):
+    """Each row also gets the `spelling` of its value, and the trial and epoch of the row `before`.
+
+    A line's rows can be saved ahead of earlier ticks' rows, and must not hold those back.
+    """
+
+    def __init__(self, table: Table, rate: int) -> None:
+        self._aside: list[tuple[int, int, Cells]] = []
+        super().__init__(self._annotated(table), table._path, rate)
+
+    @staticmethod
+    def _annotated(table: Table) -> Iterator[Cells]:
+        before = 0, ""
+        for row, cells in zip(table, table._body(), strict=True):
+            row["spelling"], row["before"] = cells[-1], before
+            before = row["trial"], row["epoch"]
+            yield row
+
+    def through(self, tick: float) -> list[Cells]:
+        taken, aside = [], self._aside
+        while aside and aside[0][0] <= tick:
+            taken.append(heapq.heappop(aside)[2])
+        while row := self.next:
+            if self.due <= tick:
+                taken.append(row)
+            elif is_of_a_line(row) and len(aside) < _MOST_SET_ASIDE:
+                heapq.heappush(aside, (row["due"], row["line"], row))
+            else:
+                break
+            self._advance()
+        return taken
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self.next or self._aside)
+
+    def rest(self) -> Iterator[Cells]:
+        aside, self._aside = sorted(self._aside), []
+        return itertools.chain((row for _, _, row in aside), super().rest())
+
+
+def rows_of_line(events: Table, rate: int, name: str, kind: str) -> Iterator[Cells]:
+    """A line's edges or warnings. Only their cells are decoded, as each line has its own pass."""
+    for number, cells in enumerate(events._body(), 2):
+        if cells[4] == kind:
+            row: Cells = {"kind": kind, "name": decode(cells[5], is_text_column=True)}
+            if kind == "output" and row["name"] != name:
+                continue
+            row["time"], row["clock"], row["value"] = map(decode, (*cells[:2], cells[6]))
+            if is_of_a_line(row) and line_of(row, [name]):
+                due = round(row["time"] * rate) if is_time(row["time"]) else BEFORE_THE_START
+                yield row | {"line": number, "due": due, "spelling": cells[6]}
 
 
 class SignalTape:

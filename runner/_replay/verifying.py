@@ -1,62 +1,70 @@
 """Holds all that a replay gives against what the run recorded."""
 
-import itertools
-import math
-import re
-from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
-from pathlib import Path
+from collections import defaultdict, deque
 from typing import Any
 
 import numpy as np
 
 from runner._features import Extractor
 from runner._replay.edges import EdgeCheck
+from runner._replay.events import EventCheck
+from runner._replay.extent import UNSURE_S
+from runner._replay.facts import FactCheck, plan_of
 from runner._replay.playing import Replay
-from runner._replay.tape import Cells, Tape
+from runner._replay.scripted import ScriptCheck, script_of
+from runner._replay.tally import DifferenceError, Tally
+from runner._replay.tape import Cells, Tape, is_of_a_line
+from runner._replay.trials import TrialCheck
 from tg._engine.arrivals import Samples
-from tg._files.scalars import is_number
-from tg._problems import Place, Problem, ProblemError, shorten
-from tg._runfolder.cells import encode
-from tg._runfolder.rows import EventRow, FilterRow, KinematicsRow, Row, TrialRow
+from tg._runfolder.rows import (
+    BlockRow,
+    CommandRow,
+    EventRow,
+    FaultRow,
+    FilterRow,
+    KinematicsRow,
+    LatenessRow,
+    Row,
+    TrialRow,
+)
 
-_EVENT_COLUMNS = "trial", "epoch", "kind", "name", "value"
-# Within a tick, these may have come in any order among the others.
-_APART = ("input", "recorder", "warning", "recovered")
-_FILTER_ACTIONS = ("built", "loaded", "switched")
-
-
-class DifferenceError(ProblemError):
-    def __init__(self, place: Place, tick: int, rate: int, words: str) -> None:
-        super().__init__(Problem(place, f"at {max(tick, 0) / rate:.3f} s {words}", "differs"))
-        self.tick = tick
-
-
-def _agree(ours: Sequence[Any], theirs: Sequence[Any]) -> bool:
-    """Other processors may round the last digits otherwise."""
-    return ours == theirs or all(
-        a == b
-        or (
-            is_number(a)
-            and is_number(b)
-            and (math.isclose(a, b, abs_tol=1e-9) or (a != a and b != b))
-        )
-        for a, b in zip(ours, theirs, strict=True)
-    )
+_POSITION_COLUMNS = "of", "name", "x", "y", "z", "device_x", "device_y", "device_z"
+_VIRTUAL_LEAD_TICKS = 1000  # By which a virtual run's other tables can be ahead of its events.
+_LONGEST_LEAD_S = 600
 
 
-def _spell(cells: Sequence[Any] | None) -> str:
-    words = (cell if isinstance(cell, str) else encode(cell) for cell in cells or ())
-    return f"'{shorten(' '.join(filter(None, words)), 200)}'" if cells else "nothing"
+def _is_export(action: str, name: str) -> bool:
+    """The answer to saving a filter outside the run folder, which a replay does not do."""
+    return action == "saved" or (action == "failed" and not name)
 
 
 class Verifier:
+    """Its methods raise ProblemError, which is a DifferenceError for the first difference."""
+
     def __init__(self, replay: Replay) -> None:
-        self.counts: Counter[str] = Counter()
-        self.edges = EdgeCheck(replay)
+        self.tally = tally = Tally(replay)
         self._replay = replay
         self._rate = replay.setting.setup.rate
-        self._trials = Tape.of(replay.run.trials, self._rate, "trial")
+        self._facts = FactCheck(replay, tally)
+        self._facts.check_the_start(plan := plan_of(replay))
+        self._trials = TrialCheck(replay, tally, plan.trial_columns)
+        self._events = EventCheck(replay, tally)
+        self._edges = EdgeCheck(replay, tally)
+        script = script_of(replay)
+        self._script = None if script is None else ScriptCheck(replay, tally, script)
+        self._block_tape = Tape.of(replay.run.blocks, self._rate)
+        self._tapes = [
+            replay.position_tape,
+            replay.filter_tape,
+            replay.command_tape,
+            replay.fault_tape,
+            replay.lateness_tape,
+            self._block_tape,
+        ]
+        for tape in (replay.event_tape, *self._tapes):
+            tape.end_before(replay.extent.postscript_tick)
+        self._early_rows: list[Row] = []
+        self._worst_late_ms, self._was_paused = 0.0, False
         task = replay.setting.loaded.task
         self._extractors = [
             Extractor(name, d) for name, d in task.decoders.items() if getattr(d, "features", None)
@@ -64,111 +72,96 @@ class Verifier:
         self._features: dict[str, deque[Samples]] = defaultdict(deque)
 
     def verify(self) -> None:
-        """Raises DifferenceError for the first."""
-        replay, engine, found = self._replay, self._replay.engine, []
-        try:
-            while not replay.is_over:
-                replay.step()
-                self.edges.step(engine.take_requests())
-                self.edges.note_recorded(replay.events)
-                self._check_features()
-                if (rows := engine.take_rows()) or replay.events or replay.positions:
-                    self._check_tick(rows)
-            was_cut_short = self._check_the_end()
-        except DifferenceError as difference:
-            found.append(difference)
-            replay.is_cut_off, was_cut_short = True, False
-            self.edges.note_recorded(replay.event_tape.through(replay.tick + self._rate))
-        for stray in self.edges.strays(was_cut_short=was_cut_short):
-            side = "the run has" if stray.row else "the replay gives"
-            other = "the replay does not give" if stray.row else "the run lacks"
-            words = f"{side} 'output {stray.line} {stray.level}', which {other}"
-            place = Place(str(replay.event_tape.file), stray.row["line"] if stray.row else 1)
-            found.append(DifferenceError(place, stray.tick, self._rate, words))
-        if found:
-            raise min(found, key=lambda difference: difference.tick)
-
-    def _differ(
-        self, tape: Tape, row: Cells | None, theirs: Any, ours: Any, what: str
-    ) -> Exception:
-        line = (row or tape.next or {"line": 1})["line"]
-        words = f"the run has {_spell(theirs)}, but the replay gives {_spell(ours)} ({what})"
-        return DifferenceError(Place(str(tape.file), line), self._replay.tick, self._rate, words)
-
-    def _compare(
-        self, tape: Tape, ours: list[Any], rows: list[Cells], columns: Sequence[str], noun: str
-    ) -> None:
-        for mine, row in itertools.zip_longest(ours, rows):
-            theirs = row and tuple(row[column] for column in columns)
-            if not (mine and theirs and _agree(mine, theirs)):
-                raise self._differ(tape, row, theirs, mine, ", ".join(columns))
-            self.counts[noun] += 1
-
-    def _check_tick(self, rows: list[Row]) -> None:
         replay = self._replay
-        events = [row for row in rows if type(row) is EventRow]
-        if events or replay.events:
-            self._check_events(events)
-        ours = [row[1:5] for row in rows if type(row) is KinematicsRow and row.of != "input"]
-        theirs = [row for row in replay.positions if row["of"] != "input"]
-        self._compare(replay.position_tape, ours, theirs, ("name", "x", "y", "z"), "position")
-        filters = [r[1:5] for r in rows if type(r) is FilterRow and r.action in _FILTER_ACTIONS]
-        recorded = [row for row in replay.filters if row["action"] in _FILTER_ACTIONS]
-        columns = "decoder", "action", "file", "filter"
-        self._compare(replay.filter_tape, filters, recorded, columns, "filter")
+        try:
+            self._check_rows(replay.engine.take_rows(), is_before_the_start=True)
+            if replay.extent.has_loose_ends:
+                self._play_loose_ends()
+            else:
+                self._play_whole()
+        except DifferenceError as found:
+            earlier = self._edges.differences_before(found.tick)
+            raise min(found, *earlier, found, key=lambda difference: difference.tick) from None
+        worst_late_ms = max(self._worst_late_ms, self._events.worst_late_ms)
+        self._facts.check_the_end(worst_late_ms, was_paused=self._was_paused)
+
+    def _step(self) -> None:
+        replay, engine = self._replay, self._replay.engine
+        replay.step()
+        rows = engine.take_rows()
+        if replay.tick == 0:
+            rows = self._early_rows + rows
+        if self._extractors:
+            self._check_features()
+        has_record = replay.events or replay.positions or replay.lateness or replay.commands
+        if rows or has_record or replay.filters or self._block_tape.due <= replay.tick:
+            self._check_rows(rows)
+        if self._script and (has_record or replay.tick in self._script.script):
+            self._script.check_tick()
+        faults = [row for row in rows if type(row) is FaultRow] if replay.faults else []
+        self._edges.step(engine.take_requests(), faults)
+
+    def _check_rows(self, rows: list[Row], *, is_before_the_start: bool = False) -> None:
+        replay, tally = self._replay, self.tally
+        ours: dict[type, list[Any]] = defaultdict(list)
         for row in rows:
-            if type(row) is TrialRow:
-                self._check_trial(row)
+            ours[type(row)].append(row)
+        if is_before_the_start:  # The others have the time 0.
+            self._early_rows = [row for row in rows if type(row) not in (CommandRow, FaultRow)]
+        else:
+            if ours[EventRow] or replay.events:
+                self._events.check_tick(ours[EventRow])
+                self._was_paused |= replay.engine.is_paused
+            self._check_positions(ours[KinematicsRow])
+            self._check_decoding(ours[FilterRow], ours[BlockRow])
+            if (late := ours[LatenessRow]) or replay.lateness:
+                tally.compare(replay.lateness_tape, late, replay.lateness, ["late_ms"], "other row")
+                self._worst_late_ms = max(self._worst_late_ms, replay.engine.world.clock.late_ms)
+        if replay.commands and replay.has_command_table:
+            columns: Any = "action", "reason"
+            tally.compare(
+                replay.command_tape, ours[CommandRow], replay.commands, columns, "other row"
+            )
+        if replay.faults:
+            columns = FaultRow._fields[1:]
+            tally.compare(replay.fault_tape, ours[FaultRow], replay.faults, columns, "other row")
+        for trial in ours[TrialRow]:
+            self._check_trial(trial)
 
-    def _is_ours(self, row: Cells) -> bool:
-        """Whether the engine wrote it, and not the loop or the supervisor."""
-        if row["kind"] == "operator" and row["name"] == "refused":
-            return self._replay.has_command_table
-        if row["kind"] == "error":
-            return bool(row["name"] == "run-error")
-        return (
-            str(row["kind"]) != "output" and str(row["value"]) != "the last pulses were cut short"
-        )
+    def _check_positions(self, rows: list[KinematicsRow]) -> None:
+        replay, tape = self._replay, self._replay.position_tape
+        theirs = []
+        for row in replay.positions:
+            if row["of"] == "input":
+                self.tally.require_tick(tape, row, replay.tick)
+            else:
+                theirs.append(row)
+        ours = [row for row in rows if row.of != "input"]
+        self.tally.compare(tape, ours, theirs, _POSITION_COLUMNS, "position")
 
-    def _check_events(self, events: list[EventRow]) -> None:
-        tape = self._replay.event_tape
-        for group in (None, *_APART):
-            ours = [
-                _placeless(cells)
-                for event in events
-                if (event.kind if event.kind in _APART else None) == group
-                and self._is_ours(cells := event._asdict())
-            ]
-            theirs = [
-                _placeless(row)
-                for row in self._replay.events
-                if (row["kind"] if row["kind"] in _APART else None) == group and self._is_ours(row)
-            ]
-            if group == "warning":  # The runner has its own, such as of a slow disk.
-                said = [(row["name"], row["value"]) for row in ours]
-                theirs = [row for row in theirs if (row["name"], row["value"]) in said]
-                for rows in (ours, theirs):
-                    rows.sort(key=lambda row: (row["name"], str(row["value"])))
-            for row in (row for row in theirs if row["due"] != self._replay.tick):
-                raise self._differ(tape, row, (row["time"], row["kind"], row["name"]), None, "time")
-            cells_of = [tuple(row[column] for column in _EVENT_COLUMNS) for row in ours]
-            self._compare(tape, cells_of, theirs, _EVENT_COLUMNS, "event")
+    def _check_decoding(self, filters: list[FilterRow], blocks: list[BlockRow]) -> None:
+        replay, tally = self._replay, self.tally
+        if filters or replay.filters:
+            theirs = [r for r in replay.filters if not _is_export(r["action"], r["filter"])]
+            words = "of a filter's copy outside the folder"
+            tally.left_out["row", words] += len(replay.filters) - len(theirs)
+            tally.compare(replay.filter_tape, filters, theirs, FilterRow._fields[1:], "other row")
+        if (blocks and replay.run.blocks._size) or self._block_tape.due <= replay.tick:
+            theirs = self._block_tape.through(replay.tick)
+            tally.compare(self._block_tape, blocks, theirs, BlockRow._fields[1:], "other row")
 
     def _check_trial(self, trial: TrialRow) -> None:
-        tape, variables = self._trials, self._replay.engine.world.variables
-        row = next(iter(tape.through(trial.trial)), None)
-        times = (round(tick / self._rate, 6) for tick in (trial.start_tick, trial.stop_tick))
-        ours = dict(zip(("start", "stop"), times, strict=True)) | {"outcome": trial.outcome}
-        ours |= {"late_ms": trial.late_ms} | dict(zip(variables, trial.variables, strict=True))
-        for column, value in ours.items():
-            if row is None or not _agree([value], [row.get(column)]):
-                theirs = row and (column, row.get(column))
-                raise self._differ(tape, row, theirs, (column, value), f"trial {trial.trial}")
-        self.counts["trial"] += 1
+        replay, extent, trials = self._replay, self._replay.extent, self._trials
+        if extent.has_loose_ends and replay.tick > extent.last_tick:
+            if trials.next is None or trials.next_stop_tick == extent.postscript_tick:
+                return
+            self._require_in_reach()
+        may_be_later = replay.is_live and self.tally.has_ended(replay.lateness_tape)
+        trials.check(trial, may_be_later=may_be_later)
 
     def _check_features(self) -> None:
         """The engine is given the saved ones, so here the samples must give those again."""
-        for place, samples in self._replay.samples if self._extractors else ():
+        for place, samples in self._replay.samples:
             if not samples.decoder:
                 for extractor in self._extractors:
                     self._features[extractor.name] += extractor.take(samples)
@@ -179,34 +172,134 @@ class Verifier:
             if not (is_alike and np.allclose(ours, samples.data, 1e-5, 1e-5, equal_nan=True)):
                 words = f"the saved features of '{samples.decoder}' are not those of the samples"
                 raise DifferenceError(place, self._replay.tick, self._rate, words)
-            self.counts["row of features"] += 1
+            self.tally.compared["row of features"] += 1
 
-    def _check_the_end(self) -> bool:
-        """Returns whether the operator cut the last pulses short."""
-        replay, ending = self._replay, self._replay.engine.ending
-        rest = replay.event_tape.through(math.inf)
-        self.edges.note_recorded(rest)
-        if replay.is_cut_off:
-            return False
-        for row in (row for row in rest if self._is_ours(row) and row["kind"] != "warning"):
-            theirs = row["time"], row["kind"], row["name"]
-            raise self._differ(replay.event_tape, row, theirs, None, "it has ended")
-        if more := self._trials.next:
-            raise self._differ(self._trials, more, ("trial", more["trial"]), None, "it has ended")
-        if ending is None or replay.tick != replay.last_tick:
-            place = Place(str(Path(replay.run.path, "run.json")))
+    def _play_whole(self) -> None:
+        """Also for a loop that died, since the supervisor saved all that it had sent."""
+        replay, engine = self._replay, self._replay.engine
+        while not replay.is_over:
+            self._step()
+        if replay.is_cut_off and (trial := engine.open_trial()):
+            self._check_trial(trial)
+        self._require_no_more()
+        if replay.tick < replay.last_tick or not (engine.ending or replay.is_cut_off):
             words = (
-                "the replay has ended, but the run went on"
-                if ending
+                f"the replay ends ({engine.ending.reason}), but the run went on"
+                if engine.ending
                 else "the run ended, but the replay goes on"
             )
-            raise DifferenceError(place, replay.tick, self._rate, words)
-        late = (*replay.events, *rest)
-        return any(row["kind"] in ("operator", "error") and not self._is_ours(row) for row in late)
+            raise self.tally.error(replay.run.path / "run.json", 1, words)
+        if replay.is_cut_off:
+            self._edges.break_off(replay.tick + 1, replay.tick)
+        else:
+            self._edges.finish(was_cut_short=self._events.was_cut_short)
 
+    def _require_no_more(self) -> None:
+        replay = self._replay
+        for row in replay.event_tape.rest():
+            self._edges.count_if_unchecked(row)
+            is_postscript = row["due"] == replay.extent.postscript_tick
+            if is_postscript and not is_of_a_line(row):
+                self.tally.leave_out_of_the_end()
+            elif not (is_of_a_line(row) and self._events.take_if_from_outside(row)):
+                raise self._after_the_end(replay.event_tape, row, (row["kind"], row["name"]))
+        for tape in self._tapes:
+            for row in tape.rest():
+                if row["due"] != replay.extent.postscript_tick:
+                    raise self._after_the_end(tape, row, ())
+                self.tally.leave_out_of_the_end()
+        if self._trials.next and self._trials.next_stop_tick == replay.extent.postscript_tick:
+            self._trials.pass_over(None, replay.tick)
+        if cells := self._trials.next:
+            raise self._trials.error(f"the run has a trial {cells[0]}, but the replay has no more")
 
-def _placeless(row: Cells) -> Cells:
-    """An error begins with the path that the task had."""
-    if row["kind"] == "error":
-        return row | {"value": re.sub(r"^.*?(?=:\d+:\d+: )", "", str(row["value"]))}
-    return row
+    def _after_the_end(self, tape: Tape, row: Cells, cells: tuple[str, ...]) -> DifferenceError:
+        return self.tally.difference(tape, row, (row["time"], *cells), None, "it has ended")
+
+    def _play_loose_ends(self) -> None:
+        """Until every table has ended, or a row may be due to something that was not saved."""
+        replay, engine, trials = self._replay, self._replay.engine, self._trials
+        try:
+            while self._has_more() and not (engine.ending and replay.tick >= 0):
+                self._step()
+        except DifferenceError:
+            if not self._may_lack_a_cause():
+                raise
+            self._pass_over_the_rest()
+            self._edges.break_off(replay.tick, self._reach())
+            return
+        # A stop or an error from outside may have ended the last trial.
+        if trials.is_next_unfinished and not engine.ending and trials.next_stop_tick <= replay.tick:
+            self._pass_over_trial()
+        reach = max(self._reach(), min(replay.tick, replay.extent.last_event_tick))
+        self._require_no_more()
+        self._edges.break_off(replay.tick + 1, reach)
+
+    def _has_more(self) -> bool:
+        replay, stop = self._replay, self._trials.next_stop_tick
+        if replay.tick < replay.extent.last_event_tick:
+            return True
+        lacking_since = self._events.first_lacking_tick
+        if lacking_since is not None and replay.tick > lacking_since + _LONGEST_LEAD_S * self._rate:
+            return False
+        has_trial = replay.tick < stop < replay.extent.postscript_tick
+        has_rows = has_trial or replay.event_tape.has_more or any(t.next for t in self._tapes)
+        return has_rows and replay.tick + 1 < replay.extent.postscript_tick
+
+    def _reach(self) -> float:
+        """The last tick that the run can have saved anything of, going by all but its trials."""
+        replay, lacking_since = self._replay, self._events.first_lacking_tick
+        if replay.extent.kind == "supervisor-died":
+            return replay.extent.postscript_tick
+        tapes = *self._tapes, replay.frame_tape, replay.spike_tape
+        reach = max(
+            replay.tick if lacking_since is None else lacking_since, *(t.reach for t in tapes)
+        )
+        return reach + (UNSURE_S * self._rate if replay.is_live else _VIRTUAL_LEAD_TICKS)
+
+    def _require_in_reach(self) -> None:
+        if self._trials.next_stop_tick > self._reach():
+            raise self._trials.error("the run has a trial that ends after all its other tables")
+
+    def _may_lack_a_cause(self) -> bool:
+        """Whether something can have reached the engine that its table no longer has."""
+        replay, tick, extent = self._replay, self._replay.tick, self._replay.extent
+        loaded, has_ended = replay.setting.loaded, self.tally.has_ended
+        if tick <= extent.last_tick:
+            return False
+        kinds = {row["kind"] for row in replay.events}
+        expressions = (e for use in loaded.uses for e in use.role.expressions(use.value))
+        spikes = [replay.spike_tape] * (replay.spike_tape.reach >= 0)
+        fed = [
+            *[replay.position_tape] * bool(loaded.wiring.positions or replay.setting.rig.decoders),
+            *[*spikes, *replay.signal_tapes] * bool(loaded.task.decoders),
+            *[replay.filter_tape] * bool(loaded.task.decoders),
+            *[replay.frame_tape] * (replay.run.info["mode"] == "window"),
+            *[replay.lateness_tape] * any("late_ms" in e.names for e in expressions),
+            *[replay.command_tape] * ("operator" in kinds),
+            *[replay.fault_tape] * bool(kinds & {"warning", "recovered"}),
+        ]
+        may_have_levels = bool(
+            replay.setting.rig.inputs or replay.run.info["script"] or "network" in replay.run.info
+        )
+        return (may_have_levels and tick >= extent.last_event_tick) or any(map(has_ended, fed))
+
+    def _pass_over_trial(self) -> None:
+        trial = self._replay.engine.open_trial()
+        is_sure = trial is not None and trial.start_tick <= self._replay.extent.last_tick
+        self._require_in_reach()
+        start_tick = trial.start_tick if trial and is_sure else None
+        self._trials.pass_over(start_tick, self._replay.tick)
+
+    def _pass_over_the_rest(self) -> None:
+        replay, tally = self._replay, self.tally
+        tally.leave_out_of_the_end(sum(not is_of_a_line(row) for row in replay.events))
+        for row in replay.event_tape.rest():
+            self._edges.count_if_unchecked(row)
+            tally.leave_out_of_the_end(not is_of_a_line(row))
+        for tape in self._tapes:
+            for row in tape.rest():
+                tape.reach = max(tape.reach, row["due"])
+                tally.leave_out_of_the_end()
+        while self._trials.next:
+            self._pass_over_trial()
