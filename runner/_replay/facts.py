@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ def plan_of(replay: Replay) -> Plan:
     """As much of the run's plan as the folder holds."""
     info, setting = replay.run.info, replay.setting
     options = RunOptions(Path(info["task"]), mode=info["mode"])
-    loaded, rig, setup = setting.loaded, setting.rig, setting.setup
+    loaded, rig, setup = setting.loaded, setting.rig, replace(setting.setup, speech_seconds={})
     return Plan(options, loaded, rig, None, setup, Media(), None, [], [], Path(), {})
 
 
