@@ -62,18 +62,15 @@ class _LineCheck:
         tick = request if isinstance(request, int) else request.tick
         is_code = isinstance(request, LineRequest) and request.action == "code"
         twins = self._orders(tick, asked, is_code=is_code)
-        has_first_rules, swallowing = self._line.rules == FIRST_RULES, []
+        is_live, more = self._line.is_live, []
         for twin in twins:
-            own = request
-            if has_first_rules and self._line.is_live and isinstance(request, LineRequest):
-                # Then, a pulse that came too late to lengthen another was given in full, and one
-                # that came too early to follow a cut-off was cut off with the other.
-                if twin.due == math.inf:
-                    own = request._replace(tick=max(tick, twin.edge_tick))
-                elif request.action == "pulse" and twin.is_cut_off_next and twin.next_tick <= tick:
-                    swallowing.append(twin.copy())
+            own, is_held = request, is_live and twin.is_cut_off_next and twin.due < math.inf
+            if is_live and self._line.rules == FIRST_RULES and isinstance(request, LineRequest):
+                # Then, a pulse that came too late to lengthen another was given in full.
+                own = request._replace(tick=max(tick, twin.edge_tick * (twin.due == math.inf)))
             twin.ask(own, asked, tick / self._rate)
-        self._keep(twins + swallowing)
+            more += twin.ahead_of_its_cut_off() if is_held else ()
+        self._keep(twins + more)
 
     def make_safe(self, tick: int, asked: Asked) -> None:
         if not self._line.is_live:
@@ -92,6 +89,10 @@ class _LineCheck:
 
     def note_fault(self, fault: FaultRow, asked: Asked) -> None:
         tick = max(self._replay.tick, 0)
+        if fault.code == "output-behind":
+            for twin in self._twins:
+                twin.note_behind(bool(fault.message))
+            return
         if not fault.message:
             if fault.code == "output-lost":
                 twins = self._orders(tick, asked)
@@ -316,7 +317,7 @@ class EdgeCheck:
         if self._due <= tick / self._rate + 1e-9:
             self._pass_virtual_time(tick)
         for fault in faults:
-            if fault.code in ("output-lost", "output-hung") and fault.device in self._lines:
+            if fault.code.startswith("output-") and fault.device in self._lines:
                 self._lines[fault.device].note_fault(fault, self._asked(tick))
         for request in requests:
             self._pass_on(request)

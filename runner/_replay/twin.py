@@ -17,6 +17,7 @@ from tg._engine.requests import LineRequest
 from tg._files.yaml_source import Source
 from tg._model.loading import load_rig
 from tg._model.rig import RIG_FORMAT, OutputDevice
+from tg._rules import FIRST_RULES
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow
 
@@ -29,6 +30,14 @@ class _UnstrobedLine(LoggedLine):
     @property
     def can_send_safe_level(self) -> bool:
         return False
+
+
+class _FirstDriver(PortDriver):
+    """Under the first rules, a request could overlap the part of a pulse after its cut-off."""
+
+    @staticmethod
+    def _overlaps(line: Any, request: LineRequest) -> bool:
+        return bool(request.tick < line.free_tick)
 
 
 def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
@@ -118,10 +127,10 @@ class Twin:
         self.is_high = self.is_lost = False
         self.due = math.inf
         self._now = 0.0
-        self._is_muted = False
+        self._is_muted = self._is_behind = False
         self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
         self._asked = Asked()
-        self._driver = PortDriver(
+        self._driver = (_FirstDriver if line.rules == FIRST_RULES else PortDriver)(
             {line.name: line.device},
             line.rate,
             self._clock,
@@ -146,7 +155,7 @@ class Twin:
             return place
         state = self._state
         ticks = state.free_tick, state.cut_off_tick, state.rested_tick, state.edge_tick
-        return place, ticks, state.busy, state.level, len(state.waiting)
+        return place, ticks, self.is_cut_off_next, state.busy, state.level, len(state.waiting)
 
     @property
     def next_row(self) -> Cells | None:
@@ -158,6 +167,7 @@ class Twin:
     def is_cut_off_next(self) -> bool:
         state = self._state
         ends_first = state.busy is not None and state.free_tick <= state.cut_off_tick
+        ends_first |= state.busy is not None and state.free_at < state.cut_off_at
         return state.cut_off_at < math.inf and not ends_first
 
     @property
@@ -178,6 +188,21 @@ class Twin:
     @property
     def edge_tick(self) -> int:
         return self._last[0]
+
+    def ahead_of_its_cut_off(self) -> list["Twin"]:
+        """`max_high` counts from when the line really rose, and a late rise can leave it time."""
+        if not (self.is_cut_off_next and self._state.busy and not self.lack):
+            return []
+        twin = self.copy()
+        twin.due = twin._state.free_at
+        twin._state.cut_off_at = twin.due + 1e-6
+        return [twin]
+
+    def note_behind(self, is_behind: bool) -> None:
+        self._is_behind = is_behind
+        if is_behind and self.lack:
+            held_until = self._expected_at(self.lack.tick, Asked(), is_rise=False)
+            self.lack = self.lack._replace(expected_at=max(held_until, self.lack.expected_at))
 
     def advance(self, now: float) -> None:
         self._now = max(self._now, now)
@@ -266,7 +291,7 @@ class Twin:
         """A line that is behind its time keeps its lengths, and its gaps up to a limit."""
         rate, (last_tick, last_clock, _) = self.line.rate, self._last
         apart_s = (tick - last_tick) / rate
-        if is_rise and tick / rate > last_clock:
+        if is_rise and tick / rate > last_clock and not self._is_behind:
             apart_s = min(apart_s, max(_LONGEST_GAP_KEPT_S, self.line.device.rest_s))
         return max(tick / rate, asked.latest, last_clock + apart_s)
 
