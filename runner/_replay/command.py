@@ -21,7 +21,7 @@ def verify(path: Path) -> None:
     print(f"Verified: the replay of {seconds:.3f} s gives the same {same}.")
     if rows := counts["row of features"]:
         print(f"  The samples give the same {counted(rows, 'row')} of features.")
-    if replay.is_cut_off:
+    if replay.is_cut_off or replay.extent.lacks_last_edges:
         print("  The run was cut off, so it was compared as far as its tables go.")
     for (noun, words), count in sorted((+verifier.tally.left_out).items()):
         print(f"  Not compared: {counted(count, noun)} {words}.")

@@ -18,7 +18,6 @@ from runner._replay.twin import CLOCK_ROUNDING_S, Asked, Line, Record, Twin, sta
 from runner._silence import HUNG_S
 from tg._engine.requests import LineRequest, MakeSafe, Request
 from tg._model.rig import OutputDevice
-from tg._rules import FIRST_RULES
 from tg._runfolder.rows import FaultRow
 
 _SLACK_S = 0.25  # For a port's thread to get its turn on a busy computer.
@@ -39,7 +38,8 @@ class _LineCheck:
                 ("warning", extent.has_line_warnings),
             )
         )
-        unsure = math.inf if extent.kind == "whole" else extent.last_tick / setup.rate - _SLACK_S
+        is_sure = extent.kind == "whole" and not extent.lacks_last_edges
+        unsure = math.inf if is_sure else extent.last_tick / setup.rate - _SLACK_S
         self._line = Line(
             name, device, edges, warnings, setup.rate, setup.rules, replay.is_live, unsure
         )
@@ -62,15 +62,14 @@ class _LineCheck:
         tick = request if isinstance(request, int) else request.tick
         is_code = isinstance(request, LineRequest) and request.action == "code"
         twins = self._orders(tick, asked, is_code=is_code)
-        is_live, more = self._line.is_live, []
+        racing = twins if self._line.is_live else []
+        slow = [twin.copy() for twin in racing if twin.has_limit_running]
+        overtaken = [other for twin in racing if (other := twin.overtaken(request, asked))]
         for twin in twins:
-            own, is_held = request, is_live and twin.is_cut_off_next and twin.due < math.inf
-            if is_live and self._line.rules == FIRST_RULES and isinstance(request, LineRequest):
-                # Then, a pulse that came too late to lengthen another was given in full.
-                own = request._replace(tick=max(tick, twin.edge_tick * (twin.due == math.inf)))
-            twin.ask(own, asked, tick / self._rate)
-            more += twin.ahead_of_its_cut_off() if is_held else ()
-        self._keep(twins + more)
+            twin.ask(request, asked, tick / self._rate)
+        for twin in slow:
+            twin.ask(request, asked, tick / self._rate, is_slow=True)
+        self._keep(twins + slow + overtaken)
 
     def make_safe(self, tick: int, asked: Asked) -> None:
         if not self._line.is_live:
@@ -123,37 +122,29 @@ class _LineCheck:
         if not self._line.is_live:
             return self._twins
         twins: list[Twin] = []
-        for twin in self._twins:
+        coming = list(self._twins)
+        while coming:
+            twin = coming.pop()
             if twin.is_lost:
                 twins += [twin, *self._reopened(twin, asked)]
                 continue
-            ways = self._up_to(twin, tick, is_last=is_last)
-            twin = ways[-1]
+            is_due = twin.next_tick <= tick or self._is_overdue(twin, asked)
             # Codes wait for each other, in whichever order they come.
-            while twin.due < math.inf and not twin.lack:
-                is_forced = self._is_overdue(twin, asked)
-                if is_code and twin.sends_codes and not is_forced:
-                    break
-                given, twin = (twin.edges, twin.warnings), twin if is_forced else twin.copy()
-                twin.step()
-                if not is_forced and not (twin.lack and given == (twin.edges, twin.warnings)):
-                    ways.append(twin)
-            twins += ways
-        return self._unless_overdue(twins, asked)
-
-    @staticmethod
-    def _up_to(twin: Twin, tick: int, *, is_last: bool) -> list[Twin]:
-        """The last has done all that was due. The others are behind, and have not been cut off."""
-        ways = []
-        while twin.next_tick <= tick and not twin.lack:
-            before = twin.copy() if twin.is_cut_off_next else None
+            is_indifferent = is_code and twin.sends_codes and not twin.has_limit_running
+            if twin.lack or twin.due == math.inf or (is_indifferent and not is_due):
+                twins.append(twin)
+                continue
+            coming += filter(None, [twin.other_step()])
+            # A line that is behind does the same in the end, unless it escapes a cut-off.
+            may_stay = not is_due or (not is_last and twin.is_cut_off_next)
+            given = twin.edges, twin.warnings
+            if may_stay:
+                twins.append(twin)
+                twin = twin.copy()
             twin.step()
-            if before and twin.lack and before.edges == twin.edges:  # So the line does not rest.
-                lack, twin = twin.lack, before.copy()
-                twin.lack = lack
-            if before and not is_last:
-                ways.append(before)
-        return [*ways, twin]
+            if is_due or not twin.lack or given != (twin.edges, twin.warnings):
+                coming.append(twin)
+        return self._unless_overdue(twins, asked)
 
     @staticmethod
     def _is_overdue(twin: Twin, asked: Asked) -> bool:

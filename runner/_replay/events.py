@@ -156,7 +156,8 @@ class EventCheck:
         tally.require_tick(self._tape, row, row["due"])
         # Such a row is given the trial and epoch of the row before it.
         theirs, before = (row["trial"], row["epoch"]), row["before"]
-        is_postscript = replay.extent.kind == "supervisor-died" and theirs == (0, "")
+        is_orphaned = replay.extent.kind == "supervisor-died" or replay.extent.lacks_last_edges
+        is_postscript = is_orphaned and theirs == (0, "")
         if not (is_postscript or (theirs == before and type(row["trial"]) is int)):
             raise tally.difference(self._tape, row, theirs, before, "trial, epoch")
         return True

@@ -21,6 +21,8 @@ class Extent:
     last_error: Cells | None
     lines: frozenset[str]  # Those that have edges.
     has_line_warnings: bool
+    # The supervisor died while the last pulses were finishing, so the loop closed the folder.
+    lacks_last_edges: bool = False
 
     @property
     def has_loose_ends(self) -> bool:
@@ -52,4 +54,7 @@ def measure_extent(run: Run, rate: int) -> Extent:
             "supervisor-died" if is_orphaned else "killed", last - round(UNSURE_S * rate), *rest
         )
     has_died = may_have_died and error is not None and is_death(error)
-    return Extent("loop-died" if has_died else "whole", end, *rest)
+    if has_died:
+        return Extent("loop-died", end, *rest)
+    lacks_timing = info["mode"] != "virtual" and "timing" not in info
+    return Extent("whole", end, *rest, lacks_last_edges=lacks_timing)

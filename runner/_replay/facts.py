@@ -145,7 +145,8 @@ class FactCheck:
         else:
             self._require("reason", error and error["value"])
         self._require("duration", self._seconds(replay.tick))
-        self._check_timing(worst_late_ms, was_paused)
+        if not (extent.lacks_last_edges and ending and ending.is_gentle):
+            self._check_timing(worst_late_ms, was_paused)
 
     def _seconds(self, tick: int) -> float:
         return max(tick, 0) / self._replay.setting.setup.rate

@@ -36,6 +36,7 @@ def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
 class ScriptCheck:
     def __init__(self, replay: Replay, tally: Tally, script: dict[int, list[Sample]]) -> None:
         self.script = script
+        self.lacks_a_level = False  # In a run that was cut off.
         self._replay = replay
         self._tally = tally
         self._levels: dict[str, float | None] = defaultdict(int)
@@ -62,6 +63,7 @@ class ScriptCheck:
         has_failed = replay.engine.ending is not None and replay.engine.ending.how == "error"
         is_cut = extent.has_loose_ends and tick >= extent.last_event_tick
         rows = [r for r in replay.events if r["kind"] == "input" and self.is_scripted(r["name"])]
+        self.lacks_a_level |= len(rows) < len(levels)
         self._compare(replay.event_tape, levels, rows, ("name", "value"), has_failed or is_cut)
         rows = [row for row in replay.positions if row["of"] == "input"]
         self._compare(replay.position_tape, positions, rows, ("name", "x", "y", "z"), has_failed)

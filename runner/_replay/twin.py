@@ -4,7 +4,7 @@ import copy
 import heapq
 import math
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,17 @@ class _UnstrobedLine(LoggedLine):
         return False
 
 
-class _FirstDriver(PortDriver):
+class _Driver(PortDriver):
+    after_each_step: Callable[[], None]
+
+    def _advance_line(self, line: Any) -> bool:
+        has_moved = super()._advance_line(line)
+        if has_moved:
+            self.after_each_step()
+        return has_moved
+
+
+class _FirstDriver(_Driver):
     """Under the first rules, a request could overlap the part of a pulse after its cut-off."""
 
     @staticmethod
@@ -42,7 +52,9 @@ class _FirstDriver(PortDriver):
 
 def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
     """A line that behaves as this entry of a rig does, and opens nothing."""
-    limits = {key: written[key] for key in ("safe", "max_high", "rest") if key in written}
+    limits: dict[str, Any] = {
+        key: written[key] for key in ("safe", "max_high", "rest") if key in written
+    }
     data = {"format": RIG_FORMAT, "outputs": {"line": {"device": "log", **limits}}}
     line = load_rig(Source(Path(), "", data)).rig.outputs["line"]
     return line if has_strobe else _UnstrobedLine.model_construct(**dict(line))
@@ -130,7 +142,7 @@ class Twin:
         self._is_muted = self._is_behind = False
         self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
         self._asked = Asked()
-        self._driver = (_FirstDriver if line.rules == FIRST_RULES else PortDriver)(
+        self._driver = (_FirstDriver if line.rules == FIRST_RULES else _Driver)(
             {line.name: line.device},
             line.rate,
             self._clock,
@@ -140,6 +152,14 @@ class Twin:
             is_live=False,
         )
         self._state = self._driver._lines[line.name]
+        self._recorded_state: dict[str, Any] = {}  # As it was before anything was lacking.
+        self._driver.after_each_step = self._note_state
+        self._is_cut_off_silent = False
+        self._note_state()
+
+    def _note_state(self) -> None:
+        if not self.lack:
+            self._recorded_state = dict(vars(self._state))
 
     def _clock(self) -> float:
         return self._now
@@ -155,7 +175,15 @@ class Twin:
             return place
         state = self._state
         ticks = state.free_tick, state.cut_off_tick, state.rested_tick, state.edge_tick
-        return place, ticks, self.is_cut_off_next, state.busy, state.level, len(state.waiting)
+        return (
+            place,
+            ticks,
+            state.rose_tick,
+            state.may_go_on,
+            state.busy,
+            state.level,
+            len(state.waiting),
+        )
 
     @property
     def next_row(self) -> Cells | None:
@@ -167,7 +195,6 @@ class Twin:
     def is_cut_off_next(self) -> bool:
         state = self._state
         ends_first = state.busy is not None and state.free_tick <= state.cut_off_tick
-        ends_first |= state.busy is not None and state.free_at < state.cut_off_at
         return state.cut_off_at < math.inf and not ends_first
 
     @property
@@ -189,14 +216,28 @@ class Twin:
     def edge_tick(self) -> int:
         return self._last[0]
 
-    def ahead_of_its_cut_off(self) -> list["Twin"]:
-        """`max_high` counts from when the line really rose, and a late rise can leave it time."""
-        if not (self.is_cut_off_next and self._state.busy and not self.lack):
-            return []
+    @property
+    def has_limit_running(self) -> bool:
+        """Whether a pulse or code is racing `max_high`, which counts from the real rise."""
+        return self._state.cut_off_at < math.inf and self._state.busy is not None and not self.lack
+
+    def other_step(self) -> "Twin | None":
+        """A copy in which that race went the other way, if the record has it so."""
+        if not self.has_limit_running or not (self.is_cut_off_next or self._has_first_rules):
+            return None
         twin = self.copy()
-        twin.due = twin._state.free_at
-        twin._state.cut_off_at = twin.due + 1e-6
-        return [twin]
+        state = twin._state
+        if self.is_cut_off_next:
+            twin.due, state.cut_off_at = state.free_at, state.free_at + 1e-6
+        else:  # Then, what was to end in time could be cut off, with no warning.
+            twin.due, state.busy, twin._is_cut_off_silent = state.cut_off_at, None, True
+        twin.step()
+        twin._is_cut_off_silent = False
+        return twin if twin.edges > self.edges else None
+
+    @property
+    def _has_first_rules(self) -> bool:
+        return self.line.rules == FIRST_RULES
 
     def note_behind(self, is_behind: bool) -> None:
         self._is_behind = is_behind
@@ -211,8 +252,13 @@ class Twin:
     def step(self) -> None:
         self.advance(self.due)
 
-    def ask(self, request: LineRequest | int, asked: Asked, now: float) -> None:
-        """A number is the last tick, after which the line winds down."""
+    def ask(
+        self, request: LineRequest | int, asked: Asked, now: float, *, is_slow: bool = False
+    ) -> None:
+        """A number is the last tick, after which the line winds down.
+
+        `is_slow` if the thread took it only when the cut-off had come due.
+        """
         if self.lack or self.is_lost:
             self.unsent += isinstance(request, LineRequest)
             return
@@ -220,11 +266,26 @@ class Twin:
         if isinstance(request, int):
             self._driver.wind_down(request)
         else:
+            if self._has_first_rules and self.line.is_live and self.due == math.inf:
+                # Then, a pulse that came too late to lengthen another was given in full.
+                request = request._replace(tick=max(request.tick, self._state.free_tick))
             try:
                 self._driver.request(request, asked)
             except BacklogError:  # The run's own driver refused it too, and the run ended.
                 return
-        self.advance(min(now, self.due - 1e-6) if self.line.is_live else now)
+        if self.line.is_live:
+            now = self._state.cut_off_at if is_slow else min(now, self.due - 1e-6)
+        self.advance(now)
+
+    def overtaken(self, request: LineRequest | int, asked: Asked) -> "Twin | None":
+        """A copy that never got the request, if a later one may pass for it in the record."""
+        is_ahead = isinstance(request, LineRequest) and request.tick < self._state.free_tick
+        if not is_ahead or self.lack or self.due < math.inf:
+            return None
+        twin, tick = self.copy(), self._state.free_tick
+        twin.lack = Lack(tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate))
+        twin.unsent += 1
+        return twin
 
     def make_safe_in_virtual_time(self, tick: int, now: float) -> None:
         self._now = now
@@ -235,10 +296,13 @@ class Twin:
         """Returns False if a row is lacking that was due before `since`, on the clock."""
         if self.lack and (self.lack.is_making_safe or self.lack.expected_at < since):
             return False
-        self.unsent += len(self._state.waiting) if self.lack else 0
+        if self.lack:
+            self.unsent += len(self._state.waiting)
+            vars(self._state).update(self._recorded_state)
         self.lack, self._is_muted = None, True
         self._driver.make_safe(tick, Asked())
         self._is_muted, self.due = False, math.inf
+        self._note_state()
         return True
 
     def expect_safe(self, tick: int | None, earliest: float) -> None:
@@ -270,7 +334,7 @@ class Twin:
 
     def _take_edge(self, edge: Edge) -> None:
         line, asked = self.line, edge.serial if isinstance(edge.serial, Asked) else self._asked
-        if edge.is_cut_off:
+        if edge.is_cut_off and not self._is_cut_off_silent:
             words = f"{line.name} reached its longest time high"
             self._take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
         if self._is_muted or self.lack:

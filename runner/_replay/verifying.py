@@ -88,16 +88,16 @@ class Verifier:
     def _step(self) -> None:
         replay, engine = self._replay, self._replay.engine
         replay.step()
-        rows = engine.take_rows()
-        if replay.tick == 0:
+        rows, tick = engine.take_rows(), replay.tick
+        if tick == 0:
             rows = self._early_rows + rows
         if self._extractors:
             self._check_features()
         has_record = replay.events or replay.positions or replay.lateness or replay.commands
-        if rows or has_record or replay.filters or self._block_tape.due <= replay.tick:
-            self._check_rows(rows)
         if self._script and (has_record or replay.tick in self._script.script):
             self._script.check_tick()
+        if rows or has_record or replay.filters or replay.faults or self._block_tape.due <= tick:
+            self._check_rows(rows)
         faults = [row for row in rows if type(row) is FaultRow] if replay.faults else []
         self._edges.step(engine.take_requests(), faults)
 
@@ -189,7 +189,7 @@ class Verifier:
                 else "the run ended, but the replay goes on"
             )
             raise self.tally.error(replay.run.path / "run.json", 1, words)
-        if replay.is_cut_off:
+        if replay.is_cut_off or replay.extent.lacks_last_edges:
             self._edges.break_off(replay.tick + 1, replay.tick)
         else:
             self._edges.finish(was_cut_short=self._events.was_cut_short)
@@ -222,15 +222,14 @@ class Verifier:
         try:
             while self._has_more() and not (engine.ending and replay.tick >= 0):
                 self._step()
-        except DifferenceError:
-            if not self._may_lack_a_cause():
+                if trials.next_stop_tick <= replay.tick:
+                    raise trials.error("the run has a trial that the replay does not give")
+        except DifferenceError as difference:
+            if not self._may_lack_a_cause(difference):
                 raise
             self._pass_over_the_rest()
             self._edges.break_off(replay.tick, self._reach())
             return
-        # A stop or an error from outside may have ended the last trial.
-        if trials.is_next_unfinished and not engine.ending and trials.next_stop_tick <= replay.tick:
-            self._pass_over_trial()
         reach = max(self._reach(), min(replay.tick, replay.extent.last_event_tick))
         self._require_no_more()
         self._edges.break_off(replay.tick + 1, reach)
@@ -261,7 +260,7 @@ class Verifier:
         if self._trials.next_stop_tick > self._reach():
             raise self._trials.error("the run has a trial that ends after all its other tables")
 
-    def _may_lack_a_cause(self) -> bool:
+    def _may_lack_a_cause(self, difference: DifferenceError) -> bool:
         """Whether something can have reached the engine that its table no longer has."""
         replay, tick, extent = self._replay, self._replay.tick, self._replay.extent
         loaded, has_ended = replay.setting.loaded, self.tally.has_ended
@@ -279,10 +278,20 @@ class Verifier:
             *[replay.command_tape] * ("operator" in kinds),
             *[replay.fault_tape] * bool(kinds & {"warning", "recovered"}),
         ]
-        may_have_levels = bool(
-            replay.setting.rig.inputs or replay.run.info["script"] or "network" in replay.run.info
-        )
-        return (may_have_levels and tick >= extent.last_event_tick) or any(map(has_ended, fed))
+        # An event comes after its causes, so no lost event explains one that was saved.
+        is_event = difference.problems[0].place.file == str(replay.event_tape.file)
+        is_after_events = tick >= extent.last_event_tick + is_event
+        return any(map(has_ended, fed)) or (is_after_events and self._may_lack_an_event())
+
+    def _may_lack_an_event(self) -> bool:
+        """One that is fed: a digital input, or an error from outside that ended the last trial."""
+        replay, info = self._replay, self._replay.run.info
+        if "network" in info or (self._trials.is_next_unfinished and not replay.engine.ending):
+            return True
+        if self._script:
+            return self._script.lacks_a_level
+        devices = replay.setting.rig.inputs.values()
+        return bool(info["script"]) or not all(device.is_sensed_by_window for device in devices)
 
     def _pass_over_trial(self) -> None:
         trial = self._replay.engine.open_trial()
