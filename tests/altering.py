@@ -12,7 +12,7 @@ class Alteration(NamedTuple):
     file: str
     how: str  # "alter", "add" or "drop".
     column: str  # In run.json, the path of keys.
-    row: dict[str, str]  # The one that was altered, added or dropped.
+    row: dict[str, str]  # The one that was added or dropped, or as it is after the alteration.
     text: str  # The whole file.
 
 
@@ -50,7 +50,7 @@ def _in_table(text, how, draws):
     if how == "drop":
         del rows[place]
     elif how == "alter":
-        rows[place][column] = other
+        rows[place][column] = row[column] = other
     elif draws.random() < 0.5:
         rows.insert(draws.choice((place, len(rows), draws.randrange(len(rows)))), row)
     else:  # What happened at some other time, put in among its neighbours.

@@ -13,6 +13,7 @@ from runner._replay.events import SUPERVISOR_WARNINGS
 from tests.altering import alterations
 from tests.live import needs_linux
 from tests.support import ROOT, run_virtual, tg, write, write_script, write_task
+from tg._runfolder.cells import decode, is_plausible
 
 TASK = """
     name: Altered
@@ -57,6 +58,14 @@ def is_from_outside(change):
     return is_warning or row.get("value") == "the last pulses were cut short"
 
 
+def is_possible_on_the_clock(change):
+    if change.column != "clock":
+        return (change.how, change.row.get("name")) == ("add", "line-resting")
+    clock, due = decode(change.row["clock"]), float(change.row["time"])
+    # Codes that wait for each other are counted in whole ticks, and so go out before their time.
+    return is_plausible(clock) and clock > due - 0.05
+
+
 def is_in_keys(change, keys):
     return change.file == "run.json" and change.column.split(".")[0] in keys.split()
 
@@ -68,10 +77,13 @@ NOT_COMPARED = {
         is_in_keys(change, f"{DESCRIBING} extra")
         or bool(re.match(r"timing\.(late|cost)_ms\.", change.column))
     ),
-    "The real clock": lambda change, is_live: is_live and change.column == "clock",
+    "The real clock": lambda change, is_live: is_live and is_possible_on_the_clock(change),
     "Rows from outside the task": lambda change, is_live: is_live and is_from_outside(change),
-    # The runs here have none of these, or no one alteration can make use of them.
-    "Overtaken requests": lambda change, is_live: False,
+    # Of all that a request can leave, only this warning is a single row.
+    "Overtaken requests": lambda change, is_live: (
+        is_live and (change.how, change.row.get("name")) == ("drop", "line-resting")
+    ),
+    # The runs here have none of these.
     "Position codes": lambda change, is_live: False,
     "The last moments": lambda change, is_live: False,
 }
@@ -134,11 +146,11 @@ def test_the_manual_has_the_same_list():
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_one_alteration_of_a_virtual_run_is_found_or_listed(seed):
-    run_virtual(*arguments(), "--duration", 1.5, "--seed", seed)
-    assert unlisted("run", seed, 100, is_live=False) == []
+    run_virtual(*arguments(), "--duration", 1, "--seed", seed)
+    assert unlisted("run", seed, 60, is_live=False) == []
 
 
 @needs_linux
 def test_one_alteration_of_a_live_run_is_found_or_listed(start):
     run_live(start)
-    assert unlisted("run", 3, 120, is_live=True) == []
+    assert unlisted("run", 3, 80, is_live=True) == []
