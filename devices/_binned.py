@@ -113,6 +113,8 @@ def find_array(
 
 def _read_archive(path: Path) -> dict[str, Any]:
     try:
+        if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
+            raise ValueError("it is not an ordinary file")
         if path.suffix.lower() == ".npz":
             if not zipfile.is_zipfile(path) and path.stat():
                 raise ValueError("it is not a NumPy archive")

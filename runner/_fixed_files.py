@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from runner._folder_handle import aside
+from runner._folder_handle import clear_way, stray_folder
 from tg._files.text import write_atomically
 
 Content = Path | bytes  # A path is a copy that only this run knows of.
@@ -65,7 +65,11 @@ class FixedFiles:
 
     def harmed(self, folder: Path) -> list[str]:
         """The files that another program has touched."""
-        return [name for name in self._contents if not self._is_whole(folder / name, name)]
+        return [
+            name
+            for name in self._contents
+            if stray_folder(folder, name) or not self._is_whole(folder / name, name)
+        ]
 
     def _is_whole(self, path: Path, name: str) -> bool:
         if (stamp := _stamp(path)) == self._stamps[name]:
@@ -80,8 +84,7 @@ class FixedFiles:
 
     def mend(self, folder: Path, name: str) -> None:
         """What the other program wrote is kept beside it."""
-        if os.path.lexists(path := folder / name):
-            path.rename(aside(path))
+        clear_way(folder, name)
         self.put(folder, name, self._contents[name])
 
     def copy_to(self, folder: Path) -> None:

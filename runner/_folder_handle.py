@@ -3,7 +3,7 @@
 import contextlib
 import os
 import sys
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 
 class FolderHandle:
@@ -45,6 +45,19 @@ def _name_of(descriptor: int) -> Path | None:
             return Path(os.fsdecode(name.partition(b"\0")[0]))
         return Path(os.readlink(f"/proc/self/fd/{descriptor}"))
     return None
+
+
+def clear_way(folder: Path, name: str) -> None:
+    """Sets aside what lies where the file belongs, or a link in the place of its folder."""
+    path = stray_folder(folder, name) or folder / name
+    if os.path.lexists(path):
+        path.rename(aside(path))
+
+
+def stray_folder(folder: Path, name: str) -> Path | None:
+    """A link or a file on the way to `name`. Writing through a link would leave the run folder."""
+    parents = (folder / parent for parent in reversed(PurePosixPath(name).parents[:-1]))
+    return next((path for path in parents if path.is_symlink() or path.is_file()), None)
 
 
 def aside(path: Path) -> Path:

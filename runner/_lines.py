@@ -15,6 +15,7 @@ from tg._model.rig import OutputDevice, Port, StrobedLevel
 from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.rows import EventRow
 from tg._streams import DeviceContext
+from tg._wording import counted
 
 _HERE = DeviceContext(Path())
 _MOST_WAITING = 1000
@@ -23,6 +24,8 @@ _ROUNDING_S = 1e-9
 _GAP_SHARE_KEPT = 0.95
 _LONGEST_GAP_KEPT_S = 0.5
 _NOTABLE_DELAY_S = 0.05
+_DISORDERING_DELAY_S = 0.01  # A line that is this far behind holds up the others' later rises.
+_POLL_S = 0.001
 
 
 class BacklogError(RuntimeError):
@@ -39,6 +42,13 @@ class Edge(NamedTuple):
     is_timed: bool  # It ends a pulse or code, and so comes before all else in its tick.
     serial: int  # Of the request behind it: orders the edges of one tick.
     is_cut_off: bool = False  # By `max_high`.
+
+
+class Owed(NamedTuple):
+    """The next edge of a line that is behind its time."""
+
+    rank: float  # Its tick, less a half for a fall, which comes before the rises of that tick.
+    at: float
 
 
 class _Waiting(NamedTuple):
@@ -68,7 +78,7 @@ class _Line:
     edge_at: float = -math.inf  # Of the last edge, unless that was a code's.
     edge_tick: int = 0
     arrived_at: float = -math.inf  # Of the request that was begun last.
-    behind_until: float = -math.inf
+    is_behind: bool = False
 
 
 def _is_safe(line: _Line, level: int) -> bool:
@@ -100,7 +110,10 @@ class PortDriver:
         warn: Callable[[EventRow], None] = lambda row: None,
         rules: int = RULES,
         is_live: bool = True,
+        owed: dict[str, Owed] | None = None,
     ) -> None:
+        """`owed` is shared by all of a rig's ports, so that their lines keep their order."""
+        self._owed = {} if owed is None else owed
         self._warn = warn
         self._is_live = is_live
         self._has_first_rules = rules == FIRST_RULES
@@ -125,7 +138,7 @@ class PortDriver:
         self._port = self._open()
         self._send({name: line.device.safe for name, line in self._lines.items()})
         for line in self._lines.values():
-            line.waiting.clear()
+            self._forget_backlog(line, tick)
             was, line.level = line.level, line.device.safe
             line.busy, line.free_tick, line.cut_off_at = None, tick, math.inf
             if was != line.level or isinstance(was, StrobedLevel):
@@ -137,9 +150,11 @@ class PortDriver:
     def is_busy(self, name: str) -> bool:
         return bool(self._lines[name].waiting)
 
-    def behind_until(self, name: str) -> float:
-        """When the last request that a stall had put notably behind its time was to begin."""
-        return self._lines[name].behind_until
+    def is_behind(self, name: str) -> bool:
+        """Whether a stall has put the line notably behind its time, and it may still be."""
+        line = self._lines[name]
+        is_at_work = bool(line.waiting) or line.level != line.device.safe
+        return line.is_behind and (is_at_work or self._clock() < line.edge_at + _LONGEST_GAP_KEPT_S)
 
     @property
     def is_safe(self) -> bool:
@@ -158,9 +173,19 @@ class PortDriver:
 
     def make_safe(self, tick: int, serial: int) -> None:
         for line in self._lines.values():
-            line.waiting.clear()
             line.busy, line.free_tick, line.serial = None, tick, serial
             self._write(line, line.device.safe, tick)
+            self._forget_backlog(line, tick)
+
+    def _forget_backlog(self, line: _Line, tick: int) -> None:
+        """Whatever comes after a pause is on time."""
+        rises = sum(request.value != line.device.safe for _, request, _ in line.waiting)
+        if rises and self._is_live:
+            words = f"'{line.name}' was made safe before {counted(rises, 'request')} had begun"
+            self._log("output-dropped", words, tick)
+        line.waiting.clear()
+        line.edge_at, line.is_behind = -math.inf, False
+        self._owed.pop(line.name, None)
 
     def wind_down(self, tick: int) -> None:
         """Let pulses and codes finish, and then make each line safe."""
@@ -174,8 +199,22 @@ class PortDriver:
                 pass
             due = min(due, line.cut_off_at)
             if line.busy or line.waiting:
-                due = min(due, line.free_at if line.busy else self._earliest_start(line))
+                due = min(due, at := line.free_at if line.busy else self._earliest_start(line))
+                self._note_owed(line, at)
+            else:
+                self._owed.pop(line.name, None)
         return due
+
+    def _note_owed(self, line: _Line, at: float) -> None:
+        request = line.current if line.busy else line.waiting[0].request
+        rank = math.inf
+        if request and request.action != "code" and self._is_live:
+            is_fall = line.busy or request.value == line.device.safe
+            rank = (line.free_tick if line.busy else request.tick) - 0.5 * bool(is_fall)
+        if at > rank / self._rate + _DISORDERING_DELAY_S:
+            self._owed[line.name] = Owed(rank, at)
+        else:
+            self._owed.pop(line.name, None)
 
     def close(self) -> None:
         self._port.close()
@@ -223,9 +262,18 @@ class PortDriver:
             shorter_s = max(min(apart_s * _GAP_SHARE_KEPT, apart_s - 0.001), apart_s / 2)
             apart_s = min(shorter_s, _LONGEST_GAP_KEPT_S)
         start_at = max(line.edge_at + apart_s, line.rested_at)
-        if start_at > max(due_at, line.waiting[0].arrived_at) + _NOTABLE_DELAY_S:
-            line.behind_until = start_at
+        if self._owed and request.value != line.device.safe:
+            start_at = max(start_at, self._turn_of(line, request.tick))
+        line.is_behind |= start_at > max(due_at, line.waiting[0].arrived_at) + _NOTABLE_DELAY_S
         return start_at
+
+    def _turn_of(self, line: _Line, tick: int) -> float:
+        """Lines that the task keeps apart must not be high together because one is behind."""
+        others = (owed for name, owed in list(self._owed.items()) if name != line.name)
+        at = max((owed.at for owed in others if owed.rank < tick), default=-math.inf)
+        # Once that edge is due, its line says what it owes next. A port that is stuck does not.
+        now = self._clock()
+        return at if at > now + _ROUNDING_S else min(now + _POLL_S, at + _NOTABLE_DELAY_S)
 
     def _begin(self, line: _Line) -> None:
         line.serial, request, line.arrived_at = line.waiting.popleft()
@@ -315,9 +363,9 @@ class PortDriver:
         now, was, line.level = self._clock(), line.level, level
         is_code = line.current is not None and line.current.action == "code"
         line.edge_at, line.edge_tick = -math.inf if is_code else now, tick
+        line.is_behind &= now > tick / self._rate + _NOTABLE_DELAY_S
         if level == line.device.safe:
-            # The gap after a code is as long as the code, so it always is a break.
-            line.cut_off_at, line.may_go_on = math.inf, not is_code
+            line.cut_off_at, line.may_go_on = math.inf, True
         elif was == line.device.safe and line.device.max_high is not None:
             line.cut_off_at = now + line.device.max_high - (tick - line.rose_tick) / self._rate
         self._report(Edge(tick, now, line.name, int(level), is_timed, line.serial, is_cut_off))

@@ -240,7 +240,7 @@ class _Loop:
             watch(Watched(name, "device-hung", f"the process of '{name}' has not answered", signs))
 
     def _look_around(self, now: float) -> None:
-        if problem := self._output_watch.look_around(now, now - self._origin):
+        if problem := self._output_watch.look_around(now):
             self._abort(problem)
         if self._stalls.look_around(now):
             self._supervisor.send(MayResume())

@@ -9,7 +9,6 @@ from tg._engine.arrivals import Fault
 from tg._problems import Problem
 
 _UNATTENDED_LOSS_S = 5  # With no window, a run whose output stays lost this long is ended.
-_ON_TIME_S = 0.25  # A line counts as behind until no request has been held back for this long.
 
 
 class OutputWatch:
@@ -40,10 +39,10 @@ class OutputWatch:
         if not self._lost:
             self._give_up_at = math.inf
 
-    def look_around(self, now: float, clock: float) -> Problem | None:
+    def look_around(self, now: float) -> Problem | None:
         """While the task runs. Returns the problem to end the run with, if it is time to."""
         for line in self._lines:
-            is_behind = clock < self._outputs.behind_until(line) + _ON_TIME_S
+            is_behind = self._outputs.is_behind(line)
             if is_behind != (line in self._behind):
                 self._behind ^= {line}
                 words = f"after a stall, '{line}' is behind its time, as its pulses keep their gaps"

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from devices._tether import explained
-from runner._lines import BacklogError, Edge, PortDriver, group_by_port
+from runner._lines import BacklogError, Edge, Owed, PortDriver, group_by_port
 from runner._plan import Plan
 from tg._engine.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
@@ -136,6 +136,7 @@ class Outputs:
         while one of its lines may be away from its safe level.
         """
         unsafe = [False] * len(plan.rig.outputs) if unsafe is None else unsafe
+        owed: dict[str, Owed] = {}
         self._ports: list[Mapping[str, OutputDevice]] = []
         self.fault: Problem | None = None  # One that ends the run.
         self.lost: dict[tuple[str, ...], Problem] = {}  # By the lines of the port.
@@ -158,6 +159,7 @@ class Outputs:
                     _context(plan),
                     warn=warn,
                     is_live=threads,
+                    owed=owed,
                 )
             except Exception as error:
                 self.close()
@@ -189,8 +191,8 @@ class Outputs:
     def is_busy(self, line: str) -> bool:
         return self._drivers[line].is_busy(line)
 
-    def behind_until(self, line: str) -> float:
-        return self._drivers[line].behind_until(line)
+    def is_behind(self, line: str) -> bool:
+        return self._drivers[line].is_behind(line)
 
     def signs_of_life(self, line: str) -> int | None:
         """A count that rises while the line's port answers. None while it is known to be lost."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import IO
 
-from runner._folder_handle import aside
+from runner._folder_handle import aside, clear_way
 
 _PIECE = 1 << 20
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)
@@ -161,8 +161,7 @@ class TableFiles:
             self.damaged.add(name)
             file.size = os.fstat(file.io.fileno()).st_size
         if not file.is_at(path):
-            if os.path.lexists(path):
-                path.rename(aside(path))
+            clear_way(self._locate(), name)
             file.copy_to(path)
             file.go_on_in(path)
         elif file.spare:

@@ -71,7 +71,13 @@ def add(button, kind):
     menu = button.menu()
     [action] = [action for action in menu.actions() if action.text() == kind]
     QApplication.processEvents()
-    QTimer.singleShot(0, lambda: click(menu, menu.actionGeometry(action).center()))
+
+    def pick():
+        """By key: a menu ignores a click at the place where an earlier test left the pointer."""
+        menu.setActiveAction(action)
+        QTest.keyClick(menu, Qt.Key.Key_Return)
+
+    QTimer.singleShot(0, pick)
     QTest.mouseClick(button, LEFT)
     QApplication.processEvents()
     activate(button)

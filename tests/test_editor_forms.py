@@ -200,6 +200,7 @@ def test_a_mistyped_goto_leaves_the_epochs_where_they_are(window):
 
 def test_a_long_task_is_checked_in_a_pause_that_spares_what_is_being_typed(window):
     document = open_copy(window)
+    document._later.setInterval(600_000)  # The test says when the pause comes.
     document.retype(document.text + "# Padding\n" * 1500)
     window.choose(("targets", "home"))
     fill(window.inspector.form, x="nothing")

@@ -110,6 +110,16 @@ def test_a_file_that_another_program_harms_is_put_back(plan, name, harm):
     assert harm != "linked" or Path("precious.txt").read_text() == "precious"
 
 
+@needs_linux
+def test_a_run_does_not_write_through_a_link_that_takes_the_place_of_its_archive(plan):
+    folder, theirs = RunFolder(Path("run"), plan, Ready()), write("other/task.yaml", "theirs")
+    shutil.rmtree("run/task")
+    Path("run/task").symlink_to(theirs.parent.absolute())
+    folder.close(STOPPED, 0, {})
+    assert contents(Path("other")) == {"task.yaml": b"theirs"}
+    assert contents(Path("run/task")).keys() == {"task.yaml", "words.csv"}
+
+
 def test_a_large_table_that_is_overwritten_is_never_called_saved(plan, capsys):
     folder = RunFolder(Path("run"), plan, Ready())
     add_trial(folder, 1)

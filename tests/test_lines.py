@@ -56,13 +56,57 @@ def test_so_do_pulses_that_are_made_of_levels():
 
 def test_a_train_that_a_stall_has_put_behind_is_not_bunched_and_comes_back_to_its_times():
     bench = Bench()
+    behind = []
     for tick in range(0, 20_000, 100):
         bench.ask(tick, "pulse", None, 0.02, arriving=max(tick / 1000, 0.35))
+        behind.append(bench.driver.is_behind("line"))
     edges = bench.edges
     spans = [round(after[1] - before[1], 6) for before, after in itertools.pairwise(edges)]
     assert (len(edges), set(spans[::2]), min(spans[1::2])) == (400, {0.02}, 0.076)
     assert edges[-1] == (19_920, 19.92, 0)
-    assert 7 < bench.driver.behind_until("line") < 9
+    assert [is_so for is_so, _ in itertools.groupby(behind)] == [False, True, False]
+
+
+@pytest.mark.parametrize("action", ["pulse", "level"])
+def test_lines_that_the_task_keeps_apart_stay_apart_while_one_is_behind(action):
+    now, edges, owed = [0.0], [], {}
+    ports = {
+        name: PortDriver({name: LoggedLine()}, 1000, lambda: now[0], edges.append, owed=owed)
+        for name in ("water", "odour")
+    }
+    requests = []
+    for trial in range(0, 30_000, 700):
+        for name, tick, ticks in (("odour", trial, 400), ("water", trial + 450, 100)):
+            if action == "pulse":
+                requests.append(LineRequest(tick, action, name, None, ticks / 1000))
+            else:
+                requests += (LineRequest(tick + ticks * (1 - v), action, name, v) for v in (1, 0))
+    for tick in range(300, 31_000):  # The first 0.3 s are a stall.
+        now[0] = tick / 1000
+        while requests and requests[0].tick <= tick:
+            ports[requests[0].line].request(requests[0], 0)
+            ports[requests.pop(0).line].advance()
+        for port in ports.values():
+            port.advance()
+    turn = [("odour", 1), ("odour", 0), ("water", 1), ("water", 0)]
+    assert [(edge.line, edge.level) for edge in edges] == turn * 43
+    assert edges[-1].clock == pytest.approx(edges[-1].tick / 1000)
+
+
+def test_after_a_pause_a_line_is_on_time_and_what_was_dropped_is_logged():
+    bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.3).ask(200, "level", 1, arriving=0.3)
+    bench.run_to(0.35)
+    bench.now = 2
+    bench.driver.make_safe(350, 1)
+    assert bench.ask(2250, "level", 1).edges[1:] == [(350, 2, 0), (2250, 2.25, 1)]
+    assert [(row.name, "1 request" in row.value) for row in bench.warnings] == [
+        ("output-dropped", True)
+    ]
+
+
+def test_a_code_between_two_pulses_is_no_break():
+    bench = Bench(max_high=0.5).ask(0, "pulse", None, 0.4).ask(400, "code", 1, 0.001)
+    assert bench.ask(402, "pulse", None, 0.4).edges[-1] == (500, 0.5, 0)
 
 
 def test_a_late_reward_does_not_delay_the_next_trials():

@@ -44,7 +44,7 @@ MANY_TRIALS = """
 
 @pytest.fixture
 def box():
-    box = TriggerBox()
+    box = TriggerBox("line")  # Unplugged, a pty's own name would soon be another test's.
     write("rig.yaml", f"format: 1\noutputs:\n  reward: {{device: serial, port: {box.port}}}\n")
     yield box
     box.unplug()

@@ -498,3 +498,28 @@ def test_rehearsal_drops_every_position_input(capsys):
     [warning] = [problem for problem in found["problems"] if problem["code"] == "lost-signal"]
     assert "'hand'" in warning["message"]
     assert warning["path"] == ["epochs", "a", "events", 1, "duration"]
+
+
+def test_a_variable_that_is_set_from_itself_and_a_lost_signal_keeps_its_value():
+    events = '{do: set, variable: s, value: "min(0.3, s * abs(eye.x))"}, {do: pulse, line: out, duration: s}'
+    play = Play(every_12_ticks(events, f"variables: {{s: 0.002}}\n        targets: {{{HAND}}}"), BLINK)
+    assert [seconds for _, _, seconds in driven(play.until(30))] == [0.002] * 3
+    assert [row.name for row in play.events("warning")] == ["lost-signal"]
+
+
+def test_a_blank_spoils_no_total_and_ends_no_run_through_one():
+    write("rows.csv", "n,other\n2,a\n,b\n3,c\n")
+    task = write_task("""
+        variables: {total: 0, last: 1}
+        trials: {table: rows.csv}
+        targets: {dot: {shape: circle}}
+        epochs:
+          a:
+            events:
+              - {do: start_trial}
+              - {do: set, variable: total, value: total + n}
+              - {do: set, variable: last, value: 0 * last + (n > 0)}
+              - {do: move, target: dot, x: 1 / last}
+            conditions: [{when: timeout, after: 0.01, goto: a}]
+    """)
+    assert run_virtual(task).trials["total"] == [2, 2, 5]

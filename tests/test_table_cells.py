@@ -2,11 +2,13 @@
 
 import json
 import math
+import re
 import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
+from scipy.io import loadmat
 
 from editor._patch import equal
 from editor._preview import preview
@@ -251,3 +253,23 @@ def test_a_live_run_and_its_clients_get_a_cell_s_spelling_and_value(start):
 def test_the_editor_tells_two_spellings_of_a_number_apart():
     assert not equal(parse_keeping_spelling("1.10"), 1.1)
     assert equal(parse_keeping_spelling("1.10"), parse_keeping_spelling("1.10"))
+
+
+def test_the_report_and_an_export_s_text_keep_two_spellings_apart():
+    write("rows.csv", "item,code\n1.10,007\n1.1,x\n1.10,0x10\n")
+    task = write_task("""
+        trials: {table: rows.csv}
+        epochs:
+          a:
+            events: [{do: start_trial}, {do: marker, text: m, value: item}, {do: end_trial, outcome: hit}]
+            conditions: [{when: timeout, after: 0.01, goto: a}]
+    """)
+    run_virtual(task)
+    assert tg("report", "run", "--out", "page.html") == 0
+    words = " ".join(re.sub("<[^>]*>", " ", Path("page.html").read_text(encoding="utf-8")).split())
+    assert "hit 1.1 1 100% 1 1.10 2 100% 2" in words
+    assert tg("export", "run", "--to", "mat", "--out", "run.mat") == 0
+    saved = loadmat("run.mat", simplify_cells=True)
+    assert list(saved["trials"]["code"]) == ["007", "x", "0x10"]
+    assert list(saved["trials"]["item"]) == [1.1] * 3
+    assert "1.10" in [value for value in saved["events"]["value"] if isinstance(value, str)]

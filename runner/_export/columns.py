@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from tg._files.scalars import unspelled
 from tg._runfolder.cells import encode
 from tg._wording import free_name
 
@@ -135,6 +136,7 @@ class Gatherer:
 
 def _type_of(value: Any) -> type:
     """A whole number that a float would round is a type of its own, so that it gets a text."""
+    value = unspelled(value)
     return object if type(value) is int and abs(value) > _LARGEST_EXACT else type(value)
 
 
@@ -144,4 +146,6 @@ def _text(value: Any) -> str:
 
 def _number(value: Any) -> float:
     is_number = isinstance(value, int | float)
-    return float(value) if is_number and (type(value) is float or abs(value) < 1e308) else math.nan
+    return (
+        float(value) if is_number and (isinstance(value, float) or abs(value) < 1e308) else math.nan
+    )

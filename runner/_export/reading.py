@@ -15,7 +15,8 @@ from runner._export.privacy import Disclosure
 from runner._export.samples import sample_times, samples
 from tg._files import text as text_files
 from tg._problems import Place, Problem, ProblemError
-from tg._runfolder.cells import decode
+from tg._rules import FIRST_RULES
+from tg._runfolder.cells import decode, decode_spelled
 from tg._runfolder.reader import KNOWN_COLUMNS, KNOWN_TEXT_COLUMNS, Run, Signal, Table
 from tg._runfolder.unobserved import read_gaps
 from tg._wording import free_name
@@ -126,8 +127,7 @@ class Reader:
                 if column in _TIMES and column in KNOWN_COLUMNS.get(name, ()):
                     piece[column] = self._numbers(table, cells, column).tolist()
                 else:
-                    is_text, rules = column in texts, table._rules
-                    known = {c: decode(c, is_text_column=is_text, rules=rules) for c in set(values)}
+                    known = {cell: _value(cell, table, column in texts) for cell in set(values)}
                     piece[column] = [known[cell] for cell in values]
             piece = self._disclosure.rows(name, piece)
             gatherer.add({heading: piece[column] for column, heading in headings.items()})
@@ -232,6 +232,13 @@ class Reader:
             [self._name(str(unit)) for unit in units],
             as_json(self._disclosure.data(facts)),
         )
+
+
+def _value(cell: str, table: Table, is_text: bool) -> Any:
+    """A trial's cell keeps its spelling, for a column that becomes text."""
+    if is_text or table._rules == FIRST_RULES:
+        return decode(cell, is_text_column=is_text, rules=table._rules)
+    return decode_spelled(cell, table._rules)
 
 
 def _damaged(path: Path, cause: str) -> ProblemError:

@@ -102,15 +102,16 @@ def _by_condition(study: Study) -> Iterator[Html]:
     for factor, levels in columns.items():
         groups = defaultdict(list)
         for level, trial in zip(levels, study.trials, strict=True):
-            groups[level if level == level and level is not None else "NaN"].append(trial)
+            known = level if level == level and level is not None else "NaN"
+            groups[isinstance(known, str), known, text(known)].append(trial)
         if len(groups) > _MOST_LEVELS:
             yield method(f"'{factor}' has {len(groups):,} values, too many for a table.")
             continue
         rows = []
-        for level in sorted(groups, key=lambda one: (isinstance(one, str), one)):
+        for level in sorted(groups):
             counts = Counter(trial.outcome for trial in groups[level])
             share = figure(_share(study, groups[level]), "{:.0%}")
-            rows.append([text(level), counts.total(), share, *(counts[name] for name in names)])
+            rows.append([level[-1], counts.total(), share, *(counts[name] for name in names)])
         yield table([factor, "Trials", "Success", *names], rows)
     yield left_out(len(study.design.factors), _MOST_FACTORS, "columns of the trials")
     if not columns:

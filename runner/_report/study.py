@@ -13,7 +13,7 @@ from runner._report.reaches import ReachFinder
 from runner._report.reading import mapping, not_a_number, number, raw_rows, timed_rows
 from runner._report.state import NOWHERE, Point, State
 from runner._report.tuning_fit import Movement
-from tg._runfolder.cells import decode
+from tg._runfolder.cells import decode, decode_spelled
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 
@@ -52,9 +52,9 @@ class Study:
                 number(row.get("late_ms")),
                 number(row.get(missed)),
                 row.get(faults) or "",
-                tuple(row.get(name) for name in design.factors),
+                levels,
             )
-            for row in self._trial_rows()
+            for row, levels in zip(self._trial_rows(), self._levels(), strict=False)
         ]
         self.successful = {t.number for t in self.trials if t.outcome in design.successes}
         self._state = State(run, design)
@@ -69,6 +69,17 @@ class Study:
 
     def _trial_rows(self) -> Iterator[dict[str, Any]]:
         return timed_rows(self.run.trials, "outcome", times="trial")
+
+    def _levels(self) -> Iterator[tuple[Any, ...]]:
+        """Of each trial, as they were spelled: the pictures 1.1 and 1.10 are two."""
+        trials = self.run.trials
+        places = [
+            trials.columns.index(n) if n in trials.columns else None for n in self.design.factors
+        ]
+        for cells in trials._body():
+            yield tuple(
+                None if at is None else decode_spelled(cells[at], trials._rules) for at in places
+            )
 
     def _scan(self) -> None:
         samples = self._samples()

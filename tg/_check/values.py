@@ -85,9 +85,8 @@ def _check_media(
             hint = text_files.suggest_file(path) or "Paths start from the task file's folder."
             if not name.isprintable():
                 hint = "Between double quotes a backslash is special. Write / instead."
-            source.report(
-                use.address, f"the {medium} '{name}' does not exist", "missing-media", hint
-            )
+            fault = "is not an ordinary file" if os.path.exists(path) else "does not exist"
+            source.report(use.address, f"the {medium} '{name}' {fault}", "missing-media", hint)
 
 
 def _check_row_limits(loaded: LoadedTask) -> None:

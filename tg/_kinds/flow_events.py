@@ -30,9 +30,10 @@ class Set(Event):
         def act() -> str:
             before = missing.lost_reads
             value = read()
-            # One dropout must not spoil `hits + (eye.x > 0)` for the rest of the run.
-            is_sound = is_tally and value == value
-            cause = None if is_sound else missing.cause(expressions, before)
+            cause = missing.cause(expressions, before)
+            if is_tally and (cause == "lost-signal" or (cause and value != value)):
+                # Left out, so that one dropout does not spoil a total for the rest of the run.
+                raise missing.error((*self.address, "value"), cause, expressions)
             world.assign(self.variable, value, missing=cause)
             return self.variable
 

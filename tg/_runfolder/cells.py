@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import TypeGuard, cast
 
-from tg._files.scalars import Value, is_number, parse_word, spelling_of
+from tg._files.scalars import Value, is_number, parse_word, spelled, spelling_of
 from tg._rules import FIRST_RULES, RULES
 
 _MARK = "'"  # Before text that would otherwise be read as a formula, a number or nothing.
@@ -70,6 +70,13 @@ def decode(cell: str, *, is_text_column: bool = False, rules: int = RULES) -> Va
         cell = cell[1:-1].replace('""', '"')
     cell = cell.removeprefix(_MARK)
     return _ESCAPE.sub(lambda m: _LONG.get(m[1]) or chr(int(m[1][1:], 16)), cell)
+
+
+def decode_spelled(cell: str, rules: int) -> Value | None:
+    """For showing: a number or truth value that was written in its own way remembers that."""
+    value = decode(cell, rules=rules)
+    is_usual = value is None or isinstance(value, str) or encode(value) == cell
+    return value if is_usual else spelled(cast(float, value), cell)
 
 
 def is_plausible(value: object) -> TypeGuard[float]:
