@@ -46,14 +46,14 @@ def test_memory_and_the_work_of_a_tick_stay_flat_over_a_thousand_trials(monkeypa
 
     def watched(ticker, *arguments):
         if ticker.tick in (8000, 33_000):
+            calls.append(0)
+            sys.setprofile(count)
+        elif ticker.tick in (9000, 34_000):  # After the profiler, which keeps a block a function.
+            sys.setprofile(None)
             gc.collect()
             # Python's cache of attributes holds on to a few thousand names.
             (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
             blocks.append(sys.getallocatedblocks())
-            calls.append(0)
-            sys.setprofile(count)
-        elif ticker.tick in (9000, 34_000):
-            sys.setprofile(None)
         step(ticker, *arguments)
 
     monkeypatch.setattr(Ticker, "step", watched)

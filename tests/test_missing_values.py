@@ -502,7 +502,9 @@ def test_rehearsal_drops_every_position_input(capsys):
 
 def test_a_variable_that_is_set_from_itself_and_a_lost_signal_keeps_its_value():
     events = '{do: set, variable: s, value: "min(0.3, s * abs(eye.x))"}, {do: pulse, line: out, duration: s}'
-    play = Play(every_12_ticks(events, f"variables: {{s: 0.002}}\n        targets: {{{HAND}}}"), BLINK)
+    play = Play(
+        every_12_ticks(events, f"variables: {{s: 0.002}}\n        targets: {{{HAND}}}"), BLINK
+    )
     assert [seconds for _, _, seconds in driven(play.until(30))] == [0.002] * 3
     assert [row.name for row in play.events("warning")] == ["lost-signal"]
 
