@@ -22,7 +22,7 @@ _MOST_WAITING = 1000
 _ROUNDING_S = 1e-9
 # A line that a stall has put behind makes up the time in the gaps that come after the stall.
 _GAP_SHARE_KEPT = 0.95
-_LONGEST_GAP_KEPT_S = 0.5
+LONGEST_GAP_KEPT_S = 0.5
 _NOTABLE_DELAY_S = 0.05
 _DISORDERING_DELAY_S = 0.01  # A line that is this far behind holds up the others' later rises.
 _POLL_S = 0.001
@@ -154,7 +154,7 @@ class PortDriver:
         """Whether a stall has put the line notably behind its time, and it may still be."""
         line = self._lines[name]
         is_at_work = bool(line.waiting) or line.level != line.device.safe
-        return line.is_behind and (is_at_work or self._clock() < line.edge_at + _LONGEST_GAP_KEPT_S)
+        return line.is_behind and (is_at_work or self._clock() < line.edge_at + LONGEST_GAP_KEPT_S)
 
     @property
     def is_safe(self) -> bool:
@@ -253,6 +253,8 @@ class PortDriver:
         request = line.waiting[0].request
         if not self._is_live:  # Nothing stalls, although a rehearsal's clock jumps.
             return -math.inf
+        if request.action == "level" and request.value == line.level:
+            return -math.inf
         if request.action == "code":  # A recorder is better served soon than evenly.
             return line.rested_at
         due_at = max(request.tick, line.free_tick) / self._rate
@@ -260,7 +262,7 @@ class PortDriver:
         is_in_backlog = request.tick / self._rate <= line.arrived_at
         if not is_in_backlog and request.value != line.device.safe:
             shorter_s = max(min(apart_s * _GAP_SHARE_KEPT, apart_s - 0.001), apart_s / 2)
-            apart_s = min(shorter_s, _LONGEST_GAP_KEPT_S)
+            apart_s = min(shorter_s, LONGEST_GAP_KEPT_S)
         start_at = max(line.edge_at + apart_s, line.rested_at)
         if self._owed and request.value != line.device.safe:
             start_at = max(start_at, self._turn_of(line, request.tick))

@@ -155,7 +155,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     if options.script:
         try:
             text_files.read_bytes(options.script, _limits.TABLE_BYTES, may_be_pipe=True)
-            script = read_script(options.script, _script_inputs(loaded, rig), rig.rate, problems)
+            script = read_script(options.script, script_inputs(loaded, rig), rig.rate, problems)
         except ProblemError as error:
             problems += error.problems
     for table in tables_of(rig, options.rig).values():  # Their devices read them later.
@@ -163,19 +163,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     media = prepare_media(checked.media, loaded.source, copies, scratch, problems)
     if has_errors(problems):
         raise ProblemError(*problems)
-    sensed = [name for name, device in rig.inputs.items() if device.is_sensed_by_window]
-    if options.script:
-        stand_ins = ["the inputs come from a script"]
-    elif options.mode != "window" and sensed:
-        stand_ins = [f"with no window and no script there is no signal on {', '.join(sensed)}"]
-    devices = [
-        *([] if options.script else rig.inputs.items()),
-        *rig.outputs.items(),
-        ("neural", rig.neural),
-    ]
-    stand_ins += [
-        f"{n} is {device.stands_in_as}" for n, device in devices if device and device.stands_in_as
-    ]
+    stand_ins = stand_ins_of(rig, stand_ins, options.mode, is_scripted=bool(options.script))
     fed = [name for name, device in rig.inputs.items() if device.is_set_by_clients]
     setup = Setup(
         seed=secrets.randbelow(2**31) if options.seed is None else options.seed,
@@ -207,6 +195,18 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
         scratch,
         copies.paths,
     )
+
+
+def stand_ins_of(rig: Rig, defaults: list[str], mode: Mode, *, is_scripted: bool) -> list[str]:
+    """What is not real in a run. `defaults` say what the inputs are when there is no rig file."""
+    sensed = [name for name, device in rig.inputs.items() if device.is_sensed_by_window]
+    if is_scripted:
+        defaults = ["the inputs come from a script"]
+    elif mode != "window" and sensed:
+        defaults = [f"with no window and no script there is no signal on {', '.join(sensed)}"]
+    inputs = () if is_scripted else rig.inputs.items()
+    devices = *inputs, *rig.outputs.items(), ("neural", rig.neural)
+    return defaults + [f"{n} is {d.stands_in_as}" for n, d in devices if d and d.stands_in_as]
 
 
 def _with_entries(data: Any, section: str, entries: Mapping[str, Any]) -> str | None:
@@ -271,7 +271,7 @@ def _refuse_hardware(rig: Rig, source: Source, *, is_scripted: bool) -> list[Pro
     ]
 
 
-def _script_inputs(loaded: LoadedTask, rig: Rig) -> ScriptInputs:
+def script_inputs(loaded: LoadedTask, rig: Rig) -> ScriptInputs:
     positions = dict.fromkeys(loaded.wiring.positions)
     levels = dict.fromkeys(loaded.wiring.digitals)
     levels |= {f"{c.input}.{c.button}": None for c in loaded.items if isinstance(c, Button)}

@@ -109,6 +109,11 @@ def test_a_code_between_two_pulses_is_no_break():
     assert bench.ask(402, "pulse", None, 0.4).edges[-1] == (500, 0.5, 0)
 
 
+def test_a_level_that_changes_nothing_holds_up_no_pulse():
+    bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.4).ask(900, "level", 0)
+    assert bench.ask(1000, "pulse", None, 0.1).edges[2] == (1000, 1, 1)
+
+
 def test_a_late_reward_does_not_delay_the_next_trials():
     bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.4).ask(1000, "pulse", None, 0.1)
     assert bench.edges[2:] == [(1000, 1, 1), (1100, 1.1, 0)]

@@ -168,6 +168,11 @@ class EventCheck:
         if row["name"] == "filter-mismatch" and not row["due"] and replay.run.info.get("inherited"):
             self._tally.left_out["warning", "of a filter that was offered and not saved"] += 1
             return
+        if row["name"] == "output-dropped" and replay.is_live and self._rules > FIRST_RULES:
+            is_possible = is_plausible(row["clock"]) and row["clock"] >= row["time"] - UNSURE_S
+            self._require(row, is_possible, "the clock is impossible in")
+            self._tally.left_out["warning", "from outside the task"] += 1
+            return
         known = _FIRST_SUPERVISOR_WARNINGS if self._rules == FIRST_RULES else SUPERVISOR_WARNINGS
         self._require(row, replay.is_live and row["name"] in known, "the replay does not give")
         self._require_supervisor_clock(row)

@@ -9,7 +9,7 @@ from typing import Any
 
 from runner import _run_info
 from runner._media import Media
-from runner._plan import Plan, RunOptions
+from runner._plan import Plan, RunOptions, stand_ins_of
 from runner._replay.events import without_path
 from runner._replay.playing import Replay
 from runner._replay.tally import Tally
@@ -87,18 +87,9 @@ class FactCheck:
             self._check_table(getattr(replay.run, name))
 
     def _stand_ins(self) -> list[str]:
-        setting, is_scripted = self._replay.setting, bool(self._info["script"])
-        rig = setting.rig
-        sensed = [name for name, device in rig.inputs.items() if device.is_sensed_by_window]
-        if is_scripted:
-            words = ["the inputs come from a script"]
-        elif self._info["mode"] != "window" and sensed:
-            words = [f"with no window and no script there is no signal on {', '.join(sensed)}"]
-        else:
-            words = [] if self._info["rig"] else stand_in_rig(setting.loaded)[1]
-        inputs = () if is_scripted else rig.inputs.items()
-        devices = *inputs, *rig.outputs.items(), ("neural", rig.neural)
-        return words + [f"{n} is {d.stands_in_as}" for n, d in devices if d and d.stands_in_as]
+        setting, info = self._replay.setting, self._info
+        defaults = [] if info["rig"] else stand_in_rig(setting.loaded)[1]
+        return stand_ins_of(setting.rig, defaults, info["mode"], is_scripted=bool(info["script"]))
 
     def _check_table(self, table: Table) -> None:
         replay, name, mode = self._replay, table._name, self._info["mode"]

@@ -88,7 +88,7 @@ class LineCheck:
         tick = max(self._replay.tick, 0)
         if fault.code == "output-behind":
             for twin in self._twins:
-                twin.note_behind(bool(fault.message))
+                twin.note_behind(bool(fault.message), asked.latest)
             return
         if not fault.message:
             if fault.code == "output-lost":

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from devices._script import Sample, read_script
-from runner._plan import _script_inputs
+from runner._plan import script_inputs
 from runner._replay.playing import Replay
 from runner._replay.setting import inside
 from runner._replay.tally import TIME_ROUNDING_S, Tally
@@ -24,7 +24,7 @@ def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
     run, setting = replay.run, replay.setting
     if not run.info["script"] or replay.has_unknown_device:
         return None
-    inputs = _script_inputs(setting.loaded, setting.rig)
+    inputs = script_inputs(setting.loaded, setting.rig)
     try:
         return read_script(inside(run, run.info["script"]), inputs, setting.setup.rate, [])
     except ProblemError:

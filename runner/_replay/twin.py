@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from devices._log import LoggedLine
-from runner._lines import BacklogError, Edge, PortDriver
+from runner._lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
 from runner._replay.extent import UNSURE_S
 from runner._replay.tally import TIME_ROUNDING_S
 from runner._replay.tape import Cells
@@ -22,7 +22,7 @@ from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow
 
 _SORTED_AT_ONCE = 2048
-_LONGEST_GAP_KEPT_S = 0.5
+_NOTICED_S = 1.0  # The loop tells within this time that a line is behind.
 CLOCK_ROUNDING_S = 3e-6
 
 
@@ -239,11 +239,15 @@ class Twin:
     def _has_first_rules(self) -> bool:
         return self.line.rules == FIRST_RULES
 
-    def note_behind(self, is_behind: bool) -> None:
+    def note_behind(self, is_behind: bool, now: float) -> None:
+        """While a line is behind, it may also be waiting for another, for any length of time."""
         self._is_behind = is_behind
-        if is_behind and self.lack:
-            held_until = self._expected_at(self.lack.tick, Asked(), is_rise=False)
-            self.lack = self.lack._replace(expected_at=max(held_until, self.lack.expected_at))
+        if self.lack and not self.lack.is_making_safe:
+            if is_behind and self.lack.expected_at > now - _NOTICED_S:
+                self.lack = self.lack._replace(expected_at=math.inf)
+            elif self.lack.expected_at == math.inf:
+                due_at = max(now, self.lack.tick / self.line.rate)
+                self.lack = self.lack._replace(expected_at=due_at)
 
     def advance(self, now: float) -> None:
         self._now = max(self._now, now)
@@ -353,10 +357,12 @@ class Twin:
 
     def _expected_at(self, tick: int, asked: Asked, *, is_rise: bool) -> float:
         """A line that is behind its time keeps its lengths, and its gaps up to a limit."""
+        if self._is_behind:
+            return math.inf
         rate, (last_tick, last_clock, _) = self.line.rate, self._last
         apart_s = (tick - last_tick) / rate
-        if is_rise and tick / rate > last_clock and not self._is_behind:
-            apart_s = min(apart_s, max(_LONGEST_GAP_KEPT_S, self.line.device.rest_s))
+        if is_rise and tick / rate > last_clock:
+            apart_s = min(apart_s, max(LONGEST_GAP_KEPT_S, self.line.device.rest_s))
         return max(tick / rate, asked.latest, last_clock + apart_s)
 
     def _take_warning(self, warning: EventRow) -> None:

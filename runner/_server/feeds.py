@@ -210,9 +210,9 @@ class Feeds:
         """Without the cells' spellings, as JSON would take a table's `TRUE` for 1."""
         plan, rate = self._board.plan, self._board.plan.rig.rate
         if isinstance(row, EventRow):
-            return dict(
-                zip(COLUMNS["events"], (row.tick / rate, *map(unspelled, row[1:])), strict=True)
-            )
+            value = None if row.value is None else unspelled(row.value)
+            return dict(zip(COLUMNS["events"], (row.tick / rate, *row[1:-1], value), strict=True))
         cells = row.trial, row.start_tick / rate, row.stop_tick / rate, row.outcome
         later = row.later_cells(marks_faults=plan.marks_faults)
-        return dict(zip(plan.trial_columns, (*cells, *map(unspelled, later)), strict=False))
+        plain = (None if value is None else unspelled(value) for value in later)
+        return dict(zip(plan.trial_columns, (*cells, *plain), strict=False))
