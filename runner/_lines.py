@@ -26,6 +26,7 @@ LONGEST_GAP_KEPT_S = 0.5
 _NOTABLE_DELAY_S = 0.05
 _DISORDERING_DELAY_S = 0.01  # A line that is this far behind holds up the others' later rises.
 _POLL_S = 0.001
+_STUCK_S = 1.0
 
 
 class BacklogError(RuntimeError):
@@ -172,6 +173,7 @@ class PortDriver:
         line.waiting.append(_Waiting(serial, request, self._clock()))
 
     def make_safe(self, tick: int, serial: int) -> None:
+        self._owed.clear()  # Every port is being made safe, but a lost one cannot say so.
         for line in self._lines.values():
             line.busy, line.free_tick, line.serial = None, tick, serial
             self._write(line, line.device.safe, tick)
@@ -275,7 +277,7 @@ class PortDriver:
         at = max((owed.at for owed in others if owed.rank < tick), default=-math.inf)
         # Once that edge is due, its line says what it owes next. A port that is stuck does not.
         now = self._clock()
-        return at if at > now + _ROUNDING_S else min(now + _POLL_S, at + _NOTABLE_DELAY_S)
+        return at if at > now + _ROUNDING_S else min(now + _POLL_S, at + _STUCK_S)
 
     def _begin(self, line: _Line) -> None:
         line.serial, request, line.arrived_at = line.waiting.popleft()
