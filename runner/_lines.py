@@ -27,6 +27,7 @@ _NOTABLE_DELAY_S = 0.05
 _DISORDERING_DELAY_S = 0.01  # A line that is this far behind holds up the others' later rises.
 _POLL_S = 0.001
 _STUCK_S = 1.0
+_LONGEST_SLIP_S = 0.02  # More is a stall, and no slowness of the device or the timer.
 
 
 class BacklogError(RuntimeError):
@@ -80,6 +81,7 @@ class _Line:
     edge_tick: int = 0
     arrived_at: float = -math.inf  # Of the request that was begun last.
     is_behind: bool = False
+    slips_s: tuple[float, float] = (0.0, 0.0)  # By which its last two edges took longer than meant.
 
 
 def _is_safe(line: _Line, level: int) -> bool:
@@ -230,20 +232,28 @@ class PortDriver:
             self._write(line, safe, line.cut_off_tick, is_timed=True, is_cut_off=True)
             self._rest(line, line.cut_off_tick)
         elif line.busy and now >= min(line.free_at, line.cut_off_at):
+            meant_at = line.free_at
             self._end_timed(line)
+            self._note_slip(line, meant_at)
         elif line.busy:
             return False
         elif line.waiting and line.waiting[0].request.tick < line.rested_tick:
             self._drop(line, line.waiting.popleft().request)
         elif line.waiting:
-            if now < self._earliest_start(line):
+            if now < (start_at := self._earliest_start(line)):
                 return False
+            meant_at = max(start_at, line.waiting[0].arrived_at)
             self._begin(line)
+            self._note_slip(line, meant_at)
         elif self._end_tick is not None and line.level != safe:
             self._write(line, safe, max(self._end_tick, line.free_tick))
         else:
             return False
         return True
+
+    def _note_slip(self, line: _Line, meant_at: float) -> None:
+        slip_s = max(self._clock() - meant_at, 0.0)
+        line.slips_s = line.slips_s[1], slip_s if slip_s < _LONGEST_SLIP_S else 0.0
 
     @staticmethod
     def _overlaps(line: _Line, request: LineRequest) -> bool:
@@ -263,8 +273,9 @@ class PortDriver:
         apart_s = due_at - line.edge_tick / self._rate
         is_in_backlog = request.tick / self._rate <= line.arrived_at
         if not is_in_backlog and request.value != line.device.safe:
-            shorter_s = max(min(apart_s * _GAP_SHARE_KEPT, apart_s - 0.001), apart_s / 2)
-            apart_s = min(shorter_s, LONGEST_GAP_KEPT_S)
+            # Less the slips, or a slow device would fall further behind with each pulse.
+            shorter_s = apart_s * _GAP_SHARE_KEPT - sum(line.slips_s)
+            apart_s = min(max(shorter_s, apart_s / 2), LONGEST_GAP_KEPT_S)
         start_at = max(line.edge_at + apart_s, line.rested_at)
         if self._owed and request.value != line.device.safe:
             start_at = max(start_at, self._turn_of(line, request.tick))

@@ -114,6 +114,22 @@ def test_a_level_that_changes_nothing_holds_up_no_pulse():
     assert bench.ask(1000, "pulse", None, 0.1).edges[2] == (1000, 1, 1)
 
 
+@pytest.mark.parametrize("stall_s", [0, 0.2])
+def test_a_slow_device_does_not_fall_behind_a_quick_train(monkeypatch, stall_s):
+    def write(port, levels):
+        bench.now += 0.004
+
+    bench = Bench()
+    monkeypatch.setattr("devices._log._NoPort.write", write)
+    for tick in range(0, 20_000, 100):
+        arriving = max(tick / 1000, stall_s)
+        while (due := bench.driver.advance()) <= arriving:
+            bench.now = max(bench.now, due)
+        bench.now = max(bench.now, arriving)
+        bench.driver.request(LineRequest(tick, "pulse", "line", None, 0.05), 0)
+    assert bench.edges[-2] == (19_900, 19.904, 1)
+
+
 def test_a_late_reward_does_not_delay_the_next_trials():
     bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.4).ask(1000, "pulse", None, 0.1)
     assert bench.edges[2:] == [(1000, 1, 1), (1100, 1.1, 0)]
