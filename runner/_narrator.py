@@ -7,6 +7,7 @@ from runner._filter_list import FilterList
 from runner._lines import Edge
 from runner._plan import Plan
 from runner._terminal import say
+from tg._engine.arrivals import STALL
 from tg._problems import Place, Problem
 from tg._runfolder.rows import EventRow, FilterRow, LatenessRow, Row
 from tg._wording import counted
@@ -34,6 +35,7 @@ class Narrator:
         self._plan = plan
         self._place = Place(str(plan.options.task))
         self._warned: Counter[str] = Counter()
+        self._stalled_tick = -1
         self._tolerated_late_ms = 100.0  # Raised at each warning, so that they stay few.
 
     @staticmethod
@@ -56,6 +58,9 @@ class Narrator:
                 self._echo(row, f"{name}: {row.value}")
             case EventRow(kind="warning", name=code):
                 self._warn(self._place, str(row.value), code)
+                self._stalled_tick = row.tick if code == STALL else self._stalled_tick
+            case LatenessRow(tick=self._stalled_tick):  # The stall's alarm has told of it.
+                pass
             case EventRow(kind="recovered"):
                 self._echo(row, f"'{row.value}' works again.")
             case FilterRow():
