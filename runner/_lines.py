@@ -24,7 +24,8 @@ _ROUNDING_S = 1e-9
 _GAP_SHARE_KEPT = 0.95
 LONGEST_GAP_KEPT_S = 0.5
 _NOTABLE_DELAY_S = 0.05
-_DISORDERING_DELAY_S = 0.01  # A line that is this far behind holds up the others' later rises.
+_STALL_S = 0.01  # An edge that is later than this was held up by a stall, and not by jitter.
+_CAUGHT_UP_S = 0.002
 _POLL_S = 0.001
 _STUCK_S = 1.0
 _LONGEST_SLIP_S = 0.02  # More is a stall, and no slowness of the device or the timer.
@@ -80,7 +81,8 @@ class _Line:
     edge_at: float = -math.inf  # Of the last edge, unless that was a code's.
     edge_tick: int = 0
     arrived_at: float = -math.inf  # Of the request that was begun last.
-    is_behind: bool = False
+    is_catching_up: bool = False
+    is_behind: bool = False  # So far that the trials are marked.
     slips_s: tuple[float, float] = (0.0, 0.0)  # By which its last two edges took longer than meant.
 
 
@@ -215,7 +217,7 @@ class PortDriver:
         if request and request.action != "code" and self._is_live:
             is_fall = line.busy or request.value == line.device.safe
             rank = (line.free_tick if line.busy else request.tick) - 0.5 * bool(is_fall)
-        if at > rank / self._rate + _DISORDERING_DELAY_S:
+        if at > rank / self._rate + _STALL_S:
             self._owed[line.name] = Owed(rank, at)
         else:
             self._owed.pop(line.name, None)
@@ -272,7 +274,9 @@ class PortDriver:
         due_at = max(request.tick, line.free_tick) / self._rate
         apart_s = due_at - line.edge_tick / self._rate
         is_in_backlog = request.tick / self._rate <= line.arrived_at
-        if not is_in_backlog and request.value != line.device.safe:
+        if not line.is_catching_up:  # Jitter must not delay the answer to the next input.
+            apart_s /= 2
+        elif not is_in_backlog and request.value != line.device.safe:
             # Less the slips, or a slow device would fall further behind with each pulse.
             shorter_s = apart_s * _GAP_SHARE_KEPT - sum(line.slips_s)
             apart_s = min(max(shorter_s, apart_s / 2), LONGEST_GAP_KEPT_S)
@@ -378,7 +382,9 @@ class PortDriver:
         now, was, line.level = self._clock(), line.level, level
         is_code = line.current is not None and line.current.action == "code"
         line.edge_at, line.edge_tick = -math.inf if is_code else now, tick
-        line.is_behind &= now > tick / self._rate + _NOTABLE_DELAY_S
+        late_s = now - tick / self._rate
+        line.is_catching_up = late_s > (_CAUGHT_UP_S if line.is_catching_up else _STALL_S)
+        line.is_behind &= late_s > _NOTABLE_DELAY_S
         if level == line.device.safe:
             line.cut_off_at, line.may_go_on = math.inf, True
         elif was == line.device.safe and line.device.max_high is not None:

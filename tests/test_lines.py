@@ -130,6 +130,11 @@ def test_a_slow_device_does_not_fall_behind_a_quick_train(monkeypatch, stall_s):
     assert bench.edges[-2] == (19_900, 19.904, 1)
 
 
+def test_jitter_in_one_edge_does_not_delay_the_next():
+    bench = Bench().ask(0, "level", 1, arriving=0.006).ask(20, "level", 0).ask(40, "level", 1)
+    assert [clock for _, clock, _ in bench.edges] == [0.006, 0.02, 0.04]
+
+
 def test_a_late_reward_does_not_delay_the_next_trials():
     bench = Bench().ask(0, "pulse", None, 0.1, arriving=0.4).ask(1000, "pulse", None, 0.1)
     assert bench.edges[2:] == [(1000, 1, 1), (1100, 1.1, 0)]
