@@ -22,6 +22,7 @@ _MOST_WAITING = 1000
 _ROUNDING_S = 1e-9
 # A line that a stall has put behind makes up the time in the gaps that come after the stall.
 _GAP_SHARE_KEPT = 0.95
+_LEAST_GAIN_S = 0.002
 LONGEST_GAP_KEPT_S = 0.5
 _NOTABLE_DELAY_S = 0.05
 _STALL_S = 0.01  # An edge that is later than this was held up by a stall, and not by jitter.
@@ -278,7 +279,7 @@ class PortDriver:
             apart_s /= 2
         elif not is_in_backlog and request.value != line.device.safe:
             # Less the slips, or a slow device would fall further behind with each pulse.
-            shorter_s = apart_s * _GAP_SHARE_KEPT - sum(line.slips_s)
+            shorter_s = min(apart_s * _GAP_SHARE_KEPT, apart_s - _LEAST_GAIN_S) - sum(line.slips_s)
             apart_s = min(max(shorter_s, apart_s / 2), LONGEST_GAP_KEPT_S)
         start_at = max(line.edge_at + apart_s, line.rested_at)
         if self._owed and request.value != line.device.safe:
