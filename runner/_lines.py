@@ -384,7 +384,10 @@ class PortDriver:
         is_code = line.current is not None and line.current.action == "code"
         line.edge_at, line.edge_tick = -math.inf if is_code else now, tick
         late_s = now - tick / self._rate
-        line.is_catching_up = late_s > (_CAUGHT_UP_S if line.is_catching_up else _STALL_S)
+        # A level often answers an input, and is then better prompt than evenly spaced.
+        is_level = line.current is not None and line.current.action == "level"
+        stall_s = _NOTABLE_DELAY_S if is_level else _STALL_S
+        line.is_catching_up = late_s > (_CAUGHT_UP_S if line.is_catching_up else stall_s)
         line.is_behind &= late_s > _NOTABLE_DELAY_S
         if level == line.device.safe:
             line.cut_off_at, line.may_go_on = math.inf, True

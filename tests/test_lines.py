@@ -131,8 +131,10 @@ def test_a_slow_device_does_not_fall_behind_a_quick_train(monkeypatch, stall_s):
 
 
 def test_jitter_in_one_edge_does_not_delay_the_next():
-    bench = Bench().ask(0, "level", 1, arriving=0.006).ask(20, "level", 0).ask(40, "level", 1)
-    assert [clock for _, clock, _ in bench.edges] == [0.006, 0.02, 0.04]
+    bench = Bench().ask(0, "level", 1, arriving=0.03).ask(80, "level", 0).ask(90, "level", 1)
+    assert [clock for _, clock, _ in bench.edges] == [0.03, 0.08, 0.09]
+    bench = Bench().ask(0, "pulse", None, 0.01, arriving=0.006).ask(30, "pulse", None, 0.01)
+    assert [clock for _, clock, _ in bench.edges] == [0.006, 0.016, 0.03, 0.04]
 
 
 def test_a_late_reward_does_not_delay_the_next_trials():
