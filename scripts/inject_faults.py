@@ -10,6 +10,7 @@ only in the run's processes. Exits with 1 if a check fails.
 import argparse
 import contextlib
 import itertools
+import math
 import os
 import random
 import re
@@ -39,6 +40,7 @@ _IN_NAMESPACE = "TG_FAULT_NAMESPACE"
 _QUICK_PULSES = "--set=high=0.03", "--set=period=0.1"
 _LEAST_GAP_S = 0.035  # The task leaves 52 ms, or 72 ms between the quick pulses.
 _UNSEEN_S = 0.05  # A trial that had no flip for this long must be marked.
+_LOST_AT_A_KILL_S = 0.25
 _TOLD = {
     ("supervisor", "kill"): ["[supervisor-died]"],
     ("supervisor", "freeze"): ["[supervisor-hung]"],
@@ -306,7 +308,10 @@ def _faults() -> dict[str, Fault]:
 
 def _unmarked(run: Run) -> Iterator[str]:
     flips = run.frames["clock"]
-    for trial in run.trials:
+    # The rows that a killed supervisor had not yet written are lost, flips among them.
+    is_orphaned = "supervisor process died" in run.info.get("reason", "")
+    known_until = run.info.get("duration", math.inf) - _LOST_AT_A_KILL_S * is_orphaned
+    for trial in (trial for trial in run.trials if trial["stop"] <= known_until):
         times = [trial["start"], *(t for t in flips if trial["start"] < t < trial["stop"])]
         blind_s = max(b - a for a, b in itertools.pairwise([*times, trial["stop"]]))
         if blind_s > _UNSEEN_S and not trial["missed_frames"]:
