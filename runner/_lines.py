@@ -276,7 +276,7 @@ class PortDriver:
         apart_s = due_at - line.edge_tick / self._rate
         is_in_backlog = request.tick / self._rate <= line.arrived_at
         if not line.is_catching_up:  # Jitter must not delay the answer to the next input.
-            apart_s /= 2
+            apart_s *= 0.5 if request.action == "pulse" or is_in_backlog else 0
         elif not is_in_backlog and request.value != line.device.safe:
             # Less the slips, or a slow device would fall further behind with each pulse.
             shorter_s = min(apart_s * _GAP_SHARE_KEPT, apart_s - _LEAST_GAIN_S) - sum(line.slips_s)
