@@ -13,7 +13,7 @@ import numpy.typing as npt
 
 from decoders._arrays import Floats, as_matrix, positive
 from decoders._screen import Screen
-from tg._engine.arrivals import Unit as Unit
+from tg._arrivals import Unit as Unit
 from tg._files.text import write_atomically
 
 FILTER_FORMAT = 1

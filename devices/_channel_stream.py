@@ -6,7 +6,7 @@ from functools import partial
 
 from devices._channels import ChannelInput, Frame
 from devices._tethered_stream import TetheredStream
-from tg._engine.arrivals import Arrival, LevelSample, PositionSample
+from tg._arrivals import Arrival, LevelSample, PositionSample
 from tg._figures import Point
 from tg._streams import StreamContext
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tg._engine.arrivals import Arrival, PositionSample
+from tg._arrivals import Arrival, PositionSample
 from tg._figures import Point
 from tg._model.rig import InputDevice
 from tg._streams import Stream, StreamContext

@@ -8,7 +8,7 @@ import numpy as np
 
 from devices._simulated import Change, Cortex
 from devices._tuning import TERMS, random_tuning, read_tuning
-from tg._engine.arrivals import Arrival, Spikes, Unit
+from tg._arrivals import Arrival, Spikes, Unit
 from tg._files.text import resolve
 from tg._streams import NeuralStream, StreamContext
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from devices._ecog import Ecog
-from tg._engine.arrivals import Arrival, Samples
+from tg._arrivals import Arrival, Samples
 from tg._streams import NeuralStream, StreamContext
 
 _BLOCK_S = 0.01

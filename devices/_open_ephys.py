@@ -9,7 +9,7 @@ from devices._recorder import Chunk, Recorder
 from devices._tether import Connection
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._protocol import LOOPBACK
+from tg._network import LOOPBACK
 from tg._streams import DeviceContext
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from devices._parietal import Parietal
-from tg._engine.arrivals import Arrival, Spikes
+from tg._arrivals import Arrival, Spikes
 from tg._figures import Point
 from tg._problems import BadValueError, suggest
 from tg._streams import NeuralStream, StreamContext

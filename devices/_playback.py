@@ -15,7 +15,7 @@ from devices._formats.opening import blaming, is_recorder_file, open_recording
 from devices._formats.recording import Signal, Stretch, Timing, pieces, ticks_of
 from devices._simulated import Playback, Recorded
 from tg import Run, read_run
-from tg._engine.arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
+from tg._arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
 from tg._files.text import resolve
 from tg._problems import BadValueError, Place, Problem, suggest
 from tg._runfolder import unobserved

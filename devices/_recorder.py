@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from devices._tether import Connection
-from tg._engine.arrivals import Unit
+from tg._arrivals import Unit
 from tg._model import roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
 from tg._model.rig_parts import Lsl

@@ -8,7 +8,7 @@ from functools import partial
 from devices._clock import ClockFit, Pulse, Unwrapper
 from devices._recorder import Chunk, Recorder, RecorderInput
 from devices._tethered_stream import TetheredStream
-from tg._engine.arrivals import (
+from tg._arrivals import (
     Arrival,
     Fault,
     LevelSample,

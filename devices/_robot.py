@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tg._engine.arrivals import Arrival, LevelSample
+from tg._arrivals import Arrival, LevelSample
 from tg._expressions.functions import Stream as Draws
 from tg._kinds.message_events import copies_of
 from tg._model import fields, roles

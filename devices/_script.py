@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tg import _limits
-from tg._engine.arrivals import LevelSample, PositionSample
-from tg._engine.clock import to_ticks
+from tg._arrivals import LevelSample, PositionSample
+from tg._engine.base.clock import to_ticks
 from tg._files.scalars import Value, is_number, spell
 from tg._files.tables import Sheet, read_sheet
 from tg._model.keys import key_channel, key_name

@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from devices._simulated import Subject
-from tg._engine.arrivals import Arrival, PositionSample
-from tg._engine.target import TargetState
+from tg._arrivals import Arrival, PositionSample
+from tg._engine.state.target import TargetState
 from tg._expressions.functions import Stream as Draws
 from tg._figures import Point
 from tg._kinds.input_conditions import Inside, Outside, Touching

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from devices._tether import Connection, Lost, Opened, Tether
-from tg._engine.arrivals import Arrival, Fault
+from tg._arrivals import Arrival, Fault
 from tg._model.rig import Device
 from tg._streams import Stream, StreamContext
 

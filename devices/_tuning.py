@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tg._engine.arrivals import Unit
+from tg._arrivals import Unit
 from tg._files.scalars import is_number
 from tg._files.tables import read_sheet
 from tg._problems import Problem, ProblemError, suggest

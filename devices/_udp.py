@@ -15,8 +15,8 @@ from devices._tether import Connection
 from tg._model import fields, roles
 from tg._model.rig import OutputDevice, Port, Rig
 from tg._model.settings import Fault
+from tg._network import LOOPBACK
 from tg._problems import BadValueError
-from tg._protocol import LOOPBACK
 from tg._streams import DeviceContext
 
 _PortNumber = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]

@@ -13,8 +13,8 @@ from devices._recorder import Chunk, Emulated, Emulator, Recorder
 from devices._tether import Connection
 from tg._model import fields, roles
 from tg._model.settings import Fault, Settings
+from tg._network import LOOPBACK
 from tg._problems import BadValueError
-from tg._protocol import LOOPBACK
 from tg._streams import DeviceContext
 
 USUAL_PORT = 6100

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from tg._engine.arrivals import LevelSample, PositionSample
+from tg._arrivals import LevelSample, PositionSample
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel, key_name
 from tg._model.rig import CalibratedInput, InputDevice

@@ -7,10 +7,10 @@ from typing import Any
 from PySide6.QtGui import QImageReader
 
 from editor import _edits
-from tg._engine.arrivals import PositionSample
+from tg._arrivals import PositionSample
+from tg._engine.base.errors import TaskError
+from tg._engine.base.setup import MediaFacts, Setup
 from tg._engine.engine import Engine
-from tg._engine.errors import TaskError
-from tg._engine.setup import MediaFacts, Setup
 from tg._figures import Figure, Point, Rgb
 from tg._files.text import resolve
 from tg._files.yaml_source import Source

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from tg._engine.requests import LineRequest
-from tg._engine.world import World
+from tg._engine.base.requests import LineRequest
+from tg._engine.state.world import World
 from tg._model.rig import Rig
 from tg._model.rig_parts import PositionCodes, Sync
 

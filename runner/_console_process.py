@@ -10,8 +10,8 @@ from runner import _platform
 from runner._plan import Plan
 from runner._server.listener import Server
 from runner._terminal import CONTROL_VARIABLE
+from tg._network import TOKEN_VARIABLE
 from tg._problems import Problem
-from tg._protocol import TOKEN_VARIABLE
 
 _RETURN_S = 0.45  # In this long, a console that an earlier run left open has attached itself.
 _PATIENCE_S = 30

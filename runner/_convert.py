@@ -27,7 +27,7 @@ from runner._run_info import write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
 from runner._terminal import say
-from tg._engine.arrivals import Samples, Spikes
+from tg._arrivals import Samples, Spikes
 from tg._files.text import write_atomically
 from tg._problems import Place, Problem, ProblemError, shorten
 from tg._runfolder import unobserved

@@ -15,7 +15,7 @@ from runner._outputs import Outputs
 from runner._plan import Plan
 from runner._rig_reader import RigReader, checked_rig, plan_without_task, tell_of_faults
 from runner._terminal import say
-from tg._engine.arrivals import (
+from tg._arrivals import (
     Arrival,
     LevelSample,
     PositionSample,
@@ -24,8 +24,8 @@ from tg._engine.arrivals import (
     Spikes,
     Unit,
 )
-from tg._engine.commands import require_line
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
+from tg._engine.commands.validation import require_line
 from tg._model.loading import LoadedRig
 from tg._problems import Address, BadValueError, Problem, ProblemError
 from tg._wording import counted

@@ -11,7 +11,7 @@ from runner import _platform
 from runner._child import start_child
 from runner._link import Gone, Link
 from runner._plan import Plan
-from tg._engine.arrivals import Arrival, Fault, Samples
+from tg._arrivals import Arrival, Fault, Samples
 from tg._problems import Problem, ProblemError
 from tg._runfolder.sample_types import USUAL_TYPE
 

@@ -18,7 +18,7 @@ from runner._messages import Ready
 from runner._plan import Plan
 from runner._table_files import TableFiles
 from runner._tables import Recorder
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error, unused_path
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import COLUMNS

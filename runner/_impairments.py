@@ -8,7 +8,7 @@ import time
 from collections import deque
 
 from devices._recorder import Chunk
-from tg._engine.arrivals import Arrival, RecorderWord
+from tg._arrivals import Arrival, RecorderWord
 from tg._files.text import describe_os_error
 from tg._problems import BadValueError
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from runner._feed import WindowFeed
-from tg._engine.arrivals import Answer, Arrival, Command
+from tg._arrivals import Answer, Arrival, Command
 from tg._engine.engine import Engine
-from tg._engine.names import names_of, position_names, reader_of
 from tg._engine.overview import Overview, overview_of
+from tg._engine.state.names import names_of, position_names, reader_of
 from tg._files.scalars import Value
 
 _LONGEST_HOLD_S = 0.02

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from tg._engine.clock import to_ticks
-from tg._engine.requests import LineRequest
+from tg._engine.base.clock import to_ticks
+from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice, Port, StrobedLevel
 from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.rows import EventRow

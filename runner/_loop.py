@@ -39,7 +39,7 @@ from runner._stalls import Stalls, Watched
 from runner._terminal import say
 from runner._ticker import Ticker
 from runner._timing import Histogram, wait_until
-from tg._engine.arrivals import (
+from tg._arrivals import (
     Answer,
     Arrival,
     Command,
@@ -48,7 +48,7 @@ from tg._engine.arrivals import (
     PositionSample,
     WorkDone,
 )
-from tg._engine.requests import MakeSafe, Work
+from tg._engine.base.requests import MakeSafe, Work
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import EventRow, FrameRow
 

@@ -12,7 +12,7 @@ from typing import Any
 import decoders
 from runner._speech import can_speak, render_speech
 from tg._check.values import MediaNeeds
-from tg._engine.setup import MediaFacts
+from tg._engine.base.setup import MediaFacts
 from tg._files import text as text_files
 from tg._files.yaml_source import Source
 from tg._model.roles import Medium

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from runner._liaison import Glance
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._problems import Problem
 from tg._runfolder.rows import Row, TrialRow
 

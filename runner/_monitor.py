@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tg._engine.arrivals import Flip
-from tg._engine.clock import to_ticks
+from tg._arrivals import Flip
+from tg._engine.base.clock import to_ticks
 from tg._kinds.flow_conditions import Timeout
 from tg._model.loading import LoadedTask
 

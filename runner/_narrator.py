@@ -7,7 +7,7 @@ from runner._filter_list import FilterList
 from runner._lines import Edge
 from runner._plan import Plan
 from runner._terminal import say
-from tg._engine.arrivals import STALL
+from tg._arrivals import STALL
 from tg._problems import Place, Problem
 from tg._runfolder.rows import EventRow, FilterRow, LatenessRow, Row
 from tg._wording import counted

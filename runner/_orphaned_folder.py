@@ -10,7 +10,7 @@ from runner._run_info import INFO_FILE, ending_facts, write_info
 from runner._table_files import TableFiles
 from runner._tables import Recorder
 from runner._terminal import say
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem
 from tg._runfolder.rows import COLUMNS, Row

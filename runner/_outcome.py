@@ -7,7 +7,7 @@ from typing import Any
 from runner._folder import RunFolder, WaitForRoom
 from runner._plan import Plan
 from runner._terminal import say
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._problems import Problem, has_errors
 from tg._wording import counted
 

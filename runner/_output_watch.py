@@ -5,7 +5,7 @@ from functools import partial
 
 from runner._outputs import Outputs
 from runner._stalls import Stalls, Watched
-from tg._engine.arrivals import Fault
+from tg._arrivals import Fault
 from tg._problems import Problem
 
 _UNATTENDED_LOSS_S = 5  # With no window, a run whose output stays lost this long is ended.

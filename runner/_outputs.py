@@ -13,7 +13,7 @@ from typing import Any
 from devices._tether import explained
 from runner._lines import BacklogError, Edge, Owed, PortDriver, group_by_port
 from runner._plan import Plan
-from tg._engine.requests import LineRequest, MakeSafe
+from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
 from tg._problems import Problem, ProblemError
 from tg._runfolder.rows import EventRow

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tg._engine.arrivals import Arrival, Fault
-from tg._engine.world import World
+from tg._arrivals import Arrival, Fault
+from tg._engine.state.world import World
 from tg._streams import Stream
 
 _PATIENCE_S = 0.5

@@ -12,9 +12,9 @@ from runner._media import Media, prepare_media
 from runner._stand_in_rig import stand_in_data, stand_in_rig
 from tg import _limits
 from tg._check.checker import check
-from tg._engine.commands import require_settable, typed_value
-from tg._engine.names import input_kinds
-from tg._engine.setup import Inherited, Setup
+from tg._engine.base.setup import Inherited, Setup
+from tg._engine.commands.validation import require_settable, typed_value
+from tg._engine.state.names import input_kinds
 from tg._files import text as text_files
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_word

@@ -20,7 +20,7 @@ from devices._tether import Lost, Opened, Tether
 from runner._arguments import seconds
 from runner._rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
 from runner._terminal import say
-from tg._engine.arrivals import Spikes
+from tg._arrivals import Spikes
 from tg._problems import BadValueError
 
 _IDLE_BIN_S = 0.05

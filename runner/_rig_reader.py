@@ -13,8 +13,8 @@ from runner import _platform
 from runner._plan import Plan, RunOptions, make_plan
 from runner._sources import Sources
 from runner._terminal import say
+from tg._arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
 from tg._check.checker import read_rig
-from tg._engine.arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
 from tg._engine.engine import Engine
 from tg._model.loading import LoadedRig
 from tg._problems import Problem, ProblemError, has_errors

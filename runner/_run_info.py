@@ -11,7 +11,7 @@ from typing import Any
 
 import tg
 from runner._plan import Plan
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._files.text import write_atomically
 from tg._problems import Problem
 from tg._runfolder.rows import RUN_FORMAT

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from runner._folder import RunFolder
 from runner._lines import Edge
 from runner._messages import Batch
-from tg._engine.arrivals import Answer
+from tg._arrivals import Answer
 from tg._runfolder.rows import Row, TrialRow
 
 _FLUSH_S = 0.04

@@ -18,10 +18,10 @@ from runner._shelf import shelve
 from runner._supervisor import StoppedEarlyError, Supervisor
 from runner._terminal import say
 from runner._virtual import run_virtual
-from tg._engine.arrivals import Command
-from tg._engine.commands import require_settable
-from tg._engine.ending import Ending
-from tg._engine.setup import Inherited
+from tg._arrivals import Command
+from tg._engine.base.ending import Ending
+from tg._engine.base.setup import Inherited
+from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
 from tg._files.text import unused_path
 from tg._problems import BadValueError, Problem, ProblemError, suggest

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import decoders
 from runner._filter_list import FilterList
-from tg._engine.setup import Inherited
+from tg._engine.base.setup import Inherited
 
 
 def shelve(

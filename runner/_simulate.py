@@ -13,12 +13,12 @@ from runner._impairments import DigitalInput, Jitter
 from runner._rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
 from runner._terminal import say
 from tg import Client, _registry
-from tg._engine.arrivals import PositionSample
+from tg._arrivals import PositionSample
 from tg._files import yaml_writer
 from tg._files.text import describe_os_error
 from tg._model.loading import LoadedRig
+from tg._network import DEFAULT_PORT, LOOPBACK
 from tg._problems import BadValueError
-from tg._protocol import DEFAULT_PORT, LOOPBACK
 from tg._wording import counted
 
 _FIRST_TIME_S = 1.0  # The recorder's clock at the start. Spikes a little before it stay positive.

@@ -9,9 +9,9 @@ from devices._lsl.remote import RemoteDecoding
 from runner._photodiode import PhotodiodeWatch
 from runner._plan import Plan
 from runner._terminal import say
-from tg._engine.arrivals import Arrival
-from tg._engine.errors import explain
-from tg._engine.world import World
+from tg._arrivals import Arrival
+from tg._engine.base.errors import explain
+from tg._engine.state.world import World
 from tg._model.rig import Device
 from tg._model.settings import Settings
 from tg._problems import Address, Problem, ProblemError

@@ -5,7 +5,7 @@ import string
 from pathlib import Path
 from typing import Any
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._files.yaml_source import Source
 from tg._kinds.input_conditions import KeyPress
 from tg._model.loading import LoadedTask, load_rig

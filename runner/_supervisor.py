@@ -28,9 +28,9 @@ from runner._silence import Silence
 from runner._terminal import say
 from runner._unsaved import wait_for_room
 from runner._work import Workshop
-from tg._engine.arrivals import Command, WorkDone
-from tg._engine.ending import Ending
-from tg._engine.requests import Work
+from tg._arrivals import Command, WorkDone
+from tg._engine.base.ending import Ending
+from tg._engine.base.requests import Work
 from tg._files.scalars import Value
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import EventRow

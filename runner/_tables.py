@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from runner._lines import Edge
 from runner._table_files import TableFiles
-from tg._engine.arrivals import Samples
+from tg._arrivals import Samples
 from tg._runfolder.cells import encode
 from tg._runfolder.rows import (
     RUN_FORMAT,

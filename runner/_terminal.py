@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from runner import _platform
-from tg._engine.arrivals import Command
-from tg._engine.commands import typed_value
+from tg._arrivals import Command
+from tg._engine.commands.validation import typed_value
 from tg._files.scalars import parse_keeping_spelling
 from tg._files.text import describe_os_error
 from tg._files.yaml_source import parse_source

@@ -10,10 +10,10 @@ from runner._monitor import IdealMonitor
 from runner._outputs import Outputs
 from runner._plan import Plan
 from runner._sources import Sources
-from tg._engine.arrivals import Arrival, Command
-from tg._engine.clock import to_ticks
+from tg._arrivals import Arrival, Command
+from tg._engine.base.clock import to_ticks
+from tg._engine.base.requests import LineRequest, MakeSafe, SoundRequest, Work
 from tg._engine.engine import Engine
-from tg._engine.requests import LineRequest, MakeSafe, SoundRequest, Work
 from tg._files.text import Copies
 from tg._problems import Problem, ProblemError
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from runner._folder import RunFolder
 from runner._terminal import Discard, SaveIn, say
-from tg._engine.arrivals import Command
+from tg._arrivals import Command
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem
 

@@ -21,8 +21,8 @@ from runner._server.listener import Server
 from runner._terminal import say
 from runner._ticker import Ticker
 from runner._work import do_work
-from tg._engine.arrivals import Arrival, Command
-from tg._engine.requests import Work
+from tg._arrivals import Arrival, Command
+from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
 from tg._model.roles import TextRole

@@ -12,8 +12,8 @@ from runner import _platform
 from runner._child import start_child
 from runner._link import Gone, Link
 from runner._silence import Silence
-from tg._engine.arrivals import WorkDone
-from tg._engine.requests import Work
+from tg._arrivals import WorkDone
+from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 from tg._problems import Place, Problem, ProblemError
 

@@ -27,10 +27,10 @@ from devices._recorder import Chunk, Emulated
 from runner import _platform
 from runner._bench.live import live_run, write_file
 from tg import read_run
+from tg._arrivals import Arrival, Spikes
 from tg._cli import main as tg
-from tg._engine.arrivals import Arrival, Spikes
 from tg._examples import examples_folder
-from tg._protocol import LOOPBACK
+from tg._network import LOOPBACK
 
 _UNITS = 256
 _RIG = {"inputs": {"hand": {"device": "subject"}}, "outputs": {"reward": {"device": "log"}}}

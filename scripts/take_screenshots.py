@@ -19,10 +19,10 @@ from runner._protocols.command import open_protocol
 from runner._protocols.window import ProtocolWindow
 from runner._sources import Sources
 from tg import read_run
-from tg._engine.arrivals import Arrival
+from tg._arrivals import Arrival
 from tg._engine.engine import Engine
+from tg._network import LOOPBACK
 from tg._problems import Address
-from tg._protocol import LOOPBACK
 from tg.qt._preferences import HOME_VARIABLE
 
 _ROOT = Path(__file__).resolve().parents[1]

@@ -13,9 +13,9 @@ from runner._lines import PortDriver
 from runner._messages import Ready
 from runner._plan import RunOptions, make_plan
 from tests.support import write, write_task
-from tg._engine.arrivals import Command
+from tg._arrivals import Command
+from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._engine.engine import Engine
-from tg._engine.requests import LineRequest, MakeSafe
 
 
 def random_task_and_rig(draws):

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from tg import read_run
+from tg._arrivals import LevelSample, PositionSample
 from tg._check.checker import check
 from tg._cli import main
-from tg._engine.arrivals import LevelSample, PositionSample
+from tg._engine.base.setup import Setup
 from tg._engine.engine import Engine
-from tg._engine.setup import Setup
 from tg._runfolder.rows import EventRow, TrialRow
 
 ROOT = Path(__file__).resolve().parents[1]

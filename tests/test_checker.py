@@ -7,8 +7,8 @@ import pytest
 
 from tests.support import TASKS, codes_of, problems_of, tg, write, write_task
 from tg._check.checker import check
+from tg._engine.base.setup import Setup
 from tg._engine.engine import Engine
-from tg._engine.setup import Setup
 from tg._files import yaml_writer
 from tg._files.yaml_source import read_source
 

@@ -20,7 +20,7 @@ from tests import test_console
 from tests.live import needs_linux
 from tests.support import of_kind, tg, write, write_task
 from tests.test_console import cells, click, click_item, press, reach
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._problems import Place, Problem
 from tg._runfolder.rows import TrialRow
 

@@ -15,8 +15,8 @@ from runner._ticker import Ticker
 from tests import fakes
 from tests.live import wait_for
 from tests.support import write, write_task
-from tg._engine.arrivals import Command
-from tg._engine.requests import LineRequest, MakeSafe
+from tg._arrivals import Command
+from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._files.yaml_writer import block
 from tg._model.rig import InputDevice, NeuralSource, OutputDevice
 from tg._model.settings import field_specs

@@ -18,7 +18,7 @@ from runner._plan import RunOptions, make_plan
 from tests.live import wait_for
 from tests.media import write_movie
 from tests.support import hand, write_task
-from tg._engine.arrivals import Flip, LevelSample, PositionSample
+from tg._arrivals import Flip, LevelSample, PositionSample
 from tg._engine.engine import Engine
 from tg._model.rig import Display
 from tg._model.task import Workspace

@@ -40,7 +40,7 @@ def set_apart(page, language, index=0):
 
 CLIENT = set_apart("clients.md", "python")
 TYPED_COMMANDS = set_apart("decoders.md", "text")
-CONVERSATION, SCENE = set_apart("protocol.md", "text"), set_apart("protocol.md", "json")
+CONVERSATION, SCENE = set_apart("network.md", "text"), set_apart("network.md", "json")
 DEVICE, DEVICE_PROJECT = set_apart("plug-ins.md", "python"), set_apart("plug-ins.md", "toml")
 EVENT = set_apart("plug-ins.md", "python", 1)
 EVENT_PROJECT = set_apart("plug-ins.md", "toml", 1)
@@ -217,7 +217,7 @@ def keys_in(data):
 def test_every_method_of_the_protocol_is_documented():
     from runner._server.methods import _METHODS
 
-    page = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/network.md").read_text(encoding="utf-8")
     rows = [
         line
         for line in page.split("## Methods")[1].split("## ")[0].splitlines()

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from tests.support import Play, hand, level, press
-from tg._engine.arrivals import Command, Flip
-from tg._engine.requests import LineRequest, MakeSafe
+from tg._arrivals import Command, Flip
+from tg._engine.base.requests import LineRequest, MakeSafe
 
 SCENE = """
 targets:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import Play, level
-from tg._engine.arrivals import Command
+from tg._arrivals import Command
 
 EPOCHS = ["a", "b", "c"]
 TICKS = 120

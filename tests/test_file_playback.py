@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from devices._simulated import Playback
 from tests.recordings import PACKETS, PLX, convert, nev, nsx, play, ramp, real, saved, table
 from tests.support import of_kind
-from tg._engine.arrivals import RecorderWord, Samples
+from tg._arrivals import RecorderWord, Samples
 from tg._problems import ProblemError
 
 

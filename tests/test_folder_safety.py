@@ -22,8 +22,8 @@ from runner._work import do_work
 from tests.live import needs_linux
 from tests.support import of_kind, tg, write, write_task
 from tg import read_run
-from tg._engine.ending import Ending
-from tg._engine.requests import Work
+from tg._engine.base.ending import Ending
+from tg._engine.base.requests import Work
 from tg._runfolder.rows import KinematicsRow, TrialRow
 
 if sys.platform == "linux":

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import task_text
 from tg._check.checker import check
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 
 
 @pytest.mark.parametrize(

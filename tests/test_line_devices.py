@@ -24,7 +24,7 @@ from tests.fakes import advantech, ni, parallel, serial_port, udp
 from tests.live import needs_linux, wait_for
 from tests.support import ROOT, of_kind, problems_of, write, write_task
 from tests.test_device_contract import TASK, Bench
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 from tg._files.yaml_writer import block
 from tg._problems import BadValueError
 from tg._streams import DeviceContext

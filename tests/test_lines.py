@@ -9,7 +9,7 @@ from devices._log import LoggedLine
 from devices._serial import SerialLine
 from runner._lines import PortDriver
 from tests.live import TriggerBox, needs_linux, wait_for
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 
 
 class Bench:

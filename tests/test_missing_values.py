@@ -21,9 +21,9 @@ from tests.support import (
     write_script,
     write_task,
 )
+from tg._arrivals import Command
 from tg._check.checker import check
-from tg._engine.arrivals import Command
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 from tg._runfolder.rows import KinematicsRow
 
 BLINK = {0: hand(1), 10: hand(None), 20: hand(1)}

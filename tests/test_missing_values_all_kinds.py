@@ -10,8 +10,8 @@ from tests.support import (
     write,
 )
 from tg._check.checker import check
+from tg._engine.base.setup import MediaFacts, Setup
 from tg._engine.engine import Engine
-from tg._engine.setup import MediaFacts, Setup
 from tg._model import roles
 from tg._model.kinds import Condition, Event, Target, Transform
 from tg._model.settings import field_specs

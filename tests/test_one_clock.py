@@ -12,7 +12,7 @@ from runner._outputs import Outputs
 from runner._plan import RunOptions, make_plan
 from runner._ticker import Ticker
 from tests.support import codes_of, write, write_task
-from tg._engine.arrivals import Command, LevelSample, PositionSample
+from tg._arrivals import Command, LevelSample, PositionSample
 from tg._runfolder.rows import EventRow, SpikeRows, SyncRow, TrialRow
 
 TASK = """

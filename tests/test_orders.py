@@ -3,10 +3,10 @@
 import pytest
 
 from tests.support import Play, hand
-from tg._engine.arrivals import Command
-from tg._engine.names import names_of, reader_of
+from tg._arrivals import Command
+from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._engine.overview import overview_of
-from tg._engine.requests import LineRequest, MakeSafe
+from tg._engine.state.names import names_of, reader_of
 
 TASK = """
     variables: {size: 1, parts: 2, word: hello, n: 2, tint: red, rate: 1}

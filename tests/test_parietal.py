@@ -29,9 +29,9 @@ from tests.support import (
     write_task,
 )
 from tests.test_device_contract import Bench
+from tg._arrivals import Command, Spikes
 from tg._check.checker import check
-from tg._engine.arrivals import Command, Spikes
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 
 SIZE = np.array([71, 53.25])
 NINE = np.array([(x, y) for x in (1, 3, 5) for y in (1, 3, 5)]) / 6 * SIZE

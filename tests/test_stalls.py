@@ -21,8 +21,8 @@ from runner._terminal import CONTROL_VARIABLE
 from tests.live import TriggerBox, is_alive, needs_linux, wait_for
 from tests.support import TASKS, Play, of_kind, tg, write, write_task
 from tg import read_run
-from tg._engine.arrivals import Flip
-from tg._engine.requests import LineRequest, MakeSafe
+from tg._arrivals import Flip
+from tg._engine.base.requests import LineRequest, MakeSafe
 
 DRIPS = """
     epochs:

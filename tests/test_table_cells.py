@@ -16,7 +16,7 @@ from tests.live import Wire, request
 from tests.support import ROOT, Play, of_kind, run_virtual, task_text, tg, write, write_task
 from tg import read_run
 from tg._check.checker import check
-from tg._engine.names import Name, reader_of
+from tg._engine.state.names import Name, reader_of
 from tg._expressions.functions import as_text
 from tg._files import yaml_writer
 from tg._files.scalars import parse_keeping_spelling

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import Play, hand
-from tg._engine.arrivals import Command
-from tg._engine.setup import MediaFacts
+from tg._arrivals import Command
+from tg._engine.base.setup import MediaFacts
 
 IDLE = "epochs: {a: {}}"
 

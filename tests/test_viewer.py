@@ -18,7 +18,7 @@ from tests.live import Screen, needs_linux
 from tests.media import write_image
 from tests.support import TASKS, Play, hand, press, run_virtual, tg, write_task
 from tg._figures import Caption, Disc, Picture, Polygon, box
-from tg._protocol import Code, RequestError
+from tg._network import Code, RequestError
 
 RED, GREEN, BLUE, BLACK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0, 0, 0)
 SIZE = 800, 600  # 20 pixels to the centimetre, with the origin at (400, 300).

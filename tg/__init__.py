@@ -5,7 +5,7 @@ and in TG's other packages, is private and may change in any release.
 """
 
 from tg._client import Client
-from tg._protocol import RequestError
+from tg._network import RequestError
 from tg._runfolder.reader import Run, Signal, Table, read_run
 
 __version__ = "0.1.0"

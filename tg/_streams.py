@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tg._engine.arrivals import Arrival, Unit
+from tg._arrivals import Arrival, Unit
 from tg._expressions.functions import Stream as Draws
 from tg._figures import Point
 from tg._problems import Problem
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
     from tg._model.rig import Rig
     from tg._model.rig_parts import Lsl
 

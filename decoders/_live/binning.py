@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from decoders._arrays import Indices
-from tg._engine.arrivals import Unit
+from tg._arrivals import Unit
 
 KEPT_BINS = 20
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from decoders._live.kinds import Featured, Learnt, UnitRole
-from tg._engine.decoding import DecoderState
-from tg._engine.world import World
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.settings import Fault
 

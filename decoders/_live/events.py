@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pydantic import Field
 
 from decoders._live.kinds import Classifier, Kalman, Learnt, Moving, Trainable, Units
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words

@@ -8,7 +8,7 @@ from pydantic import Field
 from decoders._live.direction_kinds import Tuned
 from decoders._live.events import DecoderCommand
 from decoders._live.kinds import Featured
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.kinds import Action
 from tg._model.settings import Fault

@@ -11,8 +11,8 @@ from decoders._features.zscore import ZScore
 from decoders._live.binning import KEPT_BINS
 from decoders._live.feature_kinds import Features
 from decoders._live.work import spell_units
-from tg._engine.arrivals import Samples, Unit
-from tg._engine.world import World
+from tg._arrivals import Samples, Unit
+from tg._engine.state.world import World
 from tg._problems import BadValueError
 from tg._runfolder.rows import FilterRow, SignalRows
 

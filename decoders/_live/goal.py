@@ -10,10 +10,10 @@ from decoders._live.goal_kinds import Goal, Use
 from decoders._live.kinds import Units
 from decoders._live.state import LiveDecoder
 from decoders._live.work import Fit
-from tg._engine.arrivals import Spikes, Unit
-from tg._engine.stage import padded
-from tg._engine.target import TargetState
-from tg._engine.world import World
+from tg._arrivals import Spikes, Unit
+from tg._engine.state.target import TargetState
+from tg._engine.state.targets import padded
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.scalars import Value
 from tg._problems import BadValueError

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from decoders._live.events import _OfDecoder
 from decoders._live.kinds import Trainable
-from tg._engine.decoding import DecoderState
-from tg._engine.world import World
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.kinds import Action, Condition, Event, Test, in_words
 from tg._model.settings import Fault

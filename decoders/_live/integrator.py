@@ -3,8 +3,8 @@
 from decoders._integrator import LeakyIntegrator
 from decoders._live.kinds import Integrator
 from decoders._live.movement import MovementState
-from tg._engine.arrivals import Unit
-from tg._engine.world import World
+from tg._arrivals import Unit
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._problems import BadValueError
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from decoders._live.feature_kinds import Features
-from tg._engine.arrivals import Unit
-from tg._engine.decoding import DecoderState
-from tg._engine.world import World
+from tg._arrivals import Unit
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.world import World
 from tg._files.scalars import Value, spell
 from tg._model import fields, roles
 from tg._model.kinds import Decoder, ordered_limits

@@ -11,10 +11,10 @@ from decoders._live.feature_feed import FeatureFeed
 from decoders._live.kinds import Moving
 from decoders._live.state import LiveDecoder
 from decoders._live.work import spell_units
-from tg._engine.arrivals import Estimate, Samples, Spikes, Unit
-from tg._engine.stage import padded
-from tg._engine.target import TargetState
-from tg._engine.world import World
+from tg._arrivals import Estimate, Samples, Spikes, Unit
+from tg._engine.state.target import TargetState
+from tg._engine.state.targets import padded
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._model.kinds import Target
 from tg._problems import BadValueError

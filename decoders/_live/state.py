@@ -15,11 +15,11 @@ from decoders._live import work
 from decoders._live.collecting import BlockLog
 from decoders._live.kinds import Trainable, Units
 from decoders._training import recipe_for, train
-from tg._engine.arrivals import Estimate, Samples, Spikes, WorkDone
-from tg._engine.errors import TaskError
-from tg._engine.requests import Work
-from tg._engine.target import TargetState
-from tg._engine.world import World
+from tg._arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._engine.base.errors import TaskError
+from tg._engine.base.requests import Work
+from tg._engine.state.target import TargetState
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
 from tg._model.kinds import Decoder

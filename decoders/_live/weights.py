@@ -8,8 +8,8 @@ import numpy.typing as npt
 from decoders._arrays import Floats
 from decoders._live.direction_kinds import Weights
 from decoders._live.movement import MovementState
-from tg._engine.arrivals import Samples, Unit
-from tg._engine.world import World
+from tg._arrivals import Samples, Unit
+from tg._engine.state.world import World
 from tg._problems import BadValueError
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from devices._extras import library
 from tg._model.rig_parts import Lsl
+from tg._network import LOOPBACK
 from tg._problems import BadValueError
-from tg._protocol import LOOPBACK
 
 _FIND_S = 4
 _BUFFER_S = 60

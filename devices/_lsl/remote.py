@@ -16,7 +16,7 @@ from devices._lsl import network
 from devices._lsl.lines import SILENCE_S
 from devices._tether import Connection
 from devices._tethered_stream import TetheredStream
-from tg._engine.arrivals import Arrival, Estimate
+from tg._arrivals import Arrival, Estimate
 from tg._model.rig_parts import Lsl, RemoteDecoder
 from tg._streams import StreamContext
 

@@ -10,7 +10,7 @@ from devices._recorder import Chunk, Recorder
 from devices._tether import Connection
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._protocol import LOOPBACK
+from tg._network import LOOPBACK
 from tg._streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=1, most=MOST_CHANNELS, whole=True)]

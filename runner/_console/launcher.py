@@ -24,7 +24,7 @@ from runner._console.link import RunLink
 from runner._console.parts import PathField, Pick, button, row
 from tg._check.checker import read_rig
 from tg._model.rig import Rig
-from tg._protocol import DEFAULT_PORT, LOOPBACK
+from tg._network import DEFAULT_PORT, LOOPBACK
 from tg.qt._plain import ERROR_COLOR, plain_label
 from tg.qt._preferences import preference, set_preference
 

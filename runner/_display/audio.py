@@ -13,7 +13,7 @@ import pygame
 from runner import _platform
 from runner._media import SAMPLE_RATE, Media
 from runner._speech import can_speak, render_speech
-from tg._engine.requests import HoldSounds, PlaySound, SoundRequest, Speech, StopSound, Tone
+from tg._engine.base.requests import HoldSounds, PlaySound, SoundRequest, Speech, StopSound, Tone
 
 _BUFFER_SAMPLES = 256
 _CHANNELS = 32

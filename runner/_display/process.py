@@ -27,8 +27,8 @@ from runner._messages import (
 )
 from runner._plan import Plan
 from runner._stand_in_rig import keys_of
-from tg._engine.arrivals import Command
-from tg._engine.requests import HoldSounds, PlaySound, StopSound
+from tg._arrivals import Command
+from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
 from tg._figures import Scene
 from tg._kinds.shapes import Text
 from tg._kinds.sound_events import SoundEvent

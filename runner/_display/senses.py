@@ -7,7 +7,7 @@ import pygame
 from devices._window import FINGER, POINTER, Sample
 from runner._display.view import View
 from runner._messages import TogglePause
-from tg._engine.arrivals import Command, LevelSample, PositionSample
+from tg._arrivals import Command, LevelSample, PositionSample
 from tg._model.keys import key_channel
 
 _BUTTONS = {

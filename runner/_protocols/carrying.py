@@ -10,7 +10,7 @@ from runner._plan import RunOptions
 from runner._shelf import shelve
 from tg import read_run
 from tg._check.protocol import CheckedProtocol
-from tg._engine.setup import Inherited
+from tg._engine.base.setup import Inherited
 from tg._files.scalars import Value, spell
 from tg._model.protocol import Train
 from tg._runfolder.rows import FilterRow

@@ -6,7 +6,7 @@ from runner._protocols.itinerary import Itinerary
 from runner._protocols.running import Running
 from runner._protocols.wording import clock_words
 from tg._model.protocol import Checklist, Rest, RunTask, Step, Train
-from tg._protocol import NOT_SAVED
+from tg._network import NOT_SAVED
 from tg._wording import counted
 
 

@@ -15,7 +15,7 @@ from runner._protocols.wording import cause_of, sentence
 from runner._protocols.worker import Failure, TaskRun
 from tg import read_run
 from tg._files.scalars import Value
-from tg._protocol import CONSOLE_NAME, LOOPBACK, NOT_SAVED
+from tg._network import CONSOLE_NAME, LOOPBACK, NOT_SAVED
 
 _STOPPING_MS = 30_000
 _PLAINER = {"late-tick": "The computer was slow for a moment ({}). Close other programs"}

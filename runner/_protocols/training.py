@@ -11,7 +11,7 @@ from runner._plan import RunOptions, make_plan
 from runner._protocols.carrying import FILTER_FILE, Carrier, Folders
 from tg import read_run
 from tg._check.protocol import CheckedProtocol
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._model.protocol import Train
 
 REJECTED_FILE = "rejected.npz"

@@ -13,7 +13,7 @@ from typing import Any
 from runner._plan import RunOptions
 from runner._protocols.checks import with_twins
 from runner._protocols.wording import cause_of
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 
 ANSWER_MARK = b"\x1eanswer "
 SIZE_BYTES = 8

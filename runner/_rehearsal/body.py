@@ -3,8 +3,8 @@
 import math
 
 from runner._rehearsal.wishes import FAULT, TROUBLES
-from tg._engine.arrivals import Arrival, Fault, LevelSample, PositionSample
-from tg._engine.world import World
+from tg._arrivals import Arrival, Fault, LevelSample, PositionSample
+from tg._engine.state.world import World
 from tg._figures import Point
 from tg._kinds.input_conditions import Button, Faulty
 from tg._model.kinds import Target

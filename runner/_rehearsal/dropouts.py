@@ -5,7 +5,7 @@ import random
 from collections import Counter
 
 from runner._rehearsal.body import Body
-from tg._engine.world import World
+from tg._engine.state.world import World
 
 _SHORT_S, _LONGEST_S = 0.1, 3.0
 

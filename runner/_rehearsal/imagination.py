@@ -13,8 +13,8 @@ from typing import Any, Literal
 from runner._rehearsal.body import Body
 from runner._rehearsal.solving import less, solve
 from runner._rehearsal.wishes import FAULT, LATENESS, MISSED_FRAMES, numbers_in
-from tg._engine.target import TargetState
-from tg._engine.world import World
+from tg._engine.state.target import TargetState
+from tg._engine.state.world import World
 from tg._figures import Point
 from tg._kinds.transforms import Differentiate, Integrate
 from tg._model.keys import key_channel

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from runner._rehearsal.imagination import Imagination, Pose
 from runner._rehearsal.solving import less, solve, within
 from runner._rehearsal.wishes import TROUBLES, Wish, as_it_is
-from tg._engine import geometry
-from tg._engine.target import TargetState
+from tg._engine.base import geometry
+from tg._engine.state.target import TargetState
 from tg._figures import Disc, Point
 from tg._kinds.input_conditions import Inside, Outside, Touching
 

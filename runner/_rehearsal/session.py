@@ -22,9 +22,9 @@ from runner._rehearsal.subject import Subject
 from runner._rehearsal.wishes import LATENESS, MISSED_FRAMES
 from runner._ticker import Ticker
 from runner._work import do_work
-from tg._engine.arrivals import Arrival, WorkDone
-from tg._engine.ending import Ending
-from tg._engine.requests import Work
+from tg._arrivals import Arrival, WorkDone
+from tg._engine.base.ending import Ending
+from tg._engine.base.requests import Work
 from tg._files.scalars import Value, is_number, plain
 from tg._kinds.transforms import Delay, Differentiate
 from tg._problems import Problem

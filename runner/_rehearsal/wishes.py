@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._expressions.compiler import as_read, compile_expression
 from tg._expressions.syntax import Expression, parse_expression
 from tg._kinds import flow_conditions as flow

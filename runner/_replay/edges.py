@@ -10,7 +10,7 @@ from runner._replay.playing import Replay
 from runner._replay.tally import DifferenceError, Tally
 from runner._replay.tape import Cells, rows_of_line
 from runner._replay.twin import Asked, stand_in_for
-from tg._engine.requests import LineRequest, MakeSafe, Request
+from tg._engine.base.requests import LineRequest, MakeSafe, Request
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
 

@@ -14,7 +14,7 @@ from runner._replay.tally import DifferenceError, Tally
 from runner._replay.tape import Cells, rows_of_line
 from runner._replay.twin import CLOCK_ROUNDING_S, Asked, Line, Record, Twin
 from runner._silence import HUNG_S
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
 

@@ -22,7 +22,7 @@ from runner._replay.tape import (
     time_of,
 )
 from tg import Run
-from tg._engine.arrivals import (
+from tg._arrivals import (
     Arrival,
     Command,
     Estimate,

@@ -8,8 +8,8 @@ from runner._replay.playing import Replay
 from runner._replay.setting import inside
 from runner._replay.tally import TIME_ROUNDING_S, Tally
 from runner._replay.tape import Cells, Tape
-from tg._engine.arrivals import PositionSample
-from tg._engine.stage import padded
+from tg._arrivals import PositionSample
+from tg._engine.state.targets import padded
 from tg._model.keys import key_channel
 from tg._problems import ProblemError
 from tg._rules import FIRST_RULES

@@ -7,9 +7,9 @@ from typing import Any
 import decoders
 from runner._stand_in_rig import stand_in_rig
 from tg import Run
-from tg._engine.arrivals import Unit
-from tg._engine.names import input_kinds
-from tg._engine.setup import Inherited, MediaFacts, Setup
+from tg._arrivals import Unit
+from tg._engine.base.setup import Inherited, MediaFacts, Setup
+from tg._engine.state.names import input_kinds
 from tg._files.yaml_source import read_source
 from tg._model.loading import LoadedTask, load_rig, load_task
 from tg._model.rig import Rig

@@ -13,7 +13,7 @@ from runner._lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
 from runner._replay.extent import UNSURE_S
 from runner._replay.tally import TIME_ROUNDING_S
 from runner._replay.tape import Cells
-from tg._engine.requests import LineRequest
+from tg._engine.base.requests import LineRequest
 from tg._files.yaml_source import Source
 from tg._model.loading import load_rig
 from tg._model.rig import RIG_FORMAT, OutputDevice

@@ -15,7 +15,7 @@ from runner._replay.scripted import ScriptCheck, script_of
 from runner._replay.tally import DifferenceError, Tally
 from runner._replay.tape import Cells, Tape, is_of_a_line
 from runner._replay.trials import TrialCheck
-from tg._engine.arrivals import Samples
+from tg._arrivals import Samples
 from tg._runfolder.rows import (
     BlockRow,
     CommandRow,

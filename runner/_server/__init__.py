@@ -1,1 +1,1 @@
-"""The network interface of docs/protocol.md. All of it runs on one thread of the supervisor."""
+"""The network interface of docs/network.md. All of it runs on one thread of the supervisor."""

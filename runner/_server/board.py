@@ -12,7 +12,7 @@ from runner._liaison import Glance
 from runner._plan import Plan
 from runner._server.folders import Folders, stated_folders
 from runner._server.insight import Insight
-from tg._engine.ending import Ending
+from tg._engine.base.ending import Ending
 from tg._problems import Problem
 from tg._runfolder.rows import (
     BlockRow,

@@ -5,7 +5,7 @@ from typing import Any
 from runner._plan import Plan
 from runner._server.board import Board
 from runner._stand_in_rig import keys_of, stand_in_data
-from tg._engine.commands import trial_variables
+from tg._engine.commands.validation import trial_variables
 from tg._engine.overview import Overview
 from tg._figures import Caption, Disc, Figure, Picture, Polygon
 from tg._kinds.input_conditions import Inside, Outside, Touching

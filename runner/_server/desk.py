@@ -16,11 +16,11 @@ from runner._server import wire
 from runner._server.board import Board
 from runner._server.connection import Connection
 from runner._server.feeds import Feeds
-from tg._engine.arrivals import Answer, Command
-from tg._engine.ending import Ending
-from tg._engine.names import names_of
+from tg._arrivals import Answer, Command
+from tg._engine.base.ending import Ending
+from tg._engine.state.names import names_of
+from tg._network import NOT_SAVED
 from tg._problems import Problem
-from tg._protocol import NOT_SAVED
 from tg._runfolder.rows import Row
 
 _LONGEST_WRITE_S = 0.25

@@ -1,4 +1,4 @@
-"""The folders in which clients may name files. docs/protocol.md lists them."""
+"""The folders in which clients may name files. docs/network.md lists them."""
 
 import os
 from dataclasses import dataclass

@@ -20,8 +20,8 @@ from runner._server.desk import Controls, Desk
 from runner._server.methods import Methods
 from runner._terminal import say
 from tg._files.text import describe_os_error
+from tg._network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
 from tg._problems import Problem, ProblemError
-from tg._protocol import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
 
 _P = ParamSpec("_P")
 _MOST_STRANGERS = 16

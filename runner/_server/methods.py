@@ -14,13 +14,13 @@ from runner._server.desk import Desk
 from runner._server.feeds import HIGHEST_RATE
 from runner._server.named_files import NamedFiles
 from runner._server.wire import Params, bad_params, not_now
-from tg._engine.arrivals import Command
-from tg._engine.commands import require_settable
+from tg._arrivals import Command
+from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
 from tg._files.text import read_bytes
 from tg._model.keys import ANY_KEY, key_name
+from tg._network import PROTOCOL, Code, RequestError
 from tg._problems import BadValueError, ProblemError, shorten, suggest
-from tg._protocol import PROTOCOL, Code, RequestError
 
 MOST_CLIENTS = 64
 _REQUESTS_PER_S = 4000

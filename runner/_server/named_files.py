@@ -24,8 +24,8 @@ from tg._model.kinds import Decoder, Event
 from tg._model.rig import InputDevice
 from tg._model.roles import MediaRole, PathRole, TextRole
 from tg._model.settings import FieldSpec, Settings, Use, field_specs, uses, walk
+from tg._network import as_template
 from tg._problems import BadValueError, shorten
-from tg._protocol import as_template
 
 
 def _is_file(declaration: type[Settings], spec: FieldSpec) -> bool:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, NoReturn
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from tg import _limits
+from tg._network import Code, RequestError, encode
 from tg._problems import shorten, spell_address, suggest
-from tg._protocol import Code, RequestError, encode
 
 _DEEPEST = 32
 _Names = Annotated[list[str], Field(max_length=1000)]

@@ -1,6 +1,6 @@
 """Fields that have no value in a row of the trials with a blank cell."""
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import ExpressionTrue
 from tg._kinds.flow_events import StartTrial
 from tg._model.kinds import Condition, Event

@@ -7,7 +7,7 @@ from pathlib import Path
 from tg._check import conditions, names, targets
 from tg._check.blanks import check_blanks
 from tg._check.flow import FlowChecker
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._check.rig import check_fit, check_rig_alone
 from tg._check.trials import check_trials
 from tg._check.values import MediaNeeds, check_values

@@ -2,7 +2,7 @@
 
 import math
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._files.yaml_source import Source
 from tg._kinds.flow_conditions import All, AnyOf, BlockDone, ExpressionTrue, Timeout, TrialsDone
 from tg._kinds.input_conditions import Digital, Inside, KeyPress, Outside

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import Timeout
 from tg._kinds.flow_events import StartTrial
 from tg._kinds.line_events import LineEvent, Output

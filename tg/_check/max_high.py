@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import Timeout
 from tg._kinds.line_events import LineEvent, Output, Pulse
 from tg._kinds.message_events import Send

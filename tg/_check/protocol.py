@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tg._check.checker import Checked, check, read_rig
-from tg._engine.commands import require_settable
+from tg._engine.commands.validation import require_settable
 from tg._files.scalars import Value, is_number
 from tg._files.text import resolve, suggest_file
 from tg._files.yaml_source import Source, read_source

@@ -4,8 +4,8 @@ import itertools
 import os
 from collections.abc import Iterator
 
-from tg._check.foresight import Foresight
 from tg._check.max_high import MaxHighChecker
+from tg._check.possible_values import Foresight
 from tg._files.text import resolve, suggest_file
 from tg._kinds.input_conditions import Button
 from tg._kinds.line_events import Code, LineEvent, Output, Pulse

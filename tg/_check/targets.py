@@ -3,7 +3,7 @@
 import graphlib
 from collections.abc import Iterable
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._expressions.compiler import as_read
 from tg._expressions.syntax import parse_expression
 from tg._kinds.flow_conditions import MovieDone

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import TrialsDone
 from tg._kinds.flow_events import EndTrial, StartTrial
 from tg._model.loading import LoadedTask

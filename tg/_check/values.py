@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 
 from tg import _limits
-from tg._check.foresight import Foresight
+from tg._check.possible_values import Foresight
 from tg._files import text as text_files
 from tg._files.scalars import is_number, parse_word
 from tg._kinds.shapes import Movie

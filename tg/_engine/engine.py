@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from tg._engine import intake
-from tg._engine.arrivals import (
+from tg._arrivals import (
     Arrival,
 )
-from tg._engine.ending import Ending
-from tg._engine.errors import MissingValueError, TaskError, located
-from tg._engine.last_trial import epochs_that_owe
+from tg._engine import intake
+from tg._engine.base.ending import Ending
+from tg._engine.base.errors import MissingValueError, TaskError, located
+from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
+from tg._engine.base.setup import Setup
+from tg._engine.commands.handler import Orders
+from tg._engine.commands.last_trial import epochs_that_owe
 from tg._engine.machines import EpochGraph, LifeCycle
-from tg._engine.missing import expressions_of
-from tg._engine.orders import Orders
-from tg._engine.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
-from tg._engine.setup import Setup
-from tg._engine.timers import NEVER, Timer
-from tg._engine.world import World
+from tg._engine.state.missing_values import expressions_of
+from tg._engine.state.timers import NEVER, Timer
+from tg._engine.state.world import World
 from tg._expressions.functions import Stream
 from tg._figures import Rgb, Scene
 from tg._model.kinds import END, Action, Condition, Event, Test

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from tg._engine.arrivals import (
+from tg._arrivals import (
     STALL,
     Arrival,
     Estimate,
@@ -17,9 +17,9 @@ from tg._engine.arrivals import (
     SyncPulse,
     WorkDone,
 )
-from tg._engine.errors import located
-from tg._engine.stage import padded
-from tg._engine.world import World
+from tg._engine.base.errors import located
+from tg._engine.state.targets import padded
+from tg._engine.state.world import World
 from tg._runfolder.rows import (
     FaultRow,
     KinematicsRow,

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from tg._engine.missing import expressions_of
-from tg._engine.world import World
+from tg._engine.state.missing_values import expressions_of
+from tg._engine.state.world import World
 from tg._expressions.compiler import as_read
 from tg._files.scalars import Value
 from tg._model import fields

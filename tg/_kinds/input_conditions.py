@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import Condition, Test, in_words

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tg._engine.errors import located
-from tg._engine.requests import LineRequest
-from tg._engine.world import World
+from tg._engine.base.errors import located
+from tg._engine.base.requests import LineRequest
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._expressions.functions import as_text
 from tg._model import fields, roles

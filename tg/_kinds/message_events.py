@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 from pydantic import Field
 
-from tg._engine.requests import LineRequest
-from tg._engine.world import World
+from tg._engine.base.requests import LineRequest
+from tg._engine.state.world import World
 from tg._kinds.line_events import LineEvent
 from tg._model import roles
 from tg._model.kinds import Action

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from tg._engine.world import World
+from tg._engine.state.world import World
 from tg._figures import Caption, Disc, Figure, Picture, Polygon, box, turn
 from tg._model import fields
 from tg._model.kinds import Shape, ordered_limits

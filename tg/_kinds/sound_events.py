@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tg._engine import requests
-from tg._engine.world import World
+from tg._engine.base import requests
+from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, in_words
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from tg._engine.animation import Animation, Progress, Route
-from tg._engine.errors import MissingValueError
-from tg._engine.requests import PlaySound, StopSound
-from tg._engine.target import or_nan
-from tg._engine.world import World
+from tg._engine.base.animation import Animation, Progress, Route
+from tg._engine.base.errors import MissingValueError
+from tg._engine.base.requests import PlaySound, StopSound
+from tg._engine.state.target import or_nan
+from tg._engine.state.world import World
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, Target, Transform, in_words

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tg._engine.target import TargetState
-from tg._engine.world import World
+from tg._engine.state.target import TargetState
+from tg._engine.state.world import World
 from tg._figures import Point, turn
 from tg._model import fields, roles
 from tg._model.kinds import Stage, Target, Transform, ordered_limits

@@ -11,9 +11,9 @@ from tg._model import fields
 from tg._model.settings import Fault, Kind, field_specs
 
 if TYPE_CHECKING:
-    from tg._engine.decoding import DecoderState
-    from tg._engine.target import TargetState
-    from tg._engine.world import World
+    from tg._engine.state.decoding import DecoderState
+    from tg._engine.state.target import TargetState
+    from tg._engine.state.world import World
 
 END = "end"  # What `goto` names to end the run.
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from tg._engine.arrivals import LevelSample, PositionSample
+from tg._arrivals import LevelSample, PositionSample
 from tg._model import fields, roles
 from tg._model.rig_parts import Calibration, Lsl, PositionCodes, RemoteDecoder, Sync
 from tg._model.settings import Fault, Kind, Settings
+from tg._network import DEFAULT_PORT, LOOPBACK
 from tg._problems import BadValueError
-from tg._protocol import DEFAULT_PORT, LOOPBACK
 from tg._streams import DeviceContext, NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1

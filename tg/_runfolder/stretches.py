@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tg._engine.arrivals import Unit
+from tg._arrivals import Unit
 from tg._problems import Place, Problem, ProblemError
 from tg._runfolder import cells
 from tg._runfolder.reader import Run

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from tg._client import Client
-from tg._protocol import RequestError
+from tg._network import RequestError
 
 FRESH_S = 1.0
 _RETRY_S = 0.5

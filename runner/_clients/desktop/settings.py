@@ -13,8 +13,8 @@ from pydantic import (
 )
 
 from runner._clients.desktop.actions import STOP_KEYS, Action, parse_table
+from tg._network import DEFAULT_PORT, LOOPBACK
 from tg._problems import BadValueError, shorten
-from tg._protocol import DEFAULT_PORT, LOOPBACK
 
 Source = Literal["none", "classifier", "marker", "variable"]
 Speech = Literal["off", "words", "lines"]

@@ -3,9 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from tg._engine.errors import TaskError
-from tg._engine.staircase import StaircaseState
-from tg._engine.trial_order import BlockPlan, OrderRules, Ticket, TrialQueue
+from tg._engine.base.errors import TaskError
+from tg._engine.state.staircase import StaircaseState
+from tg._engine.state.trial_order import BlockPlan, OrderRules, Ticket, TrialQueue
 from tg._expressions.functions import Stream
 from tg._model.loading import BLOCK
 from tg._model.trial_rows import run_fault
@@ -13,7 +13,7 @@ from tg._model.trials import Trials
 from tg._runfolder.rows import UNFINISHED, LatenessRow, TrialRow
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 
 class TrialKeeper:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from tg._engine import geometry
-from tg._engine.animation import Animation, Progress
-from tg._engine.errors import Cause, MissingValueError, TaskError, located
-from tg._engine.missing import Check, expressions_of
+from tg._engine.base import geometry
+from tg._engine.base.animation import Animation, Progress
+from tg._engine.base.errors import Cause, MissingValueError, TaskError, located
+from tg._engine.state.missing_values import Check, expressions_of
 from tg._expressions.compiler import Reader
 from tg._expressions.syntax import Expression
 from tg._figures import Figure, Point, SceneItem
@@ -17,7 +17,7 @@ from tg._model.settings import field_specs
 from tg._problems import Address
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 _AXES = Target.POSITION_FIELDS
 

@@ -9,7 +9,7 @@ from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 _BUILT_IN = ("time", "epoch_time", "trial", "late_ms", "missed_frames", "epoch")
 _POSITION_PARTS = ("", *Target.POSITION_FIELDS, "valid")

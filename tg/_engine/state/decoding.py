@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Protocol
 
-from tg._engine.arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._arrivals import Estimate, Samples, Spikes, WorkDone
 from tg._expressions.compiler import Reader
 
 if TYPE_CHECKING:
-    from tg._engine.target import TargetState
+    from tg._engine.state.target import TargetState
 
 
 class DecoderState(Protocol):

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from tg._engine.animation import Progress
-from tg._engine.arrivals import Fault, Unit
-from tg._engine.clock import TaskClock
-from tg._engine.decoding import DecoderState
-from tg._engine.errors import Cause, TaskError, located
-from tg._engine.inputs import Channel, Inputs
-from tg._engine.missed_frames import MissedFrames
-from tg._engine.missing import MissingValues
-from tg._engine.requests import LineRequest, PlaySound, Request
-from tg._engine.setup import MediaFacts, Setup
-from tg._engine.stage import Stage
-from tg._engine.target import TargetState
-from tg._engine.timers import Timers
-from tg._engine.trials import TrialKeeper
+from tg._arrivals import Fault, Unit
+from tg._engine.base.animation import Progress
+from tg._engine.base.clock import TaskClock
+from tg._engine.base.errors import Cause, TaskError, located
+from tg._engine.base.requests import LineRequest, PlaySound, Request
+from tg._engine.base.setup import MediaFacts, Setup
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.inputs import Channel, Inputs
+from tg._engine.state.missed_frames import MissedFrames
+from tg._engine.state.missing_values import MissingValues
+from tg._engine.state.target import TargetState
+from tg._engine.state.targets import Stage
+from tg._engine.state.timers import Timers
+from tg._engine.state.trials import TrialKeeper
 from tg._expressions.compiler import Reader, Scope, as_read
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.syntax import Expression

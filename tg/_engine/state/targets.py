@@ -4,13 +4,13 @@ import graphlib
 import math
 from typing import TYPE_CHECKING
 
-from tg._engine.errors import TaskError
-from tg._engine.target import TargetState
+from tg._engine.base.errors import TaskError
+from tg._engine.state.target import TargetState
 from tg._figures import Point, SceneItem
 from tg._runfolder.rows import KinematicsRow
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 
 class Stage:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, cast
 
 from tg import _limits
-from tg._engine.errors import explain
+from tg._engine.base.errors import explain
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.syntax import Expression, parse_expression

@@ -1,4 +1,4 @@
-"""What the server and the clients of the network interface agree on. See docs/protocol.md."""
+"""What the server and the clients of the network interface agree on. See docs/network.md."""
 
 import json
 import math

@@ -4,12 +4,12 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tg._engine.arrivals import Answer, Arrival, Command
-from tg._engine.assignments import Assignment, Parameters, all_or_nothing
-from tg._engine.commands import UNTIMELY, commanded_event, require_reward, untimely
-from tg._engine.ending import Ending
-from tg._engine.errors import TaskError
-from tg._engine.requests import LineRequest
+from tg._arrivals import Answer, Arrival, Command
+from tg._engine.base.ending import Ending
+from tg._engine.base.errors import TaskError
+from tg._engine.base.requests import LineRequest
+from tg._engine.commands.assignments import Assignment, Parameters, all_or_nothing
+from tg._engine.commands.validation import UNTIMELY, commanded_event, require_reward, untimely
 from tg._files import yaml_writer
 from tg._files.scalars import Value
 from tg._kinds.flow_events import StartTrial

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from tg._check.names import References
-from tg._engine.names import position_names
-from tg._engine.setup import Setup
+from tg._engine.base.setup import Setup
+from tg._engine.state.names import position_names
 from tg._files.scalars import Value, is_number, parse_word
 from tg._files.yaml_source import Source
 from tg._kinds.line_events import LineEvent

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
-from tg._engine.arrivals import LevelSample, PositionSample
-from tg._engine.clock import TaskClock
+from tg._arrivals import LevelSample, PositionSample
+from tg._engine.base.clock import TaskClock
 from tg._figures import Point
 
 T = TypeVar("T")

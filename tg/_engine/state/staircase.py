@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from tg._model.trials import Staircase
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 
 class StaircaseState:

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from tg._engine.arrivals import Flip
-from tg._engine.errors import MissingValueError, located
-from tg._engine.missing import expressions_of
+from tg._arrivals import Flip
+from tg._engine.base.errors import MissingValueError, located
+from tg._engine.state.missing_values import expressions_of
 from tg._model.kinds import Condition, Test
 from tg._model.settings import Settings, field_specs
 from tg._problems import spell_address
 
 if TYPE_CHECKING:
-    from tg._engine.world import World
+    from tg._engine.state.world import World
 
 NEVER = 2**62  # In ticks.
 _IF_UNKNOWN_S = 1.0

@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from tg._engine.arrivals import PositionSample
-from tg._engine.commands import require_settable, trial_variables, untimely
-from tg._engine.errors import TaskError
-from tg._engine.world import World
+from tg._arrivals import PositionSample
+from tg._engine.base.errors import TaskError
+from tg._engine.commands.validation import require_settable, trial_variables, untimely
+from tg._engine.state.world import World
 from tg._expressions.compiler import Reader, as_read
 from tg._figures import Point
 from tg._files.scalars import Value, is_number, same

@@ -2,8 +2,8 @@
 
 import math
 
-from tg._engine.arrivals import Flip
-from tg._engine.clock import TaskClock
+from tg._arrivals import Flip
+from tg._engine.base.clock import TaskClock
 
 
 class MissedFrames:

@@ -1,0 +1,1 @@
+"""The engine's values and sums that need no running task."""

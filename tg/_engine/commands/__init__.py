@@ -1,0 +1,1 @@
+"""Checks and carries out what the operator or a client asks."""
