@@ -3,10 +3,10 @@
 The names in `__all__` are what a plug-in is written with. See docs/plug-ins.md.
 """
 
-from devices._channels import ChannelInput, Frame
-from devices._recorder import Block, Chunk, Recorder
-from devices._tether import Connection
-from devices._words import WordLine, WordPort
+from devices._base.channels import ChannelInput, Frame
+from devices._base.connection import Connection
+from devices._base.recorder import Block, Chunk, Recorder
+from devices._base.words import WordLine, WordPort
 
 __all__ = [
     "Block",

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from devices._calibration import calibration_of
+from devices._base.calibration import calibration_of
 from editor import _edits
 from editor._patch import patched
 from runner._arguments import between

@@ -13,7 +13,7 @@ from decoders._arrays import r_squared
 from decoders._live.kinds import UnitRole, Units
 from decoders._stretches import Stretch, blocks_of
 from decoders._training import Examples, Recipe, fit, gather, note_purpose
-from devices._binned import read_binned, refusal
+from devices._formats.binned import read_binned, refusal
 from runner._decode_plot import plot_classes, plot_traces, require_plots
 from runner._terminal import say
 from tg import read_run

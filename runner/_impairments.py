@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 
-from devices._recorder import Chunk
+from devices._base.recorder import Chunk
 from tg._arrivals import Arrival, RecorderWord
 from tg._files.text import describe_os_error
 from tg._problems import BadValueError

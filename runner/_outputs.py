@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from devices._tether import explained
+from devices._base.connection import explained
 from runner._lines import BacklogError, Edge, Owed, PortDriver, group_by_port
 from runner._plan import Plan
 from tg._engine.base.requests import LineRequest, MakeSafe

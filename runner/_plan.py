@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from devices._script import Sample, ScriptInputs, read_script
+from devices._local.script import Sample, ScriptInputs, read_script
 from runner._media import Media, prepare_media
 from runner._stand_in_rig import stand_in_data, stand_in_rig
 from tg import _limits

@@ -13,10 +13,10 @@ from decoders._filter import StreamFilter
 from decoders._live.binning import Bins
 from decoders._live.work import spell_units
 from decoders._loading import from_bytes
-from devices._lsl.publisher import LslPublisher
-from devices._lsl.remote import EstimateOutlet, FilterReceiver
-from devices._recorder import Emulated
-from devices._tether import Lost, Opened, Tether
+from devices._base.connection import Lost, Opened, Tether
+from devices._base.recorder import Emulated
+from devices._recorders.lsl.publisher import LslPublisher
+from devices._recorders.lsl.remote import EstimateOutlet, FilterReceiver
 from runner._arguments import seconds
 from runner._rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
 from runner._terminal import say

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from devices._recorder import Block, Chunk
+from devices._base.recorder import Block, Chunk
 from runner import _platform
 from runner._plan import Plan, RunOptions, make_plan
 from runner._sources import Sources

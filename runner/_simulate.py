@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any, TextIO
 
-from devices._recorder import Chunk, Emulated, Emulator
+from devices._base.recorder import Chunk, Emulated, Emulator
 from runner._arguments import between, seconds, whole
 from runner._clients.address import port_number
 from runner._impairments import DigitalInput, Jitter

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from devices._lsl.remote import RemoteDecoding
+from devices._recorders.lsl.remote import RemoteDecoding
 from runner._photodiode import PhotodiodeWatch
 from runner._plan import Plan
 from runner._terminal import say

@@ -66,7 +66,7 @@ def _named_units(checked: Checked, loaded: LoadedTask) -> Iterator[tuple[int, in
 
 
 def _match_the_recorder(checked: Checked, real: Rig, neural: dict[str, Any], folder: Path) -> None:
-    from devices._tuning import random_tuning
+    from devices._simulators.tuning import random_tuning
 
     assert checked.task is not None
     task, named = checked.task.task, set(_named_units(checked, checked.task))

@@ -5,7 +5,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from devices._simulated import Playback
+from devices._simulators.settings import Playback
 from runner import _platform
 from runner._feed import WindowFeed
 from runner._folder import RunFolder

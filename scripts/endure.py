@@ -20,10 +20,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from unittest import mock
 
-from devices._cortex import CortexStream
-from devices._plexnet.emulator import PlexNetEmulator
-from devices._plexnet.protocol import USUAL_TICK_RATE
-from devices._recorder import Chunk, Emulated
+from devices._base.recorder import Chunk, Emulated
+from devices._recorders.plexnet.emulator import PlexNetEmulator
+from devices._recorders.plexnet.protocol import USUAL_TICK_RATE
+from devices._simulators.cortex import CortexStream
 from runner import _platform
 from runner._bench.live import live_run, write_file
 from tg import read_run

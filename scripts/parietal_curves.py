@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from decoders import ReceptiveField
-from devices._parietal_stream import Population
+from devices._simulators.parietal_stream import Population
 
 _WORKSPACE_CM = 71, 53.25
 _TRIALS, _REST_WINDOWS, _GOALS = 10, 30, 100  # Each is one second of spikes.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from decoders._live.feature_kinds import Features
 from decoders._live.kinds import Units
-from devices._simulated import Change
+from devices._simulators.settings import Change
 from tg._files.yaml_writer import inline
 from tg._model import roles
 from tg._model.kinds import Condition, Decoder, Event, Shape, Target, Transform

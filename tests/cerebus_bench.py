@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from devices._cerebus import client
-from devices._cerebus.emulator import CerebusEmulator
-from devices._cerebus.source import Cerebus
-from devices._recorder import Chunk, Emulated
+from devices._base.recorder import Chunk, Emulated
+from devices._recorders.cerebus import client
+from devices._recorders.cerebus.emulator import CerebusEmulator
+from devices._recorders.cerebus.source import Cerebus
 from tests.live import wait_for
 from tg._streams import DeviceContext
 

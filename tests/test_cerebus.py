@@ -10,14 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from devices._cerebus import client, wire
-from devices._cerebus.configuration import Configuration
-from devices._cerebus.decoding import Decoder
-from devices._cerebus.encoding import Encoder
-from devices._cerebus.losses import LossCounter
-from devices._cerebus.source import Cerebus
-from devices._recorder import Block, Chunk, Emulated
-from devices._tether import explained
+from devices._base.connection import explained
+from devices._base.recorder import Block, Chunk, Emulated
+from devices._recorders.cerebus import client, wire
+from devices._recorders.cerebus.configuration import Configuration
+from devices._recorders.cerebus.encoding import Encoder
+from devices._recorders.cerebus.losses import LossCounter
+from devices._recorders.cerebus.parser import Decoder
+from devices._recorders.cerebus.source import Cerebus
 from tests import cerebus_bench
 from tests.cerebus_bench import HERE, UNITS, connect, udp_socket
 from tests.live import needs_linux, wait_for
@@ -271,7 +271,7 @@ def test_a_wrong_rig_is_reported(entry, message):
 
 BROADCASTS = """
 from socket import *
-from devices._cerebus.link import Link
+from devices._recorders.cerebus.sockets import Link
 
 link = Link("10.9.0.128", 51001, [51002, 51001])
 for host, port in [("10.9.0.129", 51002), ("10.9.0.128", 51002), ("10.9.0.128", 51001)]:

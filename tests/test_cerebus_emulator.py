@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from devices._cerebus.emulator import CerebusEmulator
-from devices._recorder import Block, Emulated
+from devices._base.recorder import Block, Emulated
+from devices._recorders.cerebus.emulator import CerebusEmulator
 from tests import cerebus_bench
 from tests.cerebus_bench import HERE, UNITS, udp_socket
 from tests.live import wait_for

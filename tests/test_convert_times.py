@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from devices._binned import read_binned
+from devices._formats.binned import read_binned
 from runner._analysis.reading import open_source
 from tests.recordings import (
     convert,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from devices._lsl import network
+from devices._recorders.lsl import network
 from tests.recordings import convert, exported_and_converted, nwb, play, saved, stamped_xdf
 from tests.support import run_virtual, tg, write, write_task
 

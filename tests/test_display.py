@@ -6,7 +6,7 @@ from pathlib import Path
 import pygame
 import pytest
 
-from devices._window import Key, Mouse
+from devices._local.window import Key, Mouse
 from runner._display.coverage import disc_coverage, polygon_coverage
 from runner._display.movie import MoviePlayer
 from runner._display.pacing import Pacer

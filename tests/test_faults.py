@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from devices import _tether
+from devices._base import connection
 from runner._console_process import ConsoleProcess
 from runner._disk_watch import DiskWatch
 from runner._folder import RunFolder
@@ -114,15 +114,15 @@ def test_giving_up_on_a_start_leaves_no_frozen_process_behind(start):
 @needs_linux
 def test_a_frozen_driver_is_replaced_although_its_pipe_is_full(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    with contextlib.closing(_tether.Tether(FreezingDevice, apart=True)) as tether:
-        monkeypatch.setattr(_tether, "_HUNG_S", 1)
+    with contextlib.closing(connection.Tether(FreezingDevice, apart=True)) as tether:
+        monkeypatch.setattr(connection, "_HUNG_S", 1)
         wait_for(lambda: tether.inbox)
 
         def news():
             tether.show({"ballast": "x" * 1_000_000})
             return [item for _, batch in list(tether.inbox) for item in batch]
 
-        wait_for(lambda: _tether.Lost("its driver stopped answering") in news())
+        wait_for(lambda: connection.Lost("its driver stopped answering") in news())
         monkeypatch.undo()
         wait_for(lambda: not is_alive(tether.facts["pid"]))
 

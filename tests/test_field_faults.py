@@ -116,7 +116,7 @@ def test_an_error_in_a_plug_in_is_logged_and_shown(monkeypatch, capsys):
     def fail(stream, tick):
         raise KeyError("a slip")
 
-    monkeypatch.setattr("devices._cortex.CortexStream.read", fail)
+    monkeypatch.setattr("devices._simulators.cortex.CortexStream.read", fail)
     run = run_virtual(write_task(TRIALS), "--rig", cortex("units: 16"), status=1)
     [(logged,)] = of_kind(run, "error", "value")
     for told in (logged, capsys.readouterr().err):

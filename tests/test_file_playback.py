@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from devices._simulated import Playback
+from devices._simulators.settings import Playback
 from tests.recordings import PACKETS, PLX, convert, nev, nsx, play, ramp, real, saved, table
 from tests.support import of_kind
 from tg._arrivals import RecorderWord, Samples

@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from devices import _phantom_hd, _wintab_api
-from devices._channels import Frame
-from devices._hid import ReportField, parse_report
-from devices._joystick_sdl import beyond_dead_zone
+from devices._base.channels import Frame
+from devices._hardware.hid.settings import ReportField, parse_report
+from devices._hardware.joystick.sdl import beyond_dead_zone
+from devices._hardware.phantom import driver
+from devices._hardware.wintab import api
 from tests.fakes.hid import FakeHid
 from tests.fakes.joystick import WHEEL, FakeJoystick, tell_remote_stick
 from tests.fakes.library import HERE, FakeLibrary, FakePython, compiled
@@ -245,7 +246,7 @@ def test_hid_back_ends_give_the_same_fields_and_raise_when_unplugged(monkeypatch
 
 def test_a_pen_has_pressure_and_buttons_and_no_position_when_it_is_away(monkeypatch):
     tablet = FakeTablet(monkeypatch)
-    assert ctypes.sizeof(_wintab_api.LogContext) == 212
+    assert ctypes.sizeof(api.LogContext) == 212
     away = [pytest.approx({"x": math.nan, "pressure": 0, "button0": 0}, nan_ok=True)]
     with connected(declared(tablet.position), "x", "pressure", "button0") as pen:
         assert news(pen) == away
@@ -267,7 +268,7 @@ def test_a_pen_has_pressure_and_buttons_and_no_position_when_it_is_away(monkeypa
 @needs_linux
 def test_missing_drivers_are_named_in_plain_words(monkeypatch):
     assert "only on Windows" in refusal(declared({"device": "wintab"}))
-    monkeypatch.setattr(_phantom_hd, "LIBRARY", "./absent.so")
+    monkeypatch.setattr(driver, "LIBRARY", "./absent.so")
     assert "Install OpenHaptics" in refusal(declared({"device": "phantom"}))
     monkeypatch.setitem(sys.modules, "hidraw", None)
     hid = {"device": "hid", "vendor": "0x1", "product": "0x1", "layout": {}}

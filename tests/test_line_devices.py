@@ -16,8 +16,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from devices import _ni_card, _parallel_registers, _serial_stream
-from devices._serial_records import Records
+from devices._hardware.ni import card as _ni_card
+from devices._hardware.parallel import registers as _parallel_registers
+from devices._hardware.records import Records
+from devices._hardware.serial import input
 from runner._lines import PortDriver, group_by_port
 from runner._plan import RunOptions, make_plan
 from tests.fakes import advantech, ni, parallel, serial_port, udp
@@ -277,8 +279,8 @@ def test_any_bytes_are_survived_in_bounded_memory(settings):
 
 @needs_linux
 def test_a_start_command_is_repeated_until_the_device_sends(made, monkeypatch):
-    monkeypatch.setattr(_serial_stream, "_ASK_AGAIN_S", 0.01)
-    monkeypatch.setattr(_serial_stream, "_BOOT_S", 0)
+    monkeypatch.setattr(input, "_ASK_AGAIN_S", 0.01)
+    monkeypatch.setattr(input, "_BOOT_S", 0)
     board = made(serial_port.Board)
     with connect({"device": "serial", "port": board.port, "start": "go\r"}) as stream:
         wait_for(lambda: stream.read() or board.received.startswith(b"go\rgo\r"))
@@ -291,7 +293,7 @@ def test_a_stream_that_cannot_be_understood_is_quoted_and_its_port_freed(made, m
     board = made(serial_port.Board)
     board.saying = b"5\n" * 300
     seconds = SimpleNamespace(monotonic=itertools.count(step=0.02).__next__)
-    monkeypatch.setattr(_serial_stream, "time", seconds)
+    monkeypatch.setattr(input, "time", seconds)
     words = refusal(connect, {"device": "serial", "port": board.port})
     assert "5\\n5" in words
     assert "not lines of 2 or more numbers" in words

@@ -5,8 +5,8 @@ import math
 
 import pytest
 
-from devices._log import LoggedLine
-from devices._serial import SerialLine
+from devices._hardware.serial.output import SerialLine
+from devices._local.log import LoggedLine
 from runner._lines import PortDriver
 from tests.live import TriggerBox, needs_linux, wait_for
 from tg._engine.base.requests import LineRequest
@@ -120,7 +120,7 @@ def test_a_slow_device_does_not_fall_behind_a_quick_train(monkeypatch, stall_s):
         bench.now += 0.004
 
     bench = Bench()
-    monkeypatch.setattr("devices._log._NoPort.write", write)
+    monkeypatch.setattr("devices._local.log._NoPort.write", write)
     for tick in range(0, 20_000, 100):
         arriving = max(tick / 1000, stall_s)
         while (due := bench.driver.advance()) <= arriving:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from devices import Chunk, _tethered_stream
+from devices import Chunk
+from devices._base import device_stream
 from runner._outputs import Outputs
 from runner._plan import RunOptions, make_plan
 from runner._ticker import Ticker
@@ -44,8 +45,10 @@ class Lab:
             "bit": 0,
         } | recorder
         self.zero = recorder.get("zero", 1234.5)
-        monkeypatch.setattr(_tethered_stream, "Tether", lambda *_, **__: self)
-        monkeypatch.setattr("devices._serial.SerialLine.connect", lambda *_: _Nowhere())
+        monkeypatch.setattr(device_stream, "Tether", lambda *_, **__: self)
+        monkeypatch.setattr(
+            "devices._hardware.serial.output.SerialLine.connect", lambda *_: _Nowhere()
+        )
         rig = write("rig.yaml", RIG.replace("LINE", line) + f"    {more}\n")
         plan = make_plan(RunOptions(write_task(TASK), rig, mode), Path())
         self.now, self.truth, self.edges, self._words = 0.0, [], [], []

@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from decoders import ReceptiveField, load
-from devices._camera import Camera
-from devices._camera_frames import Video
-from devices._camera_vision import locate
-from devices._udp import _Sender
+from devices._hardware.camera.frames import Video
+from devices._hardware.camera.settings import Camera
+from devices._hardware.camera.vision import locate
+from devices._hardware.udp import _Sender
 from tests.fakes.camera import scene
 from tests.fakes.udp import Receiver
 from tests.live import wait_for
@@ -330,7 +330,7 @@ def test_the_checker_refuses_text_on_a_line_that_carries_none():
 
 
 def test_text_on_a_line_that_cannot_carry_it_is_a_fault(monkeypatch):
-    monkeypatch.setattr("devices._log.LoggedLine.carries_text", False)
+    monkeypatch.setattr("devices._local.log.LoggedLine.carries_text", False)
     with contextlib.closing(Bench(outputs={"valve": {"device": "log"}})) as bench:
         bench.outputs.ask(LineRequest(0, "text", "valve", text="GRASP"))
         assert "carries no text" in wait_for(lambda: bench.outputs.fault).message
@@ -362,7 +362,7 @@ def test_a_video_is_played_by_its_own_clock_and_no_object_is_no_signal(monkeypat
     write_video(255 - scene(*ball, radius=27, size=(640, 480), shading=60) for ball in balls)
     now = [0.0]
     clock = type("Clock", (), {"perf_counter": lambda: now[0], "sleep": lambda seconds: None})
-    monkeypatch.setattr("devices._camera_frames.time", clock)
+    monkeypatch.setattr("devices._hardware.camera.frames.time", clock)
     seen = []
     with contextlib.closing(
         Video(Camera.model_construct(file="ball.mp4", shade="light"), Path())

@@ -16,18 +16,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from devices import _alpha_omega_client, _open_ephys_client
-from devices._alpha_omega import AlphaOmega
-from devices._alpha_omega_crossings import Crossings
-from devices._open_ephys import OpenEphys
-from devices._open_ephys_decoder import Decoder as OpenEphysDecoder
-from devices._plexnet import client as plexnet_client
-from devices._plexnet.decoder import Decoder as PlexNetDecoder
-from devices._plexnet.emulator import PlexNetEmulator
-from devices._plexnet.source import PlexNet
-from devices._recorder import Block, Chunk, Emulated
-from devices._udp_blocks import Counter, UdpBlocks, UdpEmulator
-from devices._udp_blocks_listener import Decoder as UdpDecoder
+from devices._base.recorder import Block, Chunk, Emulated
+from devices._recorders.alpha_omega import client as _alpha_omega_client
+from devices._recorders.alpha_omega.crossings import Crossings
+from devices._recorders.alpha_omega.source import AlphaOmega
+from devices._recorders.open_ephys import client as _open_ephys_client
+from devices._recorders.open_ephys.parser import Decoder as OpenEphysDecoder
+from devices._recorders.open_ephys.source import OpenEphys
+from devices._recorders.plexnet import client as plexnet_client
+from devices._recorders.plexnet.emulator import PlexNetEmulator
+from devices._recorders.plexnet.parser import Decoder as PlexNetDecoder
+from devices._recorders.plexnet.source import PlexNet
+from devices._recorders.udp.client import Decoder as UdpDecoder
+from devices._recorders.udp.source import Counter, UdpBlocks, UdpEmulator
 from tests.fakes import open_ephys as gui
 from tests.fakes.alpha_omega import FakeAlphaOmega
 from tests.fakes.plexnet import FakePlexNet, ramp
@@ -484,7 +485,7 @@ def test_udp_survives_any_datagram(counter):
 
 
 def test_the_udp_emulator_sends_1024_channels_in_the_default_layout(monkeypatch):
-    monkeypatch.setattr("devices._udp_blocks_listener._PROOF_S", 0)
+    monkeypatch.setattr("devices._recorders.udp.client._PROOF_S", 0)
     keys = {"port": free_udp_port(), "channels": 1024, "rate": 1200}
     with pytest.raises(BadValueError, match="has none"):
         UdpEmulator(Emulated(HERE, keys["port"], [(1, 1)], []))

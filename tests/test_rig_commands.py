@@ -17,10 +17,10 @@ import pytest
 
 from decoders import KalmanFilter
 from devices import WordPort
-from devices._calibration import calibration_of
-from devices._lsl import network
-from devices._serial import SerialLine
-from devices._window import Touch
+from devices._base.calibration import calibration_of
+from devices._hardware.serial.output import SerialLine
+from devices._local.window import Touch
+from devices._recorders.lsl import network
 from runner._display.senses import Senses
 from runner._display.view import View
 from runner._feed import WindowFeed

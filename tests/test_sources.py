@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PySide6.QtCore import Qt
 from scipy.io import savemat
 
-from devices._cortex_window import CortexWindow
+from devices._simulators.cortex_window import CortexWindow
 from runner._plan import RunOptions, make_plan
 from runner._sources import Sources
 from tests.editing import click, type_over

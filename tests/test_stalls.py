@@ -288,7 +288,7 @@ def test_a_port_that_is_stuck_keeps_no_other_line_high(box, monkeypatch):
     ) as driver:
         driver.request(LineRequest(0, "level", "reward", 1), 0)
         driver.advance()
-    monkeypatch.setattr("devices._log._NoPort.write", lambda port, levels: is_free.wait(90))
+    monkeypatch.setattr("devices._local.log._NoPort.write", lambda port, levels: is_free.wait(90))
     monkeypatch.setattr(_outputs, "_FORCING_S", 2)
     made_safe, [problem] = _outputs.force_safe(plan)
     is_free.set()
@@ -303,7 +303,7 @@ def test_a_port_that_is_stuck_does_not_keep_a_stopped_run_from_ending(monkeypatc
         _outputs.Outputs(plan, time.perf_counter, print, threads=True),
         threading.Event(),
     )
-    monkeypatch.setattr("devices._log._NoPort.write", lambda port, levels: is_free.wait(90))
+    monkeypatch.setattr("devices._local.log._NoPort.write", lambda port, levels: is_free.wait(90))
     monkeypatch.setattr(_outputs, "_CLOSING_S", 0.5)
     outputs.ask(LineRequest(0, "level", "reward", 1))
     wait_for(lambda: outputs.is_idle)

@@ -10,7 +10,7 @@ import pytest
 
 from decoders import load
 from decoders._loading import _CLASSES
-from devices._tuning import read_tuning
+from devices._simulators.tuning import read_tuning
 from tests.support import ROOT, of_kind, run_virtual, tg
 from tg import read_run
 from tg._check.checker import check, read_rig

@@ -9,7 +9,7 @@ import struct
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats.binary import (
     ScatteredChannel,
     Source,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats.binary import Source, breaks_at, date_of, text_of
 from devices._formats.recording import Recording, Signal, damaged
 from devices._formats.timeline import Timeline

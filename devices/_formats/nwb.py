@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats import hdf5_trial
 from devices._formats.binary import Source
 from devices._formats.libraries import exported_event, plain

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats.binary import (
     ScatteredChannel,
     Source,

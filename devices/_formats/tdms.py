@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats import tdms_export
 from devices._formats.binary import Source, breaks_at
 from devices._formats.libraries import silenced

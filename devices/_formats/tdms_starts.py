@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, BinaryIO
 
-from devices._extras import library
+from devices._base.extras import library
 
 _KEYS = ("wf_start_time", "wf_start_offset")
 

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from devices._formats.binary import Source, breaks_at
 from devices._formats.jitter import pace_of, without_jitter
 from devices._formats.libraries import plain, silenced

@@ -59,8 +59,8 @@ def decode_spikes(port: int, sink: Device, units: int, bin_ticks: int, seconds: 
     """Counts spikes, weighs each bin, and then sends the time of the newest spike in it."""
     import numpy as np
 
-    from devices._plexnet.client import PlexNetClient
-    from devices._plexnet.source import PlexNet
+    from devices._recorders.plexnet.client import PlexNetClient
+    from devices._recorders.plexnet.source import PlexNet
 
     client: Any = PlexNetClient(PlexNet.model_validate({"port": port}))
     write, weights = open_output(sink), np.ones((units, 2))

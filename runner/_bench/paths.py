@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from decoders import KalmanFilter
-from devices._plexnet.emulator import PlexNetEmulator
-from devices._recorder import Chunk, Emulated
+from devices._base.recorder import Chunk, Emulated
+from devices._recorders.plexnet.emulator import PlexNetEmulator
 from runner._bench import bare
 from runner._bench.bare import FEWEST, SETTLING_S, TICK_S, BareRun
 from runner._bench.cables import UdpCable, serial_cable

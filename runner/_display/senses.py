@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import pygame
 
-from devices._window import FINGER, POINTER, Sample
+from devices._local.window import FINGER, POINTER, Sample
 from runner._display.view import View
 from runner._messages import TogglePause
 from tg._arrivals import Command, LevelSample, PositionSample

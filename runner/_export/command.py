@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from devices._extras import library
+from devices._base.extras import library
 from runner._convert import interruptible
 from runner._export import subject
 from runner._export.columns import rows_in

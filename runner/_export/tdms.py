@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._extras import library
+from devices._base.extras import library
 from runner._export.columns import Column, Sheet
 from runner._export.content import EXPORT_FORMAT, Content, Series, as_json
 from tg._wording import free_name

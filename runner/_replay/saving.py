@@ -9,7 +9,7 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from devices._extras import library
+from devices._base.extras import library
 from runner._console.parts import Line, ask_for_file, button, row
 from runner._replay.background import Background
 from runner._replay.film import Film, Frame

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from devices._script import Sample, read_script
+from devices._local.script import Sample, read_script
 from runner._plan import script_inputs
 from runner._replay.playing import Replay
 from runner._replay.setting import inside

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from devices._log import LoggedLine
+from devices._local.log import LoggedLine
 from runner._lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
 from runner._replay.extent import UNSURE_S
 from runner._replay.tally import TIME_ROUNDING_S

@@ -11,7 +11,7 @@ import numpy as np
 from PySide6.QtCore import QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QFont, QImage, QPainter
 
-from devices._extras import library
+from devices._base.extras import library
 from runner._export.staging import staged
 from runner._replay.film import Frame
 from runner._replay.screen import Artist

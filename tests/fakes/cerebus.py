@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from devices._cerebus.emulator import CerebusEmulator
-from devices._recorder import Block, Chunk, Emulated
+from devices._base.recorder import Block, Chunk, Emulated
+from devices._recorders.cerebus.emulator import CerebusEmulator
 from tests.fakes import FakeRecorder
 
 UNITS = [(channel, unit) for channel in range(1, 5) for unit in range(3)]

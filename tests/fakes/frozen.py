@@ -4,7 +4,7 @@ import os
 import signal
 import time
 
-from devices._tether import Connection
+from devices._base.connection import Connection
 
 
 def _freeze():

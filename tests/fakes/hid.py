@@ -5,7 +5,7 @@ import struct
 import sys
 from types import SimpleNamespace
 
-from devices import _hid_backends
+from devices._hardware.hid import backends
 from tests.fakes import FakeInput
 
 IDS = (0x046D, 0xC216)
@@ -80,7 +80,7 @@ class FakeHid(FakeInput):
         pywinusb = SimpleNamespace(HidDeviceFilter=self._filter, HIDError=HIDError)
         name = {"linux": "hidraw", "darwin": "hid", "win32": "pywinusb.hid"}[platform]
         monkeypatch.setitem(sys.modules, name, pywinusb if platform == "win32" else hidapi)
-        monkeypatch.setattr(_hid_backends, "PLATFORM", platform)
+        monkeypatch.setattr(backends, "PLATFORM", platform)
 
     def _enumerate(self, *ids):
         return [

@@ -6,9 +6,9 @@ import uuid
 
 import numpy as np
 
-from devices._lsl import network
-from devices._lsl.publisher import LslPublisher
-from devices._recorder import Block, Chunk, Emulated
+from devices._base.recorder import Block, Chunk, Emulated
+from devices._recorders.lsl import network
+from devices._recorders.lsl.publisher import LslPublisher
 from tests.fakes import FakeInput, FakeOutput, FakeRecorder
 
 

@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 
-from devices._recorder import Block, Chunk, Emulated
+from devices._base.recorder import Block, Chunk, Emulated
 from tests.fakes import FakeRecorder
 
 UNITS = [(channel, unit) for channel in range(1, 5) for unit in range(3)]
@@ -67,7 +67,7 @@ class FakePlexNet(Ticking):
     port = 0
 
     def open(self):
-        from devices._plexnet.emulator import PlexNetEmulator
+        from devices._recorders.plexnet.emulator import PlexNetEmulator
 
         self.emulator = PlexNetEmulator(
             Emulated("127.0.0.1", self.port, UNITS, [("field", self.rate, 3)])

@@ -2,7 +2,7 @@
 
 import ctypes
 
-from devices import _wintab_api
+from devices._hardware.wintab import api
 from tests.fakes import FakeInput
 from tests.fakes.library import HERE, compiled
 
@@ -12,7 +12,7 @@ class FakeTablet(FakeInput):
         self.position = {"device": "wintab"}
         self.digital = self.position | {"channel": "button1"}
         self._driver = driver = ctypes.CDLL(str(compiled(HERE / "wintab.c")))
-        monkeypatch.setattr(_wintab_api, "load_libraries", lambda: (driver, driver))
+        monkeypatch.setattr(api, "load_libraries", lambda: (driver, driver))
         self._at = (500, 500)
 
     def counter(self, name):

@@ -1,0 +1,1 @@
+"""What all devices share: base classes, connections and clocks."""

@@ -1,0 +1,112 @@
+"""Input devices that give named numbers, from which a rig picks a position or a level."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from devices._base.connection import Connection
+from tg._model import fields, roles
+from tg._model.rig import CalibratedInput
+from tg._model.settings import Fault, field_specs
+from tg._streams import DeviceContext, Stream, StreamContext
+
+
+class Frame(NamedTuple):
+    """One reading. NaN is no signal. One with no values says that nothing has changed."""
+
+    values: Mapping[str, float]
+    device_time: float | None = None  # Seconds on the device's own clock.
+    age: float = 0.0  # How long before `read` returned it was measured, in seconds.
+
+
+class ChannelInput(CalibratedInput):
+    """Inputs whose own settings are the same share one connection."""
+
+    is_hardware = True
+    usual_axes: ClassVar[tuple[str, ...]] = ()  # If the rig names no channel.
+    spans_unit_square: ClassVar[bool] = False  # Its axes go from -1 to 1, not in lengths.
+
+    axes: list[fields.Label] = Field(
+        [], description="The channels that are x, y and perhaps z. With these it is a position."
+    )
+    scale: list[fields.FixedNumber] = Field(
+        [], description="Workspace units in one of the device's: one for all axes, or one each."
+    )
+    offset: list[fields.FixedNumber] = Field([], description="Added after `scale`, likewise.")
+    buttons: dict[str, fields.Label] = Field(
+        {}, description="A position's buttons, each with its channel."
+    )
+    channel: fields.Label | None = Field(
+        None, description="In place of `axes`: the channel that is a digital input."
+    )
+    threshold: Annotated[float, roles.FixedNumberRole()] | None = Field(
+        None, description="`channel` and `buttons` are 1 above this and otherwise 0."
+    )
+    invert: bool = Field(False, description="Swap their high and low.")
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        """Open the device. Its first frames must give every one of `channels`."""
+        raise NotImplementedError
+
+    def channel_fault(self, name: str) -> str | None:
+        """Why the device cannot have a channel of this name, if it cannot."""
+        return None
+
+    @property
+    def connection_key(self) -> Hashable:
+        own = (name for name in field_specs(type(self)) if name not in field_specs(ChannelInput))
+        return self.kind, *(repr(getattr(self, name)) for name in own)
+
+    @property
+    def gives(self) -> Literal["position", "digital"]:  # type: ignore[override]
+        return "position" if self.channel is None else "digital"
+
+    @property
+    def button_names(self) -> tuple[str, ...]:
+        return tuple(self.buttons)
+
+    @property
+    def position_channels(self) -> Sequence[str]:
+        return () if self.channel is not None else self.axes or self.usual_axes
+
+    @property
+    def channels(self) -> list[str]:
+        return [*self.position_channels, *self.buttons.values(), *filter(None, [self.channel])]
+
+    def faults(self) -> Iterator[Fault]:
+        count = len(self.position_channels)
+        if self.channel is not None:
+            for key in ("axes", "buttons", "scale", "offset", "calibration"):
+                if getattr(self, key):
+                    yield key, f"'{key}' belongs to a position, and 'channel' to a digital input"
+        elif not 1 <= count <= 3:
+            yield "axes", "give one to three 'axes' for a position, or a 'channel'"
+        else:
+            for key in ("scale", "offset"):
+                if len(getattr(self, key)) not in (0, 1, count):
+                    yield key, f"give one '{key}', or one for each of the {count} axes"
+            if self.calibration and self.calibration.inputs != count:
+                yield "calibration", f"it was not made for {count} axes: run 'tg calibrate' again"
+        named = {"axes": self.axes, "buttons": self.buttons.values(), "channel": [self.channel]}
+        for key, names in named.items():
+            for fault in filter(None, (self.channel_fault(n) for n in names if n is not None)):
+                yield key, fault
+
+    def level_of(self, value: float) -> float | None:
+        if not math.isfinite(value):
+            return None
+        if self.threshold is not None:
+            value = int(value > self.threshold)
+        return int(not value) if self.invert else int(value) if value == int(value) else value
+
+    def open(self, name: str, context: StreamContext) -> Stream | None:
+        from devices._base.channel_stream import ChannelStream
+
+        sharing: dict[str, Any] = {
+            other: device
+            for other, device in context.inputs.items()
+            if isinstance(device, ChannelInput) and device.connection_key == self.connection_key
+        }
+        return ChannelStream(sharing, context) if name == next(iter(sharing)) else None

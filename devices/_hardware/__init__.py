@@ -1,0 +1,1 @@
+"""Inputs and output lines on real hardware."""

@@ -1,0 +1,1 @@
+"""Haptic arms."""

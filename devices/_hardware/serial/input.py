@@ -1,0 +1,94 @@
+"""An input that keeps sending numbers over a serial port."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from pydantic import Field
+
+from devices._base.channels import Frame
+from devices._base.connection import Connection
+from devices._hardware.records import RecordInput, Records
+from devices._hardware.serial.output import SerialLine
+from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
+from tg._model import fields
+from tg._model.rig import Rig
+from tg._model.settings import Fault
+from tg._streams import DeviceContext
+
+_BOOT_S = 2.5  # Opening its port restarts an Arduino, which is then deaf for about two seconds.
+_ASK_AGAIN_S = 1.0
+_LONGEST_GREETING = 500  # Bytes. A device that has sent more, and no reading, is misunderstood.
+
+
+class _Reader(Connection[Frame]):
+    def __init__(self, device: "SerialStream", channels: Sequence[str]) -> None:
+        self._records = Records(device, channels)
+        self._start = device.start.encode()
+        self._ask_at = 0.0
+        self._link = SerialLink(device.port, device.baud, is_input=True)
+        try:
+            self._first = self._await_readings()
+        except BaseException:
+            self.close()
+            raise
+
+    def _await_readings(self) -> list[Frame]:
+        deadline, heard = time.monotonic() + _BOOT_S, b""
+        while time.monotonic() < deadline:
+            data, frames = self._listen()
+            if frames:
+                return frames
+            heard = (heard + data)[-_LONGEST_GREETING:]
+        if len(heard) == _LONGEST_GREETING:
+            raise self._records.misfit(heard)
+        return []  # It may speak only when something changes.
+
+    def _listen(self) -> tuple[bytes, list[Frame]]:
+        if not (data := self._link.read()):
+            self._records.note_pause()
+        frames, now = self._records.of_stream(data), time.monotonic()
+        if frames:
+            self._ask_at = now + _ASK_AGAIN_S
+        elif self._start and now >= self._ask_at:
+            self._link.write(self._start)
+            self._ask_at = now + _ASK_AGAIN_S
+        return data, frames
+
+    def read(self) -> list[Frame]:
+        first, self._first = self._first, []
+        return first or self._listen()[1]
+
+    def close(self) -> None:
+        self._link.close()
+
+
+class SerialStream(RecordInput):
+    """Numbers from a serial port, as lines of text or binary records. Each column is a channel."""
+
+    port: fields.Label = Field(description="Such as `COM3` or `/dev/ttyUSB0`.")
+    baud: Baud = Field(9600, description="The port's speed.")
+    start: fields.Label = Field(
+        "", description="Text that makes the device send. It is repeated while no reading comes."
+    )
+
+    def rig_doubts(self) -> Iterator[Fault]:
+        return baud_doubts(self.baud)
+
+    def faults(self) -> Iterator[Fault]:
+        if self.layout and not self.header.strip():
+            yield "layout", "binary records need a 'header', by which their start is found"
+        yield from super().faults()
+
+    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+        for name, other in (*rig.inputs.items(), *rig.outputs.items()):
+            if other.is_broken or getattr(other, "port", None) != self.port:
+                continue
+            if isinstance(other, SerialStream) and other.connection_key != self.connection_key:
+                yield "port", f"'{name}' reads this port too, but with other settings"
+            elif isinstance(other, SerialLine) and other.speed != self.baud:
+                yield "port", f"the output '{name}' has this port at {other.speed} baud"
+            elif isinstance(other, SerialLine) and self.start:
+                yield "start", f"the output '{name}' has this port, and would take this for levels"
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        return _Reader(self, channels)

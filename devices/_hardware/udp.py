@@ -1,0 +1,147 @@
+"""An input that comes as datagrams of numbers, and an output that is sent as datagrams of text."""
+
+import errno
+import ipaddress
+import re
+import socket
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from devices._base.channels import Frame
+from devices._base.connection import Connection
+from devices._hardware.records import RecordInput, Records
+from tg._model import fields, roles
+from tg._model.rig import OutputDevice, Port, Rig
+from tg._model.settings import Fault
+from tg._network import LOOPBACK
+from tg._problems import BadValueError
+from tg._streams import DeviceContext
+
+_PortNumber = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
+_LONGEST_DATAGRAM = 65535
+_LONGEST_COMMAND = 1400  # Bytes, so that it travels in one piece.
+_MOST_MISFITS = 20
+
+
+def _address_faults(host: str) -> Iterator[Fault]:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        yield "address", f"'{host}' is not an IP address, such as 192.168.1.20"
+
+
+def _socket_for(host: str, timeout_s: float) -> socket.socket:
+    made = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    made.settimeout(timeout_s)
+    return made
+
+
+class _Listener(Connection[Frame]):
+    def __init__(self, device: "UdpInput", channels: Sequence[str]) -> None:
+        self._records = Records(device, channels)
+        self._has_read = False
+        self._misfits = 0
+        self._socket = _socket_for(device.host, 0.05)
+        try:
+            self._socket.bind((device.host, device.port))
+        except OSError as error:
+            self.close()
+            if error.errno == errno.EADDRINUSE:
+                hint = "Close the program that listens there, or choose another 'port'."
+                raise BadValueError(f"UDP port {device.port} is in use", hint) from None
+            if error.errno == errno.EADDRNOTAVAIL:
+                hint = "'address' is where TG listens, not where the sender is."
+                raise BadValueError(f"this computer is not {device.host}", hint) from None
+            raise
+
+    def read(self) -> list[Frame]:
+        try:
+            data = self._socket.recv(_LONGEST_DATAGRAM)
+        except TimeoutError:
+            return []
+        frames = self._records.of_datagram(data)
+        self._has_read |= bool(frames)
+        self._misfits += not frames
+        if self._misfits >= _MOST_MISFITS and not self._has_read:
+            raise self._records.misfit(data)
+        return frames
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class UdpInput(RecordInput):
+    """Numbers in UDP datagrams, as text or as binary records. Each column is a channel."""
+
+    port: _PortNumber = Field(description="The UDP port on which TG listens.")
+    host: fields.Label = Field(
+        LOOPBACK,
+        alias="address",
+        description="One of this computer's IP addresses, or 0.0.0.0 for all of them.",
+    )
+
+    def faults(self) -> Iterator[Fault]:
+        yield from _address_faults(self.host)
+        yield from super().faults()
+
+    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+        for name, other in rig.inputs.items():
+            if (
+                isinstance(other, UdpInput)
+                and not other.is_broken
+                and (other.host, other.port) == (self.host, self.port)
+                and other.connection_key != self.connection_key
+            ):
+                yield "port", f"'{name}' reads this port too, but with other settings"
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        return _Listener(self, channels)
+
+
+class _Sender(Port):
+    def __init__(self, device: "UdpCommands") -> None:
+        self._device = device
+        # Never connected, so that it is not told when nobody listens.
+        self._socket = _socket_for(device.host, 1.0)
+
+    def write(self, levels: Sequence[tuple[Any, int]]) -> None:
+        device, level = self._device, str(int(levels[0][1]))
+        if text := device.commands.get(level, level):
+            self.send(text)
+
+    def send(self, text: str) -> None:
+        self._socket.sendto(text.encode(errors="replace"), (self._device.host, self._device.port))
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class UdpCommands(OutputDevice):
+    """A program or device that is sent a UDP datagram whenever the line changes, or by `send`."""
+
+    carries_text = True
+    port: _PortNumber = Field(description="The UDP port on which the receiver listens.")
+    host: fields.Label = Field(LOOPBACK, alias="address", description="The receiver's IP address.")
+    commands: dict[str, fields.Label] = Field(
+        {}, description="The text for a level, as in `1: OPEN`. Other levels are sent as numbers."
+    )
+
+    @property
+    def port_key(self) -> Hashable:
+        return self.kind, self.address  # Its place in the rig, which no other line has.
+
+    def faults(self) -> Iterator[Fault]:
+        yield from _address_faults(self.host)
+        for level, text in self.commands.items():
+            if not re.fullmatch(r"0|[1-9][0-9]{0,4}", level) or int(level) > self.top_level:
+                yield "commands", f"'{level}' is not a level from 0 to {self.top_level}"
+            elif len(text.encode(errors="replace")) > _LONGEST_COMMAND:
+                yield "commands", f"a command has at most {_LONGEST_COMMAND} bytes"
+        if self.commands and str(self.safe) not in self.commands:
+            yield "commands", f"give the text for the safe level, {self.safe}, too"
+        yield from super().faults()
+
+    def open(self, lines: Sequence[OutputDevice], context: DeviceContext) -> Port:
+        return _Sender(self)

@@ -1,0 +1,1 @@
+"""Inputs and outputs that need no hardware of their own."""

@@ -1,0 +1,1 @@
+"""Alpha Omega's recorders."""

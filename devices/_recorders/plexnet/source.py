@@ -1,0 +1,42 @@
+"""The declaration of a Plexon recorder."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from devices._base.connection import Connection
+from devices._base.recorder import Chunk, Recorder
+from devices._recorders.plexnet.protocol import MOST_CHANNELS, USUAL_PORT, USUAL_TICK_RATE
+from tg._model import fields, roles
+from tg._model.settings import Fault
+from tg._network import LOOPBACK
+from tg._streams import DeviceContext
+
+_Channel = Annotated[int, roles.FixedNumberRole(least=1, most=MOST_CHANNELS, whole=True)]
+_Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]
+
+
+class PlexNet(Recorder):
+    """A Plexon OmniPlex or MAP, through its PlexNet server in TCP mode."""
+
+    host: fields.Label = Field(
+        LOOPBACK, alias="address", description="The computer that runs PlexNet."
+    )
+    port: Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)] = Field(
+        USUAL_PORT, description="As set in PlexNet."
+    )
+    continuous: list[_Channel] = Field(
+        [], description="The continuous channels to take, from 1. They must have one rate."
+    )
+    rate: _Rate = Field(1000, description="The sampling rate of those channels.")
+    tick_rate: _Rate = Field(USUAL_TICK_RATE, description="The rate of the recorder's timestamps.")
+
+    def faults(self) -> Iterator[Fault]:
+        if len(set(self.continuous)) < len(self.continuous):
+            yield "continuous", "a channel is listed twice"
+
+    def connect(self, context: DeviceContext) -> Connection[Chunk]:
+        from devices._recorders.plexnet.client import PlexNetClient
+
+        return PlexNetClient(self)

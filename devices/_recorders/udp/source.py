@@ -1,0 +1,134 @@
+"""Raw blocks of samples in UDP datagrams: the source's declaration, and a sender."""
+
+import contextlib
+import ipaddress
+import socket
+import string
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from devices._base.connection import Connection
+from devices._base.recorder import Chunk, Emulated, Emulator, Recorder
+from tg._model import fields, roles
+from tg._model.settings import Fault, Settings
+from tg._network import LOOPBACK
+from tg._problems import BadValueError
+from tg._streams import DeviceContext
+
+USUAL_PORT = 6100
+LONGEST_DATAGRAM = 65_507
+_SENT_BYTES = 8192  # By default macOS refuses datagrams that are much longer.
+_Bytes = Annotated[int, roles.FixedNumberRole(unit="bytes", least=0, most=60_000, whole=True)]
+
+
+def _bytes_of(number_type: str) -> int:
+    return int(number_type.lstrip(string.ascii_lowercase)) // 8
+
+
+class Counter(Settings):
+    """A number in each datagram's header that tells its place."""
+
+    at: _Bytes = Field(0, description="Where it starts in the header.")
+    type: Literal["uint8", "uint16", "uint32", "uint64"] = Field(
+        "uint32", description="Its size. It may wrap."
+    )
+    counts: Literal["datagrams", "samples"] = Field(
+        "datagrams", description="What it counts of those that were sent before."
+    )
+
+    @classmethod
+    def expand(cls, written: object) -> object:
+        return {} if written is True else written
+
+    @property
+    def size(self) -> int:
+        return _bytes_of(self.type)
+
+
+class UdpBlocks(Recorder):
+    """Blocks of samples that any program sends as UDP datagrams, as in Craniux."""
+
+    gives_spikes = False
+    channels: Annotated[int, roles.FixedNumberRole(least=1, most=32_000, whole=True)] = Field(
+        description="How many. A datagram holds one sample or more of them all."
+    )
+    rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)] = Field(
+        description="The sampling rate."
+    )
+    host: fields.Label = Field(
+        LOOPBACK,
+        alias="address",
+        description="Where to listen: one of this computer's IP addresses, or 0.0.0.0 for all.",
+    )
+    port: Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)] = Field(
+        USUAL_PORT, description="The port to listen on."
+    )
+    type: Literal["float32", "float64", "int16", "uint16", "int32"] = Field(
+        "float32", description="Of each value."
+    )
+    byte_order: Literal["little", "big"] = Field("little", description="Of values and the counter.")
+    interleaved: bool = Field(
+        True, description="Each sample of all channels in turn. If false, each channel in turn."
+    )
+    header: _Bytes = Field(0, description="What comes before the values in each datagram.")
+    counter: Counter | None = Field(
+        None, description="It reveals datagrams that are lost, repeated or out of order."
+    )
+
+    @property
+    def sample_bytes(self) -> int:
+        """Of all channels."""
+        return self.channels * _bytes_of(self.type)
+
+    def faults(self) -> Iterator[Fault]:
+        try:
+            ipaddress.ip_address(self.host)
+        except ValueError:
+            yield "address", f"'{self.host}' is not an IP address, such as 192.168.1.20"
+        counter = self.counter
+        if counter and not counter.is_broken and (end := counter.at + counter.size) > self.header:
+            yield "counter", f"this counter needs a 'header' of at least {end} bytes"
+        if self.header + self.sample_bytes > LONGEST_DATAGRAM:
+            yield "channels", "one sample of so many channels does not fit in a datagram"
+
+    def connect(self, context: DeviceContext) -> Connection[Chunk]:
+        from devices._recorders.udp.client import UdpListener
+
+        return UdpListener(self)
+
+
+class UdpEmulator(Emulator):
+    """Sends the first signal in the source's default layout."""
+
+    def __init__(self, emulated: Emulated) -> None:
+        if not emulated.signals:
+            hint = "Serve a source that has continuous samples, or use another protocol."
+            raise BadValueError("UDP blocks carry a signal, and this source has none", hint)
+        self._name, rate, channels = emulated.signals[0]
+        if not 0 < 4 * channels <= LONGEST_DATAGRAM:
+            raise BadValueError(f"a sample of {channels:,} channels does not fit in a datagram")
+        self._most_samples = max(_SENT_BYTES // (4 * channels), 1)
+        port = USUAL_PORT if emulated.port is None else emulated.port
+        if not port or emulated.host in ("", "0.0.0.0", "::"):
+            raise BadValueError("UDP blocks are sent, so they need the receiver's address and port")
+        family, _, _, _, target = socket.getaddrinfo(emulated.host, port, 0, socket.SOCK_DGRAM)[0]
+        self._target = target
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self.address = f"{emulated.host}:{port} ({channels} channels at {rate:g} Hz)"
+
+    @property
+    def has_client(self) -> bool:
+        return True  # A sender cannot tell.
+
+    def send(self, chunk: Chunk, now: float) -> None:
+        for block in (block for block in chunk.blocks if block.name == self._name):
+            for start in range(0, len(block.data), self._most_samples):
+                datagram = block.data[start : start + self._most_samples].astype("<f4").tobytes()
+                with contextlib.suppress(OSError):  # A full queue or a cut link only loses it.
+                    self._socket.sendto(datagram, self._target)
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,1 @@
+"""Simulated brains and subjects, and playback of recordings."""

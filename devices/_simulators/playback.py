@@ -1,0 +1,290 @@
+"""Plays recorded spikes, samples, words and positions, each in the tick in which it fell."""
+
+import bisect
+import contextlib
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devices._formats.binned import Binned, find_array, read_binned, refusal
+from devices._formats.opening import blaming, is_recorder_file, open_recording
+from devices._formats.recording import Signal, Stretch, Timing, pieces, ticks_of
+from devices._simulators.settings import Playback, Recorded
+from tg import Run, read_run
+from tg._arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
+from tg._files.text import resolve
+from tg._problems import BadValueError, Place, Problem, suggest
+from tg._runfolder import unobserved
+from tg._runfolder.sample_types import USUAL_TYPE
+from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_spikes
+from tg._streams import NeuralStream, Stream, StreamContext
+
+_SIGNAL_CHUNK_S = 0.02
+_MOST_IN_A_BIN = 10_000
+
+_Chunk = tuple[float, int, Stretch]  # When it is due, its first row, and its times and length.
+
+
+def _short_chunks(signal: Signal, start: float) -> Iterator[_Chunk]:
+    """As a recorder would send them, each once its last sample is over."""
+    rate, size, row = signal.rate, max(round(_SIGNAL_CHUNK_S * signal.rate), 1), 0
+    for stretch in signal.stretches:
+        early = math.ceil((start - stretch.time) * (stretch.rate or rate) - 1e-6)
+        skipped = min(max(early, 0), stretch.samples)
+        for first, piece in pieces([stretch.part(skipped, stretch.samples, rate)], rate, size):
+            yield piece.time + piece.seconds(rate), row + skipped + first, piece
+        row += stretch.samples
+
+
+def _uncounted(counts: Any, width: float) -> list[unobserved.Gap]:
+    """The times of each unit's bins that are NaN."""
+    edges = np.diff(np.isnan(counts), axis=0, prepend=False, append=False).T
+    spans = ((np.flatnonzero(column).reshape(-1, 2) * width).tolist() for column in edges)
+    return unobserved.spike_gaps(
+        {(channel, 1): [(a, b) for a, b in own] for channel, own in enumerate(spans, 1)}
+    )
+
+
+class _SignalPlayer:
+    """Fetches each chunk only when it is due, so that a recording of any size can be played."""
+
+    def __init__(
+        self, path: Path, signal: Signal, chunks: Iterable[_Chunk], start: float, tick_rate: int
+    ) -> None:
+        self._path, self._signal = path, signal
+        self._facts = None if signal.dtype == USUAL_TYPE else {"dtype": signal.dtype}
+        self._start, self._tick_rate = start, tick_rate
+        self._chunks = (chunk for chunk in chunks if chunk[2].time >= start - 1e-9)
+        self._advance()
+
+    def _advance(self) -> None:
+        self.due = math.inf
+        if chunk := next(self._chunks, None):
+            seconds, self._first, self._stretch = chunk
+            self.due = int(ticks_of(seconds - self._start, self._tick_rate))
+
+    def take(self) -> Samples:
+        signal, (time, device_time, samples, _) = self._signal, self._stretch
+        with blaming(self._path), np.errstate(all="ignore"):
+            data = np.array(signal.read(self._first, self._first + samples), signal.dtype)
+        self._advance()
+        return Samples(
+            signal.name, time - self._start, device_time, signal.rate, data, facts=self._facts
+        )
+
+
+class PlaybackStream(NeuralStream):
+    def __init__(self, settings: Playback, context: StreamContext) -> None:
+        self.signals: list[tuple[str, float, int]] = []  # Name, rate and number of channels.
+        self._path = resolve(settings.file, context.folder)
+        self._rate = context.world.clock.rate
+        self._start = settings.start
+        self._run: Run | None = None
+        self._positions: tuple[Any, Any] | None = None
+        self._tracks: dict[str, tuple[Any, Any]] = {}
+        self._gaps: list[unobserved.Gap] = []
+        self._players: list[_SignalPlayer] = []
+        self._words: deque[tuple[int, RecorderWord]] = deque()
+        with contextlib.ExitStack() as resources:
+            if self._path.is_dir():
+                spikes, seconds = self._open_run()
+            elif is_recorder_file(self._path):
+                spikes, seconds = self._open_file(resources, context.warnings)
+            else:
+                spikes, seconds = self._open_binned(settings, context)
+            if self._start and seconds <= self._start:
+                raise refusal(
+                    self._path, f"the recording lasts {seconds:g} s, and 'start' is {self._start:g}"
+                )
+            self._resources = resources.pop_all()
+        self._last_tick = int(ticks_of(seconds - self._start, self._rate))
+        self._gaps = unobserved.moved(self._gaps, self._start, seconds - self._start)
+        if any(gap.of != unobserved.POSITION for gap in self._gaps):
+            message = "parts of it were not observed, which a decoder will take for silence"
+            hint = f"Training leaves them out. The run lists them in {unobserved.FILE}."
+            place = Place(str(self._path))
+            context.warnings.append(Problem(place, message, "recording-note", hint, "warning"))
+        self._fired, self._which = spikes.by_unit()
+        self.units = self.units or self._fired
+        self._times, self._device_times = (
+            np.round(spikes.times - self._start, 6),
+            spikes.device_times,
+        )
+        self._due = spikes.ticks
+        self._next = int(np.searchsorted(self._due, 0, side="right" if self._start else "left"))
+
+    def _open_run(self) -> tuple[SpikeArrays, float]:
+        self._run = run = read_run(self._path)
+        spikes, rate, converted = read_spikes(run), rate_of(run), run.info.get("converted")
+        # A decoder's features are computed again from the samples.
+        for name, saved in (pair for pair in run.signals.items() if "of" not in pair[1]._facts):
+            signal = Signal.saved(name, saved)
+            firsts = np.cumsum([0, *(stretch.samples for stretch in signal.stretches)]).tolist()
+            dues = (tick / rate for tick in saved.chunks["tick"])
+            chunks = (c for c in zip(dues, firsts, signal.stretches, strict=False) if c[2].samples)
+            self._add_signal(signal, None if converted else chunks)
+        self._gaps = unobserved.read_gaps(run)
+        words = converted.get("words") if converted else "digital"
+        heard = (row for row in run.events if (row["kind"], row["name"]) == ("recorder", words))
+        self._add_words((row["time"], row["clock"], row["value"]) for row in heard)
+        if not len(spikes.ticks) and not self.signals and not self._words:
+            raise refusal(self._path, "this run has no spikes or signals to play")
+        arrived = spikes.times if converted else spikes.ticks / rate
+        due = ticks_of(arrived - self._start, self._rate)
+        last_word = self._words[-1][0] / self._rate + self._start if self._words else 0
+        seconds = run.info.get("duration") or max(spikes.ticks.max(initial=0) / rate, last_word)
+        return SpikeArrays(
+            spikes.times, spikes.channels, spikes.units, spikes.device_times, due
+        ), float(seconds)
+
+    def _open_file(
+        self, resources: contextlib.ExitStack, warnings: list[Problem]
+    ) -> tuple[SpikeArrays, float]:
+        recording = resources.enter_context(open_recording(self._path))
+        place, spikes = Place(str(self._path)), recording.spikes
+        warnings += (Problem(place, n, "recording-note", "", "warning") for n in recording.notes)
+        for signal in recording.signals:
+            self._add_signal(signal)
+        self._gaps = recording.unobserved
+        self._add_words(
+            (e.time, e.time, e.value) for e in recording.events if e.name == recording.words
+        )
+        if not len(spikes) and not self.signals and not self._words:
+            raise refusal(self._path, "this file has no spikes, signals or digital words to play")
+        self._tracks = {name: (t.times, t.positions) for name, t in recording.tracks.items()}
+        due = ticks_of(spikes["time"] - self._start, self._rate)
+        columns = (spikes[name] for name in ("time", "channel", "unit", "device_time"))
+        times, channels, units, device_times = columns
+        return SpikeArrays(times, channels, units, device_times, due), recording.duration
+
+    def _open_binned(self, settings: Playback, context: StreamContext) -> tuple[SpikeArrays, float]:
+        """A bin's spikes are spread evenly over it, and its position holds from its end."""
+        binned = read_binned(self._path, context.warnings, settings.counts, settings.positions)
+        if (width := settings.bin or binned.bin_s) is None:
+            raise refusal(
+                self._path,
+                "the file has no 'time'",
+                "Give the width of its bins as 'bin' in the rig.",
+            )
+        counts = np.nan_to_num(binned.counts, posinf=-1)
+        if (bad := np.argwhere((counts < 0) | (counts % 1 != 0) | (counts > _MOST_IN_A_BIN))).size:
+            row, column = bad[0]
+            raise refusal(
+                self._path,
+                f"unit {column + 1} has {binned.counts[row, column]:g} in bin {row + 1}, "
+                "which is no count of spikes",
+            )
+        self.units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
+        self._gaps = _uncounted(binned.counts, width)
+        rows, columns = np.nonzero(counts)
+        sizes = counts[rows, columns].astype(np.int64)
+        places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        times = (np.repeat(rows, sizes) + (places + 0.5) / np.repeat(sizes, sizes)) * width
+        order = np.argsort(times, kind="stable")
+        times, channels = times[order], np.repeat(columns + 1, sizes)[order]
+        if binned.positions is not None:
+            padded = np.full((len(counts), 3), np.nan)
+            padded[:, 1] = 0
+            padded[:, : binned.positions.shape[1]] = binned.positions
+            self._positions = (np.arange(len(counts)) + 1) * width, padded
+        if settings.samples and settings.sample_rate:
+            self._add_signal(self._array_signal(binned, settings.samples, settings.sample_rate))
+        due = ticks_of(times - self._start, self._rate)
+        spikes = SpikeArrays(
+            times, channels, np.ones_like(channels), np.round(times + binned.first_time, 6), due
+        )
+        return spikes, len(counts) * width
+
+    def _array_signal(self, binned: Binned, name: str, rate: float) -> Signal:
+        data = find_array(self._path, binned.arrays, name, (), "samples")
+        data = data if data.shape[0] >= data.shape[1] else data.T
+        timing = Timing(rate, [Stretch(0, binned.first_time, len(data))])
+        blank = [""] * data.shape[1]
+        with np.errstate(over="ignore"):  # MATLAB keeps even a converter's steps as doubles.
+            is_narrow = np.array_equal(data.astype(USUAL_TYPE), data, equal_nan=True)
+        kind = USUAL_TYPE if is_narrow else "<f8"
+        return Signal(name, timing, blank, blank, lambda first, stop: data[first:stop], kind)
+
+    def _add_signal(self, signal: Signal, chunks: Iterable[_Chunk] | None = None) -> None:
+        self.signals.append((signal.name, signal.rate, len(signal.units)))
+        chunks = chunks or _short_chunks(signal, self._start)
+        self._players.append(_SignalPlayer(self._path, signal, chunks, self._start, self._rate))
+
+    def tables(self) -> Mapping[str, str]:
+        """A gap in the positions is in the run's own, which are invalid there."""
+        gaps = [gap for gap in self._gaps if gap.of != unobserved.POSITION]
+        return {unobserved.FILE: unobserved.table_of(gaps)} if gaps else {}
+
+    def _add_words(self, words: Iterable[tuple[float, float, Any]]) -> None:
+        """Each with the time at which it is due, and that at which the recorder saw it."""
+        for due, clock, word in words:
+            if type(word) is int and due >= self._start:
+                tick = int(ticks_of(due - self._start, self._rate))
+                self._words.append((tick, RecorderWord(word, clock - self._start)))
+
+    def positions(self, name: str) -> tuple[list[int], Any]:
+        """The ticks at which they change, and x, y and z from each."""
+        found = self._positions or self._tracks.get(name)
+        for of in ("input", "target") if self._run else ():
+            assert self._run is not None
+            ticks, values = read_positions(self._run, name, of)
+            found = found or ((ticks / rate_of(self._run), values) if len(ticks) else None)
+        if found is None:
+            is_named = bool(self._run or self._tracks)
+            raise BadValueError(
+                f"the recording has no positions{f' named {name!r}' * is_named}",
+                suggest(name, self._tracks),
+                code="bad-recording",
+            )
+        times, values = found[0] - self._start, found[1]
+        gaps = [gap for gap in self._gaps if (gap.of, gap.target) == (unobserved.POSITION, name)]
+        places = times.searchsorted(lost := [gap.start for gap in gaps], side="right")
+        times, values = np.insert(times, places, lost), np.insert(values, places, np.nan, axis=0)
+        return ticks_of(times, self._rate).tolist(), values
+
+    def read(self, tick: int) -> Sequence[Arrival]:
+        arrivals: list[Arrival] = []
+        if self._next < len(self._due) and self._due[self._next] <= tick:
+            part = slice(self._next, int(self._due.searchsorted(tick, side="right")))
+            self._next = part.stop
+            units = [self._fired[index] for index in self._which[part].tolist()]
+            arrivals.append(
+                Spikes(self._times[part].tolist(), units, self._device_times[part].tolist())
+            )
+        for player in self._players:
+            while player.due <= tick:
+                arrivals.append(player.take())
+        while self._words and self._words[0][0] <= tick:
+            arrivals.append(self._words.popleft()[1])
+        if tick > self._last_tick:
+            arrivals.append(Command("stop", reason="the recording was over"))
+        return arrivals
+
+    def close(self) -> None:
+        self._resources.close()
+
+
+class RecordedStream(Stream):
+    def __init__(self, name: str, settings: Recorded, source: PlaybackStream) -> None:
+        self._name = name
+        self._rate = source._rate
+        self._ticks, values = source.positions(settings.name or name)
+        self._recorded = values[:, :2] if np.isnan(values[:, 2]).all() else values
+        valid = self._recorded[np.isfinite(self._recorded).all(axis=1)]
+        centre = valid.mean(axis=0) if settings.centre and len(valid) else 0
+        self._values = (self._recorded - centre) * settings.scale
+        self._played = 0
+
+    def read(self, tick: int) -> Sequence[Arrival]:
+        if self._played == len(self._ticks) or self._ticks[self._played] > tick:
+            return ()
+        self._played = bisect.bisect_right(self._ticks, tick, self._played)
+        position, recorded = (
+            tuple(rows[self._played - 1].tolist()) for rows in (self._values, self._recorded)
+        )
+        valid = position if all(map(math.isfinite, position)) else None
+        return (PositionSample(self._name, valid, tick / self._rate, None, recorded),)

@@ -1,0 +1,158 @@
+"""The declarations of the simulators and of playback. Checking a rig imports no numpy."""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tg._model import fields, roles
+from tg._model.rig import InputDevice, NeuralSource, Rig
+from tg._model.settings import Fault, Settings
+from tg._streams import NeuralStream, Stream, StreamContext
+
+_Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
+_Delay = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=5)]
+
+
+class Change(Settings):
+    """Something that happens to the simulated units at a set time."""
+
+    at: fields.FixedSeconds = Field(description="Task time.")
+    rotate: Annotated[float, roles.FixedNumberRole(unit="°")] = Field(
+        0, description="Turn every preferred direction by this much."
+    )
+    shuffle: bool = Field(False, description="Give each unit another unit's tuning.")
+    lose: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
+        0, description="This share of the units falls silent."
+    )
+
+
+class Cortex(NeuralSource):
+    """A simulated motor cortex: Poisson units tuned to the movement of an input."""
+
+    stands_in_as = "a simulated cortex"
+    gives_samples = False
+    input: fields.Label = Field("hand", description="The position input that drives it.")
+    units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
+        96, description="How many. Unit n is unit 1 of channel n."
+    )
+    baseline: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0, most=300)] = Field(
+        20, description="Their mean rate at rest."
+    )
+    depth: _Amount = Field(1, description="Scales how strongly they are tuned.")
+    directions: Literal["plane", "space"] = Field(
+        "plane", description="Where preferred directions lie."
+    )
+    seed: fields.Index | None = Field(
+        None, description="Gives the same tuning in every run. By default the run's seed does."
+    )
+    tuning: fields.TableFile | None = Field(
+        None, description="A table of coefficients, in place of the five fields above."
+    )
+    drift: Annotated[float, roles.FixedNumberRole(unit="°", least=0)] = Field(
+        0, description="How far a preferred direction wanders in a minute, as a standard deviation."
+    )
+    loss: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
+        0, description="The share of the units that falls silent each minute."
+    )
+    changes: list[Change] = Field([], description="Sudden ones.")
+    window: bool = Field(
+        False, description="Open a window that shows the rates and edits the units."
+    )
+
+    @property
+    def has_window(self) -> bool:
+        return self.window
+
+    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+        return rig.lacks_position(self.input)
+
+    def open(self, context: StreamContext) -> NeuralStream:
+        from devices._simulators.cortex import CortexStream
+
+        return CortexStream(self, context)
+
+    def make_window(self, send: Callable[[Any], None]) -> Any:
+        from devices._simulators.cortex_window import CortexWindow
+
+        return CortexWindow(send)
+
+
+class Subject(InputDevice):
+    """A virtual subject. It reaches for the goal, and corrects from the cursor that it sees."""
+
+    gives = "position"
+    stands_in_as = "a virtual subject"
+    reaction_time: _Delay = Field(0.2, description="Until it heads for a new goal.")
+    feedback_delay: _Delay = Field(0.1, description="The age of the cursor that it sees.")
+    noise: _Amount = Field(0.15, description="Of its velocity, as a share of its speed.")
+    speed: Annotated[float, roles.FixedNumberRole(unit="length/s", positive=True)] | None = Field(
+        None, description="Its top speed. By default half the workspace's width in a second."
+    )
+    steers: bool = Field(
+        False, description="Its position is the velocity that it means, as with a joystick."
+    )
+    goal: fields.Label | None = Field(
+        None,
+        description="What it aims at while that is visible. By default the conditions tell.",
+    )
+
+    def open(self, name: str, context: StreamContext) -> Stream:
+        from devices._simulators.subject import SubjectStream
+
+        return SubjectStream(name, self, context)
+
+
+class Playback(NeuralSource):
+    """Plays a run folder, a recorder's file or a file of counts. The run stops at its end."""
+
+    stands_in_as = "played back from a recording"
+    file: fields.Recording = Field(
+        description="Its path, from the rig's folder: a run folder, a file that `tg convert` "
+        "reads, or a .mat, .npz or CSV file of counts."
+    )
+    start: fields.FixedSeconds = Field(0, description="Skip this much of it.")
+    bin: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] | None = Field(
+        None, description="The width of the file's bins, if it has no `time`."
+    )
+    counts: fields.Label | None = Field(
+        None, description="The array of counts, if its name is unusual."
+    )
+    positions: fields.Label | None = Field(None, description="The array of positions, likewise.")
+    samples: fields.Label | None = Field(
+        None, description="An array of continuous samples to play too."
+    )
+    sample_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", positive=True)] | None = Field(
+        None, description="Of `samples`."
+    )
+
+    def faults(self) -> Iterator[Fault]:
+        if (self.samples is None) != (self.sample_rate is None):
+            yield "samples", "give 'samples' and 'sample_rate' together"
+
+    def open(self, context: StreamContext) -> NeuralStream:
+        from devices._simulators.playback import PlaybackStream
+
+        return PlaybackStream(self, context)
+
+
+class Recorded(InputDevice):
+    """The positions in the recording that the neural source plays back."""
+
+    gives = "position"
+    stands_in_as = "played back from the recording"
+    name: fields.Label | None = Field(
+        None, description="In a run folder, the input or target. By default this input's own name."
+    )
+    scale: fields.FixedNumber = Field(1, description="Workspace units in one of the recording's.")
+    centre: bool = Field(False, description="Put the recording's mean position at the origin.")
+
+    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+        if not isinstance(rig.neural, Playback) and not (rig.neural and rig.neural.is_broken):
+            yield "device", "a recorded input needs 'neural: {source: playback, ...}'"
+
+    def open(self, name: str, context: StreamContext) -> Stream:
+        from devices._simulators.playback import PlaybackStream, RecordedStream
+
+        assert isinstance(context.neural, PlaybackStream)
+        return RecordedStream(name, self, context.neural)
