@@ -8,14 +8,14 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from decoders._classifier import MaximumLikelihood
-    from decoders._direction import OptimalLinearEstimator, PopulationVector
-    from decoders._integrator import LeakyIntegrator
-    from decoders._kalman import KalmanFilter
-    from decoders._linear import LinearFilter
-    from decoders._loading import load
-    from decoders._push_pull import PushPull
-    from decoders._receptive import ReceptiveField
+    from decoders._filters.classifier import MaximumLikelihood
+    from decoders._filters.direction import OptimalLinearEstimator, PopulationVector
+    from decoders._filters.integrator import LeakyIntegrator
+    from decoders._filters.kalman import KalmanFilter
+    from decoders._filters.linear import LinearFilter
+    from decoders._filters.loading import load
+    from decoders._filters.push_pull import PushPull
+    from decoders._filters.receptive_field.filter import ReceptiveField
 
 __all__ = [
     "KalmanFilter",
@@ -29,15 +29,15 @@ __all__ = [
     "load",
 ]
 _HOMES = {
-    "KalmanFilter": "_kalman",
-    "LeakyIntegrator": "_integrator",
-    "LinearFilter": "_linear",
-    "MaximumLikelihood": "_classifier",
-    "OptimalLinearEstimator": "_direction",
-    "PopulationVector": "_direction",
-    "PushPull": "_push_pull",
-    "ReceptiveField": "_receptive",
-    "load": "_loading",
+    "KalmanFilter": "kalman",
+    "LeakyIntegrator": "integrator",
+    "LinearFilter": "linear",
+    "MaximumLikelihood": "classifier",
+    "OptimalLinearEstimator": "direction",
+    "PopulationVector": "direction",
+    "PushPull": "push_pull",
+    "ReceptiveField": "receptive_field.filter",
+    "load": "loading",
 }
 
 
@@ -45,4 +45,4 @@ def __getattr__(name: str) -> object:
     # Imported when first used, so that checking a task need not wait for numpy.
     if name not in _HOMES:
         raise AttributeError(f"module 'decoders' has no attribute '{name}'")
-    return getattr(_importlib.import_module(f"decoders.{_HOMES[name]}"), name)
+    return getattr(_importlib.import_module(f"decoders._filters.{_HOMES[name]}"), name)

@@ -10,9 +10,9 @@ import numpy as np
 
 from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
 from decoders._arrays import r_squared
-from decoders._live.kinds import UnitRole, Units
-from decoders._stretches import Stretch, blocks_of
-from decoders._training import Examples, Recipe, fit, gather, note_purpose
+from decoders._kinds.decoders import UnitRole, Units
+from decoders._training.blocks import Stretch, blocks_of
+from decoders._training.train import Examples, Recipe, fit, gather, note_purpose
 from devices._formats.binned import read_binned, refusal
 from runner._decode_plot import plot_classes, plot_traces, require_plots
 from runner._terminal import say

@@ -67,7 +67,7 @@ def _extract(extractors: Mapping[str, Extractor], samples: Samples) -> list[Samp
 
 
 def _worker_main(extractors: Mapping[str, Extractor], to_loop: Any) -> None:
-    import decoders._features.pipeline  # noqa: F401 - Now, and not when the first samples wait.
+    import decoders.features._pipeline  # noqa: F401 - Now, and not when the first samples wait.
 
     _platform.never_suspend()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import decoders
-from decoders._filter import StreamFilter
+from decoders._filters.base import StreamFilter
+from decoders._filters.loading import from_bytes
 from decoders._live.binning import Bins
-from decoders._live.work import spell_units
-from decoders._loading import from_bytes
+from decoders._training.jobs import spell_units
 from devices._base.connection import Lost, Opened, Tether
 from devices._base.recorder import Emulated
 from devices._recorders.lsl.publisher import LslPublisher

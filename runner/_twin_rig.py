@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import decoders
-from decoders._live.kinds import UnitRole
+from decoders._kinds.decoders import UnitRole
 from runner._stand_in_rig import stand_in_data
 from tg._check.checker import Checked
 from tg._files import yaml_writer

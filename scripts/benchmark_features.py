@@ -20,9 +20,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from decoders._arrays import Floats
-from decoders._features.burg import burg
-from decoders._live.feature_kinds import ArFeatures, BandPowerFeatures
+from decoders._kinds.features import ArFeatures, BandPowerFeatures
 from decoders.features import ARSpectrum, ZScore
+from decoders.features._burg import burg
 
 _RATE, _ORDER, _WINDOW, _FRAME = 1200, 15, 600, 40
 _HALF_FRAME_MS = 1000 * _FRAME / _RATE / 2

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from decoders._live.feature_kinds import Features
-from decoders._live.kinds import Units
+from decoders._kinds.decoders import Units
+from decoders._kinds.features import Features
 from devices._simulators.settings import Change
 from tg._files.yaml_writer import inline
 from tg._model import roles

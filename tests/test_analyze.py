@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from decoders._analysis.power import measure
 from decoders._analysis.statistics import randomise_phases, windowed_correlation
 from decoders._analysis.tuning import signed_r_squared
-from decoders._live.feature_kinds import BandPowerFeatures
+from decoders._kinds.features import BandPowerFeatures
 from scripts.measure_analysis import TUNED_DEG, alarms, write_run
 from tests.support import shared, tg
 

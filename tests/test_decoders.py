@@ -11,8 +11,8 @@ from scipy.io import loadmat
 
 from decoders import KalmanFilter, LeakyIntegrator, LinearFilter, MaximumLikelihood, load
 from decoders._arrays import r_squared
-from decoders._kalman import refit_velocities
-from decoders._ridge import HistoryRegression
+from decoders._filters.kalman import refit_velocities
+from decoders._filters.ridge import HistoryRegression
 from tests.neural import recording
 from tests.support import shared
 

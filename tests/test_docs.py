@@ -171,7 +171,7 @@ def test_only_what_is_documented_is_public():
         for m in (ROOT / p).rglob("*.py")
     )
     assert [module for module in modules if not any(part[0] == "_" for part in module.parts)] == [
-        Path("decoders/features.py")
+        Path("decoders/features/__init__.py")
     ]
 
 

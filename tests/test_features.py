@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from statsmodels.regression.linear_model import burg as independent_burg
 
-from decoders._feature_rows import read_features
-from decoders._features.burg import burg
-from decoders._live.feature_kinds import ArFeatures, BandPowerFeatures, BandRole
-from decoders._stretches import blocks_of
+from decoders._kinds.features import ArFeatures, BandPowerFeatures, BandRole
+from decoders._training.blocks import blocks_of
+from decoders._training.feature_rows import read_features
 from decoders.features import ARSpectrum, BandPower, CommonAverage, Laplacian, Notch, ZScore
+from decoders.features._burg import burg
 from tests.support import ROOT
 from tg import read_run
 from tg._problems import BadValueError
@@ -291,7 +291,7 @@ def test_a_band_is_written_as_a_range_or_a_pair():
 
 
 def test_declaring_features_does_not_import_numpy():
-    code = "import sys, decoders._live.feature_kinds; sys.exit('numpy' in sys.modules)"
+    code = "import sys, decoders._kinds.features; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from decoders import load
-from decoders._loading import _CLASSES
+from decoders._filters.loading import _CLASSES
 from devices._simulators.tuning import read_tuning
 from tests.support import ROOT, of_kind, run_virtual, tg
 from tg import read_run

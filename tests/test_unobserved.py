@@ -8,9 +8,9 @@ from scipy.io import loadmat
 
 from decoders import KalmanFilter
 from decoders._arrays import r_squared
-from decoders._live.kinds import Units
-from decoders._stretches import Stretch
-from decoders._training import Recipe, gather
+from decoders._kinds.decoders import Units
+from decoders._training.blocks import Stretch
+from decoders._training.train import Recipe, gather
 from runner._analysis.reading import open_source
 from tests.neural import recording
 from tests.recordings import convert, exported_and_converted, nwb, play, table

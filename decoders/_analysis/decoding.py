@@ -17,7 +17,7 @@ from decoders._analysis.statistics import (
     windowed_correlation,
 )
 from decoders._arrays import FEWEST_BINS, Floats
-from decoders._linear import LinearFilter
+from decoders._filters.linear import LinearFilter
 
 
 @dataclass(frozen=True)

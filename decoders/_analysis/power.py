@@ -7,8 +7,8 @@ import numpy as np
 
 from decoders._analysis.statistics import randomise_phases
 from decoders._arrays import Floats
-from decoders._features.pipeline import Pipeline
-from decoders._live.feature_kinds import Features
+from decoders._kinds.features import Features
+from decoders.features._pipeline import Pipeline
 
 
 @dataclass(frozen=True)

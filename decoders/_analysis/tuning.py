@@ -6,7 +6,7 @@ import numpy as np
 
 from decoders._analysis.statistics import correlation, standardised
 from decoders._arrays import FEWEST_BINS, Floats
-from decoders._direction_fit import Tuning
+from decoders._filters.direction_fit import Tuning
 
 SECTORS = 8
 _STILL = 0.1  # Slower than this share of a brisk speed, a movement has no direction.

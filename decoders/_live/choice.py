@@ -2,9 +2,9 @@
 
 from collections import Counter, deque
 
-from decoders._live.kinds import Classifier
+from decoders._kinds.decoders import Classifier
 from decoders._live.state import LiveDecoder
-from decoders._stretches import window_ticks
+from decoders._training.blocks import window_ticks
 from tg._arrivals import Spikes, Unit
 from tg._engine.state.world import World
 from tg._expressions.functions import as_text

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from decoders._arrays import Floats, Indices
-from decoders._features.zscore import ZScore
+from decoders._kinds.features import Features
 from decoders._live.binning import KEPT_BINS
-from decoders._live.feature_kinds import Features
-from decoders._live.work import spell_units
+from decoders._training.jobs import spell_units
+from decoders.features._zscore import ZScore
 from tg._arrivals import Samples, Unit
 from tg._engine.state.world import World
 from tg._problems import BadValueError

@@ -3,13 +3,13 @@
 from collections import Counter, deque
 from functools import partial
 
-from decoders._filter import Filter
-from decoders._live import goal_training
+from decoders._filters.base import Filter
+from decoders._kinds.decoders import Units
+from decoders._kinds.goal import Goal, Use
 from decoders._live.collecting import BlockLog
-from decoders._live.goal_kinds import Goal, Use
-from decoders._live.kinds import Units
 from decoders._live.state import LiveDecoder
-from decoders._live.work import Fit
+from decoders._training import goals
+from decoders._training.jobs import Fit
 from tg._arrivals import Spikes, Unit
 from tg._engine.state.target import TargetState
 from tg._engine.state.targets import padded
@@ -56,13 +56,13 @@ class LiveGoal(LiveDecoder):
         self._recent.append((self._world.clock.tick, spikes.units))
 
     def mark(self, use: Use) -> None:
-        label = goal_training.REST if use == "rest" else None
+        label = goals.REST if use == "rest" else None
         if use == "calibration":
             name = self.blocks.target
             if (position := self._world.targets[name].position) is None:
                 self._world.log("warning", "no-goal", f"'{name}' has no position to calibrate with")
             else:
-                label = goal_training.label_of(position)
+                label = goals.label_of(position)
         elif use == "decode" and self._filter is None:
             self._world.log("warning", "no-filter", f"'{self.name}' has no filter to decode with")
         self._marks.append((self._world.clock.tick, label))
@@ -81,7 +81,7 @@ class LiveGoal(LiveDecoder):
             mark, label = self._marks.popleft()
             if label is not None:
                 self.blocks.label(label)
-            if label != goal_training.REST and self._filter is not None:
+            if label != goals.REST and self._filter is not None:
                 self._decode(mark)
             self.is_decoded = not self._marks
         is_counting = self._marks and not self._is_paused
@@ -132,7 +132,7 @@ class LiveGoal(LiveDecoder):
 
     def _fit_with(self, units: Units | None, *, refit: bool) -> Fit:
         world, settings = self._world, self._settings
-        order = goal_training.Order(
+        order = goals.Order(
             settings.untrained(world),
             units or settings.units,
             world.units,
@@ -140,4 +140,4 @@ class LiveGoal(LiveDecoder):
             (settings.window_start, settings.window_stop),
             world.loaded.task.workspace.units,
         )
-        return partial(goal_training.fit, order)
+        return partial(goals.fit, order)

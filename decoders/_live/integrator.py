@@ -1,7 +1,7 @@
 """The leaky integrator during a run."""
 
-from decoders._integrator import LeakyIntegrator
-from decoders._live.kinds import Integrator
+from decoders._filters.integrator import LeakyIntegrator
+from decoders._kinds.decoders import Integrator
 from decoders._live.movement import MovementState
 from tg._arrivals import Unit
 from tg._engine.state.world import World

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from decoders._kinds.decoders import Moving
 from decoders._live.binning import Bins
 from decoders._live.feature_feed import FeatureFeed
-from decoders._live.kinds import Moving
 from decoders._live.state import LiveDecoder
-from decoders._live.work import spell_units
+from decoders._training.jobs import spell_units
 from tg._arrivals import Estimate, Samples, Spikes, Unit
 from tg._engine.state.target import TargetState
 from tg._engine.state.targets import padded

@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from decoders._filter import Filter
-from decoders._live import work
+from decoders._filters.base import Filter
+from decoders._kinds.decoders import Trainable, Units
 from decoders._live.collecting import BlockLog
-from decoders._live.kinds import Trainable, Units
-from decoders._training import recipe_for, train
+from decoders._training import jobs
+from decoders._training.train import recipe_for, train
 from tg._arrivals import Estimate, Samples, Spikes, WorkDone
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
@@ -103,7 +103,7 @@ class LiveDecoder:
                 fitting[item.name], in_use = item, item.name if item.was_in_use else in_use
         for name, item in fitting.items():
             coming = self._announce("loaded", name, False, self._settings.address)
-            self._ask(partial(work.keep, item.filter._to_bytes(), coming.file))
+            self._ask(partial(jobs.keep, item.filter._to_bytes(), coming.file))
             self._adopt(coming, item.filter, item.origin)
         if in_use is not None:
             self.switch(in_use)
@@ -144,7 +144,7 @@ class LiveDecoder:
     def require_match(self, candidate: Filter, file: str) -> None:
         settings, world = self._settings, self._world
         recipe = recipe_for(settings, settings.untrained(world), None, self._available, refit=False)
-        if fault := work.mismatch(candidate, recipe, world.loaded.task.workspace.units):
+        if fault := jobs.mismatch(candidate, recipe, world.loaded.task.workspace.units):
             raise BadValueError(f"the filter '{file}' is refused: {fault}", code="filter-mismatch")
 
     def require_units(self, units: Units | None) -> None:
@@ -154,7 +154,7 @@ class LiveDecoder:
                 f"the neural source has no unit {', '.join(lacking)}", code="unknown-unit"
             )
 
-    def _fit_with(self, units: Units | None, *, refit: bool) -> work.Fit:
+    def _fit_with(self, units: Units | None, *, refit: bool) -> jobs.Fit:
         untrained = self._settings.untrained(self._world)
         return partial(train, recipe_for(self._settings, untrained, units, self._available, refit))
 
@@ -174,7 +174,7 @@ class LiveDecoder:
         coming = self._announce("built", name, use, asked_at)
         self._log("training", filter=coming.name)
         data = self.name, blocks, earlier, world.clock.tick
-        job = partial(work.build, fit, " with ReFIT" * refit, *data, coming.file)
+        job = partial(jobs.build, fit, " with ReFIT" * refit, *data, coming.file)
         self._coming[self._ask(job, is_heavy=True)] = coming
 
     def load(self, asked_at: Address, file: str, name: str | None, use: bool) -> None:
@@ -183,16 +183,16 @@ class LiveDecoder:
         coming = self._announce("loaded", name, use, asked_at)
         if ready is None:
             self._coming[
-                self._ask(partial(work.fetch, resolve(file, self._folder), coming.file))
+                self._ask(partial(jobs.fetch, resolve(file, self._folder), coming.file))
             ] = coming
         else:
-            self._ask(partial(work.keep, ready._to_bytes(), coming.file))
+            self._ask(partial(jobs.keep, ready._to_bytes(), coming.file))
             self._adopt(coming, ready, file)
 
     def save(self, file: str) -> None:
         if self._filter is None:
             raise BadValueError(f"'{self.name}' has no filter to save yet", code="no-filter")
-        job = partial(work.export, self._filter._to_bytes(), resolve(file, self._folder))
+        job = partial(jobs.export, self._filter._to_bytes(), resolve(file, self._folder))
         self._exports[self._ask(job)] = self._filter_name
 
     def switch(self, name: str) -> None:
@@ -218,7 +218,7 @@ class LiveDecoder:
             raise BadValueError(str(error), code="no-unit") from None
         name = f"{self._filter_name.removesuffix('-chosen')}-chosen"
         coming = _Coming("changed", name, self._new_file(name), True, None)
-        self._ask(partial(work.keep, made._to_bytes(), coming.file))
+        self._ask(partial(jobs.keep, made._to_bytes(), coming.file))
         self._adopt(coming, made, f"from R² {threshold:g}")
 
     def awaited(self, name: str) -> int | None:
@@ -279,7 +279,7 @@ class LiveDecoder:
         """Add the filter in use, as it now is, to the list and the run folder."""
         self._filter.score = math.nan  # The score was of the filter as it was built.
         self._filters[name] = entry = _Entry(_copied(self._filter), self._new_file(name))
-        self._ask(partial(work.keep, self._filter._to_bytes(), entry.file))
+        self._ask(partial(jobs.keep, self._filter._to_bytes(), entry.file))
         self._filter_name = name
         self._log("changed", entry, filter=name, detail=detail)
 

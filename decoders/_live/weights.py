@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._arrays import Floats
-from decoders._live.direction_kinds import Weights
+from decoders._kinds.direction import Weights
 from decoders._live.movement import MovementState
 from tg._arrivals import Samples, Unit
 from tg._engine.state.world import World

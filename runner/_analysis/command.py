@@ -17,7 +17,7 @@ from decoders._analysis.parallel import workers
 from decoders._analysis.power import Power, Raw, measure
 from decoders._analysis.tuning import Curves, signed_r_squared, tuning_curves
 from decoders._arrays import Floats
-from decoders._live.feature_kinds import ArFeatures, BandPowerFeatures
+from decoders._kinds.features import ArFeatures, BandPowerFeatures
 from runner._analysis.options import parse
 from runner._analysis.plots import draw
 from runner._analysis.reading import Source, label, open_source

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from decoders._live.feature_kinds import BandPowerFeatures, BandRole
+from decoders._kinds.features import BandPowerFeatures, BandRole
 
 
 def _number(kind: type, least: float, most: float) -> Callable[[str], Any]:

@@ -4,9 +4,9 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from decoders._live import work
-from decoders._stretches import blocks_of
-from decoders._training import recipe_for, train
+from decoders._training import jobs
+from decoders._training.blocks import blocks_of
+from decoders._training.train import recipe_for, train
 from runner._plan import RunOptions, make_plan
 from runner._protocols.carrying import FILTER_FILE, Carrier, Folders
 from tg import read_run
@@ -58,7 +58,7 @@ class Training:
             raise ValueError(f"no block '{min(lacking)}' has been collected")
         made, amount = train(recipe_for(settings, untrained, None, None, False), stretches)
         is_accepted = step.least_score is None or made.score >= step.least_score
-        work.keep(made._to_bytes(), FILTER_FILE if is_accepted else REJECTED_FILE, self.out)
+        jobs.keep(made._to_bytes(), FILTER_FILE if is_accepted else REJECTED_FILE, self.out)
         words = f"The decoder scored {made.score:.2f} on {amount} of data"
         words += "" if step.least_score is None else f", and needs {step.least_score:g} or more"
         return Trained(is_accepted, words)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from decoders._live import work as jobs
+from decoders._training import jobs
 from runner._folder import RunFolder
 from runner._lines import Edge
 from runner._outputs import Outputs

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from decoders._live.events import SaveFilter, Train, split_run
+from decoders._kinds.events import SaveFilter, Train, split_run
 from runner._liaison import Get
 from runner._server import wire
 from runner._server.desk import Desk

@@ -1,0 +1,1 @@
+"""The mathematics of each decoder: fitting, stepping and saving."""

@@ -1,0 +1,1 @@
+"""Decoding goals from receptive fields."""

@@ -1,0 +1,1 @@
+"""The decoders, features, events and conditions that a task can declare."""

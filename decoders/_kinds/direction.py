@@ -1,0 +1,111 @@
+"""Decoders whose output is a direction or a weighted sum. This imports no numpy."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from decoders._kinds.decoders import Featured, Learnt, UnitRole
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.world import World
+from tg._model import fields, roles
+from tg._model.settings import Fault
+
+if TYPE_CHECKING:
+    from decoders._filters.base import Filter
+
+_Unit = Annotated[Any, UnitRole()]
+
+
+class Directional(Learnt):
+    """It learns the direction from `train_on` to `toward`, or with no goal its own direction."""
+
+    learns_direction: ClassVar[bool] = True
+    speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
+        None, description="For an output of 1. By default a quarter of the workspace's width."
+    )
+
+    @property
+    def is_velocity(self) -> bool:
+        return True
+
+
+class Tuned(Directional):
+    threshold: Annotated[float, roles.FixedNumberRole(least=0, most=1)] | None = Field(
+        None, description="The R² from which a unit is used. By default what chance rarely gives."
+    )
+    share_of_best: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
+        0, description="With no `threshold`, a unit's R² must also reach this share of the best."
+    )
+
+
+class Population(Tuned):
+    """The population vector: each tuned unit votes along its preferred direction."""
+
+    def untrained(self, world: World) -> "Filter":
+        from decoders._filters.direction import PopulationVector
+
+        return PopulationVector(
+            bin_width=self.bin, threshold=self.threshold, share_of_best=self.share_of_best
+        )
+
+
+class OptimalLinear(Tuned):
+    """The optimal linear estimator, which allows for uneven directions and shared noise."""
+
+    def untrained(self, world: World) -> "Filter":
+        from decoders._filters.direction import OptimalLinearEstimator
+
+        return OptimalLinearEstimator(
+            bin_width=self.bin, threshold=self.threshold, share_of_best=self.share_of_best
+        )
+
+
+class PushAndPull(Directional):
+    """The mean of some units less that of others, which training scales to unit variance."""
+
+    push: list[_Unit] = Field(description="Channels, as in 12, or units, as in 12:1.")
+    pull: list[_Unit] = Field(description="Likewise.")
+    axes: list[Literal["x", "y", "z"]] = Field(["y"], description="The one along which it moves.")
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if len(self.axes) > 1:
+            yield "axes", "push-pull has one axis"
+        if not (self.push or self.pull) or set(self.push) & set(self.pull):
+            yield "pull", "'push' and 'pull' must name different units"
+
+    def untrained(self, world: World) -> "Filter":
+        from decoders._filters.push_pull import PushPull
+
+        return PushPull(bin_width=self.bin)  # Its columns are known only in training.
+
+
+class Weights(Featured):
+    """A weighted sum of firing rates or features, set by hand. It needs no training."""
+
+    units: list[_Unit] = Field(description="Units, as in 12:1. A channel is the mean of its own.")
+    x: list[fields.Number] = Field([], description="The weights of that axis: one, or one each.")
+    y: list[fields.Number] = Field([], description="Likewise.")
+    z: list[fields.Number] = Field([], description="Likewise.")
+    offset: fields.Number = Field(0, description="Added to each axis.")
+    control: Literal["position", "velocity"] = Field("position", description="What the sum is.")
+
+    @property
+    def is_velocity(self) -> bool:
+        return self.control == "velocity"
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if not self.units or not (self.x or self.y or self.z):
+            yield "units", "list some units, and their weights under 'x', 'y' or 'z'"
+        for axis in (axis for axis in "xyz" if getattr(self, axis)):
+            if axis not in self.axes:
+                yield axis, f"'{axis}' is not among the decoder's 'axes'"
+            elif len(getattr(self, axis)) not in (1, len(self.units)):
+                yield axis, f"give one weight, or one for each of the {len(self.units)} units"
+
+    def bind(self, world: World) -> DecoderState:
+        from decoders._live.weights import WeightsState
+
+        return WeightsState(self, world)

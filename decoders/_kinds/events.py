@@ -1,0 +1,288 @@
+"""Events and conditions that manage a decoder. The operator can give each event too."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import Field
+
+from decoders._kinds.decoders import Classifier, Kalman, Learnt, Moving, Trainable, Units
+from tg._engine.state.world import World
+from tg._files.text import resolve
+from tg._model import fields
+from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
+from tg._model.loading import LoadedTask
+from tg._model.settings import Fault, Settings
+from tg._model.task import Task
+
+if TYPE_CHECKING:
+    from decoders._live.state import LiveDecoder
+
+
+def split_run(written: str) -> tuple[str, str | None]:
+    """A run folder, and the block named after a `#`, if one is."""
+    match = re.fullmatch(r"(.*)#([^/\\#]+)", written)
+    return (match[1], match[2]) if match else (written, None)
+
+
+class _OfDecoder(Settings):
+    needs: ClassVar[type[Decoder]] = Trainable
+    decoder: fields.DecoderName = Field(description="One of the task's decoders.")
+
+    @classmethod
+    def suits(cls, decoder: Any) -> bool:
+        """The editor offers such a decoder first."""
+        return isinstance(decoder, cls.needs)
+
+    def misfits(self, task: Task) -> Iterator[Fault]:
+        decoder = task.decoders.get(self.decoder)
+        if decoder is None or decoder.is_broken:
+            return
+        if isinstance(decoder, self.needs):
+            yield from self._misfits_with(decoder)
+        else:
+            yield (
+                "decoder",
+                f"this has no meaning for '{self.decoder}', whose type is {decoder.kind}",
+            )
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        return iter(())
+
+    def _state(self, world: World) -> "LiveDecoder":
+        state: Any = world.decoders[self.decoder]
+        return state  # type: ignore[no-any-return]
+
+
+class DecoderCommand(_OfDecoder, Event):
+    is_command = True
+
+
+class Collect(DecoderCommand):
+    """Start collecting a block of training data. If that is going on already, it goes on."""
+
+    wording = "collect for {decoder}"
+    target: fields.TargetName | None = Field(
+        None, description="By default the decoder's `train_on`."
+    )
+    block: fields.Text | None = Field(
+        None, description="Its name; a name used before is added to. By default 1, 2 and so on."
+    )
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        if isinstance(decoder, Learnt) and not (self.target or decoder.train_on):
+            yield (
+                "",
+                "say which target to learn from: give 'target' here, or 'train_on' in the decoder",
+            )
+
+    def bind(self, world: World) -> Action:
+        state, block = self._state(world), world.reader(self, "block")
+        return lambda: f"{self.decoder} block={state.blocks.start(block(), self.target)}"
+
+
+class StopCollecting(DecoderCommand):
+    """End the block that is being collected."""
+
+    def bind(self, world: World) -> Action:
+        def act() -> str:
+            self._state(world).blocks.stop()
+            return self.decoder
+
+        return act
+
+
+class _Naming(DecoderCommand):
+    name: fields.Text | None = Field(
+        None, description="In the list of filters. By default a number."
+    )
+    use: fields.Flag = Field(True, description="Switch to it as soon as it is there.")
+
+
+class Train(_Naming):
+    """Stop collecting, and build a filter outside the control loop. The task goes on meanwhile."""
+
+    blocks: list[fields.Text] | None = Field(
+        None, description="Blocks of this run. By default all that were collected for this decoder."
+    )
+    runs: list[fields.Text] = Field(
+        [], description="Earlier run folders whose blocks are added. `FOLDER#2` is one block."
+    )
+    units: Units | None = Field(None, description="In place of the decoder's.")
+    refit: fields.Flag = Field(
+        False, description="Take every movement to have been meant for the goal."
+    )
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        if self.refit and not (isinstance(decoder, Kalman) and decoder.is_velocity):
+            yield "refit", "'refit' needs a Kalman decoder with 'control: velocity'"
+        elif self.refit and not decoder.toward:
+            yield "refit", "'refit' needs 'toward' in the decoder, to tell what was intended"
+
+    def doubts(self, loaded: LoadedTask) -> Iterator[Fault]:
+        for path, _ in (split_run(run) for run in self.runs if "{" not in run):
+            if not os.path.isdir(resolve(path, loaded.source.path.parent)):
+                yield "runs", f"the run folder '{path}' does not exist"
+        named = [item.block or "" for item in loaded.items if isinstance(item, Collect)]
+        for block in self.blocks or ():
+            if not block.isdigit() and block not in named and "{" not in "".join((block, *named)):
+                yield "blocks", f"no 'collect' event names a block '{block}'"
+
+    def bind(self, world: World) -> Action:
+        state = self._state(world)
+        name, use, refit = (world.reader(self, field) for field in ("name", "use", "refit"))
+        state.require_units(self.units)
+        blocks, runs = world.readers(self, "blocks"), world.readers(self, "runs")
+
+        def act() -> str:
+            chosen = None if self.blocks is None else [read() for read in blocks]
+            earlier = [split_run(read()) for read in runs]
+            state.train(self.address, chosen, earlier, self.units, refit(), name(), use())
+            return self.decoder
+
+        return act
+
+
+class LoadFilter(_Naming):
+    """Add a saved filter to the list. One that does not fit the decoder or units is refused."""
+
+    wording = "load {file} into {decoder}"
+    file: fields.FilterFile = Field(description="Its path, from the task's folder.")
+
+    def bind(self, world: World) -> Action:
+        state = self._state(world)
+        file, name, use = (world.reader(self, field) for field in ("file", "name", "use"))
+        if self.file in world.setup.filters:
+            state.require_match(world.setup.filters[self.file], self.file)
+
+        def act() -> str:
+            state.load(self.address, path := file(), name(), use())
+            return f"{self.decoder} file={path}"
+
+        return act
+
+
+class SaveFilter(DecoderCommand):
+    """Save the filter in use, besides its copy in the run folder. No file is ever replaced."""
+
+    wording = "save {decoder} as {file}"
+    file: fields.Text = Field(description="Its path, from the task's folder.")
+
+    def bind(self, world: World) -> Action:
+        file = world.reader(self, "file")
+
+        def act() -> str:
+            self._state(world).save(path := file())
+            return f"{self.decoder} file={path}"
+
+        return act
+
+
+class SwitchFilter(DecoderCommand):
+    """Use another filter from the list."""
+
+    wording = "switch {decoder} to {filter}"
+    filter: fields.Text = Field(description="Its name.")
+
+    def bind(self, world: World) -> Action:
+        name = world.reader(self, "filter")
+
+        def act() -> str:
+            self._state(world).switch(chosen := name())
+            return f"{self.decoder} filter={chosen}"
+
+        return act
+
+
+class Adjust(DecoderCommand):
+    """Replace some of a decoder's settings. An expression given here stays live."""
+
+    needs = Moving
+    needs_valid_signals = False  # Its fields are read long after the event.
+    gain: fields.Number | None = Field(None, description="Its new gain.")
+    assist: fields.Fraction | None = Field(None, description="Its new level of assistance.")
+    adapt: fields.Seconds | None = Field(None, description="Its new half-life of adaptation.")
+
+    def _changes(self) -> list[str]:
+        return [name for name in ("gain", "assist", "adapt") if getattr(self, name) is not None]
+
+    def faults(self) -> Iterator[Fault]:
+        if not self._changes():
+            yield "", "give 'gain', 'assist' or 'adapt'"
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        if self.adapt and not (
+            isinstance(decoder, Kalman) and decoder.is_velocity and decoder.toward
+        ):
+            yield "adapt", "'adapt' needs a Kalman decoder with 'control: velocity' and 'toward'"
+
+    def words(self) -> str:
+        changes = (f"{name} {in_words(getattr(self, name))}" for name in self._changes())
+        return f"give {in_words(self.decoder)} {', '.join(changes) or '?'}"
+
+    def bind(self, world: World) -> Action:
+        readers = {name: world.reader(self, name) for name in self._changes()}
+
+        def act() -> str:
+            state: Any = self._state(world)
+            state.adjust(readers)
+            return self.decoder
+
+        return act
+
+
+class ClassifierState(_OfDecoder, Event):
+    """Mark a moment: a `label` makes it training data, and a filter classifies it."""
+
+    needs = Classifier
+    is_command = True
+    label: fields.Formula | None = Field(None, description="The true class, as an expression.")
+
+    def words(self) -> str:
+        return (
+            f"classify for {in_words(self.decoder)}"
+            if self.label is None
+            else f"label {in_words(self.label)} for {in_words(self.decoder)}"
+        )
+
+    def bind(self, world: World) -> Action:
+        label = world.reader(self, "label")
+
+        def act() -> str:
+            state: Any = self._state(world)
+            state.mark(label())
+            return self.decoder
+
+        return act
+
+
+class Trained(_OfDecoder, Condition):
+    """The decoder has a filter, and no other is being built or loaded."""
+
+    wording = "{decoder} is trained"
+
+    def bind(self, world: World) -> Test:
+        return self._state(world).is_trained
+
+
+class TrainingFailed(_OfDecoder, Condition):
+    """The last filter could not be built. In a task without this condition, that ends the run."""
+
+    wording = "training {decoder} failed"
+
+    def bind(self, world: World) -> Test:
+        state = self._state(world)
+        state.expects_failure = True
+        return lambda: state.has_failed
+
+
+class Classified(_OfDecoder, Condition):
+    """The window of the last `classifier_state` is over, and any result is in its variables."""
+
+    needs = Classifier
+    wording = "{decoder} has its window"
+
+    def bind(self, world: World) -> Test:
+        state: Any = self._state(world)
+        return lambda: bool(state.is_classified)

@@ -1,0 +1,58 @@
+"""Events for decoders of field potentials. The operator can give them too."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from decoders._kinds.decoders import Featured
+from decoders._kinds.direction import Tuned
+from decoders._kinds.events import DecoderCommand
+from tg._engine.state.world import World
+from tg._model import fields, roles
+from tg._model.kinds import Action
+from tg._model.settings import Fault
+
+
+class Baseline(DecoderCommand):
+    """Learn the features' mean and spread at rest. They replace any earlier baseline at its end."""
+
+    needs = Featured
+    wording = "baseline for {decoder}"
+    duration: Annotated[float | str, roles.NumberRole(unit="s", least=1, most=3600)] = Field(
+        description="A pause does not count."
+    )
+
+    @classmethod
+    def suits(cls, decoder: Any) -> bool:
+        return bool(super().suits(decoder) and decoder.features and decoder.features.zscore)
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        if not self.suits(decoder):
+            yield "decoder", f"'{self.decoder}' has no z-scored 'features' to take a baseline of"
+
+    def bind(self, world: World) -> Action:
+        duration = world.reader(self, "duration")
+
+        def act() -> str:
+            state: Any = self._state(world)
+            state.features.start_baseline(seconds := duration())
+            return f"{self.decoder} duration={seconds:g}"
+
+        return act
+
+
+class ChooseFeatures(DecoderCommand):
+    """Switch to a copy of the filter in use that reads the units whose R² reaches a threshold."""
+
+    needs = Tuned
+    threshold: fields.Fraction = Field(description="The least R².")
+
+    def bind(self, world: World) -> Action:
+        threshold = world.reader(self, "threshold")
+
+        def act() -> str:
+            self._state(world).choose(least := threshold())
+            return f"{self.decoder} threshold={least:g}"
+
+        return act

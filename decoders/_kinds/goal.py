@@ -1,0 +1,97 @@
+"""The decoder of goals, with its event and condition. It imports no numpy."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field
+
+from decoders._kinds.decoders import Trainable
+from decoders._kinds.events import _OfDecoder
+from tg._engine.state.decoding import DecoderState
+from tg._engine.state.world import World
+from tg._model import fields, roles
+from tg._model.kinds import Action, Condition, Event, Test, in_words
+from tg._model.settings import Fault
+
+if TYPE_CHECKING:
+    from decoders._filters.base import Filter
+
+Use = Literal["decode", "calibration", "rest"]
+
+
+class Goal(Trainable):
+    """Finds where a reach is meant to end, from the spikes in a window at a `goal_state` event."""
+
+    method: Literal["fitted", "center-of-mass"] = Field(
+        "fitted", description="Gaussian fields and the posterior mean, or the published method."
+    )
+    train_on: fields.TargetName | None = Field(
+        None, description="The target that marks calibration points, unless `collect` names one."
+    )
+    window_start: Annotated[float, roles.FixedNumberRole(unit="s", least=-10, most=10)] = Field(
+        0, alias="from", description="From the event. It may be negative."
+    )
+    window_stop: Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=10)] = Field(
+        1, alias="to", description="From the event."
+    )
+    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="Those that it decodes.")
+    variables: list[fields.VariableName] = Field([], description="Get the goal, one for each axis.")
+
+    @property
+    def width_s(self) -> float:
+        return self.window_stop - self.window_start
+
+    def faults(self) -> Iterator[Fault]:
+        if self.width_s <= 0:
+            yield "to", "the window must end after it begins"
+        if not self.axes or len(set(self.axes)) != len(self.axes):
+            yield "axes", "list one to three different axes"
+        elif self.variables and len(self.variables) != len(self.axes):
+            yield "variables", f"list one variable for each of the {len(self.axes)} axes"
+
+    def untrained(self, world: World) -> "Filter":
+        from decoders._filters.receptive_field.filter import ReceptiveField
+
+        return ReceptiveField(self.method, bin_width=self.width_s)
+
+    def bind(self, world: World) -> DecoderState:
+        from decoders._live.goal import LiveGoal
+
+        return LiveGoal(self, world)
+
+
+class GoalState(_OfDecoder, Event):
+    """Mark a window for a `receptive_field` decoder: to decode, a calibration point, or rest."""
+
+    needs = Goal
+    is_command = True
+    use: Use = Field(
+        "decode", alias="as", description="A calibration point is where `train_on` is now."
+    )
+
+    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+        if self.use == "calibration" and not decoder.train_on:
+            yield "as", "give 'train_on' in the decoder: the target that marks the point"
+
+    def words(self) -> str:
+        what = {"calibration": "mark a calibration point", "rest": "mark rest"}
+        return f"{what.get(self.use, 'decode the goal')} for {in_words(self.decoder)}"
+
+    def bind(self, world: World) -> Action:
+        def act() -> str:
+            state: Any = self._state(world)
+            state.mark(self.use)
+            return f"{self.decoder} as={self.use}"
+
+        return act
+
+
+class Decoded(_OfDecoder, Condition):
+    """The window of the last `goal_state` is over, and any goal is in the decoder's output."""
+
+    needs = Goal
+    wording = "{decoder} has its window"
+
+    def bind(self, world: World) -> Test:
+        state: Any = self._state(world)
+        return lambda: bool(state.is_decoded)

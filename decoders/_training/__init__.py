@@ -1,0 +1,1 @@
+"""Builds filters from recorded runs, outside the control loop."""

@@ -1,0 +1,329 @@
+"""From stretches of recorded runs to a trained filter. Live runs and `tg decode` both use this."""
+
+import copy
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from decoders._arrays import Floats
+from decoders._filters.base import Filter, Unit
+from decoders._filters.classifier import MaximumLikelihood
+from decoders._filters.kalman import refit_velocities
+from decoders._filters.push_pull import PushPull
+from decoders._kinds.decoders import Classifier, Units
+from decoders._training.blocks import Stretch, window_ticks
+from decoders._training.feature_rows import read_features
+from tg import Run
+from tg._runfolder.stretches import (
+    SpikeArrays,
+    length_unit_of,
+    rate_of,
+    read_positions,
+    read_spikes,
+)
+from tg._runfolder.unobserved import Gap, lacks_behaviour, lacks_spikes, read_gaps
+from tg._wording import counted
+
+_LONGEST_BLOCK_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Recipe:
+    untrained: Filter
+    units: Units
+    axes: tuple[int, ...] = (0, 1)
+    window: tuple[float, float] = (0.0, 0.5)
+    available: Collection[Unit] | None = None  # The units that the neural source has now.
+    refit: bool = False
+    features: dict[str, Any] | None = None  # How they are made, if it does not read spikes.
+    learns_direction: bool = False
+    push_and_pull: tuple[Units, Units] | None = None
+
+    @property
+    def purpose(self) -> dict[str, Any]:
+        """Saved with the filter, whose arrays would also fit other axes or another window."""
+        if isinstance(self.untrained, MaximumLikelihood):
+            return {"window": list(self.window)}
+        features = {"features": self.features} if self.features else {}
+        return {"axes": ["xyz"[axis] for axis in self.axes], **features}
+
+
+def recipe_for(
+    settings: Any,
+    untrained: Filter,
+    units: Units | None,
+    available: Collection[Unit] | None,
+    refit: bool,
+) -> Recipe:
+    if isinstance(settings, Classifier):
+        window = settings.window_start, settings.window_stop
+        return Recipe(untrained, units or settings.units, (), window, available)
+    axes = tuple("xyz".index(axis) for axis in settings.axes)
+    sides = [
+        Units.model_construct(only=getattr(settings, s))
+        for s in ("push", "pull")
+        if hasattr(settings, s)
+    ]
+    return Recipe(
+        untrained,
+        units or settings.units,
+        axes,
+        available=available,
+        refit=refit,
+        features=getattr(settings, "feature_recipe", None),
+        learns_direction=getattr(settings, "learns_direction", False),
+        push_and_pull=(sides[0], sides[1]) if sides else None,
+    )
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Counts with what they should give: a position or velocity for each bin, or a label."""
+
+    counts: Floats
+    units: list[Unit]
+    answers: Any
+
+    def part(self, rows: slice) -> "Examples":
+        return Examples(self.counts[rows], self.units, self.answers[rows])
+
+
+def train(recipe: Recipe, stretches: list[Stretch]) -> tuple[Filter, str]:
+    """The filter, and how much data it had. Raises ValueError with the cause."""
+    examples = gather(recipe, stretches)
+    made = fit(recipe, examples)
+    note_purpose(made, recipe, stretches[0].run)
+    if isinstance(made, MaximumLikelihood):
+        return made, counted(len(examples.counts), "trial")
+    return made, f"{(~np.isnan(examples.answers).any(axis=1)).sum() * made.bin_width:.1f} s"
+
+
+def note_purpose(made: Filter, recipe: Recipe, run: Run) -> None:
+    made._facts |= recipe.purpose
+    if "axes" in made._facts and (unit := length_unit_of(run)):
+        made._facts["unit of length"] = unit
+
+
+def fit(recipe: Recipe, examples: Examples) -> Filter:
+    made: Any = copy.copy(recipe.untrained)
+    made._on_progress = recipe.untrained._on_progress
+    columns = _choose_columns(recipe, examples)
+    if recipe.push_and_pull:
+        columns, made = _push_pull(recipe, examples.units, columns)
+    counts, units = examples.counts[:, columns], [examples.units[column] for column in columns]
+    if recipe.refit:
+        made._fit_states(counts, examples.answers, examples.answers, units)
+    else:
+        made.fit(counts, examples.answers, units=units)
+    return made  # type: ignore[no-any-return]
+
+
+def _push_pull(recipe: Recipe, units: list[Unit], columns: list[int]) -> tuple[list[int], Filter]:
+    assert recipe.push_and_pull
+    there = [units[column] for column in columns]
+    if lacking := [name for side in recipe.push_and_pull for name in side.lacking(there)]:
+        raise ValueError(f"the training data have nothing from {', '.join(lacking)}")
+    push, pull = ([c for c in columns if side.allows(units[c])] for side in recipe.push_and_pull)
+    pulled = range(len(push), len(push) + len(pull))
+    return push + pull, PushPull(range(len(push)), pulled, bin_width=recipe.untrained.bin_width)
+
+
+def _choose_features(recipe: Recipe, examples: Examples) -> list[int]:
+    if lacking := recipe.units.lacking(examples.units):
+        raise ValueError(f"the signal gives no {', '.join(lacking)}")
+    is_known: Any = np.isfinite(examples.counts).any(axis=0)
+    columns = [
+        c for c, unit in enumerate(examples.units) if is_known[c] and recipe.units.allows(unit)
+    ]
+    if not columns:
+        raise ValueError("every chosen channel was flat, clipped or missing")
+    return columns
+
+
+def _choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
+    if recipe.features:
+        return _choose_features(recipe, examples)
+    known = ~np.isnan(examples.counts)
+    seconds = np.maximum(known.sum(axis=0), 1) * recipe.untrained.bin_width
+    rates = np.nansum(examples.counts, axis=0) / seconds
+    if not rates.any():
+        raise ValueError("no unit fired in the training data")
+    there = [
+        c
+        for c, unit in enumerate(examples.units)
+        if recipe.available is None or unit in recipe.available
+    ]
+    if not there:
+        raise ValueError("the neural source has none of the units that are in the training data")
+    if not (wanted := [column for column in there if recipe.units.allows(examples.units[column])]):
+        raise ValueError("none of the chosen units fired in the training data")
+    least = recipe.units.min_rate
+    if not (columns := [column for column in wanted if not least or rates[column] >= least]):
+        raise ValueError(
+            f"no unit fired {least:g} times a second; the most was {rates[wanted].max():.2g}"
+        )
+    return columns
+
+
+def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
+    if not stretches:
+        raise ValueError("too little data: no block has been collected")
+    is_classifier = isinstance(recipe.untrained, MaximumLikelihood)
+    stretches = list(
+        {(s.run.path, s.first_tick, s.last_tick, s.target): s for s in stretches}.values()
+    )
+    if len({length_unit_of(s.run) for s in stretches}) > 1 and not is_classifier:
+        raise ValueError("the runs' workspaces are in different units")
+    gaps = {path: read_gaps(run) for path, run in {s.run.path: s.run for s in stretches}.items()}
+    read = _trials if is_classifier else _bins
+    parts = [read(recipe, stretch, gaps[stretch.run.path]) for stretch in stretches]
+    units = sorted({unit for part in parts for unit in part.units})
+    columns = {unit: column for column, unit in enumerate(units)}
+    counts, row = np.zeros((sum(len(part.counts) for part in parts), len(units))), 0
+    for part in parts:
+        counts[row : (row := row + len(part.counts)), [columns[u] for u in part.units]] = (
+            part.counts
+        )
+    if not len(counts):
+        what = (
+            "no 'classifier_state' event has labelled a whole window"
+            if is_classifier
+            else "the blocks are shorter than a bin"
+        )
+        observed = ", or were not observed" * any(gaps.values())
+        raise ValueError(f"too little data: {what}{observed}")
+    return Examples(counts, units, np.concatenate([part.answers for part in parts]))
+
+
+def _count(spikes: SpikeArrays, rows: Any, row_count: int) -> tuple[Floats, list[Unit]]:
+    units, columns = spikes.by_unit()
+    counts = np.bincount(rows * len(units) + columns, minlength=row_count * len(units))
+    return counts.reshape(row_count, len(units)).astype(float), units
+
+
+def _last_recorded(stretch: Stretch) -> int:
+    if stretch.known_until < math.inf:
+        return int(stretch.known_until)
+    run = stretch.run
+    if "duration" in run.info:
+        return round(float(run.info["duration"]) * rate_of(run))
+    return int(read_spikes(run, stretch.first_tick).ticks.max(initial=0))
+
+
+def _bins(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
+    """With some earlier bins, which have no answer, as history."""
+    untrained = recipe.untrained
+    if not stretch.target:
+        raise ValueError(f"the block '{stretch.block}' has labels, and no target's positions")
+    history = getattr(untrained, "length", 1) + (getattr(untrained, "lag", 0) or 0)
+    if recipe.features:
+        counts, units, ends, middles = read_features(stretch, recipe.features, history)
+        if recipe.learns_direction:  # The one that was meant while the signal was being recorded.
+            ends = np.rint(middles * rate_of(stretch.run)).astype(int)
+        is_history = ends < stretch.first_tick
+    else:
+        counts, units, ends = _counted_bins(untrained.bin_width, stretch, history)
+        is_history = ends - untrained.bin_width * rate_of(stretch.run) < stretch.first_tick - 1e-6
+    if is_history.all():
+        return Examples(np.empty((0, 0)), [], np.empty((0, len(recipe.axes))))
+    answers = _positions(stretch, stretch.target, ends, recipe.axes)
+    seconds = ends / rate_of(stretch.run)
+    answers[is_history | lacks_behaviour(gaps, stretch.target, seconds)] = np.nan
+    if recipe.refit and not stretch.toward:
+        message = f"the block '{stretch.block}' was collected with no goal, which ReFIT needs"
+        raise ValueError(message)
+    if recipe.refit:
+        goals = _goals(stretch, ends, recipe.axes)
+        answers = refit_velocities(answers, goals, np.array(stretch.radius), untrained.bin_width)
+    elif recipe.learns_direction:
+        answers = _directions(stretch, answers, ends, recipe.axes)
+    if recipe.features or not gaps:
+        return Examples(counts, units, answers)
+    counts, units, kept = _observed(counts, units, gaps, seconds - untrained.bin_width, seconds)
+    answers[1:][~kept[:-1]] = np.nan  # No movement leads from one side of a gap to the other.
+    return Examples(counts[kept], units, answers[kept])
+
+
+def _observed(
+    counts: Floats, units: list[Unit], gaps: list[Gap], starts: Any, stops: Any
+) -> tuple[Floats, list[Unit], Any]:
+    """The counts with NaN where a unit was not observed, their units, and the rows with any."""
+    listed = {(g.channel, g.unit) for g in gaps if g.channel is not None and g.unit is not None}
+    # A unit that did not fire here would otherwise count as silent, when stretches are joined.
+    units = units + sorted(listed - {*units})
+    counts = np.pad(counts, ((0, 0), (0, len(units) - counts.shape[1])))
+    lacks = lacks_spikes(gaps, units or [(0, 0)], starts, stops)
+    counts[lacks[:, : len(units)]] = np.nan
+    return counts, units, ~lacks.all(axis=1)
+
+
+def _counted_bins(bin_s: float, stretch: Stretch, history: int) -> tuple[Floats, list[Unit], Any]:
+    """On the run's own grid of bins. Also gives the tick that closes each."""
+    rate = rate_of(stretch.run)
+    if abs((width := round(bin_s * rate)) - bin_s * rate) > 1e-6:
+        raise ValueError(
+            f"a bin is not a whole number of that run's ticks, of which there are {rate} a second"
+        )
+    first = -(-stretch.first_tick // width)
+    last_tick = stretch.last_tick if stretch.last_tick < math.inf else _last_recorded(stretch)
+    if last_tick - stretch.first_tick > _LONGEST_BLOCK_DAYS * 86_400 * rate:
+        length = f"over {_LONGEST_BLOCK_DAYS} days long"
+        raise ValueError(f"the block '{stretch.block}' is {length}, so its run must be damaged")
+    if (stop := int(last_tick) // width) <= first:
+        return np.empty((0, 0)), [], np.empty(0)
+    begin = max(first - history, 0)
+    spikes = read_spikes(stretch.run, begin * width + (begin > 0), stop * width)
+    counts, units = _count(spikes, np.maximum(spikes.ticks - 1, 0) // width - begin, stop - begin)
+    return counts, units, np.arange(begin + 1, stop + 1) * width
+
+
+def _goals(stretch: Stretch, ends: Any, axes: tuple[int, ...]) -> Floats:
+    # One tick earlier: a goal that has just moved is not what the bin's spikes were about.
+    return _positions(stretch, stretch.toward, ends - 1, axes)
+
+
+def _directions(stretch: Stretch, positions: Floats, ends: Any, axes: tuple[int, ...]) -> Floats:
+    """Unit vectors to the goal, with none inside it; or with no goal, along the movement."""
+    if stretch.toward:
+        ways, least = _goals(stretch, ends, axes) - positions, stretch.radius
+    else:
+        ways, least = np.diff(positions, axis=0, prepend=np.nan), 0.0
+    lengths = np.linalg.norm(ways, axis=1, keepdims=True)
+    directions: Floats = ways / np.where(lengths > least, lengths, np.nan)
+    return directions
+
+
+def _positions(stretch: Stretch, name: str, ticks: Any, axes: tuple[int, ...]) -> Floats:
+    changed_at, values = read_positions(stretch.run, name, "target", stretch.first_tick, ticks[-1])
+    if not len(values):
+        raise ValueError(f"the run '{stretch.run.path.name}' has no positions of a target '{name}'")
+    if 2 in axes and np.isnan(values[:, 2]).all() and not np.isnan(values).all():
+        raise ValueError(f"the target '{name}' has no z")
+    latest = np.searchsorted(changed_at, ticks, side="right") - 1
+    positions: Floats = np.where(latest[:, None] >= 0, values[latest][:, list(axes)], np.nan)
+    return positions
+
+
+def _trials(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
+    first, last = window_ticks(recipe.window, rate := rate_of(stretch.run))
+    recorded = _last_recorded(stretch) if stretch.labels else 0
+    whole = [
+        (tick, label)
+        for tick, label in stretch.labels
+        if tick + first >= 0 and tick + last <= recorded
+    ]
+    windows = [read_spikes(stretch.run, tick + first + 1, tick + last) for tick, _ in whole]
+    names = "times", "channels", "units", "device_times", "ticks"
+    joined = (
+        np.concatenate([np.empty(0, int), *(getattr(w, name) for w in windows)]) for name in names
+    )
+    rows = np.repeat(np.arange(len(whole)), [len(window.ticks) for window in windows] or 0)
+    counts, units = _count(SpikeArrays(*joined), rows, len(whole))
+    starts, stops = (np.array([t + end for t, _ in whole]) / rate for end in (first, last))
+    counts, units, kept = _observed(counts, units, gaps, starts, stops)
+    return Examples(
+        counts[kept], units, np.array([label for _, label in whole], dtype=object)[kept]
+    )
