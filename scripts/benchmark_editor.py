@@ -16,8 +16,8 @@ from pathlib import Path
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from editor._window import EditorWindow
-from editor._windows import open_window
+from editor._windows.opening import open_window
+from editor._windows.task import EditorWindow
 from tg.qt._preferences import HOME_VARIABLE
 
 _SIZES = 200, 2000

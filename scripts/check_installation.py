@@ -20,7 +20,7 @@ _EDIT = """
 import sys
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
-from editor._start_page import StartPage
+from editor._windows.start_page import StartPage
 from tg._cli import main
 
 def use():

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QCheckBox, QWidget
 
-from editor._running import Results
-from editor._window import EditorWindow
+from editor._running.run import Results
+from editor._windows.task import EditorWindow
 from runner._console.link import RunLink
 from runner._console.window import ConsoleWindow
 from runner._plan import RunOptions, make_plan

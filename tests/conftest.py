@@ -51,8 +51,8 @@ def start():
 @pytest.fixture
 def new_window(qtbot):
     """Opens windows of the editor, and closes them and any that they opened."""
-    from editor._shell import DocumentWindow
-    from editor._windows import open_window
+    from editor._windows.base import DocumentWindow
+    from editor._windows.opening import open_window
     from tg.qt._editing import finish_typing
 
     def open_one(kind="task", what=None):

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
-from editor._patch import equal
+from editor._document.patch import equal
 from tests.editing import (
     CONTROL,
     LEFT,

@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
-from editor import _store
+from editor._document import recovery
 from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tests.editing import (
     answer,
@@ -86,7 +86,7 @@ import os, pathlib
 from PySide6.QtCore import QCoreApplication
 from PySide6.QtWidgets import QApplication
 from editor import _store
-from editor._windows import open_window
+from editor._windows.opening import open_window
 application = QApplication([])
 open_window("task", pathlib.Path("t.yaml")).document.put("name", ("name",), "Hours of work")
 while not list(_store.home().glob("unsaved/*.json")):
@@ -102,7 +102,7 @@ def test_work_is_recovered_after_a_crash_but_not_from_a_living_editor(window, ne
     pick_row(window.start_page.unsaved, 0)
     document = window.document
     assert (document.data["name"], document.file_name) == ("Hours of work", "t.yaml")
-    assert (window.isWindowModified(), list(_store.unsaved_work())) == (True, [])
+    assert (window.isWindowModified(), list(recovery.unsaved_work())) == (True, [])
     shortcut(window, "Z")
     assert document.text == saved
 

@@ -224,7 +224,7 @@ class Double(Event):
 '''
 USE_IT = """
 from PySide6.QtWidgets import QApplication
-from editor._windows import open_window
+from editor._windows.opening import open_window
 from tests.editing import add, click, go_to, part
 application, window = QApplication([]), open_window("task")
 click(window.outline.add_variable)

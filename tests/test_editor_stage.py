@@ -2,7 +2,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from editor._preview import preview
+from editor._panes.preview import preview
 from tests.editing import LEFT, NONE, answer, click, drag, go_to, open_copy, shortcut, show_view
 from tests.support import TASKS, run_virtual, write, write_task
 

@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QWidget
 
-from editor import _edits
+from editor._document import edits
 from tests.editing import activate, part
 from tests.support import task_text
 from tg._model import roles
@@ -68,7 +68,7 @@ def with_item(data, steps):
     for address, item in steps:
         if isinstance(address[-1], int):
             address, item = address[:-1], [item]
-        data = _edits.put(data, address, item)
+        data = edits.put(data, address, item)
     return data
 
 
@@ -119,7 +119,7 @@ def test_every_field_of_every_form_takes_what_is_typed(new_window, noun):
             press(*text)
             seen = text_in(editor), document.history.index() - steps
             press(Key.Key_Tab if isinstance(editor, ProseEditor) else Key.Key_Return)
-            stored = as_typed(_edits.get(document.data, (*address, spec.key)))
+            stored = as_typed(edits.get(document.data, (*address, spec.key)))
             if (*seen, text_in(editor), stored) != (text, 0, text, text):
                 wrong.append((declaration.__name__, spec.key, text, *seen, stored))
             typed_in.add((declaration, spec.key))

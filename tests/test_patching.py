@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from editor import _edits
-from editor._patch import equal
-from editor._patch import patched as patched_source
+from editor._document import edits
+from editor._document.patch import equal
+from editor._document.patch import patched as patched_source
 from tests.support import TASKS
 from tg._check.checker import check
 from tg._files import yaml_writer
@@ -45,7 +45,7 @@ def patched(source, data):
 
 def edited(text, address, value):
     source = parse_source(text, Path())
-    return patched(source, _edits.put(source.data, address, value))
+    return patched(source, edits.put(source.data, address, value))
 
 
 def changed_lines(before, after):
@@ -128,11 +128,11 @@ def test_random_edits_give_exactly_the_new_data_and_never_need_a_rewrite(text):
         source = parse_source(text, Path())
         address, other = draws.sample([at for at in source.spans if at and at[0] != "format"], 2)
         value = draws.choice(
-            [None, 3, "a, b", {}, [{"k": [1]}], copy.deepcopy(_edits.get(source.data, other))]
+            [None, 3, "a, b", {}, [{"k": [1]}], copy.deepcopy(edits.get(source.data, other))]
         )
         if len(address) == 1 or len(address) + len(other) > 12:
             continue
-        data = _edits.put(source.data, address, value)
+        data = edits.put(source.data, address, value)
         text = patched(source, data)
         assert equal(parse_source(text, Path()).data, data)
         assert "format: 1  # The version.\n" in text
@@ -153,7 +153,7 @@ epochs:
     conditions: [{when: inside, target: u, region: t, goto: a}]
 """
     loaded = check(Path(), text=text).task
-    renamed = patched(loaded.source, _edits.rename(loaded, "variables", "f", "GG"))
+    renamed = patched(loaded.source, edits.rename(loaded, "variables", "f", "GG"))
     assert (renamed.replace("GG", "f"), renamed.count("GG")) == (text, 7)
-    renamed = patched(loaded.source, _edits.rename(loaded, "targets", "u", "GG"))
+    renamed = patched(loaded.source, edits.rename(loaded, "targets", "u", "GG"))
     assert (renamed.replace("GG", "u"), renamed.count("GG")) == (text, 5)

@@ -115,7 +115,7 @@ def test_a_rehearsals_script_of_format_1_still_shows_its_fault(capsys):
 
 
 def test_settings_and_unsaved_work_of_format_1_are_recalled(qtbot):
-    from editor import _store
+    from editor._document import recovery
     from runner._clients.desktop.command import add_arguments, read_settings
     from runner._console.launcher import Launcher
     from runner._console.link import RunLink
@@ -123,8 +123,8 @@ def test_settings_and_unsaved_work_of_format_1_are_recalled(qtbot):
 
     shutil.copytree(FORMATS / "settings-1", os.environ[HOME_VARIABLE], dirs_exist_ok=True)
     Path("reach.yaml").touch()
-    assert (_store.recent_files(), preference("theme")) == ([Path("reach.yaml")], "dark")
-    [work] = _store.unsaved_work()
+    assert (recovery.recent_files(), preference("theme")) == ([Path("reach.yaml")], "dark")
+    [work] = recovery.unsaved_work()
     assert (work.kind, work.text.splitlines()[-1]) == ("task", "name: Not yet saved")
     qtbot.addWidget(launcher := Launcher(RunLink(), "127.0.0.1", 1))
     assert (launcher.subject.text(), launcher.number.value()) == ("S01", 5)

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 from scipy.io import loadmat
 
-from editor._patch import equal
-from editor._preview import preview
+from editor._document.patch import equal
+from editor._panes.preview import preview
 from tests.live import Wire, request
 from tests.support import ROOT, Play, of_kind, run_virtual, task_text, tg, write, write_task
 from tg import read_run

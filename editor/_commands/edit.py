@@ -15,9 +15,9 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     )
     path = parser.parse_args(arguments).task
     started = application("edit")
-    from editor._document import read_file
-    from editor._window import EditorWindow
-    from editor._windows import open_window
+    from editor._document.document import read_file
+    from editor._windows.opening import open_window
+    from editor._windows.task import EditorWindow
     from tg._model.loading import kind_of_file
     from tg.qt._plain import tell
 

@@ -17,7 +17,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QWidget
 
-from editor._preview import Preview, Shown
+from editor._panes.preview import Preview, Shown
 from tg._files.text import resolve
 from tg.qt._figures import draw_figure, outline
 

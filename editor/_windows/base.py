@@ -9,10 +9,10 @@ from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QKeySequence
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget
 
-from editor import _store
-from editor._document import Document
-from editor._files import Files
-from editor._yaml_pane import YamlPane
+from editor._document import recovery
+from editor._document.document import Document
+from editor._panes.yaml_pane import YamlPane
+from editor._windows.files import Files
 from tg._model.loading import kind_of_file
 from tg._problems import Address, Problem, spell_address
 from tg.qt._plain import Button, color_of, tell
@@ -41,7 +41,7 @@ class DocumentWindow(QMainWindow):
     def __init__(self, document: Document) -> None:
         super().__init__()
         self._document = document
-        self.backup = _store.Backup(document)
+        self.backup = recovery.Backup(document)
         self.backup.failed.connect(lambda words: self.statusBar().showMessage(words))
         self.files = Files(document, self)
         self.yaml = YamlPane(document)
@@ -105,7 +105,7 @@ class DocumentWindow(QMainWindow):
 
     def _list_recent(self, menu: QMenu) -> None:
         menu.clear()
-        for path in _store.recent_files():
+        for path in recovery.recent_files():
             add_action(menu, str(path).replace("&", "&&"), partial(self.open_file, path))
 
     def _new(self) -> None:
@@ -125,7 +125,7 @@ class DocumentWindow(QMainWindow):
 
     def _offer_recovery(self) -> None:
         document = self._document
-        work = next((w for w in _store.unsaved_work() if w.path == document.path), None)
+        work = next((w for w in recovery.unsaved_work() if w.path == document.path), None)
         question = f"Changes to {document.file_name} were not saved last time. Recover them?"
         if work and (reply := tell(self, question, Button.Yes | Button.No | Button.Discard)):
             if reply == Button.Yes:
@@ -133,7 +133,7 @@ class DocumentWindow(QMainWindow):
             elif reply == Button.Discard:
                 work.file.unlink(missing_ok=True)
 
-    def recover(self, work: _store.Unsaved) -> None:
+    def recover(self, work: recovery.Unsaved) -> None:
         """It becomes one step of undo after the file as it was saved."""
         document, path = self._document, work.path
         if path and path.is_file() and self.files.open(path, is_example=work.is_example):
@@ -186,7 +186,7 @@ class DocumentWindow(QMainWindow):
 
     def _note_file(self) -> None:
         if self._document.path and not self._document.is_example:
-            _store.note_recent(self._document.path)
+            recovery.note_recent(self._document.path)
 
     def _go_to_problem(self, item: QListWidgetItem) -> None:
         problem, document = self._listed[self.problems.row(item)], self._document

@@ -7,8 +7,8 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from editor import _actions, _edits
-from editor._document import Document, TaskDocument
+from editor._document import actions, edits
+from editor._document.document import Document, TaskDocument
 from tg._check.names import BUILT_IN_NAMES
 from tg._expressions.functions import CONSTANTS
 from tg._expressions.syntax import FIELDS
@@ -82,7 +82,7 @@ class _Context(QObject):
                 specs = field_specs(type(found)).values()
                 found = next((getattr(found, s.attribute) for s in specs if s.key == key), None)
             else:
-                found = _edits.get(found, (key,))
+                found = edits.get(found, (key,))
         return found if isinstance(found, Settings) else None
 
     def problems_under(self, address: Address) -> Sequence[Problem]:
@@ -118,9 +118,9 @@ class _Context(QObject):
 class RigContext(_Context):
     def rename(self, at: Address, new: str) -> bool:
         data = self._file.data
-        if not new or new in _edits.get(data, at[:-1]):
+        if not new or new in edits.get(data, at[:-1]):
             return False
-        self._file.change(f"rename {at[-1]}", _edits.rename_key(data, at[:-1], str(at[-1]), new))
+        self._file.change(f"rename {at[-1]}", edits.rename_key(data, at[:-1], str(at[-1]), new))
         return True
 
 
@@ -185,7 +185,7 @@ class TaskContext(_Context):
     def rename(self, at: Address, new: str) -> bool:
         old, section = str(at[-1]), "decoders" if at[0] == "decoders" else "variables"
         try:
-            data = _actions.renamed(self._document, section, old, new)
+            data = actions.renamed(self._document, section, old, new)
         except BadValueError:
             return False
         self._document.change(f"rename {old}", data)

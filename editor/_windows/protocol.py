@@ -6,10 +6,10 @@ from pathlib import Path
 from PySide6.QtCore import QProcess, QProcessEnvironment
 from PySide6.QtWidgets import QPlainTextEdit, QToolBar, QToolButton
 
-from editor._context import ProtocolContext
-from editor._document import ProtocolDocument
-from editor._form_window import FormWindow
-from editor._shell import add_action
+from editor._document.document import ProtocolDocument
+from editor._panes.context import ProtocolContext
+from editor._windows.base import add_action
+from editor._windows.form import FormWindow
 from tg._check.seal import read_seal
 from tg._model.protocol import Protocol
 from tg._problems import ProblemError, has_errors

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from devices._base.calibration import calibration_of
-from editor import _edits
-from editor._patch import patched
+from editor._document import edits
+from editor._document.patch import patched
 from runner._arguments import between
 from runner._clients.address import port_number
 from runner._command import run
@@ -156,7 +156,7 @@ def _judged(
 def _store(path: Path, name: str, calibration: dict[str, Any]) -> None:
     source = checked_rig(path).source  # Again, in case it was edited meanwhile.
     text = patched(
-        source, _edits.put(source.data, ("inputs", name, "calibration"), calibration)
+        source, edits.put(source.data, ("inputs", name, "calibration"), calibration)
     ).text
     try:
         write_atomically(path, encoded_like(text, path.read_bytes()))

@@ -1,8 +1,8 @@
 """The window of a rig: the same forms as a task's."""
 
-from editor._context import RigContext
-from editor._document import RigDocument
-from editor._form_window import FormWindow
+from editor._document.document import RigDocument
+from editor._panes.context import RigContext
+from editor._windows.form import FormWindow
 from tg._model.rig import Rig
 
 

@@ -15,10 +15,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from editor import _actions, _edits
-from editor._document import TaskDocument
-from editor._preview import preview
-from editor._stage_canvas import StageCanvas
+from editor._document import actions, edits
+from editor._document.document import TaskDocument
+from editor._panes.preview import preview
+from editor._panes.stage_canvas import StageCanvas
 from tg._files.scalars import is_number
 from tg._problems import Address, BadValueError
 from tg.qt._plain import plain_label
@@ -123,11 +123,11 @@ class Stage(QWidget):
                 at = self._set_by(name, key)
                 if key in ("x", "y") and document.loaded.task.targets[name].input is not None:
                     raise BadValueError(f"'{name}' follows an input, so it cannot be put somewhere")
-                if (written := _edits.get(data, at)) is not None and not is_number(written):
+                if (written := edits.get(data, at)) is not None and not is_number(written):
                     raise BadValueError(
                         f"The {key} of '{name}' is the expression {written}. Edit that in its form"
                     )
-                data = _edits.put(data, at, _tidy(value))
+                data = edits.put(data, at, _tidy(value))
         except BadValueError as error:
             self.message.setText(f"{error}.")
         else:
@@ -167,14 +167,14 @@ class Stage(QWidget):
             )
             return
         at = "targets", name, "points"
-        points = _edits.get(self._document.data, at)
+        points = edits.get(self._document.data, at)
         if points and all(is_number(value) for point in points for value in point):
             scaled = [[_tidy(value * across) for value in point] for point in points]
             self._document.put("resize target", at, scaled)
 
     def _add(self, x: float, y: float) -> None:
         self.added.emit(
-            _actions.add_target(self._document, {"shape": "circle", "x": _tidy(x), "y": _tidy(y)})
+            actions.add_target(self._document, {"shape": "circle", "x": _tidy(x), "y": _tidy(y)})
         )
 
     def _ask_for_ring(self) -> None:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from editor import _edits
-from editor._patch import equal, patched
+from editor._document import edits
+from editor._document.patch import equal, patched
 from tg import _limits
 from tg._check.checker import analyse, check, read_rig
 from tg._check.protocol import analyse_protocol
@@ -88,8 +88,8 @@ class Document(QObject):
         raise NotImplementedError
 
     @property
-    def data(self) -> _edits.Data:
-        data: _edits.Data = self.source.data
+    def data(self) -> edits.Data:
+        data: edits.Data = self.source.data
         return data
 
     @property
@@ -149,15 +149,15 @@ class Document(QObject):
         self._show(self.text)
         self.finish_checking()
 
-    def change(self, words: str, data: _edits.Data) -> None:
+    def change(self, words: str, data: edits.Data) -> None:
         if not self.syntax_problems and not equal(data, self.data):
             after = patched(self.source, data)
             self.history.push(_Change(self, words, after.text, after))
 
     def put(self, words: str, address: Address, value: Any) -> None:
-        self.change(words, _edits.put(self.data, address, value))
+        self.change(words, edits.put(self.data, address, value))
 
-    def text_with(self, data: _edits.Data) -> str:
+    def text_with(self, data: edits.Data) -> str:
         return self.text if equal(data, self.data) else patched(self.source, data).text
 
     def retype(self, text: str, words: str = "typing") -> None:
@@ -217,7 +217,7 @@ class Document(QObject):
         """Raises OSError, leaving the file as it was."""
         text = self.text
         if path.absolute().parent != self.folder and not self.syntax_problems:
-            data = _edits.rebase_paths(self.model, self.data, self.folder, path.absolute().parent)
+            data = edits.rebase_paths(self.model, self.data, self.folder, path.absolute().parent)
             text = self.text_with(data)
         old_text, content = self._on_disk or ("", b"")
         if text != old_text:

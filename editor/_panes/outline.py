@@ -3,9 +3,9 @@
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBoxLayout, QWidget
 
-from editor import _actions
-from editor._context import TaskContext
-from editor._document import TaskDocument
+from editor._document import actions
+from editor._document.document import TaskDocument
+from editor._panes.context import TaskContext
 from tg._model.kinds import Target
 from tg._problems import Address
 from tg.qt._editing import on_delete, tool_button
@@ -81,7 +81,7 @@ class Outline(QWidget):
         self.add_target.setMenu(QMenu(self))
         self.add_target.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         fill_kinds_menu(self.add_target.menu(), Target, self._add_target)
-        self.add_variable.clicked.connect(lambda: self.added.emit(_actions.add_variable(document)))
+        self.add_variable.clicked.connect(lambda: self.added.emit(actions.add_variable(document)))
         for listing in (self.targets, self.variables):
             listing.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         for listing in (self.parts, self.targets, self.variables):
@@ -89,7 +89,7 @@ class Outline(QWidget):
 
     def _add_target(self, shape: str) -> None:
         item = self._context.new_item(Target, shape, ("targets", ""))
-        self.added.emit(_actions.add_target(self._document, item))
+        self.added.emit(actions.add_target(self._document, item))
 
     def _section(self, title: str, listing: AddressList) -> tuple[QToolButton, QToolButton]:
         label = plain_label(title)

@@ -6,18 +6,18 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QSplitter, QStackedWidget, QWidget
 
-from editor import _actions
-from editor._context import TaskContext
-from editor._document import TaskDocument
-from editor._inspector import Inspector, page_of
-from editor._order import OrderPane
-from editor._outline import Outline
-from editor._run_controls import RunControls
-from editor._selection import Selection
-from editor._shell import DocumentWindow, Keys, add_action
-from editor._stage import Stage
-from editor._start_page import StartPage
-from editor._store import Unsaved
+from editor._document import actions
+from editor._document.document import TaskDocument
+from editor._document.recovery import Unsaved
+from editor._panes.context import TaskContext
+from editor._panes.inspector import Inspector, page_of
+from editor._panes.outline import Outline
+from editor._panes.selection import Selection
+from editor._panes.stage import Stage
+from editor._panes.trial_order import OrderPane
+from editor._running.controls import RunControls
+from editor._windows.base import DocumentWindow, Keys, add_action
+from editor._windows.start_page import StartPage
 from tg._files.text import describe_os_error
 from tg._problems import Address
 from tg.qt._editing import finish_typing, on_delete
@@ -138,7 +138,7 @@ class EditorWindow(DocumentWindow):
         graph.epoch_wanted.connect(self._add_epoch)
         graph.arrow_wanted.connect(self._add_arrow)
         graph.end_moved.connect(lambda at, goal: document.put("move arrow", (*at, "goto"), goal))
-        graph.nodes_moved.connect(lambda: _actions.move_nodes(document, graph.positions()))
+        graph.nodes_moved.connect(lambda: actions.move_nodes(document, graph.positions()))
         for widget in (graph, self.stage.canvas):
             on_delete(widget, self.selection.delete)
         self.search.textEdited.connect(lambda: self._find(onward=False))
@@ -230,7 +230,7 @@ class EditorWindow(DocumentWindow):
     def _find(self, *, onward: bool) -> None:
         text = self.search.text().strip()
         self.search.setModified(False)  # It has been taken.
-        found = _actions.find(self.document.loaded, text) if text else []
+        found = actions.find(self.document.loaded, text) if text else []
         here = page_of(self.chosen, self.document.data)
         index = (found.index(here) + onward) % len(found) if here in found else 0
         self.statusBar().showMessage(
@@ -246,7 +246,7 @@ class EditorWindow(DocumentWindow):
             self.search.setFocus()
 
     def _add_epoch(self, x: float, y: float) -> None:
-        self._name_item(_actions.add_epoch(self.document, self.graph.positions(), (x, y)))
+        self._name_item(actions.add_epoch(self.document, self.graph.positions(), (x, y)))
 
     def _add_epoch_below(self) -> None:
         finish_typing()
@@ -260,7 +260,7 @@ class EditorWindow(DocumentWindow):
         self.graph.bring_into_view(str(self.chosen[1]))
 
     def _add_arrow(self, source: str, goal: str) -> None:
-        self.choose(_actions.add_arrow(self.document, self.graph.positions(), source, goal))
+        self.choose(actions.add_arrow(self.document, self.graph.positions(), source, goal))
 
     def _arrange_graph(self) -> None:
         self._show_view(0)

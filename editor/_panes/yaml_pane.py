@@ -14,7 +14,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QPlainTextEdit
 
-from editor._document import Document
+from editor._document.document import Document
 from tg.qt._value_editors import is_undo_key
 
 _PAUSE_MS = 500

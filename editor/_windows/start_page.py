@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from editor import _store
+from editor._document import recovery
 from tg._examples import examples_folder
 from tg._files.yaml_source import read_source
 from tg._problems import ProblemError
@@ -75,9 +75,9 @@ class StartPage(QWidget):
     def refresh(self) -> None:
         _fill(self.examples, _examples())
         _fill(
-            self.recent, [(f"{path.name}\n{path.parent}", path) for path in _store.recent_files()]
+            self.recent, [(f"{path.name}\n{path.parent}", path) for path in recovery.recent_files()]
         )
-        _fill(self.unsaved, [(_describe(work), work) for work in _store.unsaved_work()])
+        _fill(self.unsaved, [(_describe(work), work) for work in recovery.unsaved_work()])
         self.unsaved.setStyleSheet(f"color: {WARNING_COLOR}")
         for row in (3, 4):
             if (cell := self._grid.itemAtPosition(row, 1)) and (widget := cell.widget()):
@@ -107,7 +107,7 @@ def _contents(path: Path) -> dict[str, Any]:
     return {}
 
 
-def _describe(work: _store.Unsaved) -> str:
+def _describe(work: recovery.Unsaved) -> str:
     when = datetime.fromtimestamp(work.file.stat().st_mtime)
     name = work.path.name if work.path else f"An untitled {work.kind}"
     return f"{name}\nas it was at {when:%Y-%m-%d %H:%M}"

@@ -5,9 +5,9 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSplitter, QVBoxLayout, QWidget
 
-from editor._context import RigContext
-from editor._document import Document
-from editor._shell import DocumentWindow
+from editor._document.document import Document
+from editor._panes.context import RigContext
+from editor._windows.base import DocumentWindow
 from tg._model.settings import Settings
 from tg._problems import Address
 from tg.qt._form_area import FormArea

@@ -6,7 +6,7 @@ from typing import Any
 
 from PySide6.QtGui import QImageReader
 
-from editor import _edits
+from editor._document import edits
 from tg._arrivals import PositionSample
 from tg._engine.base.errors import TaskError
 from tg._engine.base.setup import MediaFacts, Setup
@@ -81,7 +81,7 @@ def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
     """A task of one epoch with only what is drawn, less all that has errors, so that it runs."""
     data, targets = loaded.source.data, {}
     for name, target in loaded.task.targets.items():
-        written = _edits.get(data, target.address)
+        written = edits.get(data, target.address)
         kept = written.items() if isinstance(written, dict) else ()
         targets[name] = {
             k: v for k, v in kept if (*target.address, k) not in faulty and k != "transforms"
@@ -94,7 +94,7 @@ def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
         },
         "targets": targets,
         "start": "only",
-        "epochs": {"only": {"events": [_edits.get(data, event.address) for event in events]}},
+        "epochs": {"only": {"events": [edits.get(data, event.address) for event in events]}},
     }
     for name, target in load_task(Source(loaded.source.path, "", part)).task.targets.items():
         if target.is_broken:

@@ -7,9 +7,9 @@ from pathlib import Path
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QScreen
 
-from editor import _edits
-from editor._document import TaskDocument
-from editor._running import RunLog
+from editor._document import edits
+from editor._document.document import TaskDocument
+from editor._running.run import RunLog
 from runner._stand_in_rig import stand_in_data, stand_in_words
 from tg._files import yaml_writer
 from tg._files.scalars import Value
@@ -54,10 +54,10 @@ class Watcher(ValueTable):
         self.clean_up()
         self._scratch = tempfile.TemporaryDirectory(prefix="tg-try-", ignore_cleanup_errors=True)
         folder = Path(self._scratch.name)
-        data = _edits.rebase_paths(loaded.task, document.data, document.folder, folder)
+        data = edits.rebase_paths(loaded.task, document.data, document.folder, folder)
         for item in loaded.items:
             if getattr(item, "kind", "") in _LASTING_EVENTS:
-                data = _edits.put(data, (*item.address, "file"), "tried.npz")
+                data = edits.put(data, (*item.address, "file"), "tried.npz")
         size, place = _beside_graph(self.screen())
         rig = stand_in_data(loaded) | {"display": {"window": size}}
         task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QToolBar
 
-from editor._rehearsing import RehearsalPane
-from editor._running import Results, RunLog
-from editor._shell import add_action
-from editor._trying import Watcher
+from editor._running.rehearse import RehearsalPane
+from editor._running.run import Results, RunLog
+from editor._running.try_it import Watcher
+from editor._windows.base import add_action
 from tg._problems import has_errors
 from tg.qt._editing import finish_typing
 from tg.qt._plain import ERROR_COLOR, Button, plain_label, tell
 
 if TYPE_CHECKING:
-    from editor._window import EditorWindow
+    from editor._windows.task import EditorWindow
 
 _NOT_SAVED = "The run's data are NOT SAVED. Free some space on the disk."
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
-from editor._document import Document
+from editor._document.document import Document
 from tg.qt._preferences import home, preference, read_stored, set_preference, write_stored
 
 _MOST_RECENT = 10

@@ -4,11 +4,11 @@ import gc
 from collections.abc import Callable
 from pathlib import Path
 
-from editor._protocol_window import ProtocolWindow
-from editor._rig_window import RigWindow
-from editor._shell import DocumentWindow
-from editor._store import Unsaved
-from editor._window import EditorWindow
+from editor._document.recovery import Unsaved
+from editor._windows.base import DocumentWindow
+from editor._windows.protocol import ProtocolWindow
+from editor._windows.rig import RigWindow
+from editor._windows.task import EditorWindow
 
 _WINDOWS: dict[str, Callable[[], DocumentWindow]] = {"rig": RigWindow, "protocol": ProtocolWindow}
 

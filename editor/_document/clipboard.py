@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
-from editor import _edits
+from editor._document import edits
 from tg._files import yaml_writer
 from tg._files.yaml_source import Source, parse_source
 from tg._model import roles
@@ -51,7 +51,7 @@ def copy(
 ) -> str:
     """What the items name comes along, for a task that lacks it."""
     data = loaded.source.data
-    task: _edits.Data = {"format": TASK_FORMAT}
+    task: edits.Data = {"format": TASK_FORMAT}
     chosen, needed = set(addresses), set(addresses)
     while (
         more := _needs(
@@ -63,14 +63,14 @@ def copy(
     for section in _NAMED:
         for name in loaded.variables if section == "variables" else getattr(loaded.task, section):
             if (section, name) in needed:
-                written = _edits.get(data, (section, name))
+                written = edits.get(data, (section, name))
                 value = written
                 if section == "variables" and written is None:
                     value = {"value": loaded.variables[name], "note": FROM_TRIALS}
-                task = _edits.put(task, (section, name), {} if value is None else value)
+                task = edits.put(task, (section, name), {} if value is None else value)
     for at in (at for at in addresses if isinstance(at[-1], int)):
         into = "epochs", _LOOSE, "events" if "events" in at[2:3] else "conditions"
-        task = _edits.put(task, (*into, len(addresses)), _edits.get(data, at))
+        task = edits.put(task, (*into, len(addresses)), edits.get(data, at))
     own = {s: [name for name in task.get(s, ()) if (s, name) in chosen] for s in _NAMED}
     layout = {
         name: [round(value) for value in places[name]] for name in own["epochs"] if name in places
@@ -80,7 +80,7 @@ def copy(
     )
 
 
-def _load(task: _edits.Data) -> LoadedTask:
+def _load(task: edits.Data) -> LoadedTask:
     return load_task(Source(Path(), "", task))
 
 
@@ -113,10 +113,10 @@ def paste(
     page: Address,
     places: dict[str, Position],
     folder: Path,
-) -> tuple[_edits.Data, list[Address]]:
+) -> tuple[edits.Data, list[Address]]:
     """The task with the parcel in it, and where its items went. Loose ones go to `page`."""
     data, task = loaded.source.data, parcel.task
-    task = _edits.rebase_paths(_load(task).task, task, parcel.folder, folder)
+    task = edits.rebase_paths(_load(task).task, task, parcel.folder, folder)
     values = {*loaded.variables, *loaded.task.targets, *loaded.task.decoders}
     present = {"variables": loaded.variables, **{s: getattr(loaded.task, s) for s in _NAMED[1:]}}
     pasted: list[Address] = []
@@ -138,31 +138,31 @@ def paste(
             }
             new = free_name(name.rstrip("0123456789") or name, others) if name in taken else name
             if new != name:
-                task = _edits.rename(_load(task), section, name, new)
+                task = edits.rename(_load(task), section, name, new)
             pasted.append((section, new))
             if section == "epochs" and name in parcel.at:
                 layout[new] = parcel.at[name]
     task = _without_stray_epochs(task, {*loaded.task.epochs, *task.get("epochs", ()), END})
     for address in pasted:
-        item = _edits.get(task, address)
+        item = edits.get(task, address)
         if address[0] == "targets":
-            data = _edits.with_target(loaded, data, str(address[1]), item)
+            data = edits.with_target(loaded, data, str(address[1]), item)
         else:
-            data = _edits.put(data, address, item)
+            data = edits.put(data, address, item)
     if layout:
-        data = _edits.put(data, ("layout",), _edits.layout_of(places | _clear_of(layout, places)))
+        data = edits.put(data, ("layout",), edits.layout_of(places | _clear_of(layout, places)))
     if len(page) == 2 or page == ("always",):
-        data, loose = _paste_loose(data, _edits.get(task, ("epochs", _LOOSE)) or {}, page)
+        data, loose = _paste_loose(data, edits.get(task, ("epochs", _LOOSE)) or {}, page)
         pasted += loose
     return data, pasted
 
 
-def _without_stray_epochs(task: _edits.Data, epochs: set[str]) -> _edits.Data:
+def _without_stray_epochs(task: edits.Data, epochs: set[str]) -> edits.Data:
     """An arrow to an epoch that is neither here nor pasted ends the run, until it is given one."""
     for use in reversed(list(_load(task).naming("epoch"))):
         if use.value not in epochs:
-            at = _edits.written_at(task, use.address)
-            task = _edits.put(task, at, END if use.spec.key == "goto" else None)
+            at = edits.written_at(task, use.address)
+            task = edits.put(task, at, END if use.spec.key == "goto" else None)
     return task
 
 
@@ -178,17 +178,17 @@ def _clear_of(layout: dict[str, Position], places: dict[str, Position]) -> dict[
 
 
 def _paste_loose(
-    data: _edits.Data, loose: dict[str, Any], page: Address
-) -> tuple[_edits.Data, list[Address]]:
+    data: edits.Data, loose: dict[str, Any], page: Address
+) -> tuple[edits.Data, list[Address]]:
     lists = {(*page, key): items for key, items in loose.items()} if page[0] == "epochs" else {}
     if page == ("always",):
         lists = {page: loose.get("conditions", [])}
     added = []
     for at, items in lists.items():
         for item in items:
-            before = _edits.get(data, at)
+            before = edits.get(data, at)
             added.append((*at, len(before) if isinstance(before, list) else 0))
-            data = _edits.put(
-                data, added[-1], item if at == ("always",) else _edits.put(item, ("except",), None)
+            data = edits.put(
+                data, added[-1], item if at == ("always",) else edits.put(item, ("except",), None)
             )
     return data, added

@@ -3,8 +3,8 @@
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QSpinBox, QVBoxLayout, QWidget
 
-from editor._document import TaskDocument
-from editor._preview import trial_order
+from editor._document.document import TaskDocument
+from editor._panes.preview import trial_order
 from tg._wording import counted
 from tg.qt._plain import ValueTable, plain_label
 

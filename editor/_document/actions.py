@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from editor import _edits
-from editor._document import TaskDocument
+from editor._document import edits
+from editor._document.document import TaskDocument
 from tg._check.names import name_fault
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask
@@ -25,11 +25,11 @@ def _taken(document: TaskDocument, section: str) -> set[str]:
 def add_epoch(document: TaskDocument, positions: dict[str, Position], at: Position) -> Address:
     """The other nodes are pinned where they are, or the graph would rearrange itself."""
     name = free_name("epoch", _taken(document, "epochs"))
-    data = _edits.put(document.data, ("epochs", name), {})
+    data = edits.put(document.data, ("epochs", name), {})
     if document.loaded.task.start not in document.loaded.task.epochs:
-        data = _edits.put(data, ("start",), name)
+        data = edits.put(data, ("start",), name)
     document.change(
-        "add epoch", _edits.put(data, ("layout",), _edits.layout_of(positions | {name: at}))
+        "add epoch", edits.put(data, ("layout",), edits.layout_of(positions | {name: at}))
     )
     return "epochs", name
 
@@ -38,21 +38,21 @@ def add_arrow(
     document: TaskDocument, positions: dict[str, Position], source: str, goal: str
 ) -> Address:
     at: Address = ("always",) if source == ALWAYS else ("epochs", source, "conditions")
-    conditions = _edits.get(document.data, at)
+    conditions = edits.get(document.data, at)
     at = (*at, len(conditions) if isinstance(conditions, list) else 0)
     test = {"when": "key", "key": "q"} if source == ALWAYS else {"when": "timeout", "after": 1}
-    data = _edits.put(document.data, at, test | {"goto": goal})
-    document.change("add condition", _edits.put(data, ("layout",), _edits.layout_of(positions)))
+    data = edits.put(document.data, at, test | {"goto": goal})
+    document.change("add condition", edits.put(data, ("layout",), edits.layout_of(positions)))
     return at
 
 
 def move_nodes(document: TaskDocument, positions: dict[str, Position]) -> None:
-    document.put("move epoch", ("layout",), _edits.layout_of(positions))
+    document.put("move epoch", ("layout",), edits.layout_of(positions))
 
 
 def add_target(document: TaskDocument, item: dict[str, Any]) -> Address:
     name = free_name(item["shape"].replace("none", "position"), _taken(document, "targets"))
-    document.change("add target", _edits.with_target(document.loaded, document.data, name, item))
+    document.change("add target", edits.with_target(document.loaded, document.data, name, item))
     return "targets", name
 
 
@@ -66,14 +66,12 @@ def uses_outside(loaded: LoadedTask, addresses: list[Address]) -> list[Address]:
     """Where the items are used, apart from within themselves."""
     doomed = set(addresses)
     named = (at for at in addresses if len(at) == 2 and at[0] in NOUNS)
-    places = (
-        place for at in named for place in _edits.places_using(loaded, str(at[0]), str(at[1]))
-    )
+    places = (place for at in named for place in edits.places_using(loaded, str(at[0]), str(at[1])))
     return [place for place in places if place[:2] not in doomed]
 
 
 def remove(document: TaskDocument, addresses: list[Address]) -> None:
-    document.change("remove", _edits.remove(document.loaded, addresses))
+    document.change("remove", edits.remove(document.loaded, addresses))
 
 
 def find(loaded: LoadedTask, text: str) -> list[Address]:
@@ -89,7 +87,7 @@ def find(loaded: LoadedTask, text: str) -> list[Address]:
     return list(dict.fromkeys([*by_name, *within]))
 
 
-def renamed(document: TaskDocument, section: str, old: str, new: str) -> _edits.Data:
+def renamed(document: TaskDocument, section: str, old: str, new: str) -> edits.Data:
     """Raises BadValueError if the name cannot be had."""
     if fault := name_fault(new, NOUNS[section]):
         raise BadValueError(fault[0], fault[2])
@@ -111,4 +109,4 @@ def renamed(document: TaskDocument, section: str, old: str, new: str) -> _edits.
         for expression in use.role.expressions(use.value)
     ):
         raise BadValueError(f"'{new}' means something else in an expression that uses '{old}'")
-    return _edits.rename(loaded, section, old, new)
+    return edits.rename(loaded, section, old, new)

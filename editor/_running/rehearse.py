@@ -10,8 +10,8 @@ from PySide6.QtCore import QProcess, QProcessEnvironment, Qt, Signal
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from editor import _edits
-from editor._document import TaskDocument
+from editor._document import edits
+from editor._document.document import TaskDocument
 from tg._problems import Address
 from tg.qt._plain import color_of, plain_tip
 
@@ -52,7 +52,7 @@ class RehearsalPane(QListWidget):
         self.shut_down()
         self._scratch = tempfile.TemporaryDirectory(prefix="tg-try-", ignore_cleanup_errors=True)
         folder = Path(self._scratch.name)
-        data = _edits.rebase_paths(document.loaded.task, document.data, document.folder, folder)
+        data = edits.rebase_paths(document.loaded.task, document.data, document.folder, folder)
         (task := folder / document.file_name).write_text(document.text_with(data), encoding="utf-8")
         flags = ["--json", f"--out={folder / 'scripts'}"]
         flags += [f"--rig={document.rig_path}"] * bool(document.rig_path)

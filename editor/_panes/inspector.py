@@ -5,9 +5,9 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from editor import _actions, _edits
-from editor._context import TaskContext
-from editor._document import TaskDocument
+from editor._document import actions, edits
+from editor._document.document import TaskDocument
+from editor._panes.context import TaskContext
 from tg._model.kinds import Target
 from tg._model.settings import Settings, field_specs
 from tg._model.task import Epoch, Task, Variable
@@ -30,7 +30,7 @@ _TASK_PAGES: dict[Address, tuple[str, tuple[str, ...]]] = {
 }
 
 
-def page_of(address: Address, data: _edits.Data) -> Address:
+def page_of(address: Address, data: edits.Data) -> Address:
     """The item whose form shows what is at `address`."""
     if len(address) >= 2 and address[0] in _NAMED:
         section = data.get(str(address[0]))
@@ -77,14 +77,14 @@ class Inspector(FormArea):
             self.complaint.hide()
         self._page, data = page, self._document.data
         self._title.setText(
-            _actions.NOUNS[str(page[0])].title() if is_named else _TASK_PAGES[page][0]
+            actions.NOUNS[str(page[0])].title() if is_named else _TASK_PAGES[page][0]
         )
         self.name.setVisible(is_named)
         self.name.setText(str(page[1]) if is_named else "")
         self.make_start.setVisible(page[:1] == ("epochs",))
         self.make_start.setEnabled(is_named and page[1] != self._document.loaded.task.start)
         assert self.form is not None
-        self.form.show_value(_edits.get(data, self._form_address), self._form_address)
+        self.form.show_value(edits.get(data, self._form_address), self._form_address)
 
     @property
     def _form_address(self) -> Address:
@@ -113,7 +113,7 @@ class Inspector(FormArea):
         data = document.data
         for key in {*data, *value}:
             if data.get(key) is not value.get(key):
-                data = _edits.put(data, (key,), value.get(key))
+                data = edits.put(data, (key,), value.get(key))
         document.change("edit task", data)
 
     def _start_here(self) -> None:
@@ -124,7 +124,7 @@ class Inspector(FormArea):
         if not (at := self._form_address) or new == at[1]:
             return
         try:
-            data = _actions.renamed(self._document, str(at[0]), str(at[1]), new)
+            data = actions.renamed(self._document, str(at[0]), str(at[1]), new)
         except BadValueError as error:
             self.complaint.setText(f"Not renamed: {error}. {error.hint}")
             self.complaint.show()

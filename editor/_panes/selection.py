@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication, QListWidget
 
-from editor import _actions, _clipboard, _edits
-from editor._inspector import page_of
-from editor._outline import AddressList
+from editor._document import actions, clipboard, edits
+from editor._panes.inspector import page_of
+from editor._panes.outline import AddressList
 from tg._problems import Address, spell_address
 from tg.qt._editing import finish_typing
 from tg.qt._items_editor import ItemsEditor
 from tg.qt._plain import Button, tell
 
 if TYPE_CHECKING:
-    from editor._window import EditorWindow
+    from editor._windows.task import EditorWindow
 
 _MOST_LISTED = 12
 
@@ -53,7 +53,7 @@ class Selection:
     def _copied(self) -> str:
         addresses, document = self.addresses(), self._document
         return (
-            _clipboard.copy(
+            clipboard.copy(
                 document.loaded, addresses, self._window.graph.positions(), document.folder
             )
             if addresses
@@ -77,20 +77,20 @@ class Selection:
     def _paste(self, text: str, words: str) -> None:
         finish_typing()
         window, document = self._window, self._document
-        if (parcel := _clipboard.read(text)) is None:
+        if (parcel := clipboard.read(text)) is None:
             window.statusBar().showMessage(
                 "First copy epochs, events, conditions or targets.", 5000
             )
             return
         page = page_of(window.chosen, document.data)
-        data, pasted = _clipboard.paste(
+        data, pasted = clipboard.paste(
             document.loaded, parcel, page, window.graph.positions(), document.folder
         )
         if parcel.has_loose and not any(isinstance(at[-1], int) for at in pasted):
             window.statusBar().showMessage("First choose the epoch to paste into.", 5000)
             return
         document.change(words, data)
-        fixed = [at for at in pasted if _edits.get(data, (*at, "note")) == _clipboard.FROM_TRIALS]
+        fixed = [at for at in pasted if edits.get(data, (*at, "note")) == clipboard.FROM_TRIALS]
         if names := ", ".join(str(at[1]) for at in fixed):
             window.statusBar().showMessage(
                 f"Trials are not copied, so these now have one value each: {names}.", 30_000
@@ -106,7 +106,7 @@ class Selection:
 
     def delete(self, addresses: list[Address] | None = None) -> None:
         addresses = self.addresses() if addresses is None else addresses
-        if places := _actions.uses_outside(self._document.loaded, addresses):
+        if places := actions.uses_outside(self._document.loaded, addresses):
             listed = [f"   {spell_address(at)}" for at in places[:_MOST_LISTED]]
             listed += [f"   and {len(places) - _MOST_LISTED} more"] * (len(places) > _MOST_LISTED)
             effect = (
@@ -117,4 +117,4 @@ class Selection:
             question = "\n".join(["It is used in:", *listed, "", f"{effect} Remove it?"])
             if tell(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
                 return
-        _actions.remove(self._document, addresses)
+        actions.remove(self._document, addresses)

@@ -1,0 +1,1 @@
+"""`tg edit`, `tg draw` and `tg calibrate`."""

@@ -1,0 +1,1 @@
+"""An open file, and the changes that can be made to it."""
