@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from runner._timing import Histogram
+from runner._system.timing import Histogram
 from tg import read_run
 from tg._examples import examples_folder
 

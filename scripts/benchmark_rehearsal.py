@@ -6,8 +6,8 @@ Exits with 1 below 50 times real time.
 import sys
 import time
 
-from runner._plan import RunOptions
 from runner._rehearsal.rehearse import rehearse
+from runner._setup.plan import RunOptions
 from tg._examples import examples_folder
 
 if __name__ == "__main__":

@@ -24,8 +24,8 @@ from devices._base.recorder import Chunk, Emulated
 from devices._recorders.plexnet.emulator import PlexNetEmulator
 from devices._recorders.plexnet.protocol import USUAL_TICK_RATE
 from devices._simulators.cortex import CortexStream
-from runner import _platform
-from runner._bench.live import live_run, write_file
+from runner._system import platform
+from runner._tools.bench.live import live_run, write_file
 from tg import read_run
 from tg._arrivals import Arrival, Spikes
 from tg._cli import main as tg
@@ -118,7 +118,7 @@ def _children(pid: int) -> list[int]:
 
 
 def _live(scratch: Path, seconds: float) -> bool:
-    if not _platform.may_have_screen():
+    if not platform.may_have_screen():
         sys.exit("The console needs a screen: run this under xvfb-run.")
     (recorder := _Recorder()).start()
     neural = {"source": "plexnet", "port": recorder.emulator.port}
@@ -150,7 +150,7 @@ def main() -> int:
     parser.add_argument("mode", choices=["live", "virtual"], nargs="?", help="by default both")
     parser.add_argument("--minutes", type=float, help="by default 30 live, and 600 virtual")
     given, is_met = parser.parse_args(), True
-    _platform.keep_maths_to_one_thread()
+    platform.keep_maths_to_one_thread()
     for mode, endure, minutes in (("live", _live, 30), ("virtual", _virtual, 600)):
         if given.mode in (None, mode):
             with tempfile.TemporaryDirectory() as scratch:

@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from runner import _platform
-from runner._terminal import CONTROL_VARIABLE
+from runner._system import platform
+from runner._system.terminal import CONTROL_VARIABLE
 
 assert sys.platform == "linux", "this needs Linux"
 
@@ -90,7 +90,7 @@ class SerialDevice:
 
     def _work(self, far: int, near: int) -> None:
         os.set_blocking(far, False)
-        _platform.put_thread_first()  # So that its times are the line's.
+        platform.put_thread_first()  # So that its times are the line's.
         while not self._is_out.is_set():
             if select.select([far], [], [], 0.02)[0]:
                 for level in os.read(far, 4096):

@@ -12,12 +12,12 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QWidget
 
 from editor._running.run import Results
 from editor._windows.task import EditorWindow
+from runner._clinician.command import open_protocol
+from runner._clinician.window import ProtocolWindow
 from runner._console.link import RunLink
 from runner._console.window import ConsoleWindow
-from runner._plan import RunOptions, make_plan
-from runner._protocols.command import open_protocol
-from runner._protocols.window import ProtocolWindow
-from runner._sources import Sources
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.sources import Sources
 from tg import read_run
 from tg._arrivals import Arrival
 from tg._engine.engine import Engine

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from runner._export import columns, reading, samples
+from runner._offline.export import columns, reading, samples
 from tests.support import TASKS, run_virtual, tg
 from tg._runfolder.cells import encode
 

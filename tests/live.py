@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner._terminal import CONTROL_VARIABLE
+from runner._system.terminal import CONTROL_VARIABLE
 from tg import Client, read_run
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and ptys")

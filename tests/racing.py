@@ -8,10 +8,10 @@ import random
 from collections import deque
 from pathlib import Path
 
-from runner._folder import RunFolder
-from runner._lines import PortDriver
-from runner._messages import Ready
-from runner._plan import RunOptions, make_plan
+from runner._ipc.messages import Ready
+from runner._recording.folder import RunFolder
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.lines import PortDriver
 from tests.support import write, write_task
 from tg._arrivals import Command
 from tg._engine.base.requests import LineRequest, MakeSafe

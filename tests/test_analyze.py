@@ -42,7 +42,7 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("runner._analysis.command.draw", lambda *_: None)
+    monkeypatch.setattr("runner._offline.analysis.command.draw", lambda *_: None)
 
 
 def analyze(data, *flags, out="out"):

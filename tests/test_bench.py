@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 import decoders
-from runner._bench import cables, computing, figures, host, paths, rounds
-from runner._bench.figures import CONTESTANTS, Figures
-from runner._bench.targets import verdicts
+from runner._tools.bench import cables, computing, figures, host, paths, rounds
+from runner._tools.bench.figures import CONTESTANTS, Figures
+from runner._tools.bench.targets import verdicts
 from tests.live import needs_linux
 from tests.support import tg, write
 

@@ -10,12 +10,12 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from runner._console.change import ChangeDialog
-from runner._liaison import Glance
-from runner._messages import Batch, Ready
-from runner._outcome import Outcome
-from runner._plan import RunOptions, make_plan
-from runner._server.desk import Controls
+from runner._ipc.messages import Batch, Ready
+from runner._recording.summary import Outcome
+from runner._server.dispatcher import Controls
 from runner._server.listener import Server
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.client_requests import Glance
 from tests import test_console
 from tests.live import needs_linux
 from tests.support import of_kind, tg, write, write_task

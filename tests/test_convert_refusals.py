@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from devices._formats.opening import open_recording
-from runner._table_files import TableFiles
+from runner._recording.table_files import TableFiles
 from tests.recordings import (
     DAT,
     MPX,

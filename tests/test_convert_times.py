@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from devices._formats.binned import read_binned
-from runner._analysis.reading import open_source
+from runner._offline.analysis.reading import open_source
 from tests.recordings import (
     convert,
     exported_and_converted,

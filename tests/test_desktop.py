@@ -20,7 +20,7 @@ from runner._clients.desktop.settings import Settings, checked, recalled
 from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Transcript, Voice
 from runner._clients.desktop.system import SystemDesktop
-from runner._speech import can_speak
+from runner._system.speech import can_speak
 from tests.live import Screen, needs_linux, wait_for
 from tests.support import write, write_task
 from tg._problems import BadValueError

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from runner._outputs import Outputs
-from runner._plan import RunOptions, make_plan
-from runner._ticker import Ticker
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.outputs import Outputs
+from runner._tick.ticker import Ticker
 from tests import fakes
 from tests.live import wait_for
 from tests.support import write, write_task

@@ -8,13 +8,13 @@ import pytest
 
 from devices._local.window import Key, Mouse
 from runner._display.coverage import disc_coverage, polygon_coverage
+from runner._display.input_events import Senses
 from runner._display.movie import MoviePlayer
 from runner._display.pacing import Pacer
 from runner._display.painter import Painter
-from runner._display.senses import Senses
 from runner._display.view import make_view
-from runner._feed import WindowFeed
-from runner._plan import RunOptions, make_plan
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.window_inputs import WindowFeed
 from tests.live import wait_for
 from tests.media import write_movie
 from tests.support import hand, write_task

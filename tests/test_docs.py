@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tg
-from runner._terminal import parse_command
+from runner._system.terminal import parse_command
 from tests.manual import (
     PAGES,
     blocks_of,

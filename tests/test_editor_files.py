@@ -12,7 +12,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
 from editor._document import recovery
-from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
+from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tests.editing import (
     answer,
     drag,

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from runner._export import mat_file
+from runner._offline.export import mat_file
 from tests import exporting
 from tests.exporting import (
     AWKWARD,

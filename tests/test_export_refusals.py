@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from runner._export import staging
+from runner._offline.export import staging
 from tests import exporting
 from tests.exporting import append, export
 from tests.support import tg

@@ -13,14 +13,14 @@ from types import SimpleNamespace
 import pytest
 
 from devices._base import connection
-from runner._console_process import ConsoleProcess
-from runner._disk_watch import DiskWatch
-from runner._folder import RunFolder
-from runner._messages import Batch, Ready
-from runner._plan import RunOptions, make_plan
-from runner._scribe import Scribe
-from runner._silence import Silence
-from runner._work import Workshop
+from runner._ipc.messages import Batch, Ready
+from runner._ipc.watchdog import Silence
+from runner._recording.folder import RunFolder
+from runner._recording.writer_thread import Scribe
+from runner._run.console_process import ConsoleProcess
+from runner._run.disk_watch import DiskWatch
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.jobs import Workshop
 from tests.fakes.frozen import FreezingDevice, FreezingWork
 from tests.live import TriggerBox, free_port, is_alive, needs_linux, wait_for
 from tests.support import ROOT, TASKS, of_kind, write, write_task
@@ -47,7 +47,7 @@ def first_in_each_process(code):
 
 def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeypatch):
     clock = SimpleNamespace(perf_counter=lambda: now)
-    monkeypatch.setattr("runner._silence.time", clock)
+    monkeypatch.setattr("runner._ipc.watchdog.time", clock)
     now, verdicts = 0, []
     silence = Silence(1)
     for step in (3600, *[0.25] * 5):
@@ -130,7 +130,7 @@ def test_a_frozen_driver_is_replaced_although_its_pipe_is_full(monkeypatch):
 @needs_linux
 def test_frozen_training_is_told_of_and_can_be_given_up(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    monkeypatch.setattr("runner._work._HUNG_S", 0.5)
+    monkeypatch.setattr("runner._tick.jobs._HUNG_S", 0.5)
     answers, alarms = [], []
     workshop = Workshop(Path, lambda tick: True, answers.append, alarms.append)
     workshop.take(FreezingWork())
@@ -149,8 +149,8 @@ def test_a_dead_console_is_told_of_once_and_a_frozen_one_is_ended(monkeypatch, h
         server.has_console.set()
         return subprocess.Popen(["sleep", "600"])
 
-    monkeypatch.setattr("runner._platform.start_tg", start_tg)
-    monkeypatch.setattr("runner._platform.may_have_screen", lambda: True)
+    monkeypatch.setattr("runner._system.platform.start_tg", start_tg)
+    monkeypatch.setattr("runner._system.platform.may_have_screen", lambda: True)
     server = SimpleNamespace(has_console=threading.Event(), port=1234)
     console = ConsoleProcess(plan_of(HIGH), server)
     assert console.open(print) == []

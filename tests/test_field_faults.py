@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from runner._ticker import Ticker
+from runner._tick.ticker import Ticker
 from tests.media import write_image
 from tests.neural import FOLLOW, KALMAN, cortex, do
 from tests.support import TASKS, of_kind, run_virtual, tg, write, write_task

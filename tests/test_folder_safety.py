@@ -11,14 +11,14 @@ from pathlib import Path
 
 import pytest
 
-from runner._folder import RunFolder
-from runner._messages import Ready
-from runner._outcome import conclude
-from runner._plan import RunOptions, make_plan
-from runner._terminal import parse_command
-from runner._unsaved import wait_for_room
-from runner._virtual import run_virtual as run_plan
-from runner._work import do_work
+from runner._ipc.messages import Ready
+from runner._recording.folder import RunFolder
+from runner._recording.summary import conclude
+from runner._recording.unsaved import wait_for_room
+from runner._run.virtual import run_virtual as run_plan
+from runner._setup.plan import RunOptions, make_plan
+from runner._system.terminal import parse_command
+from runner._tick.jobs import do_work
 from tests.live import needs_linux
 from tests.support import of_kind, tg, write, write_task
 from tg import read_run

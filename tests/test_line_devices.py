@@ -20,8 +20,8 @@ from devices._hardware.ni import card as _ni_card
 from devices._hardware.parallel import registers as _parallel_registers
 from devices._hardware.records import Records
 from devices._hardware.serial import input
-from runner._lines import PortDriver, group_by_port
-from runner._plan import RunOptions, make_plan
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.lines import PortDriver, group_by_port
 from tests.fakes import advantech, ni, parallel, serial_port, udp
 from tests.live import needs_linux, wait_for
 from tests.support import ROOT, of_kind, problems_of, write, write_task

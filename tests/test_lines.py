@@ -7,7 +7,7 @@ import pytest
 
 from devices._hardware.serial.output import SerialLine
 from devices._local.log import LoggedLine
-from runner._lines import PortDriver
+from runner._tick.lines import PortDriver
 from tests.live import TriggerBox, needs_linux, wait_for
 from tg._engine.base.requests import LineRequest
 

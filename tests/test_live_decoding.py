@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from decoders import load
-from runner._terminal import parse_command
+from runner._system.terminal import parse_command
 from tests.live import Screen, is_alive, needs_linux, wait_for
 from tests.support import TASKS, of_kind, run_virtual, write_task
 from tg._check.checker import check

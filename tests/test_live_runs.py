@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from runner._messages import Batch
-from runner._supervisor import Supervisor
-from runner._table_files import TableFiles
+from runner._ipc.messages import Batch
+from runner._recording.table_files import TableFiles
+from runner._run.supervisor import Supervisor
 from tests.live import TriggerBox, is_alive, needs_linux, wait_for
 from tests.support import of_kind, run_virtual, shared, tg, write, write_script, write_task
 from tg import RequestError, read_run

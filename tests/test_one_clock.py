@@ -9,9 +9,9 @@ import pytest
 
 from devices import Chunk
 from devices._base import device_stream
-from runner._outputs import Outputs
-from runner._plan import RunOptions, make_plan
-from runner._ticker import Ticker
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.outputs import Outputs
+from runner._tick.ticker import Ticker
 from tests.support import codes_of, write, write_task
 from tg._arrivals import Command, LevelSample, PositionSample
 from tg._runfolder.rows import EventRow, SpikeRows, SyncRow, TrialRow

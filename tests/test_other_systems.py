@@ -10,7 +10,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from runner import _platform, _win32
+from runner._system import platform, win32
 from tests.support import ROOT, tg, write_task
 
 
@@ -18,17 +18,17 @@ from tests.support import ROOT, tg, write_task
 def kernel(monkeypatch):
     fake = Mock(**{"GetStdHandle.return_value": 3, "GetCurrentProcess.return_value": 2**64 - 1})
     fake.GetConsoleMode.return_value = fake.PeekNamedPipe.return_value = 0
-    monkeypatch.setattr(_win32, "_kernel", lambda: fake)
-    monkeypatch.setattr(_win32, "time", SimpleNamespace(sleep=fake.sleep))
-    monkeypatch.setattr(_platform, "sys", SimpleNamespace(platform="win32"))
-    _win32._listen.cache_clear()
+    monkeypatch.setattr(win32, "_kernel", lambda: fake)
+    monkeypatch.setattr(win32, "time", SimpleNamespace(sleep=fake.sleep))
+    monkeypatch.setattr(platform, "sys", SimpleNamespace(platform="win32"))
+    win32._listen.cache_clear()
     yield fake
-    _win32._listen.cache_clear()
+    win32._listen.cache_clear()
 
 
 def test_closing_the_terminal_on_windows_stops_a_run_and_gives_it_time(kernel):
     interrupt, closing, before = 0, 2, signal.getsignal(signal.SIGINT)
-    with _platform.stop_signals(kernel.stop):
+    with platform.stop_signals(kernel.stop):
         [handle, _] = kernel.SetConsoleCtrlHandler.call_args.args
         assert not handle(interrupt)
         assert handle(closing)
@@ -40,16 +40,16 @@ def test_closing_the_terminal_on_windows_stops_a_run_and_gives_it_time(kernel):
 
 def test_a_click_in_the_terminal_on_windows_cannot_hold_up_a_run(kernel):
     kernel.GetConsoleMode.side_effect = lambda handle, mode: mode.__setitem__(0, 0x1F7) or 1
-    with _platform.stop_signals(print):
+    with platform.stop_signals(print):
         assert kernel.SetConsoleMode.call_args.args[1] == 0x1B7
     assert kernel.SetConsoleMode.call_args.args[1] == 0x1F7
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_on_windows_nul_is_no_terminal(kernel, is_terminal):
-    _platform.sys.stdin = Mock(**{"isatty.return_value": True})
+    platform.sys.stdin = Mock(**{"isatty.return_value": True})
     kernel.GetConsoleMode.return_value = is_terminal
-    assert _platform.has_terminal() == is_terminal
+    assert platform.has_terminal() == is_terminal
 
 
 def test_on_windows_an_empty_pipe_is_never_read(kernel, monkeypatch):
@@ -65,21 +65,21 @@ def test_on_windows_an_empty_pipe_is_never_read(kernel, monkeypatch):
 
     kernel.PeekNamedPipe.side_effect = peek
     system = SimpleNamespace(read=lambda *_: pipe.pop(), device_encoding=lambda _: None)
-    monkeypatch.setattr(_platform, "os", system)
-    assert list(_platform.typed_lines(0)) == ["set cue=größe", "pause"]
+    monkeypatch.setattr(platform, "os", system)
+    assert list(platform.typed_lines(0)) == ["set cue=größe", "pause"]
     assert kernel.sleep.call_count == 3
 
 
 def test_on_windows_typed_letters_are_read_in_the_terminals_code_page(kernel, monkeypatch):
     read = Mock(side_effect=["größe\r\n".encode("cp850"), b""])
     monkeypatch.setattr(
-        _platform, "os", SimpleNamespace(read=read, device_encoding=lambda _: "cp850")
+        platform, "os", SimpleNamespace(read=read, device_encoding=lambda _: "cp850")
     )
-    assert list(_platform.typed_lines(0)) == ["größe"]
+    assert list(platform.typed_lines(0)) == ["größe"]
 
 
 def test_windows_is_asked_neither_to_throttle_nor_to_sleep(kernel):
-    _platform.stay_awake()
+    platform.stay_awake()
     asked = [
         (c.args[1], list(c.args[2]), c.args[3]) for c in kernel.SetProcessInformation.mock_calls
     ]
@@ -90,8 +90,8 @@ def test_windows_is_asked_neither_to_throttle_nor_to_sleep(kernel):
 def test_macos_is_asked_not_to_nap(monkeypatch):
     appnope = Mock(NSActivityUserInitiated=1, NSActivityLatencyCritical=2)
     monkeypatch.setitem(sys.modules, "appnope", appnope)
-    monkeypatch.setattr(_platform, "sys", Mock(platform="darwin"))
-    _platform.sharpen_timers()
+    monkeypatch.setattr(platform, "sys", Mock(platform="darwin"))
+    platform.sharpen_timers()
     assert appnope.beginActivityWithOptions.call_args.args[0] == 3
 
 

@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
-from runner._protocols.command import open_protocol
-from runner._protocols.window import ProtocolWindow
+from runner._clinician.command import open_protocol
+from runner._clinician.window import ProtocolWindow
 from tests.editing import activate, add, answer, click, fill, pick_row, type_over
 from tests.live import Screen, is_alive, needs_linux, wait_for
 from tests.protocols import BARE_RIG, logged, write_protocol, write_steps

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pytest
 
-from runner._plan import RunOptions, make_plan
-from runner._protocols.carrying import Carrier
-from runner._protocols.command import open_protocol
-from runner._protocols.training import Training
-from runner._protocols.visit import Visit, unfinished_visits
-from runner._protocols.wording import code_fault
-from runner._server.exposure import require_exposed
-from runner._session import run_session
+from runner._clinician.carry_over import Carrier
+from runner._clinician.command import open_protocol
+from runner._clinician.training import Training
+from runner._clinician.visit import Visit, unfinished_visits
+from runner._clinician.wording import code_fault
+from runner._run.session import run_session
+from runner._server.permissions import require_exposed
+from runner._setup.plan import RunOptions, make_plan
 from tests.protocols import BARE_RIG, PROTOCOL, REACH, WAIT, write_protocol, write_steps
 from tests.support import ROOT, tg, write
 from tg import read_run

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from runner._plan import RunOptions
 from runner._rehearsal import rehearse as rehearsing
+from runner._setup.plan import RunOptions
 from tests.support import TASKS, tg, write, write_task
 from tg import read_run
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner._replay.tape import SignalTape
+from runner._offline.replay.playback.recorded_rows import SignalTape
 from tests.live import Screen, needs_linux
 from tests.neural import CORTEX, FOLLOW, KALMAN, do, staged
 from tests.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
@@ -255,7 +255,7 @@ def test_a_run_that_inherits_a_filter_and_has_a_client_s_input_verifies(start):
 
 @pytest.mark.parametrize("piece", [1, 100, 10**6])
 def test_samples_are_replayed_as_saved_however_their_file_is_read(piece, monkeypatch):
-    monkeypatch.setattr("runner._replay.tape._PIECE_VALUES", piece)
+    monkeypatch.setattr("runner._offline.replay.playback.recorded_rows._PIECE_VALUES", piece)
     signal = read_run(ROOT / "tests/formats/run-1-features").signals["ecog"]
     signal.data = signal.data[:-3]  # As if it had been cut off.
     chunks = [samples.data for _, samples in SignalTape("ecog", signal, 1000).through(10**9)]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from runner._replay.events import SUPERVISOR_WARNINGS
+from runner._offline.replay.verify.events import SUPERVISOR_WARNINGS
 from tests.altering import alterations
 from tests.live import needs_linux
 from tests.support import ROOT, run_virtual, tg, write, write_script, write_task

@@ -13,10 +13,11 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QFileDialog
 
-from runner._replay import saving, viewing
-from runner._replay.setting import read_setting
-from runner._replay.video import STRIP
-from runner._replay.window import ReplayWindow
+from runner._offline.replay.playback.setup import read_setting
+from runner._offline.replay.viewer import command as viewing
+from runner._offline.replay.viewer import saving
+from runner._offline.replay.viewer.video import STRIP
+from runner._offline.replay.viewer.window import ReplayWindow
 from tests.media import write_image, write_movie
 from tests.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
 from tests.test_replay import alter

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import pytest
 
-from runner._report.decoding import wolpaw_bits
-from runner._report.study import Study
+from runner._offline.report.decoding import wolpaw_bits
+from runner._offline.report.study import Study
 from tests.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
 from tg._runfolder.cells import encode
 

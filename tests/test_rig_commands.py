@@ -21,9 +21,9 @@ from devices._base.calibration import calibration_of
 from devices._hardware.serial.output import SerialLine
 from devices._local.window import Touch
 from devices._recorders.lsl import network
-from runner._display.senses import Senses
+from runner._display.input_events import Senses
 from runner._display.view import View
-from runner._feed import WindowFeed
+from runner._tick.window_inputs import WindowFeed
 from tests.fakes.lsl import Tracker
 from tests.live import TriggerBox, free_port, needs_linux, wait_for
 from tests.neural import recording

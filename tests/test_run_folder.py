@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runner._folder_name import choose_folder
-from runner._lines import Edge
-from runner._plan import RunOptions
-from runner._table_files import TableFiles
-from runner._tables import Recorder
+from runner._recording.folder_name import choose_folder
+from runner._recording.table_files import TableFiles
+from runner._recording.tables import Recorder
+from runner._setup.plan import RunOptions
+from runner._tick.lines import Edge
 from tests.media import write_image
 from tests.support import TASKS, run_virtual, tg, write, write_script, write_task
 from tg import read_run

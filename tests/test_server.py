@@ -5,7 +5,7 @@ import socket
 import numpy as np
 import pytest
 
-from runner._server.feeds import _Ring
+from runner._server.subscriptions import _Ring
 from tests import serving
 from tests.live import Wire, request, wait_for
 from tests.serving import CORTEX, TASK, serve, until

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from runner._messages import Ready
-from runner._plan import RunOptions, make_plan
+from runner._ipc.messages import Ready
 from runner._server import listener
-from runner._server.desk import Controls
+from runner._server.dispatcher import Controls
+from runner._setup.plan import RunOptions, make_plan
 from tests import serving
 from tests.live import Wire, needs_linux, request, wait_for
 from tests.serving import RIG, TASK, serve

@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from scipy.io import savemat
 
 from devices._simulators.cortex_window import CortexWindow
-from runner._plan import RunOptions, make_plan
-from runner._sources import Sources
+from runner._setup.plan import RunOptions, make_plan
+from runner._tick.sources import Sources
 from tests.editing import click, type_over
 from tests.neural import recording
 from tests.support import TASKS, codes_of, run_virtual, tg, write, write_script, write_task

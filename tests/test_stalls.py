@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 
-from runner import _outputs
-from runner._lines import PortDriver
-from runner._plan import RunOptions, make_plan
-from runner._stalls import Stalls, Watched
-from runner._terminal import CONTROL_VARIABLE
+from runner._setup.plan import RunOptions, make_plan
+from runner._system.terminal import CONTROL_VARIABLE
+from runner._tick import outputs as _outputs
+from runner._tick.lines import PortDriver
+from runner._tick.stalls import Stalls, Watched
 from tests.live import TriggerBox, is_alive, needs_linux, wait_for
 from tests.support import TASKS, Play, of_kind, tg, write, write_task
 from tg import read_run
@@ -115,7 +115,9 @@ def test_a_frozen_process_marks_the_trials_whether_or_not_it_pauses(
     monkeypatch, max_stall, commands
 ):
     loop = Loop(max_stall)
-    monkeypatch.setattr("runner._silence.time", type("T", (), {"perf_counter": lambda: loop.now}))
+    monkeypatch.setattr(
+        "runner._ipc.watchdog.time", type("T", (), {"perf_counter": lambda: loop.now})
+    )
     frozen = range(1000, 7000)
     loop.stalls.watch(Watched("eye", "hung", "", lambda: 0 if loop.tick in frozen else loop.tick))
     assert [name for _, name in loop.run_to(9).commands] == commands

@@ -138,7 +138,7 @@ def test_an_analysis_still_has_the_keys_and_columns_of_format_1(monkeypatch):
     pytest.importorskip("matplotlib")
     from scripts.measure_analysis import write_run
 
-    monkeypatch.setattr("runner._analysis.command.draw", lambda *_: None)
+    monkeypatch.setattr("runner._offline.analysis.command.draw", lambda *_: None)
     write_run(Path("run"), 1, 40, channels=24)
     flags = "--bands 60-100 --channels 9-10 --taps 3 --velocity --window 5 --surrogates 2"
     assert tg("analyze", "run", "--out=out", "--jobs=1", "--sweep=taps=1,3", *flags.split()) == 0

@@ -11,7 +11,7 @@ from decoders._arrays import r_squared
 from decoders._kinds.decoders import Units
 from decoders._training.blocks import Stretch
 from decoders._training.train import Recipe, gather
-from runner._analysis.reading import open_source
+from runner._offline.analysis.reading import open_source
 from tests.neural import recording
 from tests.recordings import convert, exported_and_converted, nwb, play, table
 from tests.support import run_virtual, tg, write, write_task

@@ -13,7 +13,7 @@ from runner._clients.viewer.occlusion import back_to_front
 from runner._clients.viewer.options import Options
 from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer
-from runner._clients.viewer.things import Sight, Thing, sight_of
+from runner._clients.viewer.scene_items import Sight, Thing, sight_of
 from tests.live import Screen, needs_linux
 from tests.media import write_image
 from tests.support import TASKS, Play, hand, press, run_virtual, tg, write_task

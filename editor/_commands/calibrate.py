@@ -11,12 +11,12 @@ from typing import Any
 from devices._base.calibration import calibration_of
 from editor._document import edits
 from editor._document.patch import patched
-from runner._arguments import between
-from runner._clients.address import port_number
-from runner._command import run
-from runner._plan import RunOptions
-from runner._rig_reader import checked_rig
-from runner._terminal import say
+from runner._run.command import run
+from runner._setup.plan import RunOptions
+from runner._system.address import port_number
+from runner._system.arguments import between
+from runner._system.terminal import say
+from runner._tick.rig_reader import checked_rig
 from tg import Run, read_run
 from tg._check.checker import check
 from tg._figures import Point

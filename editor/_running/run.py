@@ -17,9 +17,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from runner._folder_name import choose_folder
-from runner._plan import RunOptions
-from runner._terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
+from runner._recording.folder_name import choose_folder
+from runner._setup.plan import RunOptions
+from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
 from tg._network import NOT_SAVED
 from tg.qt._plain import ValueTable, plain_label, plain_tip

@@ -10,7 +10,7 @@ from PySide6.QtGui import QScreen
 from editor._document import edits
 from editor._document.document import TaskDocument
 from editor._running.run import RunLog
-from runner._stand_in_rig import stand_in_data, stand_in_words
+from runner._setup.default_rig import stand_in_data, stand_in_words
 from tg._files import yaml_writer
 from tg._files.scalars import Value
 from tg._runfolder import cells

@@ -6,7 +6,7 @@ import sys
 import traceback
 from types import TracebackType
 
-from runner._clients.address import add_address
+from runner._system.address import add_address
 from tg.qt._application import application
 
 

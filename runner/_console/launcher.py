@@ -18,10 +18,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from runner import _platform
 from runner._console import monitors
 from runner._console.link import RunLink
 from runner._console.parts import PathField, Pick, button, row
+from runner._system import platform
 from tg._check.checker import read_rig
 from tg._model.rig import Rig
 from tg._network import DEFAULT_PORT, LOOPBACK
@@ -201,7 +201,7 @@ class Launcher(QWidget):
         # Not a pipe, which would tie the run to this window's life.
         with tempfile.NamedTemporaryFile(prefix="tg-run-", suffix=".log", delete=False) as log:
             self._log = Path(log.name)
-            self._process = _platform.start_tg(arguments, log.fileno(), {})
+            self._process = platform.start_tg(arguments, log.fileno(), {})
         self._link.detach()
         self.setFocus()
         self.connection.clear()

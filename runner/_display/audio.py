@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pygame
 
-from runner import _platform
-from runner._media import SAMPLE_RATE, Media
-from runner._speech import can_speak, render_speech
+from runner._setup.media import SAMPLE_RATE, Media
+from runner._system import platform
+from runner._system.speech import can_speak, render_speech
 from tg._engine.base.requests import HoldSounds, PlaySound, SoundRequest, Speech, StopSound, Tone
 
 _BUFFER_SAMPLES = 256
@@ -23,7 +23,7 @@ _RAMP_S = 0.005
 def open_mixer() -> str | None:
     """Returns why there can be no sound, if there cannot."""
     try:
-        with _platform.quiet_c_libraries():
+        with platform.quiet_c_libraries():
             pygame.mixer.init(SAMPLE_RATE, -16, 2, _BUFFER_SAMPLES, allowedchanges=0)
     except (pygame.error, NotImplementedError) as error:
         return str(error)

@@ -9,7 +9,7 @@ from collections.abc import Generator
 
 import pygame
 
-from runner._media import open_movie
+from runner._setup.media import open_movie
 
 _Frame = tuple[float, pygame.Surface]  # Seconds from the first frame.
 _AHEAD = 8

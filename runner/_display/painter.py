@@ -7,7 +7,7 @@ import pygame
 from runner._display.movie import MoviePlayer
 from runner._display.sprites import Sprite, Sprites, centred
 from runner._display.view import View
-from runner._plan import Plan
+from runner._setup.plan import Plan
 from tg._engine.base.errors import TaskError
 from tg._engine.engine import Engine
 from tg._engine.state.target import TargetState

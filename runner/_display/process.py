@@ -8,14 +8,12 @@ from typing import Any
 
 import pygame
 
-from runner import _platform
 from runner._display import screen as screens
 from runner._display.audio import Audio, open_mixer
+from runner._display.input_events import Senses
 from runner._display.painter import Painter
-from runner._display.senses import Senses
 from runner._display.sprites import has_font
-from runner._link import Gone, Link
-from runner._messages import (
+from runner._ipc.messages import (
     Alarm,
     Failed,
     Farewell,
@@ -25,8 +23,10 @@ from runner._messages import (
     Start,
     TogglePause,
 )
-from runner._plan import Plan
-from runner._stand_in_rig import keys_of
+from runner._ipc.pipe import Gone, Link
+from runner._setup.default_rig import keys_of
+from runner._setup.plan import Plan
+from runner._system import platform
 from tg._arrivals import Command
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
 from tg._figures import Scene
@@ -40,12 +40,12 @@ _LAST_SOUND_S = 10
 
 
 def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
-    _platform.never_suspend()
-    _platform.sharpen_timers()
+    platform.never_suspend()
+    platform.sharpen_timers()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     supervisor, loop = Link(to_supervisor, lambda message: None), Link(to_loop, inbox.put)
     try:
-        with _platform.stop_signals(
+        with platform.stop_signals(
             lambda name: loop.send(Command("stop", reason=f"it received {name}"))
         ):
             display = _Display(plan, loop, inbox)

@@ -11,7 +11,7 @@ import pygame
 from runner._display.monitors import start_video
 from runner._display.pacing import Pacer
 from runner._display.view import View, make_view, window_size
-from runner._plan import Plan
+from runner._setup.plan import Plan
 from tg._problems import BadValueError, Problem, ProblemError
 
 _TEST_FLIPS = 24

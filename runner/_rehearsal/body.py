@@ -2,7 +2,7 @@
 
 import math
 
-from runner._rehearsal.wishes import FAULT, TROUBLES
+from runner._rehearsal.goals import FAULT, TROUBLES
 from tg._arrivals import Arrival, Fault, LevelSample, PositionSample
 from tg._engine.state.world import World
 from tg._figures import Point

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from runner._arguments import seconds, setting
-from runner._plan import RunOptions
 from runner._rehearsal.rehearse import rehearse
+from runner._setup.plan import RunOptions
+from runner._system.arguments import seconds, setting
 from tg._problems import has_errors, printable
 
 

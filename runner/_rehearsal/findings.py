@@ -11,10 +11,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from runner._plan import Plan
-from runner._rehearsal.doubts import doubts, dropout_doubts, row_in_words, why_never
 from runner._rehearsal.knowledge import Knowledge
 from runner._rehearsal.session import Result, is_reward
+from runner._rehearsal.warnings import doubts, dropout_doubts, row_in_words, why_never
+from runner._setup.plan import Plan
 from tg._model.kinds import Condition
 from tg._problems import Problem, spell_address
 from tg._runfolder.rows import UNFINISHED

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from runner._plan import Plan, RunOptions, make_plan
 from runner._rehearsal.findings import Findings, Mishap
 from runner._rehearsal.knowledge import FAILURE, Goal, Knowledge
 from runner._rehearsal.policies import Able, Chooser, Curious, Erratic, Moody, Stubborn
 from runner._rehearsal.session import Result, Session, reseeded
-from runner._twin_rig import write_twin_rig
+from runner._setup.plan import Plan, RunOptions, make_plan
+from runner._setup.simulated_rig import write_twin_rig
 from tg._check.checker import check
 from tg._files.text import describe_os_error, unused_path
 from tg._kinds.input_conditions import KeyPress

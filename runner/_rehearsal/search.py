@@ -5,9 +5,9 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from runner._rehearsal.imagination import Imagination, Pose
+from runner._rehearsal.goals import TROUBLES, Wish, as_it_is
 from runner._rehearsal.solving import less, solve, within
-from runner._rehearsal.wishes import TROUBLES, Wish, as_it_is
+from runner._rehearsal.what_if import Imagination, Pose
 from tg._engine.base import geometry
 from tg._engine.state.target import TargetState
 from tg._figures import Disc, Point

@@ -8,20 +8,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from decoders._training import jobs
-from runner._folder import RunFolder
-from runner._lines import Edge
-from runner._outputs import Outputs
-from runner._plan import Plan
+from runner._recording.folder import RunFolder
 from runner._rehearsal.body import Body
 from runner._rehearsal.dropouts import Dropouts
-from runner._rehearsal.imagination import Imagination
+from runner._rehearsal.goals import LATENESS, MISSED_FRAMES
 from runner._rehearsal.knowledge import Knowledge, Step, grade
 from runner._rehearsal.policies import Able, Chooser
 from runner._rehearsal.steering import Steering
 from runner._rehearsal.subject import Subject
-from runner._rehearsal.wishes import LATENESS, MISSED_FRAMES
-from runner._ticker import Ticker
-from runner._work import do_work
+from runner._rehearsal.what_if import Imagination
+from runner._setup.plan import Plan
+from runner._tick.jobs import do_work
+from runner._tick.lines import Edge
+from runner._tick.outputs import Outputs
+from runner._tick.ticker import Ticker
 from tg._arrivals import Arrival, WorkDone
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work

@@ -2,9 +2,9 @@
 
 import math
 
-from runner._rehearsal.imagination import Control, Imagination, Pose, through
 from runner._rehearsal.search import Found
 from runner._rehearsal.solving import less, solve, within
+from runner._rehearsal.what_if import Control, Imagination, Pose, through
 from tg._figures import Point
 
 PERIOD_S = 0.01

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from runner._rehearsal.imagination import Imagination, Pose
+from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, Wish, as_it_is, wish_for
 from runner._rehearsal.knowledge import Manner, Try
 from runner._rehearsal.policies import Chooser
 from runner._rehearsal.search import Found, Search
 from runner._rehearsal.steering import PERIOD_S, Steering
-from runner._rehearsal.wishes import FAULT, LATENESS, MISSED_FRAMES, Wish, as_it_is, wish_for
+from runner._rehearsal.what_if import Imagination, Pose
 from tg._engine.engine import Engine
 from tg._files.scalars import is_number
 from tg._kinds.input_conditions import KeyPress

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from runner._plan import Plan
+from runner._setup.plan import Plan
 from tg._examples import examples_folder
 from tg._files.text import is_absolute, resolve, unused_path
 from tg._problems import BadValueError, shorten

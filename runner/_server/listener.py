@@ -12,13 +12,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ParamSpec
 
-from runner._messages import Ready
-from runner._outcome import Outcome
-from runner._plan import Plan
+from runner._ipc.messages import Ready
+from runner._recording.summary import Outcome
 from runner._server.connection import LONGEST_LINE, Connection
-from runner._server.desk import Controls, Desk
+from runner._server.dispatcher import Controls, Desk
 from runner._server.methods import Methods
-from runner._terminal import say
+from runner._setup.plan import Plan
+from runner._system.terminal import say
 from tg._files.text import describe_os_error
 from tg._network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
 from tg._problems import Problem, ProblemError

@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import tg
-from runner._liaison import Get, KeyChange
-from runner._server import describing, exposure, insight, wire
+from runner._server import decoder_views, descriptions, permissions, wire
 from runner._server.connection import Allowance, Connection
-from runner._server.desk import Desk
-from runner._server.feeds import HIGHEST_RATE
+from runner._server.dispatcher import Desk
 from runner._server.named_files import NamedFiles
+from runner._server.subscriptions import HIGHEST_RATE
 from runner._server.wire import Params, bad_params, not_now
+from runner._tick.client_requests import Get, KeyChange
 from tg._arrivals import Command
 from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
@@ -114,7 +114,7 @@ class Methods:
                     raise bad_params(f"'{name}' must be a number, not {spell(value)}")
             elif kind in ("built-in", "digital") or name.partition(".")[0] in loaded.task.decoders:
                 raise bad_params(f"'{name}' can only be read")
-        exposure.require_exposed(self._desk.board.plan, params.values)
+        permissions.require_exposed(self._desk.board.plan, params.values)
         await self._files.require_values(params.values)
         return await self._command(Command("set", params.values))
 
@@ -143,7 +143,7 @@ class Methods:
 
     @_method()
     async def describe(self, client: Connection, params: Params) -> Any:
-        return describing.description(self._desk.board)
+        return descriptions.description(self._desk.board)
 
     @_method()
     async def filters(self, client: Connection, params: Params) -> Any:
@@ -168,7 +168,7 @@ class Methods:
     @_method(wire.OfDecoder)
     async def tuning(self, client: Connection, params: wire.OfDecoder) -> Any:
         file, made = await self._filter_in_use(params.decoder)
-        return {"file": file, **insight.tuning(made)}
+        return {"file": file, **decoder_views.tuning(made)}
 
     @_method(wire.OfDecoder)
     async def activity(self, client: Connection, params: wire.OfDecoder) -> Any:
@@ -254,7 +254,7 @@ class Methods:
 
     @_method(wire.Do)
     async def do(self, client: Connection, params: wire.Do) -> Any:
-        exposure.require_no_protocol(self._desk.board.plan, "do")
+        permissions.require_no_protocol(self._desk.board.plan, "do")
         event = params.event
         if self.names_files("do", {"event": event}):
             event = await self._files.require_event(event)
@@ -263,7 +263,7 @@ class Methods:
     @_method(wire.Change)
     async def change(self, client: Connection, params: wire.Change) -> Any:
         desk, board = self._desk, self._desk.board
-        exposure.require_no_protocol(board.plan, "change")
+        permissions.require_no_protocol(board.plan, "change")
 
         def require_standstill() -> None:
             if board.state not in ("ready", "paused"):

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from decoders._kinds.events import SaveFilter, Train, split_run
-from runner._liaison import Get
 from runner._server import wire
-from runner._server.desk import Desk
+from runner._server.dispatcher import Desk
 from runner._server.folders import Folders
+from runner._tick.client_requests import Get
 from tg._expressions.compiler import Reader, as_read, compile_template
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.templates import Slot, parse_template

@@ -5,10 +5,10 @@ import os
 import signal
 from typing import Any
 
-from runner import _platform
-from runner._clients.address import add_address
 from runner._clients.desktop.settings import Settings, checked, recalled
 from runner._clients.desktop.system import SystemDesktop
+from runner._system import platform
+from runner._system.address import add_address
 from tg._problems import BadValueError
 from tg.qt._application import application
 
@@ -86,7 +86,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         parser.error(str(error))
     window = DesktopWindow(settings, desktop, warning)
     window.show()
-    _platform.stay_awake()  # Its window is mostly behind those that are being used.
+    platform.stay_awake()  # Its window is mostly behind those that are being used.
     for number in (signal.SIGINT, signal.SIGTERM):
         # Dying between a press and its release would leave the key down.
         signal.signal(number, lambda *_: window.close())

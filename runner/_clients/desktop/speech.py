@@ -7,7 +7,7 @@ from pathlib import Path
 
 from runner._clients.desktop.actions import CARET_KEYS
 from runner._clients.desktop.settings import Speech
-from runner._speech import render_speech
+from runner._system.speech import render_speech
 
 _CHARACTERS = {"space": " ", "tab": " "}
 _LONGEST_LINE = 1000

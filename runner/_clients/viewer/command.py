@@ -5,8 +5,8 @@ import dataclasses
 import math
 import os
 
-from runner._clients.address import add_address
 from runner._clients.viewer.options import Options
+from runner._system.address import add_address
 from tg import Client
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
-from runner._clients.viewer.things import Sight, sight_of
+from runner._clients.viewer.scene_items import Sight, sight_of
 from tg import Client
 from tg._network import TOKEN_VARIABLE, Code, RequestError
 from tg._problems import suggest

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from runner._clients.viewer.projection import Eye
-from runner._clients.viewer.things import Thing
+from runner._clients.viewer.scene_items import Thing
 
 _THROUGH = 0.7  # How well a thing shows through the sphere that it is in.
 _JUST_AFTER = 1e-6

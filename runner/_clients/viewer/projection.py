@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from runner._clients.viewer.options import Options
-from runner._clients.viewer.things import Point3
+from runner._clients.viewer.scene_items import Point3
 from runner._display.view import Size, View, make_view
 from tg._files.scalars import parse_word
 from tg._model.rig import Display

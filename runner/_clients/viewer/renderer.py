@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import pygame
 
-from runner._clients.viewer.brush import Brush
 from runner._clients.viewer.occlusion import back_to_front
 from runner._clients.viewer.options import Options
+from runner._clients.viewer.painter import Brush
 from runner._clients.viewer.projection import Eye, Spot
 from runner._clients.viewer.room import Room, contrasting
-from runner._clients.viewer.things import Sight, Thing
+from runner._clients.viewer.scene_items import Sight, Thing
 from tg._figures import Caption, Picture, Polygon, Rgb
 from tg._model.task import Workspace
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pygame
 
 from runner._clients.viewer.projection import Eye
-from runner._clients.viewer.things import Point3, Thing
+from runner._clients.viewer.scene_items import Point3, Thing
 from tg._figures import Caption, Disc, Rgb
 from tg._model.task import Workspace
 

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import pygame
 
-from runner._clients.viewer.album import Album
 from runner._clients.viewer.follower import Follower
+from runner._clients.viewer.image_cache import Album
 from runner._clients.viewer.options import Options
 from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer, draw_message
-from runner._clients.viewer.things import Sight
+from runner._clients.viewer.scene_items import Sight
 from runner._display.monitors import start_video
 from runner._display.view import Size
 from tg._figures import Rgb

@@ -1,0 +1,101 @@
+"""What goes on during a step: a rest or a training."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from runner._clinician.job import Job
+from runner._clinician.training import Training
+from runner._clinician.worker import Failure
+
+POLL_MS = 50
+
+
+@dataclass(frozen=True)
+class Result:
+    how: Literal["done", "stopped", "failed"]
+    words: str = ""
+
+
+class Activity(QObject):
+    ended = Signal(object)  # With its Result.
+    deviated = Signal(str, str)  # The event, and the words.
+    is_paused = False
+    is_under_way = True  # It is no longer being set up.
+    can_pause = False
+    elapsed_s = 0.0
+
+    def begin(self) -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        raise NotImplementedError
+
+    def set_paused(self, is_paused: bool) -> None:
+        """Only if it `can_pause`."""
+
+    def leave(self) -> None:
+        """Wait for it to end, after `stop`."""
+
+    def _note_pause(self, is_paused: bool, at_s: float, cause: str = "") -> None:
+        self.is_paused = is_paused
+        event = "paused" if is_paused else "unpaused"
+        self.deviated.emit(event, f"{'paused' if is_paused else 'went on'} at {at_s:.1f} s{cause}")
+
+
+class Resting(Activity):
+    can_pause = True
+
+    def __init__(self, duration_s: float, parent: QObject) -> None:
+        super().__init__(parent)
+        self._duration_s = duration_s
+        self._looked_at = time.monotonic()
+        self._timer = QTimer(self, interval=POLL_MS)
+        self._timer.timeout.connect(self._count)
+
+    def begin(self) -> None:
+        self._timer.start()
+
+    def stop(self) -> None:
+        self._end(Result("stopped"))
+
+    def set_paused(self, is_paused: bool) -> None:
+        self._note_pause(is_paused, self.elapsed_s)
+
+    def _count(self) -> None:
+        before, self._looked_at = self._looked_at, time.monotonic()
+        self.elapsed_s += 0 if self.is_paused else self._looked_at - before
+        if self.elapsed_s >= self._duration_s:
+            self._end(Result("done"))
+
+    def _end(self, result: Result) -> None:
+        self._timer.stop()
+        self.ended.emit(result)
+
+
+class Building(Activity):
+    def __init__(self, training: Training, parent: QObject) -> None:
+        super().__init__(parent)
+        self._job = Job(training, self)
+        self._job.answered.connect(self._conclude)
+        self._is_stopped = False
+
+    def begin(self) -> None:
+        self._job.start()
+
+    def stop(self) -> None:
+        self._is_stopped = True
+        self._job.kill()
+
+    def leave(self) -> None:
+        self._job.leave()
+
+    def _conclude(self, answer: Any) -> None:
+        if not isinstance(answer, Failure):
+            self.ended.emit(Result("done" if answer.is_accepted else "failed", f"{answer.words}."))
+        elif self._is_stopped:
+            self.ended.emit(Result("stopped"))
+        else:
+            self.ended.emit(Result("failed", f"No decoder could be built. {answer.words}"))

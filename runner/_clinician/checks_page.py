@@ -1,0 +1,96 @@
+"""The second page: what works, and what to mend."""
+
+from dataclasses import asdict
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
+
+from runner._clinician import widgets
+from runner._clinician.checks import Finding
+from runner._clinician.job import Job
+from runner._clinician.schedule import Itinerary
+from runner._clinician.widgets import AMBER, BLUE, GREEN, RED, Banner, BigButton, words
+from runner._clinician.worker import Failure
+
+_PATIENCE_MS = 60_000
+_MARKS = {"good": ("OK", GREEN), "doubtful": ("Note", AMBER), "failed": ("Mend", RED)}
+
+
+class ChecksPage(QWidget):
+    passed = Signal()
+
+    def __init__(self, itinerary: Itinerary) -> None:
+        super().__init__()
+        self.findings: list[Finding] = []
+        self._itinerary = itinerary
+        self._job: Job | None = None
+        self._title = words("", 32, bold=True)
+        self._grid = QGridLayout()
+        self._grid.setSpacing(14)
+        self._grid.setColumnStretch(2, 1)
+        column = QVBoxLayout()
+        column.addWidget(self._title)
+        column.addSpacing(12)
+        column.addLayout(self._grid)
+        column.addStretch(1)
+        self.again = BigButton("Check again", BLUE)
+        self.go_on = BigButton("Continue", GREEN, "F5")
+        self.override = BigButton("Continue anyway", AMBER)
+        self.again.clicked.connect(self.check)
+        buttons = QHBoxLayout()
+        for button in (self.again, self.go_on, self.override):
+            buttons.addWidget(button)
+        self.go_on.clicked.connect(self._pass)
+        self.override.clicked.connect(self._pass)
+        whole = QVBoxLayout(self)
+        whole.addWidget(widgets.scrolling(column), 1)
+        whole.addLayout(buttons)
+
+    @property
+    def _failures(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.state == "failed"]
+
+    def check(self) -> None:
+        self._show([], "Checking the equipment. Keep the tablet or joystick moving.")
+        self._job = job = Job(self._itinerary.checks(), self)
+        job.answered.connect(self._take)
+        QTimer.singleShot(_PATIENCE_MS, job, job.kill)
+        job.start()
+
+    def leave(self) -> None:
+        if job := self._job:
+            job.blockSignals(True)
+            job.kill()
+            job.leave()
+
+    def _take(self, answer: list[Finding] | Failure) -> None:
+        self._job = None
+        if isinstance(answer, Failure):
+            text = f"The checks did not finish. {answer.words} See that every device is plugged in."
+            answer = [Finding("Equipment", "failed", text)]
+        self._itinerary.visit.log("checked", findings=[asdict(finding) for finding in answer])
+        states = {finding.state for finding in answer}
+        title = "Ready, with the notes below" if "doubtful" in states else "Everything is ready"
+        self._show(answer, "Mend this, and check again" if "failed" in states else title)
+
+    def _show(self, findings: list[Finding], title: str) -> None:
+        self.findings = sorted(findings, key=lambda finding: finding.state != "failed")
+        self._title.setText(title)
+        widgets.empty(self._grid)
+        for row, finding in enumerate(self.findings):
+            mark = Banner()
+            mark.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            cells = mark, words(finding.what, bold=True, wraps=False), words(finding.words)
+            for column, cell in enumerate(cells):
+                self._grid.addWidget(cell, row, column, Qt.AlignmentFlag.AlignVCenter)
+            mark.say(*_MARKS[finding.state])
+        self.again.setEnabled(bool(findings))
+        self.go_on.setEnabled(bool(findings) and not self._failures)
+        self.go_on.setVisible(not self._failures)
+        self.override.setVisible(bool(self._failures))
+
+    def _pass(self) -> None:
+        for failure in self._failures:
+            text = f"A failed check was passed over. {failure.what}: {failure.words}"
+            self._itinerary.visit.deviate("check-passed-over", None, text)
+        self.passed.emit()

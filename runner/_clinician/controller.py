@@ -1,0 +1,216 @@
+"""Takes a visit through its steps, and logs what happens. The window only shows it."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from runner._clinician.activities import Activity, Building, Resting, Result
+from runner._clinician.carry_over import Carrier
+from runner._clinician.running import Running
+from runner._clinician.schedule import Itinerary
+from runner._clinician.training import Training
+from runner._clinician.wording import plain_words
+from runner._clinician.worker import TaskRun
+from runner._recording.run_info import write_info
+from tg._files.scalars import Value, spell
+from tg._model.protocol import Checklist, Rest, RunTask, Train
+
+
+class Conductor(QObject):
+    changed = Signal()
+    arrived = Signal()  # At a step, or at the end.
+    alarmed = Signal(str)
+    run_ended = Signal()
+
+    def __init__(self, itinerary: Itinerary, parent: QObject) -> None:
+        super().__init__(parent)
+        self.itinerary = itinerary
+        self.visit = itinerary.visit
+        self.activity: Activity | None = None
+        self.notice = Result("done")  # What the clinician should know of what just happened.
+        self.ticked: set[int] = set()
+        self._carrier: Carrier | None = None
+        self._after_stop: Callable[[], None] | None = None
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._after_stop is not None
+
+    def arrive(self, *, goes_on: bool = False) -> None:
+        """Rests and trainings start by themselves if the visit `goes_on`; a task never does."""
+        step, visit, self.ticked = self.itinerary.step, self.visit, set()
+        self._carrier = None
+        if isinstance(step, RunTask):
+            self._carrier = Carrier(self.itinerary.checked, visit.position, visit.folders())
+        self.arrived.emit()
+        if goes_on and isinstance(step, Rest | Train):
+            self._begin()
+        self.changed.emit()
+
+    def value_of(self, name: str) -> Value:
+        assert self._carrier is not None
+        index = self.visit.position
+        live = self.activity.values if isinstance(self.activity, Running) else {}
+        first = self.itinerary.checked.task(index).variables
+        return {**first, **self._carrier.values, **self.visit.chosen(index), **live}[name]
+
+    def set_value(self, name: str, value: Value) -> None:
+        if isinstance(self.activity, Running):
+            self.activity.set_value(name, value)
+        elif value != self.value_of(name):
+            self._note_setting(name, value)
+
+    def _note_setting(self, name: str, value: Value) -> None:
+        step = self.itinerary.step
+        assert isinstance(step, RunTask)
+        words = f"'{step.expose[name].label}' was set to {spell(value)}"
+        self.visit.deviate("setting", self.visit.position, words, name=name, value=value)
+        self.changed.emit()
+
+    def start(self) -> None:
+        if self.activity is None and self.itinerary.step is not None:
+            self.notice = Result("done")
+            self._begin()
+            self.changed.emit()
+
+    def _begin(self) -> None:
+        step, visit, index = self.itinerary.step, self.visit, self.visit.position
+        if breaches := self.itinerary.breaches():
+            self._conclude(Result("failed", " ".join(map(plain_words, breaches[:3]))))
+            return
+        folder = visit.new_folder(index)
+        activity: Activity
+        if isinstance(step, RunTask):
+            activity = self._prepare_run(folder)
+        elif isinstance(step, Train):
+            training = Training.of(self.itinerary.checked, index, visit.folders(), folder)
+            activity = Building(training, self)
+        elif isinstance(step, Rest):
+            activity = Resting(step.duration, self)
+        else:
+            for number, item in enumerate(step.items if isinstance(step, Checklist) else ()):
+                if number not in self.ticked:
+                    visit.deviate("unticked", index, f"'{item.text}' was not ticked")
+            self._conclude(Result("done"))
+            return
+        visit.log("started", index, folder=None if isinstance(step, Rest) else folder.name)
+        self.activity = activity
+        activity.deviated.connect(lambda event, words: visit.deviate(event, index, words))
+        activity.ended.connect(self._conclude)
+        activity.begin()
+
+    def _prepare_run(self, folder: Path) -> Running:
+        itinerary, visit, index = self.itinerary, self.visit, self.visit.position
+        carrier = Carrier(itinerary.checked, index, visit.folders())
+        options = carrier.options(visit.chosen(index))
+        for words in (*carrier.troubles, *itinerary.lacking_filters()):
+            visit.deviate("not-carried", index, words)
+            self.alarmed.emit(f"{words}.")
+        network = itinerary.rig.rig.network
+        options = replace(
+            options,
+            rig=itinerary.rig.source.path,
+            subject=visit.facts["subject"],
+            out=folder,
+            waits=True,
+            port=0 if itinerary.needs_twins else network.port or 0,
+            first_seed=visit.facts["seed"],
+            facts=itinerary.run_facts(index),
+        )
+        running = Running(TaskRun(options, itinerary.needs_twins), network.token, self)
+        running.was_set.connect(self._note_setting)
+        running.alarmed.connect(self._note_alarm)
+        return running
+
+    def _note_alarm(self, words: str) -> None:
+        self.visit.log("alarm", self.visit.position, text=words)
+        self.alarmed.emit(words)
+
+    def _conclude(self, result: Result) -> None:
+        visit, index = self.visit, self.visit.position
+        activity, self.activity = self.activity, None
+        then, self._after_stop = self._after_stop, None
+        if then is None:
+            if result != Result("done"):  # A score stays in sight through the rest that follows.
+                self.notice = result
+            if result.how == "done":
+                visit.log("done", index, text=result.words)
+            else:
+                visit.deviate(result.how, index, f"{result.how}. {result.words}".strip())
+        elif result.how == "failed":
+            visit.log("alarm", index, text=result.words)
+        if then:
+            then()
+        if isinstance(activity, Running):
+            _amend_run(activity.folder, self.itinerary.run_facts(index))
+            self.run_ended.emit()
+        if activity:
+            activity.deleteLater()
+        if then is None and result.how == "done":
+            self.arrive(goes_on=True)
+        self.changed.emit()
+
+    def _once_stopped(self, event: str, index: int, words: str, then: Callable[[], None]) -> None:
+        """The move is logged only when nothing runs, so that late news goes to the right step."""
+        activity, is_this_one = self.activity, index == self.visit.position
+        when = (
+            f" at {activity.elapsed_s:.1f} s"
+            if activity and activity.elapsed_s and is_this_one
+            else ""
+        )
+
+        def move() -> None:
+            self.visit.deviate(event, index, words + when)
+            self.notice = Result("stopped" if event == "stopped" else "done")
+            then()
+
+        if activity is None:
+            move()
+        elif not self.is_stopping:
+            self._after_stop = move
+            activity.stop()
+        self.changed.emit()
+
+    def pause(self) -> None:
+        if self.activity and self.activity.can_pause:
+            self.activity.set_paused(not self.activity.is_paused)
+            self.changed.emit()
+
+    def stop(self) -> None:
+        if self.activity:
+            self._once_stopped("stopped", self.visit.position, "stopped", lambda: None)
+
+    def skip(self) -> None:
+        if self.itinerary.step is not None:
+            self._once_stopped("skipped", self.visit.position, "skipped", self.arrive)
+
+    def repeat(self) -> None:
+        if (index := self.itinerary.to_repeat()) is not None:
+            self._once_stopped("repeated", index, "repeated", self.arrive)
+
+    def end_visit(self) -> None:
+        if self.activity is None and not self.visit.is_over:
+            self.visit.deviate("ended", self.visit.position, "the visit was ended here")
+            self.notice = Result("done")
+            self.arrive()
+
+    def leave(self) -> None:
+        """The window is closing. The visit can be resumed."""
+        if not self.visit.is_over:
+            activity, position = self.activity, self.visit.position
+            self._once_stopped("closed", position, "the protocol's window was closed", lambda: None)
+            if activity and self.activity:
+                activity.leave()
+
+
+def _amend_run(folder: Path, facts: dict[str, Any]) -> None:
+    """With the deviations that arose during it. Should this fail, the visit's log has them."""
+    with contextlib.suppress(OSError, ValueError):
+        info = json.loads((folder / "run.json").read_bytes())
+        if info["ended"]:  # Otherwise its loop may yet write there.
+            write_info(folder, info | facts)

@@ -1,0 +1,178 @@
+"""The page of the visit itself: the steps, the current one, and the five controls."""
+
+import textwrap
+from functools import partial
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
+
+from runner._clinician import progress, widgets
+from runner._clinician.controller import Conductor
+from runner._clinician.running import Running
+from runner._clinician.setting_row import SettingRow
+from runner._clinician.widgets import AMBER, BLUE, GREEN, GREY, RED, Banner, BigButton, words
+from tg._model.protocol import Checklist, RunTask
+from tg._problems import shorten
+
+_REFRESH_MS = 200
+_ITEM_WIDTH = 70  # Characters. A tick box does not wrap its text.
+_FATES = {"done": "\N{CHECK MARK}", "skipped": "(skipped)", "unticked": "(not all ticked)"}
+
+
+class StepPage(QWidget):
+    def __init__(self, conductor: Conductor) -> None:
+        super().__init__()
+        self._conductor = conductor
+        self._itinerary = conductor.itinerary
+        self.ticks: list[QCheckBox] = []
+        self.settings: dict[str, SettingRow] = {}
+        self.title = words("", 34, bold=True)
+        self.state = words("", 22, bold=True)
+        self.time, self._time_is = words("", 60, bold=True, wraps=False), words("", 16, wraps=False)
+        self.notice, self.trouble = Banner(), Banner()
+        self._body = QVBoxLayout()
+        self._names = [words("", 18) for _ in self._itinerary.steps]
+        self._later = words("", 16)
+        self.start = BigButton("Start", GREEN, "F5")
+        self.pause = BigButton("Pause", AMBER, "F9")
+        self.skip = BigButton("Skip", GREY, "F7")
+        self.repeat = BigButton("Repeat", BLUE, "F8")
+        self.stop = BigButton("Stop", RED, "Esc")
+        self._captions = [words("", 15) for _ in range(5)]
+        self._lay_out()
+        self.start.clicked.connect(self._start)
+        self.pause.clicked.connect(conductor.pause)
+        self.skip.clicked.connect(conductor.skip)
+        self.repeat.clicked.connect(conductor.repeat)
+        self.stop.clicked.connect(self._stop)
+        conductor.arrived.connect(self._show_step)
+        conductor.changed.connect(self._refresh)
+        timer = QTimer(self, interval=_REFRESH_MS)
+        timer.timeout.connect(self._refresh)
+        timer.start()
+
+    def _lay_out(self) -> None:
+        steps = QVBoxLayout()
+        for label in (*self._names, self._later):
+            label.setMargin(6)
+            steps.addWidget(label)
+        steps.insertStretch(len(self._names), 1)
+        (side := widgets.scrolling(steps)).setFixedWidth(290)
+        self._side = side
+        heading = QGridLayout()
+        heading.setColumnStretch(0, 1)
+        heading.addWidget(self.title, 0, 0)
+        heading.addWidget(self.state, 1, 0)
+        heading.addWidget(self.time, 0, 1, Qt.AlignmentFlag.AlignRight)
+        heading.addWidget(self._time_is, 1, 1, Qt.AlignmentFlag.AlignRight)
+        self._body.setContentsMargins(0, 8, 0, 0)
+        self._body.setSpacing(10)
+        main = QVBoxLayout()
+        main.addLayout(heading)
+        main.addWidget(self.trouble)
+        main.addWidget(self.notice)
+        main.addWidget(widgets.scrolling(self._body), 1)
+        middle = QHBoxLayout()
+        middle.addWidget(side)
+        middle.addSpacing(16)
+        middle.addLayout(main, 1)
+        controls = QGridLayout()
+        buttons = self.start, self.pause, self.skip, self.repeat, self.stop
+        for column, (button, caption) in enumerate(zip(buttons, self._captions, strict=True)):
+            caption.setAlignment(Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop)
+            caption.setFixedHeight(40)  # The buttons must not move under a finger.
+            controls.addWidget(button, 0, column)
+            controls.addWidget(caption, 1, column)
+            controls.setColumnStretch(column, 1)
+        whole = QVBoxLayout(self)
+        whole.addLayout(middle, 1)
+        whole.addLayout(controls)
+
+    def _show_step(self) -> None:
+        step, index = self._itinerary.step, self._itinerary.visit.position
+        self.ticks, self.settings = [], {}
+        widgets.empty(self._body)
+        self._list_steps()
+        if text := step.text if step else progress.summary(self._itinerary):
+            self._body.addWidget(words(text, 24 if step else 20))
+        for number, item in enumerate(step.items if isinstance(step, Checklist) else ()):
+            self.ticks.append(
+                tick := QCheckBox(textwrap.fill(item.text, _ITEM_WIDTH).replace("&", "&&"))
+            )
+            tick.toggled.connect(partial(self._tick, number))
+            self._body.addWidget(tick)
+        for name, exposed in step.expose.items() if isinstance(step, RunTask) else ():
+            limits = self._itinerary.checked.limits(index, name)
+            row = self.settings[name] = SettingRow(
+                exposed.label, self._conductor.value_of(name), limits
+            )
+            row.wanted.connect(partial(self._conductor.set_value, name))
+            row.refused.connect(self._conductor.alarmed)
+            self._body.addWidget(row)
+        self._body.addStretch(1)
+
+    def _list_steps(self) -> None:
+        visit = self._itinerary.visit
+        for index, (label, step) in enumerate(zip(self._names, self._itinerary.steps, strict=True)):
+            fate, is_current = _FATES.get(visit.fate(index)), step is self._itinerary.step
+            label.setText(f"{index + 1}. {step.name}" + (f"  {fate}" if fate else ""))
+            marked = f"background: {BLUE}; color: white; font-weight: bold; border-radius: 6px"
+            label.setStyleSheet(f"font-size: 18px; {marked * is_current}")
+            if is_current:
+                self._side.ensureWidgetVisible(label)
+
+    def _tick(self, number: int, is_on: bool) -> None:
+        (self._conductor.ticked.add if is_on else self._conductor.ticked.discard)(number)
+        self._refresh()
+
+    def _start(self) -> None:
+        for row in self.settings.values():
+            row.commit()
+        if not (doubt := progress.doubt(self._conductor)) or widgets.is_sure(self, doubt):
+            self._conductor.start()
+
+    def _stop(self) -> None:
+        question = "End the visit now? The steps that are left will not be done."
+        if self._conductor.activity:
+            self._conductor.stop()
+        elif widgets.is_sure(self, question):
+            self._conductor.end_visit()
+
+    def _refresh(self) -> None:
+        conductor, itinerary = self._conductor, self._itinerary
+        step, activity, notice = itinerary.step, conductor.activity, conductor.notice
+        self.title.setText(progress.title(itinerary))
+        self.state.setText(progress.state(conductor))
+        for label, text in zip((self.time, self._time_is), progress.time(conductor), strict=True):
+            label.setText(text)
+        self._later.setText(progress.time_after(itinerary))
+        self.notice.say(notice.words, {"done": GREEN, "stopped": AMBER, "failed": RED}[notice.how])
+        self.trouble.say(activity.trouble if isinstance(activity, Running) else "", RED)
+        is_free = not conductor.is_stopping
+        for name, row in self.settings.items():
+            row.setEnabled(is_free and (activity is None or activity.can_pause))
+            row.show_value(conductor.value_of(name))
+        self._refresh_controls(is_free and step is not None)
+
+    def _refresh_controls(self, is_open: bool) -> None:
+        conductor, itinerary = self._conductor, self._itinerary
+        activity, again = conductor.activity, itinerary.to_repeat()
+        is_paused = bool(activity and activity.is_paused)
+        self.start.setText("Next" if progress.is_only_read(itinerary.step) else "Start")
+        self.start.setEnabled(is_open and activity is None)
+        self.pause.setText("Resume" if is_paused else "Pause")
+        self.pause.setEnabled(is_open and activity is not None and activity.can_pause)
+        self.skip.setEnabled(is_open)
+        self.repeat.setEnabled(again is not None and not conductor.is_stopping)
+        self.stop.setEnabled(is_open)
+        captions = {
+            self.start: "Go to the next step" if self.start.text() == "Next" else "Begin this step",
+            self.pause: "Go on" if is_paused else "Hold for a moment",
+            self.skip: "Leave out this step",
+            self.repeat: ""
+            if again is None
+            else f"Redo: {shorten(itinerary.steps[again].name, 30)}",
+            self.stop: "Stop this step at once" if activity else "End the visit",
+        }
+        for label, (button, text) in zip(self._captions, captions.items(), strict=True):
+            label.setText(text if button.isEnabled() else "")

@@ -1,0 +1,167 @@
+"""The clinician's window: its three pages, and what stays in sight on all of them."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QLockFile, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
+
+from runner._clinician import widgets
+from runner._clinician.checks_page import ChecksPage
+from runner._clinician.controller import Conductor
+from runner._clinician.schedule import Itinerary
+from runner._clinician.step_page import StepPage
+from runner._clinician.visit import Visit, unfinished_visits
+from runner._clinician.welcome_page import WelcomePage
+from runner._clinician.widgets import AMBER, GREY, PURPLE, RED, Banner, BigButton, words
+from runner._clinician.wording import NOT_A_DEVICE, cause_of
+from tg._check.protocol import CheckedProtocol
+from tg._check.seal import Seal
+from tg._problems import shorten
+
+_MOST_ALARMS = 3
+_LOOK_MS = 250  # Python also sees signals such as Ctrl-C only when it runs.
+_UNSEALED = "This protocol is not sealed: nothing shows that it was rehearsed as it now is."
+
+
+def _lock(visit: Visit) -> QLockFile | None:
+    """None if another window has the visit open."""
+    lock = QLockFile(str(visit.folder / "visit.lock"))
+    lock.setStaleLockTime(0)  # It is stale only when its process has gone.
+    is_taken = not lock.tryLock(0) and lock.error() == QLockFile.LockError.LockFailedError
+    return None if is_taken else lock
+
+
+class ProtocolWindow(QWidget):
+    def __init__(
+        self, checked: CheckedProtocol, seal: Seal | None, runs: Path, *, is_practice: bool = False
+    ) -> None:
+        super().__init__()
+        self._checked, self._seal, self._runs = checked, seal, runs
+        self._visit: Visit | None = None
+        self._visit_lock: QLockFile | None = None
+        self._alarms: list[str] = []
+        self._has_left = False
+        self.checks: ChecksPage | None = None
+        self.steps: StepPage | None = None
+        self.conductor: Conductor | None = None
+        self.setWindowTitle(f"{checked.protocol.name} - TG protocol".replace("[*]", "[*][*]"))
+        self.setStyleSheet(widgets.STYLE)
+        self._subject = words("", 22, bold=True, wraps=False)
+        self.practice_mark, self.seal_mark, self.alarm = Banner(), Banner(), Banner()
+        self._saving_mark = Banner()
+        self.dismiss = BigButton("Seen", GREY, height=44)
+        self.dismiss.clicked.connect(lambda: self._show_alarms([]))
+        self.welcome = WelcomePage([v for v in unfinished_visits(checked, runs) if _lock(v)])
+        self.pages = QStackedWidget()
+        self.pages.addWidget(self.welcome)
+        self._lay_out()
+        self.seal_mark.say("" if seal else _UNSEALED, AMBER)
+        self._show_alarms([])
+        self.welcome.practice.toggled.connect(self._mark_practice)
+        self.welcome.practice.setChecked(is_practice)
+        self._mark_practice(is_practice)
+        self.welcome.begun.connect(self._begin)
+        self.welcome.resumed.connect(self._resume)
+        self.welcome.setFocus()
+        timer = QTimer(self, interval=_LOOK_MS)
+        timer.timeout.connect(self._look_at_log)
+        timer.start()
+
+    def _lay_out(self) -> None:
+        heading, alarms = QHBoxLayout(), QHBoxLayout()
+        heading.addWidget(words(self._checked.protocol.name, 22, bold=True), 1)
+        heading.addWidget(self._subject)
+        alarms.addWidget(self.alarm, 1)
+        alarms.addWidget(self.dismiss)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(18, 12, 18, 8)
+        column.addLayout(heading)
+        for mark in (self.practice_mark, self.seal_mark, self._saving_mark):
+            column.addWidget(mark)
+        column.addLayout(alarms)
+        column.addWidget(self.pages, 1)
+        column.addWidget(words(NOT_A_DEVICE, 14))
+        self.resize(1200, 740)
+
+    def _mark_practice(self, is_practice: bool) -> None:
+        text = "PRACTICE. The signals are simulated, and the data are marked as practice."
+        rig = self._checked.rig and self._checked.rig.rig
+        sources = (*rig.inputs.values(), rig.neural) if rig else ()
+        if not is_practice:  # A patient's time must not go on a rig that records nothing of them.
+            unreal = " and ".join(d.stands_in_as for d in sources if d and d.stands_in_as)
+            text = unreal and f"NOT FOR A PATIENT. This rig's signals are not real: {unreal}."
+        self.practice_mark.say(text, PURPLE)
+
+    def show_fault(self, text: str) -> None:
+        self._show_alarms([*(alarm for alarm in self._alarms if alarm != text), text])
+
+    def _show_alarms(self, alarms: list[str]) -> None:
+        self._alarms = alarms[-_MOST_ALARMS:]
+        self.alarm.say("\n".join(shorten(text, 240) for text in self._alarms), RED)
+        self.dismiss.setVisible(bool(alarms))
+
+    def _look_at_log(self) -> None:
+        fault = self._visit and self._visit.saving_fault
+        self._saving_mark.say(f"The visit's log is not being saved: {fault}." if fault else "", RED)
+
+    def _begin(self, subject: str, is_practice: bool) -> None:
+        try:
+            visit = Visit.begin(self._checked, self._seal, self._runs, subject, is_practice)
+        except OSError as error:
+            text = f"Nothing can be saved in {self._runs.absolute()}. {cause_of(error)}"
+            self.welcome.complaint.say(f"{text} Mend that, or start again with --runs DIR.", RED)
+            return
+        self._visit_lock = _lock(visit)
+        self._check(visit)
+
+    def _resume(self, visit: Visit) -> None:
+        if (lock := _lock(visit)) is None:
+            self.welcome.complaint.say("That visit is open in another window.", RED)
+            return
+        self._visit_lock, visit = lock, Visit.read(visit.folder)
+        visit.resume(self._checked, self._seal)
+        self._check(visit)
+
+    def _check(self, visit: Visit) -> None:
+        self._visit = visit
+        itinerary = Itinerary(self._checked, self._seal, visit)
+        self._mark_practice(itinerary.is_practice)
+        self._subject.setText(f"Subject {visit.facts['subject']}")
+        self.checks = ChecksPage(itinerary)
+        self.checks.passed.connect(lambda: self._go_through(itinerary))
+        self._turn_to(self.checks)
+        self.checks.check()
+
+    def _go_through(self, itinerary: Itinerary) -> None:
+        self.conductor = Conductor(itinerary, self)
+        self.conductor.alarmed.connect(self.show_fault)
+        self.conductor.run_ended.connect(self.activateWindow)  # The subject's window had the keys.
+        self.steps = StepPage(self.conductor)
+        self._turn_to(self.steps)
+        self.conductor.arrive()
+
+    def _turn_to(self, page: QWidget) -> None:
+        self.pages.setCurrentIndex(self.pages.addWidget(page))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        question = "The visit is not over. Close anyway? It can be resumed later."
+        is_busy = self.conductor and not (self.conductor.visit.is_over or self._has_left)
+        if is_busy and self.conductor and self.conductor.activity:
+            self.show_fault("A step is going on. Press Stop, and then close the window.")
+            event.ignore()
+        elif is_busy and not widgets.is_sure(self, question):
+            event.ignore()
+        else:
+            self.leave()
+
+    def leave(self) -> None:
+        """Stops whatever runs, and waits for it."""
+        if not self._has_left:
+            self._has_left = True
+            if self.checks:
+                self.checks.leave()
+            if self.conductor:
+                self.conductor.leave()
+            if self._visit_lock:
+                self._visit_lock.unlock()

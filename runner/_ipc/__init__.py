@@ -1,0 +1,1 @@
+"""A run's processes: starting them, and the messages between them."""

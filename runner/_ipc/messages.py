@@ -1,0 +1,106 @@
+"""What the supervisor, the loop and the display tell each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from runner._tick.client_requests import Glance
+from tg._engine.base.ending import Ending
+from tg._problems import Problem
+from tg._runfolder.rows import Row, TrialRow
+
+DURATION_IS_UP = "its duration was up"  # The reason that such a run is stopped for.
+
+
+@dataclass(frozen=True)
+class Ready:
+    """A process can start. `facts` go into run.json."""
+
+    warnings: list[Problem] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)  # Text for the run folder, by name.
+
+    def __add__(self, other: "Ready") -> "Ready":
+        return Ready(
+            self.warnings + other.warnings, self.facts | other.facts, {**self.files, **other.files}
+        )
+
+
+@dataclass(frozen=True)
+class Failed:
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """The run folder is there, so the run may start."""
+
+    refresh_hz: float | None  # Of the subject's monitor, if there is a window.
+
+
+@dataclass(frozen=True)
+class Start:
+    origin: float  # Time 0 on `time.perf_counter`, which all processes of a computer share.
+
+
+class Batch(NamedTuple):
+    tick: int
+    rows: list[Row]
+    open_trial: TrialRow | None  # For trials.tsv, should the loop die before the next batch.
+    glance: Glance | None = None  # For the server, if there is one.
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Something that the operator must know now. It is also logged."""
+
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Pause, and refuse to resume until a Hold with no reason comes."""
+
+    reason: str | None
+    resumes: bool = False  # At its end, since nobody else could.
+
+
+class MayResume:
+    """What paused the run by itself is over, and the operator is to say when it goes on."""
+
+
+class TogglePause:
+    """From a key that both pauses and resumes."""
+
+
+class SceneWanted:
+    """The display is about to draw."""
+
+
+class ViewWanted:
+    """A neural source's window is ready to be refreshed."""
+
+
+class FrameShown(NamedTuple):
+    shown_tick: int
+    clock: float
+    interval_ms: float | None
+    late: bool
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The loop's last word. Its outputs are safe and closed, but for the stuck ones."""
+
+    ending: Ending
+    tick: int
+    timing: dict[str, Any]
+    facts: dict[str, Any]  # For run.json.
+    stuck_ports: list[Problem]
+
+
+@dataclass(frozen=True)
+class Farewell:
+    """The run is over; after a completed one, sounds may finish."""
+
+    let_sounds_finish: bool

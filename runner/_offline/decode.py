@@ -1,0 +1,242 @@
+"""`tg decode`: train on the first part of a recording, and score on the rest."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
+from decoders._arrays import r_squared
+from decoders._kinds.decoders import UnitRole, Units
+from decoders._training.blocks import Stretch, blocks_of
+from decoders._training.train import Examples, Recipe, fit, gather, note_purpose
+from devices._formats.binned import read_binned, refusal
+from runner._offline.decode_plot import plot_classes, plot_traces, require_plots
+from runner._system.terminal import say
+from tg import read_run
+from tg._files.text import describe_os_error, unused_path
+from tg._problems import Place, Problem, ProblemError
+from tg._wording import counted
+
+_USUAL_BIN_S = 0.05
+
+
+def _number(least: float, most: float) -> Any:
+    def number(text: str) -> float:
+        if not least <= (value := float(text)) <= most:
+            raise argparse.ArgumentTypeError(f"{text} is not from {least:g} to {most:g}")
+        return value
+
+    return number
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _unit_names(text: str) -> list[Any]:
+    try:
+        return [UnitRole().parse(word) for word in _words(text)]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"each {error}") from None
+
+
+def _declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "data",
+        type=Path,
+        metavar="DATA",
+        help="a run folder, or a .mat, .npz or CSV file of counts",
+    )
+    add("--type", choices=("kalman", "linear", "classifier"), default="kalman")
+    add(
+        "--test",
+        type=_number(0, 0.9),
+        default=0.2,
+        metavar="SHARE",
+        help="kept back, from the end (0.2)",
+    )
+    add("--out", type=Path, metavar="FILE", help="save the filter")
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="a .png, .svg or .pdf file; by default a new .png here",
+    )
+    add("--bin", type=_number(0.001, 10), metavar="SECONDS", help="by default the file's, or 0.05")
+    add(
+        "--lag", type=_number(0, 10), metavar="SECONDS", help="by default 0, or for kalman the best"
+    )
+    add("--length", type=int, default=20, metavar="BINS", help="of a linear filter (20)")
+    add("--control", choices=("position", "velocity"), default="position", help="for kalman")
+    add(
+        "--axes",
+        choices=("x", "y", "z", "xy", "xz", "yz", "xyz"),
+        help="by default xy, or the file's",
+    )
+    add("--min-rate", type=_number(0, 1e6), default=0, metavar="HZ", help="leave out slower units")
+    add("--units", type=_unit_names, metavar="LIST", help="only these, as in 1,2,7:1")
+    add = parser.add_argument_group("for a run folder").add_argument
+    add("--blocks", type=_words, metavar="LIST", help="by default all of them")
+    add("--target", metavar="NAME", help="use the whole run, and this target's positions")
+    add(
+        "--window",
+        type=_number(-10, 10),
+        nargs=2,
+        default=(0, 0.5),
+        metavar=("FROM", "TO"),
+        help="for a classifier (0 0.5)",
+    )
+    add = parser.add_argument_group("for a file").add_argument
+    add("--counts", metavar="NAME", help="the array of counts, if its name is unusual")
+    add("--positions", metavar="NAME", help="the array of positions, likewise")
+
+
+def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
+    _declare(parser)
+    options = parser.parse_args(arguments)
+    for path in filter(None, (options.out, options.plot)):
+        if path.exists() or not path.absolute().parent.is_dir():
+            why = (
+                "this file exists, and is not replaced"
+                if path.exists()
+                else "its folder does not exist"
+            )
+            raise ProblemError(Problem(Place(str(path)), why, "cannot-write"))
+    if options.out and options.out == options.plot:
+        parser.error("--out and --plot name the same file")
+    if options.control == "velocity" and options.type != "kalman":
+        parser.error("--control is for --type kalman")
+    if options.plot:
+        require_plots(options.plot)
+    try:
+        _decode(options)
+    except ProblemError:
+        raise
+    except (ValueError, OSError) as error:
+        problem = Problem(Place(str(options.data)), describe_os_error(error), "cannot-decode")
+        raise ProblemError(problem) from None
+    return 0
+
+
+def _recipe(options: argparse.Namespace, bin_s: float) -> Recipe:
+    lag = None if options.lag is None else round(options.lag / bin_s)
+    untrained: Any
+    if options.type == "classifier":
+        untrained = MaximumLikelihood(bin_width=options.window[1] - options.window[0])
+    elif options.type == "linear":
+        untrained = LinearFilter(options.length, bin_width=bin_s, lag=lag or 0)
+    else:
+        untrained = KalmanFilter(bin_width=bin_s, lag=lag, control=options.control)
+    untrained._on_progress = _Progress()
+    units = Units.model_construct(min_rate=options.min_rate, only=options.units)
+    return Recipe(
+        untrained, units, tuple(map("xyz".index, options.axes or "xy")), tuple(options.window)
+    )
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._tenths = -1
+
+    def __call__(self, done: float) -> None:
+        if (tenths := int(done * 10)) > self._tenths:
+            self._tenths = tenths
+            end = "\r" if sys.stderr.isatty() and tenths < 10 else "\n"
+            print(f"Training: {10 * tenths}%", end=end, file=sys.stderr, flush=True)
+
+
+def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
+    if options.data.is_dir():
+        run, recipe = read_run(options.data), _recipe(options, options.bin or _USUAL_BIN_S)
+        stretches = [] if options.target else blocks_of(run, None, options.blocks, any_decoder=True)
+        examples = gather(
+            recipe, stretches or [Stretch(run, "all", 0, math.inf, options.target or "cursor")]
+        )
+        if len(run.unobserved) and options.type != "classifier":
+            say("What was not observed is left out.")
+            # Spikes that outlast the positions would be all that is kept back for the test.
+            known = np.flatnonzero(~np.isnan(examples.answers).any(axis=1))
+            examples = examples.part(slice(known.max(initial=-1) + 1))
+        return recipe, examples
+    warnings: list[Problem] = []
+    binned = read_binned(options.data, warnings, options.counts, options.positions)
+    for warning in warnings:
+        say(warning)
+    wanted = "labels" if options.type == "classifier" else "positions"
+    if (answers := getattr(binned, wanted)) is None:
+        hint = f"The file has: {', '.join(list(binned.arrays)[:20])}."
+        raise refusal(options.data, f"the file has no {wanted}", hint)
+    counts, bin_s = binned.counts, options.bin or binned.bin_s or _USUAL_BIN_S
+    if wanted == "positions":
+        options.axes = options.axes or "xyz"[: answers.shape[1]]
+        if "xyz".index(options.axes[-1]) >= answers.shape[1]:
+            raise refusal(options.data, f"the file's positions have no {options.axes[-1]}")
+        answers = answers[:, list(map("xyz".index, options.axes))]
+        joined = round(bin_s / (binned.bin_s or bin_s))
+        if abs(joined * (binned.bin_s or bin_s) - bin_s) > 1e-6:
+            raise refusal(
+                options.data, f"--bin must be a multiple of the file's {binned.bin_s:g} s"
+            )
+        counts = (
+            counts[: len(counts) // joined * joined]
+            .reshape(-1, joined, counts.shape[1])
+            .sum(axis=1)
+        )
+        answers = answers[joined - 1 :: joined]
+    units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
+    return _recipe(options, bin_s), Examples(counts, units, answers)
+
+
+def _decode(options: argparse.Namespace) -> None:
+    recipe, examples = _read(options)
+    total, noun = len(examples.counts), "trial" if options.type == "classifier" else "bin"
+    split = int(total * (1 - options.test))
+    say(f"Training on {counted(split, noun)}, testing on {total - split:,}.")
+    if lacking := recipe.units.lacking(examples.units):
+        raise ValueError(f"the data have no unit {', '.join(lacking)}")
+    made: Any = fit(recipe, examples.part(slice(split)))
+    if options.data.is_dir():
+        note_purpose(made, recipe, read_run(options.data))
+    recipe.untrained._on_progress(1)
+    column_of = {unit: column for column, unit in enumerate(examples.units)}
+    estimates = made.predict(examples.counts[:, [column_of[unit] for unit in made.units]])
+    actual = examples.answers
+    if getattr(made, "control", None) == "velocity":
+        actual = np.diff(actual, axis=0, prepend=np.nan) / made.bin_width
+    measure = "accuracy" if options.type == "classifier" else "R2"
+    lag = made._facts.get("lag", 0) * made.bin_width
+    say(
+        f"Built on {counted(len(made.units), 'unit')}"
+        + f", with a lag of {lag:g} s" * bool(lag)
+        + "."
+    )
+    say(f"Cross-validated {measure} in the training data: {made.score:.3f}")
+    shown = slice(split if split < total else 0, None)
+    actual, estimates = actual[shown], estimates[shown]
+    score = (
+        float(np.mean(actual == estimates))
+        if options.type == "classifier"
+        else r_squared(actual, estimates)
+    )
+    title = (
+        f"{measure.capitalize()} on the {'test' if split < total else 'training'} data: {score:.3f}"
+    )
+    say(title)
+    if options.out:
+        made.save(options.out)
+        say(f"Saved the filter as {options.out}")
+    plot = options.plot or unused_path(Path(f"{options.data.absolute().stem}-{options.type}.png"))
+    require_plots(plot)
+    if options.type == "classifier":
+        plot_classes(plot, title, made.classes, actual, estimates)
+    else:
+        axes = options.axes or "xy"
+        plot_traces(
+            plot, title, axes, (np.arange(total)[shown] + 1) * made.bin_width, actual, estimates
+        )
+    say(f"Saved the plot as {plot}")

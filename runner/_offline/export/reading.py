@@ -1,0 +1,271 @@
+"""Reads a run folder once, piece by piece, into the content of an export."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from runner._offline.export.columns import PIECE_ROWS, Column, Gatherer, Sheet, held, storable
+from runner._offline.export.content import Content, Series, Track, Unit, as_json
+from runner._offline.export.privacy import Disclosure
+from runner._offline.export.samples import sample_times, samples
+from tg._files import text as text_files
+from tg._problems import Place, Problem, ProblemError
+from tg._rules import FIRST_RULES
+from tg._runfolder.cells import decode, decode_spelled
+from tg._runfolder.reader import KNOWN_COLUMNS, KNOWN_TEXT_COLUMNS, Run, Signal, Table
+from tg._runfolder.unobserved import read_gaps
+from tg._wording import free_name
+
+_LONGEST_TASK = 50_000_000
+_TIMES = ("time", "start", "stop")
+_NEEDED = {
+    "trials": ("start", "stop"),
+    "events": ("time", "trial", "kind", "name", "value"),
+    "kinematics": ("time", "name", "x", "y"),
+    "spikes": ("time", "channel", "unit"),
+}
+
+
+def started_at(run: Run) -> datetime | None:
+    try:
+        started = datetime.fromisoformat(run.info["started"])
+        return started if started.tzinfo else started.astimezone()
+    except (KeyError, TypeError, ValueError, OSError):
+        return None
+
+
+class Reader:
+    """All passes through `disclosure`, so that no writer sees what is to be left out."""
+
+    def __init__(self, run: Run, disclosure: Disclosure, spool: IO[bytes]) -> None:
+        self._run, self._disclosure, self._spool = run, disclosure, spool
+        self._end_s = 0.0
+        self.warnings: list[Problem] = []
+
+    def read(self, subject: dict[str, str]) -> Content:
+        run, disclosure = self._run, self._disclosure
+        started = disclosure.date(started_at(run))
+        content = Content(disclosure.info(run.info), subject, started, self._texts())
+        content.tracks, content.units = self._tracks(), self._units()
+        content.gaps = read_gaps(run)
+        for name, signal in self._signals().items():
+            if len(signal.data):
+                name = free_name(self._name(name), {one.name for one in content.signals})
+                content.signals.append(self._series(name, signal))
+        for name, table in vars(run).items():
+            is_plain = isinstance(table, Table) and name not in ("kinematics", "spikes")
+            if is_plain and disclosure.shows(name) and (name != "unobserved" or content.gaps):
+                content.tables[name] = self._sheet(name, table)
+        duration = run.info.get("duration")  # A run that was killed has none.
+        content.end_s = float(duration) if isinstance(duration, int | float) else self._end_s
+        content.tables["epochs"] = self._epochs(content.tables["events"], content.end_s)
+        return content
+
+    def _name(self, name: str) -> str:
+        return storable(self._disclosure.text(name))
+
+    def _texts(self) -> dict[str, str]:
+        texts = {}
+        for key in ("task", "rig"):
+            if not isinstance(name := self._run.info.get(key), str):
+                continue
+            path = self._run.path / name
+            try:
+                if not path.resolve().is_relative_to(self._run.path.resolve()):
+                    raise ProblemError(Problem(Place(name), "it is outside the run", "bad-run"))
+                text = text_files.decode(text_files.read_bytes(path, _LONGEST_TASK), name, [])
+                if told := self._disclosure.source(key, text, path):
+                    texts[key] = told
+            except ProblemError as error:
+                message = f"the {key}'s text is left out: {error.problems[0].message}"
+                self.warnings.append(Problem(Place(str(path)), message, "no-text", "", "warning"))
+        return texts
+
+    def _signals(self) -> dict[str, Signal]:
+        try:
+            return self._run.signals
+        except (KeyError, TypeError, ZeroDivisionError) as error:
+            raise _damaged(self._run.path / "signals", f"a description is wrong: {error}") from None
+
+    def _cells(self, name: str, table: Table) -> Iterator[dict[str, Any]]:
+        """Undecoded and by column, which is several times as fast as a dict for each row."""
+        lines = table._body()
+        if missing := [column for column in _NEEDED.get(name, ()) if column not in table.columns]:
+            raise _damaged(table._path, f"it has no column '{missing[0]}'")
+        try:
+            while some := list(itertools.islice(lines, PIECE_ROWS)):
+                yield dict(zip(table.columns, zip(*some, strict=True), strict=True))
+        except OSError as error:
+            message = f"cannot read this file: {text_files.describe_os_error(error)}"
+            raise ProblemError(Problem(Place(str(table._path)), message, "bad-file")) from None
+
+    def _numbers(self, table: Table, piece: dict[str, Any], column: str) -> Any:
+        try:
+            numbers = np.array([cell or "nan" for cell in piece[column]], float)
+        except (KeyError, ValueError) as error:
+            raise _damaged(table._path, f"in the column '{column}': {error}") from None
+        if column in _TIMES:
+            self._end_s = float(np.fmax.reduce(numbers, initial=self._end_s))
+        return numbers
+
+    def _sheet(self, name: str, table: Table) -> Sheet:
+        texts = KNOWN_TEXT_COLUMNS.get(name, ())
+        headings: dict[str, str] = {}
+        for column in self._disclosure.columns(table.columns):
+            is_users = column not in KNOWN_COLUMNS.get(name, ())
+            heading = self._name(str(decode(column, is_text_column=True))) if is_users else column
+            headings[column] = free_name(heading, {*headings.values()})
+        gatherer = Gatherer(self._spool, headings.values(), texts)
+        for cells in self._cells(name, table):
+            piece = {}
+            for column, values in cells.items():
+                if column in _TIMES and column in KNOWN_COLUMNS.get(name, ()):
+                    piece[column] = self._numbers(table, cells, column).tolist()
+                else:
+                    known = {cell: _value(cell, table, column in texts) for cell in set(values)}
+                    piece[column] = [known[cell] for cell in values]
+            piece = self._disclosure.rows(name, piece)
+            gatherer.add({heading: piece[column] for column, heading in headings.items()})
+        return gatherer.sheet()
+
+    def _epochs(self, events: Sheet, end_s: float) -> Sheet:
+        """An epoch lasts until the next is entered. Its trial is the latest started by then."""
+        names = "start", "stop", "epoch", "trial"
+        gatherer = Gatherer(self._spool, names, ["epoch"])
+        current: tuple[float, str] | None = None
+        trial = 0
+        needed = (events[column].pieces() for column in ("time", "trial", "kind", "name"))
+        for piece in zip(*needed, strict=True):
+            rows = []
+            for time, trial, kind, name in zip(*(part.tolist() for part in piece), strict=True):
+                if kind == "enter":
+                    rows += [(current[0], time, current[1], trial)] if current else []
+                    current = None if name == "end" else (time, name)
+            if rows:
+                gatherer.add(dict(zip(names, zip(*rows, strict=True), strict=True)))
+        if current:
+            last = current[0], max(end_s, current[0]), current[1], trial
+            gatherer.add({name: [value] for name, value in zip(names, last, strict=True)})
+        return gatherer.sheet()
+
+    def _tracks(self) -> dict[str, Track]:
+        table = self._run.kinematics
+        columns = [c for c in self._disclosure.columns(table.columns) if c not in ("name", "of")]
+        found = defaultdict[tuple[str, str], Gatherer](lambda: Gatherer(self._spool, columns))
+        used = defaultdict[tuple[str, str], set[str]](lambda: {"time", "x", "y"})
+        for cells in self._cells("kinematics", table):
+            numbers = {column: self._numbers(table, cells, column) for column in columns}
+            kinds = cells.get("of", itertools.repeat("target"))
+            for key, rows in _grouped(zip(cells["name"], kinds, strict=False)).items():
+                found[key].add({column: values[rows] for column, values in numbers.items()})
+                used[key] |= {c for c in columns if any(cells[c][row] for row in rows)}
+        tracks: dict[str, Track] = {}
+        # An input may have a target's name. The target keeps it.
+        for key in sorted(found, key=lambda key: key[1] != "target"):
+            name = self._name(str(decode(key[0], is_text_column=True)))
+            sheet = {c: column for c, column in found[key].sheet().items() if c in used[key]}
+            label = free_name(f"{name}_{key[1]}", tracks) if name in tracks else name
+            tracks[label] = Track(name, key[1], sheet)
+        return tracks
+
+    def _units(self) -> list[Unit]:
+        table = self._run.spikes
+        columns = self._disclosure.columns(("time", "device_time"))
+        found = defaultdict[tuple[int, int], Gatherer](lambda: Gatherer(self._spool, columns))
+        listed = self._run.info.get("units")
+        for label in listed if isinstance(listed, list) else ():  # Silence is a result too.
+            channel, _, number = str(label).partition(":")
+            if channel.isdecimal() and number.isdecimal():
+                found[int(channel), int(number)] = Gatherer(self._spool, columns)
+        for cells in self._cells("spikes", table):
+            numbers = {column: self._numbers(table, cells, column) for column in columns}
+            for (channel, number), rows in _grouped(
+                zip(cells["channel"], cells["unit"], strict=True)
+            ).items():
+                try:
+                    gatherer = found[int(channel), int(number)]
+                except ValueError:
+                    raise _damaged(table._path, f"'{channel}:{number}' is no unit") from None
+                gatherer.add({column: values[rows] for column, values in numbers.items()})
+        return [Unit(*key, _in_order(found[key].sheet())) for key in sorted(found)]
+
+    def _series(self, name: str, signal: Signal) -> Series:
+        facts, (count, width), rate = signal._facts, signal.data.shape, float(signal.rate)
+        gatherer, done, start_s, unevenness_s = (
+            Gatherer(self._spool, ["time", "samples", "rate"]),
+            0,
+            0.0,
+            0.0,
+        )
+        for cells in self._cells("signal", signal.chunks):
+            times, sizes = (self._numbers(signal.chunks, cells, c) for c in ("time", "samples"))
+            rates = np.full(len(times), rate)
+            if "rate" in cells:
+                rates = self._numbers(signal.chunks, cells, "rate")
+            gatherer.add({"time": times, "samples": sizes, "rate": rates})
+            start_s = start_s if done else float(times[0])
+            even = start_s + (done + np.cumsum(sizes) - sizes) / rate
+            errors = times - even, times - even + (sizes - 1) * (1 / rates - 1 / rate)
+            unevenness_s = max(unevenness_s, float(np.abs(errors).max()))
+            done += int(sizes.sum())
+        units = facts.get("units") or [""] * width
+        names = facts.get("channel_names") or range(1, width + 1)
+        if facts.get("of") == "features":  # Its `units` are each feature's channel and band.
+            names, units = [":".join(map(str, pair)) for pair in units], [""] * width
+        return Series(
+            name,
+            facts.get("of", "recording"),
+            rate,
+            start_s,
+            unevenness_s,
+            sample_times(gatherer.sheet(), count),
+            samples(signal.data),
+            [
+                self._name(channel) if isinstance(channel, str) else str(channel)
+                for channel in names
+            ],
+            [self._name(str(unit)) for unit in units],
+            as_json(self._disclosure.data(facts)),
+        )
+
+
+def _value(cell: str, table: Table, is_text: bool) -> Any:
+    """A trial's cell keeps its spelling, for a column that becomes text."""
+    if is_text or table._rules == FIRST_RULES:
+        return decode(cell, is_text_column=is_text, rules=table._rules)
+    return decode_spelled(cell, table._rules)
+
+
+def _damaged(path: Path, cause: str) -> ProblemError:
+    return ProblemError(Problem(Place(str(path)), f"this is damaged: {cause}", "bad-run"))
+
+
+def _grouped(keys: Iterator[tuple[str, str]]) -> dict[tuple[str, str], list[int]]:
+    rows = defaultdict(list)
+    for row, key in enumerate(keys):
+        rows[key].append(row)
+    return rows
+
+
+def _in_order(spikes: Sheet) -> Sheet:
+    """A new fit of the recorder's clock can set a spike before the last. Such a unit is sorted."""
+    last = -np.inf
+    for times in spikes["time"].pieces():
+        if (np.diff(times, prepend=last) < 0).any():
+            break
+        last = times[-1]
+    else:
+        return spikes
+
+    def sort(column: Column) -> Column:
+        def pieces() -> Iterator[Any]:  # Late, so that only one unit is in memory at a time.
+            return held(column.whole()[spikes["time"].whole().argsort(kind="stable")]).pieces()
+
+        return Column(column.dtype, column.shape, pieces)
+
+    return {name: sort(column) for name, column in spikes.items()}

@@ -1,0 +1,1 @@
+"""Plays a run folder through the engine again."""

@@ -1,0 +1,224 @@
+"""Feeds the engine what a run's tables say reached it, tick by tick."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import decoders
+from runner._offline.replay.playback.recorded_rows import (
+    BEFORE_THE_START,
+    Cells,
+    EventTape,
+    SignalTape,
+    Tape,
+    command_of,
+    commands_in_events,
+    is_death,
+    is_outside_error,
+    is_time,
+    time_of,
+)
+from runner._offline.replay.playback.setup import Setting, inside, read_setting
+from runner._offline.replay.verify.extent import measure_extent
+from runner._tick.ideal_monitor import IdealMonitor
+from tg import Run
+from tg._arrivals import (
+    Arrival,
+    Command,
+    Estimate,
+    Fault,
+    Flip,
+    LevelSample,
+    PositionSample,
+    RecorderWord,
+    Samples,
+    Spikes,
+    WorkDone,
+)
+from tg._engine.engine import Engine
+from tg._problems import Place, Problem, ProblemError
+from tg._rules import FIRST_RULES
+
+_OTHERS_CLOCKS = ("output", "input", "recorder", "warning", "error")  # Kinds that may have one.
+
+
+class Replay:
+    """Its methods raise ProblemError. After `step`, `events` and `positions` are as recorded."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.setting: Setting = read_setting(run)
+        setup, rate = self.setting.setup, self.setting.setup.rate
+        self.engine = Engine(self.setting.loaded, setup)
+        if self.setting.units:
+            self.engine.world.units = self.setting.units
+        if refresh_hz := self.setting.refresh_hz:
+            self.engine.world.missed_frames.expect(refresh_hz)
+        self.engine.prepare()
+        self.tick = BEFORE_THE_START
+        self.is_live = run.info["mode"] != "virtual"
+        self.extent = measure_extent(run, rate)
+        self.is_cut_off, self.last_tick = self.extent.kind != "whole", self.extent.last_tick
+        self.has_stepped = False  # In this tick. A run can end before its first.
+        self.knows_lateness = True  # Of this tick.
+        self.events: list[Cells] = []
+        self.positions: list[Cells] = []
+        self.filters: list[Cells] = []
+        self.commands: list[Cells] = []
+        self.faults: list[Cells] = []
+        self.lateness: list[Cells] = []
+        self.samples: list[tuple[Place, Samples]] = []
+        self.event_tape = EventTape(run.events, rate)
+        self.position_tape = Tape.of(run.kinematics, rate)
+        self.filter_tape = Tape.of(run.filters, rate)
+        self.has_command_table = setup.rules != FIRST_RULES or run.commands._path.is_file()
+        commands = run.commands if self.has_command_table else commands_in_events(run)
+        self.command_tape = Tape(commands, run.commands._path, rate)
+        self.fault_tape = Tape.of(run.faults, rate)
+        self.lateness_tape = Tape.of(run.lateness, rate)
+        self.frame_tape = Tape.of(run.frames, rate)
+        self.spike_tape = Tape.of(run.spikes, rate, "tick")
+        self._signals = [
+            SignalTape(name, signal, rate)
+            for name, signal in run.signals.items()
+            if signal._facts.get("of") != "baseline"  # The engine works that out again.
+        ]
+        loaded, refresh = self.setting.loaded, self.setting.rig.display.nominal_refresh
+        is_imagined = run.info["mode"] != "window" and IdealMonitor.is_needed_by(loaded)
+        self._monitor = IdealMonitor(refresh, rate) if is_imagined else None
+        self._before_the_start()
+
+    def _before_the_start(self) -> None:
+        self.faults = self.fault_tape.through(BEFORE_THE_START)
+        self.commands = self.command_tape.through(BEFORE_THE_START)
+        self.engine.take_inputs(self._made(self.fault_tape, self.faults, _fault))
+        self.engine.orders.obey(self._made(self.command_tape, self.commands, self._command))
+
+    @property
+    def has_unknown_device(self) -> bool:
+        """One whose plug-in is not installed here."""
+        rig = self.setting.rig
+        devices = *rig.inputs.values(), *rig.outputs.values(), rig.neural
+        return any(device and device.is_broken for device in devices)
+
+    @property
+    def signal_tapes(self) -> list[Tape]:
+        return [signal.chunks for signal in self._signals]
+
+    @property
+    def is_over(self) -> bool:
+        return self.tick >= self.last_tick or (self.engine.ending is not None and self.tick >= 0)
+
+    def _read(self, tape: Tape, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
+        return self._made(tape, tape.through(tick), make) if tape.due <= tick else []
+
+    def _made(self, tape: Tape, rows: list[Cells], make: Callable[[Cells], Any]) -> list[Any]:
+        made: list[Any] = []
+        if not rows:
+            return made
+        for row in rows:
+            try:
+                made.append(make(row))
+            except ProblemError:
+                raise
+            except (KeyError, TypeError, ValueError) as error:
+                raise tape.bad_row(row["line"], f"this row cannot be replayed ({error})") from None
+        return [arrival for arrival in made if arrival is not None]
+
+    def step(self) -> None:
+        self.tick = tick = self.tick + 1
+        self.events = self.event_tape.through(tick)
+        self.positions = self.position_tape.through(tick)
+        self.filters = self.filter_tape.through(tick)
+        self.commands = self.command_tape.through(tick)
+        self.faults = self.fault_tape.through(tick)
+        self.lateness = self.lateness_tape.through(tick)
+        arrivals: list[Arrival] = self._made(self.command_tape, self.commands, self._command)
+        arrivals += self._made(self.fault_tape, self.faults, _fault)
+        arrivals += self._made(self.filter_tape, self.filters, self._work_done)
+        arrivals += self._made(self.event_tape, self.events, _level)
+        arrivals += self._made(self.position_tape, self.positions, self._position)
+        arrivals += self._read(self.frame_tape, tick, lambda row: Flip(row["tick"], row["clock"]))
+        if self._monitor:
+            arrivals += self._monitor.flips(tick)
+        if units := self._read(
+            self.spike_tape, tick, lambda r: (int(r["channel"]), int(r["unit"]))
+        ):
+            arrivals.append(Spikes([], units, []))
+        self.samples = list(self._samples(tick))
+        arrivals += (samples for _, samples in self.samples if samples.decoder)
+        self.has_stepped = not self.engine.ending and (tick > 0 or self._has_started())
+        if self.has_stepped:
+            self.engine.step(arrivals, self._late_ms() if self.is_live else 0.0)
+        for row in self.events:
+            if is_outside_error(row) and not is_death(row):
+                self.engine.abort(Problem(Place(""), str(row["value"]), row["name"]))
+
+    def _has_started(self) -> bool:
+        """A run that was waiting for the start can end for a reason from outside."""
+        has_entered = any(row["kind"] == "enter" for row in self.events)
+        has_failed = any(row["name"] == "run-error" for row in self.events)
+        is_over = self.extent.last_error is not None and self.extent.last_error["due"] == 0
+        return has_entered or has_failed or not is_over
+
+    def _late_ms(self) -> float:
+        """lateness.tsv has the rises. Else an event's clock tells it, to the last digit but one."""
+        self.knows_lateness = True
+        if self.lateness:
+            late = self._made(self.lateness_tape, self.lateness, lambda r: time_of(r["late_ms"]))
+            return float(max(late))
+        for row in reversed(self.events):
+            if row["kind"] not in _OTHERS_CLOCKS and is_time(row["clock"]):
+                seconds = row["clock"] - self.tick / self.setting.setup.rate
+                return max(float(round(seconds * 1000 - 0.001, 3)), 0.0)
+        self.knows_lateness = False
+        return 0.0
+
+    def _samples(self, tick: int) -> Iterator[tuple[Place, Samples]]:
+        for tape in sorted(self._signals, key=lambda tape: bool(tape.decoder)):
+            for line, samples in tape.through(tick) if tape.chunks.due <= tick else ():
+                yield Place(str(tape.chunks.file), line), samples
+
+    def _command(self, row: Cells) -> Command:
+        command, variables = command_of(row), self.engine.world.variables
+        if names := row.get("names"):  # A value that did not change was not logged.
+            given = {**variables, **(command.values or {})}
+            return command._replace(values={name: given[name] for name in names})
+        if command.values is not None and not isinstance(command.values, dict):
+            raise ValueError("its values are no mapping")
+        return command
+
+    def _work_done(self, row: Cells) -> WorkDone | None:
+        if row["action"] not in ("built", "loaded", "failed"):
+            return None
+        decoder: Any = self.engine.world.decoders[row["decoder"]]
+        if (number := decoder.awaited(row["filter"])) is None:
+            return None
+        if row["action"] == "failed":
+            return WorkDone(row["decoder"], number, failure=row["detail"])
+        made = decoders.load(inside(self.run, row["file"]))
+        return WorkDone(row["decoder"], number, (made, row["detail"]))
+
+    def _position(self, row: Cells) -> PositionSample | Estimate | None:
+        name = row["name"]
+        if row["of"] == "input":
+            point = tuple(float(row[axis]) for axis in "xyz" if row[axis] is not None)
+            return PositionSample(name, point, row["clock"])
+        if row["of"] == "decoder" and name in self.setting.setup.remote_decoders:
+            decoder: Any = self.engine.world.decoders[name]
+            axes = getattr(self.setting.loaded.task.decoders[name], "axes", ())
+            switches = sum(r["action"] == "switched" and r["decoder"] == name for r in self.filters)
+            values = [float(row[f"device_{axis}"]) for axis in axes]
+            return Estimate(name, decoder.in_use[0] + switches, values)
+        return None
+
+
+def _fault(row: Cells) -> Fault:
+    return Fault(row["device"], row["code"], row["message"] or None, bool(row["lasts"]))
+
+
+def _level(row: Cells) -> Arrival | None:
+    value = row["value"]
+    if row["kind"] == "input":
+        return LevelSample(row["name"], None if math.isnan(value) else value, row["clock"])
+    return RecorderWord(value, row["clock"]) if row["kind"] == "recorder" else None

@@ -1,0 +1,1 @@
+"""`tg replay --verify`: compares a replay with what the run recorded."""

@@ -1,0 +1,106 @@
+"""What a verification has compared, what it could not, and how it tells of a difference."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from runner._offline.replay.playback.player import Replay
+from runner._offline.replay.playback.recorded_rows import Cells, Tape
+from tg._files.scalars import Value, is_number, same
+from tg._problems import Place, Problem, ProblemError, shorten
+from tg._rules import FIRST_RULES
+from tg._runfolder.cells import decode, encode
+
+TIME_ROUNDING_S = 5.1e-7  # Times are saved with six decimals.
+
+
+class DifferenceError(ProblemError):
+    def __init__(self, place: Place, tick: int, rate: int, words: str) -> None:
+        super().__init__(Problem(place, f"at {max(tick, 0) / rate:.3f} s {words}", "differs"))
+        self.tick = tick
+
+
+def _is_close(ours: Any, theirs: Any) -> bool:
+    """Other processors may round the last digits otherwise."""
+    are_numbers = is_number(ours) and is_number(theirs)
+    return same(ours, theirs) or (are_numbers and math.isclose(ours, theirs, abs_tol=1e-9))
+
+
+def agree(ours: Sequence[Any], theirs: Sequence[Any]) -> bool:
+    return ours == theirs or all(itertools.starmap(_is_close, zip(ours, theirs, strict=True)))
+
+
+def is_spelled_as(cell: str, value: Value | None, rules: int) -> bool:
+    """Whether a run would have written this cell for the value."""
+    if cell == (ours := encode(value)):
+        return True
+    theirs = decode(cell, rules=rules)
+    if rules == FIRST_RULES:  # Numbers kept no spelling, and less text was marked.
+        return _is_close(value, theirs)
+    are_floats = isinstance(value, float) and isinstance(theirs, float)
+    are_plain = are_floats and (ours, cell) == (repr(decode(ours)), repr(theirs))
+    return are_plain and _is_close(value, theirs)
+
+
+def _spell(cells: Sequence[Any] | None) -> str:
+    words = (cell if isinstance(cell, str) else encode(cell) for cell in cells or ())
+    return f"'{shorten(' '.join(filter(None, words)), 200)}'" if cells else "nothing"
+
+
+class Tally:
+    def __init__(self, replay: Replay) -> None:
+        self.compared: Counter[str] = Counter()  # By noun.
+        self.left_out: Counter[tuple[str, str]] = Counter()  # By noun, and the words after it.
+        self._replay = replay
+        self._rate = replay.setting.setup.rate
+
+    def leave_out_of_the_end(self, rows: int = 1) -> None:
+        self.left_out["row", "of the last moments, whose causes may not have been saved"] += rows
+
+    def error(self, file: Path, line: int, words: str, tick: int | None = None) -> DifferenceError:
+        tick = self._replay.tick if tick is None else tick
+        return DifferenceError(Place(str(file), line), tick, self._rate, words)
+
+    def difference(
+        self, tape: Tape, row: Cells | None, theirs: Any, ours: Any, what: str
+    ) -> DifferenceError:
+        words = f"the run has {_spell(theirs)}, but the replay gives {_spell(ours)} ({what})"
+        return self.error(tape.file, (row or tape.next or {"line": 1})["line"], words)
+
+    def has_ended(self, tape: Tape) -> bool:
+        """Whether the run was cut off before more of this table was saved."""
+        extent = self._replay.extent
+        return extent.has_loose_ends and self._replay.tick > extent.last_tick and not tape.next
+
+    def require_tick(self, tape: Tape, row: Cells, tick: int) -> None:
+        time = tick / self._rate
+        if row["time"] is None or abs(row["time"] - time) > TIME_ROUNDING_S:
+            raise self.difference(tape, row, [row["time"]], [round(time, 6)], "time")
+
+    def compare(
+        self,
+        tape: Tape,
+        ours: Sequence[Any],
+        rows: Sequence[Cells],
+        columns: Sequence[str],
+        noun: str,
+        *,
+        may_lack: bool = False,
+        check_more: Callable[[Any, Cells], None] | None = None,
+    ) -> None:
+        """`ours` are the engine's rows of one tick, and `rows` the recorded ones."""
+        for mine, row in itertools.zip_longest(ours, rows):
+            if row is None and (may_lack or self.has_ended(tape)):
+                return
+            theirs = row and [row[column] for column in columns]
+            cells = mine and [getattr(mine, column) for column in columns]
+            if not (cells and theirs and agree(cells, theirs)):
+                raise self.difference(tape, row, theirs, cells, ", ".join(columns))
+            if mine.tick is not None or row["time"] is not None:
+                self.require_tick(tape, row, -1 if mine.tick is None else mine.tick)
+            if check_more:
+                check_more(mine, row)
+            self.compared[noun] += 1

@@ -1,0 +1,382 @@
+"""A second driver for one line, which is held against the line's recorded rows."""
+
+import copy
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from devices._local.log import LoggedLine
+from runner._offline.replay.playback.recorded_rows import Cells
+from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S
+from runner._offline.replay.verify.extent import UNSURE_S
+from runner._tick.lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
+from tg._engine.base.requests import LineRequest
+from tg._files.yaml_source import Source
+from tg._model.loading import load_rig
+from tg._model.rig import RIG_FORMAT, OutputDevice
+from tg._rules import FIRST_RULES
+from tg._runfolder.cells import is_plausible
+from tg._runfolder.rows import EventRow
+
+_SORTED_AT_ONCE = 2048
+_NOTICED_S = 1.0  # The loop tells within this time that a line is behind.
+CLOCK_ROUNDING_S = 3e-6
+
+
+class _UnstrobedLine(LoggedLine):
+    @property
+    def can_send_safe_level(self) -> bool:
+        return False
+
+
+class _Driver(PortDriver):
+    after_each_step: Callable[[], None]
+
+    def _advance_line(self, line: Any) -> bool:
+        has_moved = super()._advance_line(line)
+        if has_moved:
+            self.after_each_step()
+        return has_moved
+
+
+class _FirstDriver(_Driver):
+    """Under the first rules, a request could overlap the part of a pulse after its cut-off."""
+
+    @staticmethod
+    def _overlaps(line: Any, request: LineRequest) -> bool:
+        return bool(request.tick < line.free_tick)
+
+
+def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
+    """A line that behaves as this entry of a rig does, and opens nothing."""
+    limits: dict[str, Any] = {
+        key: written[key] for key in ("safe", "max_high", "rest") if key in written
+    }
+    data = {"format": RIG_FORMAT, "outputs": {"line": {"device": "log", **limits}}}
+    line = load_rig(Source(Path(), "", data)).rig.outputs["line"]
+    return line if has_strobe else _UnstrobedLine.model_construct(**dict(line))
+
+
+class Record:
+    """A line's rows in the order of the clock. The file has them in the order of task time."""
+
+    def __init__(self, rows: Iterator[Cells]) -> None:
+        self._coming = rows
+        self._heap: list[tuple[float, int, Cells]] = []
+        self._rows: deque[Cells] = deque()
+        self._first = 0
+
+    def at(self, position: int) -> Cells | None:
+        while position >= self._first + len(self._rows):
+            while len(self._heap) < _SORTED_AT_ONCE and (row := next(self._coming, None)):
+                if not is_plausible(row["clock"]):
+                    row["clock"] = -math.inf
+                heapq.heappush(self._heap, (row["clock"], row["line"], row))
+            if not self._heap:
+                return None
+            self._rows.append(heapq.heappop(self._heap)[2])
+        return self._rows[position - self._first]
+
+    def take(self, position: int, tick: int, column: str, cell: str) -> Cells | None:
+        """The row there, if it is that one. Rows with one clock may come in any order."""
+        first, place = self.at(position), position
+        while first and (row := self.at(place)) and row["clock"] == first["clock"]:
+            if (row["due"], row[column]) == (tick, cell):
+                self._rows[place - self._first], self._rows[position - self._first] = first, row
+                return row
+            place += 1
+        return None
+
+    def forget_before(self, position: int) -> None:
+        for _ in range(position - self._first):
+            self._rows.popleft()
+        self._first = position
+
+
+class Asked(int):
+    """A request's serial, with the bounds of the clock when the loop passed it on."""
+
+    earliest = latest = 0.0
+
+    @classmethod
+    def between(cls, earliest: float, latest: float) -> "Asked":
+        asked = cls(round(earliest * 1e6))
+        asked.earliest, asked.latest = earliest, latest
+        return asked
+
+
+class Lack(NamedTuple):
+    """The first row that the twin gives and the record does not."""
+
+    tick: int
+    words: str
+    expected_at: float  # On the clock, at the latest.
+    is_making_safe: bool = False  # It was due to a pause or the end, which must not be overtaken.
+
+
+class Line(NamedTuple):
+    """What all the twins of a line share."""
+
+    name: str
+    device: OutputDevice
+    edges: Record
+    warnings: Record
+    rate: int
+    rules: int
+    is_live: bool
+    unsure_from: float  # On the clock. After it, a run that was cut off may lack rows.
+
+
+class Twin:
+    def __init__(self, line: Line) -> None:
+        self.line = line
+        self.edges = self.warnings = 0  # How many of the record's it has given.
+        self.lack: Lack | None = None
+        self.unsent = 0  # Requests that never began, as the line was made safe or lost first.
+        self.is_high = self.is_lost = False
+        self.due = math.inf
+        self._now = 0.0
+        self._is_muted = self._is_behind = False
+        self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
+        self._asked = Asked()
+        self._driver = (_FirstDriver if line.rules == FIRST_RULES else _Driver)(
+            {line.name: line.device},
+            line.rate,
+            self._clock,
+            self._take_edge,
+            warn=self._take_warning,
+            rules=line.rules,
+            is_live=False,
+        )
+        self._state = self._driver._lines[line.name]
+        self._recorded_state: dict[str, Any] = {}  # As it was before anything was lacking.
+        self._driver.after_each_step = self._note_state
+        self._is_cut_off_silent = False
+        self._note_state()
+
+    def _note_state(self) -> None:
+        if not self.lack:
+            self._recorded_state = dict(vars(self._state))
+
+    def _clock(self) -> float:
+        return self._now
+
+    def copy(self) -> "Twin":
+        return copy.deepcopy(self, {id(kept): kept for kept in (self.line, self.line.device)})
+
+    @property
+    def signature(self) -> Hashable:
+        """Twins with the same one will do the same."""
+        place = self.edges, self.warnings, self.is_lost
+        if self.lack:
+            return place
+        state = self._state
+        ticks = state.free_tick, state.cut_off_tick, state.rested_tick, state.edge_tick
+        return (
+            place,
+            ticks,
+            state.rose_tick,
+            state.may_go_on,
+            state.busy,
+            state.level,
+            len(state.waiting),
+        )
+
+    @property
+    def next_row(self) -> Cells | None:
+        """The record's first that this twin has not given."""
+        rows = self.line.edges.at(self.edges), self.line.warnings.at(self.warnings)
+        return min(filter(None, rows), key=lambda row: row["clock"], default=None)
+
+    @property
+    def is_cut_off_next(self) -> bool:
+        state = self._state
+        ends_first = state.busy is not None and state.free_tick <= state.cut_off_tick
+        return state.cut_off_at < math.inf and not ends_first
+
+    @property
+    def next_tick(self) -> float:
+        """Of the next thing that the line does unasked."""
+        if self.due == math.inf:
+            return math.inf
+        return self._state.cut_off_tick if self.is_cut_off_next else self._state.free_tick
+
+    @property
+    def is_busy(self) -> bool:
+        return self._driver.is_busy(self.line.name)
+
+    @property
+    def sends_codes(self) -> bool:
+        return self._state.busy in ("code", "gap")
+
+    @property
+    def edge_tick(self) -> int:
+        return self._last[0]
+
+    @property
+    def has_limit_running(self) -> bool:
+        """Whether a pulse or code is racing `max_high`, which counts from the real rise."""
+        return self._state.cut_off_at < math.inf and self._state.busy is not None and not self.lack
+
+    def other_step(self) -> "Twin | None":
+        """A copy in which that race went the other way, if the record has it so."""
+        if not self.has_limit_running or not (self.is_cut_off_next or self._has_first_rules):
+            return None
+        twin = self.copy()
+        state = twin._state
+        if self.is_cut_off_next:
+            twin.due, state.cut_off_at = state.free_at, state.free_at + 1e-6
+        else:  # Then, what was to end in time could be cut off, with no warning.
+            twin.due, state.busy, twin._is_cut_off_silent = state.cut_off_at, None, True
+        twin.step()
+        twin._is_cut_off_silent = False
+        return twin if twin.edges > self.edges else None
+
+    @property
+    def _has_first_rules(self) -> bool:
+        return self.line.rules == FIRST_RULES
+
+    def note_behind(self, is_behind: bool, now: float) -> None:
+        """While a line is behind, it may also be waiting for another, for any length of time."""
+        self._is_behind = is_behind
+        if self.lack and not self.lack.is_making_safe:
+            if is_behind and self.lack.expected_at > now - _NOTICED_S:
+                self.lack = self.lack._replace(expected_at=math.inf)
+            elif self.lack.expected_at == math.inf:
+                due_at = max(now, self.lack.tick / self.line.rate)
+                self.lack = self.lack._replace(expected_at=due_at)
+
+    def advance(self, now: float) -> None:
+        self._now = max(self._now, now)
+        self.due = self._driver.advance()
+
+    def step(self) -> None:
+        self.advance(self.due)
+
+    def ask(
+        self, request: LineRequest | int, asked: Asked, now: float, *, is_slow: bool = False
+    ) -> None:
+        """A number is the last tick, after which the line winds down.
+
+        `is_slow` if the thread took it only when the cut-off had come due.
+        """
+        if self.lack or self.is_lost:
+            self.unsent += isinstance(request, LineRequest)
+            return
+        self._asked = asked
+        if isinstance(request, int):
+            self._driver.wind_down(request)
+        else:
+            if self._has_first_rules and self.line.is_live and self.due == math.inf:
+                # Then, a pulse that came too late to lengthen another was given in full.
+                request = request._replace(tick=max(request.tick, self._state.free_tick))
+            try:
+                self._driver.request(request, asked)
+            except BacklogError:  # The run's own driver refused it too, and the run ended.
+                return
+        if self.line.is_live:
+            now = self._state.cut_off_at if is_slow else min(now, self.due - 1e-6)
+        self.advance(now)
+
+    def overtaken(self, request: LineRequest | int, asked: Asked) -> "Twin | None":
+        """A copy that never got the request, if a later one may pass for it in the record."""
+        is_ahead = isinstance(request, LineRequest) and request.tick < self._state.free_tick
+        if not is_ahead or self.lack or self.due < math.inf:
+            return None
+        twin, tick = self.copy(), self._state.free_tick
+        twin.lack = Lack(tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate))
+        twin.unsent += 1
+        return twin
+
+    def make_safe_in_virtual_time(self, tick: int, now: float) -> None:
+        self._now = now
+        self._driver.make_safe(tick, Asked())
+        self.advance(now)
+
+    def drop_the_rest(self, tick: int, since: float) -> bool:
+        """Returns False if a row is lacking that was due before `since`, on the clock."""
+        if self.lack and (self.lack.is_making_safe or self.lack.expected_at < since):
+            return False
+        if self.lack:
+            self.unsent += len(self._state.waiting)
+            vars(self._state).update(self._recorded_state)
+        self.lack, self._is_muted = None, True
+        self._driver.make_safe(tick, Asked())
+        self._is_muted, self.due = False, math.inf
+        self._note_state()
+        return True
+
+    def expect_safe(self, tick: int | None, earliest: float) -> None:
+        """With no tick, the edge has that of the clock."""
+        line = self.line
+        if not self.is_high:
+            return
+        row = line.edges.at(self.edges)
+        if tick is None and row and row["clock"] >= max(earliest, row["time"] - 1 / line.rate):
+            tick = row["due"] if row["time"] >= earliest - 1 / line.rate else None
+        if tick is None or not self._match(tick, line.device.safe, earliest, math.inf):
+            tick = max(round(earliest * line.rate), 0) if tick is None else tick
+            words = f"output {line.name} {line.device.safe}"
+            self.lack = Lack(tick, words, max(earliest, tick / line.rate), is_making_safe=True)
+            return
+        self.is_high = False
+
+    def _match(self, tick: int, level: int, earliest: float, latest: float) -> bool:
+        row = self.line.edges.take(self.edges, tick, "spelling", str(level))
+        if row is None or not earliest <= row["clock"] <= latest:
+            return False
+        self.edges, self._last = self.edges + 1, (tick, row["clock"], -1)
+        return True
+
+    def _bounds(self, clock: float, asked: Asked) -> tuple[float, float]:
+        if self.line.is_live:
+            return asked.earliest - CLOCK_ROUNDING_S, math.inf
+        return clock - TIME_ROUNDING_S, clock + TIME_ROUNDING_S
+
+    def _take_edge(self, edge: Edge) -> None:
+        line, asked = self.line, edge.serial if isinstance(edge.serial, Asked) else self._asked
+        if edge.is_cut_off and not self._is_cut_off_silent:
+            words = f"{line.name} reached its longest time high"
+            self._take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
+        if self._is_muted or self.lack:
+            return
+        earliest, latest = self._bounds(edge.clock, asked)
+        tick, clock, serial = self._last
+        if line.is_live and edge.is_timed and serial == asked:  # It is never cut short unasked.
+            earliest = max(earliest, clock + (edge.tick - tick - 1) / line.rate - CLOCK_ROUNDING_S)
+        is_high = not self._driver.is_safe
+        if self._match(edge.tick, edge.level, earliest, latest):
+            self.is_high, self._last = is_high, (*self._last[:2], asked if is_high else -1)
+        else:
+            self.unsent += not edge.is_timed
+            expected_at = self._expected_at(edge.tick, asked, is_rise=is_high)
+            self.lack = Lack(edge.tick, f"output {line.name} {edge.level}", expected_at)
+
+    def _expected_at(self, tick: int, asked: Asked, *, is_rise: bool) -> float:
+        """A line that is behind its time keeps its lengths, and its gaps up to a limit."""
+        if self._is_behind:
+            return math.inf
+        rate, (last_tick, last_clock, _) = self.line.rate, self._last
+        apart_s = (tick - last_tick) / rate
+        if is_rise and tick / rate > last_clock:
+            apart_s = min(apart_s, max(LONGEST_GAP_KEPT_S, self.line.device.rest_s))
+        return max(tick / rate, asked.latest, last_clock + apart_s)
+
+    def _take_warning(self, warning: EventRow) -> None:
+        line = self.line
+        if self._is_muted or self.lack:
+            return
+        row = line.warnings.take(self.warnings, warning.tick, "value", str(warning.value))
+        earliest, latest = self._bounds(warning.clock, Asked())
+        if line.is_live:
+            earliest = min(warning.tick / line.rate, self._asked.earliest) - UNSURE_S
+        if row and row["name"] == warning.name and earliest <= row["clock"] <= latest:
+            self.warnings += 1
+            return
+        expected_at = self._expected_at(warning.tick, self._asked, is_rise=False)
+        # A warning takes a longer way to the file than the edges after it.
+        if line.warnings.at(self.warnings) or expected_at < line.unsure_from:
+            self.lack = Lack(warning.tick, f"warning {warning.name} {warning.value}", expected_at)

@@ -1,0 +1,77 @@
+"""`tg replay` with a window, or with --video. Importing this does not load Qt."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from runner._offline.replay.playback.player import Replay
+from runner._offline.replay.playback.setup import read_setting
+from runner._offline.replay.viewer.frame_capture import Camera, frames_per_second
+from runner._offline.replay.viewer.frame_store import Film, Frame
+from tg import read_run
+from tg._problems import BadValueError, Place, Problem, ProblemError
+from tg._wording import counted
+from tg.qt._application import application
+
+
+def view(path: Path) -> int:
+    setting = read_setting(run := read_run(path))
+    try:
+        started = application("replay")
+    except BadValueError as error:
+        hint = error.hint or "--verify checks the run, and --video FILE saves it, with no screen."
+        raise BadValueError(str(error), hint, error.code) from None
+    from runner._offline.replay.viewer.window import ReplayWindow
+
+    window = ReplayWindow(run, setting)
+    room = window.screen().availableSize() * 0.92  # The title bar needs some too.
+    window.resize(window.size().boundedTo(room))
+    window.show()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: started.exit())
+    try:
+        return started.exec()
+    finally:
+        window.shut_down()
+
+
+def _start_qt_without_a_screen() -> Any:
+    """Text needs Qt's fonts."""
+    widgets = sys.modules.get("PySide6.QtWidgets")
+    if widgets and (started := widgets.QApplication.instance()):
+        return started
+    if sys.platform not in ("win32", "darwin"):  # There, that platform would find no fonts.
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    return application("replay")
+
+
+def _frames(replay: Replay, film: Film) -> Iterator[tuple[int, Frame]]:
+    for reel in Camera(replay).reels():
+        first = film.done
+        film.add(reel)
+        yield from ((n, frame) for n in range(first, film.done) if (frame := film.frame(n)))
+        if sys.stderr.isatty():
+            print(f"{100 * film.done // film.length}%", end="\r", file=sys.stderr, flush=True)
+
+
+def save_video(path: Path, out: Path) -> None:
+    """Raises ProblemError, also once it has saved a replay that departs from the run."""
+    replay = Replay(run := read_run(path))
+    _start_qt_without_a_screen()
+    from runner._offline.replay.viewer.screen import Artist, marks_of
+    from runner._offline.replay.viewer.video import VideoMaker, check_destination
+
+    check_destination(out, run.path)
+    film = Film(frames_per_second(replay.setting))
+    maker = VideoMaker(Artist(run.info, replay.setting), marks_of(run.info), film.fps)
+    with contextlib.closing(maker.write(out, _frames(replay, film))) as writing:
+        written = max(writing)
+    print(f"Saved {out}: {counted(written, 'frame')}, {film.fps} a second.")
+    if departure := film.departure:
+        message = f"at {departure.seconds:.3f} s {departure.words}"
+        hint = "From there on, the video is marked NOT AS RECORDED. --verify names the row."
+        raise ProblemError(Problem(Place(str(path)), message, "differs", hint))

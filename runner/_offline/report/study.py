@@ -1,0 +1,145 @@
+"""One pass through a run's events and positions, which gathers what every section needs."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from runner._offline.report.decoding import DecoderScores
+from runner._offline.report.design import Design
+from runner._offline.report.deviations import Deviations
+from runner._offline.report.reaches import ReachFinder
+from runner._offline.report.reading import mapping, not_a_number, number, raw_rows, timed_rows
+from runner._offline.report.state import NOWHERE, Point, State
+from runner._offline.report.tuning_fit import Movement
+from tg._runfolder.cells import decode, decode_spelled
+from tg._runfolder.reader import Run
+from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
+
+_FARTHEST = 1e12  # A filter that has diverged gives positions whose squares overflow.
+_RESPONSES = ("key", "button", "digital")
+
+
+class Trial(NamedTuple):
+    number: int
+    outcome: str
+    late_ms: float
+    missed_frames: float  # NaN in a run from before they were counted.
+    faults: str
+    levels: tuple[Any, ...]  # Of the design's factors.
+
+
+class _Sample(NamedTuple):
+    time: float
+    name: str
+    of: str
+    point: Point
+    estimate: Point
+
+
+class Study:
+    def __init__(self, run: Run, successes: Sequence[str] = ()) -> None:
+        self.run = run
+        self.outcomes = Counter(row["outcome"] for row in self._trial_rows())
+        self.design = design = Design(run, list(self.outcomes), successes)
+        variables = mapping(run.info.get("variables"))
+        missed, faults = (added_column(n, variables) for n in (MISSED_FRAMES_COLUMN, FAULTS_COLUMN))
+        self.trials = [
+            Trial(
+                row["trial"],
+                row["outcome"],
+                number(row.get("late_ms")),
+                number(row.get(missed)),
+                row.get(faults) or "",
+                levels,
+            )
+            for row, levels in zip(self._trial_rows(), self._levels(), strict=False)
+        ]
+        self.successful = {t.number for t in self.trials if t.outcome in design.successes}
+        self._state = State(run, design)
+        self.finder = ReachFinder(design, self._state)
+        self.movement = Movement(design, self._state)
+        self.scores = DecoderScores(run, design, self._state, self.finder)
+        self.deviations = Deviations()
+        self.responses: dict[int, tuple[str, float]] = {}  # By trial: the epoch and the seconds.
+        self.last_time = 0.0
+        self._entered, self._is_in_trial = math.nan, False
+        self._scan()
+
+    def _trial_rows(self) -> Iterator[dict[str, Any]]:
+        return timed_rows(self.run.trials, "outcome", times="trial")
+
+    def _levels(self) -> Iterator[tuple[Any, ...]]:
+        """Of each trial, as they were spelled: the pictures 1.1 and 1.10 are two."""
+        trials = self.run.trials
+        places = [
+            trials.columns.index(n) if n in trials.columns else None for n in self.design.factors
+        ]
+        for cells in trials._body():
+            yield tuple(
+                None if at is None else decode_spelled(cells[at], trials._rules) for at in places
+            )
+
+    def _scan(self) -> None:
+        samples = self._samples()
+        sample = next(samples, None)
+        events = timed_rows(self.run.events, "trial", "epoch", "kind", "name", "value")
+        ticks = itertools.groupby(events, lambda event: event["time"])
+        for time, group in itertools.chain(ticks, [(math.inf, iter(()))]):
+            while sample and sample.time <= time:
+                self._take_sample(sample)
+                sample = next(samples, None)
+            if tick := list(group):
+                self.last_time = max(self.last_time, time)
+                self.finder.take_tick(time, tick)
+                self.movement.take_tick(time)
+                self.deviations.take_tick(time, tick)
+                for event in tick:
+                    self.scores.take_event(event)
+                    self._note_response(event)
+        self.finder.close()
+        self.movement.take_tick(self.last_time)
+
+    def _samples(self) -> Iterator[_Sample]:
+        table, names = self.run.kinematics, dict[str, str]()
+        columns = ("time", "name", "of", "x", "y", "z", "device_x", "device_y", "device_z")
+        for line, (time, name, of, x, y, z, *own) in enumerate(raw_rows(table, *columns), 2):
+            if name not in names:
+                names[name] = str(decode(name, is_text_column=True))
+            try:
+                point, raw = (float(x or "nan"), float(y or 0), float(z or 0)), NOWHERE
+                if of == "decoder":
+                    raw = float(own[0] or 0), float(own[1] or 0), float(own[2] or 0)
+                point = point if math.hypot(*point) < _FARTHEST else NOWHERE
+                sample = _Sample(float(time), names[name], of, point, raw)
+            except ValueError:
+                raise not_a_number(table, line) from None
+            if not math.isfinite(sample.time):
+                raise not_a_number(table, line)
+            yield sample
+
+    def _take_sample(self, sample: _Sample) -> None:
+        time, name, of, point, estimate = sample
+        self.last_time = time
+        self.movement.take_position(time, name, of, point)
+        if of == "target":
+            self._state.positions[name] = point
+            self.finder.take_position(time, name, point)
+        elif of == "decoder":
+            self.scores.take_estimate(name, estimate)
+
+    def _note_response(self, event: dict[str, Any]) -> None:
+        kind, name = event["kind"], event["name"]
+        if kind == "enter":
+            self._entered = event["time"]
+        elif kind == "operator" and name == "pause":
+            self._entered = math.nan
+        elif kind == "event" and name in ("start_trial", "end_trial"):
+            self._is_in_trial = name == "start_trial"
+        elif kind == "condition" and name in _RESPONSES and self._is_in_trial:
+            epoch = self.design.epochs.get(event["epoch"])
+            for way in epoch.conditions if epoch else ():
+                if way.full_words() == event["value"]:
+                    seconds = event["time"] - self._entered - self._state.hold_s(way)
+                    self.responses[event["trial"]] = event["epoch"], seconds

@@ -1,0 +1,83 @@
+"""A rehearsal's warnings: what was never reached and why, and what makes its estimates doubtful."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from runner._rehearsal.knowledge import FAILURE, SUCCESS, Knowledge
+from runner._rehearsal.session import Result
+from runner._setup.plan import Plan
+from tg._files.scalars import Value, spell
+from tg._kinds.input_conditions import Inside, Touching
+from tg._model.kinds import Condition
+from tg._model.settings import walk
+from tg._problems import Address, Problem, spell_address
+
+_MOST_ROWS_NAMED = 3
+
+
+def row_in_words(row: Iterable[tuple[str, Value]]) -> str:
+    return ", ".join(f"{name} {spell(value)}" for name, value in row)
+
+
+def _why_impossible(way: Condition) -> str:
+    if any(isinstance(part, Inside | Touching) for part in walk(way)):
+        return "The region is out of reach: no position of the inputs in the workspace meets it."
+    return "No state of the inputs meets it."
+
+
+def why_never(known: Knowledge, way: Condition) -> str:
+    if known.possible_in[way.address]:
+        ways = {other.address: other for _, other in known.goals()}
+        for winner, _ in (+known.beaten_by[way.address]).most_common(1):
+            return f"It was tried, but '{ways[winner].full_words()}' came true first."
+        return "It was tried, but did not come true."
+    if known.impossible_in[way.address]:
+        return _why_impossible(way)
+    if way.address in known.were_open:
+        return "It was not tried: another always came first, or the rehearsal's allowance ran out."
+    return "The variables and trials that it reads never allowed it."
+
+
+def dropout_doubts(plan: Plan, sessions: dict[str, Result]) -> Iterator[Problem]:
+    """Events and timers that went without a value. A target that turns invalid is no surprise."""
+    addresses = {spell_address(use.address): use.address for use in plan.loaded.uses}
+    hint = "If that is not wanted, test '.valid' first, or leave the epoch by 'when: invalid'."
+    for name, result in sessions.items():
+        for field, words in result.losses.items():
+            at = addresses.get(field, ())
+            message = f"in a dropout of '{name}', {words}"
+            yield Problem(plan.loaded.source.place(at), message, "lost-signal", hint, "warning", at)
+
+
+def doubts(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:
+    def warning(at: Address, message: str, code: str, hint: str = "") -> Problem:
+        place = plan.loaded.source.place(at, key=len(at) == 2 and at[0] == "epochs")
+        return Problem(place, message, code, hint, "warning", at)
+
+    for name in (name for name in known.task.epochs if not known.entries[name]):
+        yield warning(("epochs", name), f"the epoch '{name}' was never reached", "unvisited")
+    for epoch, way in known.goals():
+        at, words = way.address, way.full_words()
+        barred: Any = known.impossible_in[at] - known.possible_in[at] - {()}
+        if not known.taken[at] and (epoch is None or known.entries[epoch]):
+            yield warning(
+                at, f"'{words}' never led to '{way.goto}'", "untaken", why_never(known, way)
+            )
+        elif barred and known.best_grade.get(at) != FAILURE:
+            rows = sorted(map(row_in_words, barred))
+            more = f" and {len(rows) - _MOST_ROWS_NAMED} more" * (len(rows) > _MOST_ROWS_NAMED)
+            message = f"'{words}' cannot be met with {'; '.join(rows[:_MOST_ROWS_NAMED])}{more}"
+            yield warning(at, message, "out-of-reach", _why_impossible(way))
+    if typical.ending is None and not typical.stuck_in:
+        hint = (
+            "Unless the operator is to stop it, give it a way to end. Its figures are up to then."
+        )
+        seconds = typical.ticks / plan.rig.rate
+        yield warning(
+            (), f"an able subject had not come to the end after {seconds:,.0f} s", "no-end", hint
+        )
+    failed, succeeded = typical.grades[FAILURE], typical.grades[SUCCESS]
+    if failed > succeeded:
+        message = f"the able subject failed {failed:,} of {typical.grades.total():,} trials"
+        hint = "The task is very hard, or has a rule that it did not learn. Doubt the estimates."
+        yield warning((), message, "too-hard", hint)

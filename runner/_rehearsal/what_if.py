@@ -1,0 +1,233 @@
+"""Shows the world as it would be if the subject's inputs were different, and puts it back.
+
+A pose gives a value to each *control*: a hand, a digital input, a decoder's output, or the output
+of a transform that integrates or differentiates. Smoothing and delays are taken to have settled.
+"""
+
+import contextlib
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from runner._rehearsal.body import Body
+from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, numbers_in
+from runner._rehearsal.solving import less, solve
+from tg._engine.state.target import TargetState
+from tg._engine.state.world import World
+from tg._figures import Point
+from tg._kinds.transforms import Differentiate, Integrate
+from tg._model.keys import key_channel
+from tg._model.kinds import Stage, Target, Transform
+from tg._model.settings import uses, walk
+
+Pose = dict[str, Any]
+_THOUGHTS_TO_FALL_ASLEEP = 4
+
+
+@dataclass(frozen=True)
+class Control:
+    """A position that the subject can bring about."""
+
+    kind: Literal["hand", "integral", "derivative", "decoder"]
+    names: frozenset[str]  # By which conditions and targets read it.
+    limits: Point
+    hand: str  # The input through which it is moved.
+    before: tuple[Stage, ...] = ()  # From the hand to the transform.
+
+
+def through(stages: Iterable[Stage], point: Point | None) -> Point | None:
+    for stage in stages:
+        point = stage(point)
+    return point
+
+
+class Imagination:
+    def __init__(self, world: World, body: Body, neural_input: str | None) -> None:
+        self.world = world
+        self.body = body
+        self.thoughts = 0  # How many poses it has tried.
+        self.controls: dict[str, Control] = {}
+        self.actual: Pose = {}
+        task = world.loaded.task
+        width, height = task.workspace.width, task.workspace.height
+        self.limits = width / 2, height / 2, max(width, height)
+        self._neural_input = neural_input
+        self._transforms = {i.address: i for i in world.loaded.items if isinstance(i, Transform)}
+        self._reads = {name: _names_read(target) for name, target in world.targets.items()}
+        self._pose: Pose = {}
+        self._moving: list[TargetState] = []
+        self.has_own_motion = _has_own_motion(world)
+        found = (e for use in world.loaded.uses for e in use.role.expressions(use.value))
+        self.numbers = sorted({number for e in found for number in numbers_in(e.tree)})
+        self._idle_draws = random.Random(0).random
+
+    def involved(self, names: Iterable[str]) -> set[str]:
+        """These, and all that their targets depend on."""
+        found, waiting = set(), list(names)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                if target := self.world.targets.get(name):
+                    feed = target.feed
+                    waiting += (*self._reads[name], *target.needs, (feed and feed.input) or name)
+        return found
+
+    @contextlib.contextmanager
+    def dreaming(self) -> Iterator[None]:
+        world, inputs, clock = self.world, self.world.inputs, self.world.clock
+        self._moving = [t for t in world.stage.in_order() if not t.animation and _may_move(t)]
+        restorers = [target.checkpoint() for target in world.targets.values()]
+        for name in self.body.levels:  # So that none is first made, and left changed, in a dream.
+            inputs.level(name)
+        channels = [(channel, channel.value) for channel in inputs.channels()]
+        kept = dict(world.variables), set(world.faults), world.trials.worst_late_ms
+        times, unit, world.draws._unit = (
+            (clock.tick, clock.active),
+            world.draws._unit,
+            self._idle_draws,
+        )
+        voided, missed = list(world.stage.voided), world.missed_frames.count
+        edges = [(group, set(group)) for group in (inputs.rose, inputs.fell, inputs.changed)]
+        try:
+            self.thoughts += _THOUGHTS_TO_FALL_ASLEEP
+            self._find_controls()
+            yield
+        finally:
+            for restore in restorers:
+                restore()
+            for channel, value in channels:
+                channel.value = value
+            for group, members in edges:
+                group.clear()
+                group.update(members)
+            world.variables.update(kept[0])
+            world.stage.voided, world.missed_frames.count = voided, missed
+            world.faults, world.trials.worst_late_ms = kept[1:]
+            (clock.tick, clock.active), world.draws._unit = times, unit
+
+    def _find_controls(self) -> None:
+        body, world = self.body, self.world
+        self.controls = {}
+        self.actual = {**body.hands, **body.levels}
+        for target in self._moving:
+            self._settle_chain(target)
+        for name, decoder in world.loaded.task.decoders.items():
+            if self._neural_input and (axes := getattr(decoder, "axes", None)):
+                self.actual[name] = point = world.inputs.position(name).value or (0.0, 0.0)
+                reach = [
+                    most * (axis in axes) for axis, most in zip("xyz", self.limits, strict=True)
+                ]
+                names = frozenset((name, *getattr(decoder, "variables", ())))
+                self.controls[name] = Control(
+                    "decoder", names, tuple(reach[: len(point)]), self._neural_input
+                )
+        for name in body.hands:
+            limits = self.limits[: len(body.origin)]
+            self.controls[name] = Control("hand", frozenset((name,)), limits, name)
+
+    def _settle_chain(self, target: TargetState) -> None:
+        stages: list[Any] = []
+        key, kind, before = f"!{target.name}", None, ()
+        for stage, address in target.chain.stages:
+            transform = self._transforms[address]
+            if isinstance(transform, Integrate | Differentiate):
+                kind, before, stages = type(transform), tuple(s for s, _ in stages), []
+            elif not transform.has_memory:
+                stages.append((stage, address))
+        hand = self._hand_of(target)
+        if kind and hand:
+            after, there = [stage for stage, _ in stages], target.position or self.body.origin
+            start = (*there, 0.0)[: len(self.body.origin)]
+            limits = tuple(20 * most for most in self.limits)
+            now = solve(
+                lambda p: (q := through(after, p)) and less(q, there), start, limits, self.limits[0]
+            )
+            self.actual[key] = now or start
+            is_integral = issubclass(kind, Integrate)
+            reach = (self.limits if is_integral else limits)[: len(start)]
+            self.controls[key] = Control(
+                "integral" if is_integral else "derivative",
+                frozenset((target.name,)),
+                reach,
+                hand,
+                before,
+            )
+            stages.insert(0, (lambda point: point and self._pose[key], ()))
+        target.chain = replace(target.chain, stages=tuple(stages))
+
+    def _hand_of(self, target: TargetState) -> str | None:
+        while target.feed and target.feed.leader:
+            target = self.world.targets[target.feed.leader]
+        name = target.feed.input if target.feed else None
+        return name if name in self.body.hands else None
+
+    def suppose(self, pose: Pose) -> None:
+        """Only while dreaming, as are the next two."""
+        world, inputs, self._pose = self.world, self.world.inputs, pose
+        self.thoughts += 1
+        self.suppose_levels({n: v for n, v in pose.items() if n not in self.controls})
+        for name, control in self.controls.items():
+            if control.kind in ("hand", "decoder"):
+                inputs.position(name).value = pose[name]
+            if control.kind == "decoder":
+                decoder: Any = world.loaded.task.decoders[name]
+                for variable, axis in zip(decoder.variables, decoder.axes, strict=False):
+                    world.variables[variable] = pose[name]["xyz".index(axis)]
+        world.stage.reinstate()
+        for target in self._moving:
+            try:
+                target.step()
+            except Exception:  # A real tick reports it, if the subject ever takes this pose.
+                target.position = None
+        world.stage.void_incomplete()
+
+    def suppose_levels(self, levels: Pose) -> None:
+        """Those that differ from the body's have an edge."""
+        world, inputs = self.world, self.world.inputs
+        inputs.forget_edges()
+        for name, level in levels.items():
+            if name == FAULT:
+                world.faults = {(device, "") for device in self.body.faulty_devices if level}
+            elif name == LATENESS:
+                world.trials.worst_late_ms = level
+            elif name == MISSED_FRAMES:
+                world.missed_frames.count = level
+            else:
+                if not name.startswith(key_channel("")):  # Only a key's edge is ever tested.
+                    inputs.level(name).value = level
+                if level is not None and level != (was := self.body.levels.get(name) or 0):
+                    inputs.changed.add(name)
+                    if not (was and level):
+                        (inputs.rose if level else inputs.fell).add(name)
+
+    def later(self, ticks: int) -> None:
+        self.world.clock.tick += ticks
+        self.world.clock.active += ticks
+
+
+def _has_own_motion(world: World) -> bool:
+    """Whether a target's position or look can change with time alone."""
+    found = (
+        (use, expression)
+        for use in world.loaded.uses
+        if isinstance(use.item, Target | Transform)
+        for expression in use.role.expressions(use.value)
+    )
+    return any(
+        e.names & {"time", "epoch_time"}
+        or (e.is_random and (e.fields or "transforms" in use.address))
+        for use, e in found
+    )
+
+
+def _may_move(target: TargetState) -> bool:
+    return target.is_restless or target.is_derived
+
+
+def _names_read(target: TargetState) -> set[str]:
+    names = set(target.settings.input) if isinstance(target.settings.input, tuple) else set()
+    for use in (use for item in walk(target.settings) for use in uses(item)):
+        for expression in use.role.expressions(use.value):
+            names |= expression.names | {owner for owner, _ in expression.fields}
+    return names

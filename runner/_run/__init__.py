@@ -1,0 +1,1 @@
+"""`tg run`: the supervisor, the control loop, and runs in virtual time."""

@@ -1,0 +1,364 @@
+"""A live run: starts the loop and the display, saves their rows, and outlives their faults."""
+
+import multiprocessing
+import queue
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from runner._ipc.child import Offspring, start_child
+from runner._ipc.messages import Alarm, Batch, Failed, Finished, MayResume, Opened, Ready, Start
+from runner._ipc.pipe import Gone, Link
+from runner._ipc.watchdog import Silence
+from runner._recording.folder import RunFolder
+from runner._recording.summary import Outcome, announce, conclude
+from runner._recording.unsaved import wait_for_room
+from runner._recording.writer_thread import Scribe
+from runner._run import loop as _loop
+from runner._run import source_window
+from runner._run.console_process import ConsoleProcess
+from runner._run.disk_watch import HOW_TO_GO_ON, DiskWatch
+from runner._run.loop_watch import LoopSigns, LoopWatch
+from runner._run.operator_messages import Narrator
+from runner._server.dispatcher import Controls, PrepareChange
+from runner._server.listener import Server
+from runner._setup.plan import Plan
+from runner._system import platform
+from runner._system import terminal as _terminal
+from runner._system.terminal import say
+from runner._tick.jobs import Workshop
+from runner._tick.lines import Edge
+from runner._tick.outputs import force_safe
+from tg._arrivals import Command, WorkDone
+from tg._engine.base.ending import Ending
+from tg._engine.base.requests import Work
+from tg._files.scalars import Value
+from tg._problems import Place, Problem, ProblemError
+from tg._runfolder.rows import EventRow
+
+_SOURCE_WINDOW = "source window"
+_POLL_S = 0.05
+_SLOW_START_S = 20
+
+
+def _display_main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
+    from runner._display.process import main  # Only that process imports pygame.
+
+    main(plan, to_supervisor, to_loop)
+
+
+class StoppedEarlyError(ProblemError):
+    """The operator stopped a run that was still being set up."""
+
+
+class Supervisor:
+    def __init__(
+        self,
+        plan: Plan,
+        path: Path,
+        server: Server | None,
+        prepare_change: PrepareChange,
+        console: ConsoleProcess | None,
+    ) -> None:
+        self.continues = False  # It is being stopped for another run to follow.
+        self.set_by_operator: dict[str, Value] = {}
+        self._plan = plan
+        self._path = path
+        self._server = server
+        self._prepare_change = prepare_change
+        self._console = console
+        self._place = Place(str(plan.options.task))
+        self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._processes: dict[str, Any] = {}
+        self._starting: set[str] = set()
+        self._ready = Ready()
+        self._links: dict[str, Link] = {}
+        self._scribe: Scribe | None = None
+        self._origin: float | None = None
+        self._slow_start = Silence(_SLOW_START_S)
+        self._orphans: list[Offspring] = []
+        self._loop_signs = LoopSigns(len(plan.rig.outputs))
+        self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
+        self.filters = self._narrator.filters
+        self._workshop: Workshop | None = None
+        self._is_loop_done = self._is_stop_wanted = False
+
+    def take_from_operator(self, typed: _terminal.Typed) -> None:
+        if isinstance(typed, Command) and typed.action == "stop":
+            self.continues = False
+        self._inbox.put(("operator", typed))
+
+    def stop_to_continue(self) -> None:
+        self.continues = True
+        self._inbox.put(("operator", Command("stop", reason="the operator changed the set-up")))
+
+    def run(self, terminal: _terminal.Listener) -> Outcome:
+        """Raises ProblemError if the run cannot start."""
+        try:
+            outcome = self._run(terminal)
+            self.continues &= outcome.ending.how != "error"
+            if self._server:
+                self._server.end_run(outcome, continues=self.continues)
+            return outcome
+        finally:
+            self._end_processes()
+
+    def _run(self, terminal: _terminal.Listener) -> Outcome:
+        plan, server = self._plan, self._server
+        self._start_processes()
+        ready, loop = self._ready + (server.ready() if server else Ready()), self._links["loop"]
+        folder = RunFolder(self._path, plan, ready)
+        scribe = Scribe(
+            folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
+        )
+        self._scribe = scribe
+        disk_watch = DiskWatch(folder, scribe, loop.send, self._alarm)
+        self._workshop = Workshop(
+            folder.locate,
+            lambda tick: scribe.written_tick >= tick,
+            self._pass_back,
+            self._post_alarm,
+            folder.unsaved.append,
+        )
+        announce(plan, folder, ready.warnings)
+        disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
+        if "display" in self._processes:
+            say("In the window, F9 pauses and resumes, and Esc stops.")
+        loop.send(Opened(ready.facts.get("display", {}).get("expected_hz")))
+        loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
+        if server:
+            server.tell(server.desk.disk, None, scribe.disk_free)
+            server.open_run(Controls(self._pass_on, self._prepare_change), ready, folder.warnings)
+        platform.never_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
+        last_word = self._watch(folder, scribe, disk_watch)
+        if isinstance(last_word, Finished):
+            self._is_loop_done = True
+            problems = self._kill_loop()[1] if last_word.stuck_ports else []
+            self._workshop.finish()
+            scribe.finish()
+            folder.info |= last_word.facts
+            return conclude(
+                plan,
+                folder,
+                last_word.ending,
+                last_word.tick,
+                last_word.timing,
+                problems,
+                self._wait_for_room,
+            )
+        return self._clear_up_after_loop(last_word, folder, scribe)
+
+    def _wait_for_room(self, folder: RunFolder, failure: OSError) -> OSError | None:
+        def alarm(problem: Problem) -> None:
+            if self._server:
+                self._server.alarm(problem)
+            say(problem)
+
+        return wait_for_room(lambda: self._next()[1], alarm, folder, failure)
+
+    def _start_processes(self) -> None:
+        plan, context = self._plan, multiprocessing.get_context("spawn")
+        platform.keep_maths_to_one_thread()
+        peers: dict[str, tuple[Any, Any]] = {}
+        if plan.options.mode == "window":
+            if plan.rig.neural and plan.rig.neural.has_window and platform.may_have_screen():
+                peers[_SOURCE_WINDOW] = source_window.main, plan.rig.neural
+            peers["display"] = _display_main, plan  # Last, so that it lies on top and has the keys.
+        pipes = {name: context.Pipe() for name in peers}
+        loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
+        self._start(
+            "loop", _loop.main, plan, self._path, signs=self._loop_signs, to_peers=loop_ends
+        )
+        for end in loop_ends.values():
+            end.close()  # While we held a copy, nobody would notice the loop dying.
+        if self._console:
+            warnings = self._console.open(self._attend_to_starters)
+            self._ready += Ready(warnings)
+        for name, (main, argument) in peers.items():
+            self._start(name, main, argument, to_loop=pipes[name][1])
+            pipes[name][1].close()
+            self._wait_until_ready()
+        self._wait_until_ready()
+        pids = {name: process.pid for name, process in self._processes.items()}
+        if self._console and self._console.pid:
+            pids["console"] = self._console.pid
+        self._ready += Ready(facts={"processes": pids})
+
+    def _start(self, name: str, main: Callable[..., None], *plain: Any, **shared: Any) -> None:
+        self._processes[name], self._links[name] = start_child(
+            name, main, plain, partial(self._receive, name), **shared
+        )
+        self._starting.add(name)
+
+    def _receive(self, sender: str, message: Any) -> None:
+        """Rows go straight to the scribe, even while this process waits for its terminal."""
+        if isinstance(message, Batch | Edge) and self._scribe:
+            if self._server:  # Before the scribe, whose answers must find the state up to date.
+                self._server.tell(self._server.desk.publish, message)
+            self._scribe.take(message)
+            if isinstance(message, Batch) and message.glance:
+                self.set_by_operator |= message.glance.set_by_operator
+            for row in filter(
+                Narrator.may_tell, message.rows if isinstance(message, Batch) else [message]
+            ):
+                self._inbox.put(("rows", row))
+        elif isinstance(message, Work) and self._workshop:
+            self._workshop.take(message)
+        else:
+            self._inbox.put((sender, message))
+
+    def _pass_on(self, request: object) -> None:
+        """From the server's thread."""
+        self._is_stop_wanted |= isinstance(request, Command) and request.action == "stop"
+        self._links["loop"].send(request)
+
+    def _post_alarm(self, problem: Problem) -> None:
+        """From another thread."""
+        self._inbox.put(("", Alarm(problem)))
+
+    def _next(self) -> tuple[str, Any]:
+        try:
+            return self._inbox.get(timeout=_POLL_S)
+        except queue.Empty:
+            return "", None
+
+    def _pass_back(self, done: WorkDone) -> None:
+        if done.failure and self._is_loop_done:
+            say(Problem(self._place, done.failure, "cannot-write", severity="warning"))
+        self._links["loop"].send(done)
+
+    def _wait_until_ready(self) -> None:
+        while self._starting:
+            self._attend_to_starters()
+
+    def _attend_to_starters(self) -> None:
+        sender, message = self._next()
+        if self._slow_start.has_just_grown_too_long() and self._starting:
+            text = (
+                f"the run is still waiting for its {' and '.join(sorted(self._starting))} process"
+            )
+            hint = "The loop in turn waits for the rig's devices. Ctrl-C gives up."
+            say(Problem(self._place, text, "slow-start", hint, "warning"))
+        if isinstance(message, Ready):
+            self._slow_start.end()
+            self._starting.discard(sender)
+            self._ready += message
+        elif isinstance(message, Failed):
+            raise ProblemError(*message.problems)
+        elif isinstance(message, Gone) and sender == _SOURCE_WINDOW:
+            self._starting.discard(sender)
+            place = self._plan.rig_place(("neural",))
+            text = "the neural source's window could not be opened"
+            self._ready += Ready([Problem(place, text, "no-window", severity="warning")])
+        elif isinstance(message, Gone):
+            text = f"the {sender} process died while starting"
+            raise ProblemError(Problem(self._place, text, f"{sender}-died"))
+        elif isinstance(message, Command) and message.action == "stop":
+            text = "stopped before it started"
+            raise StoppedEarlyError(Problem(self._place, text, "not-started"))
+        elif sender == "operator":
+            say("Refused: the run is still being set up")
+
+    def _watch(
+        self, folder: RunFolder, scribe: Scribe, disk_watch: DiskWatch
+    ) -> Finished | Problem:
+        """Returns the loop's last word, or why there was none."""
+        told: object = None
+        loop_watch = LoopWatch(self._loop_signs, self._plan.rig.max_stall)
+        while True:
+            sender, message = self._next()
+            match message:
+                case Finished():
+                    return message
+                case Failed(problems) if sender == "loop":
+                    return problems[0]
+                case Gone() if sender == "loop":
+                    return Problem(self._place, "the control loop's process died", "loop-died")
+                case Command():
+                    self._pass_on(message)
+                case Alarm(problem):
+                    self._alarm(problem)
+                case Start(origin):
+                    self._origin = folder.info["origin"] = origin
+                    if self._plan.options.waits:
+                        folder.note_start()
+                case MayResume():
+                    say(f"The cause of the pause is over. {HOW_TO_GO_ON}")
+                case _terminal.ListFilters():
+                    self._narrator.list_filters()
+                case _terminal.SaveIn() | _terminal.Discard():
+                    say("Refused: that is for a run that has been stopped and could not be saved")
+                case _ if sender == "rows":
+                    self._narrator.tell(message)
+            if verdict := loop_watch.look(is_stop_wanted=self._is_stop_wanted):
+                text = f"the control loop has not answered for {loop_watch.silence.lasted_s:.0f} s"
+                if verdict == "dead":
+                    return Problem(self._place, text, "loop-hung")
+                self._alarm(Problem(self._place, text, "loop-silent", severity="warning"))
+            if self._console and (death := self._console.news_of_death()):
+                self._alarm(death)
+            disk_watch.look_around()
+            if self._server and told != (disk := (disk_watch.saving_fault, scribe.disk_free)):
+                self._server.tell(self._server.desk.disk, *(told := disk))
+
+    def _clock(self) -> float:
+        return 0.0 if self._origin is None else time.perf_counter() - self._origin
+
+    def _note(self, kind: str, problem: Problem) -> None:
+        if scribe := self._scribe:
+            row = EventRow(scribe.tick, self._clock(), -1, "", kind, problem.code, problem.message)
+            scribe.add(row)
+            if self._server:
+                self._server.tell(self._server.desk.add_rows, [row])
+
+    def _alarm(self, problem: Problem) -> None:
+        self._note("warning", problem)
+        if self._server:
+            self._server.alarm(problem)
+        say(problem)
+
+    def _clear_up_after_loop(self, cause: Problem, folder: RunFolder, scribe: Scribe) -> Outcome:
+        made_safe, problems = self._kill_loop()
+        clock = self._clock()
+        self._note("error", cause)
+        if self._workshop:
+            self._workshop.finish()
+        scribe.finish()
+        recorder = folder.recorder
+        for line in made_safe:
+            if recorder.levels.get(line, safe := self._plan.rig.outputs[line].safe) != safe:
+                recorder.add([Edge(scribe.tick, clock, line, safe, False, 2**62)])
+        recorder.add(filter(None, [scribe.open_trial]))
+        ending = Ending("error", cause.message, cause)
+        return conclude(
+            self._plan, folder, ending, scribe.tick, None, problems, self._wait_for_room
+        )
+
+    def _kill_loop(self) -> tuple[list[str], list[Problem]]:
+        self._kill(self._processes["loop"])  # Its ports are not free until it has gone.
+        self._is_loop_done = True
+        return force_safe(self._plan)
+
+    def _kill(self, process: Any) -> None:
+        if process.is_alive():
+            self._orphans.append(Offspring(process.pid))
+            process.kill()
+            process.join(5)
+
+    def _end_processes(self) -> None:
+        if not self._is_loop_done and "loop" in self._links:
+            self._links["loop"].send(Command("stop", reason="the supervisor failed"))
+        for name, process in self._processes.items():
+            # The display may still be playing the run's last sound.
+            deadline = time.perf_counter() + {"loop": 3, "display": 12}.get(name, 0)
+            while process.is_alive() and time.perf_counter() < deadline:
+                process.join(_POLL_S)
+            if process.is_alive() and name == "loop" and not self._is_loop_done:
+                self._kill_loop()
+            self._kill(process)
+        for orphans in self._orphans:
+            orphans.see_off()
+        for link in self._links.values():
+            link.finish(1)

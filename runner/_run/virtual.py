@@ -1,0 +1,204 @@
+"""A run in virtual time: no window, no waiting, one process."""
+
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from devices._simulators.settings import Playback
+from runner._ipc.messages import Batch, Ready
+from runner._recording.folder import RunFolder
+from runner._recording.summary import Outcome, announce, conclude
+from runner._run.operator_messages import Narrator
+from runner._server.dispatcher import Controls
+from runner._server.listener import Server
+from runner._setup.plan import Plan
+from runner._system import platform
+from runner._system.terminal import say
+from runner._tick.client_requests import Liaison
+from runner._tick.jobs import do_work
+from runner._tick.lines import Edge
+from runner._tick.outputs import Outputs
+from runner._tick.ticker import Ticker
+from runner._tick.window_inputs import WindowFeed
+from tg._arrivals import Arrival, Command
+from tg._engine.base.requests import Work
+from tg._files.text import describe_os_error
+from tg._model.kinds import Condition, Target, Transform
+from tg._model.roles import TextRole
+from tg._problems import Place, Problem
+from tg._runfolder.rows import EventRow
+
+_FLUSH_TICKS = 500
+_PATIENCE_S = 600
+_PUBLISH_S = 0.02
+
+
+def run_virtual(plan: Plan, path: Path, server: Server | None) -> Outcome:
+    run = _VirtualRun(plan, path, server)
+    with platform.stop_signals(run.stop_on_signal):
+        last_tick = run.run()
+        assert run.engine.ending is not None
+        outcome = conclude(plan, run.folder, run.engine.ending, last_tick)
+    if server:
+        server.end_run(outcome, continues=False)
+    return outcome
+
+
+class _VirtualRun:
+    def __init__(self, plan: Plan, path: Path, server: Server | None) -> None:
+        self._server = server
+        self._requests: deque[Any] = deque()
+        self._published_at = 0.0
+        self._plan = plan
+        self._now = 0.0
+        self._coming: list[Arrival] = []
+        self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
+        self._outputs = Outputs(
+            plan, lambda: self._now, self._take_edge, threads=False, warn=self._take_warning
+        )
+        self._ticker = Ticker(plan, self._outputs, lambda sound: None, self._do_at_once)
+        self.engine = self._ticker.engine
+        ready = self._ticker.ready() + (server.ready() if server else Ready())
+        self.folder = RunFolder(path, plan, ready)
+        announce(plan, self.folder, ready.warnings)
+        feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
+        self._liaison = Liaison(self.engine, feed)
+        if server:
+            server.open_run(Controls(self._requests.append), ready, self.folder.warnings)
+        self._last_scripted = max(plan.script or [0])
+        deciding = (
+            use
+            for use in plan.loaded.uses
+            if isinstance(use.item, Condition | Target | Transform)
+            and not isinstance(use.role, TextRole)
+        )
+        expressions = (e for use in deciding for e in use.role.expressions(use.value))
+        watches_time = any(e.names & {"time", "epoch_time"} for e in expressions)
+        is_played_back = isinstance(plan.rig.neural, Playback)  # That ends by itself.
+        self._may_be_stuck = plan.options.duration is None and not (
+            watches_time or is_played_back or server
+        )
+
+    def stop_on_signal(self, name: str) -> None:
+        self._coming.append(Command("stop", reason=f"it received {name}"))
+
+    def _take_edge(self, edge: Edge) -> None:
+        self.folder.recorder.add([edge])
+        if edge.is_cut_off:
+            self._narrator.tell(edge)
+        if self._server:
+            self._server.tell(self._server.desk.publish, edge)
+
+    def _take_warning(self, row: EventRow) -> None:
+        self.engine.world.rows.append(row)
+
+    def _take_rows(self) -> None:
+        self.folder.recorder.add(rows := self.engine.take_rows())
+        for row in filter(Narrator.may_tell, rows):
+            self._narrator.tell(row)
+        if server := self._server:
+            self._published_at = time.perf_counter()
+            glance, tick = self._liaison.glance(self._published_at), self._ticker.tick
+            if glance.answers:
+                self.folder.recorder.flush_through(max(tick, 0))
+            server.tell(server.desk.publish, Batch(tick, rows, None, glance))
+            server.tell(server.desk.logged, glance.answers)
+
+    def _serve(self) -> None:
+        """Between two ticks. While nothing can happen, time passes no faster than real time."""
+        now = time.perf_counter()
+        if self._liaison.has_news(now, lambda: True) or now - self._published_at > _PUBLISH_S:
+            self._take_rows()
+            time.sleep(0)  # Lets the server's thread run.
+        if self.engine.is_paused or not self.engine.is_started:
+            time.sleep(1 / self._plan.rig.rate)
+        while self._requests:
+            request = self._requests.popleft()
+            self._coming += (
+                [request] if isinstance(request, Command) else self._liaison.take(request)
+            )
+
+    def _wait_for_client(self) -> None:
+        while not self.engine.ending:
+            self._serve()
+            while self._coming and not self.engine.ending:
+                self.engine.orders.obey([command := self._coming.pop(0)])
+                if isinstance(command, Command) and command.action == "start":
+                    self.folder.note_start()
+                    self._look_after_folder()  # A failure is met again in the first tick.
+                    return
+
+    def _do_at_once(self, work: Work) -> None:
+        """Virtual time stands still meanwhile, so the answer comes in the next tick."""
+        self._take_rows()
+        self._look_after_folder()
+        self.folder.recorder.files.flush()
+        if not (work.is_heavy and self.engine.ending):
+            self._coming.append(done := do_work(work, self.folder.path))
+            if done.failure and self.engine.ending:
+                say(
+                    Problem(
+                        Place(str(self.folder.path)), done.failure, "cannot-write", "", "warning"
+                    )
+                )
+
+    def run(self) -> int:
+        ticker, engine, outputs, rate = (
+            self._ticker,
+            self.engine,
+            self._outputs,
+            self._plan.rig.rate,
+        )
+        if self._plan.options.waits:
+            self._wait_for_client()
+        while not engine.ending:
+            self._now = (ticker.tick + 1) / rate
+            outputs.advance(self._now)
+            arrivals, self._coming = self._coming, []
+            ticker.step(arrivals)
+            if ticker.tick % _FLUSH_TICKS == 0 and not engine.ending:
+                self._save_and_look_around()
+            if self._server:
+                self._serve()
+        self._take_rows()
+        ticker.sources.close()
+        tick = ticker.tick
+        outputs.wind_down(tick)
+        while not outputs.is_idle:
+            self._now = outputs.next_due()
+            outputs.advance(self._now)
+        outputs.close()
+        self._take_rows()
+        return tick
+
+    def _look_after_folder(self) -> OSError | None:
+        failure = self.folder.look_after()
+        while not self.folder.news.empty():
+            say(self.folder.news.get())
+        return failure
+
+    def _save_and_look_around(self) -> None:
+        recorder, world = self.folder.recorder, self.engine.world
+        self._take_rows()
+        if failure := self._look_after_folder() or recorder.flush(self._ticker.tick):
+            message = f"the run folder cannot be written: {describe_os_error(failure)}"
+            self._ticker.abort(Problem(Place(str(self.folder.path)), message, "disk-full"))
+        elif self._may_be_stuck and self._is_stuck():
+            place = self._plan.loaded.source.place(("epochs", world.epoch), key=True)
+            message = (
+                f"the task is stuck in '{world.epoch}': nothing has happened for {_PATIENCE_S} s"
+            )
+            hint = "Give it the input that it waits for with --script, or end it with --duration."
+            self._ticker.abort(Problem(place, message, "stuck", hint))
+
+    def _is_stuck(self) -> bool:
+        world = self.engine.world
+        playing = [
+            t.playback or (t.animation and t.animation.progress) for t in world.targets.values()
+        ]
+        ends = [p.start + p.ticks for p in (*playing, *world.sounds.values()) if p and not p.loop]
+        quiet_from = (
+            max(world.clock.entered, self._last_scripted, *ends) + self.engine.longest_timer()
+        )
+        return world.clock.tick > quiet_from + _PATIENCE_S * world.clock.rate

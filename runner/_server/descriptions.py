@@ -1,0 +1,96 @@
+"""The task, the rig and the scene as plain data."""
+
+from typing import Any
+
+from runner._server.status import Board
+from runner._setup.default_rig import keys_of, stand_in_data
+from runner._setup.plan import Plan
+from tg._engine.commands.validation import trial_variables
+from tg._engine.overview import Overview
+from tg._figures import Caption, Disc, Figure, Picture, Polygon
+from tg._kinds.input_conditions import Inside, Outside, Touching
+from tg._model.keys import key_name
+from tg._model.kinds import Decoder, Event
+from tg._model.settings import walk
+
+_FIGURE_KINDS = {Disc: "disc", Polygon: "polygon", Caption: "text", Picture: "picture"}
+
+
+def description(board: Board) -> dict[str, Any]:
+    plan = board.plan
+    loaded, task, rig = plan.loaded, plan.loaded.task, plan.rig
+    rig_data = plan.rig_source.data if plan.rig_source else stand_in_data(loaded)
+    rig_keys = (getattr(device, "key", None) for device in rig.inputs.values())
+    return {
+        "run": board.run,
+        "name": plan.title,
+        "rate": rig.rate,
+        "workspace": {key: getattr(task.workspace, key) for key in ("width", "height", "units")},
+        "task": {"path": str(plan.options.task.absolute()), "data": loaded.source.data},
+        "rig": {
+            "path": plan.options.rig and str(plan.options.rig.absolute()),
+            "data": {key: value for key, value in rig_data.items() if key != "network"},
+        },
+        "variables": _variables(plan),
+        "targets": list(task.targets),
+        "outputs": list(rig.outputs),
+        "keys": sorted(keys_of(loaded) | {key_name(key) for key in rig_keys if key}),
+        "inputs": dict(plan.setup.input_kinds),
+        "decoders": {name: _decoder(decoder) for name, decoder in task.decoders.items()},
+        "has_spikes": bool(rig.neural and rig.neural.gives_spikes),
+        "units": board.units,
+        "warnings": board.warnings,
+    }
+
+
+def _variables(plan: Plan) -> dict[str, Any]:
+    loaded, loaded_by_trials = plan.loaded, trial_variables(plan.loaded)
+    described = {}
+    for name, value in {**loaded.variables, **plan.setup.overrides}.items():
+        declared = loaded.task.variables.get(name)
+        described[name] = {
+            "value": value,
+            **{key: getattr(declared, key, None) for key in ("min", "max", "note")},
+            "from_trials": name in loaded_by_trials or declared is None,
+        }
+    return described
+
+
+def _decoder(decoder: Decoder) -> dict[str, Any]:
+    declarations = {kind: Event.class_of(kind) for kind in Event.kinds()}
+    return {
+        "type": decoder.kind,
+        "axes": list(getattr(decoder, "axes", ())),
+        "features": getattr(decoder, "feature_recipe", None),
+        "train_on": getattr(decoder, "train_on", None),
+        "events": [
+            k for k, d in declarations.items() if isinstance(decoder, getattr(d, "needs", ()))
+        ],
+    }
+
+
+def windows_by_epoch(plan: Plan) -> dict[str, list[dict[str, str]]]:
+    task = plan.loaded.task
+    return {
+        epoch: [
+            {"target": test.target, "region": test.region, "when": test.kind}
+            for way_out in task.exits(epoch)
+            for test in walk(way_out)
+            if isinstance(test, Inside | Outside | Touching)
+        ]
+        for epoch in task.epochs
+    }
+
+
+def scene(overview: Overview) -> dict[str, Any]:
+    targets = [
+        target._asdict() | {"figures": [_figure(figure) for figure in target.figures]}
+        for target in overview.targets
+    ]
+    return {"background": overview.background, "targets": targets, "inputs": overview.inputs}
+
+
+def _figure(figure: Figure) -> dict[str, Any]:
+    keys = figure._asdict()
+    keys.pop("solid", None)
+    return {"kind": _FIGURE_KINDS[type(figure)], **keys}

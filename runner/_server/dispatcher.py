@@ -1,0 +1,165 @@
+"""Between the runs and the server's clients: rows come in, and requests go to the loop."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from runner._ipc.messages import Batch
+from runner._server import wire
+from runner._server.connection import Connection
+from runner._server.status import Board
+from runner._server.subscriptions import Feeds
+from runner._setup.plan import Plan
+from runner._tick.client_requests import Get, KeyChange
+from runner._tick.lines import Edge
+from tg._arrivals import Answer, Command
+from tg._engine.base.ending import Ending
+from tg._engine.state.names import names_of
+from tg._network import NOT_SAVED
+from tg._problems import Problem
+from tg._runfolder.rows import Row
+
+_LONGEST_WRITE_S = 0.25
+# Checks a change, and returns what carries it out. Raises ProblemError.
+PrepareChange = Callable[[wire.Change], Callable[[], None]]
+
+
+@dataclass(frozen=True)
+class Controls:
+    """How the server reaches a run. Any thread may call these."""
+
+    send: Callable[[Any], None]  # To the loop.
+    prepare_change: PrepareChange | None = None
+
+
+class Desk:
+    """The runner's calls come first; `Server.tell` brings them onto this thread."""
+
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        self.clients: set[Connection] = set()
+        self.controls: Controls | None = None
+        self.feeds = Feeds(self.status)
+        self.is_changing = False
+        self._tickets = itertools.count(1)
+        self._awaited: dict[int, asyncio.Future[Any]] = {}
+        self._watchers: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
+        self._take_board(Board(plan, folder, None))
+
+    def _take_board(self, board: Board) -> None:
+        self.board = board
+        self.names = names_of(board.plan.loaded, board.plan.setup.input_kinds)
+        self.feeds.begin(board)
+
+    def follow_on(self, plan: Plan, folder: Path) -> None:
+        self.is_changing = False
+        self._take_board(Board(plan, folder, self.board))
+        self.announce()
+
+    def opened(self, controls: Controls, units: list[str] | None, warnings: list[Problem]) -> None:
+        """Each unit is `channel:unit`."""
+        self.controls = controls
+        self.board.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
+        self.board.warnings = [problem.message for problem in self.board.plan.warnings + warnings]
+        self.board.state = "ready" if self.board.plan.options.waits else "starting"
+        self.board.heard_at = time.monotonic()
+        self.renew_interest()
+        self.announce()
+
+    def publish(self, message: Batch | Edge) -> None:
+        if isinstance(message, Edge):
+            self.feeds.take([message])
+        elif (glance := message.glance) and self.board.state != "stopped":
+            self.board.take(message.tick, message.rows, glance, message.open_trial)
+            self.feeds.take(message.rows)
+            for ticket, values in glance.readings:
+                self._resolve(ticket, values)
+            if glance.answers:
+                asyncio.get_running_loop().call_later(_LONGEST_WRITE_S, self.logged, glance.answers)
+            self.announce()
+
+    def logged(self, answers: list[Answer]) -> None:
+        for answer in answers:
+            self._resolve(answer.ticket, answer)
+
+    def add_rows(self, rows: list[Row]) -> None:
+        self.feeds.take(rows)
+
+    def alarm(self, problem: Problem) -> None:
+        self.board.alarms.add(problem, self.board.run, self.board.time)
+        if problem.code == NOT_SAVED:
+            self.board.saving_fault, self.board.waits_for_space = problem.message, True
+            self._give_up_requests()
+        self.announce()
+
+    def disk(self, fault: str | None, free: int | None) -> None:
+        self.board.saving_fault, self.board.disk_free = fault, free
+
+    def ended(self, ending: Ending, folder: Path, fault: str | None, continues: bool) -> None:
+        board = self.board
+        board.state, board.ending, board.continues = "stopped", ending, continues
+        board.folder, board.saving_fault = folder.absolute(), fault
+        board.waits_for_space = False
+        self._give_up_requests()
+        self.announce(is_last=True)
+
+    def _give_up_requests(self) -> None:
+        """The loop has ended."""
+        self.controls = None
+        for ticket in list(self._awaited):
+            self._resolve(ticket, None)
+
+    def announce(self, *, is_last: bool = False) -> None:
+        self.feeds.push(is_last=is_last)
+        for is_met, future in self._watchers:
+            if not future.done() and is_met():
+                future.set_result(None)
+        self._watchers = [pair for pair in self._watchers if not pair[1].done()]
+
+    def status(self) -> dict[str, Any]:
+        return self.board.status(len(self.clients))
+
+    def renew_interest(self) -> None:
+        if self.controls:
+            self.controls.send(self.feeds.interest())
+
+    async def until(self, is_met: Callable[[], bool]) -> None:
+        if not is_met():
+            self._watchers.append((is_met, future := asyncio.get_running_loop().create_future()))
+            await future
+
+    async def settled(self) -> None:
+        """A client that connects early need not know that the run is still being set up."""
+        await self.until(lambda: self.board.state != "starting" and not self._is_between_runs)
+
+    @property
+    def _is_between_runs(self) -> bool:
+        return self.board.state == "stopped" and self.board.continues
+
+    async def ask(self, message: Command | Get | KeyChange) -> Any:
+        """The loop's answer. Raises RequestError."""
+        if self.controls is None:
+            raise wire.not_now("the run has ended")
+        ticket = next(self._tickets)
+        self._awaited[ticket] = future = asyncio.get_running_loop().create_future()
+        self.controls.send(message._replace(ticket=ticket))
+        if (answer := await future) is None:
+            raise wire.not_now("the run ended first")
+        if isinstance(answer, Answer) and answer.refusal is not None:
+            raise (wire.not_now if answer.is_untimely else wire.bad_params)(answer.refusal)
+        return answer
+
+    def _resolve(self, ticket: int, answer: Any) -> None:
+        if (future := self._awaited.pop(ticket, None)) and not future.cancelled():
+            future.set_result(answer)
+
+    def part_with(self, client: Connection) -> None:
+        self.clients.discard(client)
+        self.feeds.forget(client)
+        self.renew_interest()
+        if self.controls:
+            for key in client.keys_down:
+                self.controls.send(KeyChange(0, key, False, client.name))

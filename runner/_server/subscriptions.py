@@ -1,0 +1,218 @@
+"""Subscriptions and streams. Nothing queues for a client: it has a place in shared rings."""
+
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from runner._server import descriptions
+from runner._server.connection import Connection
+from runner._server.status import Board
+from runner._server.wire import notification
+from runner._tick.client_requests import Interest
+from runner._tick.lines import Edge
+from tg._files.scalars import unspelled
+from tg._runfolder.rows import COLUMNS, EventRow, Row, SpikeRows, TrialRow
+
+HIGHEST_RATE = 250
+_ROWS_KEPT, _SPIKE_TICKS_KEPT = 20_000, 5000
+_LARGEST_PIECE = 1000  # Entries of a ring in one notification.
+_STATUS_S = 0.5
+
+
+class _Ring:
+    """The newest entries. An entry may count as several, as a tick's spikes do."""
+
+    def __init__(self, length: int) -> None:
+        self._entries: deque[tuple[int, Any]] = deque(maxlen=length)
+        self.total = 0
+
+    def add(self, entry: Any, size: int = 1) -> None:
+        self._entries.append((self.total, entry))
+        self.total += size
+
+    def since(self, place: int) -> tuple[list[Any], int, int]:
+        """The next entries, how many before them are gone, and the place after them."""
+        new = list(itertools.takewhile(lambda pair: pair[0] >= place, reversed(self._entries)))[
+            ::-1
+        ]
+        after = new[_LARGEST_PIECE][0] if len(new) > _LARGEST_PIECE else self.total
+        missed = (new[0][0] if new else self.total) - place
+        return [entry for _, entry in new[:_LARGEST_PIECE]], missed, after
+
+
+@dataclass
+class _Beat:
+    period_s: float = math.inf
+    _due: float = -math.inf
+
+    def is_due(self, now: float) -> bool:
+        """Batches come unevenly, so one that is a little early counts."""
+        if now < self._due - min(self.period_s / 2, 0.01):
+            return False
+        self._due = (self._due if now - self._due < self.period_s else now) + self.period_s
+        return True
+
+
+@dataclass
+class _Wants:
+    names: tuple[str, ...] | None = None
+    updates: _Beat = field(default_factory=_Beat)
+    streams: frozenset[str] = frozenset()
+    rows: _Beat = field(default_factory=_Beat)
+    scenes: _Beat = field(default_factory=_Beat)
+    places: dict[str, int] = field(default_factory=dict)  # In each ring.
+    status_at: float = 0.0
+    status_key: object = None
+    filters: bytes = b""
+
+
+class Feeds:
+    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
+        self._status = status
+        self._wants: dict[Connection, _Wants] = {}
+
+    def begin(self, board: Board) -> None:
+        self._board = board
+        self._windows = descriptions.windows_by_epoch(board.plan)
+        self._rings = {
+            "events": _Ring(_ROWS_KEPT),
+            "trials": _Ring(_ROWS_KEPT),
+            "spikes": _Ring(_SPIKE_TICKS_KEPT),
+        }
+        for wants in self._wants.values():
+            wants.places = dict.fromkeys(wants.places, 0)
+
+    def subscribe(self, client: Connection, names: list[str] | None, rate: float) -> None:
+        wants = self._wants.setdefault(client, _Wants())
+        wants.names = None if names is None else tuple(names)
+        wants.updates = _Beat(math.inf if names is None else 1 / rate)
+
+    def watch(self, client: Connection, streams: list[str], rate: float, history: bool) -> None:
+        wants = self._wants.setdefault(client, _Wants())
+        wants.streams, wants.status_key, wants.filters = frozenset(streams), None, b""
+        wants.places = {
+            name: 0 if history and name != "spikes" else wants.places.get(name, ring.total)
+            for name, ring in self._rings.items()
+            if name in streams
+        }
+        wants.rows = _Beat(1 / rate if wants.places else math.inf)
+        wants.scenes = _Beat(1 / rate if "scene" in streams else math.inf)
+
+    def forget(self, client: Connection) -> None:
+        self._wants.pop(client, None)
+
+    def interest(self) -> Interest:
+        every = self._wants.values()
+        return Interest(
+            tuple(sorted({name for wants in every for name in wants.names or ()})),
+            min((beat.period_s for w in every for beat in (w.updates, w.rows)), default=math.inf),
+            min((wants.scenes.period_s for wants in every), default=math.inf),
+        )
+
+    def take(self, rows: list[Row] | list[Edge]) -> None:
+        events, trials, spikes = self._rings.values()
+        glance = self._board.glance
+        wants_spikes = any("spikes" in wants.places for wants in self._wants.values())
+        for row in rows:
+            if isinstance(row, Edge):
+                row = EventRow(row.tick, row.clock, -1, "", "output", row.line, row.level)
+            if isinstance(row, EventRow):
+                events.add(
+                    row._replace(trial=glance.trial, epoch=glance.epoch) if row.trial < 0 else row
+                )
+            elif isinstance(row, TrialRow):
+                trials.add(row)
+            elif wants_spikes and isinstance(row, SpikeRows) and row.spikes.times:
+                spikes.add(row.spikes, len(row.spikes.times))
+
+    def push(self, *, is_last: bool = False, is_news: bool = True) -> None:
+        """What a client is due. One that has not read what it was sent gets nothing yet.
+
+        With no news from the loop, old values and scenes are not sent again.
+        """
+        board, now = self._board, time.perf_counter()
+        status = cache(lambda: notification("status", self._status()))
+        filters = cache(lambda: notification("filters", board.filters()))
+        scene, piece, update = cache(self._scene), cache(self._piece), cache(self._update)
+        key = (
+            board.run,
+            board.state,
+            board.glance.is_last_trial,
+            board.saving_fault,
+            board.alarms.latest_id,
+            len(board.alarms.standing),
+        )
+        for client, wants in self._wants.items():
+            if not (client.is_keeping_up or is_last):
+                continue
+            lines = []
+            # First, so that a client knows of a new run before its rows come.
+            if "status" in wants.streams and (
+                key != wants.status_key or now > wants.status_at + _STATUS_S
+            ):
+                wants.status_key, wants.status_at = key, now
+                lines.append(status())
+            if "filters" in wants.streams and filters() != wants.filters:
+                wants.filters = filters()
+                lines.append(wants.filters)
+            is_going = is_news and board.state != "stopped"
+            names = wants.names
+            if is_going and names is not None and update(names) and wants.updates.is_due(now):
+                lines.append(update(names))
+            has_scene = is_going and board.glance.overview and "scene" in wants.streams
+            if has_scene and wants.scenes.is_due(now):
+                lines.append(scene())
+            if wants.places and (is_last or wants.rows.is_due(now)):
+                for name, place in wants.places.items():
+                    line, wants.places[name] = piece(name, place)
+                    lines.append(line)
+            if data := b"".join(lines):
+                client.send(data)
+
+    def _update(self, names: tuple[str, ...]) -> bytes:
+        """Nothing until the loop has heard of the names."""
+        board, values = self._board, self._board.glance.values
+        if board.state == "starting" or not all(name in values for name in names):
+            return b""
+        return notification("update", {"time": board.time, "values": {n: values[n] for n in names}})
+
+    def _scene(self) -> bytes:
+        board, glance = self._board, self._board.glance
+        assert glance.overview is not None
+        moment = {"time": board.time, "epoch": glance.epoch, "paused": glance.is_paused}
+        windows = {"windows": self._windows.get(glance.epoch, [])}
+        return notification("scene", moment | descriptions.scene(glance.overview) | windows)
+
+    def _piece(self, name: str, place: int) -> tuple[bytes, int]:
+        board, ring = self._board, self._rings[name]
+        entries, missed, after = ring.since(place)
+        params: dict[str, Any] = {"run": board.run, "missed": missed}
+        if name == "spikes" and board.state != "starting":
+            units = [unit for spikes in entries for unit in spikes.units]
+            params |= {
+                "time": [at for spikes in entries for at in spikes.times],
+                "channel": [channel for channel, _ in units],
+                "unit": [unit for _, unit in units],
+                "until": board.time if after == ring.total else max(entries[-1].times),
+            }
+        elif entries or missed:
+            params["rows"] = [self._row(row) for row in entries]
+        else:
+            return b"", after
+        return notification(name, params), after
+
+    def _row(self, row: EventRow | TrialRow) -> dict[str, Any]:
+        """Without the cells' spellings, as JSON would take a table's `TRUE` for 1."""
+        plan, rate = self._board.plan, self._board.plan.rig.rate
+        if isinstance(row, EventRow):
+            value = None if row.value is None else unspelled(row.value)
+            return dict(zip(COLUMNS["events"], (row.tick / rate, *row[1:-1], value), strict=True))
+        cells = row.trial, row.start_tick / rate, row.stop_tick / rate, row.outcome
+        later = row.later_cells(marks_faults=plan.marks_faults)
+        plain = (None if value is None else unspelled(value) for value in later)
+        return dict(zip(plan.trial_columns, (*cells, *plain), strict=False))

@@ -1,0 +1,1 @@
+"""The operating system, the terminal and the command line."""

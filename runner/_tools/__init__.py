@@ -1,0 +1,1 @@
+"""Commands that test or serve a rig with no task."""

@@ -1,0 +1,58 @@
+"""What is measured, and how it is printed."""
+
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from runner._system.timing import Histogram
+
+BARE, IDLE, CONSOLE = CONTESTANTS = "bare", "idle", "console"
+_HEADINGS = "Bare loop", "TG", "TG with console"
+
+
+class Figures(NamedTuple):
+    """In milliseconds."""
+
+    median: float
+    p99: float
+    worst: float
+
+    @classmethod
+    def of(cls, seconds: Iterable[float]) -> "Figures":
+        histogram = Histogram()
+        for duration in seconds:
+            histogram.add(duration)
+        return cls(**histogram.summary_ms())
+
+    @classmethod
+    def over(cls, rounds: Sequence["Figures"]) -> "Figures":
+        medians, p99s, worsts = zip(*rounds, strict=True)
+        return cls(statistics.median(medians), statistics.median(p99s), max(worsts))
+
+
+Results = dict[str, dict[str, Figures]]  # By what was measured, then by contestant.
+
+
+def table(results: Results) -> str:
+    width = max(map(len, results))
+    lines = [
+        " " * width + "".join(f"{heading:>25}" for heading in _HEADINGS),
+        f"{'Milliseconds':<{width}}" + f"{'median':>11}{'99%':>7}{'worst':>7}" * len(CONTESTANTS),
+    ]
+    for name, row in results.items():
+        cells = ("    " + "".join(f"{_spell(ms):>7}" for ms in row[who]) for who in CONTESTANTS)
+        lines.append(f"{name:<{width}}{''.join(cells)}")
+    return "\n".join(lines)
+
+
+def _spell(milliseconds: float) -> str:
+    return f"{milliseconds:.{3 if milliseconds < 10 else 1}f}"
+
+
+def plain(results: Results) -> dict[str, Any]:
+    return {
+        name: {
+            who: {k: round(v, 3) for k, v in found._asdict().items()} for who, found in row.items()
+        }
+        for name, row in results.items()
+    }
