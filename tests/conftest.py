@@ -23,7 +23,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 _HELPERS = "support", "live", "recordings", "cerebus_bench", "exporting", "serving"
-pytest.register_assert_rewrite(*(f"tests.{name}" for name in _HELPERS))
+pytest.register_assert_rewrite(*(f"tests.helpers.{name}" for name in _HELPERS))
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +35,7 @@ def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
 @pytest.fixture
 def start():
     """Starts `tg` as a process, and sees that none of its processes outlives the test."""
-    from tests.live import Process
+    from tests.helpers.live import Process
 
     started = []
 

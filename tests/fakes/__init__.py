@@ -1,7 +1,7 @@
 """Stand-ins for absent hardware, each at the lowest layer that can be reached without it.
 
 Every module here may list its fakes in `FAKES`, by family and kind: `{("inputs", "serial"): cls}`.
-tests/test_device_contract.py puts each through the same checks. There a device runs on a thread of
+tests/devices/test_device_contract.py puts each through the same checks. There a device runs on a thread of
 the test's own process, so a fake may patch what it needs with the `monkeypatch` that it is given.
 """
 

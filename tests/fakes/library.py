@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.fakes import FakeInput
-from tests.support import ROOT, write
+from tests.helpers.support import ROOT, write
 
 HERE = Path(__file__).parent
 PLUG_IN = """

@@ -12,7 +12,7 @@ import yaml
 
 import decoders
 from tests.fuzz.damage import NUMBERS, damaged_bytes, damaged_values
-from tests.support import ROOT, TASKS, codes_of, tg, write_script, write_task
+from tests.helpers.support import ROOT, TASKS, codes_of, tg, write_script, write_task
 from tg import read_run
 from tg._check.checker import check, read_rig
 from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS

@@ -4,8 +4,8 @@ import contextlib
 import json
 
 from tests.fuzz.damage import damaged_bytes, damaged_values
-from tests.live import Process, Wire, request
-from tests.support import write, write_task
+from tests.helpers.live import Process, Wire, request
+from tests.helpers.support import write, write_task
 from tg._network import Code
 
 _TASK = """

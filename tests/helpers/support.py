@@ -1,0 +1,125 @@
+"""Ways to check and play a task in virtual time."""
+
+import textwrap
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+from tg import read_run
+from tg._arrivals import LevelSample, PositionSample
+from tg._check.checker import check
+from tg._cli import main
+from tg._engine.base.setup import Setup
+from tg._engine.engine import Engine
+from tg._runfolder.rows import EventRow, TrialRow
+
+ROOT = Path(__file__).resolve().parents[2]
+TASKS = ROOT / "tasks"
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"../shared/{name} is not here")
+    return path
+
+
+def task_text(body):
+    """`format` and `start: a` are added unless the text has them."""
+    text = textwrap.dedent(body).strip("\n") + "\n"
+    for line in ("format: 1", "start: a"):
+        if not any(row.startswith(line.split()[0]) for row in text.split("\n")):
+            text += line + "\n"
+    return text
+
+
+def write(name, text):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def write_task(body, name="task.yaml"):
+    return write(name, task_text(body))
+
+
+def write_script(*rows):
+    return write(
+        "script.tsv",
+        "".join("\t".join(map(str, r)) + "\n" for r in [("time", "input", "value"), *rows]),
+    )
+
+
+def problems_of(body, rig=None):
+    rig_path = write("rig.yaml", "format: 1\n" + textwrap.dedent(rig)) if rig else None
+    return check(Path("task.yaml"), rig_path, text=task_text(body)).problems
+
+
+def codes_of(body, rig=None):
+    return [problem.code for problem in problems_of(body, rig)]
+
+
+def tg(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def run_virtual(task, *flags, status=0, out="run"):
+    assert tg("run", task, "--virtual", "--out", out, *flags) == status
+    return read_run(out)
+
+
+def of_kind(run, kind, *columns):
+    return [tuple(row[c] for c in columns) for row in run.events if row["kind"] == kind]
+
+
+def hand(x, y=0.0, *z):
+    return PositionSample("hand", None if x is None else (x, y, *z), 0.0)
+
+
+def level(name, value):
+    return LevelSample(name, value, 0.0)
+
+
+def press(key):
+    return [level(f"key.{key}", 1), level(f"key.{key}", 0)]
+
+
+class Play:
+    """An engine, with what will arrive at each tick."""
+
+    def __init__(self, body, arrivals=(), **setup):
+        checked = check(Path("task.yaml"), text=task_text(body))
+        assert not checked.has_errors, "\n".join(map(str, checked.problems))
+        self.engine = Engine(checked.task, Setup(**setup))
+        self.world = self.engine.world
+        self.tick = -1
+        self.arrivals = defaultdict(list)
+        for tick, arriving in dict(arrivals).items():
+            self.arrivals[tick] += arriving if isinstance(arriving, list) else [arriving]
+
+    def until(self, tick, late=None):
+        while self.tick < tick and not self.engine.ending:
+            self.tick += 1
+            self.engine.step(self.arrivals.get(self.tick, ()), (late or {}).get(self.tick, 0.0))
+        return self
+
+    def events(self, kind):
+        return [row for row in self.world.rows if isinstance(row, EventRow) and row.kind == kind]
+
+    @property
+    def entries(self):
+        return [(row.tick, row.name) for row in self.events("enter")]
+
+    @property
+    def trials(self):
+        rows = [row for row in self.world.rows if isinstance(row, TrialRow)]
+        names = self.world.variables
+        return [row._asdict() | dict(zip(names, row.variables, strict=True)) for row in rows]
+
+    def column(self, name):
+        return [trial[name] for trial in self.trials]
+
+    def position(self, target):
+        return self.world.targets[target].position
