@@ -21,7 +21,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from decoders import KalmanFilter, LinearFilter
-from decoders._arrays import r_squared
+from decoders._filters.arrays import r_squared
 from tg import read_run
 
 _TRAINING_BINS = 12_428

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._kinds.features import ArFeatures, BandPowerFeatures
 from decoders.features import ARSpectrum, ZScore
 from decoders.features._burg import burg

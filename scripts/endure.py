@@ -27,10 +27,10 @@ from devices._simulators.cortex import CortexStream
 from runner._system import platform
 from runner._tools.bench.live import live_run, write_file
 from tg import read_run
-from tg._arrivals import Arrival, Spikes
+from tg._base.arrivals import Arrival, Spikes
+from tg._base.network import LOOPBACK
 from tg._cli import main as tg
 from tg._examples import examples_folder
-from tg._network import LOOPBACK
 
 _UNITS = 256
 _RIG = {"inputs": {"hand": {"device": "subject"}}, "outputs": {"reward": {"device": "log"}}}

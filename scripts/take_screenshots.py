@@ -19,10 +19,10 @@ from runner._console.window import ConsoleWindow
 from runner._setup.plan import RunOptions, make_plan
 from runner._tick.sources import Sources
 from tg import read_run
-from tg._arrivals import Arrival
+from tg._base.arrivals import Arrival
+from tg._base.network import LOOPBACK
+from tg._base.problems import Address
 from tg._engine.engine import Engine
-from tg._network import LOOPBACK
-from tg._problems import Address
 from tg.qt._preferences import HOME_VARIABLE
 
 _ROOT = Path(__file__).resolve().parents[1]

@@ -4,8 +4,8 @@ The names in `__all__` are the public Python interface. Whatever starts with an 
 and in TG's other packages, is private and may change in any release.
 """
 
+from tg._base.network import RequestError
 from tg._client import Client
-from tg._network import RequestError
 from tg._runfolder.reader import Run, Signal, Table, read_run
 
 __version__ = "0.1.0"

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from errno import EINVAL
 
 import tg
-from tg import _registry
-from tg._problems import BadValueError, ProblemError, suggest
+from tg._base import registry
+from tg._base.problems import BadValueError, ProblemError, suggest
 
 # Kept here so that `tg --help` need not import every command to describe it.
 _SUMMARIES = {
@@ -42,7 +42,7 @@ _SUMMARIES = {
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_output()
     given = list(sys.argv[1:] if arguments is None else arguments)
-    commands = sorted(_registry.names("commands"), key=lambda n: [*_SUMMARIES, n].index(n))
+    commands = sorted(registry.names("commands"), key=lambda n: [*_SUMMARIES, n].index(n))
     listing = "\n".join(f"  {name:<10}{_SUMMARIES.get(name, '')}" for name in commands)
     parser = argparse.ArgumentParser(
         prog="tg",
@@ -83,7 +83,7 @@ def _run(name: str, arguments: list[str]) -> int:
     # Shortened flags would have to keep working whenever a new flag is added.
     parser = argparse.ArgumentParser(f"tg {name}", None, _SUMMARIES.get(name), allow_abbrev=False)
     try:
-        return int(_registry.load("commands", name)(parser, arguments))
+        return int(registry.load("commands", name)(parser, arguments))
     except ProblemError as error:
         print(error, file=sys.stderr)
     except BadValueError as error:

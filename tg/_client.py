@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any, Self
 
-from tg._network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE, Code, RequestError, encode
+from tg._base.network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE, Code, RequestError, encode
 
 _RETRY_S = 0.2
 _PING_AFTER_S = 2

@@ -5,10 +5,10 @@ import shutil
 from importlib.metadata import files
 from pathlib import Path
 
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.registry import DISTRIBUTION
+from tg._base.wording import counted
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem, ProblemError
-from tg._registry import DISTRIBUTION
-from tg._wording import counted
 
 _SHIPPED = ("tasks", "clients", "schemas")
 

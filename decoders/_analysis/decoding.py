@@ -16,7 +16,7 @@ from decoders._analysis.statistics import (
     standardised,
     windowed_correlation,
 )
-from decoders._arrays import FEWEST_BINS, Floats
+from decoders._filters.arrays import FEWEST_BINS, Floats
 from decoders._filters.linear import LinearFilter
 
 

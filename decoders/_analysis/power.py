@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoders._analysis.statistics import randomise_phases
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._kinds.features import Features
 from decoders.features._pipeline import Pipeline
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 
 
 def standardised(values: Floats, like: Floats) -> Floats:

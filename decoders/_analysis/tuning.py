@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoders._analysis.statistics import correlation, standardised
-from decoders._arrays import FEWEST_BINS, Floats
+from decoders._filters.arrays import FEWEST_BINS, Floats
 from decoders._filters.direction_fit import Tuning
 
 SECTORS = 8

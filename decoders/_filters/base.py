@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, as_matrix, positive
+from decoders._filters.arrays import Floats, as_matrix, positive
 from decoders._filters.channel_guard import Screen
-from tg._arrivals import Unit as Unit
+from tg._base.arrivals import Unit as Unit
 from tg._files.text import write_atomically
 
 FILTER_FORMAT = 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._arrays import Floats, Indices, Mask
+from decoders._filters.arrays import Floats, Indices, Mask
 
 _SURPRISING_SPIKES = 50  # A unit has vanished once it is this many spikes overdue...
 _SURPRISING_SILENCE = 3  # ...and has been silent this many times longer than ever in training.

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, Indices, as_matrix
+from decoders._filters.arrays import Floats, Indices, as_matrix
 from decoders._filters.base import Filter, Unit
 
 # How many imagined trials at a unit's overall mean are added to each class.

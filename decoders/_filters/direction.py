@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import FOLDS, Floats, Mask, folds, training_pair, usable_rows, varying
+from decoders._filters.arrays import FOLDS, Floats, Mask, folds, training_pair, usable_rows, varying
 from decoders._filters.base import StreamFilter, Unit
 from decoders._filters.direction_fit import Ladder, Tuning, Whitener
 

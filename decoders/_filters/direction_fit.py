@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from decoders._arrays import Floats, varying
+from decoders._filters.arrays import Floats, varying
 
 _SHUFFLES = 200
 _BLOCKS = 16

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, as_matrix, positive
+from decoders._filters.arrays import Floats, as_matrix, positive
 from decoders._filters.base import StreamFilter, Unit
 
 

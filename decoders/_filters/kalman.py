@@ -8,7 +8,8 @@ from typing import Any, Literal, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import (
+from decoders._filters import kalman_model as model
+from decoders._filters.arrays import (
     FOLDS,
     Floats,
     Indices,
@@ -19,7 +20,6 @@ from decoders._arrays import (
     usable_rows,
     whole,
 )
-from decoders._filters import kalman_model as model
 from decoders._filters.base import TrainedStreamFilter, Unit
 
 _LONGEST_LAG_S = 0.2

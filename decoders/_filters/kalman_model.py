@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._arrays import Floats, Indices, Mask
+from decoders._filters.arrays import Floats, Indices, Mask
 
 _QUIETEST = 0.02  # Of the typical unit's variance: a unit that hardly fires must not seem precise.
 _CLEANEST = 1e-4  # Of a channel's own variance: none is taken to be free of noise.

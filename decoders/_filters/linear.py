@@ -7,7 +7,14 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import FEWEST_BINS, Floats, positive, training_pair, usable_rows, whole
+from decoders._filters.arrays import (
+    FEWEST_BINS,
+    Floats,
+    positive,
+    training_pair,
+    usable_rows,
+    whole,
+)
 from decoders._filters.base import TrainedStreamFilter, Unit
 
 _LOUDEST = 4  # Times the typical standard deviation.

@@ -18,8 +18,8 @@ from decoders._filters.kalman import KalmanFilter
 from decoders._filters.linear import LinearFilter
 from decoders._filters.push_pull import PushPull
 from decoders._filters.receptive_field.filter import ReceptiveField
+from tg._base.problems import Place, Problem, ProblemError
 from tg._files.text import read_bytes
-from tg._problems import Place, Problem, ProblemError
 
 _LARGEST_BYTES = 500_000_000
 _CLASSES = {

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, as_matrix, training_pair, varying, whole
+from decoders._filters.arrays import Floats, as_matrix, training_pair, varying, whole
 from decoders._filters.base import StreamFilter, Unit
 
 

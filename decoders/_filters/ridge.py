@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from decoders._arrays import Floats, Indices, folds, r_squared
+from decoders._filters.arrays import Floats, Indices, folds, r_squared
 
 _LARGEST_MATRIX = 12_000  # Rows: 1.2 GB.
 _CHUNK = 2_000

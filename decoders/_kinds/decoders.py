@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from decoders._kinds.features import Features
-from tg._arrivals import Unit
+from tg._base.arrivals import Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._files.scalars import Value, spell
 from tg._model import fields, roles
 from tg._model.kinds import Decoder, ordered_limits
 from tg._model.settings import Fault, Settings, field_specs
-from tg._problems import BadValueError
 
 if TYPE_CHECKING:
     from decoders._filters.base import Filter

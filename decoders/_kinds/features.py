@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.settings import Fault, Kind
-from tg._problems import BadValueError
 
 if TYPE_CHECKING:
     from decoders.features._pipeline import Estimator, Pipeline

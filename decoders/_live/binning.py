@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoders._arrays import Indices
-from tg._arrivals import Unit
+from decoders._filters.arrays import Indices
+from tg._base.arrivals import Unit
 
 KEPT_BINS = 20
 

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from decoders._kinds.decoders import Classifier
 from decoders._live.state import LiveDecoder
 from decoders._training.blocks import window_ticks
-from tg._arrivals import Spikes, Unit
+from tg._base.arrivals import Spikes, Unit
 from tg._engine.state.world import World
 from tg._expressions.functions import as_text
 from tg._files.scalars import Value

@@ -3,8 +3,8 @@
 import itertools
 import math
 
+from tg._base.figures import Disc
 from tg._engine.state.world import World
-from tg._figures import Disc
 from tg._files.scalars import Value
 from tg._runfolder.rows import BlockRow
 

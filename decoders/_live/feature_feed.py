@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from decoders._arrays import Floats, Indices
+from decoders._filters.arrays import Floats, Indices
 from decoders._kinds.features import Features
 from decoders._live.binning import KEPT_BINS
 from decoders._training.jobs import spell_units
 from decoders.features._zscore import ZScore
-from tg._arrivals import Samples, Unit
+from tg._base.arrivals import Samples, Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.world import World
-from tg._problems import BadValueError
 from tg._runfolder.rows import FilterRow, SignalRows
 
 _FEWEST_ROWS = 5

@@ -10,13 +10,13 @@ from decoders._live.collecting import BlockLog
 from decoders._live.state import LiveDecoder
 from decoders._training import goals
 from decoders._training.jobs import Fit
-from tg._arrivals import Spikes, Unit
+from tg._base.arrivals import Spikes, Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
 from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.scalars import Value
-from tg._problems import BadValueError
 from tg._runfolder.rows import KinematicsRow
 
 

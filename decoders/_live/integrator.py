@@ -3,10 +3,10 @@
 from decoders._filters.integrator import LeakyIntegrator
 from decoders._kinds.decoders import Integrator
 from decoders._live.movement import MovementState
-from tg._arrivals import Unit
+from tg._base.arrivals import Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
-from tg._problems import BadValueError
 
 
 class IntegratorState(MovementState):

@@ -11,13 +11,13 @@ from decoders._live.binning import Bins
 from decoders._live.feature_feed import FeatureFeed
 from decoders._live.state import LiveDecoder
 from decoders._training.jobs import spell_units
-from tg._arrivals import Estimate, Samples, Spikes, Unit
+from tg._base.arrivals import Estimate, Samples, Spikes, Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
 from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._model.kinds import Target
-from tg._problems import BadValueError
 from tg._runfolder.rows import KinematicsRow
 
 _REPORT_S = 5  # Units that vanish together are reported together.

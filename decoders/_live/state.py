@@ -15,7 +15,8 @@ from decoders._kinds.decoders import Trainable, Units
 from decoders._live.collecting import BlockLog
 from decoders._training import jobs
 from decoders._training.train import recipe_for, train
-from tg._arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._base.arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._base.problems import Address, BadValueError, suggest
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
 from tg._engine.state.target import TargetState
@@ -23,7 +24,6 @@ from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
 from tg._model.kinds import Decoder
-from tg._problems import Address, BadValueError, suggest
 from tg._runfolder.rows import FilterRow
 
 

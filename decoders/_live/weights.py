@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._kinds.direction import Weights
 from decoders._live.movement import MovementState
-from tg._arrivals import Samples, Unit
+from tg._base.arrivals import Samples, Unit
+from tg._base.problems import BadValueError
 from tg._engine.state.world import World
-from tg._problems import BadValueError
 
 
 class _Sum:

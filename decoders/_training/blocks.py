@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from tg import Run
+from tg._base.problems import suggest
 from tg._files.scalars import Value
-from tg._problems import suggest
 from tg._runfolder.stretches import rate_of
 
 

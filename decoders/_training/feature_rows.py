@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoders._arrays import Floats, Indices
+from decoders._filters.arrays import Floats, Indices
 from decoders._filters.base import Unit
 from decoders._training.blocks import Stretch
 from tg import Run, Signal

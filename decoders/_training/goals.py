@@ -12,9 +12,9 @@ from decoders._filters.receptive_field.filter import ReceptiveField
 from decoders._kinds.decoders import Units
 from decoders._training.blocks import Stretch
 from decoders._training.train import Recipe, _choose_columns, gather
-from tg._figures import Point
+from tg._base.figures import Point
+from tg._base.wording import counted
 from tg._runfolder.stretches import length_unit_of
-from tg._wording import counted
 
 REST = "at rest"
 _POINT = "goal at "

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._filters.base import Filter, Unit
 from decoders._filters.classifier import MaximumLikelihood
 from decoders._filters.kalman import refit_velocities
@@ -17,6 +17,7 @@ from decoders._kinds.decoders import Classifier, Units
 from decoders._training.blocks import Stretch, window_ticks
 from decoders._training.feature_rows import read_features
 from tg import Run
+from tg._base.wording import counted
 from tg._runfolder.stretches import (
     SpikeArrays,
     length_unit_of,
@@ -25,7 +26,6 @@ from tg._runfolder.stretches import (
     read_spikes,
 )
 from tg._runfolder.unobserved import Gap, lacks_behaviour, lacks_spikes, read_gaps
-from tg._wording import counted
 
 _LONGEST_BLOCK_DAYS = 7
 

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 from scipy import fft, signal
 
-from decoders._arrays import Floats, positive
+from decoders._filters.arrays import Floats, positive
 from decoders.features._blocks import Bins, History, Intake, has_spread
 from decoders.features._recursive import Recursive
 

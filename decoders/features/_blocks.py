@@ -3,7 +3,7 @@
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, as_matrix, positive
+from decoders._filters.arrays import Floats, as_matrix, positive
 
 
 class Intake:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders.features._blocks import has_spread
 
 # As if white noise 110 dB down were added. Else a pure sine's peak is lost in rounding.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from decoders._arrays import Floats, Indices, Mask, positive
+from decoders._filters.arrays import Floats, Indices, Mask, positive
 
 _FLAT_S = 0.02
 _FEWEST_FLAT = 16  # Samples. Coarse, slow recordings repeat a few by chance.

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 from numpy.lib.stride_tricks import sliding_window_view
 
-from decoders._arrays import Floats, Mask
+from decoders._filters.arrays import Floats, Mask
 
 Complexes = npt.NDArray[np.complex128]
 _PANEL = 0.4  # The widest for Simpson's rule, in radians a sample, times the order.

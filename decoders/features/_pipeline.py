@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, whole
+from decoders._filters.arrays import Floats, whole
 from decoders.features._blocks import Bins, Intake
 from decoders.features._faults import Faults, Offsets
 from decoders.features._recursive import Notch

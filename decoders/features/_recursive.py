@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 from scipy import signal
 
-from decoders._arrays import Floats, positive, whole
+from decoders._filters.arrays import Floats, positive, whole
 from decoders.features._blocks import Intake
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, positive, whole
+from decoders._filters.arrays import Floats, positive, whole
 from decoders.features._blocks import Intake
 from decoders.features._faults import Faults
 

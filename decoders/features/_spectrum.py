@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, positive, whole
+from decoders._filters.arrays import Floats, positive, whole
 from decoders.features._blocks import History, Intake
 from decoders.features._burg import burg
 from decoders.features._integral import BandIntegral

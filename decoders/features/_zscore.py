@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders.features._blocks import has_spread
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tg._figures import Point
-from tg._problems import BadValueError
+from tg._base.figures import Point
+from tg._base.problems import BadValueError
 
 _LEAST_SPREAD = 1e-3  # Of the second direction, as a share of the first.
 

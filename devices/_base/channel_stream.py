@@ -6,9 +6,9 @@ from functools import partial
 
 from devices._base.channels import ChannelInput, Frame
 from devices._base.device_stream import TetheredStream
-from tg._arrivals import Arrival, LevelSample, PositionSample
-from tg._figures import Point
-from tg._streams import StreamContext
+from tg._base.arrivals import Arrival, LevelSample, PositionSample
+from tg._base.figures import Point
+from tg._model.streams import StreamContext
 
 
 class _Position:

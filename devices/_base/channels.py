@@ -10,7 +10,7 @@ from devices._base.connection import Connection
 from tg._model import fields, roles
 from tg._model.rig import CalibratedInput
 from tg._model.settings import Fault, field_specs
-from tg._streams import DeviceContext, Stream, StreamContext
+from tg._model.streams import DeviceContext, Stream, StreamContext
 
 
 class Frame(NamedTuple):

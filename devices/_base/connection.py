@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from tg._base.problems import BadValueError, ProblemError
 from tg._files.text import describe_os_error
-from tg._problems import BadValueError, ProblemError
 
 T = TypeVar("T")
 _RETRY_S = 0.25

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from devices._base.connection import Connection, Lost, Opened, Tether
-from tg._arrivals import Arrival, Fault
+from tg._base.arrivals import Arrival, Fault
 from tg._model.rig import Device
-from tg._streams import Stream, StreamContext
+from tg._model.streams import Stream, StreamContext
 
 _SHOW_S = 0.01
 

@@ -3,8 +3,8 @@
 import importlib
 from typing import Any
 
-from tg._problems import BadValueError
-from tg._registry import install_hint
+from tg._base.problems import BadValueError
+from tg._base.registry import install_hint
 
 
 def library(module: str, extra: str) -> Any:

@@ -6,12 +6,12 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from devices._base.connection import Connection
-from tg._arrivals import Unit
+from tg._base.arrivals import Unit
 from tg._model import roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
 from tg._model.rig_parts import Lsl
 from tg._model.settings import Fault
-from tg._streams import DeviceContext, NeuralStream, StreamContext
+from tg._model.streams import DeviceContext, NeuralStream, StreamContext
 
 
 class Block(NamedTuple):

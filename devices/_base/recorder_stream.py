@@ -8,7 +8,7 @@ from functools import partial
 from devices._base.clock import ClockFit, Pulse, Unwrapper
 from devices._base.device_stream import TetheredStream
 from devices._base.recorder import Chunk, Recorder, RecorderInput
-from tg._arrivals import (
+from tg._base.arrivals import (
     Arrival,
     Fault,
     LevelSample,
@@ -18,8 +18,8 @@ from tg._arrivals import (
     SyncPulse,
 )
 from tg._model.rig_parts import Sync
+from tg._model.streams import NeuralStream, StreamContext
 from tg._runfolder.sample_types import USUAL_TYPE, sample_type
-from tg._streams import NeuralStream, StreamContext
 
 NAME = "neural"
 _LOSS_REPORT_S = 1

@@ -8,7 +8,7 @@ from pydantic import Field
 from tg._model import roles
 from tg._model.rig import OutputDevice, Port, StrobedLevel
 from tg._model.settings import Fault, field_specs
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _Bit = Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)]
 

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
+from tg._base.problems import BadValueError
 from tg._files.text import resolve
 from tg._model import fields
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _SHORTEST_READ_S = 0.001
 

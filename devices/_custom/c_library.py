@@ -11,9 +11,9 @@ from typing import Any
 from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._custom.base import LabConnection, LabDevice
+from tg._base.problems import BadValueError
 from tg._files.scalars import spell
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _VERSION = 1
 _MOST_CHANNELS = 4096

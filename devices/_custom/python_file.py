@@ -13,8 +13,8 @@ from typing import Any
 from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._custom.base import LabConnection, LabDevice
-from tg._problems import BadValueError, shorten
-from tg._streams import DeviceContext
+from tg._base.problems import BadValueError, shorten
+from tg._model.streams import DeviceContext
 
 _TIMES = ("device_time", "age")
 _EXAMPLE = "See clients/python/example_device.py."

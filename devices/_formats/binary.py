@@ -10,7 +10,7 @@ import numpy as np
 
 from devices._formats.recording import Signal, Stretch, Timing, damaged
 from devices._formats.timeline import Timeline
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 
 class Source:

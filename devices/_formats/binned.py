@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from tg._base.problems import Place, Problem, ProblemError, suggest
 from tg._files.scalars import is_number
 from tg._files.tables import read_sheet
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem, ProblemError, suggest
 
 _COUNTS = ("counts", "spikes", "spike_counts", "spikecounts", "neural_data")
 _POSITIONS = ("positions", "position", "pos", "handpos", "hand_pos", "kinematics", "cursor")

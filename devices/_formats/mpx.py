@@ -20,7 +20,7 @@ from devices._formats.binary import (
 )
 from devices._formats.recording import Event, Recording, spike_table
 from devices._formats.timeline import Timeline
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _FIRST_BLOCK, _PREFIX = 60, 3  # A block begins with its length and its type.
 _END = 0xFFFF

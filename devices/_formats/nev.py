@@ -13,7 +13,7 @@ import numpy as np
 
 from devices._formats.binary import Source, breaks_at, date_of
 from devices._formats.recording import Event, Recording, damaged, spike_table
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _HEADER = struct.Struct("<8sBBHIIII8H32s256sI")
 _EXTENDED_HEADER = 32

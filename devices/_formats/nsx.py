@@ -13,7 +13,7 @@ from devices._base.extras import library
 from devices._formats.binary import Source, breaks_at, date_of, text_of
 from devices._formats.recording import Recording, Signal, damaged
 from devices._formats.timeline import Timeline
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 from tg._runfolder.sample_types import scaled_type
 
 _PERIODS_A_SECOND = 30_000

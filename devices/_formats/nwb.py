@@ -19,7 +19,7 @@ from devices._formats.binary import Source
 from devices._formats.libraries import exported_event, plain
 from devices._formats.recording import Event, Recording, Signal, Track, Trial, damaged, spike_table
 from devices._formats.timeline import Timeline
-from tg._problems import BadValueError, shorten
+from tg._base.problems import BadValueError, shorten
 from tg._runfolder.sample_types import scaled_type
 from tg._runfolder.unobserved import ALL, POSITION, Gap, between, gap_of, spike_gaps
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from devices._formats.binary import Source
 from devices._formats.recording import Recording
+from tg._base.problems import BadValueError, Place, Problem, ProblemError, shorten
 from tg._files.text import describe_os_error, suggest_file
-from tg._problems import BadValueError, Place, Problem, ProblemError, shorten
 
 
 class Format(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tg._base.problems import BadValueError
 from tg._files.scalars import Value
-from tg._problems import BadValueError
 from tg._runfolder import reader
 from tg._runfolder.sample_types import USUAL_TYPE
 from tg._runfolder.unobserved import Gap, moved

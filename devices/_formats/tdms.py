@@ -14,7 +14,7 @@ from devices._formats.libraries import silenced
 from devices._formats.recording import Recording, Signal, Timing, damaged
 from devices._formats.tdms_starts import starts_of
 from devices._formats.timeline import Timeline
-from tg._problems import shorten
+from tg._base.problems import shorten
 from tg._runfolder.sample_types import sample_type
 
 _LEAD_IN = 28

@@ -8,7 +8,7 @@ import numpy as np
 from devices._formats.libraries import exported_event, plain
 from devices._formats.recording import Recording, Signal, Track, Trial, spike_table
 from devices._formats.timeline import Timeline
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 from tg._runfolder.sample_types import sample_type
 from tg._runfolder.unobserved import gap_of
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from devices._formats.misplaced import trusted_runs
 from devices._formats.recording import Stretch, Timing, damaged
-from tg._wording import counted
+from tg._base.wording import counted
 
 _OVERLAP = 2.01  # Samples. Blackrock gives a block of one sample the stamp of the next block.
 _RESTART_S = 1

@@ -16,8 +16,8 @@ from devices._formats.jitter import pace_of, without_jitter
 from devices._formats.libraries import plain, silenced
 from devices._formats.recording import Event, Recording, Signal, Timing, damaged
 from devices._formats.timeline import Timeline
+from tg._base.wording import counted
 from tg._runfolder.sample_types import sample_type
-from tg._wording import counted
 
 _MAGIC = 4
 _HEADER, _SAMPLES, _FOOTER = 2, 3, 6

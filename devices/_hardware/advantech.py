@@ -12,9 +12,9 @@ from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from devices._base.words import WordLine, WordPort
 from devices._hardware.daq_channels import CardChannels, channel_fault
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _CARD = 'The card\'s description in Advantech Navigator, in quotes, such as `"USB-4704,BID#0"`.'
 

@@ -9,9 +9,9 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from devices._base.channels import ChannelInput, Frame
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._problems import BadValueError
 
 Row = Sequence[float]
 _Type = Literal[

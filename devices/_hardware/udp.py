@@ -12,12 +12,12 @@ from pydantic import Field
 from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._hardware.records import RecordInput, Records
+from tg._base.network import LOOPBACK
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.rig import OutputDevice, Port, Rig
 from tg._model.settings import Fault
-from tg._network import LOOPBACK
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _PortNumber = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
 _LONGEST_DATAGRAM = 65535

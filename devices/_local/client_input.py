@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tg._arrivals import Arrival, PositionSample
-from tg._figures import Point
+from tg._base.arrivals import Arrival, PositionSample
+from tg._base.figures import Point
 from tg._model.rig import InputDevice
-from tg._streams import Stream, StreamContext
+from tg._model.streams import Stream, StreamContext
 
 
 class ClientInput(InputDevice):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tg._model.rig import OutputDevice, Port
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 
 class _NoPort(Port):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from tg import _limits
-from tg._arrivals import LevelSample, PositionSample
+from tg._base import limits
+from tg._base.arrivals import LevelSample, PositionSample
+from tg._base.problems import BadValueError, Problem, ProblemError, closest
 from tg._engine.base.clock import to_ticks
 from tg._files.scalars import Value, is_number, spell
 from tg._files.tables import Sheet, read_sheet
 from tg._model.keys import key_channel, key_name
-from tg._problems import BadValueError, Problem, ProblemError, closest
 
 _COLUMNS = ("time", "input", "value")
 _AXES = ("x", "y", "z")
@@ -39,7 +39,7 @@ def read_script(
     path: Path, inputs: ScriptInputs, rate: int, problems: list[Problem]
 ) -> dict[int, list[Sample]]:
     """The samples of each tick. Raises ProblemError; warnings go to `problems`."""
-    sheet = read_sheet(path, problems, _limits.SCRIPT_ROWS)
+    sheet = read_sheet(path, problems, limits.SCRIPT_ROWS)
     columns = {name.lower(): name for name in sheet.columns}
     if missing := [name for name in _COLUMNS if name not in columns]:
         message = f"the script has no column '{missing[0]}'"

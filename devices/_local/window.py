@@ -5,12 +5,12 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from tg._arrivals import LevelSample, PositionSample
+from tg._base.arrivals import LevelSample, PositionSample
+from tg._base.problems import BadValueError
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel, key_name
 from tg._model.rig import CalibratedInput, InputDevice
 from tg._model.settings import Fault
-from tg._problems import BadValueError
 
 POINTER = "pointer"  # The window's name for the mouse; its buttons are "pointer.left" and so on.
 FINGER = "finger"

@@ -8,9 +8,9 @@ import numpy as np
 
 from devices._simulators.settings import Change, Cortex
 from devices._simulators.tuning import TERMS, random_tuning, read_tuning
-from tg._arrivals import Arrival, Spikes, Unit
+from tg._base.arrivals import Arrival, Spikes, Unit
 from tg._files.text import resolve
-from tg._streams import NeuralStream, StreamContext
+from tg._model.streams import NeuralStream, StreamContext
 
 _UPDATE_S = 0.01  # Rates hold for this long.
 _SMOOTHING_S = 0.03  # Of velocity and acceleration, as a mouse reports in steps.

@@ -8,7 +8,7 @@ from pydantic import Field
 from tg._model import fields, roles
 from tg._model.rig import NeuralSource, Rig
 from tg._model.settings import Fault
-from tg._streams import NeuralStream, StreamContext
+from tg._model.streams import NeuralStream, StreamContext
 
 
 class Ecog(NeuralSource):

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 
 from devices._simulators.ecog import Ecog
-from tg._arrivals import Arrival, Samples
-from tg._streams import NeuralStream, StreamContext
+from tg._base.arrivals import Arrival, Samples
+from tg._model.streams import NeuralStream, StreamContext
 
 _BLOCK_S = 0.01
 _BAND_HZ = 70, 120

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from devices._simulators.parietal import Parietal
-from tg._arrivals import Arrival, Spikes
-from tg._figures import Point
-from tg._problems import BadValueError, suggest
-from tg._streams import NeuralStream, StreamContext
+from tg._base.arrivals import Arrival, Spikes
+from tg._base.figures import Point
+from tg._base.problems import BadValueError, suggest
+from tg._model.streams import NeuralStream, StreamContext
 
 _WIDTH_SHARE = 12.5 / 71  # Of the workspace's width.
 _HEIGHTS_HZ = 20, 50

@@ -15,13 +15,13 @@ from devices._formats.opening import blaming, is_recorder_file, open_recording
 from devices._formats.recording import Signal, Stretch, Timing, pieces, ticks_of
 from devices._simulators.settings import Playback, Recorded
 from tg import Run, read_run
-from tg._arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
+from tg._base.arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
+from tg._base.problems import BadValueError, Place, Problem, suggest
 from tg._files.text import resolve
-from tg._problems import BadValueError, Place, Problem, suggest
+from tg._model.streams import NeuralStream, Stream, StreamContext
 from tg._runfolder import unobserved
 from tg._runfolder.sample_types import USUAL_TYPE
 from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_spikes
-from tg._streams import NeuralStream, Stream, StreamContext
 
 _SIGNAL_CHUNK_S = 0.02
 _MOST_IN_A_BIN = 10_000

@@ -7,14 +7,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tg._arrivals import Arrival, LevelSample
+from tg._base.arrivals import Arrival, LevelSample
+from tg._base.problems import BadValueError, suggest
 from tg._expressions.functions import Stream as Draws
 from tg._kinds.message_events import copies_of
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, Rig
 from tg._model.settings import Fault
-from tg._problems import BadValueError, suggest
-from tg._streams import Stream, StreamContext
+from tg._model.streams import Stream, StreamContext
 
 _NO_RESULT, _GRASPED, _MISSED = 0, 1, 2
 _CENTIMETRES = {"cm": 1, "mm": 0.1, "m": 100, "in": 2.54}

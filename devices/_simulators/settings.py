@@ -8,7 +8,7 @@ from pydantic import Field
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
 from tg._model.settings import Fault, Settings
-from tg._streams import NeuralStream, Stream, StreamContext
+from tg._model.streams import NeuralStream, Stream, StreamContext
 
 _Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
 _Delay = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=5)]

@@ -9,14 +9,14 @@ from collections import deque
 from collections.abc import Sequence
 
 from devices._simulators.settings import Subject
-from tg._arrivals import Arrival, PositionSample
+from tg._base.arrivals import Arrival, PositionSample
+from tg._base.figures import Point
+from tg._base.problems import BadValueError, suggest
 from tg._engine.state.target import TargetState
 from tg._expressions.functions import Stream as Draws
-from tg._figures import Point
 from tg._kinds.input_conditions import Inside, Outside, Touching
 from tg._model.settings import walk
-from tg._problems import BadValueError, suggest
-from tg._streams import Stream, StreamContext
+from tg._model.streams import Stream, StreamContext
 
 _UPDATE_S = 0.01
 _APPROACH_S = 0.25  # It means to cover what is left in this long.

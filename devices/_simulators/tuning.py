@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tg._arrivals import Unit
+from tg._base.arrivals import Unit
+from tg._base.problems import Problem, ProblemError, suggest
 from tg._files.scalars import is_number
 from tg._files.tables import read_sheet
-from tg._problems import Problem, ProblemError, suggest
 
 # A unit's rate is the sum of each coefficient times its term, and at least 0.
 TERMS = ("baseline", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "speed")

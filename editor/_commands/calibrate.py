@@ -18,13 +18,13 @@ from runner._system.arguments import between
 from runner._system.terminal import say
 from runner._tick.rig_reader import checked_rig
 from tg import Run, read_run
+from tg._base.figures import Point
+from tg._base.problems import BadValueError, ProblemError, suggest
 from tg._check.checker import check
-from tg._figures import Point
 from tg._files import yaml_writer
 from tg._files.text import describe_os_error, encoded_like, write_atomically
 from tg._model.rig import CalibratedInput
 from tg._model.task import Workspace
-from tg._problems import BadValueError, ProblemError, suggest
 
 _REACH = 0.4  # Of the workspace, from its centre.
 _STEADY_S = 0.1

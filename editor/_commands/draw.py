@@ -5,9 +5,9 @@ import os
 import sys
 from pathlib import Path
 
+from tg._base.problems import Place, Problem, ProblemError
 from tg._check.checker import check
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem, ProblemError
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:

@@ -4,11 +4,11 @@ from typing import Any
 
 from editor._document import edits
 from editor._document.document import TaskDocument
+from tg._base.problems import Address, BadValueError
+from tg._base.wording import free_name
 from tg._check.names import name_fault
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask
-from tg._problems import Address, BadValueError
-from tg._wording import free_name
 from tg.qt._graph_model import ALWAYS, Position
 
 NOUNS = {"epochs": "epoch", "targets": "target", "variables": "variable", "decoders": "decoder"}

@@ -7,6 +7,8 @@ from typing import Any
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from editor._document import edits
+from tg._base.problems import Address, ProblemError
+from tg._base.wording import free_name
 from tg._files import yaml_writer
 from tg._files.yaml_source import Source, parse_source
 from tg._model import roles
@@ -14,8 +16,6 @@ from tg._model.kinds import END
 from tg._model.loading import LoadedTask, load_task
 from tg._model.settings import Use
 from tg._model.task import TASK_FORMAT
-from tg._problems import Address, ProblemError
-from tg._wording import free_name
 from tg.qt._graph_model import Position
 
 _MARK = "copied from TG"

@@ -9,7 +9,8 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from editor._document import edits
 from editor._document.patch import equal, patched
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Address, Problem, ProblemError
 from tg._check.checker import analyse, check, read_rig
 from tg._check.protocol import analyse_protocol
 from tg._check.rig import check_rig_alone
@@ -21,7 +22,6 @@ from tg._model.protocol import PROTOCOL_FORMAT, Protocol
 from tg._model.rig import RIG_FORMAT
 from tg._model.settings import Settings
 from tg._model.task import TASK_FORMAT
-from tg._problems import Address, Problem, ProblemError
 from tg.qt._editing import is_user_busy
 
 _LONGEST_CHECKED_AT_ONCE = 12_000  # Characters. A longer file is checked when the typing pauses.
@@ -31,7 +31,7 @@ _PAUSE_MS = 300
 def read_file(path: Path) -> tuple[str, bytes, list[Problem]]:
     """Raises ProblemError if it is not text."""
     problems: list[Problem] = []
-    data = text_files.read_bytes(path, _limits.YAML_BYTES)
+    data = text_files.read_bytes(path, limits.YAML_BYTES)
     return text_files.decode(data, str(path), problems), data, problems
 
 

@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+from tg._base.problems import Address
 from tg._files.text import is_absolute, path_from
 from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask, follower_of
 from tg._model.settings import Settings, Use, uses, walk
 from tg._model.trials import WeightsRole
-from tg._problems import Address
 
 Data = dict[str, Any]
 _FILE_ORDER = (

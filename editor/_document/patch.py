@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from tg._base.problems import Address, ProblemError
 from tg._files import yaml_writer as writer
 from tg._files.scalars import same, spell
 from tg._files.yaml_source import Source, parse_source
-from tg._problems import Address, ProblemError
 
 _Key = str | int
 

@@ -9,6 +9,8 @@ from PySide6.QtWidgets import QWidget
 
 from editor._document import actions, edits
 from editor._document.document import Document, TaskDocument
+from tg._base.problems import Address, BadValueError, Problem
+from tg._base.wording import free_name
 from tg._check.names import BUILT_IN_NAMES
 from tg._expressions.functions import CONSTANTS
 from tg._expressions.syntax import FIELDS
@@ -18,8 +20,6 @@ from tg._model.kinds import END, Condition
 from tg._model.protocol import Step
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import RowSet
-from tg._problems import Address, BadValueError, Problem
-from tg._wording import free_name
 
 # First values for required fields, by key, where the role alone suggests nothing useful.
 _LIKELY: dict[str, Any] = {

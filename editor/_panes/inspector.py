@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWi
 from editor._document import actions, edits
 from editor._document.document import TaskDocument
 from editor._panes.context import TaskContext
+from tg._base.problems import Address, BadValueError
 from tg._model.kinds import Target
 from tg._model.settings import Settings, field_specs
 from tg._model.task import Epoch, Task, Variable
-from tg._problems import Address, BadValueError
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 from tg.qt._plain import ERROR_COLOR, plain_label

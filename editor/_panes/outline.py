@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBo
 from editor._document import actions
 from editor._document.document import TaskDocument
 from editor._panes.context import TaskContext
+from tg._base.problems import Address
 from tg._model.kinds import Target
-from tg._problems import Address
 from tg.qt._editing import on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
 from tg.qt._plain import color_of, plain_label

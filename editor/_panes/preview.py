@@ -7,18 +7,18 @@ from typing import Any
 from PySide6.QtGui import QImageReader
 
 from editor._document import edits
-from tg._arrivals import PositionSample
+from tg._base.arrivals import PositionSample
+from tg._base.figures import Figure, Point, Rgb
+from tg._base.problems import Address
 from tg._engine.base.errors import TaskError
 from tg._engine.base.setup import MediaFacts, Setup
 from tg._engine.engine import Engine
-from tg._figures import Figure, Point, Rgb
 from tg._files.text import resolve
 from tg._files.yaml_source import Source
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask, load_task
 from tg._model.task import TASK_FORMAT
 from tg._model.trials import Row
-from tg._problems import Address
 
 _VISUAL = ("show", "hide", "move", "look", "set")
 _LOOKS = ("text", "file", "color")

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QListWidget
 from editor._document import actions, clipboard, edits
 from editor._panes.inspector import page_of
 from editor._panes.outline import AddressList
-from tg._problems import Address, spell_address
+from tg._base.problems import Address, spell_address
 from tg.qt._editing import finish_typing
 from tg.qt._items_editor import ItemsEditor
 from tg.qt._plain import Button, tell

@@ -19,8 +19,8 @@ from editor._document import actions, edits
 from editor._document.document import TaskDocument
 from editor._panes.preview import preview
 from editor._panes.stage_canvas import StageCanvas
+from tg._base.problems import Address, BadValueError
 from tg._files.scalars import is_number
-from tg._problems import Address, BadValueError
 from tg.qt._plain import plain_label
 from tg.qt._value_editors import Choice
 

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QHBoxLayout, QSpinBox, QVBoxLayout, QWidget
 
 from editor._document.document import TaskDocument
 from editor._panes.preview import trial_order
-from tg._wording import counted
+from tg._base.wording import counted
 from tg.qt._plain import ValueTable, plain_label
 
 _MOST_TRIALS = 300

@@ -10,7 +10,7 @@ from editor._running.rehearse import RehearsalPane
 from editor._running.run import Results, RunLog
 from editor._running.try_it import Watcher
 from editor._windows.base import add_action
-from tg._problems import has_errors
+from tg._base.problems import has_errors
 from tg.qt._editing import finish_typing
 from tg.qt._plain import ERROR_COLOR, Button, plain_label, tell
 

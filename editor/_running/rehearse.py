@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from editor._document import edits
 from editor._document.document import TaskDocument
-from tg._problems import Address
+from tg._base.problems import Address
 from tg.qt._plain import color_of, plain_tip
 
 _FOUND = Qt.ItemDataRole.UserRole

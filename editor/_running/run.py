@@ -21,7 +21,7 @@ from runner._recording.folder_name import choose_folder
 from runner._setup.plan import RunOptions
 from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
-from tg._network import NOT_SAVED
+from tg._base.network import NOT_SAVED
 from tg.qt._plain import ValueTable, plain_label, plain_tip
 
 _TABLES = ("trials", "events", "kinematics", "frames")

@@ -13,8 +13,8 @@ from editor._document import recovery
 from editor._document.document import Document
 from editor._panes.yaml_pane import YamlPane
 from editor._windows.files import Files
+from tg._base.problems import Address, Problem, spell_address
 from tg._model.loading import kind_of_file
-from tg._problems import Address, Problem, spell_address
 from tg.qt._plain import Button, color_of, tell
 from tg.qt._preferences import preference, set_preference
 from tg.qt._tab_order import pass_focus

@@ -5,8 +5,8 @@ from pathlib import Path
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from editor._document.document import Document
+from tg._base.problems import ProblemError
 from tg._files.text import describe_os_error
-from tg._problems import ProblemError
 from tg.qt._editing import finish_typing
 from tg.qt._plain import Button, tell
 

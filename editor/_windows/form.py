@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QSplitter, QVBoxLayout, QWidget
 from editor._document.document import Document
 from editor._panes.context import RigContext
 from editor._windows.base import DocumentWindow
+from tg._base.problems import Address
 from tg._model.settings import Settings
-from tg._problems import Address
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 

@@ -10,9 +10,9 @@ from editor._document.document import ProtocolDocument
 from editor._panes.context import ProtocolContext
 from editor._windows.base import add_action
 from editor._windows.form import FormWindow
+from tg._base.problems import ProblemError, has_errors
 from tg._check.seal import read_seal
 from tg._model.protocol import Protocol
-from tg._problems import ProblemError, has_errors
 from tg.qt._editing import finish_typing
 from tg.qt._plain import plain_label, tell
 

@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
 )
 
 from editor._document import recovery
+from tg._base.problems import ProblemError
 from tg._examples import examples_folder
 from tg._files.yaml_source import read_source
-from tg._problems import ProblemError
 from tg.qt._plain import WARNING_COLOR, plain_label
 
 

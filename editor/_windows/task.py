@@ -18,8 +18,8 @@ from editor._panes.trial_order import OrderPane
 from editor._running.controls import RunControls
 from editor._windows.base import DocumentWindow, Keys, add_action
 from editor._windows.start_page import StartPage
+from tg._base.problems import Address
 from tg._files.text import describe_os_error
-from tg._problems import Address
 from tg.qt._editing import finish_typing, on_delete
 from tg.qt._graph_export import export_graph
 from tg.qt._graph_view import GraphView

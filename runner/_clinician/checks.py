@@ -15,10 +15,10 @@ from runner._setup.simulated_rig import write_twin_rig
 from runner._tick.lines import group_by_port
 from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task
 from runner._tools.doctor import Readings, try_port
+from tg._base.problems import BadValueError, Problem, ProblemError
 from tg._check.checker import check
 from tg._model.loading import LoadedRig
 from tg._model.rig import Device
-from tg._problems import BadValueError, Problem, ProblemError
 
 _LISTEN_S = 2
 _COMFORTABLE_SPACE = 5_000_000_000

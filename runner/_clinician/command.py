@@ -8,9 +8,9 @@ from pathlib import Path
 from types import TracebackType
 
 from runner._system.terminal import say
+from tg._base.problems import ProblemError
 from tg._check.protocol import CheckedProtocol, sound_protocol
 from tg._check.seal import Seal, read_seal
-from tg._problems import ProblemError
 from tg.qt._application import application
 
 

@@ -5,9 +5,9 @@ from runner._clinician.controller import Conductor
 from runner._clinician.running import Running
 from runner._clinician.schedule import Itinerary
 from runner._clinician.wording import clock_words
+from tg._base.network import NOT_SAVED
+from tg._base.wording import counted
 from tg._model.protocol import Checklist, Rest, RunTask, Step, Train
-from tg._network import NOT_SAVED
-from tg._wording import counted
 
 
 def is_only_read(step: Step | None) -> bool:

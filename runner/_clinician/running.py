@@ -14,8 +14,8 @@ from runner._clinician.worker import Failure, TaskRun
 from runner._console.link import LOOP_IS_SILENT, RunLink
 from runner._ipc.messages import DURATION_IS_UP
 from tg import read_run
+from tg._base.network import CONSOLE_NAME, LOOPBACK, NOT_SAVED
 from tg._files.scalars import Value
-from tg._network import CONSOLE_NAME, LOOPBACK, NOT_SAVED
 
 _STOPPING_MS = 30_000
 _PLAINER = {"late-tick": "The computer was slow for a moment ({}). Close other programs"}

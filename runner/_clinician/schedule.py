@@ -6,11 +6,11 @@ from typing import Any
 from runner._clinician.carry_over import Carrier
 from runner._clinician.checks import Checks
 from runner._clinician.visit import Visit
+from tg._base.problems import Problem
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
 from tg._model.loading import LoadedRig
 from tg._model.protocol import Rest, RunTask, Step, Train
-from tg._problems import Problem
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from runner._clinician.training import REJECTED_FILE, Training
 from runner._clinician.wording import clock_words
 from runner._rehearsal.rehearse import rehearse
 from runner._system.terminal import say
+from tg._base.problems import Place, Problem, ProblemError, Severity, has_errors
+from tg._base.wording import counted
 from tg._check.protocol import CheckedProtocol, sound_protocol
 from tg._check.seal import Seal, checksum, seal_path, used_files
 from tg._files.text import describe_os_error
 from tg._model.protocol import Rest, RunTask, Train
-from tg._problems import Place, Problem, ProblemError, Severity, has_errors
-from tg._wording import counted
 
 _SEED = 1
 

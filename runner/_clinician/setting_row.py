@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QWidget
 
 from runner._clinician.widgets import GREY, BigButton, words
 from runner._clinician.wording import sentence
+from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number, parse_word, plain, spell
 from tg._model.task import Variable
-from tg._problems import BadValueError
 
 
 def _stride(value: float, limits: Variable) -> float:

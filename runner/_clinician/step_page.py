@@ -11,8 +11,8 @@ from runner._clinician.controller import Conductor
 from runner._clinician.running import Running
 from runner._clinician.setting_row import SettingRow
 from runner._clinician.widgets import AMBER, BLUE, GREEN, GREY, RED, Banner, BigButton, words
+from tg._base.problems import shorten
 from tg._model.protocol import Checklist, RunTask
-from tg._problems import shorten
 
 _REFRESH_MS = 200
 _ITEM_WIDTH = 70  # Characters. A tick box does not wrap its text.

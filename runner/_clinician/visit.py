@@ -15,11 +15,11 @@ from runner._clinician.carry_over import FILTER_FILE, Folders
 from runner._recording.folder_name import choose_folder
 from runner._setup.plan import RunOptions
 from runner._system.terminal import say
+from tg._base.problems import Place, Problem
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
 from tg._files.scalars import Value
 from tg._files.text import describe_os_error, unused_path
-from tg._problems import Place, Problem
 
 VISIT_FORMAT = 1
 LOG_FILE = "visit.jsonl"

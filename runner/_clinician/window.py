@@ -15,9 +15,9 @@ from runner._clinician.visit import Visit, unfinished_visits
 from runner._clinician.welcome_page import WelcomePage
 from runner._clinician.widgets import AMBER, GREY, PURPLE, RED, Banner, BigButton, words
 from runner._clinician.wording import NOT_A_DEVICE, cause_of
+from tg._base.problems import shorten
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
-from tg._problems import shorten
 
 _MOST_ALARMS = 3
 _LOOK_MS = 250  # Python also sees signals such as Ctrl-C only when it runs.

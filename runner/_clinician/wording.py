@@ -3,7 +3,7 @@
 import math
 import re
 
-from tg._problems import Problem, ProblemError
+from tg._base.problems import Problem, ProblemError
 
 NOT_A_DEVICE = "TG is research software, not a medical device. Do not use it to diagnose or treat."
 _LONGEST_CODE = 20

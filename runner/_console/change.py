@@ -10,12 +10,12 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QTabWidget, QVBoxLayout, QWi
 
 from runner._console.link import RunLink
 from runner._console.parts import PathField, button, row
+from tg._base.problems import Address, Problem
 from tg._files.yaml_source import Source
 from tg._model.build import build
 from tg._model.kinds import Decoder
 from tg._model.rig import InputDevice
 from tg._model.settings import Kind, Settings
-from tg._problems import Address, Problem
 from tg.qt._editing import finish_typing
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QGroupBox, QSizePolicy, QVBoxLayout, QWidget
 from runner._console.link import RunLink
 from runner._console.parts import Line, Number, Pick, ask_for_file, button, row
 from runner._console.training import Training
-from tg._network import as_template
+from tg._base.network import as_template
 from tg.qt._plain import ValueTable, plain_tip
 
 _PATTERN = "Filters (*.npz)"

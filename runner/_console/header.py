@@ -18,7 +18,7 @@ from runner._console.parts import (
     clock_words,
     fill,
 )
-from tg._wording import counted
+from tg._base.wording import counted
 from tg.qt._plain import plain_label, plain_tip
 
 _STATES = {

@@ -22,9 +22,9 @@ from runner._console import monitors
 from runner._console.link import RunLink
 from runner._console.parts import PathField, Pick, button, row
 from runner._system import platform
+from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._check.checker import read_rig
 from tg._model.rig import Rig
-from tg._network import DEFAULT_PORT, LOOPBACK
 from tg.qt._plain import ERROR_COLOR, plain_label
 from tg.qt._preferences import preference, set_preference
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from tg import Client
-from tg._network import CONSOLE_NAME, LOOPBACK
+from tg._base.network import CONSOLE_NAME, LOOPBACK
 
 _POLL_MS = 33
 _DOUBT_S, _SILENCE_S = 1.0, 2.5  # The status comes twice a second.

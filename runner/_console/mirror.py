@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from runner._console.link import RunLink
 from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, row
-from tg._figures import Caption, Disc, Figure, Picture, Polygon
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 from tg.qt._figures import draw_figure, outline
 
 _FIGURES: dict[str, Any] = {"disc": Disc, "polygon": Polygon, "text": Caption, "picture": Picture}

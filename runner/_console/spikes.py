@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import DECODED_COLOR, Line, Pane, plots, still_plot
-from tg._wording import counted
+from tg._base.wording import counted
 
 _BIN_S, _BINS, _RATE_BINS = 0.01, 400, 200
 _LABELS = 8

@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
 
 from runner._console.link import RunLink
 from runner._console.parts import Number, Pick, button, row
-from tg._network import as_template
-from tg._wording import counted
+from tg._base.network import as_template
+from tg._base.wording import counted
 from tg.qt._plain import ERROR_COLOR, plain_label
 
 _KEY = Qt.ItemDataRole.UserRole

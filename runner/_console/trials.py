@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import AMBER, Line, Pane, clock_words
+from tg._base.wording import counted
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
-from tg._wording import counted
 from tg.qt._plain import ValueTable
 
 _MOST_LISTED = 50

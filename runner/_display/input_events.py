@@ -7,7 +7,7 @@ import pygame
 from devices._local.window import FINGER, POINTER, Sample
 from runner._display.view import View
 from runner._ipc.messages import TogglePause
-from tg._arrivals import Command, LevelSample, PositionSample
+from tg._base.arrivals import Command, LevelSample, PositionSample
 from tg._model.keys import key_channel
 
 _BUTTONS = {

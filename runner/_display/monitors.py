@@ -6,8 +6,8 @@ import re
 
 import pygame
 
-from tg._problems import BadValueError
-from tg._wording import counted
+from tg._base.problems import BadValueError
+from tg._base.wording import counted
 
 _SDL_HINTS = {
     "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",  # A click on the operator's screen must not hide it.

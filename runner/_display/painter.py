@@ -8,10 +8,10 @@ from runner._display.movie import MoviePlayer
 from runner._display.sprites import Sprite, Sprites, centred
 from runner._display.view import View
 from runner._setup.plan import Plan
+from tg._base.figures import Figure, Picture, Scene, SceneItem
 from tg._engine.base.errors import TaskError
 from tg._engine.engine import Engine
 from tg._engine.state.target import TargetState
-from tg._figures import Figure, Picture, Scene, SceneItem
 
 _FAR = 1e8  # Pixels. Beyond this nothing can reach the screen, and pygame's integers end.
 

@@ -27,12 +27,12 @@ from runner._ipc.pipe import Gone, Link
 from runner._setup.default_rig import keys_of
 from runner._setup.plan import Plan
 from runner._system import platform
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.figures import Scene
+from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
-from tg._figures import Scene
 from tg._kinds.shapes import Text
 from tg._kinds.sound_events import SoundEvent
-from tg._problems import Place, Problem, ProblemError
 
 _POLL_S = 0.001
 _SCENE_WAIT_S = 0.003  # After this the last scene is shown again: the loop is stalled.

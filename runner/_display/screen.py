@@ -12,7 +12,7 @@ from runner._display.monitors import start_video
 from runner._display.pacing import Pacer
 from runner._display.view import View, make_view, window_size
 from runner._setup.plan import Plan
-from tg._problems import BadValueError, Problem, ProblemError
+from tg._base.problems import BadValueError, Problem, ProblemError
 
 _TEST_FLIPS = 24
 _SETTLING_FLIPS = 6

@@ -9,7 +9,7 @@ import numpy as np
 import pygame
 
 from runner._display.coverage import disc_coverage, polygon_coverage
-from tg._figures import Caption, Disc, Figure, Picture, Polygon
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 
 Sprite = tuple[pygame.Surface, tuple[int, int]]  # With its top left corner, from its centre.
 _FONTS = "dejavusans,arial,helvetica,liberationsans"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from runner._tick.client_requests import Glance
+from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
-from tg._problems import Problem
 from tg._runfolder.rows import Row, TrialRow
 
 DURATION_IS_UP = "its duration was up"  # The reason that such a run is stopped for.

@@ -27,9 +27,10 @@ from runner._recording.run_info import write_info
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import Recorder
 from runner._system.terminal import say
-from tg._arrivals import Samples, Spikes
+from tg._base.arrivals import Samples, Spikes
+from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.wording import counted, free_name
 from tg._files.text import write_atomically
-from tg._problems import Place, Problem, ProblemError, shorten
 from tg._runfolder import unobserved
 from tg._runfolder.cells import encode
 from tg._runfolder.rows import (
@@ -42,7 +43,6 @@ from tg._runfolder.rows import (
     SignalRows,
     SpikeRows,
 )
-from tg._wording import counted, free_name
 
 _RATE = 1000
 _FINE_RATE = 1_000_000  # Events and positions keep their own times, which lie between ticks.

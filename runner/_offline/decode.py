@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
-from decoders._arrays import r_squared
+from decoders._filters.arrays import r_squared
 from decoders._kinds.decoders import UnitRole, Units
 from decoders._training.blocks import Stretch, blocks_of
 from decoders._training.train import Examples, Recipe, fit, gather, note_purpose
@@ -17,9 +17,9 @@ from devices._formats.binned import read_binned, refusal
 from runner._offline.decode_plot import plot_classes, plot_traces, require_plots
 from runner._system.terminal import say
 from tg import read_run
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.wording import counted
 from tg._files.text import describe_os_error, unused_path
-from tg._problems import Place, Problem, ProblemError
-from tg._wording import counted
 
 _USUAL_BIN_S = 0.05
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tg._problems import Place, Problem, ProblemError
-from tg._registry import install_hint
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.registry import install_hint
 
 _LONGEST_TRACE = 1200  # Bins. More would be a smear.
 

@@ -18,9 +18,9 @@ from runner._recording.folder_name import cannot_write, refuse_if_used
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import Recorder
 from runner._setup.plan import Plan
+from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error, unused_path
-from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import COLUMNS
 
 LITTLE_SPACE = 200_000_000

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from runner._setup.plan import RunOptions
+from tg._base.problems import Place, Problem, ProblemError
 from tg._files.text import describe_os_error, unused_path
-from tg._problems import Place, Problem, ProblemError
 
 
 def choose_folder(options: RunOptions) -> Path:

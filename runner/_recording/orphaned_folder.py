@@ -10,9 +10,9 @@ from runner._recording.tables import Recorder
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.lines import Edge
+from tg._base.problems import Place, Problem
 from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem
 from tg._runfolder.rows import COLUMNS, Row
 
 

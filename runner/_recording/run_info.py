@@ -11,9 +11,9 @@ from typing import Any
 
 import tg
 from runner._setup.plan import Plan
+from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._files.text import write_atomically
-from tg._problems import Problem
 from tg._runfolder.rows import RUN_FORMAT
 
 INFO_FILE = "run.json"

@@ -7,9 +7,9 @@ from typing import Any
 from runner._recording.folder import RunFolder, WaitForRoom
 from runner._setup.plan import Plan
 from runner._system.terminal import say
+from tg._base.problems import Problem, has_errors
+from tg._base.wording import counted
 from tg._engine.base.ending import Ending
-from tg._problems import Problem, has_errors
-from tg._wording import counted
 
 
 @dataclass(frozen=True)

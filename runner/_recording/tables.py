@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from runner._recording.table_files import TableFiles
 from runner._tick.lines import Edge
-from tg._arrivals import Samples
+from tg._base.arrivals import Samples
 from tg._runfolder.cells import encode
 from tg._runfolder.rows import (
     RUN_FORMAT,

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from runner._recording.folder import RunFolder
 from runner._system.terminal import Discard, SaveIn, say
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.problems import Place, Problem
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem
 
 _RETRY_S = 1.0
 _SLIP_S = 1.0  # A signal this soon after the last was still meant for stopping the run.

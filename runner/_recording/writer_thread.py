@@ -9,7 +9,7 @@ from collections.abc import Callable
 from runner._ipc.messages import Batch
 from runner._recording.folder import RunFolder
 from runner._tick.lines import Edge
-from tg._arrivals import Answer
+from tg._base.arrivals import Answer
 from tg._runfolder.rows import Row, TrialRow
 
 _FLUSH_S = 0.04

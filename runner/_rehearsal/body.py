@@ -3,9 +3,9 @@
 import math
 
 from runner._rehearsal.goals import FAULT, TROUBLES
-from tg._arrivals import Arrival, Fault, LevelSample, PositionSample
+from tg._base.arrivals import Arrival, Fault, LevelSample, PositionSample
+from tg._base.figures import Point
 from tg._engine.state.world import World
-from tg._figures import Point
 from tg._kinds.input_conditions import Button, Faulty
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask

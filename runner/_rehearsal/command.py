@@ -10,7 +10,7 @@ from typing import Any
 from runner._rehearsal.rehearse import rehearse
 from runner._setup.plan import RunOptions
 from runner._system.arguments import seconds, setting
-from tg._problems import has_errors, printable
+from tg._base.problems import has_errors, printable
 
 
 def _strict(value: Any) -> Any:

@@ -6,9 +6,9 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from tg._base.problems import Address
 from tg._model.kinds import Condition
 from tg._model.task import Task
-from tg._problems import Address
 from tg._runfolder.rows import LIKELY_SUCCESSES
 
 # At a person's pace; at once; after a long wait; off centre; or first toward another way out.

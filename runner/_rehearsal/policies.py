@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import Any
 
 from runner._rehearsal.knowledge import SUCCESS, UNCLEAR, Goal, Knowledge, Manner, Try
+from tg._base.problems import Address
 from tg._kinds import flow_conditions as flow
 from tg._kinds import input_conditions as sensed
 from tg._kinds.flow_events import EndTrial
 from tg._model.kinds import END, Condition
 from tg._model.settings import walk
-from tg._problems import Address
 
 Row = tuple[tuple[str, Any], ...]
 _AT_THRESHOLD = 0.3  # The share of errors once a staircase has found its level.

@@ -13,11 +13,11 @@ from runner._rehearsal.policies import Able, Chooser, Curious, Erratic, Moody, S
 from runner._rehearsal.session import Result, Session, reseeded
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._setup.simulated_rig import write_twin_rig
+from tg._base.problems import Address, Place, Problem, ProblemError
 from tg._check.checker import check
 from tg._files.text import describe_os_error, unused_path
 from tg._kinds.input_conditions import KeyPress
 from tg._model.kinds import END
-from tg._problems import Address, Place, Problem, ProblemError
 
 # In the costs of session.py, of which a million take some seconds.
 _FOR_EXPLORING = 2_000_000

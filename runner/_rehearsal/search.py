@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from runner._rehearsal.goals import TROUBLES, Wish, as_it_is
 from runner._rehearsal.solving import less, solve, within
 from runner._rehearsal.what_if import Imagination, Pose
+from tg._base.figures import Disc, Point
 from tg._engine.base import geometry
 from tg._engine.state.target import TargetState
-from tg._figures import Disc, Point
 from tg._kinds.input_conditions import Inside, Outside, Touching
 
 _WANTED_WEIGHT = 100  # Against a rival's 1.

@@ -22,12 +22,12 @@ from runner._tick.jobs import do_work
 from runner._tick.lines import Edge
 from runner._tick.outputs import Outputs
 from runner._tick.ticker import Ticker
-from tg._arrivals import Arrival, WorkDone
+from tg._base.arrivals import Arrival, WorkDone
+from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work
 from tg._files.scalars import Value, is_number, plain
 from tg._kinds.transforms import Delay, Differentiate
-from tg._problems import Problem
 from tg._runfolder.rows import EventRow, TrialRow
 
 _REWARD = re.compile(r"reward|juice|water|pellet|feeder|valve|pump|milk", re.IGNORECASE)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tg._figures import Point
+from tg._base.figures import Point
 
 _ROUNDS = 6
 

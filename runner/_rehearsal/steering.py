@@ -5,7 +5,7 @@ import math
 from runner._rehearsal.search import Found
 from runner._rehearsal.solving import less, solve, within
 from runner._rehearsal.what_if import Control, Imagination, Pose, through
-from tg._figures import Point
+from tg._base.figures import Point
 
 PERIOD_S = 0.01
 _SPEED = 1.5  # In half widths of the workspace, a second.

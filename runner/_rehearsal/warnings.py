@@ -6,11 +6,11 @@ from typing import Any
 from runner._rehearsal.knowledge import FAILURE, SUCCESS, Knowledge
 from runner._rehearsal.session import Result
 from runner._setup.plan import Plan
+from tg._base.problems import Address, Problem, spell_address
 from tg._files.scalars import Value, spell
 from tg._kinds.input_conditions import Inside, Touching
 from tg._model.kinds import Condition
 from tg._model.settings import walk
-from tg._problems import Address, Problem, spell_address
 
 _MOST_ROWS_NAMED = 3
 

@@ -13,9 +13,9 @@ from typing import Any, Literal
 from runner._rehearsal.body import Body
 from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, numbers_in
 from runner._rehearsal.solving import less, solve
+from tg._base.figures import Point
 from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
-from tg._figures import Point
 from tg._kinds.transforms import Differentiate, Integrate
 from tg._model.keys import key_channel
 from tg._model.kinds import Stage, Target, Transform

@@ -10,8 +10,8 @@ from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import CONTROL_VARIABLE
-from tg._network import TOKEN_VARIABLE
-from tg._problems import Problem
+from tg._base.network import TOKEN_VARIABLE
+from tg._base.problems import Problem
 
 _RETURN_S = 0.45  # In this long, a console that an earlier run left open has attached itself.
 _PATIENCE_S = 30

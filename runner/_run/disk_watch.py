@@ -7,8 +7,8 @@ from runner._ipc.messages import Hold
 from runner._recording.folder import LITTLE_SPACE, RunFolder
 from runner._recording.writer_thread import Scribe
 from runner._system.terminal import say
+from tg._base.problems import Place, Problem
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem
 
 _SLOW_DISK_S = 1.0
 HOW_TO_GO_ON = "To go on, press F9 in the window or type resume here."

@@ -39,7 +39,7 @@ from runner._tick.sources import Sources
 from runner._tick.stalls import Stalls, Watched
 from runner._tick.ticker import Ticker
 from runner._tick.window_inputs import WindowFeed
-from tg._arrivals import (
+from tg._base.arrivals import (
     Answer,
     Arrival,
     Command,
@@ -48,8 +48,8 @@ from tg._arrivals import (
     PositionSample,
     WorkDone,
 )
+from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.requests import MakeSafe, Work
-from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import EventRow, FrameRow
 
 _BATCH_S = 0.02

@@ -7,10 +7,10 @@ from runner._recording.filter_list import FilterList
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.lines import Edge
-from tg._arrivals import STALL
-from tg._problems import Place, Problem
+from tg._base.arrivals import STALL
+from tg._base.problems import Place, Problem
+from tg._base.wording import counted
 from tg._runfolder.rows import EventRow, FilterRow, LatenessRow, Row
-from tg._wording import counted
 
 _MOST_WARNINGS = 5  # Of one kind. All are in events.tsv.
 _MOST_ECHOES = 20

@@ -18,13 +18,13 @@ from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._system import platform, terminal
 from runner._system.background_output import printing_in_background
 from runner._system.terminal import say
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.problems import BadValueError, Problem, ProblemError, suggest
 from tg._engine.base.ending import Ending
 from tg._engine.base.setup import Inherited
 from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
 from tg._files.text import unused_path
-from tg._problems import BadValueError, Problem, ProblemError, suggest
 
 
 def run_session(options: RunOptions) -> Outcome:

@@ -31,11 +31,11 @@ from runner._system.terminal import say
 from runner._tick.jobs import Workshop
 from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
-from tg._arrivals import Command, WorkDone
+from tg._base.arrivals import Command, WorkDone
+from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work
 from tg._files.scalars import Value
-from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.rows import EventRow
 
 _SOURCE_WINDOW = "source window"

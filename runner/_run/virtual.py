@@ -21,12 +21,12 @@ from runner._tick.lines import Edge
 from runner._tick.outputs import Outputs
 from runner._tick.ticker import Ticker
 from runner._tick.window_inputs import WindowFeed
-from tg._arrivals import Arrival, Command
+from tg._base.arrivals import Arrival, Command
+from tg._base.problems import Place, Problem
 from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
 from tg._model.roles import TextRole
-from tg._problems import Place, Problem
 from tg._runfolder.rows import EventRow
 
 _FLUSH_TICKS = 500

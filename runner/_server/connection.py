@@ -7,7 +7,7 @@ from collections.abc import Awaitable
 from typing import Any, Protocol
 
 from runner._server import wire
-from tg._network import Code, RequestError, encode
+from tg._base.network import Code, RequestError, encode
 
 LONGEST_LINE = 65_536
 _REQUESTS_PER_S = 1000

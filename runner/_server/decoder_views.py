@@ -6,7 +6,7 @@ from typing import Any
 
 import decoders
 from runner._server.wire import bad_params, not_now
-from tg._arrivals import Samples, Spikes
+from tg._base.arrivals import Samples, Spikes
 
 _KEPT_S = 10
 _ACTIVITY_S = 0.3  # Spikes are counted over this long, for a picture that can be followed.

@@ -5,9 +5,9 @@ from typing import Any
 from runner._server.status import Board
 from runner._setup.default_rig import keys_of, stand_in_data
 from runner._setup.plan import Plan
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 from tg._engine.commands.validation import trial_variables
 from tg._engine.overview import Overview
-from tg._figures import Caption, Disc, Figure, Picture, Polygon
 from tg._kinds.input_conditions import Inside, Outside, Touching
 from tg._model.keys import key_name
 from tg._model.kinds import Decoder, Event

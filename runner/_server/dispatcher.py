@@ -16,11 +16,11 @@ from runner._server.subscriptions import Feeds
 from runner._setup.plan import Plan
 from runner._tick.client_requests import Get, KeyChange
 from runner._tick.lines import Edge
-from tg._arrivals import Answer, Command
+from tg._base.arrivals import Answer, Command
+from tg._base.network import NOT_SAVED
+from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._engine.state.names import names_of
-from tg._network import NOT_SAVED
-from tg._problems import Problem
 from tg._runfolder.rows import Row
 
 _LONGEST_WRITE_S = 0.25

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from runner._setup.plan import Plan
+from tg._base.problems import BadValueError, shorten
 from tg._examples import examples_folder
 from tg._files.text import is_absolute, resolve, unused_path
-from tg._problems import BadValueError, shorten
 
 _NAMED_IN_HINT = 4
 

@@ -19,9 +19,9 @@ from runner._server.dispatcher import Controls, Desk
 from runner._server.methods import Methods
 from runner._setup.plan import Plan
 from runner._system.terminal import say
+from tg._base.network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
+from tg._base.problems import Problem, ProblemError
 from tg._files.text import describe_os_error
-from tg._network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
-from tg._problems import Problem, ProblemError
 
 _P = ParamSpec("_P")
 _MOST_STRANGERS = 16

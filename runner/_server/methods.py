@@ -14,13 +14,13 @@ from runner._server.named_files import NamedFiles
 from runner._server.subscriptions import HIGHEST_RATE
 from runner._server.wire import Params, bad_params, not_now
 from runner._tick.client_requests import Get, KeyChange
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.network import PROTOCOL, Code, RequestError
+from tg._base.problems import BadValueError, ProblemError, shorten, suggest
 from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
 from tg._files.text import read_bytes
 from tg._model.keys import ANY_KEY, key_name
-from tg._network import PROTOCOL, Code, RequestError
-from tg._problems import BadValueError, ProblemError, shorten, suggest
 
 MOST_CLIENTS = 64
 _REQUESTS_PER_S = 4000

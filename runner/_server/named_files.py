@@ -15,6 +15,8 @@ from runner._server import wire
 from runner._server.dispatcher import Desk
 from runner._server.folders import Folders
 from runner._tick.client_requests import Get
+from tg._base.network import as_template
+from tg._base.problems import BadValueError, shorten
 from tg._expressions.compiler import Reader, as_read, compile_template
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.templates import Slot, parse_template
@@ -24,8 +26,6 @@ from tg._model.kinds import Decoder, Event
 from tg._model.rig import InputDevice
 from tg._model.roles import MediaRole, PathRole, TextRole
 from tg._model.settings import FieldSpec, Settings, Use, field_specs, uses, walk
-from tg._network import as_template
-from tg._problems import BadValueError, shorten
 
 
 def _is_file(declaration: type[Settings], spec: FieldSpec) -> bool:

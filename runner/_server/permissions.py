@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from runner._setup.plan import Plan
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 
 def require_no_protocol(plan: Plan, method: str) -> None:

@@ -12,8 +12,8 @@ from runner._server.decoder_views import Insight
 from runner._server.folders import Folders, stated_folders
 from runner._setup.plan import Plan
 from runner._tick.client_requests import Glance
+from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
-from tg._problems import Problem
 from tg._runfolder.rows import (
     BlockRow,
     FilterRow,

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NoReturn
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from tg import _limits
-from tg._network import Code, RequestError, encode
-from tg._problems import shorten, spell_address, suggest
+from tg._base import limits
+from tg._base.network import Code, RequestError, encode
+from tg._base.problems import shorten, spell_address, suggest
 
 _DEEPEST = 32
 _Names = Annotated[list[str], Field(max_length=1000)]
@@ -51,12 +51,12 @@ def _require_storable(value: Any, depth: int = 0) -> None:
         for part in (*value, *(value.values() if isinstance(value, dict) else ())):
             _require_storable(part, depth + 1)
     elif isinstance(value, str):
-        if len(value) > _limits.TEXT_LENGTH:
-            raise bad_params(f"a text is longer than {_limits.TEXT_LENGTH:,} characters")
+        if len(value) > limits.TEXT_LENGTH:
+            raise bad_params(f"a text is longer than {limits.TEXT_LENGTH:,} characters")
         if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
             raise bad_params("a text holds half of a surrogate pair")
     elif isinstance(value, int | float) and not (
-        math.isfinite(value) if isinstance(value, float) else abs(value) < 2**_limits.INTEGER_BITS
+        math.isfinite(value) if isinstance(value, float) else abs(value) < 2**limits.INTEGER_BITS
     ):
         raise bad_params("a number is too large")
 

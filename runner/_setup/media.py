@@ -11,13 +11,13 @@ from typing import Any
 
 import decoders
 from runner._system.speech import can_speak, render_speech
+from tg._base.problems import Address, BadValueError, Problem, ProblemError
+from tg._base.registry import install_hint
 from tg._check.values import MediaNeeds
 from tg._engine.base.setup import MediaFacts
 from tg._files import text as text_files
 from tg._files.yaml_source import Source
 from tg._model.roles import Medium
-from tg._problems import Address, BadValueError, Problem, ProblemError
-from tg._registry import install_hint
 
 SAMPLE_RATE = 48_000
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")

@@ -10,7 +10,8 @@ from typing import Any, Literal
 from devices._local.script import Sample, ScriptInputs, read_script
 from runner._setup.default_rig import stand_in_data, stand_in_rig
 from runner._setup.media import Media, prepare_media
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
 from tg._check.checker import check
 from tg._engine.base.setup import Inherited, Setup
 from tg._engine.commands.validation import require_settable, typed_value
@@ -25,7 +26,6 @@ from tg._model.rig import Rig
 from tg._model.roles import PathRole
 from tg._model.settings import uses, walk
 from tg._model.task import Variable
-from tg._problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, TRIAL_COLUMNS, added_column
 
 Mode = Literal["window", "headless", "virtual"]
@@ -154,12 +154,12 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     script = None
     if options.script:
         try:
-            text_files.read_bytes(options.script, _limits.TABLE_BYTES, may_be_pipe=True)
+            text_files.read_bytes(options.script, limits.TABLE_BYTES, may_be_pipe=True)
             script = read_script(options.script, script_inputs(loaded, rig), rig.rate, problems)
         except ProblemError as error:
             problems += error.problems
     for table in tables_of(rig, options.rig).values():  # Their devices read them later.
-        text_files.read_bytes(table, _limits.TABLE_BYTES)
+        text_files.read_bytes(table, limits.TABLE_BYTES)
     media = prepare_media(checked.media, loaded.source, copies, scratch, problems)
     if has_errors(problems):
         raise ProblemError(*problems)

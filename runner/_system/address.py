@@ -2,7 +2,7 @@
 
 import argparse
 
-from tg._network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE
+from tg._base.network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE
 
 
 def port_number(text: str) -> int:

@@ -7,7 +7,7 @@ import sys
 import wave
 from pathlib import Path
 
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 # The words travel on standard input and the path in the environment, so neither becomes code.
 _POWERSHELL = (

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from runner._system import platform
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.problems import Problem
 from tg._engine.commands.validation import typed_value
 from tg._files.scalars import parse_keeping_spelling
 from tg._files.text import describe_os_error
@@ -19,7 +20,6 @@ from tg._model.kinds import Event
 from tg._model.loading import LoadedTask
 from tg._model.roles import TextRole
 from tg._model.settings import field_specs
-from tg._problems import Problem
 
 # Set by a parent, such as the editor, that sends commands down a pipe.
 CONTROL_VARIABLE = "_TG_CONTROL_BY_STDIN"

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from runner._tick.window_inputs import WindowFeed
-from tg._arrivals import Answer, Arrival, Command
+from tg._base.arrivals import Answer, Arrival, Command
 from tg._engine.engine import Engine
 from tg._engine.overview import Overview, overview_of
 from tg._engine.state.names import names_of, position_names, reader_of

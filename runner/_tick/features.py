@@ -11,8 +11,8 @@ from runner._ipc.child import start_child
 from runner._ipc.pipe import Gone, Link
 from runner._setup.plan import Plan
 from runner._system import platform
-from tg._arrivals import Arrival, Fault, Samples
-from tg._problems import Problem, ProblemError
+from tg._base.arrivals import Arrival, Fault, Samples
+from tg._base.problems import Problem, ProblemError
 from tg._runfolder.sample_types import USUAL_TYPE
 
 _LATE_S = 1.0  # Beyond the window that a first row needs.

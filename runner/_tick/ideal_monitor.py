@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tg._arrivals import Flip
+from tg._base.arrivals import Flip
 from tg._engine.base.clock import to_ticks
 from tg._kinds.flow_conditions import Timeout
 from tg._model.loading import LoadedTask

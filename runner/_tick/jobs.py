@@ -12,10 +12,10 @@ from runner._ipc.child import start_child
 from runner._ipc.pipe import Gone, Link
 from runner._ipc.watchdog import Silence
 from runner._system import platform
-from tg._arrivals import WorkDone
+from tg._base.arrivals import WorkDone
+from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem, ProblemError
 
 _HUNG_S = 60  # Long, and it only warns: on a busy computer, work at low priority can starve.
 _RESCUE_S = 30  # For a run folder that was deleted to be written again.

@@ -9,13 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from tg._base.rules import FIRST_RULES, RULES
+from tg._base.wording import counted
 from tg._engine.base.clock import to_ticks
 from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice, Port, StrobedLevel
-from tg._rules import FIRST_RULES, RULES
+from tg._model.streams import DeviceContext
 from tg._runfolder.rows import EventRow
-from tg._streams import DeviceContext
-from tg._wording import counted
 
 _HERE = DeviceContext(Path())
 _MOST_WAITING = 1000

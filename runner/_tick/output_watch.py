@@ -5,8 +5,8 @@ from functools import partial
 
 from runner._tick.outputs import Outputs
 from runner._tick.stalls import Stalls, Watched
-from tg._arrivals import Fault
-from tg._problems import Problem
+from tg._base.arrivals import Fault
+from tg._base.problems import Problem
 
 _UNATTENDED_LOSS_S = 5  # With no window, a run whose output stays lost this long is ended.
 

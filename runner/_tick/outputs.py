@@ -13,11 +13,11 @@ from typing import Any
 from devices._base.connection import explained
 from runner._setup.plan import Plan
 from runner._tick.lines import BacklogError, Edge, Owed, PortDriver, group_by_port
+from tg._base.problems import Problem, ProblemError
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
-from tg._problems import Problem, ProblemError
+from tg._model.streams import DeviceContext
 from tg._runfolder.rows import EventRow
-from tg._streams import DeviceContext
 
 _Job = Callable[[PortDriver], None]
 _CHECK_S = 0.25

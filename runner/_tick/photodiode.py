@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from tg._arrivals import Arrival, Fault
+from tg._base.arrivals import Arrival, Fault
 from tg._engine.state.world import World
-from tg._streams import Stream
+from tg._model.streams import Stream
 
 _PATIENCE_S = 0.5
 

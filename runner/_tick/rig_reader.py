@@ -13,11 +13,11 @@ from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._system import platform
 from runner._system.terminal import say
 from runner._tick.sources import Sources
-from tg._arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
+from tg._base.arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
+from tg._base.problems import Problem, ProblemError, has_errors
 from tg._check.checker import read_rig
 from tg._engine.engine import Engine
 from tg._model.loading import LoadedRig
-from tg._problems import Problem, ProblemError, has_errors
 
 # Gives a virtual subject something to reach for.
 _WANDERING = """\

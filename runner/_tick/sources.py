@@ -9,13 +9,13 @@ from devices._recorders.lsl.remote import RemoteDecoding
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.photodiode import PhotodiodeWatch
-from tg._arrivals import Arrival
+from tg._base.arrivals import Arrival
+from tg._base.problems import Address, Problem, ProblemError
 from tg._engine.base.errors import explain
 from tg._engine.state.world import World
 from tg._model.rig import Device
 from tg._model.settings import Settings
-from tg._problems import Address, Problem, ProblemError
-from tg._streams import Stream, StreamContext
+from tg._model.streams import Stream, StreamContext
 
 
 class Sources:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from runner._ipc.watchdog import HUNG_S, Silence
-from tg._arrivals import STALL, Arrival, Command, Fault
+from tg._base.arrivals import STALL, Arrival, Command, Fault
 from tg._engine.engine import Engine
 
 # What was typed or sensed during a stall arrives in this time, and so meets a run that is paused.

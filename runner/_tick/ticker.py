@@ -10,12 +10,12 @@ from runner._tick.ideal_monitor import IdealMonitor
 from runner._tick.outputs import Outputs
 from runner._tick.sources import Sources
 from runner._tick.sync_outputs import Beacons
-from tg._arrivals import Arrival, Command
+from tg._base.arrivals import Arrival, Command
+from tg._base.problems import Problem, ProblemError
 from tg._engine.base.clock import to_ticks
 from tg._engine.base.requests import LineRequest, MakeSafe, SoundRequest, Work
 from tg._engine.engine import Engine
 from tg._files.text import Copies
-from tg._problems import Problem, ProblemError
 
 
 class Ticker:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 
 from devices._local.window import FINGER, POINTER, Sample
-from tg._arrivals import Arrival, Flip, LevelSample, PositionSample
+from tg._base.arrivals import Arrival, Flip, LevelSample, PositionSample
 from tg._model.keys import key_channel
 from tg._model.rig import InputDevice
 

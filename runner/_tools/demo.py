@@ -10,9 +10,9 @@ from runner._setup.plan import RunOptions
 from runner._system import platform
 from runner._system.terminal import say
 from tg import read_run
+from tg._base.problems import ProblemError
+from tg._base.wording import counted
 from tg._examples import examples_folder
-from tg._problems import ProblemError
-from tg._wording import counted
 
 _LONGEST_S = 600
 _INVITATION = """\

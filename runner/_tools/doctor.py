@@ -15,7 +15,7 @@ from runner._system.terminal import say
 from runner._tick.lines import group_by_port
 from runner._tick.outputs import Outputs
 from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task, tell_of_faults
-from tg._arrivals import (
+from tg._base.arrivals import (
     Arrival,
     LevelSample,
     PositionSample,
@@ -24,11 +24,11 @@ from tg._arrivals import (
     Spikes,
     Unit,
 )
+from tg._base.problems import Address, BadValueError, Problem, ProblemError
+from tg._base.wording import counted
 from tg._engine.base.requests import LineRequest
 from tg._engine.commands.validation import require_line
 from tg._model.loading import LoadedRig
-from tg._problems import Address, BadValueError, Problem, ProblemError
-from tg._wording import counted
 
 _UNATTENDED_S = 3
 _SHOW_S = 0.5

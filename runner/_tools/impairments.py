@@ -8,9 +8,9 @@ import time
 from collections import deque
 
 from devices._base.recorder import Chunk
-from tg._arrivals import Arrival, RecorderWord
+from tg._base.arrivals import Arrival, RecorderWord
+from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
-from tg._problems import BadValueError
 
 
 class DigitalInput:

@@ -20,8 +20,8 @@ from devices._recorders.lsl.remote import EstimateOutlet, FilterReceiver
 from runner._system.arguments import seconds
 from runner._system.terminal import say
 from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
-from tg._arrivals import Spikes
-from tg._problems import BadValueError
+from tg._base.arrivals import Spikes
+from tg._base.problems import BadValueError
 
 _IDLE_BIN_S = 0.05
 

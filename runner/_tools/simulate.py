@@ -12,14 +12,15 @@ from runner._system.arguments import between, seconds, whole
 from runner._system.terminal import say
 from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
 from runner._tools.impairments import DigitalInput, Jitter
-from tg import Client, _registry
-from tg._arrivals import PositionSample
+from tg import Client
+from tg._base import registry
+from tg._base.arrivals import PositionSample
+from tg._base.network import DEFAULT_PORT, LOOPBACK
+from tg._base.problems import BadValueError
+from tg._base.wording import counted
 from tg._files import yaml_writer
 from tg._files.text import describe_os_error
 from tg._model.loading import LoadedRig
-from tg._network import DEFAULT_PORT, LOOPBACK
-from tg._problems import BadValueError
-from tg._wording import counted
 
 _FIRST_TIME_S = 1.0  # The recorder's clock at the start. Spikes a little before it stay positive.
 _LINGER_S = 0.3  # For the last packets to leave.
@@ -29,7 +30,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("what", choices=("cortex", "ecog", "playback"))
     add("file", type=Path, nargs="?", metavar="FILE", help="the recording to play back")
-    add("--serve", choices=_registry.names("emulators"), help="by default cerebus; for ecog, udp")
+    add("--serve", choices=registry.names("emulators"), help="by default cerebus; for ecog, udp")
     add("--protocol", metavar="VERSION", help="of Cerebus: 3.11, 4.0, 4.1 (the default) or 4.2")
     add("--address", default=LOOPBACK, help="to serve on; for udp, to send to")
     add("--port", type=port_number, metavar="N", help="by default the protocol's usual one")
@@ -98,7 +99,7 @@ def _open_emulator(given: argparse.Namespace, reader: RigReader) -> Emulator:
         given.address, given.port, neural.units or (), signals, given.protocol, given.name, rig.lsl
     )
     try:
-        emulator: Emulator = _registry.load("emulators", given.serve)(what)
+        emulator: Emulator = registry.load("emulators", given.serve)(what)
     except OSError as error:
         message = f"{given.serve} cannot be served on {given.address}: {describe_os_error(error)}"
         raise BadValueError(

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 from decoders import KalmanFilter, LeakyIntegrator, LinearFilter, MaximumLikelihood, load
-from decoders._arrays import r_squared
+from decoders._filters.arrays import r_squared
 from decoders._filters.kalman import refit_velocities
 from decoders._filters.ridge import HistoryRegression
 from tests.helpers.neural import recording

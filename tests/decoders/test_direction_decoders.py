@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import uniform_filter1d
 
 from decoders import OptimalLinearEstimator, PopulationVector, PushPull, load
-from decoders._arrays import folds, r_squared
+from decoders._filters.arrays import folds, r_squared
 
 both = pytest.mark.parametrize("kind", [PopulationVector, OptimalLinearEstimator])
 

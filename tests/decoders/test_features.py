@@ -14,7 +14,7 @@ from decoders.features import ARSpectrum, BandPower, CommonAverage, Laplacian, N
 from decoders.features._burg import burg
 from tests.helpers.support import ROOT
 from tg import read_run
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 RATE = 1200
 KINDS = [ArFeatures, BandPowerFeatures]

@@ -29,7 +29,7 @@ from tests.helpers.support import (
     write_script,
     write_task,
 )
-from tg._arrivals import Command, Spikes
+from tg._base.arrivals import Command, Spikes
 from tg._check.checker import check
 from tg._engine.base.requests import LineRequest
 

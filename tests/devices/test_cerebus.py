@@ -22,7 +22,7 @@ from tests.helpers import cerebus_bench
 from tests.helpers.cerebus_bench import HERE, UNITS, connect, udp_socket
 from tests.helpers.live import needs_linux, wait_for
 from tests.helpers.support import problems_of
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 bench = cerebus_bench.bench
 each_protocol = pytest.mark.parametrize("protocol", wire.LAYOUTS)

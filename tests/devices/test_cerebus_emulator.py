@@ -17,7 +17,7 @@ from tests.helpers import cerebus_bench
 from tests.helpers.cerebus_bench import HERE, UNITS, udp_socket
 from tests.helpers.live import wait_for
 from tests.helpers.support import write, write_task
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 bench = cerebus_bench.bench
 needs_pycbsdk = pytest.mark.skipif(not importlib.util.find_spec("pycbsdk"), reason="needs pycbsdk")

@@ -15,12 +15,12 @@ from runner._tick.ticker import Ticker
 from tests import fakes
 from tests.helpers.live import wait_for
 from tests.helpers.support import write, write_task
-from tg._arrivals import Command
+from tg._base.arrivals import Command
+from tg._base.problems import ProblemError
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._files.yaml_writer import block
 from tg._model.rig import InputDevice, NeuralSource, OutputDevice
 from tg._model.settings import field_specs
-from tg._problems import ProblemError
 from tg._runfolder.rows import EventRow, KinematicsRow, SignalRows, SpikeRows, TrialRow
 
 FAMILIES = {"inputs": InputDevice, "outputs": OutputDevice, "sources": NeuralSource}

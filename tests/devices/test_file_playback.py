@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from devices._simulators.settings import Playback
 from tests.helpers.recordings import PACKETS, PLX, convert, nev, nsx, play, ramp, real, saved, table
 from tests.helpers.support import of_kind
-from tg._arrivals import RecorderWord, Samples
-from tg._problems import ProblemError
+from tg._base.arrivals import RecorderWord, Samples
+from tg._base.problems import ProblemError
 
 
 def open_playback(file, start=0):

@@ -23,12 +23,12 @@ from tests.fakes.phantom import FakeArm
 from tests.fakes.wintab import FakeTablet
 from tests.helpers.live import needs_linux, wait_for
 from tests.helpers.support import ROOT, of_kind, problems_of, tg, write
+from tg._base.problems import BadValueError
 from tg._files.yaml_source import read_source
 from tg._files.yaml_writer import block
 from tg._model.loading import load_rig
 from tg._model.rig import InputDevice
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 CENTER_OUT = ROOT / "tasks/center-out.yaml"
 IDLE = "epochs: {a: {conditions: [{when: key, key: q, goto: end}]}}"

@@ -26,10 +26,10 @@ from tests.devices.test_device_contract import TASK, Bench
 from tests.fakes import advantech, ni, parallel, serial_port, udp
 from tests.helpers.live import needs_linux, wait_for
 from tests.helpers.support import ROOT, of_kind, problems_of, write, write_task
+from tg._base.problems import BadValueError
 from tg._engine.base.requests import LineRequest
 from tg._files.yaml_writer import block
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 SERIAL = {"device": "serial", "port": "COM3"}
 BINARY = {"header": "AA 55", "layout": ["int16", "int16"]}

@@ -13,7 +13,7 @@ from runner._setup.plan import RunOptions, make_plan
 from runner._tick.outputs import Outputs
 from runner._tick.ticker import Ticker
 from tests.helpers.support import codes_of, write, write_task
-from tg._arrivals import Command, LevelSample, PositionSample
+from tg._base.arrivals import Command, LevelSample, PositionSample
 from tg._runfolder.rows import EventRow, SpikeRows, SyncRow, TrialRow
 
 TASK = """

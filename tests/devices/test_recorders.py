@@ -35,8 +35,8 @@ from tests.fakes.plexnet import FakePlexNet, ramp
 from tests.fakes.udp_blocks import free_udp_port
 from tests.helpers.live import wait_for
 from tests.helpers.support import problems_of
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._base.problems import BadValueError
+from tg._model.streams import DeviceContext
 
 HERE = "127.0.0.1"
 

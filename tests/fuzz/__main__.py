@@ -19,7 +19,7 @@ import warnings
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each of its threads would take memory from the cap.
 
 from tests.fuzz import files, network, packets
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 MOST_SECONDS, MOST_BYTES = 20, 3 << 30
 _ALONE = [files.expressions, files.tasks, files.rigs, files.protocols, files.runs, files.filters]

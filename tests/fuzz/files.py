@@ -14,9 +14,9 @@ import decoders
 from tests.fuzz.damage import NUMBERS, damaged_bytes, damaged_values
 from tests.helpers.support import ROOT, TASKS, codes_of, tg, write_script, write_task
 from tg import read_run
+from tg._base.problems import ProblemError
 from tg._check.checker import check, read_rig
 from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS
-from tg._problems import ProblemError
 
 FORMATS = ROOT / "tests/formats"
 _TASKS = [*sorted(TASKS.glob("*.yaml")), *[FORMATS / "task-1/every-kind.yaml"] * 5]

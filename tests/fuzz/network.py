@@ -6,7 +6,7 @@ import json
 from tests.fuzz.damage import damaged_bytes, damaged_values
 from tests.helpers.live import Process, Wire, request
 from tests.helpers.support import write, write_task
-from tg._network import Code
+from tg._base.network import Code
 
 _TASK = """
     variables: {hold: {value: 0.5, min: 0, max: 2}, n: 0, word: hello}

@@ -12,7 +12,7 @@ from devices._recorders.cerebus import client
 from devices._recorders.cerebus.emulator import CerebusEmulator
 from devices._recorders.cerebus.source import Cerebus
 from tests.helpers.live import wait_for
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 HERE = "127.0.0.1"
 UNITS = [(channel, unit) for channel in range(1, 97) for unit in range(3)]

@@ -12,7 +12,7 @@ import yaml
 
 from tests.helpers.live import free_port
 from tests.helpers.support import ROOT, tg, write
-from tg import _registry
+from tg._base import registry
 from tg._check.checker import check, read_rig
 from tg._check.protocol import check_protocol
 
@@ -67,7 +67,7 @@ class _StoppingParser(argparse.ArgumentParser):
 
 def parse(command, arguments):
     with pytest.raises(_ParsedError) as stop:
-        _registry.load("commands", command)(_StoppingParser(allow_abbrev=False), arguments)
+        registry.load("commands", command)(_StoppingParser(allow_abbrev=False), arguments)
     return stop.value.args[0]
 
 
@@ -75,7 +75,7 @@ def flags_of(command):
     parser = _StoppingParser()
     parser.print_help = lambda: None
     with pytest.raises(SystemExit):
-        _registry.load("commands", command)(parser, ["--help"])
+        registry.load("commands", command)(parser, ["--help"])
     return set(re.findall(r"--[\w-]+", parser.format_help()))
 
 

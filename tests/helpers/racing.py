@@ -13,7 +13,7 @@ from runner._recording.folder import RunFolder
 from runner._setup.plan import RunOptions, make_plan
 from runner._tick.lines import PortDriver
 from tests.helpers.support import write, write_task
-from tg._arrivals import Command
+from tg._base.arrivals import Command
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._engine.engine import Engine
 

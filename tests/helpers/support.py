@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tg import read_run
-from tg._arrivals import LevelSample, PositionSample
+from tg._base.arrivals import LevelSample, PositionSample
 from tg._check.checker import check
 from tg._cli import main
 from tg._engine.base.setup import Setup

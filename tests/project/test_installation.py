@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.helpers.support import ROOT, TASKS, tg, write
-from tg._registry import install_hint
+from tg._base.registry import install_hint
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from tests.helpers.support import Play, hand, level, press
-from tg._arrivals import Command, Flip
+from tg._base.arrivals import Command, Flip
 from tg._engine.base.requests import LineRequest, MakeSafe
 
 SCENE = """

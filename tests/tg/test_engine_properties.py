@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.helpers.support import Play, level
-from tg._arrivals import Command
+from tg._base.arrivals import Command
 
 EPOCHS = ["a", "b", "c"]
 TICKS = 120

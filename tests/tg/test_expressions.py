@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tg._base.problems import BadValueError
 from tg._expressions.compiler import compile_expression, compile_template
 from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS, Stream
 from tg._expressions.syntax import FIELDS, parse_expression
-from tg._problems import BadValueError
 
 
 class Scope:

@@ -21,7 +21,7 @@ from tests.helpers.support import (
     write_script,
     write_task,
 )
-from tg._arrivals import Command
+from tg._base.arrivals import Command
 from tg._check.checker import check
 from tg._engine.base.requests import LineRequest
 from tg._runfolder.rows import KinematicsRow

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.helpers.support import Play, hand
-from tg._arrivals import Command
+from tg._base.arrivals import Command
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._engine.overview import overview_of
 from tg._engine.state.names import names_of, reader_of

@@ -13,11 +13,11 @@ from tests.helpers.support import (
     write,
     write_task,
 )
+from tg._base.problems import ProblemError
 from tg._check.checker import check
 from tg._files.tables import read_sheet
 from tg._files.text import write_atomically
 from tg._files.yaml_source import parse_source
-from tg._problems import ProblemError
 
 ROWS = [{"word": "café", "size": 1.5, "n": 2}, {"word": "über", "size": -0.25, "n": 10}]
 CLEAN = "word,size,n\ncafé,1.5,2\nüber,-0.25,10\n"

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from tests.helpers.support import ROOT, TASKS, shared, task_text, tg, write
+from tg._base.problems import BadValueError
 from tg._files.yaml_source import Source, parse_source, read_source
 from tg._model import roles
 from tg._model.build import build, parse_value
 from tg._model.settings import Kind, field_specs
-from tg._problems import BadValueError
 from tg._schemas.documents import FILES, schema_text
 from tg._schemas.values import SHARED, value_schema
 

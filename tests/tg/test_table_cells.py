@@ -15,13 +15,13 @@ from editor._panes.preview import preview
 from tests.helpers.live import Wire, request
 from tests.helpers.support import ROOT, Play, of_kind, run_virtual, task_text, tg, write, write_task
 from tg import read_run
+from tg._base.problems import ProblemError
 from tg._check.checker import check
 from tg._engine.state.names import Name, reader_of
 from tg._expressions.functions import as_text
 from tg._files import yaml_writer
 from tg._files.scalars import parse_keeping_spelling
 from tg._files.tables import read_sheet
-from tg._problems import ProblemError
 from tg._runfolder import cells
 
 EPOCHS = """

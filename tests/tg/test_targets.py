@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tests.helpers.support import Play, hand
-from tg._arrivals import Command
+from tg._base.arrivals import Command
 from tg._engine.base.setup import MediaFacts
 
 IDLE = "epochs: {a: {}}"

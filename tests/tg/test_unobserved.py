@@ -7,7 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 from decoders import KalmanFilter
-from decoders._arrays import r_squared
+from decoders._filters.arrays import r_squared
 from decoders._kinds.decoders import Units
 from decoders._training.blocks import Stretch
 from decoders._training.train import Recipe, gather

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tg._base.problems import Problem, ProblemError, has_errors
 from tg._check import conditions, names, targets
 from tg._check.blanks import check_blanks
 from tg._check.flow import FlowChecker
@@ -14,7 +15,6 @@ from tg._check.values import MediaNeeds, check_values
 from tg._files.scalars import Value
 from tg._files.yaml_source import parse_source, read_source
 from tg._model.loading import LoadedRig, LoadedTask, load_rig, load_task
-from tg._problems import Problem, ProblemError, has_errors
 
 
 @dataclass

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from tg._base.problems import Problem, ProblemError
+from tg._base.wording import counted
 from tg._check.checker import check
 from tg._check.protocol import check_protocol
 from tg._check.seal import read_seal
 from tg._model.loading import kind_of_file
-from tg._problems import Problem, ProblemError
-from tg._wording import counted
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:

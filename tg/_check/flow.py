@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
+from tg._base.problems import Address
 from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import Timeout
 from tg._kinds.flow_events import StartTrial
@@ -13,7 +14,6 @@ from tg._kinds.target_events import Hide, Show
 from tg._model.kinds import END, Event
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
-from tg._problems import Address
 
 
 class FlowChecker:

@@ -4,6 +4,7 @@ import keyword
 import re
 from collections.abc import Collection, Iterator
 
+from tg._base.problems import Address, Place, Problem, closest, suggest
 from tg._expressions.compiler import as_read
 from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS
 from tg._expressions.syntax import Expression
@@ -14,7 +15,6 @@ from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import BLOCK, LoadedTask, follower_of
 from tg._model.settings import Use
-from tg._problems import Address, Place, Problem, closest, suggest
 from tg._runfolder.rows import TRIAL_COLUMNS
 
 _FIRST_BUILT_INS = ("time", "epoch_time", "trial", "late_ms")

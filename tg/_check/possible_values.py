@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, cast
 
-from tg import _limits
+from tg._base import limits
 from tg._engine.base.errors import explain
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, Stream
@@ -67,14 +67,14 @@ class Foresight:
         self._rows = [
             {as_read(n): v for n, v in (row if b.name is None else {BLOCK: b.name, **row}).items()}
             for b in loaded.blocks
-            for row in b.rows[: _limits.MEDIA_VARIANTS + 1]
+            for row in b.rows[: limits.MEDIA_VARIANTS + 1]
         ]
         self._columns = {name for row in self._rows for name in row}
         self._loaded = loaded
         self._with_blanks = frozenset(map(as_read, loaded.columns_with_blanks))
         self._options: dict[str, list[Value]] = {}  # For variables that are free of the rows.
         self._open: set[str] = set()  # Variables that may take further values.
-        if any(len(block.rows) > _limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
+        if any(len(block.rows) > limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
             self._open |= self._columns
         self._case: dict[str, Value] = {}
         self._forecasts: dict[tuple[Role, str], Forecast] = {}
@@ -101,7 +101,7 @@ class Foresight:
         self._countable: dict[str, range] = {}
         for name, variable in loaded.task.variables.items():
             low, high = variable.min, variable.max
-            limited = low is not None and high is not None and high - low < _limits.MEDIA_VARIANTS
+            limited = low is not None and high is not None and high - low < limits.MEDIA_VARIANTS
             if low is not None and high is not None and limited and type(variable.value) is int:
                 self._countable[as_read(name)] = range(math.ceil(low), math.floor(high) + 1)
 
@@ -210,7 +210,7 @@ class Foresight:
         if any(e.is_random for e in expressions) or not self._knows(role, expressions, names):
             return Forecast()
         is_media = isinstance(role, MediaRole)
-        most = _limits.MEDIA_VARIANTS if is_media else _SAMPLE
+        most = limits.MEDIA_VARIANTS if is_media else _SAMPLE
         cost = sum(len(expression.text) for expression in expressions)
         if self._budget < 0 and not is_media:
             most = 1

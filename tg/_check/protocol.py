@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tg._base.problems import Address, BadValueError, Problem, ProblemError, has_errors, suggest
 from tg._check.checker import Checked, check, read_rig
 from tg._engine.commands.validation import require_settable
 from tg._files.scalars import Value, is_number
@@ -12,7 +13,6 @@ from tg._files.yaml_source import Source, read_source
 from tg._model.loading import LoadedRig, LoadedTask, load_protocol
 from tg._model.protocol import Protocol, RunTask, Train
 from tg._model.task import Variable
-from tg._problems import Address, BadValueError, Problem, ProblemError, has_errors, suggest
 
 
 @dataclass

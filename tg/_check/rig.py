@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator
 
+from tg._base.problems import Address, closest, suggest
 from tg._check.max_high import MaxHighChecker
 from tg._check.possible_values import Foresight
 from tg._files.text import resolve, suggest_file
@@ -15,7 +16,6 @@ from tg._model.rig import Device, Rig
 from tg._model.rig_parts import PositionCodes, Sync
 from tg._model.roles import PathRole
 from tg._model.settings import uses, walk
-from tg._problems import Address, closest, suggest
 
 
 def check_rig_alone(loaded: LoadedRig) -> None:

@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Place, Problem, ProblemError
 from tg._check.protocol import CheckedProtocol
 from tg._files import text as text_files
 from tg._model.roles import PathRole
 from tg._model.settings import uses, walk
-from tg._problems import Place, Problem, ProblemError
 
 SEAL_FORMAT = 1
 _MEND = "Put back the file as it was, or have the protocol's author check it and seal it again."
@@ -75,7 +75,7 @@ def read_seal(protocol: Path) -> Seal | None:
     """None if it has none. Raises ProblemError if the seal cannot be read."""
     if not os.path.lexists(path := seal_path(protocol)):
         return None
-    data, place = text_files.read_bytes(path, 20 * _limits.YAML_BYTES), Place(str(path))
+    data, place = text_files.read_bytes(path, 20 * limits.YAML_BYTES), Place(str(path))
     try:
         stored = json.loads(data)
         if (version := stored["format"]) <= SEAL_FORMAT:

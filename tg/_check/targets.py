@@ -3,6 +3,7 @@
 import graphlib
 from collections.abc import Iterable
 
+from tg._base.problems import Address, suggest
 from tg._check.possible_values import Foresight
 from tg._expressions.compiler import as_read
 from tg._expressions.syntax import parse_expression
@@ -13,7 +14,6 @@ from tg._kinds.transforms import Integrate
 from tg._model.kinds import Target, Transform
 from tg._model.loading import LoadedTask
 from tg._model.settings import Use, field_specs, uses
-from tg._problems import Address, suggest
 
 _MOST_CIRCLES = 20
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from tg._base.problems import Address, suggest
 from tg._check.possible_values import Foresight
 from tg._kinds.flow_conditions import TrialsDone
 from tg._kinds.flow_events import EndTrial, StartTrial
 from tg._model.loading import LoadedTask
 from tg._model.trials import Trials
-from tg._problems import Address, suggest
 
 
 def check_trials(loaded: LoadedTask, foresight: Foresight) -> None:

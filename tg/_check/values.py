@@ -3,7 +3,8 @@
 import os
 from dataclasses import dataclass, field
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Address, BadValueError, Problem
 from tg._check.possible_values import Foresight
 from tg._files import text as text_files
 from tg._files.scalars import is_number, parse_word
@@ -11,7 +12,6 @@ from tg._kinds.shapes import Movie
 from tg._model.loading import LoadedTask
 from tg._model.roles import MediaRole, Medium
 from tg._model.settings import Use
-from tg._problems import Address, BadValueError, Problem
 
 _MOST_MISSING = 50  # Reported for one field.
 
@@ -68,7 +68,7 @@ def _check_media(
             message = f"the files that '{use.value}' stands for cannot be listed before the run"
             hint = (
                 "Build the name from trial columns, variables set to constants, or whole numbers "
-                f"with a min and max; {_limits.MEDIA_VARIANTS:,} files at most."
+                f"with a min and max; {limits.MEDIA_VARIANTS:,} files at most."
             )
             source.report(use.address, message, "unforeseeable-media", hint)
         return

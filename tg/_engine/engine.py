@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from tg._arrivals import (
+from tg._base.arrivals import (
     Arrival,
 )
+from tg._base.figures import Rgb, Scene
+from tg._base.problems import Problem, ProblemError, spell_address
 from tg._engine import intake
 from tg._engine.base.ending import Ending
 from tg._engine.base.errors import MissingValueError, TaskError, located
@@ -20,10 +22,8 @@ from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
 from tg._engine.state.world import World
 from tg._expressions.functions import Stream
-from tg._figures import Rgb, Scene
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
-from tg._problems import Problem, ProblemError, spell_address
 from tg._runfolder.rows import (
     Row,
     TrialRow,

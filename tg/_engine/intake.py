@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from tg._arrivals import (
+from tg._base.arrivals import (
     STALL,
     Arrival,
     Estimate,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from tg._figures import Figure, Point, Rgb
+from tg._base.figures import Figure, Point, Rgb
 
 if TYPE_CHECKING:
     from tg._engine.engine import Engine

@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from tg import _limits
+from tg._base import limits
 from tg._files.scalars import Value, spell, spelling_of, unspelled
 
 T = TypeVar("T")
@@ -52,10 +52,10 @@ class Stream:
 def storable(value: object) -> Value:
     """Refuse what a variable cannot hold, so that values cannot grow from tick to tick."""
     if isinstance(value, str):
-        if len(value) > _limits.TEXT_LENGTH:
-            raise ValueError(f"the text is longer than {_limits.TEXT_LENGTH:,} characters")
+        if len(value) > limits.TEXT_LENGTH:
+            raise ValueError(f"the text is longer than {limits.TEXT_LENGTH:,} characters")
     elif isinstance(value, int):
-        if value.bit_length() > _limits.INTEGER_BITS:
+        if value.bit_length() > limits.INTEGER_BITS:
             raise OverflowError("the number is too large")
     elif not isinstance(value, float):
         raise ValueError("the result must be a number, true or false, or text")
@@ -71,7 +71,7 @@ def _numbers(symbol: str, *operands: Any) -> None:
 def _power(base: Any, exponent: Any) -> Any:
     _numbers("**", base, exponent)
     whole = isinstance(base, int) and isinstance(exponent, int)
-    if whole and abs(base) > 1 and exponent * math.log2(abs(base)) > _limits.INTEGER_BITS:
+    if whole and abs(base) > 1 and exponent * math.log2(abs(base)) > limits.INTEGER_BITS:
         return math.pow(base, exponent)
     result = base**exponent
     if isinstance(result, complex):
@@ -93,7 +93,7 @@ def _remainder(left: Any, right: Any) -> Any:
 
 def _shift_left(value: Any, places: Any) -> Any:
     _numbers("<<", value, places)
-    if places > _limits.INTEGER_BITS:
+    if places > limits.INTEGER_BITS:
         raise OverflowError("the number is too large")
     return storable(value << places)
 

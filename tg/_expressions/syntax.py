@@ -6,9 +6,9 @@ import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import BadValueError, shorten, suggest
 from tg._expressions.functions import DRAWS, FUNCTIONS
-from tg._problems import BadValueError, shorten, suggest
 
 FIELDS = ("x", "y", "z", "valid", "visible")
 _ALLOWED = (
@@ -43,15 +43,15 @@ class Expression:
 @lru_cache(maxsize=8192)
 def parse_expression(text: str) -> Expression:
     """Raises BadValueError for anything outside the language or past its limits."""
-    if len(text) > _limits.EXPRESSION_LENGTH:
-        raise _too_costly(f"longer than {_limits.EXPRESSION_LENGTH:,} characters")
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise _too_costly(f"longer than {limits.EXPRESSION_LENGTH:,} characters")
     text = text.replace("\n", " ").replace("\u00a0", " ").strip()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             tree = ast.parse(text, mode="eval").body
     except (RecursionError, MemoryError):
-        raise _too_costly(f"nested deeper than {_limits.EXPRESSION_DEPTH} levels") from None
+        raise _too_costly(f"nested deeper than {limits.EXPRESSION_DEPTH} levels") from None
     except (SyntaxError, ValueError) as error:
         raise _bad(text, f"cannot be read ({getattr(error, 'msg', error)})") from None
     if isinstance(tree, ast.List | ast.Tuple):
@@ -82,10 +82,10 @@ class _Inspector:
 
     def inspect(self, node: ast.AST, depth: int) -> None:
         self._parts += isinstance(node, ast.expr)
-        if self._parts > _limits.EXPRESSION_PARTS:
-            raise _too_costly(f"made of over {_limits.EXPRESSION_PARTS} parts")
-        if depth > _limits.EXPRESSION_DEPTH:
-            raise _too_costly(f"nested deeper than {_limits.EXPRESSION_DEPTH} levels")
+        if self._parts > limits.EXPRESSION_PARTS:
+            raise _too_costly(f"made of over {limits.EXPRESSION_PARTS} parts")
+        if depth > limits.EXPRESSION_DEPTH:
+            raise _too_costly(f"nested deeper than {limits.EXPRESSION_DEPTH} levels")
         if not isinstance(node, _ALLOWED):
             raise _bad(self._text, f"uses Python's {type(node).__name__}, which is not allowed")
         children: list[ast.AST] = []
@@ -106,7 +106,7 @@ class _Inspector:
     def _inspect_constant(self, value: object) -> None:
         if not isinstance(value, bool | int | float | str):
             raise _bad(self._text, f"holds {value!r:.30}, which is not a number or text")
-        if isinstance(value, int) and value.bit_length() > _limits.INTEGER_BITS:
+        if isinstance(value, int) and value.bit_length() > limits.INTEGER_BITS:
             raise _bad(self._text, "holds a number that is too large")
 
     def _inspect_field(self, node: ast.Attribute) -> None:

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import BadValueError, shorten
 from tg._expressions.functions import as_text, storable
 from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import Value
-from tg._problems import BadValueError, shorten
 
 _TOKEN = re.compile(r"""\{\{|\}\}|\{((?:'[^']*'|"[^"]*"|[^{}'"])*)\}|[{}]""")
 # Python's format specification, with widths too small to exhaust memory.
@@ -31,8 +31,8 @@ class Slot:
 
 @lru_cache(maxsize=4096)
 def parse_template(text: str) -> tuple[str | Slot, ...]:
-    if len(text) > _limits.TEXT_LENGTH:
-        message = f"the text is longer than {_limits.TEXT_LENGTH:,} characters"
+    if len(text) > limits.TEXT_LENGTH:
+        message = f"the text is longer than {limits.TEXT_LENGTH:,} characters"
         raise BadValueError(message, code="expression-too-large")
     parts: list[str | Slot] = []
     position = 0

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
+from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.rules import FIRST_RULES
 from tg._files.scalars import (
     Value,
     parse_cell,
@@ -13,8 +15,6 @@ from tg._files.scalars import (
     spelled,
     unspelled,
 )
-from tg._problems import Place, Problem, ProblemError, shorten
-from tg._rules import FIRST_RULES
 
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+(?:[eE][-+]?\d+)?")
 _GROUPED_BY_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")

@@ -9,13 +9,13 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.rules import FIRST_RULES, RULES
 from tg._files import text as text_files
 from tg._files.cell_types import CellTypes
 from tg._files.scalars import Value
 from tg._files.workbooks import Merge, read_workbook
-from tg._problems import Place, Problem, ProblemError, shorten
-from tg._rules import FIRST_RULES, RULES
 
 _SEPARATORS = "\t;,|"
 _FENCE = re.compile(r"```\w*")
@@ -58,7 +58,7 @@ class Sheet:
 def read_sheet(
     path: Path,
     problems: list[Problem],
-    most_rows: int = _limits.TRIAL_ROWS,
+    most_rows: int = limits.TRIAL_ROWS,
     *,
     keeps_spelling: bool = False,
     numeric: Collection[str] = (),
@@ -69,7 +69,7 @@ def read_sheet(
     With `keeps_spelling`, a cell such as `1,10` can be text, except in the `numeric` columns.
     """
     file = str(path)
-    data = text_files.read_bytes(path, _limits.TABLE_BYTES)
+    data = text_files.read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         message = "this is an old or password-protected Excel file"
         raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
@@ -239,8 +239,8 @@ def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
     positions: dict[str, int] = {}
     problems = []
     width = max(len(line.cells) for line in (heading, *body))
-    if width > _limits.TABLE_COLUMNS:
-        message = f"the table has over {_limits.TABLE_COLUMNS:,} columns"
+    if width > limits.TABLE_COLUMNS:
+        message = f"the table has over {limits.TABLE_COLUMNS:,} columns"
         raise ProblemError(Problem(Place(file, heading.number), message, "too-large"))
     for index in range(width):
         name = str(heading.cells[index]) if index < len(heading.cells) else ""

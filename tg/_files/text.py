@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
-from tg._problems import Place, Problem, ProblemError, closest
+from tg._base.problems import Place, Problem, ProblemError, closest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

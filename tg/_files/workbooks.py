@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Place, Problem, ProblemError
 from tg._files.scalars import Value, spelled
-from tg._problems import Place, Problem, ProblemError
 
 _MERGE = re.compile(rb"""<(?:[\w.-]+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([^"'<>]+)""")
 _DIGITS_FORMAT = re.compile(r"(\+?)#*(0+)(?:\.(0{1,30}))?(E\+00)?")
@@ -33,8 +33,8 @@ def read_workbook(
     filled, merges = [], []
     try:
         unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > _limits.TABLE_BYTES:
-            raise ValueError(f"unpacked, it is larger than {_limits.TABLE_BYTES / 1e6:g} MB")
+        if unpacked > limits.TABLE_BYTES:
+            raise ValueError(f"unpacked, it is larger than {limits.TABLE_BYTES / 1e6:g} MB")
         with warnings.catch_warnings():
             warnings.simplefilter(
                 "ignore"

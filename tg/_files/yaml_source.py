@@ -12,13 +12,13 @@ from typing import Any, NamedTuple, NoReturn
 
 import yaml
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Address, Place, Problem, ProblemError, Severity, shorten
 from tg._files import text as text_files
 from tg._files.scalars import parse_cell, parse_keeping_spelling
-from tg._problems import Address, Place, Problem, ProblemError, Severity, shorten
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_TOO_DEEP = f"nesting is deeper than {_limits.YAML_DEPTH} levels"
+_TOO_DEEP = f"nesting is deeper than {limits.YAML_DEPTH} levels"
 _USE_A_POINT = "Write decimals with a point, as in 1.5."
 _NULLS = ("", "~", "null", "Null", "NULL")
 _ODD_SPACES = "\u00a0\u2007\u202f\u3000\u200b"
@@ -77,7 +77,7 @@ class Source:
 
 def read_source(path: Path) -> Source:
     problems: list[Problem] = []
-    data = text_files.read_bytes(path, _limits.YAML_BYTES, may_be_pipe=True)
+    data = text_files.read_bytes(path, limits.YAML_BYTES, may_be_pipe=True)
     text = text_files.decode(data, str(path), problems)
     source = parse_source(text, path)
     source.problems[:0] = problems
@@ -147,10 +147,10 @@ class _Builder:
     def _count(self, event: Any, values: int, depth: int) -> None:
         self._values += values
         self._deepest = max(self._deepest, depth)
-        if self._values > _limits.YAML_VALUES:
-            message = f"with its aliases expanded, the file has over {_limits.YAML_VALUES:,} values"
+        if self._values > limits.YAML_VALUES:
+            message = f"with its aliases expanded, the file has over {limits.YAML_VALUES:,} values"
             self._refuse(event, message, "too-large")
-        if depth > _limits.YAML_DEPTH:
+        if depth > limits.YAML_DEPTH:
             self._refuse(event, _TOO_DEEP, "too-deep")
 
     def _node(self, event: Any, address: Address) -> Any:
@@ -184,8 +184,8 @@ class _Builder:
 
     def _alias(self, event: Any, address: Address) -> Any:
         self._aliases += 1
-        if self._aliases > _limits.YAML_ALIASES:
-            self._refuse(event, f"the file has over {_limits.YAML_ALIASES:,} aliases", "too-large")
+        if self._aliases > limits.YAML_ALIASES:
+            self._refuse(event, f"the file has over {limits.YAML_ALIASES:,} aliases", "too-large")
         if event.anchor not in self._anchors:
             message = f"the alias '*{event.anchor}' has no complete anchor before it"
             self._refuse(event, message, "yaml-alias", "Quote text that starts with a '*'.")

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import located
 from tg._engine.base.requests import LineRequest
 from tg._engine.state.world import World
@@ -11,7 +12,6 @@ from tg._expressions.compiler import Reader
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, in_words, seconds_in_words
-from tg._rules import FIRST_RULES
 
 _Level = Annotated[float | str, roles.NumberRole(least=0, most=65535, whole=True)]
 

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._engine.base.requests import LineRequest
 from tg._engine.state.world import World
 from tg._kinds.line_events import LineEvent
 from tg._model import roles
 from tg._model.kinds import Action
-from tg._problems import BadValueError
 
 _LONGEST_BYTES = 1400  # So that it travels in one datagram.
 _COPIES: WeakKeyDictionary[World, list[tuple[str, deque[str]]]] = WeakKeyDictionary()

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon, box, turn
 from tg._engine.state.world import World
-from tg._figures import Caption, Disc, Figure, Picture, Polygon, box, turn
 from tg._model import fields
 from tg._model.kinds import Shape, ordered_limits
 from tg._model.settings import Fault

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._engine.base.animation import Animation, Progress, Route
 from tg._engine.base.errors import MissingValueError
 from tg._engine.base.requests import PlaySound, StopSound
@@ -17,7 +18,6 @@ from tg._model.kinds import Action, Event, Target, Transform, in_words
 from tg._model.loading import LoadedTask
 from tg._model.settings import Fault, field_specs
 from tg._model.task import Task
-from tg._problems import BadValueError
 
 
 class TargetEvent(Event):

@@ -8,9 +8,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from tg._base.figures import Point, turn
 from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
-from tg._figures import Point, turn
 from tg._model import fields, roles
 from tg._model.kinds import Stage, Target, Transform, ordered_limits
 from tg._model.settings import Fault

@@ -4,11 +4,11 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from tg._base.problems import Address, BadValueError, closest, suggest
 from tg._files.scalars import Value, spell
 from tg._files.yaml_source import Source
 from tg._model.roles import ColorRole, describe
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
-from tg._problems import Address, BadValueError, closest, suggest
 
 S = TypeVar("S", bound=Settings)
 _FAILED = object()

@@ -2,7 +2,7 @@
 
 import string
 
-from tg._problems import BadValueError, suggest
+from tg._base.problems import BadValueError, suggest
 
 ANY_KEY = "any"
 _NAMED = (

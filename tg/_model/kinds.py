@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from tg._figures import Figure, Point
+from tg._base.figures import Figure, Point
 from tg._files.scalars import Value, spell
 from tg._model import fields
 from tg._model.settings import Fault, Kind, field_specs

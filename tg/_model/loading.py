@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+from tg._base.problems import Address, Problem, ProblemError
+from tg._base.rules import RULES
 from tg._files.scalars import Value, is_blank, is_number, plain
 from tg._files.yaml_source import Source, read_source
 from tg._model import roles
@@ -15,8 +17,6 @@ from tg._model.rig import RIG_FORMAT, Rig
 from tg._model.settings import Settings, Use, uses, walk
 from tg._model.task import TASK_FORMAT, Task
 from tg._model.trial_rows import LoadedBlock, load_blocks
-from tg._problems import Address, Problem, ProblemError
-from tg._rules import RULES
 
 S = TypeVar("S", bound=Settings)
 BLOCK = "block"  # The variable that holds the current block's name.

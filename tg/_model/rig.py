@@ -7,13 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from tg._arrivals import LevelSample, PositionSample
+from tg._base.arrivals import LevelSample, PositionSample
+from tg._base.network import DEFAULT_PORT, LOOPBACK
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.rig_parts import Calibration, Lsl, PositionCodes, RemoteDecoder, Sync
 from tg._model.settings import Fault, Kind, Settings
-from tg._network import DEFAULT_PORT, LOOPBACK
-from tg._problems import BadValueError
-from tg._streams import DeviceContext, NeuralStream, Stream, StreamContext
+from tg._model.streams import DeviceContext, NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1
 _SHORTEST_TOKEN = 8

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tg._figures import Point
+from tg._base.figures import Point
 from tg._model import fields, roles
 from tg._model.settings import Fault, Settings
 

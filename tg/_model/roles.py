@@ -8,13 +8,13 @@ from typing import Any, Literal
 import webcolors
 from pydantic_core import CoreSchema, core_schema
 
+from tg._base.problems import BadValueError, shorten, suggest
 from tg._expressions.compiler import Reader, Scope, compile_expression, compile_template
 from tg._expressions.functions import storable
 from tg._expressions.syntax import Expression, parse_expression
 from tg._expressions.templates import template_expressions
 from tg._files.scalars import Value, is_number, parse_word, plain, spell
 from tg._model.keys import key_name
-from tg._problems import BadValueError, shorten, suggest
 
 Rgb = tuple[int, int, int]
 # A picture is an image or a movie.

@@ -10,10 +10,10 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter
 
-from tg import _registry
+from tg._base import registry
+from tg._base.problems import Address
 from tg._model.fields import Label
 from tg._model.roles import Role
-from tg._problems import Address
 
 if typing.TYPE_CHECKING:
     from tg._model.loading import LoadedTask
@@ -96,12 +96,12 @@ class Kind(Settings):
 
     @classmethod
     def kinds(cls) -> list[str]:
-        return _registry.names(cls.family)
+        return registry.names(cls.family)
 
     @classmethod
     def class_of(cls, kind: object) -> "type[Kind] | None":
-        if isinstance(kind, str) and _registry.is_installed(cls.family, kind):
-            found: type[Kind] = _registry.load(cls.family, kind)
+        if isinstance(kind, str) and registry.is_installed(cls.family, kind):
+            found: type[Kind] = registry.load(cls.family, kind)
             return found
         return None
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import Condition, Decoder, Event, Target, ordered_limits
 from tg._model.settings import Fault, Settings
 from tg._model.trials import Trials
-from tg._problems import BadValueError
 
 TASK_FORMAT = 1
 

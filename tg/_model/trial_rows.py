@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from tg import _limits
+from tg._base import limits
+from tg._base.problems import Address, Place, Problem, ProblemError, suggest
+from tg._base.rules import FIRST_RULES
 from tg._expressions.functions import as_text
 from tg._files import text as text_files
 from tg._files.scalars import Value, is_number, plain
@@ -17,8 +19,6 @@ from tg._files.yaml_source import Source
 from tg._model.numeric_names import numeric_names
 from tg._model.task import Task
 from tg._model.trials import Row, RowSet, Trials
-from tg._problems import Address, Place, Problem, ProblemError, suggest
-from tg._rules import FIRST_RULES
 
 _SheetReader = Callable[[Path, list[Problem]], Sheet]
 
@@ -48,7 +48,7 @@ def load_blocks(task: Task, source: Source, rules: int) -> list[LoadedBlock]:
         blocks = [LoadedBlock(trials, None)]
     else:
         blocks = []
-    room = _limits.TRIAL_VALUES
+    room = limits.TRIAL_VALUES
     numeric = numeric_names(task) if any(block.settings.table for block in blocks) else ()
     read = partial(read_sheet, keeps_spelling=rules > FIRST_RULES, numeric=numeric, rules=rules)
     for block in blocks:
@@ -69,7 +69,7 @@ def load_blocks(task: Task, source: Source, rules: int) -> list[LoadedBlock]:
 
 
 def _report_too_many_values(block: LoadedBlock, source: Source) -> None:
-    message = f"the trials hold more than the limit of {_limits.TRIAL_VALUES:,} values"
+    message = f"the trials hold more than the limit of {limits.TRIAL_VALUES:,} values"
     source.report(block.settings.address, message, "too-large", key=True)
     block.is_complete = False
 
@@ -83,7 +83,7 @@ def _load_rows(block: LoadedBlock, source: Source, room: int, read: _SheetReader
         count = math.prod(map(len, settings.factors.values()))
         if _within_limit(count, block, at, source) and count * len(block.columns) > room:
             _report_too_many_values(block, source)
-        elif count <= _limits.TRIAL_ROWS:
+        elif count <= limits.TRIAL_ROWS:
             crossed = itertools.product(*settings.factors.values())
             block.rows = [dict(zip(settings.factors, row, strict=True)) for row in crossed]
     elif settings.rows:
@@ -117,11 +117,11 @@ def _load_table(block: LoadedBlock, path: Path, source: Source, read: _SheetRead
 
 
 def _within_limit(count: float, block: LoadedBlock, at: Address, source: Source) -> bool:
-    if count > _limits.TRIAL_ROWS:
-        message = f"this gives more than the limit of {_limits.TRIAL_ROWS:,} rows in one repeat"
+    if count > limits.TRIAL_ROWS:
+        message = f"this gives more than the limit of {limits.TRIAL_ROWS:,} rows in one repeat"
         source.report(at, message, "too-large", key=True)
         block.is_complete = False
-    return count <= _limits.TRIAL_ROWS
+    return count <= limits.TRIAL_ROWS
 
 
 def _load_weights(block: LoadedBlock, source: Source) -> None:

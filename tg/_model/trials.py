@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import ordered_limits
 from tg._model.settings import Fault, Settings
-from tg._problems import BadValueError
 
 Row = dict[str, Value]
 

@@ -6,8 +6,8 @@ import unicodedata
 from functools import lru_cache
 from typing import TypeGuard, cast
 
+from tg._base.rules import FIRST_RULES, RULES
 from tg._files.scalars import Value, is_number, parse_word, spelled, spelling_of
-from tg._rules import FIRST_RULES, RULES
 
 _MARK = "'"  # Before text that would otherwise be read as a formula, a number or nothing.
 _NEEDS_ESCAPE = re.compile(r"[\\\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")

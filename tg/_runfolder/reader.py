@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, overload
 
-from tg._problems import Place, Problem, ProblemError
-from tg._rules import FIRST_RULES
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.rules import FIRST_RULES
 from tg._runfolder import cells
 from tg._runfolder.rows import COLUMNS, RUN_FORMAT, SIGNAL_COLUMNS, TEXT_COLUMNS
 

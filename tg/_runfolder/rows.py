@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from tg._arrivals import Samples, Spikes
+from tg._base.arrivals import Samples, Spikes
 from tg._files.scalars import Value
 
 RUN_FORMAT = 1

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tg._arrivals import Unit
-from tg._problems import Place, Problem, ProblemError
+from tg._base.arrivals import Unit
+from tg._base.problems import Place, Problem, ProblemError
 from tg._runfolder import cells
 from tg._runfolder.reader import Run
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tg._arrivals import Unit
-from tg._problems import Place, Problem, ProblemError
+from tg._base.arrivals import Unit
+from tg._base.problems import Place, Problem, ProblemError
 from tg._runfolder.cells import encode, is_plausible
 from tg._runfolder.reader import UNOBSERVED_COLUMNS, Run
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from tg._base.problems import Place, Problem, ProblemError
 from tg._files.text import describe_os_error, write_atomically
-from tg._problems import Place, Problem, ProblemError
 from tg._schemas.documents import FILES, schema_text
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication

@@ -22,8 +22,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tg._base.problems import Address, Problem
 from tg._model.settings import Settings
-from tg._problems import Address, Problem
 
 Report = Callable[[Any], None]  # Takes the new value; None removes the key.
 

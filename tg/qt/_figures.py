@@ -14,7 +14,7 @@ from PySide6.QtGui import (
     QTransform,
 )
 
-from tg._figures import Caption, Disc, Figure, Picture
+from tg._base.figures import Caption, Disc, Figure, Picture
 
 _FONT_PIXELS = 100
 

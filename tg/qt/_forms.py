@@ -14,11 +14,11 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
+from tg._base.problems import Address
 from tg._model import roles
 from tg._model.kinds import Condition
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import LevelsRole, RowRole, RowSet
-from tg._problems import Address
 from tg.qt._editing import Editor, FormContext, Report, framed
 from tg.qt._items_editor import ItemsEditor
 from tg.qt._kinds_menu import declaration_of

@@ -4,10 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 
+from tg._base.problems import Address, shorten
 from tg._files.scalars import is_number
 from tg._model.kinds import END, Condition
 from tg._model.task import Task
-from tg._problems import Address, shorten
 
 ALWAYS = "(always)"  # The node of the `always` list, also in `layout`.
 NODE_WIDTH = 176

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from PySide6.QtCore import QLineF, QObject, QRectF
 from PySide6.QtWidgets import QGraphicsScene
 
+from tg._base.problems import Address, Problem
 from tg._model.task import Task
-from tg._problems import Address, Problem
 from tg.qt._graph_items import ArrowItem, NodeItem, label_size
 from tg.qt._graph_model import Position, graph_of, positions_of
 from tg.qt._routing import Router

@@ -6,8 +6,8 @@ from PySide6.QtCore import QLineF, QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QGraphicsLineItem, QGraphicsView
 
+from tg._base.problems import Address, Problem
 from tg._model.task import Task
-from tg._problems import Address, Problem
 from tg.qt._graph_items import ArrowItem, LabelItem, NodeItem
 from tg.qt._graph_model import ALWAYS, Position
 from tg.qt._graph_scene import GraphScene

@@ -11,10 +11,10 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
+from tg._base.problems import Address
+from tg._base.wording import free_name
 from tg._model.kinds import Condition, Event, Spoken
 from tg._model.settings import FieldSpec, Kind
-from tg._problems import Address
-from tg._wording import free_name
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
 from tg.qt._plain import color_of, plain_label, plain_tip

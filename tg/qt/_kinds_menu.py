@@ -2,8 +2,8 @@
 
 from PySide6.QtWidgets import QMenu
 
+from tg._base.problems import BadValueError
 from tg._model.settings import Kind
-from tg._problems import BadValueError
 from tg.qt._editing import Report
 from tg.qt._plain import plain_tip
 

@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
+from tg._base.problems import Address, Problem, ProblemError
 from tg._files.scalars import parse_keeping_spelling
 from tg._files.tables import read_sheet
-from tg._problems import Address, Problem, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
 from tg.qt._plain import tell
 from tg.qt._value_editors import as_typed, parse_list, settle_commas

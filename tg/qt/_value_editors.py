@@ -20,6 +20,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tg._base.problems import Address, BadValueError, ProblemError
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_keeping_spelling, spell
 from tg._files.text import path_from
@@ -28,7 +29,6 @@ from tg._model import roles
 from tg._model.build import parse_value
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
-from tg._problems import Address, BadValueError, ProblemError
 from tg.qt._editing import Editor, FormContext, Report, open_completions, tool_button
 from tg.qt._plain import Button, tell
 from tg.qt._typing_help import NameCompleter

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._filters.receptive_field.data import Calibration, Rest
 
 

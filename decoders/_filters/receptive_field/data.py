@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import Floats, Indices, Mask, as_matrix
+from decoders._filters.arrays import Floats, Indices, Mask, as_matrix
 
 _CELLS = 50  # Along each axis. Locations in one cell are one point.
 

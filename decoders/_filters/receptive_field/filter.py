@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._arrays import FOLDS, Floats, as_matrix, r_squared, varying
+from decoders._filters.arrays import FOLDS, Floats, as_matrix, r_squared, varying
 from decoders._filters.base import Filter, Unit
 from decoders._filters.receptive_field import center_of_mass as published
 from decoders._filters.receptive_field import fitted

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._filters.receptive_field.data import Calibration, Rest
 
 # Steps along each axis, by the number of dimensions.

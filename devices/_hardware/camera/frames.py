@@ -11,8 +11,8 @@ from devices._base.connection import Connection
 from devices._base.extras import library
 from devices._hardware.camera.settings import Camera
 from devices._hardware.camera.vision import locate
+from tg._base.problems import BadValueError
 from tg._files.text import resolve
-from tg._problems import BadValueError
 
 _WORKING_WIDTH = 320  # Pixels. Larger frames are shrunk, so that the search keeps up with them.
 _WAIT_S = 0.05

@@ -10,7 +10,7 @@ from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _Share = Annotated[float, roles.FixedNumberRole(positive=True, most=1)]
 

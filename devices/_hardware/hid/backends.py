@@ -11,8 +11,8 @@ from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._base.extras import library
 from devices._hardware.hid.settings import LONGEST_REPORT, Hid, ReportField, parse_report
-from tg._problems import BadValueError
-from tg._registry import install_hint
+from tg._base.problems import BadValueError
+from tg._base.registry import install_hint
 
 PLATFORM: str = sys.platform
 _SIGN_OF_LIFE_S = 0.02

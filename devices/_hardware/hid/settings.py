@@ -9,10 +9,10 @@ from pydantic import Field
 
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
+from tg._base.problems import BadValueError, shorten
 from tg._model import fields, roles
 from tg._model.settings import Settings
-from tg._problems import BadValueError, shorten
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 LONGEST_REPORT = 4096
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from devices._base.channels import Frame
 from devices._base.connection import Connection
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _POLL_S = 0.001  # SDL's events carry no time, so this is their resolution.
 _SIGN_OF_LIFE_S = 0.02

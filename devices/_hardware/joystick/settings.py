@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from tg._model import fields, roles
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _NUMBER = "(0|[1-9][0-9]{0,2})"
 _CHANNEL = re.compile(f"-?axis{_NUMBER}|button{_NUMBER}|-?hat{_NUMBER}[xy]")

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from devices._base.extras import library
-from tg._problems import BadValueError
-from tg._registry import pip_hint
+from tg._base.problems import BadValueError
+from tg._base.registry import pip_hint
 
 _DEADLINE_S = 5.0
 _TOO_FAST = "Lower 'rate', or read fewer channels."

@@ -13,7 +13,7 @@ from devices._hardware.daq_channels import CardChannels, channel_fault
 from tg._model import fields, roles
 from tg._model.rig import Rig
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _CARD = "The card's name in NI MAX, such as `Dev1`."
 _SERVER = "Only for a card behind NI's gRPC device server: its `host:port`."

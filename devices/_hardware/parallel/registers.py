@@ -7,7 +7,7 @@ import sys
 import threading
 from concurrent.futures import Future
 
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 # From linux/ppdev.h, as x86 and ARM number them.
 _PPCLAIM, _PPDATADIR = 0x708B, 0x40047090

@@ -13,7 +13,7 @@ from devices._base.words import WordLine, WordPort
 from devices._hardware.serial.sharing import Lease
 from tg._model import fields
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 if TYPE_CHECKING:
     from devices._hardware.parallel.registers import Registers

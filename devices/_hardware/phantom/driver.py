@@ -11,7 +11,7 @@ from typing import Any
 from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._hardware.phantom.settings import AXES, BUTTONS
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 if sys.platform == "win32":
     LIBRARY, _load, _prototype = "hd.dll", ctypes.WinDLL, ctypes.WINFUNCTYPE

@@ -7,7 +7,7 @@ from pydantic import Field
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from tg._model import fields
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 AXES = ("x", "y", "z")
 BUTTONS = ("button0", "button1", "button2", "button3")

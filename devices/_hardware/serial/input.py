@@ -13,7 +13,7 @@ from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
 from tg._model import fields
 from tg._model.rig import Rig
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _BOOT_S = 2.5  # Opening its port restarts an Arduino, which is then deaf for about two seconds.
 _ASK_AGAIN_S = 1.0

@@ -12,7 +12,7 @@ from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
 from tg._model import fields
 from tg._model.rig import OutputDevice
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _GRACE_MS = 20  # TG ends a line before the box does, so that the logged time is true.
 _LONGEST_MS = 2**32 - 1

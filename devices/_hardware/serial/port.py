@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from devices._hardware.serial.sharing import Lease
+from tg._base.problems import BadValueError
 from tg._model import roles
 from tg._model.settings import Fault
-from tg._problems import BadValueError
 
 if TYPE_CHECKING:
     import serial

@@ -5,7 +5,7 @@ import sys
 from ctypes import POINTER, c_int32, c_size_t, c_ssize_t, c_uint16, c_uint32, c_void_p
 from typing import Any
 
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 WTI_INTERFACE, IFC_NDEVICES = 1, 4
 WTI_DEFCONTEXT = 3  # The pen does not move the system's pointer.

@@ -10,7 +10,7 @@ from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._hardware.wintab import api
 from devices._hardware.wintab.settings import BUTTONS
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _POLL_S = 0.001
 _SIGN_OF_LIFE_S = 0.02

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 BUTTONS = tuple(f"button{number}" for number in range(8))
 

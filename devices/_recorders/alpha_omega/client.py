@@ -14,7 +14,7 @@ from devices._base.connection import Connection
 from devices._base.recorder import Block, Chunk
 from devices._recorders.alpha_omega.crossings import Crossings
 from devices._recorders.alpha_omega.source import AlphaOmega
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 SIGNAL = "continuous"
 _OK, _ALREADY_CONNECTED = 0, 10

@@ -10,7 +10,7 @@ from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=0, most=2**31 - 1, whole=True)]
 _Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]

@@ -15,7 +15,7 @@ from devices._recorders.cerebus.configuration import Configuration
 from devices._recorders.cerebus.losses import LossCounter
 from devices._recorders.cerebus.parser import Decoder
 from devices._recorders.cerebus.sockets import Link
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _WAIT_S = 0.05
 _LISTEN_S = 0.1  # Hardware broadcasts unasked, and so shows its protocol before it is sent a byte.

@@ -8,7 +8,7 @@ import numpy as np
 
 from devices._base.recorder import Block, Chunk, Emulated
 from devices._recorders.cerebus import wire
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _MOST_ELECTRODES = 10_000
 _MOST_IN_GROUP = 272

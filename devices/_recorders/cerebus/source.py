@@ -11,7 +11,7 @@ from devices._base.recorder import Chunk, Recorder
 from devices._recorders.cerebus.wire import USUAL_PORT
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _Port = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
 _HUB_PORTS = {"192.168.137.200": 51002, "192.168.137.201": 51003, "192.168.137.202": 51004}

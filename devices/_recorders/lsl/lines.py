@@ -10,10 +10,10 @@ from pydantic import Field
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from devices._recorders.lsl import network
+from tg._base.problems import BadValueError, suggest
 from tg._model import fields
 from tg._model.rig import OutputDevice, Port
-from tg._problems import BadValueError, suggest
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 SILENCE_S = 3
 

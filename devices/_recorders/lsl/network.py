@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 from devices._base.extras import library
+from tg._base.network import LOOPBACK
+from tg._base.problems import BadValueError
 from tg._model.rig_parts import Lsl
-from tg._network import LOOPBACK
-from tg._problems import BadValueError
 
 _FIND_S = 4
 _BUFFER_S = 60

@@ -16,9 +16,9 @@ from devices._base.connection import Connection
 from devices._base.device_stream import TetheredStream
 from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
-from tg._arrivals import Arrival, Estimate
+from tg._base.arrivals import Arrival, Estimate
 from tg._model.rig_parts import Lsl, RemoteDecoder
-from tg._streams import StreamContext
+from tg._model.streams import StreamContext
 
 _LABELS = ("x", "y", "z", "filter")
 _RESEND_S = 1

@@ -12,10 +12,10 @@ from devices._base.connection import Connection
 from devices._base.recorder import Block, Chunk, Recorder
 from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
+from tg._base.problems import BadValueError
 from tg._model import fields
 from tg._model.settings import Fault
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _GAP_S = 0.05  # Stamps that are further apart than this, beyond a sample, have a gap between.
 

@@ -10,7 +10,7 @@ from devices._base.extras import library
 from devices._base.recorder import Chunk
 from devices._recorders.open_ephys.parser import Decoder
 from devices._recorders.open_ephys.source import OpenEphys
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _ANSWER_S = 3
 _HEARTBEAT_S = 1

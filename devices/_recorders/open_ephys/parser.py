@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from devices._base.recorder import Block, Chunk
-from tg._problems import BadValueError, shorten
+from tg._base.problems import BadValueError, shorten
 
 _TTL = 3
 _MOST_CHANNELS = 65535

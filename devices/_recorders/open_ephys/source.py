@@ -7,10 +7,10 @@ from pydantic import Field
 
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
+from tg._base.network import LOOPBACK
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._network import LOOPBACK
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 
 class OpenEphys(Recorder):

@@ -11,8 +11,8 @@ from devices._base.recorder import Chunk
 from devices._recorders.plexnet import protocol
 from devices._recorders.plexnet.parser import Decoder
 from devices._recorders.plexnet.source import PlexNet
+from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
-from tg._problems import BadValueError
 
 _ANSWER_S = 3
 _PROOF_S = 3

@@ -9,7 +9,7 @@ import numpy as np
 from devices._base.recorder import Block, Chunk, Emulated, Emulator
 from devices._recorders.plexnet import protocol
 from devices._recorders.plexnet.protocol import Record
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _MOST_CLIENTS = 16
 _MOST_UNSENT_BYTES = 1 << 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from devices._base.recorder import Block, Chunk
 from devices._recorders.plexnet import protocol
-from tg._problems import BadValueError, shorten
+from tg._base.problems import BadValueError, shorten
 
 SIGNAL = "continuous"
 _MOST_LAG_S = 2  # Of one channel behind another.

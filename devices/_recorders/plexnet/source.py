@@ -8,10 +8,10 @@ from pydantic import Field
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
 from devices._recorders.plexnet.protocol import MOST_CHANNELS, USUAL_PORT, USUAL_TICK_RATE
+from tg._base.network import LOOPBACK
 from tg._model import fields, roles
 from tg._model.settings import Fault
-from tg._network import LOOPBACK
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=1, most=MOST_CHANNELS, whole=True)]
 _Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]

@@ -11,8 +11,8 @@ from devices._base.connection import Connection
 from devices._base.recorder import Block, Chunk
 from devices._recorders.udp.ordering import ByArrival, ByCounter, Order, Placed
 from devices._recorders.udp.source import UdpBlocks
+from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
-from tg._problems import BadValueError
 
 SIGNAL = "continuous"
 _MOST_AT_ONCE = 256

@@ -11,11 +11,11 @@ from pydantic import Field
 
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Emulated, Emulator, Recorder
+from tg._base.network import LOOPBACK
+from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.settings import Fault, Settings
-from tg._network import LOOPBACK
-from tg._problems import BadValueError
-from tg._streams import DeviceContext
+from tg._model.streams import DeviceContext
 
 USUAL_PORT = 6100
 LONGEST_DATAGRAM = 65_507

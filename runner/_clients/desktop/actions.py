@@ -3,8 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
+from tg._base.problems import BadValueError, shorten, suggest
 from tg._expressions.functions import as_text
-from tg._problems import BadValueError, shorten, suggest
 
 CLICKS = ("left", "right", "double")
 STOP_KEYS = ("esc", *(f"f{number}" for number in range(1, 13)))

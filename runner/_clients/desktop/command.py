@@ -9,7 +9,7 @@ from runner._clients.desktop.settings import Settings, checked, recalled
 from runner._clients.desktop.system import SystemDesktop
 from runner._system import platform
 from runner._system.address import add_address
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 from tg.qt._application import application
 
 

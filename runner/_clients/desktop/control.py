@@ -9,7 +9,7 @@ from runner._clients.desktop.pointer import Area, Dwell, Point, place
 from runner._clients.desktop.settings import Settings
 from runner._clients.desktop.sources import class_in, mismatch
 from runner._clients.desktop.speech import Transcript
-from tg._problems import shorten
+from tg._base.problems import shorten
 
 _IDLE = {"paused": "The run is paused.", "ready": "The run has not started."}
 

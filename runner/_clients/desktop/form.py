@@ -20,8 +20,8 @@ from runner._clients.desktop.actions import STOP_KEYS
 from runner._clients.desktop.settings import Settings
 from runner._clients.desktop.sources import names_of
 from runner._clients.desktop.table import ActionTable
+from tg._base.network import TOKEN_VARIABLE
 from tg._expressions.functions import as_text
-from tg._network import TOKEN_VARIABLE
 from tg.qt._plain import plain_label
 
 _TYPED = ("host", "port", "gain_x", "gain_y", "offset_x", "offset_y", "dwell_s", "dwell_radius")

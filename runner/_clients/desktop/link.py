@@ -10,8 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
+from tg._base.network import RequestError
 from tg._client import Client
-from tg._network import RequestError
 
 FRESH_S = 1.0
 _RETRY_S = 0.5

@@ -13,8 +13,8 @@ from pydantic import (
 )
 
 from runner._clients.desktop.actions import STOP_KEYS, Action, parse_table
-from tg._network import DEFAULT_PORT, LOOPBACK
-from tg._problems import BadValueError, shorten
+from tg._base.network import DEFAULT_PORT, LOOPBACK
+from tg._base.problems import BadValueError, shorten
 
 Source = Literal["none", "classifier", "marker", "variable"]
 Speech = Literal["off", "words", "lines"]

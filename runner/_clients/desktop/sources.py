@@ -4,7 +4,7 @@ from typing import Any
 
 from runner._clients.desktop.actions import class_name
 from runner._clients.desktop.settings import Settings
-from tg._problems import shorten, suggest
+from tg._base.problems import shorten, suggest
 
 _KINDS = {"classifier": "class", "marker": "marker", "variable": "variable"}
 

@@ -6,8 +6,8 @@ import sys
 import threading
 
 from runner._clients.desktop.pointer import Point
-from tg._problems import BadValueError
-from tg._registry import install_hint
+from tg._base.problems import BadValueError
+from tg._base.registry import install_hint
 
 _START_S = 5
 

@@ -18,8 +18,8 @@ from runner._clients.desktop.settings import Settings, checked
 from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Voice
 from runner._system.speech import can_speak
+from tg._base.problems import BadValueError, shorten
 from tg._client import Client
-from tg._problems import BadValueError, shorten
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
 from tg.qt._preferences import set_preference
 

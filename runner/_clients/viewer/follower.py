@@ -7,8 +7,8 @@ from typing import Any
 
 from runner._clients.viewer.scene_items import Sight, sight_of
 from tg import Client
-from tg._network import TOKEN_VARIABLE, Code, RequestError
-from tg._problems import suggest
+from tg._base.network import TOKEN_VARIABLE, Code, RequestError
+from tg._base.problems import suggest
 
 _RATE_HZ = 120  # Twice a usual monitor's, so that each frame finds a new scene.
 _STALE_S = 1.0  # The client takes much longer to give up on a pulled cable.

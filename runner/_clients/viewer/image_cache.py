@@ -9,7 +9,7 @@ from typing import Any
 import pygame
 
 from tg import Client
-from tg._network import RequestError
+from tg._base.network import RequestError
 
 _LONGEST_SIDE = 2400
 _MOST_PIXELS = 16_000_000  # Beyond this, images that are not in the scene are let go.

@@ -8,7 +8,7 @@ import pygame
 
 from runner._clients.viewer.projection import Spot
 from runner._display.sprites import Sprites
-from tg._figures import Caption, Disc, Figure, Picture, Polygon
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 
 _FAR = 1e7  # Pixels. pygame's integers end not far beyond.
 _SIZE_STEPS = 256  # In a doubling. Sizes are rounded to these, so that sprites are used again.

@@ -11,7 +11,7 @@ from runner._clients.viewer.painter import Brush
 from runner._clients.viewer.projection import Eye, Spot
 from runner._clients.viewer.room import Room, contrasting
 from runner._clients.viewer.scene_items import Sight, Thing
-from tg._figures import Caption, Picture, Polygon, Rgb
+from tg._base.figures import Caption, Picture, Polygon, Rgb
 from tg._model.task import Workspace
 
 _BOX = (110, 110, 110)

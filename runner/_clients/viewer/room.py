@@ -8,7 +8,7 @@ import pygame
 
 from runner._clients.viewer.projection import Eye
 from runner._clients.viewer.scene_items import Point3, Thing
-from tg._figures import Caption, Disc, Rgb
+from tg._base.figures import Caption, Disc, Rgb
 from tg._model.task import Workspace
 
 _CELLS = 8  # Along the longer side.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tg._figures import Caption, Disc, Figure, Picture, Polygon, Rgb
+from tg._base.figures import Caption, Disc, Figure, Picture, Polygon, Rgb
 
 Point3 = tuple[float, float, float]
 _LARGEST = 1e15  # Its square, even in pixels, is still a number.

@@ -15,8 +15,8 @@ from runner._clients.viewer.renderer import Renderer, draw_message
 from runner._clients.viewer.scene_items import Sight
 from runner._display.monitors import start_video
 from runner._display.view import Size
-from tg._figures import Rgb
-from tg._problems import BadValueError
+from tg._base.figures import Rgb
+from tg._base.problems import BadValueError
 
 _TITLE = "3-D viewer - TG"
 _SHARE_OF_DESKTOP = 0.9

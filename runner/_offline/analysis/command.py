@@ -16,16 +16,16 @@ from decoders._analysis.decoding import Method, Split, fit, judge
 from decoders._analysis.parallel import workers
 from decoders._analysis.power import Power, Raw, measure
 from decoders._analysis.tuning import Curves, signed_r_squared, tuning_curves
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from decoders._kinds.features import ArFeatures, BandPowerFeatures
 from runner._offline.analysis.options import parse
 from runner._offline.analysis.plots import draw
 from runner._offline.analysis.reading import Source, label, open_source
 from runner._offline.analysis.results import Results, lines, write_tables
 from runner._system.terminal import say
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.registry import install_hint
 from tg._files.text import describe_os_error
-from tg._problems import Place, Problem, ProblemError
-from tg._registry import install_hint
 
 _TEST_SHARE = 0.25
 _MOST_RAW_VALUES = 150_000_000  # Enough for the paper's recordings.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from decoders._analysis.tuning import SECTORS, Curves
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from runner._offline.analysis.results import Results
 
 _REAL, _CHANCE = "#1f77b4", "#999999"

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from devices._formats.opening import blaming, open_recording
 from devices._formats.recording import Recording, Signal
 from runner._system.terminal import say
 from tg import Run, read_run
-from tg._problems import Place, Problem, shorten
+from tg._base.problems import Place, Problem, shorten
 from tg._runfolder.stretches import rate_of, read_positions
 from tg._runfolder.unobserved import Gap, lacks_behaviour, read_gaps
 

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from tg._base.wording import free_name
 from tg._files.scalars import unspelled
 from tg._runfolder.cells import encode
-from tg._wording import free_name
 
 PIECE_ROWS = 10_000
 TEXT = np.dtype(object)

@@ -16,10 +16,10 @@ from runner._offline.export.privacy import Anonymous, Disclosure
 from runner._offline.export.reading import Reader, started_at
 from runner._offline.export.staging import refuse_if_taken, staged
 from runner._system.terminal import say
+from tg._base.problems import BadValueError, Place, Problem, ProblemError
+from tg._base.wording import counted
 from tg._files.text import describe_os_error
-from tg._problems import BadValueError, Place, Problem, ProblemError
 from tg._runfolder.reader import Run, read_run
-from tg._wording import counted
 
 # Each format is a module here with `write(content, path) -> warnings`, and needs these libraries.
 _FORMATS = {"nwb": ("h5py", "pynwb", "pynwb.event"), "mat": (), "tdms": ("nptdms",)}

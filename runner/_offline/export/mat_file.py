@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from runner._offline.export.columns import TEXT, Column, held, renamed, storable
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 LARGEST_VARIABLE = 2**31 - 1  # Bytes.
 _INT8, _UINT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 2, 5, 6, 14, 17, 18

@@ -21,8 +21,8 @@ from runner._offline.export import columns
 from runner._offline.export.columns import Column, Sheet, held, joined, renamed, rows_in
 from runner._offline.export.content import EXPORT_FORMAT, Content, Series, Track, as_json
 from runner._offline.export.nwb_store import Store
+from tg._base.wording import free_name
 from tg._runfolder.unobserved import ALL, SPIKES, between
-from tg._wording import free_name
 
 _NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
 _RESOLUTION_S = 1e-6  # Of times in a run folder.

@@ -12,11 +12,11 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.wording import free_name
 from tg._files import yaml_writer
 from tg._files.yaml_source import parse_source
-from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.reader import Run
-from tg._wording import free_name
 
 REMOVED = "removed"
 _INFO = (

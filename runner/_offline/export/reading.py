@@ -13,13 +13,13 @@ from runner._offline.export.columns import PIECE_ROWS, Column, Gatherer, Sheet, 
 from runner._offline.export.content import Content, Series, Track, Unit, as_json
 from runner._offline.export.privacy import Disclosure
 from runner._offline.export.samples import sample_times, samples
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.rules import FIRST_RULES
+from tg._base.wording import free_name
 from tg._files import text as text_files
-from tg._problems import Place, Problem, ProblemError
-from tg._rules import FIRST_RULES
 from tg._runfolder.cells import decode, decode_spelled
 from tg._runfolder.reader import KNOWN_COLUMNS, KNOWN_TEXT_COLUMNS, Run, Signal, Table
 from tg._runfolder.unobserved import read_gaps
-from tg._wording import free_name
 
 _LONGEST_TASK = 50_000_000
 _TIMES = ("time", "start", "stop")

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from tg._problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, ProblemError
 
 
 def refuse_if_taken(out: Path) -> None:

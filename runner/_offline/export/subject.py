@@ -5,7 +5,7 @@ import re
 from datetime import date, datetime
 
 from runner._offline.export.columns import storable
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 _AMOUNT = r"\d+(\.\d+)?"
 _PERIOD = rf"P(?=\d)({_AMOUNT}Y)?({_AMOUNT}M)?({_AMOUNT}W)?({_AMOUNT}D)?"

@@ -8,7 +8,7 @@ import numpy as np
 from devices._base.extras import library
 from runner._offline.export.columns import Column, Sheet
 from runner._offline.export.content import EXPORT_FORMAT, Content, Series, as_json
-from tg._wording import free_name
+from tg._base.wording import free_name
 
 # Each segment repeats its channels' names, so that small ones would slow down every reader.
 _SEGMENT_ROWS = 10_000

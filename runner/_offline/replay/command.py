@@ -7,7 +7,7 @@ from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.verify.verifier import Verifier
 from runner._offline.replay.viewer.command import save_video, view
 from tg import read_run
-from tg._wording import counted
+from tg._base.wording import counted
 
 
 def verify(path: Path) -> None:

@@ -11,10 +11,10 @@ from runner._clinician.visit import LOG_FILE, Visit
 from runner._offline.report.markup import text
 from runner._offline.report.page import SIGNATURE, Chapter, chapter, page, unreadable
 from runner._offline.report.study import Study
+from tg._base.problems import Place, Problem, ProblemError, suggest
+from tg._base.wording import counted
 from tg._files.text import describe_os_error, suggest_file, write_atomically
-from tg._problems import Place, Problem, ProblemError, suggest
 from tg._runfolder.reader import read_run
-from tg._wording import counted
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:

@@ -24,8 +24,8 @@ from runner._offline.report.markup import (
 from runner._offline.report.reaches import ReachFinder
 from runner._offline.report.reading import number, timed_rows
 from runner._offline.report.state import NOWHERE, Point, State
+from tg._base.wording import counted
 from tg._runfolder.reader import Run
-from tg._wording import counted
 
 _FEWEST_BINS, _MOST_CLASSES, _MOST_FILTERS = 50, 16, 40
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tg._base.problems import ProblemError, has_errors
+from tg._base.rules import FIRST_RULES, RULES
 from tg._files.text import resolve
 from tg._files.yaml_source import read_source
 from tg._kinds.flow_conditions import All
@@ -14,8 +16,6 @@ from tg._kinds.line_events import Pulse
 from tg._kinds.target_events import Follow
 from tg._model.kinds import Condition
 from tg._model.loading import BLOCK, LoadedTask, load_task
-from tg._problems import ProblemError, has_errors
-from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import LIKELY_SUCCESSES, UNFINISHED
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from runner._offline.report.markup import Html, join, left_out, method, table, tag, text
 from runner._offline.report.reading import listed, mapping
-from tg._wording import counted
+from tg._base.wording import counted
 
 _MOST_OF_A_KIND, _MOST_ROWS = 100, 500
 _KINDS = {"warning": "Warning", "error": "Error", "recovered": "Recovered", "operator": "Operator"}

@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from tg._base.problems import shorten
 from tg._expressions.functions import as_text
-from tg._problems import shorten
 
 NOTHING = "\N{EN DASH}"
 # These would vanish, fail to encode, or turn the text around them back to front.

@@ -21,7 +21,7 @@ from runner._offline.report.markup import (
 )
 from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach, Trace
 from runner._offline.report.study import Study
-from tg._wording import counted
+from tg._base.wording import counted
 
 _QUICKEST_S = 0.1  # Nobody reacts sooner.
 _SPREAD = "Each figure is a median, with its quartiles in brackets."

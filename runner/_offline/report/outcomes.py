@@ -18,7 +18,7 @@ from runner._offline.report.markup import (
     text,
 )
 from runner._offline.report.study import Study, Trial
-from tg._wording import counted
+from tg._base.wording import counted
 
 _MOST_OUTCOMES, _MOST_COLUMNS, _MOST_LEVELS, _MOST_FACTORS, _MOST_POINTS = 30, 6, 36, 8, 40
 

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Iterator
 from typing import Any
 
-from tg._problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, ProblemError
 from tg._runfolder.reader import Table
 
 

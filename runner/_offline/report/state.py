@@ -7,11 +7,11 @@ from typing import Any
 
 from runner._offline.report.design import Aim, Design
 from runner._offline.report.reading import mapping, number, timed_rows
+from tg._base.problems import spell_address
 from tg._expressions.compiler import Reader, as_read, compile_expression
 from tg._expressions.functions import Stream
 from tg._expressions.syntax import parse_expression
 from tg._model.kinds import Condition
-from tg._problems import spell_address
 from tg._runfolder.reader import Run
 
 Point = tuple[float, float, float]

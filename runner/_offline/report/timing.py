@@ -8,8 +8,8 @@ from runner._offline.report.markup import Html, absent, facts, join, left_out, m
 from runner._offline.report.reading import mapping, number, timed_rows
 from runner._offline.report.study import Study
 from runner._system.timing import Histogram
+from tg._base.wording import counted
 from tg._runfolder.cells import is_plausible
-from tg._wording import counted
 
 _MOST_BARS = _MOST_ROWS = 100
 

@@ -18,7 +18,7 @@ from runner._offline.report.markup import (
 )
 from runner._offline.report.study import Study
 from runner._offline.report.tuning_fit import BIN_S, FEWEST_MOVING_BINS, SECTORS, TuningFit, UnitFit
-from tg._wording import counted
+from tg._base.wording import counted
 
 _SIGNIFICANT, _MOST_CURVES, _MOST_ROWS = 0.01, 8, 256
 

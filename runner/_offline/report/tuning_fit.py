@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from decoders._arrays import Floats
+from decoders._filters.arrays import Floats
 from runner._offline.report.design import Design
 from runner._offline.report.reading import not_a_number, raw_rows
 from runner._offline.report.state import NOWHERE, Point, State

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from tg._network import LOOPBACK
+from tg._base.network import LOOPBACK
 
 Device = dict[str, Any]  # As in a rig.
 

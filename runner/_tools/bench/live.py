@@ -10,8 +10,8 @@ from typing import Any
 
 from runner._system import platform
 from tg import Client, read_run
+from tg._base.problems import BadValueError
 from tg._files.text import unused_path
-from tg._problems import BadValueError
 
 PATIENCE_S = 120
 

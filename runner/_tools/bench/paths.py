@@ -21,7 +21,7 @@ from runner._tools.bench import bare
 from runner._tools.bench.bare import FEWEST, SETTLING_S, TICK_S, BareRun
 from runner._tools.bench.cables import UdpCable, serial_cable
 from tg import Run
-from tg._network import LOOPBACK
+from tg._base.network import LOOPBACK
 
 UNITS = 1024
 _RATE_HZ = 20  # Of each unit.

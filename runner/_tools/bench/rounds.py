@@ -14,7 +14,7 @@ from runner._tools.bench.figures import BARE, CONSOLE, CONTESTANTS, Figures, Res
 from runner._tools.bench.live import PATIENCE_S, live_run, write_file
 from runner._tools.bench.paths import TimedPath
 from tg import Run, read_run
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 
 def time_path(kind: type[TimedPath], scratch: Path, seconds: float, rounds: int) -> Results:

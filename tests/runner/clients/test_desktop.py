@@ -23,7 +23,7 @@ from runner._clients.desktop.system import SystemDesktop
 from runner._system.speech import can_speak
 from tests.helpers.live import Screen, needs_linux, wait_for
 from tests.helpers.support import write, write_task
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 AREA = Area(0, 0, 1000, 750)
 TABLE = (("0", "click:right"), ("90", "text:hi "), ("180", "key:enter"))

@@ -17,8 +17,8 @@ from runner._clients.viewer.scene_items import Sight, Thing, sight_of
 from tests.helpers.live import Screen, needs_linux
 from tests.helpers.media import write_image
 from tests.helpers.support import TASKS, Play, hand, press, run_virtual, tg, write_task
-from tg._figures import Caption, Disc, Picture, Polygon, box
-from tg._network import Code, RequestError
+from tg._base.figures import Caption, Disc, Picture, Polygon, box
+from tg._base.network import Code, RequestError
 
 RED, GREEN, BLUE, BLACK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0, 0, 0)
 SIZE = 800, 600  # 20 pixels to the centimetre, with the origin at (400, 300).

@@ -18,9 +18,9 @@ from runner._setup.plan import RunOptions, make_plan
 from tests.helpers.protocols import BARE_RIG, PROTOCOL, REACH, WAIT, write_protocol, write_steps
 from tests.helpers.support import ROOT, tg, write
 from tg import read_run
+from tg._base.problems import BadValueError
 from tg._check.protocol import check_protocol, sound_protocol
 from tg._check.seal import read_seal, seal_path, used_files
-from tg._problems import BadValueError
 
 SHIPPED = sorted((ROOT / "tasks/protocols").glob("*.yaml"))
 SAMPLE = ROOT / "tests/formats/protocol-1/every-step.yaml"

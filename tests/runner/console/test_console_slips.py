@@ -20,8 +20,8 @@ from tests.helpers.live import needs_linux
 from tests.helpers.support import of_kind, tg, write, write_task
 from tests.runner.console import test_console
 from tests.runner.console.test_console import cells, click, click_item, press, reach
+from tg._base.problems import Place, Problem
 from tg._engine.base.ending import Ending
-from tg._problems import Place, Problem
 from tg._runfolder.rows import TrialRow
 
 console = test_console.console

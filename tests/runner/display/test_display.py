@@ -18,7 +18,7 @@ from runner._tick.window_inputs import WindowFeed
 from tests.helpers.live import wait_for
 from tests.helpers.media import write_movie
 from tests.helpers.support import hand, write_task
-from tg._arrivals import Flip, LevelSample, PositionSample
+from tg._base.arrivals import Flip, LevelSample, PositionSample
 from tg._engine.engine import Engine
 from tg._model.rig import Display
 from tg._model.task import Workspace

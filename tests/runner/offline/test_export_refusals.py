@@ -12,7 +12,7 @@ from runner._offline.export import staging
 from tests.helpers import exporting
 from tests.helpers.exporting import append, export
 from tests.helpers.support import tg
-from tg._problems import ProblemError
+from tg._base.problems import ProblemError
 
 small_pieces = exporting.small_pieces
 runs = exporting.runs

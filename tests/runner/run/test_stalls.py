@@ -21,7 +21,7 @@ from runner._tick.stalls import Stalls, Watched
 from tests.helpers.live import TriggerBox, is_alive, needs_linux, wait_for
 from tests.helpers.support import TASKS, Play, of_kind, tg, write, write_task
 from tg import read_run
-from tg._arrivals import Flip
+from tg._base.arrivals import Flip
 from tg._engine.base.requests import LineRequest, MakeSafe
 
 DRIPS = """

@@ -16,7 +16,7 @@ from tests.helpers.live import Wire, needs_linux, request, wait_for
 from tests.helpers.serving import RIG, TASK, serve
 from tests.helpers.support import codes_of, tg, write_task
 from tg import Client, RequestError, read_run
-from tg._problems import Place, Problem
+from tg._base.problems import Place, Problem
 
 shared_run = serving.shared_run
 wire = serving.wire

@@ -29,8 +29,8 @@ from tests.helpers.live import TriggerBox, free_port, needs_linux, wait_for
 from tests.helpers.neural import recording
 from tests.helpers.support import TASKS, tg, write, write_task
 from tg import Client, read_run
+from tg._base.problems import BadValueError
 from tg._check.checker import read_rig
-from tg._problems import BadValueError
 
 WAITING = "epochs: {a: {conditions: [{when: key, key: q, goto: end}]}}"
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tg._figures import Point
+from tg._base.figures import Point
 
 
 class Route:

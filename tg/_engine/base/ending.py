@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tg._problems import Problem
+from tg._base.problems import Problem
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from tg._problems import Address, BadValueError
+from tg._base.problems import Address, BadValueError
 
 Cause = Literal["lost-signal", "blank-cell"]
 

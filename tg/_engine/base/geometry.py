@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from tg._figures import Corners, Disc, Figure, Point
+from tg._base.figures import Corners, Disc, Figure, Point
 
 _SLACK = 1e-9  # So that rounding does not put a point on an edge outside it.
 _Edge = tuple[tuple[float, float], tuple[float, float]]

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from tg._base.rules import RULES
 from tg._files.scalars import Value
-from tg._rules import RULES
 
 _SPOKEN_CHARACTERS_PER_S = 14
 

@@ -4,18 +4,18 @@ import contextlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from tg._arrivals import PositionSample
+from tg._base.arrivals import PositionSample
+from tg._base.figures import Point
+from tg._base.problems import BadValueError, spell_address
+from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import TaskError
 from tg._engine.commands.validation import require_settable, trial_variables, untimely
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader, as_read
-from tg._figures import Point
 from tg._files.scalars import Value, is_number, same
 from tg._model.kinds import Target
 from tg._model.roles import describe
 from tg._model.settings import Use
-from tg._problems import BadValueError, spell_address
-from tg._rules import FIRST_RULES
 
 _AXES = Target.POSITION_FIELDS
 _FARTHEST = 1e9

@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tg._arrivals import Answer, Arrival, Command
+from tg._base.arrivals import Answer, Arrival, Command
+from tg._base.problems import BadValueError
 from tg._engine.base.ending import Ending
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import LineRequest
@@ -15,7 +16,6 @@ from tg._files.scalars import Value
 from tg._kinds.flow_events import StartTrial
 from tg._kinds.line_events import LineEvent
 from tg._kinds.target_events import TargetEvent
-from tg._problems import BadValueError
 from tg._runfolder.rows import CommandRow
 
 if TYPE_CHECKING:

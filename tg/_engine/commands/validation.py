@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tg._base.problems import BadValueError, suggest
 from tg._check.names import References
 from tg._engine.base.setup import Setup
 from tg._engine.state.names import position_names
@@ -16,7 +17,6 @@ from tg._model.kinds import Event
 from tg._model.loading import BLOCK, LoadedTask
 from tg._model.roles import SourceRole, describe
 from tg._model.settings import field_specs, uses, walk
-from tg._problems import BadValueError, suggest
 
 UNTIMELY = "not-now"
 _LONGEST_REWARD_S = 60

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Protocol
 
-from tg._arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._base.arrivals import Estimate, Samples, Spikes, WorkDone
 from tg._expressions.compiler import Reader
 
 if TYPE_CHECKING:

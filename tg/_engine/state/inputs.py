@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
-from tg._arrivals import LevelSample, PositionSample
+from tg._base.arrivals import LevelSample, PositionSample
+from tg._base.figures import Point
 from tg._engine.base.clock import TaskClock
-from tg._figures import Point
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 import math
 
-from tg._arrivals import Flip
+from tg._base.arrivals import Flip
 from tg._engine.base.clock import TaskClock
 
 

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from tg._base.problems import Address, spell_address
+from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import Cause, MissingValueError, TaskError
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.syntax import Expression
 from tg._files.scalars import Value, is_blank
 from tg._model.settings import Settings, uses
-from tg._problems import Address, spell_address
-from tg._rules import FIRST_RULES
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World

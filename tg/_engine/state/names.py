@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from tg._figures import Point
+from tg._base.figures import Point
 from tg._files.scalars import plain
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask

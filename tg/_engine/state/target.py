@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from tg._base.figures import Figure, Point, SceneItem
+from tg._base.problems import Address
 from tg._engine.base import geometry
 from tg._engine.base.animation import Animation, Progress
 from tg._engine.base.errors import Cause, MissingValueError, TaskError, located
 from tg._engine.state.missing_values import Check, expressions_of
 from tg._expressions.compiler import Reader
 from tg._expressions.syntax import Expression
-from tg._figures import Figure, Point, SceneItem
 from tg._model.kinds import Stage, Target, Transform
 from tg._model.settings import field_specs
-from tg._problems import Address
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World

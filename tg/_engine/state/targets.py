@@ -4,9 +4,9 @@ import graphlib
 import math
 from typing import TYPE_CHECKING
 
+from tg._base.figures import Point, SceneItem
 from tg._engine.base.errors import TaskError
 from tg._engine.state.target import TargetState
-from tg._figures import Point, SceneItem
 from tg._runfolder.rows import KinematicsRow
 
 if TYPE_CHECKING:

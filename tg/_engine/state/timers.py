@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from tg._arrivals import Flip
+from tg._base.arrivals import Flip
+from tg._base.problems import spell_address
 from tg._engine.base.errors import MissingValueError, located
 from tg._engine.state.missing_values import expressions_of
 from tg._model.kinds import Condition, Test
 from tg._model.settings import Settings, field_specs
-from tg._problems import spell_address
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World

@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from tg._arrivals import Fault, Unit
+from tg._base.arrivals import Fault, Unit
+from tg._base.figures import Point
+from tg._base.problems import Address, BadValueError
+from tg._base.rules import FIRST_RULES
 from tg._engine.base.animation import Progress
 from tg._engine.base.clock import TaskClock
 from tg._engine.base.errors import Cause, TaskError, located
@@ -24,14 +27,11 @@ from tg._engine.state.trials import TrialKeeper
 from tg._expressions.compiler import Reader, Scope, as_read
 from tg._expressions.functions import CONSTANTS, Stream
 from tg._expressions.syntax import Expression
-from tg._figures import Point
 from tg._files.scalars import Value, plain, same, spelling_of
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
 from tg._model.roles import Role
 from tg._model.settings import Settings, entries, field_specs
-from tg._problems import Address, BadValueError
-from tg._rules import FIRST_RULES
 from tg._runfolder.rows import EventRow, Row
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import decoders
+from runner._offline.replay.playback.extent import measure_extent
 from runner._offline.replay.playback.recorded_rows import (
     BEFORE_THE_START,
     Cells,
@@ -19,10 +20,9 @@ from runner._offline.replay.playback.recorded_rows import (
     time_of,
 )
 from runner._offline.replay.playback.setup import Setting, inside, read_setting
-from runner._offline.replay.verify.extent import measure_extent
 from runner._tick.ideal_monitor import IdealMonitor
 from tg import Run
-from tg._arrivals import (
+from tg._base.arrivals import (
     Arrival,
     Command,
     Estimate,
@@ -35,9 +35,9 @@ from tg._arrivals import (
     Spikes,
     WorkDone,
 )
+from tg._base.problems import Place, Problem, ProblemError
+from tg._base.rules import FIRST_RULES
 from tg._engine.engine import Engine
-from tg._problems import Place, Problem, ProblemError
-from tg._rules import FIRST_RULES
 
 _OTHERS_CLOCKS = ("output", "input", "recorder", "warning", "error")  # Kinds that may have one.
 

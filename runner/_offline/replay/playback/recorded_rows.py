@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from tg import Run, Signal, Table
-from tg._arrivals import Command, Samples
+from tg._base.arrivals import Command, Samples
+from tg._base.problems import Place, Problem, ProblemError
 from tg._files.yaml_source import parse_source
-from tg._problems import Place, Problem, ProblemError
 from tg._runfolder.cells import decode, is_plausible
 
 Cells = dict[str, Any]

@@ -7,14 +7,14 @@ from typing import Any
 import decoders
 from runner._setup.default_rig import stand_in_rig
 from tg import Run
-from tg._arrivals import Unit
+from tg._base.arrivals import Unit
+from tg._base.problems import Place, Problem, ProblemError, has_errors
+from tg._base.rules import FIRST_RULES, RULES
 from tg._engine.base.setup import Inherited, MediaFacts, Setup
 from tg._engine.state.names import input_kinds
 from tg._files.yaml_source import read_source
 from tg._model.loading import LoadedTask, load_rig, load_task
 from tg._model.rig import Rig
-from tg._problems import Place, Problem, ProblemError, has_errors
-from tg._rules import FIRST_RULES, RULES
 from tg._runfolder.stretches import rate_of
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, Tape
+from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.rules import FIRST_RULES
 from tg._files.scalars import Value, is_number, same
-from tg._problems import Place, Problem, ProblemError, shorten
-from tg._rules import FIRST_RULES
 from tg._runfolder.cells import decode, encode
 
 TIME_ROUNDING_S = 5.1e-7  # Times are saved with six decimals.

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
 from runner._offline.replay.verify.comparisons import DifferenceError, Tally
-from runner._offline.replay.verify.extent import UNSURE_S
 from runner._offline.replay.verify.line_check import LineCheck
 from runner._offline.replay.verify.line_model import Asked, stand_in_for
 from runner._tick.sync_outputs import Beacons

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 
+from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import (
     Cells,
@@ -13,9 +14,8 @@ from runner._offline.replay.playback.recorded_rows import (
     line_of,
 )
 from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Tally, is_spelled_as
-from runner._offline.replay.verify.extent import UNSURE_S
+from tg._base.rules import FIRST_RULES
 from tg._model.keys import key_channel
-from tg._rules import FIRST_RULES
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow
 

@@ -15,9 +15,9 @@ from runner._setup.default_rig import stand_in_rig
 from runner._setup.media import Media
 from runner._setup.plan import Plan, RunOptions, stand_ins_of
 from tg import Table
+from tg._base.problems import shorten
+from tg._base.rules import FIRST_RULES
 from tg._files.scalars import is_number, same
-from tg._problems import shorten
-from tg._rules import FIRST_RULES
 from tg._runfolder.rows import COLUMNS
 
 _DECIDED = "format", "name", "rate", "workspace", "variables"

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from devices._local.log import LoggedLine
+from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.recorded_rows import Cells
 from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S
-from runner._offline.replay.verify.extent import UNSURE_S
 from runner._tick.lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
+from tg._base.rules import FIRST_RULES
 from tg._engine.base.requests import LineRequest
 from tg._files.yaml_source import Source
 from tg._model.loading import load_rig
 from tg._model.rig import RIG_FORMAT, OutputDevice
-from tg._rules import FIRST_RULES
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow
 

@@ -8,11 +8,11 @@ from runner._offline.replay.playback.recorded_rows import Cells, Tape
 from runner._offline.replay.playback.setup import inside
 from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Tally
 from runner._setup.plan import script_inputs
-from tg._arrivals import PositionSample
+from tg._base.arrivals import PositionSample
+from tg._base.problems import ProblemError
+from tg._base.rules import FIRST_RULES
 from tg._engine.state.targets import padded
 from tg._model.keys import key_channel
-from tg._problems import ProblemError
-from tg._rules import FIRST_RULES
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow, KinematicsRow
 

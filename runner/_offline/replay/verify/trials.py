@@ -9,8 +9,8 @@ from runner._offline.replay.verify.comparisons import (
     Tally,
     is_spelled_as,
 )
-from tg._problems import shorten
-from tg._rules import FIRST_RULES
+from tg._base.problems import shorten
+from tg._base.rules import FIRST_RULES
 from tg._runfolder.cells import decode, encode, is_plausible
 from tg._runfolder.rows import FAULTS_COLUMN, TRIAL_COLUMNS, UNFINISHED, TrialRow, added_column
 

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, Tape, is_of_a_line
 from runner._offline.replay.verify.comparisons import DifferenceError, Tally
 from runner._offline.replay.verify.edges import EdgeCheck
 from runner._offline.replay.verify.events import EventCheck
-from runner._offline.replay.verify.extent import UNSURE_S
 from runner._offline.replay.verify.facts import FactCheck, plan_of
 from runner._offline.replay.verify.scripted import ScriptCheck, script_of
 from runner._offline.replay.verify.trials import TrialCheck
 from runner._tick.features import Extractor
-from tg._arrivals import Samples
+from tg._base.arrivals import Samples
 from tg._runfolder.rows import (
     BlockRow,
     CommandRow,

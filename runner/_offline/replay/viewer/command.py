@@ -13,8 +13,8 @@ from runner._offline.replay.playback.setup import read_setting
 from runner._offline.replay.viewer.frame_capture import Camera, frames_per_second
 from runner._offline.replay.viewer.frame_store import Film, Frame
 from tg import read_run
-from tg._problems import BadValueError, Place, Problem, ProblemError
-from tg._wording import counted
+from tg._base.problems import BadValueError, Place, Problem, ProblemError
+from tg._base.wording import counted
 from tg.qt._application import application
 
 

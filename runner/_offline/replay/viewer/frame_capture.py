@@ -13,9 +13,9 @@ from runner._offline.replay.playback.setup import Setting
 from runner._offline.replay.viewer.frame_store import Frame, Reel, Second, SignalFile, lane_of
 from runner._offline.replay.viewer.mismatches import DepartureWatch
 from tg import read_run
-from tg._figures import Scene
+from tg._base.figures import Scene
+from tg._base.problems import ProblemError
 from tg._files.scalars import is_number
-from tg._problems import ProblemError
 
 PLOTTED_KINDS = ("enter", "output", "input", "marker", "class", "operator")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from tg._figures import Rgb, SceneItem
+from tg._base.figures import Rgb, SceneItem
 
 
 class Frame(NamedTuple):

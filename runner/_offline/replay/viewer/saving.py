@@ -16,7 +16,7 @@ from runner._offline.replay.viewer.frame_store import Film, Frame
 from runner._offline.replay.viewer.screen import Artist, marks_of
 from runner._offline.replay.viewer.video import VideoMaker, check_destination
 from tg import Run
-from tg._problems import BadValueError, ProblemError
+from tg._base.problems import BadValueError, ProblemError
 from tg.qt._plain import Button, tell
 
 _SLICE_S = 0.03  # Then the window has its turn.

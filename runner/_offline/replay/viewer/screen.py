@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from runner._offline.replay.playback.setup import Setting
 from runner._offline.replay.viewer.frame_store import Frame
 from runner._offline.replay.viewer.pictures import Pictures
-from tg._figures import Caption, Picture, SceneItem
+from tg._base.figures import Caption, Picture, SceneItem
 from tg._files.scalars import is_number
 from tg.qt._figures import draw_figure
 

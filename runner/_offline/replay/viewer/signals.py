@@ -22,7 +22,7 @@ from runner._console.timeline import _COLORS, _LEADS
 from runner._offline.replay.viewer.frame_store import Film, Second
 from runner._offline.replay.viewer.traces import bars_of, positions_of, samples_of
 from tg import Run
-from tg._problems import ProblemError, shorten
+from tg._base.problems import ProblemError, shorten
 from tg._runfolder.stretches import rate_of, read_spikes
 from tg.qt._plain import plain_label
 

@@ -15,7 +15,7 @@ from devices._base.extras import library
 from runner._offline.export.staging import staged
 from runner._offline.replay.viewer.frame_store import Frame
 from runner._offline.replay.viewer.screen import Artist
-from tg._problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, ProblemError
 
 STRIP = 32
 _LARGEST, _NARROWEST = QSizeF(1280, 720), 640

@@ -22,8 +22,8 @@ from runner._offline.replay.viewer.signals import Signals
 from runner._offline.replay.viewer.transport import Transport
 from runner._offline.replay.viewer.video import moment_words
 from tg import Run
+from tg._base.problems import Place, Problem, ProblemError, shorten
 from tg._files.scalars import is_number
-from tg._problems import Place, Problem, ProblemError, shorten
 from tg.qt._plain import Button, ValueTable, plain_label, plain_tip, tell
 
 _TRIAL_COLUMNS = "trial", "start", "outcome"

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tg._arrivals import Arrival, Unit
+from tg._base.arrivals import Arrival, Unit
+from tg._base.figures import Point
+from tg._base.problems import Problem
 from tg._expressions.functions import Stream as Draws
-from tg._figures import Point
-from tg._problems import Problem
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points, requires
 from typing import Any
 
-from tg._problems import BadValueError
+from tg._base.problems import BadValueError
 
 DISTRIBUTION = "tg-bmi"
 
