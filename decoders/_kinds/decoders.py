@@ -46,12 +46,14 @@ class Units(Settings):
     """Which units a filter is built on. A plain list stands for `only`."""
 
     min_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0)] = Field(
-        0, description="Leave out those that fire less than this in the training data."
+        0, description="Leave out units whose rate in the training data is below this."
     )
     only: list[Annotated[Any, UnitRole()]] | None = Field(
-        None, description="Channels, as in 12, or single units, as in 12:1."
+        None, description="Use only these channels (12) or units (12:1)."
     )
-    leave_out: list[Annotated[Any, UnitRole()]] = Field([], alias="except", description="Likewise.")
+    leave_out: list[Annotated[Any, UnitRole()]] = Field(
+        [], alias="except", description="Leave out these channels (12) or units (12:1)."
+    )
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -74,9 +76,11 @@ class Trainable(Decoder):
     """Its filters are built from blocks of training data."""
 
     units: Units = Field(default_factory=Units.model_construct)
-    filter: fields.FilterFile | None = Field(None, description="A saved filter to start with.")
+    filter: fields.FilterFile | None = Field(
+        None, description="The file of a saved filter to start with."
+    )
     score: fields.VariableName | None = Field(
-        None, description="Gets the cross-validated score of each filter that is built or loaded."
+        None, description="A variable that receives each new filter's cross-validated score."
     )
 
     @property
@@ -92,16 +96,20 @@ class Moving(Decoder):
     """Its output is a position."""
 
     bin: Annotated[float, roles.FixedNumberRole(unit="s", least=0.001, most=10)] = Field(
-        0.05, description="Spikes are counted, and the output renewed, this often."
+        0.05, description="How often spikes are counted and the output is updated."
     )
-    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="Those that it decodes.")
+    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="The axes that are decoded.")
     variables: list[fields.VariableName] = Field(
-        [], description="Get the output, one for each axis."
+        [], description="Variables that receive the decoder's output, one for each axis."
     )
-    gain: fields.Number = Field(1, description="Multiplies what is decoded.")
-    assist: fields.Fraction = Field(0, description="The computer's share of the control.")
+    gain: fields.Number = Field(
+        1, description="The factor by which the decoded value is multiplied."
+    )
+    assist: fields.Fraction = Field(
+        0, description="The computer's share of the control, from 0 to 1."
+    )
     toward: fields.TargetName | None = Field(
-        None, description="The goal, for assistance, ReFIT and adaptation."
+        None, description="The target that is the goal, for assistance, ReFIT and adaptation."
     )
 
     @property
@@ -128,7 +136,8 @@ class Moving(Decoder):
 
 class Featured(Moving):
     features: Features | None = Field(
-        None, description="Decode these in place of spikes. A unit is then a band, as in 12:70."
+        None,
+        description="Features to decode in place of spikes. A unit is then a band, as in 12:70.",
     )
 
     @property
@@ -145,7 +154,7 @@ class Featured(Moving):
 class Learnt(Featured, Trainable):
     learns_direction: ClassVar[bool] = False
     train_on: fields.TargetName | None = Field(
-        None, description="The target whose movement it learns, unless `collect` names one."
+        None, description="The target whose movement is learnt, unless `collect` names one."
     )
 
     @property
@@ -155,7 +164,7 @@ class Learnt(Featured, Trainable):
 
 class Regression(Learnt):
     lag: _Span = Field(
-        0, description="How far spikes are taken to lead the movement. It is a delay."
+        0, description="How far spikes are assumed to lead the movement. This delays the output."
     )
 
     def _bins(self, world: World, attribute: str) -> int:
@@ -166,11 +175,11 @@ class Linear(Regression):
     """A weighted sum of each unit's recent counts."""
 
     length: Annotated[float | str, roles.NumberRole(least=1, most=1000, whole=True)] = Field(
-        20, description="Bins of history."
+        20, description="How many bins of history the filter reads."
     )
-    average: _Span = Field(0, description="Estimates are averaged over this long.")
+    average: _Span = Field(0, description="The time over which estimates are averaged.")
     ridge: Annotated[float | str, roles.NumberRole(positive=True)] | None = Field(
-        None, description="By default it is chosen on the training data."
+        None, description="The strength of the ridge penalty. By default it is chosen in training."
     )
 
     def untrained(self, world: World) -> "Filter":
@@ -192,7 +201,7 @@ class Kalman(Regression):
         "position", description="What is decoded. A velocity is integrated into a position."
     )
     adapt: fields.Seconds = Field(
-        0, description="Keep learning while in use, with this half-life. 0 is off."
+        0, description="The half-life with which the filter keeps learning in use. 0 is off."
     )
 
     @property
@@ -217,19 +226,19 @@ class Integrator(Moving):
     """A leaky integrator: a weighted sum of smoothed firing rates. It needs no training."""
 
     units: list[Annotated[Any, UnitRole()]] = Field(
-        description="Channels, as in 12, or units, as in 12:1."
+        description="The channels (12) or units (12:1) to sum."
     )
     weights: list[fields.Number] = Field(
-        [1], description="Output for each spike a second: one, or one each."
+        [1], description="The output for one spike a second: one for all units, or one for each."
     )
     time_constant: Annotated[float | str, roles.NumberRole(unit="s", positive=True)] = Field(
-        0.5, description="Of the smoothing."
+        0.5, description="The time constant with which firing rates are smoothed."
     )
     offset: fields.Number = Field(0, description="The output when nothing fires.")
     min: fields.Number | None = Field(None, description="The least output.")
     max: fields.Number | None = Field(None, description="The greatest output.")
     axes: list[Literal["x", "y", "z"]] = Field(
-        ["x"], description="The one axis along which it moves."
+        ["x"], description="The one axis along which the output moves."
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -251,16 +260,24 @@ class Classifier(Trainable):
 
     gives_position: ClassVar[bool] = False
     window_start: _Window = Field(
-        0, alias="from", description="From the event. It may be negative."
+        0,
+        alias="from",
+        description="When spike counting starts, from the event. It may be negative.",
     )
-    window_stop: _Window = Field(0.5, alias="to", description="From the event.")
-    variable: fields.VariableName | None = Field(None, description="Gets the class.")
+    window_stop: _Window = Field(
+        0.5, alias="to", description="When spike counting stops, from the event."
+    )
+    variable: fields.VariableName | None = Field(
+        None, description="A variable that receives the likeliest class."
+    )
     probability: fields.VariableName | None = Field(
-        None, description="Gets that class's probability."
+        None, description="A variable that receives the likeliest class's probability."
     )
-    classes: list[fields.Constant] = Field([], description="Labels, for `probabilities`.")
+    classes: list[fields.Constant] = Field(
+        [], description="The labels of the classes whose `probabilities` are wanted."
+    )
     probabilities: list[fields.VariableName] = Field(
-        [], description="Get those of `classes`, in order."
+        [], description="Variables that receive the probabilities of `classes`, in order."
     )
 
     @property

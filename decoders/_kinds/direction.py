@@ -22,7 +22,9 @@ class Directional(Learnt):
 
     learns_direction: ClassVar[bool] = True
     speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
-        None, description="For an output of 1. By default a quarter of the workspace's width."
+        None,
+        description="The speed for an output of 1. By default a quarter of the workspace's width "
+        "a second.",
     )
 
     @property
@@ -32,7 +34,8 @@ class Directional(Learnt):
 
 class Tuned(Directional):
     threshold: Annotated[float, roles.FixedNumberRole(least=0, most=1)] | None = Field(
-        None, description="The R² from which a unit is used. By default what chance rarely gives."
+        None,
+        description="The least R² of a unit that is used. By default one that chance rarely gives.",
     )
     share_of_best: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
         0, description="With no `threshold`, a unit's R² must also reach this share of the best."
@@ -62,11 +65,17 @@ class OptimalLinear(Tuned):
 
 
 class PushAndPull(Directional):
-    """The mean of some units less that of others, which training scales to unit variance."""
+    """The mean rate of the `push` units minus that of the `pull` units, scaled to unit variance."""
 
-    push: list[_Unit] = Field(description="Channels, as in 12, or units, as in 12:1.")
-    pull: list[_Unit] = Field(description="Likewise.")
-    axes: list[Literal["x", "y", "z"]] = Field(["y"], description="The one along which it moves.")
+    push: list[_Unit] = Field(
+        description="The channels (12) or units (12:1) whose firing raises the output."
+    )
+    pull: list[_Unit] = Field(
+        description="The channels (12) or units (12:1) whose firing lowers the output."
+    )
+    axes: list[Literal["x", "y", "z"]] = Field(
+        ["y"], description="The one axis along which the output moves."
+    )
 
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()
@@ -84,12 +93,24 @@ class PushAndPull(Directional):
 class Weights(Featured):
     """A weighted sum of firing rates or features, set by hand. It needs no training."""
 
-    units: list[_Unit] = Field(description="Units, as in 12:1. A channel is the mean of its own.")
-    x: list[fields.Number] = Field([], description="The weights of that axis: one, or one each.")
-    y: list[fields.Number] = Field([], description="Likewise.")
-    z: list[fields.Number] = Field([], description="Likewise.")
-    offset: fields.Number = Field(0, description="Added to each axis.")
-    control: Literal["position", "velocity"] = Field("position", description="What the sum is.")
+    units: list[_Unit] = Field(
+        description="The units (12:1) to sum. A channel (12) is the mean of its units."
+    )
+    x: list[fields.Number] = Field(
+        [], description="The weights for x: one for all units, or one for each."
+    )
+    y: list[fields.Number] = Field(
+        [], description="The weights for y: one for all units, or one for each."
+    )
+    z: list[fields.Number] = Field(
+        [], description="The weights for z: one for all units, or one for each."
+    )
+    offset: fields.Number = Field(
+        0, description="A constant that is added to the sum on each axis."
+    )
+    control: Literal["position", "velocity"] = Field(
+        "position", description="Whether the weighted sum is a position or a velocity."
+    )
 
     @property
     def is_velocity(self) -> bool:

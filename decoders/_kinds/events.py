@@ -28,7 +28,7 @@ def split_run(written: str) -> tuple[str, str | None]:
 
 class _OfDecoder(Settings):
     needs: ClassVar[type[Decoder]] = Trainable
-    decoder: fields.DecoderName = Field(description="One of the task's decoders.")
+    decoder: fields.DecoderName = Field(description="The name of one of the task's decoders.")
 
     @classmethod
     def suits(cls, decoder: Any) -> bool:
@@ -60,14 +60,16 @@ class DecoderCommand(_OfDecoder, Event):
 
 
 class Collect(DecoderCommand):
-    """Start collecting a block of training data. If that is going on already, it goes on."""
+    """Start collecting a block of training data. A block that is being collected goes on."""
 
     wording = "collect for {decoder}"
     target: fields.TargetName | None = Field(
-        None, description="By default the decoder's `train_on`."
+        None,
+        description="The target whose movement is learnt. By default the decoder's `train_on`.",
     )
     block: fields.Text | None = Field(
-        None, description="Its name; a name used before is added to. By default 1, 2 and so on."
+        None,
+        description="The block's name, by default 1, 2 and so on. Using a name again adds to it.",
     )
 
     def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
@@ -95,23 +97,25 @@ class StopCollecting(DecoderCommand):
 
 class _Naming(DecoderCommand):
     name: fields.Text | None = Field(
-        None, description="In the list of filters. By default a number."
+        None, description="The filter's name in the list of filters. By default a number."
     )
-    use: fields.Flag = Field(True, description="Switch to it as soon as it is there.")
+    use: fields.Flag = Field(True, description="Switch to the new filter as soon as it is ready.")
 
 
 class Train(_Naming):
     """Stop collecting, and build a filter outside the control loop. The task goes on meanwhile."""
 
     blocks: list[fields.Text] | None = Field(
-        None, description="Blocks of this run. By default all that were collected for this decoder."
+        None, description="The blocks of this run to train on. By default all of this decoder's."
     )
     runs: list[fields.Text] = Field(
         [], description="Earlier run folders whose blocks are added. `FOLDER#2` is one block."
     )
-    units: Units | None = Field(None, description="In place of the decoder's.")
+    units: Units | None = Field(
+        None, description="The units to build the filter on, in place of the decoder's `units`."
+    )
     refit: fields.Flag = Field(
-        False, description="Take every movement to have been meant for the goal."
+        False, description="ReFIT: assume that every movement was aimed at the goal."
     )
 
     def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
@@ -145,10 +149,10 @@ class Train(_Naming):
 
 
 class LoadFilter(_Naming):
-    """Add a saved filter to the list. One that does not fit the decoder or units is refused."""
+    """Add a saved filter to the list. It is refused if it does not fit the decoder or the units."""
 
     wording = "load {file} into {decoder}"
-    file: fields.FilterFile = Field(description="Its path, from the task's folder.")
+    file: fields.FilterFile = Field(description="The file to write, relative to the task's folder.")
 
     def bind(self, world: World) -> Action:
         state = self._state(world)
@@ -167,7 +171,7 @@ class SaveFilter(DecoderCommand):
     """Save the filter in use, besides its copy in the run folder. No file is ever replaced."""
 
     wording = "save {decoder} as {file}"
-    file: fields.Text = Field(description="Its path, from the task's folder.")
+    file: fields.Text = Field(description="The file to write, relative to the task's folder.")
 
     def bind(self, world: World) -> Action:
         file = world.reader(self, "file")
@@ -183,7 +187,7 @@ class SwitchFilter(DecoderCommand):
     """Use another filter from the list."""
 
     wording = "switch {decoder} to {filter}"
-    filter: fields.Text = Field(description="Its name.")
+    filter: fields.Text = Field(description="The name of the filter to use.")
 
     def bind(self, world: World) -> Action:
         name = world.reader(self, "filter")
@@ -200,9 +204,13 @@ class Adjust(DecoderCommand):
 
     needs = Moving
     needs_valid_signals = False  # Its fields are read long after the event.
-    gain: fields.Number | None = Field(None, description="Its new gain.")
-    assist: fields.Fraction | None = Field(None, description="Its new level of assistance.")
-    adapt: fields.Seconds | None = Field(None, description="Its new half-life of adaptation.")
+    gain: fields.Number | None = Field(None, description="The decoder's new gain.")
+    assist: fields.Fraction | None = Field(
+        None, description="The decoder's new level of assistance."
+    )
+    adapt: fields.Seconds | None = Field(
+        None, description="The decoder's new half-life of adaptation."
+    )
 
     def _changes(self) -> list[str]:
         return [name for name in ("gain", "assist", "adapt") if getattr(self, name) is not None]
@@ -233,7 +241,7 @@ class Adjust(DecoderCommand):
 
 
 class ClassifierState(_OfDecoder, Event):
-    """Mark a moment: a `label` makes it training data, and a filter classifies it."""
+    """Mark a window for a classifier: a filter classifies it, and a `label` makes it training data."""
 
     needs = Classifier
     is_command = True
@@ -267,7 +275,7 @@ class Trained(_OfDecoder, Condition):
 
 
 class TrainingFailed(_OfDecoder, Condition):
-    """The last filter could not be built. In a task without this condition, that ends the run."""
+    """The last filter could not be built. If a task lacks this condition, that ends the run."""
 
     wording = "training {decoder} failed"
 

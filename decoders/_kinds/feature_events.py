@@ -15,12 +15,12 @@ from tg._model.settings import Fault
 
 
 class Baseline(DecoderCommand):
-    """Learn the features' mean and spread at rest. They replace any earlier baseline at its end."""
+    """Measure the features' mean and spread at rest. They then replace any earlier baseline."""
 
     needs = Featured
     wording = "baseline for {decoder}"
     duration: Annotated[float | str, roles.NumberRole(unit="s", least=1, most=3600)] = Field(
-        description="A pause does not count."
+        description="How long the baseline is measured, not counting pauses."
     )
 
     @classmethod
@@ -46,7 +46,7 @@ class ChooseFeatures(DecoderCommand):
     """Switch to a copy of the filter in use that reads the units whose R² reaches a threshold."""
 
     needs = Tuned
-    threshold: fields.Fraction = Field(description="The least R².")
+    threshold: fields.Fraction = Field(description="The least R² of a unit that is kept.")
 
     def bind(self, world: World) -> Action:
         threshold = world.reader(self, "threshold")

@@ -44,23 +44,24 @@ class Features(Kind):
     noun: ClassVar[str] = "feature"
 
     signal: fields.Label | None = Field(
-        None, description="Which of the source's signals, if it has several."
+        None, description="The name of the continuous signal, if the source has several."
     )
     channels: list[_Ordinal] | None = Field(
-        None, description="Counted from 1. By default all. A reference uses the others too."
+        None,
+        description="The channels to use, from 1; by default all. `reference` uses the others too.",
     )
     reference: Literal["none", "average", "laplacian"] = Field(
         "none",
-        description="Take from each channel the mean of all, or of its neighbours on `grid`.",
+        description="Subtract from each channel the mean of all, or of its neighbours on `grid`.",
     )
     grid: list[_Ordinal] | None = Field(
         None, description="Rows and columns of electrodes, as in [4, 8], numbered row by row."
     )
     notch: _PositiveHertz | None = Field(
-        None, description="The mains frequency. It is removed, with its multiples up to the fifth."
+        None, description="The mains frequency to remove, with its multiples up to the fifth."
     )
     log: bool = Field(True, description="Give the logarithm of the power, to base 10.")
-    zscore: bool = Field(True, description="Give deviations from the baseline's mean.")
+    zscore: bool = Field(True, description="Give z-scores, from the baseline's mean and spread.")
 
     def faults(self) -> Iterator[Fault]:
         if self.channels is not None and not 0 < len(self.channels) == len(set(self.channels)):
@@ -86,15 +87,19 @@ class ArFeatures(Features):
     """An autoregressive spectrum of the latest window, by Burg's method."""
 
     order: Annotated[int, roles.FixedNumberRole(least=1, most=200, whole=True)] = Field(
-        15, description="Of the model."
+        15, description="The order of the autoregressive model."
     )
     window: Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=60)] = Field(
-        0.5, description="Each spectrum describes this long a stretch."
+        0.5, description="The length of signal from which each spectrum is computed."
     )
-    bin_width: _PositiveHertz = Field(10, description="Of each band.")
-    lowest: _Hertz = Field(0, alias="from", description="Where the first band begins.")
+    bin_width: _PositiveHertz = Field(10, description="The width of each frequency band.")
+    lowest: _Hertz = Field(
+        0, alias="from", description="The frequency at which the first band begins."
+    )
     highest: _Hertz = Field(
-        200, alias="to", description="Where the last band ends. It is cut to half the rate."
+        200,
+        alias="to",
+        description="The frequency at which the last band ends; at most half the sampling rate.",
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -109,11 +114,11 @@ class ArFeatures(Features):
 
 
 class BandPowerFeatures(Features):
-    """The mean square in each bin of the signal, filtered into bands."""
+    """The signal is filtered into bands, and each band's mean square is taken in each bin."""
 
     bands: list[Annotated[str, BandRole()]] = Field(
         ["1-60", "60-100", "100-300", "300-6000"],
-        description="In Hz, as in 60-100. What lies above half the rate is left out.",
+        description="Bands in Hz, as in 60-100. Parts above half the sampling rate are left out.",
     )
 
     def _edges(self) -> list[tuple[float, float]]:

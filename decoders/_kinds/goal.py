@@ -23,19 +23,24 @@ class Goal(Trainable):
     """Finds where a reach is meant to end, from the spikes in a window at a `goal_state` event."""
 
     method: Literal["fitted", "center-of-mass"] = Field(
-        "fitted", description="Gaussian fields and the posterior mean, or the published method."
+        "fitted",
+        description="Gaussian fields with the posterior mean, or the published centre of mass.",
     )
     train_on: fields.TargetName | None = Field(
         None, description="The target that marks calibration points, unless `collect` names one."
     )
     window_start: Annotated[float, roles.FixedNumberRole(unit="s", least=-10, most=10)] = Field(
-        0, alias="from", description="From the event. It may be negative."
+        0,
+        alias="from",
+        description="When spike counting starts, from the event. It may be negative.",
     )
     window_stop: Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=10)] = Field(
-        1, alias="to", description="From the event."
+        1, alias="to", description="When spike counting stops, from the event."
     )
-    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="Those that it decodes.")
-    variables: list[fields.VariableName] = Field([], description="Get the goal, one for each axis.")
+    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="The axes that are decoded.")
+    variables: list[fields.VariableName] = Field(
+        [], description="Variables that receive the decoded goal, one for each axis."
+    )
 
     @property
     def width_s(self) -> float:
@@ -61,12 +66,14 @@ class Goal(Trainable):
 
 
 class GoalState(_OfDecoder, Event):
-    """Mark a window for a `receptive_field` decoder: to decode, a calibration point, or rest."""
+    """Mark a window for a `receptive_field` decoder: to decode, to calibrate, or as rest."""
 
     needs = Goal
     is_command = True
     use: Use = Field(
-        "decode", alias="as", description="A calibration point is where `train_on` is now."
+        "decode",
+        alias="as",
+        description="What the window is for. A calibration point is the position of `train_on`.",
     )
 
     def _misfits_with(self, decoder: Any) -> Iterator[Fault]:

@@ -29,22 +29,24 @@ class ChannelInput(CalibratedInput):
     spans_unit_square: ClassVar[bool] = False  # Its axes go from -1 to 1, not in lengths.
 
     axes: list[fields.Label] = Field(
-        [], description="The channels that are x, y and perhaps z. With these it is a position."
+        [], description="The channels that are x, y and perhaps z, which make the input a position."
     )
     scale: list[fields.FixedNumber] = Field(
-        [], description="Workspace units in one of the device's: one for all axes, or one each."
+        [], description="Workspace units per device unit: one for all axes, or one for each."
     )
-    offset: list[fields.FixedNumber] = Field([], description="Added after `scale`, likewise.")
+    offset: list[fields.FixedNumber] = Field(
+        [], description="An offset added after `scale`: one for all axes, or one for each."
+    )
     buttons: dict[str, fields.Label] = Field(
-        {}, description="A position's buttons, each with its channel."
+        {}, description="The names of a position input's buttons, each with its channel."
     )
     channel: fields.Label | None = Field(
-        None, description="In place of `axes`: the channel that is a digital input."
+        None, description="The channel to read as a digital input, in place of `axes`."
     )
     threshold: Annotated[float, roles.FixedNumberRole()] | None = Field(
-        None, description="`channel` and `buttons` are 1 above this and otherwise 0."
+        None, description="The level above which `channel` and `buttons` read 1, and otherwise 0."
     )
-    invert: bool = Field(False, description="Swap their high and low.")
+    invert: bool = Field(False, description="Swap high and low for `channel` and `buttons`.")
 
     def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
         """Open the device. Its first frames must give every one of `channels`."""

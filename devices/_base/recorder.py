@@ -44,7 +44,7 @@ class Recorder(NeuralSource):
     runs_apart = True
 
     stale_after: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] = Field(
-        2, description="It counts as lost once it has sent no data for this long."
+        2, description="The recorder counts as lost once it has sent no data for this long."
     )
 
     def connect(self, context: DeviceContext) -> Connection[Chunk]:
@@ -57,12 +57,12 @@ class Recorder(NeuralSource):
 
 
 class RecorderInput(InputDevice):
-    """A bit of the neural recorder's digital input. It is low until that first changes."""
+    """A bit of the neural recorder's digital input. It reads low until that input first changes."""
 
     gives = "digital"
     is_hardware = True
     bit: Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)] = Field(
-        0, description="Which one, from 0."
+        0, description="The bit's number, from 0."
     )
 
     def rig_misfits(self, rig: Rig) -> Iterator[Fault]:

@@ -34,13 +34,13 @@ class WordLine(OutputDevice):
 
     bit: _Bit | None = Field(
         None,
-        description="Its lowest bit in the port, from 0. Without it the line is the whole port.",
+        description="The line's lowest bit in the port, from 0. By default it is the whole port.",
     )
     bits: Annotated[int, roles.FixedNumberRole(least=1, most=16, whole=True)] | None = Field(
-        None, description="How many bits it has, from `bit` up. By default 1."
+        None, description="The number of bits in the line, from `bit` up. By default 1."
     )
     strobe: _Bit | None = Field(
-        None, description="A bit that rises once a code stands on the line, and falls with it."
+        None, description="A bit that rises once a code is on the line, and falls with the code."
     )
 
     @property

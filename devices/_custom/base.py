@@ -25,9 +25,9 @@ class LabDevice(ChannelInput):
     sees_variables = True
     usual_axes = ("x", "y")
 
-    file: fields.TableFile = Field(description="Its path, from the rig's folder.")
+    file: fields.TableFile = Field(description="The device's file, relative to the rig's folder.")
     options: dict[str, fields.Constant] = Field(
-        {}, description="Numbers, truth values and text, under any names, for the device itself."
+        {}, description="Named numbers, truth values and text that are passed to the device."
     )
 
     def enter_folder(self, context: DeviceContext) -> Path:

@@ -9,7 +9,7 @@ from tg._model.streams import Stream, StreamContext
 
 
 class ClientInput(InputDevice):
-    """A position that a network client sets, such as your own decoder. It must keep setting it."""
+    """A position that a network client, such as your own decoder, must keep setting."""
 
     gives = "position"
     is_set_by_clients = True

@@ -39,7 +39,7 @@ class _OnScreen(_Sensed, CalibratedInput):
 
 
 class Mouse(_OnScreen):
-    """The pointer over the subject's window, with its buttons. Elsewhere it is invalid."""
+    """The mouse pointer and its buttons. Outside the subject's window it is invalid."""
 
     @property
     def button_names(self) -> tuple[str, ...]:
@@ -47,7 +47,7 @@ class Mouse(_OnScreen):
 
 
 class Touch(_OnScreen):
-    """The first finger on the subject's screen. With none it is invalid. Its button is `down`."""
+    """The first finger on the subject's screen; invalid with no touch. Its button is `down`."""
 
     source = FINGER
 
@@ -60,7 +60,9 @@ class MouseButton(_Sensed):
     """High while a mouse button is down."""
 
     gives = "digital"
-    button: Literal["left", "middle", "right"] = Field("left", description="Which one.")
+    button: Literal["left", "middle", "right"] = Field(
+        "left", description="The mouse button to read."
+    )
 
     def from_window(self, name: str, sample: Sample) -> Sample | None:
         return sample._replace(name=name) if sample.name == f"{POINTER}.{self.button}" else None
@@ -70,7 +72,7 @@ class Key(_Sensed):
     """High while a key is down."""
 
     gives = "digital"
-    key: fields.Label = Field(description="Such as `space`, `left`, `a` or `1`.")
+    key: fields.Label = Field(description="The key to read, such as `space`, `left`, `a` or `1`.")
 
     def faults(self) -> Iterator[Fault]:
         try:

@@ -16,24 +16,28 @@ class Ecog(NeuralSource):
 
     stands_in_as = "simulated ECoG"
     gives_spikes = False
-    input: fields.Label = Field("hand", description="The position input that drives it.")
-    signal: fields.Label = Field("ecog", description="What its signal is called.")
+    input: fields.Label = Field(
+        "hand", description="The position input that drives the simulated activity."
+    )
+    signal: fields.Label = Field("ecog", description="The name of the simulated signal.")
     channels: Annotated[int, roles.FixedNumberRole(least=1, most=1024, whole=True)] = Field(
         32,
-        description="Their preferred directions are evenly spread, from rightwards anticlockwise.",
+        description="The number of channels. Preferred directions go evenly anticlockwise from "
+        "the right.",
     )
     rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=300, most=30000, whole=True)] = (
-        Field(1200, description="Samples in a second.")
+        Field(1200, description="The sampling rate.")
     )
     depth: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
-        0.8, description="Of the modulation. With 0 the signal says nothing of the input."
+        0.8, description="The depth of modulation. With 0 the signal does not depend on the input."
     )
     reach: Annotated[float, roles.FixedNumberRole(unit="length", positive=True)] | None = Field(
         None,
-        description="From the centre, for full modulation. By default a quarter of the width.",
+        description="The distance from the centre for full modulation. By default a quarter of "
+        "the width.",
     )
     directions: Literal["plane", "space"] = Field(
-        "plane", description="Where preferred directions lie."
+        "plane", description="The space in which the preferred directions lie."
     )
 
     def rig_misfits(self, rig: Rig) -> Iterator[Fault]:

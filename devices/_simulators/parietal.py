@@ -20,19 +20,21 @@ class Parietal(NeuralSource):
         None, description="The target that is the goal while it is visible. By default `goal`."
     )
     input: fields.Label | None = Field(
-        None, description="In its place: the position input that is the goal while it is valid."
+        None,
+        description="A position input that is the goal while it is valid, in place of `target`.",
     )
     units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
-        200, description="How many. Unit n is unit 1 of channel n."
+        200, description="The number of units. Unit n is unit 1 of channel n."
     )
     width: Annotated[float, roles.FixedNumberRole(unit="length", positive=True)] | None = Field(
-        None, description="Of a field, as its SD. By default 12.5 in a workspace 71 wide."
+        None, description="The SD of a receptive field. By default 12.5 in a workspace 71 wide."
     )
     depth: Annotated[float, roles.FixedNumberRole(least=0, most=10)] = Field(
-        1, description="Scales the fields' heights, which are 20 to 50 Hz."
+        1, description="A factor on the fields' peak rates, which are 20 to 50 Hz."
     )
     seed: fields.Index | None = Field(
-        None, description="Gives the same tuning in every run. By default the run's seed does."
+        None,
+        description="A seed that gives the same tuning in every run. By default the run's seed.",
     )
 
     def faults(self) -> Iterator[Fault]:

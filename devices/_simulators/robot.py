@@ -32,7 +32,8 @@ class RobotResult(InputDevice):
     gives = "digital"
     stands_in_as = "a simulated robot"
     line: fields.Label = Field(
-        "robot", description="The output that commands it. A text's last two numbers are x and y."
+        "robot",
+        description="The output that commands the robot. A text's last two numbers are x and y.",
     )
     target: fields.Label = Field("goal", description="The target that is the object to grasp.")
     duration: Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=600)] = Field(

@@ -17,13 +17,13 @@ _Delay = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=5)]
 class Change(Settings):
     """Something that happens to the simulated units at a set time."""
 
-    at: fields.FixedSeconds = Field(description="Task time.")
+    at: fields.FixedSeconds = Field(description="The task time at which the change happens.")
     rotate: Annotated[float, roles.FixedNumberRole(unit="°")] = Field(
         0, description="Turn every preferred direction by this much."
     )
     shuffle: bool = Field(False, description="Give each unit another unit's tuning.")
     lose: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
-        0, description="This share of the units falls silent."
+        0, description="The share of the units that fall silent."
     )
 
 
@@ -32,22 +32,25 @@ class Cortex(NeuralSource):
 
     stands_in_as = "a simulated cortex"
     gives_samples = False
-    input: fields.Label = Field("hand", description="The position input that drives it.")
+    input: fields.Label = Field(
+        "hand", description="The position input that drives the simulated units."
+    )
     units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
-        96, description="How many. Unit n is unit 1 of channel n."
+        96, description="The number of units. Unit n is unit 1 of channel n."
     )
     baseline: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0, most=300)] = Field(
-        20, description="Their mean rate at rest."
+        20, description="The units' mean firing rate at rest."
     )
-    depth: _Amount = Field(1, description="Scales how strongly they are tuned.")
+    depth: _Amount = Field(1, description="A factor on how strongly the units are tuned.")
     directions: Literal["plane", "space"] = Field(
-        "plane", description="Where preferred directions lie."
+        "plane", description="The space in which the preferred directions lie."
     )
     seed: fields.Index | None = Field(
-        None, description="Gives the same tuning in every run. By default the run's seed does."
+        None,
+        description="A seed that gives the same tuning in every run. By default the run's seed.",
     )
     tuning: fields.TableFile | None = Field(
-        None, description="A table of coefficients, in place of the five fields above."
+        None, description="A table of each unit's coefficients, in place of tuning drawn at random."
     )
     drift: Annotated[float, roles.FixedNumberRole(unit="°", least=0)] = Field(
         0, description="How far a preferred direction wanders in a minute, as a standard deviation."
@@ -55,7 +58,7 @@ class Cortex(NeuralSource):
     loss: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
         0, description="The share of the units that falls silent each minute."
     )
-    changes: list[Change] = Field([], description="Sudden ones.")
+    changes: list[Change] = Field([], description="Sudden changes to the units, at set times.")
     window: bool = Field(
         False, description="Open a window that shows the rates and edits the units."
     )
@@ -83,18 +86,23 @@ class Subject(InputDevice):
 
     gives = "position"
     stands_in_as = "a virtual subject"
-    reaction_time: _Delay = Field(0.2, description="Until it heads for a new goal.")
-    feedback_delay: _Delay = Field(0.1, description="The age of the cursor that it sees.")
-    noise: _Amount = Field(0.15, description="Of its velocity, as a share of its speed.")
+    reaction_time: _Delay = Field(
+        0.2, description="How long the subject takes to head for a new goal."
+    )
+    feedback_delay: _Delay = Field(0.1, description="How late the subject sees the cursor.")
+    noise: _Amount = Field(
+        0.15, description="The noise in the subject's velocity, as a share of its speed."
+    )
     speed: Annotated[float, roles.FixedNumberRole(unit="length/s", positive=True)] | None = Field(
-        None, description="Its top speed. By default half the workspace's width in a second."
+        None, description="The subject's top speed. By default half the workspace's width a second."
     )
     steers: bool = Field(
-        False, description="Its position is the velocity that it means, as with a joystick."
+        False,
+        description="Give the subject's intended velocity as the position, as a joystick does.",
     )
     goal: fields.Label | None = Field(
         None,
-        description="What it aims at while that is visible. By default the conditions tell.",
+        description="The target to aim at while it is visible. By default the conditions decide.",
     )
 
     def open(self, name: str, context: StreamContext) -> Stream:
@@ -108,22 +116,26 @@ class Playback(NeuralSource):
 
     stands_in_as = "played back from a recording"
     file: fields.Recording = Field(
-        description="Its path, from the rig's folder: a run folder, a file that `tg convert` "
-        "reads, or a .mat, .npz or CSV file of counts."
+        description="What to play, relative to the rig's folder: a run folder, a file that `tg "
+        "convert` reads, or a .mat, .npz or CSV file of counts."
     )
-    start: fields.FixedSeconds = Field(0, description="Skip this much of it.")
+    start: fields.FixedSeconds = Field(
+        0, description="How much of the recording's beginning to skip."
+    )
     bin: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] | None = Field(
         None, description="The width of the file's bins, if it has no `time`."
     )
     counts: fields.Label | None = Field(
-        None, description="The array of counts, if its name is unusual."
+        None, description="The name of the file's array of counts, if it is unusual."
     )
-    positions: fields.Label | None = Field(None, description="The array of positions, likewise.")
+    positions: fields.Label | None = Field(
+        None, description="The name of the file's array of positions, if it is unusual."
+    )
     samples: fields.Label | None = Field(
-        None, description="An array of continuous samples to play too."
+        None, description="The name of an array of continuous samples to play too."
     )
     sample_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", positive=True)] | None = Field(
-        None, description="Of `samples`."
+        None, description="The sampling rate of `samples`."
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -142,9 +154,10 @@ class Recorded(InputDevice):
     gives = "position"
     stands_in_as = "played back from the recording"
     name: fields.Label | None = Field(
-        None, description="In a run folder, the input or target. By default this input's own name."
+        None,
+        description="The input or target to play from a run folder. By default this input's name.",
     )
-    scale: fields.FixedNumber = Field(1, description="Workspace units in one of the recording's.")
+    scale: fields.FixedNumber = Field(1, description="Workspace units per unit of the recording.")
     centre: bool = Field(False, description="Put the recording's mean position at the origin.")
 
     def rig_misfits(self, rig: Rig) -> Iterator[Fault]:

@@ -12,13 +12,15 @@ from tg._model.settings import Fault, walk
 
 
 class Timeout(Condition):
-    """Time has passed in this epoch."""
+    """A set time has passed in this epoch."""
 
-    after: fields.Wait = Field(description="Evaluated once, after the epoch's events.")
+    after: fields.Wait = Field(
+        description="How long to wait. It is evaluated once, after the epoch's events."
+    )
     origin: Literal["entry", "flip"] = Field(
         "entry",
         alias="from",
-        description="`flip` counts from the frame that first showed the epoch.",
+        description="When the time starts. `flip` is the frame that first showed the epoch.",
     )
 
     def words(self) -> str:
@@ -37,7 +39,7 @@ class ExpressionTrue(Condition):
     """An expression is true."""
 
     wording = "{test}"
-    test: fields.Flag = Field(description="Evaluated on every tick.")
+    test: fields.Flag = Field(description="The expression, which is evaluated on every tick.")
 
     def bind(self, world: World) -> Test:
         return world.reader(self, "test")
@@ -45,7 +47,7 @@ class ExpressionTrue(Condition):
 
 class Group(Condition):
     joiner: ClassVar[str]
-    of: list[Condition] = Field(description="Conditions without `goto`.")
+    of: list[Condition] = Field(description="The conditions to combine, each without `goto`.")
 
     def faults(self) -> Iterator[Fault]:
         if not self.of:
@@ -94,7 +96,7 @@ class AnyOf(Group):
 
 
 class TrialsDone(Condition):
-    """No row is left, or every staircase is finished."""
+    """No row of `trials` is left, or every staircase is finished."""
 
     def bind(self, world: World) -> Test:
         return world.trials.is_done
@@ -111,7 +113,7 @@ class AnimationDone(Condition):
     """A target is not being animated."""
 
     wording = "{target} has arrived"
-    target: fields.TargetName = Field(description="The target.")
+    target: fields.TargetName = Field(description="The target whose animation is awaited.")
 
     def bind(self, world: World) -> Test:
         target = world.targets[self.target]
@@ -119,10 +121,10 @@ class AnimationDone(Condition):
 
 
 class MovieDone(Condition):
-    """A movie is not playing, going by its length."""
+    """A movie is not playing, judged by its length."""
 
     wording = "{target} has ended"
-    target: fields.TargetName = Field(description="A movie target.")
+    target: fields.TargetName = Field(description="The movie target whose end is awaited.")
 
     def bind(self, world: World) -> Test:
         target, clock = world.targets[self.target], world.clock
@@ -130,9 +132,11 @@ class MovieDone(Condition):
 
 
 class SoundDone(Condition):
-    """A sound, tone or speech is not playing, going by its length."""
+    """A sound, tone or speech is not playing, judged by its length."""
 
-    sound: fields.SoundName | None = Field(None, description="Its `name`. By default, all of them.")
+    sound: fields.SoundName | None = Field(
+        None, description="The `name` of the sound whose end is awaited. By default all sounds."
+    )
 
     def words(self) -> str:
         return f"{in_words(self.sound or 'sound')} has ended"

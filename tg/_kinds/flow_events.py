@@ -11,13 +11,15 @@ from tg._model.kinds import Action, Event
 
 
 class Set(Event):
-    """Give a variable a value. One past the variable's limits is held at the limit."""
+    """Give a variable a value. A value beyond the variable's limits is held at the limit."""
 
     needs_valid_signals = False
     assigns = True
     wording = "set {variable} = {value}"
-    variable: fields.VariableName = Field(description="The variable.")
-    value: fields.Formula = Field(description="An expression, so text needs its own quotes.")
+    variable: fields.VariableName = Field(description="The variable to set.")
+    value: fields.Formula = Field(
+        description="The new value, as an expression, so text needs its own quotes."
+    )
 
     def bind(self, world: World) -> Action:
         read, missing, expressions = (
@@ -59,7 +61,7 @@ class EndTrial(Event):
     is_command = True
     needs_valid_signals = False
     wording = "end trial: {outcome}"
-    outcome: fields.Text = Field(description="How it went, such as `hit` or `miss`.")
+    outcome: fields.Text = Field(description="The trial's outcome, such as `hit` or `miss`.")
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "outcome")
@@ -80,8 +82,10 @@ class Marker(Event):
     is_command = True
     needs_valid_signals = False
     wording = "mark {text}"
-    text: fields.Text = Field(description="Goes into the `name` column.")
-    value: fields.Formula | None = Field(None, description="Goes into the `value` column.")
+    text: fields.Text = Field(description="The text for the `name` column of events.tsv.")
+    value: fields.Formula | None = Field(
+        None, description="The value for the `value` column of events.tsv."
+    )
 
     def bind(self, world: World) -> Action:
         text, value = world.reader(self, "text"), world.reader(self, "value")

@@ -16,7 +16,9 @@ _State = Literal["high", "low", "rising", "falling", "changed"]
 
 class _Spatial(Condition):
     target: fields.TargetName = Field(description="The target that moves, such as the cursor.")
-    region: fields.RegionName = Field(description="A target with a shape, visible or not.")
+    region: fields.RegionName = Field(
+        description="The target whose shape is the region, visible or not."
+    )
 
 
 class Inside(_Spatial):
@@ -40,7 +42,7 @@ class Outside(_Spatial):
 
 
 class Touching(_Spatial):
-    """The two shapes overlap."""
+    """The target's shape overlaps the region's shape."""
 
     wording = "{target} touches {region}"
 
@@ -50,10 +52,14 @@ class Touching(_Spatial):
 
 
 class Invalid(Condition):
-    """There is no signal. List it first, so that a dropout is not the subject's error."""
+    """A target or input has no signal. List this first, so that a dropout is not an error."""
 
-    target: fields.TargetName | None = Field(None, description="A target.")
-    input: fields.InputName | None = Field(None, description="An input, in place of `target`.")
+    target: fields.TargetName | None = Field(
+        None, description="The target whose position is tested."
+    )
+    input: fields.InputName | None = Field(
+        None, description="The input to test, in place of `target`."
+    )
 
     def faults(self) -> Iterator[Fault]:
         return self.one_of("target", "input")
@@ -73,7 +79,8 @@ class Faulty(Condition):
     """A device is lost or silent, and has not recovered."""
 
     device: fields.Label | None = Field(
-        None, description="An input, `neural`, `sync` or a decoder. By default any."
+        None,
+        description="The device to test: an input, `neural`, `sync` or a decoder. By default any.",
     )
 
     def words(self) -> str:
@@ -87,7 +94,9 @@ class KeyPress(Condition):
     """A key was pressed in this tick."""
 
     wording = "key {key}"
-    key: fields.Key = Field(description="Such as `space`, `left`, `a`, `1`, `f1` or `any`.")
+    key: fields.Key = Field(
+        description="The key, such as `space`, `left`, `a`, `1`, `f1` or `any`."
+    )
 
     @property
     def is_momentary(self) -> bool:
@@ -120,11 +129,13 @@ def _level_test(world: World, name: str, state: _State) -> Test:
 
 
 class Digital(Condition):
-    """A digital input has a level, or has an edge in this tick. An invalid one has neither."""
+    """A digital input is at a level, or has an edge in this tick. False if it is invalid."""
 
     wording = "{input} is {state}"
     input: fields.DigitalInputName = Field(description="An input of the rig, such as `lever`.")
-    state: _State = Field(alias="is", description="The level or the edge.")
+    state: _State = Field(
+        alias="is", description="The level or the edge that makes the condition true."
+    )
 
     @property
     def is_momentary(self) -> bool:
@@ -135,13 +146,17 @@ class Digital(Condition):
 
 
 class Button(Condition):
-    """A button of a position input, such as the mouse, is used."""
+    """A button of a position input, such as the mouse, is in a given state."""
 
     wording = "{input} button {button} {state}"
     input: fields.PositionInputName = Field(description="An input of the rig, such as `hand`.")
-    button: fields.Label = Field("left", description="A mouse has `left`, `middle` and `right`.")
+    button: fields.Label = Field(
+        "left", description="The button's name. A mouse has `left`, `middle` and `right`."
+    )
     state: Literal["pressed", "released", "down", "up"] = Field(
-        "pressed", alias="is", description="`pressed` and `released` are true for one tick."
+        "pressed",
+        alias="is",
+        description="The button's state. `pressed` and `released` are true for one tick.",
     )
 
     @property

@@ -42,7 +42,7 @@ class Output(LineEvent):
     """Set a line's level until something changes it."""
 
     wording = "line {line} to {value}"
-    value: _Level = Field(description="0 or 1, or more on a line of several bits.")
+    value: _Level = Field(description="The level: 0 or 1, or more on a line of several bits.")
 
     def bind(self, world: World) -> Action:
         return self._drive(world, "level")
@@ -56,7 +56,7 @@ class Output(LineEvent):
 class Pulse(LineEvent):
     """Take a line away from its safe level for a time. A pulse during a pulse can lengthen it."""
 
-    duration: fields.Seconds = Field(description="Timed on the real clock.")
+    duration: fields.Seconds = Field(description="The pulse's length, timed on the real clock.")
 
     def words(self) -> str:
         return f"pulse {in_words(self.line)} for {seconds_in_words(self.duration)}"
@@ -66,14 +66,14 @@ class Pulse(LineEvent):
 
 
 class Code(LineEvent):
-    """Send a number to a recorder. Codes queue, each followed by as long at the safe level."""
+    """Send a number to a recorder. Codes queue, with a gap as long as a code after each."""
 
     wording = "send code {value} on {line}"
     value: _Level = Field(
-        description="The code. One that equals the line's safe level, usually 0, needs a `strobe`."
+        description="The code. A code equal to the line's safe level, usually 0, needs a `strobe`."
     )
     duration: Annotated[float | str, roles.NumberRole(unit="s", positive=True, most=1)] = Field(
-        0.005, description="How long it stays on the line."
+        0.005, description="How long the code stays on the line."
     )
 
     def _value_reader(self, world: World) -> Reader:

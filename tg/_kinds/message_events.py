@@ -32,10 +32,12 @@ class _MessageRole(roles.TextRole):
 
 
 class Send(LineEvent):
-    """Send text on a line that carries it, as `udp` does. The line's level stays as it is."""
+    """Send text on an output that can carry text, such as `udp`. Its level does not change."""
 
     wording = "send {text} on {line}"
-    text: Annotated[str, _MessageRole()] = Field(description="As in `GRASP {x:.1f} {y:.1f}`.")
+    text: Annotated[str, _MessageRole()] = Field(
+        description="The text to send, as in `GRASP {x:.1f} {y:.1f}`."
+    )
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "text")

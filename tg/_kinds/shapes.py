@@ -16,17 +16,21 @@ Figures = tuple[Figure, ...]
 
 
 class _Colored(Shape):
-    color: fields.Color = Field("white", description='A CSS name, "#rrggbb" or [red, green, blue].')
+    color: fields.Color = Field(
+        "white", description='The colour: a CSS name, "#rrggbb" or [red, green, blue].'
+    )
 
 
 class _Turnable(Shape):
-    rotation: fields.Degrees = Field(0, description="Anticlockwise.")
+    rotation: fields.Degrees = Field(
+        0, description="The angle by which the shape is turned anticlockwise."
+    )
 
 
 class Circle(_Colored):
     """A filled circle. If it and another target both have a z, conditions take it as a sphere."""
 
-    radius: fields.Size = Field(1, description="From its centre to its edge.")
+    radius: fields.Size = Field(1, description="The circle's radius.")
 
     def figures(self, look: Look, world: World) -> Figures:
         return (Disc(look["radius"], look["color"]),)
@@ -35,9 +39,13 @@ class Circle(_Colored):
 class Ring(_Colored):
     """A circular band."""
 
-    radius: fields.Size = Field(1, description="To its outer edge.")
-    thickness: fields.Size = Field(0.2, description="Of the band, inwards from `radius`.")
-    solid: fields.Flag = Field(False, description="Conditions count its hole as part of it.")
+    radius: fields.Size = Field(1, description="The ring's outer radius.")
+    thickness: fields.Size = Field(
+        0.2, description="The width of the ring's band, inwards from `radius`."
+    )
+    solid: fields.Flag = Field(
+        False, description="Conditions count the ring's hole as part of the ring."
+    )
 
     def figures(self, look: Look, world: World) -> Figures:
         hole = max(look["radius"] - look["thickness"], 0)
@@ -47,8 +55,8 @@ class Ring(_Colored):
 class Rectangle(_Colored, _Turnable):
     """A filled rectangle."""
 
-    width: fields.Size = Field(2, description="Before rotation.")
-    height: fields.Size = Field(2, description="Before rotation.")
+    width: fields.Size = Field(2, description="The rectangle's width, before rotation.")
+    height: fields.Size = Field(2, description="The rectangle's height, before rotation.")
 
     def figures(self, look: Look, world: World) -> Figures:
         return (Polygon(box(look["width"], look["height"], look["rotation"]), look["color"]),)
@@ -57,8 +65,8 @@ class Rectangle(_Colored, _Turnable):
 class Cross(_Colored, _Turnable):
     """A plus sign."""
 
-    width: fields.Size = Field(1, description="From tip to tip, both ways.")
-    thickness: fields.Size = Field(0.15, description="Of each bar.")
+    width: fields.Size = Field(1, description="The length of each bar, from tip to tip.")
+    thickness: fields.Size = Field(0.15, description="The thickness of each bar.")
 
     def figures(self, look: Look, world: World) -> Figures:
         tip, edge = look["width"] / 2, min(look["thickness"], look["width"]) / 2
@@ -70,7 +78,9 @@ class Cross(_Colored, _Turnable):
 class PolygonShape(_Colored, _Turnable):
     """A filled polygon."""
 
-    points: fields.Corners = Field(description="Its corners as [x, y], from the target's position.")
+    points: fields.Corners = Field(
+        description="The corners as [x, y], relative to the target's position."
+    )
 
     def figures(self, look: Look, world: World) -> Figures:
         return (Polygon(turn(look["points"], look["rotation"]), look["color"]),)
@@ -79,8 +89,8 @@ class PolygonShape(_Colored, _Turnable):
 class Text(_Colored, _Turnable):
     """Centred lines of text. Conditions take it as a box of about its size."""
 
-    text: fields.Text = Field(description="The words. `{hits}` shows a variable.")
-    height: fields.Size = Field(1.2, description="Of one line.")
+    text: fields.Text = Field(description="The text to show. `{hits}` shows the variable `hits`.")
+    height: fields.Size = Field(1.2, description="The height of one line of text.")
     font: fields.Label = Field("", description="A font installed on the computer, by name.")
 
     def figures(self, look: Look, world: World) -> Figures:
@@ -90,11 +100,11 @@ class Text(_Colored, _Turnable):
 class Meter(_Colored, _Turnable):
     """A bar that fills from the left. With `rotation: 90` it fills upwards."""
 
-    value: fields.Reading = Field(description="What it shows; usually a variable.")
-    min: fields.Number = Field(0, description="The value at which it is empty.")
-    max: fields.Number = Field(1, description="The value at which it is full.")
-    width: fields.Size = Field(10, description="Its length when full.")
-    height: fields.Size = Field(1, description="Its thickness.")
+    value: fields.Reading = Field(description="The value that the meter shows; usually a variable.")
+    min: fields.Number = Field(0, description="The value at which the meter is empty.")
+    max: fields.Number = Field(1, description="The value at which the meter is full.")
+    width: fields.Size = Field(10, description="The meter's length when full.")
+    height: fields.Size = Field(1, description="The meter's thickness.")
     background: fields.Color = Field("#404040", description="The colour of the empty part.")
 
     def faults(self) -> Iterator[Fault]:
@@ -114,9 +124,12 @@ class Meter(_Colored, _Turnable):
 
 
 class _Pictured(_Turnable):
-    width: fields.Size | None = Field(None, description="By default it follows from `height`.")
+    width: fields.Size | None = Field(
+        None, description="The picture's width. By default it follows from `height`."
+    )
     height: fields.Size | None = Field(
-        None, description="By default it follows from `width`, or is a third of the workspace's."
+        None,
+        description="The picture's height. By default from `width`, or a third of the workspace's.",
     )
 
     def figures(self, look: Look, world: World) -> Figures:
@@ -130,10 +143,10 @@ class _Pictured(_Turnable):
 class Image(_Pictured):
     """A picture from a PNG, JPEG, BMP, GIF, TIFF, WebP or SVG file."""
 
-    file: fields.ImageFile = Field(description="Its path, from the task's folder.")
+    file: fields.ImageFile = Field(description="The movie file, relative to the task's folder.")
 
 
 class Movie(_Pictured):
     """A movie. It shows its first frame until a `play` event."""
 
-    file: fields.MovieFile = Field(description="Its path, from the task's folder.")
+    file: fields.MovieFile = Field(description="The movie file, relative to the task's folder.")

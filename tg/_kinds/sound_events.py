@@ -14,9 +14,11 @@ _Content = str | requests.Tone | requests.Speech
 
 
 class SoundEvent(Event):
-    volume: fields.Fraction = Field(1, description="From 0, silent, to 1, full.")
+    volume: fields.Fraction = Field(1, description="The volume, from 0 (silent) to 1 (full).")
     name: fields.Label | None = Field(
-        None, description="For `sound_done` and `stop_sound`. It replaces a sound of this name."
+        None,
+        description="A name for `sound_done` and `stop_sound`. A sound of the same name is "
+        "stopped.",
     )
 
     def _play(
@@ -40,8 +42,8 @@ class Sound(SoundEvent):
     """Play a WAV, OGG, FLAC or MP3 file."""
 
     wording = "play {file}"
-    file: fields.SoundFile = Field(description="Its path, from the task's folder.")
-    loop: fields.Flag = Field(False, description="Play it until `stop_sound`.")
+    file: fields.SoundFile = Field(description="The sound file, relative to the task's folder.")
+    loop: fields.Flag = Field(False, description="Repeat the sound until `stop_sound`.")
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "file")
@@ -58,10 +60,10 @@ class Tone(SoundEvent):
 
     wording = "tone of {frequency} Hz"
     frequency: Annotated[float | str, roles.NumberRole(unit="Hz", least=1, most=22000)] = Field(
-        880, description="Its pitch."
+        880, description="The tone's frequency."
     )
     duration: Annotated[float | str, roles.NumberRole(unit="s", least=0, most=60)] = Field(
-        0.1, description="Its length."
+        0.1, description="How long the tone lasts."
     )
 
     def bind(self, world: World) -> Action:
@@ -78,7 +80,7 @@ class Speak(SoundEvent):
     """Say something in the computer's voice."""
 
     wording = "say {text}"
-    text: fields.Speech = Field(description="The words.")
+    text: fields.Speech = Field(description="The words to say.")
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "text")
@@ -93,7 +95,9 @@ class Speak(SoundEvent):
 class StopSound(Event):
     """Stop a sound, tone or speech."""
 
-    sound: fields.SoundName | None = Field(None, description="Its `name`. By default, all of them.")
+    sound: fields.SoundName | None = Field(
+        None, description="The `name` of the sound to stop. By default all sounds."
+    )
 
     def words(self) -> str:
         return f"stop {in_words(self.sound or 'all sounds')}"

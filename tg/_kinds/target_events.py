@@ -21,7 +21,7 @@ from tg._model.task import Task
 
 
 class TargetEvent(Event):
-    target: fields.TargetName = Field(description="The target.")
+    target: fields.TargetName = Field(description="The target on which the event acts.")
 
 
 def _detail(target: str, values: dict[str, Any]) -> str:
@@ -61,9 +61,13 @@ class Move(TargetEvent):
     """Put a target somewhere, ending any animation. An axis that is left out stays as it is."""
 
     is_command = True
-    x: fields.Coordinate | None = Field(None, description="Rightwards from the centre.")
-    y: fields.Coordinate | None = Field(None, description="Upwards from the centre.")
-    z: fields.Coordinate | None = Field(None, description="Depth.")
+    x: fields.Coordinate | None = Field(
+        None, description="The new position, rightwards from the centre."
+    )
+    y: fields.Coordinate | None = Field(
+        None, description="The new position, upwards from the centre."
+    )
+    z: fields.Coordinate | None = Field(None, description="The new position in depth.")
 
     def _axes(self) -> list[str]:
         return [axis for axis in Target.POSITION_FIELDS if getattr(self, axis) is not None]
@@ -87,17 +91,19 @@ class Look(TargetEvent):
     """Change how a target looks. Give any of the fields that its shape has."""
 
     is_command = True
-    color: fields.Color | None = Field(None, description="Its new colour.")
-    opacity: fields.Fraction | None = Field(None, description="Its new opacity.")
-    radius: fields.Size | None = Field(None, description="Its new radius.")
-    width: fields.Size | None = Field(None, description="Its new width.")
-    height: fields.Size | None = Field(None, description="Its new height.")
-    thickness: fields.Size | None = Field(None, description="Its new thickness.")
-    rotation: fields.Degrees | None = Field(None, description="Its new rotation.")
-    layer: fields.Number | None = Field(None, description="Its new layer.")
-    text: fields.Text | None = Field(None, description="Its new text.")
+    color: fields.Color | None = Field(None, description="The target's new colour.")
+    opacity: fields.Fraction | None = Field(None, description="The target's new opacity.")
+    radius: fields.Size | None = Field(None, description="The target's new radius.")
+    width: fields.Size | None = Field(None, description="The target's new width.")
+    height: fields.Size | None = Field(None, description="The target's new height.")
+    thickness: fields.Size | None = Field(None, description="The target's new thickness.")
+    rotation: fields.Degrees | None = Field(None, description="The target's new rotation.")
+    layer: fields.Number | None = Field(None, description="The target's new layer.")
+    text: fields.Text | None = Field(None, description="The target's new text.")
     value: fields.Reading | None = Field(None, description="A meter's new value.")
-    file: fields.PictureFile | None = Field(None, description="Its new image or movie.")
+    file: fields.PictureFile | None = Field(
+        None, description="The target's new image or movie file."
+    )
 
     def changes(self) -> list[str]:
         own = (name for name in field_specs(type(self)) if name not in field_specs(TargetEvent))
@@ -138,15 +144,18 @@ class Follow(TargetEvent):
     is_command = True
     needs_valid_signals = False  # `assist` is read long after the event.
     input: fields.Source | None = Field(
-        None, description="As for a target. Without it, the target stays where it is."
+        None,
+        description="What to follow, as in a target's `input`. Without it, the target stays put.",
     )
     transforms: list[Transform] | None = Field(
-        None, description="New transforms. Without them, the present ones carry on."
+        None, description="The target's new transforms. By default it keeps those that it has."
     )
     assist: fields.Fraction | None = Field(
-        None, description="With a decoder: the computer's share of the control. It stays live."
+        None, description="The computer's share of a decoder's control. An expression stays live."
     )
-    toward: fields.TargetName | None = Field(None, description="Where the computer steers.")
+    toward: fields.TargetName | None = Field(
+        None, description="The target toward which assistance steers."
+    )
 
     def misfits(self, task: Task) -> Iterator[Fault]:
         decoder = task.decoders.get(self.input) if isinstance(self.input, str) else None
@@ -197,9 +206,9 @@ class Animate(TargetEvent):
     path: fields.Path = Field(
         description="Points as [x, y] or [x, y, z], joined by straight lines."
     )
-    duration: fields.Seconds | None = Field(None, description="For the whole path.")
+    duration: fields.Seconds | None = Field(None, description="How long the whole path takes.")
     speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
-        None, description="In place of `duration`."
+        None, description="The speed along the path, in place of `duration`."
     )
     smooth: fields.Flag = Field(False, description="Start and stop gently (minimum jerk).")
     loop: fields.Flag = Field(False, description="Return to the start and go round for ever.")
@@ -235,8 +244,8 @@ def _soundtrack(target: str) -> str:
 class Play(TargetEvent):
     """Show a movie target and play it from its start."""
 
-    loop: fields.Flag = Field(False, description="Start again whenever it ends.")
-    volume: fields.Fraction = Field(1, description="Of its sound track.")
+    loop: fields.Flag = Field(False, description="Start the movie again whenever it ends.")
+    volume: fields.Fraction = Field(1, description="The volume of the movie's sound track.")
 
     def bind(self, world: World) -> Action:
         target, clock = world.targets[self.target], world.clock

@@ -32,19 +32,19 @@ class Shift(Transform):
     """Add an offset."""
 
     wording = "shift by {x}, {y}"
-    x: fields.Coordinate = Field(0, description="Added to x.")
-    y: fields.Coordinate = Field(0, description="Added to y.")
-    z: fields.Coordinate = Field(0, description="Added to z.")
+    x: fields.Coordinate = Field(0, description="The offset added to x.")
+    y: fields.Coordinate = Field(0, description="The offset added to y.")
+    z: fields.Coordinate = Field(0, description="The offset added to z.")
 
     def bind(self, world: World, target: TargetState) -> Stage:
         return _by_axis(self, world, operator.add)
 
 
 class Scale(Transform):
-    """Multiply by a gain. A negative one mirrors."""
+    """Multiply by a gain. A negative gain mirrors the movement."""
 
     wording = "scale by {gain}"
-    gain: fields.Number = Field(1, description="For every axis.")
+    gain: fields.Number = Field(1, description="The gain for all axes.")
     x: fields.Number = Field(1, description="A further gain for x.")
     y: fields.Number = Field(1, description="A further gain for y.")
     z: fields.Number = Field(1, description="A further gain for z.")
@@ -63,7 +63,7 @@ class Rotate(Transform):
     """Rotate about the origin."""
 
     wording = "rotate by {angle}°"
-    angle: fields.Degrees = Field(description="Anticlockwise.")
+    angle: fields.Degrees = Field(description="The angle of rotation, anticlockwise.")
 
     def bind(self, world: World, target: TargetState) -> Stage:
         angle = world.reader(self, "angle")
@@ -156,7 +156,8 @@ class Differentiate(Transform):
 
     has_memory = True
     window: _Lag = Field(
-        0.02, description="The change is taken over this long, as devices are slower than ticks."
+        0.02,
+        description="The time over which the change is measured, as devices are slower than ticks.",
     )
 
     def bind(self, world: World, target: TargetState) -> Stage:
@@ -175,11 +176,11 @@ class Differentiate(Transform):
 
 
 class Delay(Transform):
-    """Give the position of a while ago."""
+    """Delay the position by a set time."""
 
     wording = "delay by {duration} s"
     has_memory = True
-    duration: _Lag = Field(description="How long ago.")
+    duration: _Lag = Field(description="The length of the delay.")
 
     def bind(self, world: World, target: TargetState) -> Stage:
         history = _History(world, self, "duration")
@@ -191,7 +192,9 @@ class LowPass(Transform):
 
     wording = "low-pass at {cutoff} Hz"
     has_memory = True
-    cutoff: fields.Hertz = Field(description="Where the amplitude has fallen by 3 dB.")
+    cutoff: fields.Hertz = Field(
+        description="The frequency at which the amplitude has fallen by 3 dB."
+    )
 
     def bind(self, world: World, target: TargetState) -> Stage:
         cutoff, clock = world.reader(self, "cutoff"), world.clock
@@ -213,12 +216,14 @@ class LowPass(Transform):
 
 
 class ByExpression(Transform):
-    """Work out each axis anew. In these expressions `x`, `y` and `z` are the incoming position."""
+    """Compute each axis by an expression, in which `x`, `y` and `z` are the incoming position."""
 
     wording = "x = {x}, y = {y}"
-    x: _OfPosition = Field("x", description="The new x.")
-    y: _OfPosition = Field("y", description="The new y.")
-    z: _OfPosition | None = Field(None, description="The new z. By default it is unchanged.")
+    x: _OfPosition = Field("x", description="An expression for the new x.")
+    y: _OfPosition = Field("y", description="An expression for the new y.")
+    z: _OfPosition | None = Field(
+        None, description="An expression for the new z. By default z is unchanged."
+    )
 
     def bind(self, world: World, target: TargetState) -> Stage:
         incoming = [0.0, 0.0, 0.0]

@@ -60,7 +60,7 @@ class Transform(Spoken):
 
 
 class Target(Kind):
-    """Only a position: nothing is drawn."""
+    """A target that is only a position: nothing is drawn."""
 
     family = "shapes"
     tag = "shape"
@@ -70,14 +70,20 @@ class Target(Kind):
     POSITION_FIELDS: ClassVar[tuple[str, ...]] = ("x", "y", "z")
     has_shape: ClassVar[bool] = False
 
-    x: fields.Coordinate = Field(0, description="Rightwards from the centre.")
-    y: fields.Coordinate = Field(0, description="Upwards from the centre.")
-    z: fields.Coordinate | None = Field(None, description="Depth, if the target has one.")
-    visible: fields.Flag = Field(True, description="Whether it is drawn.")
-    input: fields.Source | None = Field(
-        None, description="What it follows: an input, another target, or two or three variables."
+    x: fields.Coordinate = Field(
+        0, description="The target's position, rightwards from the centre."
     )
-    transforms: list[Transform] = Field([], description="Applied in order to what it follows.")
+    y: fields.Coordinate = Field(0, description="The target's position, upwards from the centre.")
+    z: fields.Coordinate | None = Field(
+        None, description="The target's position in depth, if it has one."
+    )
+    visible: fields.Flag = Field(True, description="Whether the target is drawn.")
+    input: fields.Source | None = Field(
+        None, description="What the target follows: an input, another target, or 2 or 3 variables."
+    )
+    transforms: list[Transform] = Field(
+        [], description="Transforms applied in order to the position that the target follows."
+    )
 
     def figures(self, look: Mapping[str, Any], world: "World") -> tuple[Figure, ...]:
         """What to draw and to hit-test, around the origin. `look` has each field's value now."""
@@ -89,11 +95,15 @@ class Shape(Target):
 
     has_shape = True
 
-    opacity: fields.Fraction = Field(1, description="From 0, clear, to 1, solid.")
+    opacity: fields.Fraction = Field(
+        1, description="The target's opacity, from 0 (clear) to 1 (solid)."
+    )
     layer: fields.Number = Field(
         0, description="Higher layers cover lower ones. Within a layer, later targets are on top."
     )
-    show_to: Literal["both", "subject", "operator"] = Field("both", description="Who sees it.")
+    show_to: Literal["both", "subject", "operator"] = Field(
+        "both", description="Whose screen shows the target."
+    )
 
 
 class Condition(Spoken):
@@ -104,9 +114,11 @@ class Condition(Spoken):
     noun = "condition"
 
     hold: fields.Wait | None = Field(
-        None, alias="for", description="How long it must be true without a break."
+        None, alias="for", description="How long the condition must be true without a break."
     )
-    goto: fields.EpochName | None = Field(None, description="The next epoch, or `end`.")
+    goto: fields.EpochName | None = Field(
+        None, description="The epoch to enter when the condition is true, or `end`."
+    )
     skip_in: list[fields.EpochName] = Field(
         [], alias="except", description="Epochs in which this `always` condition is skipped."
     )
@@ -139,7 +151,9 @@ class Event(Spoken):
     is_command: ClassVar[bool] = False  # The operator may give it during a run.
 
     guard: Condition | None = Field(
-        None, alias="if", description="Do it only if this expression or condition is true."
+        None,
+        alias="if",
+        description="The event happens only if this expression or condition is true.",
     )
 
     def bind(self, world: "World") -> Action:

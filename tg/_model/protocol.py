@@ -22,7 +22,7 @@ class Step(Spoken):
     noun = "step"
     leading_fields = ("name",)
 
-    name: fields.Label = Field(description="Its title. No two steps have the same.")
+    name: fields.Label = Field(description="The step's title, which no other step may have.")
     text: fields.Label = Field("", description="What the clinician reads during the step.")
 
     def words(self) -> str:
@@ -40,7 +40,7 @@ class Instructions(Step):
 class Item(Settings):
     """One thing to tick. Plain text stands for `text`."""
 
-    text: fields.Label = Field(description="What must be so.")
+    text: fields.Label = Field(description="What the clinician confirms by ticking the item.")
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -52,9 +52,9 @@ class Item(Settings):
 
 
 class Checklist(Step):
-    """Things to tick. Each that is left unticked is a deviation."""
+    """A list of items to tick. Each item left unticked is recorded as a deviation."""
 
-    items: list[Item] = Field(description="In the order shown.")
+    items: list[Item] = Field(description="The items to tick, in the order shown.")
 
     def faults(self) -> Iterator[Fault]:
         if not self.items:
@@ -64,7 +64,9 @@ class Checklist(Step):
 class StartValue(Settings):
     """A variable's first value in one step. A plain value stands for `value`."""
 
-    value: fields.Constant = Field(description="In place of the task's own.")
+    value: fields.Constant = Field(
+        description="The variable's first value, in place of the task's own."
+    )
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -74,9 +76,15 @@ class StartValue(Settings):
 class Exposed(Settings):
     """A variable that the clinician may change. Plain text stands for `label`."""
 
-    label: fields.Label = Field(description="What the window calls it, with its unit.")
-    min: fields.FixedNumber | None = Field(None, description="By default the task's.")
-    max: fields.FixedNumber | None = Field(None, description="By default the task's.")
+    label: fields.Label = Field(
+        description="The variable's label in the clinician's window, with its unit."
+    )
+    min: fields.FixedNumber | None = Field(
+        None, description="The least value that the clinician may set. By default the task's."
+    )
+    max: fields.FixedNumber | None = Field(
+        None, description="The greatest value that the clinician may set. By default the task's."
+    )
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -89,35 +97,43 @@ class Exposed(Settings):
 class RunTask(Step):
     """A run of a task, with a run folder of its own. It gets the filters of earlier steps."""
 
-    file: _File = Field(description="The task, from the protocol's folder.")
+    file: _File = Field(description="The task file, relative to the protocol's folder.")
     time_limit: _Duration | None = Field(
         None, description="The run ends after this long, pauses included."
     )
     values: dict[str, StartValue] = Field(
-        {}, alias="set", description="First values of variables. They win over carried ones."
+        {},
+        alias="set",
+        description="First values of variables. They override values that `carry` brought.",
     )
-    expose: dict[str, Exposed] = Field({}, description="The only variables that may be changed.")
+    expose: dict[str, Exposed] = Field(
+        {}, description="The only variables that the clinician may change."
+    )
     carry: list[fields.Label] = Field(
-        [], description="Variables whose last values later tasks start with."
+        [], description="Variables whose last values become their first values in later tasks."
     )
 
 
 class Rest(Step):
     """A countdown, in which nothing is recorded."""
 
-    duration: _Duration = Field(description="Pauses do not count.")
+    duration: _Duration = Field(description="How long the rest lasts, not counting pauses.")
 
 
 class Train(Step):
     """Build a filter from the blocks that earlier steps collected, for later steps to use."""
 
     decoder: fields.Label = Field(
-        description="It is built as the next task that has this decoder declares it."
+        description="The decoder to train, with the settings of the next task that has it."
     )
-    sources: list[fields.Label] = Field(alias="from", description="Names of earlier task steps.")
-    blocks: list[fields.Label] | None = Field(None, description="By default all of their blocks.")
+    sources: list[fields.Label] = Field(
+        alias="from", description="The names of the earlier task steps whose data is used."
+    )
+    blocks: list[fields.Label] | None = Field(
+        None, description="The blocks of `sources` to train on. By default all."
+    )
     least_score: fields.FixedNumber | None = Field(
-        None, description="A filter whose cross-validated score is lower is not used."
+        None, description="The least cross-validated score at which the filter is used."
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -132,8 +148,11 @@ class Protocol(Settings):
         description="The version of the file's format. Write `format: 1`."
     )
     name: fields.Label = Field(description="What people call the protocol.")
-    rig: _File = Field(description="The rig of a real visit, from the protocol's folder.")
-    practice_rig: _File | None = Field(
-        None, description="By default `rig`, with a simulated twin for each piece of hardware."
+    rig: _File = Field(
+        description="The rig file for a real visit, relative to the protocol's folder."
     )
-    steps: list[Step] = Field([], description="In the order in which they are done.")
+    practice_rig: _File | None = Field(
+        None,
+        description="The rig file for practice. By default `rig`, with its hardware simulated.",
+    )
+    steps: list[Step] = Field([], description="The steps of a visit, in order.")

@@ -35,11 +35,12 @@ class Photodiode(Settings):
     """A patch that changes between black and white in the first frame of each new epoch."""
 
     corner: Literal["top-left", "top-right", "bottom-left", "bottom-right"] = Field(
-        "bottom-right", description="Where it is on the screen."
+        "bottom-right", description="The corner of the screen in which the patch is drawn."
     )
-    size: _Pixels = Field(50, description="The length of its side.")
+    size: _Pixels = Field(50, description="The length of the patch's side.")
     input: fields.Label | None = Field(
-        None, description="The digital input that the sensor is on. Its silence is then a fault."
+        None,
+        description="The digital input that the sensor is on. A silent sensor is then a fault.",
     )
 
     @classmethod
@@ -50,22 +51,22 @@ class Photodiode(Settings):
 class Display(Settings):
     """The subject's screen."""
 
-    screen: fields.Index = Field(0, description="Which monitor, from 0.")
+    screen: fields.Index = Field(0, description="The number of the subject's monitor, from 0.")
     console_screen: fields.Index | None = Field(
         None, description="The operator's monitor. By default another one, if there is one."
     )
-    fullscreen: bool = Field(False, description="Fill the monitor.")
+    fullscreen: bool = Field(False, description="The subject's window fills the monitor.")
     window: Annotated[tuple[int, int], _WindowRole()] | None = Field(
         None, description="The window's width and height in pixels. By default it fits the task."
     )
     width_cm: _Centimetres | None = Field(
-        None, description="The width of the monitor's whole picture. It makes sizes true."
+        None, description="The width of the monitor's whole picture, so that sizes are drawn true."
     )
     distance_cm: _Centimetres | None = Field(
-        None, description="From the eye to the screen, for a workspace in `deg`."
+        None, description="The distance from the eye to the screen, for a workspace in `deg`."
     )
     refresh: Annotated[float, roles.FixedNumberRole(unit="Hz", least=10, most=1000)] | None = Field(
-        None, description="The rate that the monitor should have. TG warns if it measures another."
+        None, description="The monitor's expected refresh rate. TG warns if it measures another."
     )
     vsync: bool = Field(True, description="Wait for the monitor before showing a frame.")
     photodiode: Photodiode | None = Field(None, description="A patch for a light sensor.")
@@ -81,17 +82,19 @@ class Network(Settings):
     host: fields.Label = Field(
         LOOPBACK,
         alias="address",
-        description="One of this computer's IP addresses, or 0.0.0.0 for all of them.",
+        description="Where to listen: one of this computer's IP addresses, or 0.0.0.0 for all.",
     )
     port: Annotated[int, roles.FixedNumberRole(least=0, most=65535, whole=True)] | None = Field(
         None, description=f"By default {DEFAULT_PORT}. 0 takes any that is free."
     )
     token: fields.Label = Field("", description="The password of clients on other computers.")
-    token_on_loopback: bool = Field(False, description="Ask it of those on this computer too.")
+    token_on_loopback: bool = Field(
+        False, description="Ask clients on this computer for the token too."
+    )
     folders: list[fields.Label] = Field(
         [],
         description="More folders in which the console and clients may name tasks and filters, "
-        "from the rig's folder.",
+        "relative to the rig's folder.",
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -159,7 +162,8 @@ class InputDevice(Device):
 
 class CalibratedInput(InputDevice):
     calibration: Calibration | None = Field(
-        None, description="From `tg calibrate`. It replaces any other mapping to the workspace."
+        None,
+        description="The map that `tg calibrate` made. It replaces any other map to the workspace.",
     )
 
 
@@ -197,7 +201,7 @@ class OutputDevice(Device):
         0, description="The level at which the line does no harm. A pulse leaves this level."
     )
     max_high: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] | None = Field(
-        None, description="The longest time away from `safe`. TG then puts the line back."
+        None, description="The longest that the line may be away from `safe`. TG then puts it back."
     )
     rest: fields.FixedSeconds | None = Field(
         None,
@@ -275,12 +279,12 @@ class Rig(Settings):
     )
     name: fields.Label = Field("", description="What people call the rig.")
     rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=10, most=10000, whole=True)] = (
-        Field(1000, description="Ticks of the control loop in a second.")
+        Field(1000, description="The number of ticks of the control loop in a second.")
     )
     max_stall: Annotated[float, roles.FixedNumberRole(unit="s", least=0.05, endless=".inf")] = (
         Field(
             0.5,
-            description="The longest stall that a run catches up. A longer one pauses it. "
+            description="The longest stall that a run catches up on. A longer stall pauses the run. "
             "`.inf` never pauses, for a task that is locked to a scanner.",
         )
     )
@@ -289,9 +293,15 @@ class Rig(Settings):
     outputs: dict[str, OutputDevice] = Field({})
     neural: NeuralSource | None = Field(None)
     sync: Sync | None = Field(None, description="Pulses that put the recorder on the run's clock.")
-    position_codes: list[PositionCodes] = Field([], description="Targets sent to a recorder.")
-    decoders: dict[str, RemoteDecoder] = Field({}, description="Those that run on other computers.")
-    lsl: Lsl | None = Field(None, description="For streams on other computers.")
+    position_codes: list[PositionCodes] = Field(
+        [], description="Targets whose positions are sent to a recorder as codes."
+    )
+    decoders: dict[str, RemoteDecoder] = Field(
+        {}, description="The decoders that run on other computers."
+    )
+    lsl: Lsl | None = Field(
+        None, description="Where to look for Lab Streaming Layer streams on other computers."
+    )
     network: Network = Field(default_factory=Network.model_construct)
 
     def lacks_position(self, name: str) -> Iterator[Fault]:

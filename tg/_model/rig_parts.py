@@ -18,16 +18,24 @@ class Calibration(Settings):
     """A linear map from a device's own coordinates to the workspace."""
 
     x: list[fields.FixedNumber] = Field(
-        description="A weight for each coordinate, then a constant."
+        description="For x: a weight for each device coordinate, then a constant."
     )
-    y: list[fields.FixedNumber] = Field(description="Likewise.")
-    z: list[fields.FixedNumber] = Field([], description="Likewise, if there is depth.")
-    units: fields.Label = Field("cm", description="Of the workspace that it was made in.")
+    y: list[fields.FixedNumber] = Field(
+        description="For y: a weight for each device coordinate, then a constant."
+    )
+    z: list[fields.FixedNumber] = Field(
+        [], description="For z, if any: a weight for each device coordinate, then a constant."
+    )
+    units: fields.Label = Field(
+        "cm", description="The units of the workspace in which the calibration was made."
+    )
     error: fields.FixedNumber | None = Field(
         None, description="The root mean square distance of each point from a fit to the others."
     )
-    points: fields.Index | None = Field(None, description="How many were shown.")
-    date: fields.Label = Field("", description="When it was made.")
+    points: fields.Index | None = Field(
+        None, description="The number of calibration points that were shown."
+    )
+    date: fields.Label = Field("", description="When the calibration was made.")
 
     @property
     def inputs(self) -> int:
@@ -52,17 +60,20 @@ class Calibration(Settings):
 class Sync(Settings):
     """Pulses on an output line that is wired to the recorder's digital input."""
 
-    line: fields.Label = Field(description="The output.")
+    line: fields.Label = Field(description="The output line that carries the sync pulses.")
     bit: Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)] = Field(
-        0, description="The bit of the recorder's input on which the line's lowest arrives."
+        0, description="The bit of the recorder's input to which the line's lowest bit is wired."
     )
     every: Annotated[float, roles.FixedNumberRole(unit="s", least=0.1, most=60)] = Field(
-        0.5, description="It must be over 2.5 times the recorder's least delay."
+        0.5,
+        description="The time between pulses. It must be over 2.5 times the recorder's least "
+        "delay.",
     )
-    duration: _Brief = Field(0.005, description="Of a pulse.")
+    duration: _Brief = Field(0.005, description="How long each sync pulse lasts.")
     codes: list[_Code] = Field(
         [],
-        description="The first and last to count through, if the task sends codes on the line too.",
+        description="The first and last code for sync pulses, if the task sends codes on the "
+        "line too.",
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -77,21 +88,23 @@ class Sync(Settings):
 
 
 class PositionCodes(Settings):
-    """A target's x and then its y, each as one code, for as long as it is valid."""
+    """Sends a target's x and then its y, each as one code, while its position is valid."""
 
-    target: fields.Label = Field(description="One of the task's.")
-    line: fields.Label = Field(description="An output of several bits.")
+    target: fields.Label = Field(description="The target whose position is sent.")
+    line: fields.Label = Field(
+        description="The output that carries the codes. It needs several bits."
+    )
     rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0.1, most=250)] = Field(
-        20, description="Positions in a second. One is left out while the line is busy."
+        20, description="Positions sent in a second. A position is skipped if the line is busy."
     )
     first: _Code | None = Field(
         None,
         description="The code of the left edge. By default the upper half of the codes is used.",
     )
     steps: Annotated[int, roles.FixedNumberRole(least=2, most=32767, whole=True)] | None = Field(
-        None, description="Codes from edge to edge. Those of y, from the bottom, follow those of x."
+        None, description="The number of codes from edge to edge. y's codes, bottom up, follow x's."
     )
-    duration: _Brief = Field(0.002, description="Of a code.")
+    duration: _Brief = Field(0.002, description="How long each code stays on the line.")
 
     def faults(self) -> Iterator[Fault]:
         if 4 * self.duration * self.rate >= 1:
@@ -106,16 +119,18 @@ class PositionCodes(Settings):
 class RemoteDecoder(Settings):
     """One of the task's decoders, whose filters `tg relay --decoder` runs."""
 
-    stream: fields.Label = Field(description="The name that the relay was given.")
+    stream: fields.Label = Field(description="The stream name that `tg relay` was given.")
     stale_after: Annotated[float, roles.FixedNumberRole(unit="s", positive=True)] = Field(
-        2, description="It counts as lost once no estimate has come for this long."
+        2, description="The decoder counts as lost once no estimate has come for this long."
     )
 
 
 class Lsl(Settings):
     """Where Lab Streaming Layer looks for streams. By default only on this computer."""
 
-    peers: list[fields.Label] = Field([], description="Other computers, by address or name.")
+    peers: list[fields.Label] = Field(
+        [], description="Other computers on which to look for streams, by address or name."
+    )
     broadcast: bool = Field(
         False, description="Search the whole local network, as LSL usually does."
     )

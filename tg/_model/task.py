@@ -18,10 +18,10 @@ TASK_FORMAT = 1
 class Workspace(Settings):
     """The plane in which targets lie. Its origin is the centre of the subject's screen."""
 
-    width: fields.FixedSize = Field(40, description="In `units`.")
-    height: fields.FixedSize = Field(30, description="In `units`.")
+    width: fields.FixedSize = Field(40, description="The workspace's width, in `units`.")
+    height: fields.FixedSize = Field(30, description="The workspace's height, in `units`.")
     units: Literal["cm", "mm", "m", "in", "deg", "px"] = Field(
-        "cm", description="Of every position and size in the task."
+        "cm", description="The unit of every position and size in the task."
     )
     background: fields.Color = Field("black", description="The colour of the screen.")
 
@@ -29,9 +29,13 @@ class Workspace(Settings):
 class Variable(Settings):
     """A number, truth value or text that expressions read and events set."""
 
-    value: fields.Constant = Field(description="Its value when the run starts.")
-    min: fields.FixedNumber | None = Field(None, description="The least it may be.")
-    max: fields.FixedNumber | None = Field(None, description="The most it may be.")
+    value: fields.Constant = Field(description="The variable's value when the run starts.")
+    min: fields.FixedNumber | None = Field(
+        None, description="The least value that the variable may have."
+    )
+    max: fields.FixedNumber | None = Field(
+        None, description="The greatest value that the variable may have."
+    )
 
     @classmethod
     def expand(cls, written: Any) -> Any:
@@ -72,9 +76,11 @@ def _tidy(limit: float) -> float:
 class Epoch(Settings):
     """One state of the task."""
 
-    events: list[Event] = Field([], description="Done in order on entering the epoch.")
+    events: list[Event] = Field(
+        [], description="Events that happen, in order, on entering the epoch."
+    )
     conditions: list[Condition] = Field(
-        [], description="Tested in order on every later tick. The first true one wins."
+        [], description="Conditions tested in order on each later tick. The first true one wins."
     )
 
 
@@ -92,7 +98,9 @@ class Task(Settings):
     decoders: dict[str, Decoder] = Field({})
     start: fields.EpochName = Field(description="The epoch that is entered at time 0.")
     epochs: dict[str, Epoch] = Field(description="The task's states, by name.")
-    always: list[Condition] = Field([], description="Tested in every epoch, before its own.")
+    always: list[Condition] = Field(
+        [], description="Conditions that are tested in every epoch, before the epoch's own."
+    )
     layout: dict[str, Any] = Field({}, description="Where the editor draws each epoch.")
 
     def exits(self, epoch: str) -> list[Condition]:

@@ -50,23 +50,32 @@ class RowSet(Settings):
     factors: dict[str, Annotated[list[Value], LevelsRole()]] | None = Field(
         None, description="Each variable's levels. They are crossed, the last varying fastest."
     )
-    rows: list[Annotated[Row, RowRole()]] | None = Field(None, description="The rows, listed.")
-    table: fields.TableFile | None = Field(None, description="A CSV, TSV or XLSX file.")
+    rows: list[Annotated[Row, RowRole()]] | None = Field(
+        None, description="The rows, each of which gives values to variables."
+    )
+    table: fields.TableFile | None = Field(
+        None, description="A CSV, TSV or XLSX file that holds the rows."
+    )
     repeats: Annotated[float | str, roles.NumberRole(least=1, whole=True, endless="forever")] = (
-        Field(1, description="How often to go through them, or `forever`.")
+        Field(1, description="How many times to go through the rows, or `forever`.")
     )
     order: Literal["sequential", "shuffled", "random"] = Field(
-        "sequential", description="`shuffled` is within each repeat; `random` is with replacement."
+        "sequential",
+        description="The rows' order. `shuffled` is within each repeat; `random` is with "
+        "replacement.",
     )
     weights: Annotated[str | list[float], WeightsRole()] | None = Field(
-        None, description="A column, or a list: each row's copies, or its chance if `random`."
+        None,
+        description="A column or list of each row's number of copies, or its chance if `random`.",
     )
 
 
 class Block(RowSet):
     """A stretch of trials with rows of its own."""
 
-    name: fields.Label = Field(description="Goes into the variable `block`.")
+    name: fields.Label = Field(
+        description="The block's name, which goes into the variable `block`."
+    )
 
     def faults(self) -> Iterator[Fault]:
         return self.one_of("factors", "rows", "table")
@@ -75,22 +84,34 @@ class Block(RowSet):
 class Staircase(Settings):
     """An up-down staircase. Its level goes into the variable of the same name."""
 
-    start: fields.Number = Field(description="The first level.")
+    start: fields.Number = Field(description="The staircase's first level.")
     steps: list[fields.Number] = Field(
-        description="The step, or one for each reversal so far; the last is kept."
+        description="The step size, or a list with one for each reversal so far; the last repeats."
     )
-    down: fields.Count = Field(2, description="Successes in a row that lower the level.")
-    up: fields.Count = Field(1, description="Failures in a row that raise it.")
-    success: list[fields.Label] = Field(["hit"], description="Outcomes that are successes.")
-    failure: list[fields.Label] = Field(["miss"], description="Outcomes that are failures.")
+    down: fields.Count = Field(
+        2, description="The number of successes in a row that lowers the level."
+    )
+    up: fields.Count = Field(
+        1, description="The number of failures in a row that raises the level."
+    )
+    success: list[fields.Label] = Field(
+        ["hit"], description="The outcomes that count as successes."
+    )
+    failure: list[fields.Label] = Field(
+        ["miss"], description="The outcomes that count as failures."
+    )
     scale: Literal["linear", "log"] = Field(
         "linear", description="Whether a step is a difference or a factor."
     )
-    min: fields.Number | None = Field(None, description="The lowest level.")
-    max: fields.Number | None = Field(None, description="The highest level.")
-    reversals: fields.Count | None = Field(None, description="It is finished after this many.")
+    min: fields.Number | None = Field(None, description="The staircase's lowest level.")
+    max: fields.Number | None = Field(None, description="The staircase's highest level.")
+    reversals: fields.Count | None = Field(
+        None, description="The number of reversals after which the staircase is finished."
+    )
     counts_if: fields.Flag = Field(
-        True, alias="if", description="Count only trials at whose end this is true."
+        True,
+        alias="if",
+        description="An expression that must be true at a trial's end for the trial to count.",
     )
 
     def faults(self) -> Iterator[Fault]:
@@ -109,7 +130,8 @@ class Trials(RowSet):
     leading_fields = ("factors", "rows", "table", "repeats", "order", "weights")
 
     blocks: list[Block] | None = Field(
-        None, description="In place of rows. `repeats` and `order` then apply to whole blocks."
+        None,
+        description="Blocks, in place of rows. `repeats` and `order` then apply to whole blocks.",
     )
     max_in_a_row: fields.Count | None = Field(
         None, description="The most times that the same row may come in a row."
@@ -119,7 +141,7 @@ class Trials(RowSet):
     )
     repeat_on: list[fields.Label] = Field([], description="Outcomes whose row is queued again.")
     repeat_at: Literal["last", "once"] = Field(
-        "last", description="Whether it comes last in its block or at once."
+        "last", description="Whether a repeated row comes last in its block or at once."
     )
     repeat_limit: Annotated[float | str, roles.NumberRole(least=0, whole=True)] | None = Field(
         None, description="The most times that one row is queued again."

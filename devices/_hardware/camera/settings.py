@@ -23,24 +23,26 @@ class Camera(ChannelInput):
     spans_unit_square = True
 
     camera: fields.Label | None = Field(
-        None, description="On Linux and macOS its number, from 0. On Windows its name."
+        None, description="The camera's number, from 0, on Linux and macOS; its name on Windows."
     )
     file: fields.Recording | None = Field(
-        None, description="In its place: a video, played once at its own speed."
+        None, description="A video to play once, at its own speed, in place of a camera."
     )
     resolution: fields.Label | None = Field(
-        None, description="To ask of the camera, as in 640x480."
+        None, description="The resolution to ask of the camera, as in 640x480."
     )
     frame_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1000)] = Field(
-        30, description="To ask of the camera."
+        30, description="The frame rate to ask of the camera."
     )
     shade: Literal["dark", "light"] = Field(
-        "dark", description="What the object is, against its background."
+        "dark", description="Whether the object is darker or lighter than its background."
     )
     smallest: _Share = Field(
-        0.02, description="Narrower things are noise. A share of the picture's width."
+        0.02, description="The object's least width, as a share of the picture's width."
     )
-    largest: _Share = Field(0.25, description="Wider things are background. Likewise.")
+    largest: _Share = Field(
+        0.25, description="The object's greatest width, as a share of the picture's width."
+    )
     contrast: Annotated[float, roles.FixedNumberRole(least=1, most=255)] = Field(
         20, description="The faintest border that counts, in grey levels of 255."
     )

@@ -35,17 +35,17 @@ class ReportField(Settings):
     """A whole number in a HID report, lowest bit first."""
 
     byte: Annotated[int, roles.FixedNumberRole(least=0, most=LONGEST_REPORT - 1, whole=True)] = (
-        Field(description="Where it starts, from 0. In a numbered report, byte 0 is the id.")
+        Field(description="The field's first byte, from 0. In a numbered report, byte 0 is the id.")
     )
     bit: Annotated[int, roles.FixedNumberRole(least=0, most=7, whole=True)] = Field(
-        0, description="Its first bit in that byte, from 0 for the lowest."
+        0, description="The field's first bit in that byte, from 0 for the lowest."
     )
     bits: Annotated[int, roles.FixedNumberRole(least=1, most=32, whole=True)] = Field(
-        8, description="Its width."
+        8, description="The field's width in bits."
     )
-    signed: bool = Field(False, description="It is in two's complement.")
+    signed: bool = Field(False, description="The field is a signed number, in two's complement.")
     report: Annotated[int, roles.FixedNumberRole(least=1, most=255, whole=True)] | None = Field(
-        None, description="The id of the reports that hold it, if the device numbers them."
+        None, description="The id of the reports that hold the field, if the device numbers them."
     )
 
 
@@ -66,12 +66,18 @@ class Hid(ChannelInput):
 
     runs_apart = True
 
-    vendor: Annotated[str, _UsbIdRole()] = Field(description="Its vendor id, such as `0x046d`.")
-    product: Annotated[str, _UsbIdRole()] = Field(description="Its product id, likewise.")
+    vendor: Annotated[str, _UsbIdRole()] = Field(
+        description="The device's vendor id, such as `0x046d`."
+    )
+    product: Annotated[str, _UsbIdRole()] = Field(
+        description="The device's product id, such as `0xc216`."
+    )
     layout: dict[str, ReportField] = Field(description="Each channel's place in the reports.")
-    serial: fields.Label = Field("", description="Its serial number, if several are plugged in.")
+    serial: fields.Label = Field(
+        "", description="The device's serial number, if several are plugged in."
+    )
     interface: fields.Index | None = Field(
-        None, description="The number of its USB interface, if it has several."
+        None, description="The number of the USB interface, if the device has several."
     )
 
     def channel_fault(self, name: str) -> str | None:

@@ -22,9 +22,9 @@ class Joystick(ChannelInput):
     usual_axes = ("axis0", "-axis1")  # SDL counts downwards.
     spans_unit_square = True
 
-    name: fields.Label = Field("", description="Part of the stick's name, in either case.")
+    name: fields.Label = Field("", description="Part of the stick's name, in upper or lower case.")
     index: fields.Index | None = Field(
-        None, description="Which of the sticks that fit `name`, from 0. Needed if several do."
+        None, description="Which stick, from 0, if several match `name`."
     )
     dead_zone: Annotated[float, roles.FixedNumberRole(least=0, most=0.9)] = Field(
         0, description="The share of each axis's travel from the centre that reads as 0."

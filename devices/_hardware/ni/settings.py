@@ -34,10 +34,10 @@ class NiInput(ChannelInput):
 
     card: fields.Label = Field(description=_CARD)
     rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=10, most=10000)] = Field(
-        1000, description="Samples of each analog channel in a second."
+        1000, description="The sampling rate of each analog channel."
     )
     volts: Annotated[float, roles.FixedNumberRole(unit="V", positive=True)] = Field(
-        10, description="The analog range, which goes from minus this to plus this."
+        10, description="The analog input range: 10 means -10 to 10 V."
     )
     terminals: Literal["default", "differential", "rse", "nrse"] = Field(
         "default", description="How the analog inputs are wired. By default the card chooses."
@@ -76,7 +76,7 @@ class NiLine(WordLine):
     card: fields.Label = Field(description=_CARD)
     port: fields.Index = Field(0, description="The number of the card's digital port.")
     port_bits: Annotated[int, roles.FixedNumberRole(least=1, most=32, whole=True)] = Field(
-        8, description="How many lines that port has."
+        8, description="The number of lines in the card's digital port."
     )
     host: fields.Label = Field("", alias="address", description=_SERVER)
 

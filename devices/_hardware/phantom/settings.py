@@ -20,7 +20,7 @@ class Phantom(ChannelInput):
     usual_axes = ("x", "y")
 
     name: fields.Label = Field(
-        "", description="Its name in the maker's set-up program, if it is not the default device."
+        "", description="The arm's name in the maker's set-up program, if it is not the default."
     )
 
     def channel_fault(self, name: str) -> str | None:

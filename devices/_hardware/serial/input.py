@@ -65,10 +65,11 @@ class _Reader(Connection[Frame]):
 class SerialStream(RecordInput):
     """Numbers from a serial port, as lines of text or binary records. Each column is a channel."""
 
-    port: fields.Label = Field(description="Such as `COM3` or `/dev/ttyUSB0`.")
+    port: fields.Label = Field(description="The serial port, such as `COM3` or `/dev/ttyUSB0`.")
     baud: Baud = Field(9600, description="The port's speed.")
     start: fields.Label = Field(
-        "", description="Text that makes the device send. It is repeated while no reading comes."
+        "",
+        description="Text that makes the device start sending. It is repeated until readings come.",
     )
 
     def rig_doubts(self) -> Iterator[Fault]:

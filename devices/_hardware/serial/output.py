@@ -55,12 +55,13 @@ class _Box(WordPort):
 class SerialLine(WordLine):
     """A trigger box on a serial port. By default each change is one raw byte, 0 when idle."""
 
-    port: fields.Label = Field(description="Such as `COM3` or `/dev/ttyUSB0`.")
+    port: fields.Label = Field(description="The serial port, such as `COM3` or `/dev/ttyUSB0`.")
     baud: Baud | None = Field(
         None, description="The port's speed. By default 9600, or 115200 for `hex` and `cedrus`."
     )
     encoding: Literal["raw", "hex", "cedrus"] = Field(
-        "raw", description="One byte, two hexadecimal digits, or the commands of a Cedrus box."
+        "raw",
+        description="How a level is sent: one byte, two hexadecimal digits, or Cedrus commands.",
     )
 
     @property

@@ -21,16 +21,18 @@ class AlphaOmega(Recorder):
 
     runs_code = True
 
-    library: fields.Label = Field(description="Its file, such as `NeuroOmega_x64.dll`.")
+    library: fields.Label = Field(
+        description="The vendor's library file, such as `NeuroOmega_x64.dll`."
+    )
     host: fields.Label = Field(alias="address", description="The recorder's MAC address.")
     channels: list[_Channel] = Field(
-        description="The vendor's numbers, from 10000, of continuous channels of one rate."
+        description="Continuous channels of one rate, by the vendor's numbers, from 10000."
     )
-    rate: _Rate = Field(44_000, description="The sampling rate of those channels.")
+    rate: _Rate = Field(44_000, description="The sampling rate of `channels`.")
     tick_rate: _Rate = Field(44_000, description="The rate of the recorder's timestamps.")
     threshold: Annotated[float, roles.FixedNumberRole(least=-32767, most=32767)] | None = Field(
         None,
-        description="A level in A/D steps. Each crossing of it, away from 0, is an unsorted spike.",
+        description="A level in A/D steps. Each crossing, away from 0, is an unsorted spike.",
     )
 
     def faults(self) -> Iterator[Fault]:

@@ -23,14 +23,15 @@ class Cerebus(Recorder):
 
     host: fields.Label = Field(
         alias="address",
-        description="Its IP address: usually 192.168.137.128 for an NSP, 192.168.137.200 for the "
-        "first Gemini hub, and 127.0.0.1 for nPlayServer or `tg simulate`.",
+        description="The recorder's IP address: usually 192.168.137.128 for an NSP, "
+        "192.168.137.200 for the first Gemini hub, and 127.0.0.1 for nPlayServer or "
+        "`tg simulate`.",
     )
     port: _Port | None = Field(
-        None, description="Where it takes requests. By default the usual one for its address."
+        None, description="The recorder's port for requests. By default the usual one for `host`."
     )
     listen_port: _Port | None = Field(
-        None, description="The port of this computer that it sends to, if that is unusual."
+        None, description="The port to which the recorder sends, if it is not the usual one."
     )
     groups: list[Annotated[int, roles.FixedNumberRole(least=1, most=6, whole=True)]] = Field(
         [1, 2, 3, 4],

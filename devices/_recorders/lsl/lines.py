@@ -29,9 +29,9 @@ class LslInput(ChannelInput):
     """A Lab Streaming Layer stream. Channels are its labels, or numbers from 1."""
 
     usual_axes = ("1", "2")
-    stream: fields.Label = Field(description="Its name.")
+    stream: fields.Label = Field(description="The stream's name.")
     steady: bool = Field(
-        True, description="It keeps sending. Give false for one that sends only changes."
+        True, description="The stream sends continuously. Give false if it sends only changes."
     )
 
     def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
@@ -66,7 +66,7 @@ class _Reader(Connection[Frame]):
 class LslMarkers(OutputDevice):
     """A Lab Streaming Layer stream of markers: each new level, as text."""
 
-    stream: fields.Label = Field(description="Its name.")
+    stream: fields.Label = Field(description="The stream's name.")
     labels: dict[str, fields.Label] = Field({}, description="Text to send in place of a level.")
 
     @property

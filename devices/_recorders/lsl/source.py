@@ -24,11 +24,13 @@ class LslSource(Recorder):
     """Lab Streaming Layer streams, from `tg relay` or any other program."""
 
     spikes: fields.Label | None = Field(
-        None, description="A stream with a sample for each spike: its channel, then its unit."
+        None, description="The name of a stream with a sample for each spike: channel, then unit."
     )
-    samples: list[fields.Label] = Field([], description="Streams of continuous signals.")
+    samples: list[fields.Label] = Field(
+        [], description="The names of streams of continuous signals."
+    )
     digital: fields.Label | None = Field(
-        None, description="A stream with a sample for each word on the recorder's digital input."
+        None, description="The name of a stream of the words on the recorder's digital input."
     )
 
     def faults(self) -> Iterator[Fault]:

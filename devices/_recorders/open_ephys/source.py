@@ -24,8 +24,8 @@ class OpenEphys(Recorder):
     )
     electrodes: list[fields.Label] = Field(
         [],
-        description="The names of those whose spikes to take, as channels 1, 2 and so on. "
-        "By default all are taken, each as the number that ends its name.",
+        description="The names of the electrodes whose spikes are taken, as channels 1, 2 and so "
+        "on. By default all are taken, each as the number that ends its name.",
     )
 
     def faults(self) -> Iterator[Fault]:

@@ -24,12 +24,12 @@ class PlexNet(Recorder):
         LOOPBACK, alias="address", description="The computer that runs PlexNet."
     )
     port: Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)] = Field(
-        USUAL_PORT, description="As set in PlexNet."
+        USUAL_PORT, description="The port that is set in PlexNet."
     )
     continuous: list[_Channel] = Field(
         [], description="The continuous channels to take, from 1. They must have one rate."
     )
-    rate: _Rate = Field(1000, description="The sampling rate of those channels.")
+    rate: _Rate = Field(1000, description="The sampling rate of the `continuous` channels.")
     tick_rate: _Rate = Field(USUAL_TICK_RATE, description="The rate of the recorder's timestamps.")
 
     def faults(self) -> Iterator[Fault]:

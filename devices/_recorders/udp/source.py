@@ -30,12 +30,13 @@ def _bytes_of(number_type: str) -> int:
 class Counter(Settings):
     """A number in each datagram's header that tells its place."""
 
-    at: _Bytes = Field(0, description="Where it starts in the header.")
+    at: _Bytes = Field(0, description="The byte of the header at which the counter starts.")
     type: Literal["uint8", "uint16", "uint32", "uint64"] = Field(
-        "uint32", description="Its size. It may wrap."
+        "uint32", description="The counter's number type. The counter may wrap around."
     )
     counts: Literal["datagrams", "samples"] = Field(
-        "datagrams", description="What it counts of those that were sent before."
+        "datagrams",
+        description="Whether the counter counts the datagrams or the samples sent before.",
     )
 
     @classmethod
@@ -52,7 +53,7 @@ class UdpBlocks(Recorder):
 
     gives_spikes = False
     channels: Annotated[int, roles.FixedNumberRole(least=1, most=32_000, whole=True)] = Field(
-        description="How many. A datagram holds one sample or more of them all."
+        description="The number of channels. A datagram holds one or more samples of each."
     )
     rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)] = Field(
         description="The sampling rate."
@@ -66,15 +67,17 @@ class UdpBlocks(Recorder):
         USUAL_PORT, description="The port to listen on."
     )
     type: Literal["float32", "float64", "int16", "uint16", "int32"] = Field(
-        "float32", description="Of each value."
+        "float32", description="The number type of each sample value."
     )
-    byte_order: Literal["little", "big"] = Field("little", description="Of values and the counter.")
+    byte_order: Literal["little", "big"] = Field(
+        "little", description="The byte order of the sample values and the counter."
+    )
     interleaved: bool = Field(
-        True, description="Each sample of all channels in turn. If false, each channel in turn."
+        True, description="Values come sample by sample. If false, they come channel by channel."
     )
-    header: _Bytes = Field(0, description="What comes before the values in each datagram.")
+    header: _Bytes = Field(0, description="The number of bytes before the values in each datagram.")
     counter: Counter | None = Field(
-        None, description="It reveals datagrams that are lost, repeated or out of order."
+        None, description="A header field that reveals lost, repeated or reordered datagrams."
     )
 
     @property
