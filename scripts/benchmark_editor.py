@@ -64,7 +64,7 @@ def _measure(count: int, folder: Path) -> dict[str, float]:
     times: dict[str, list[float]] = {"open": [], "edit": [], "check after it": [], "undo": []}
     for _ in range(3):
         window.files.new()
-        window.show_afresh()
+        window.reset_views()
         opening = timed(partial(window.open_file, path))
         times["open"].append(opening + timed(document.finish_checking))
     window.choose(at)

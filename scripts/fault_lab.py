@@ -90,7 +90,7 @@ class SerialDevice:
 
     def _work(self, far: int, near: int) -> None:
         os.set_blocking(far, False)
-        platform.put_thread_first()  # So that its times are the line's.
+        platform.raise_thread_priority()  # So that its times are the line's.
         while not self._is_out.is_set():
             if select.select([far], [], [], 0.02)[0]:
                 for level in os.read(far, 4096):

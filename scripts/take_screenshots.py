@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QWidget
 from editor._running.run import Results
 from editor._windows.task import EditorWindow
 from runner._clinician.command import open_protocol
-from runner._clinician.window import ProtocolWindow
+from runner._clinician.window import ClinicianWindow
 from runner._console.link import RunLink
 from runner._console.window import ConsoleWindow
 from runner._setup.plan import RunOptions, make_plan
@@ -115,7 +115,7 @@ def _console() -> QWidget:
 def _clinician() -> QWidget:
     """A practice visit, before its first task."""
     checked, seal = open_protocol(_ROOT / "tasks/protocols/intraoperative-center-out.yaml")
-    window = ProtocolWindow(checked, seal, Path("runs"), is_practice=True)
+    window = ClinicianWindow(checked, seal, Path("runs"), is_practice=True)
     window.resize(1200, 680)
     window.show()
     window.welcome.code.setText("S01")

@@ -6,7 +6,7 @@ import numpy as np
 
 from decoders._analysis.statistics import correlation, standardised
 from decoders._filters.arrays import FEWEST_BINS, Floats
-from decoders._filters.direction_fit import Tuning
+from decoders._filters.direction_fit import ColumnTuning
 
 SECTORS = 8
 _STILL = 0.1  # Slower than this share of a brisk speed, a movement has no direction.
@@ -40,7 +40,7 @@ def tuning_curves(power: Floats, velocity: Floats, lead: int) -> Curves:
     means = np.full((SECTORS, scores.shape[1]), np.nan)
     for sector in np.unique(sectors):
         means[int(sector)] = scores[sectors == sector].mean(axis=0)
-    cosine, shape = Tuning(scores, directions), power.shape[1:]
+    cosine, shape = ColumnTuning(scores, directions), power.shape[1:]
     angles = np.degrees(np.arctan2(cosine.preferred[:, 1], cosine.preferred[:, 0])) % 360
     angles[cosine.r_squared == 0] = np.nan
     return Curves(

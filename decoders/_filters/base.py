@@ -12,7 +12,7 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, as_matrix, positive
-from decoders._filters.channel_guard import Screen
+from decoders._filters.channel_guard import ChannelGuard
 from tg._base.arrivals import Unit as Unit
 from tg._files.text import write_atomically
 
@@ -117,12 +117,12 @@ class StreamFilter(Filter):
 
 
 class TrainedStreamFilter(StreamFilter):
-    _screen: Screen
+    _screen: ChannelGuard
 
     def _begin_fit(self, counts: Floats, positions: npt.ArrayLike, dimensions: int) -> Floats:
         """Returns the centred counts. Until the fit ends, the filter counts as not fitted."""
         self.units = ()
-        self._screen, centred = Screen.learn(counts)
+        self._screen, centred = ChannelGuard.learn(counts)
         self._facts = {"dimensions": dimensions, "is_flat": np.ndim(positions) == 1}
         return centred
 
@@ -135,4 +135,6 @@ class TrainedStreamFilter(StreamFilter):
 
     def _restore(self, arrays: dict[str, Floats]) -> None:
         super()._restore(arrays)
-        self._screen = Screen(*(arrays[f"screen_{n}"] for n in ("mean", "low", "high", "patience")))
+        self._screen = ChannelGuard(
+            *(arrays[f"screen_{n}"] for n in ("mean", "low", "high", "patience"))
+        )

@@ -39,7 +39,7 @@ def _without_faults(column: Floats) -> Floats:
 
 
 @dataclass
-class Screen:
+class ChannelGuard:
     """Centres counts, limits artefacts to near the range seen in training, and finds lost units."""
 
     mean: Floats
@@ -51,7 +51,7 @@ class Screen:
         self.reset()
 
     @classmethod
-    def learn(cls, counts: Floats) -> tuple["Screen", Floats]:
+    def learn(cls, counts: Floats) -> tuple["ChannelGuard", Floats]:
         """Also gives the counts for training: centred, with 0 for all that is missing or faulty."""
         counts = np.column_stack([_without_faults(column) for column in counts.T])
         known = ~np.isnan(counts)

@@ -10,7 +10,7 @@ import numpy.typing as npt
 
 from decoders._filters.arrays import FOLDS, Floats, Mask, folds, training_pair, usable_rows, varying
 from decoders._filters.base import StreamFilter, Unit
-from decoders._filters.direction_fit import Ladder, Tuning, Whitener
+from decoders._filters.direction_fit import ColumnTuning, NestedFits, Whitener
 
 _FEWEST_ROWS = 16
 _MOST_COLUMNS = 20_000
@@ -102,7 +102,7 @@ class DirectionFilter(StreamFilter):
         named = self._name_units(units, inputs.shape[1])
         rows = usable_rows(outputs, _FEWEST_ROWS)
         inputs, outputs = inputs[rows], outputs[rows]
-        tuning = Tuning(inputs, outputs)
+        tuning = ColumnTuning(inputs, outputs)
         if not len(tuning.order):
             raise ValueError("no column ever changes in the training data")
         shuffled = tuning.shuffle()
@@ -110,7 +110,7 @@ class DirectionFilter(StreamFilter):
             self._own_threshold(tuning, shuffled) if self.threshold is None else self.threshold
         )
         _require_reached(threshold, tuning.r_squared)
-        ladder = Ladder(tuning, self._is_optimal)
+        ladder = NestedFits(tuning, self._is_optimal)
         scores = self._cross_validate(inputs, outputs, tuning.r_squared[tuning.order])
         self.score, self._scores = float(scores[0]), scores[1:]
         self._r_squared, self._preferred = tuning.r_squared, tuning.preferred
@@ -129,7 +129,7 @@ class DirectionFilter(StreamFilter):
         self._choose()
         return self
 
-    def _own_threshold(self, tuning: Tuning, shuffled: Floats) -> float:
+    def _own_threshold(self, tuning: ColumnTuning, shuffled: Floats) -> float:
         near_best = self.share_of_best * float(tuning.r_squared.max())
         return max(tuning.beyond_chance(shuffled), near_best)
 
@@ -138,14 +138,14 @@ class DirectionFilter(StreamFilter):
         errors = np.zeros((1 + len(others), outputs.shape[1]))
         for number, (train, test) in enumerate(folds(len(inputs))):
             self._on_progress((number + 1) / (FOLDS + 1))
-            tuning = Tuning(inputs[train], outputs[train])
+            tuning = ColumnTuning(inputs[train], outputs[train])
             if not len(tuning.order):
                 errors += ((outputs[test] - tuning.centre) ** 2).sum(axis=0)
                 continue
             own = self.threshold
             if own is None:
                 own = self._own_threshold(tuning, tuning.shuffle())
-            by_count = Ladder(tuning, self._is_optimal).errors(inputs[test], outputs[test])
+            by_count = NestedFits(tuning, self._is_optimal).errors(inputs[test], outputs[test])
             errors += by_count[tuning.count_from(np.append(own, others))]
         varies = varying(outputs)
         scores: Floats = 1 - errors[:, varies] / (len(outputs) * outputs.var(axis=0)[varies])

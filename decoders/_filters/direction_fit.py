@@ -24,7 +24,7 @@ def _whitened(directions: Floats) -> Floats:
     return spanning
 
 
-class Tuning:
+class ColumnTuning:
     """Equation 3 of Degenhart et al. 2011 for each column. `order` ranks those that vary."""
 
     def __init__(self, counts: Floats, directions: Floats) -> None:
@@ -131,10 +131,10 @@ def _moments(columns: Floats, votes: Floats, directions: Floats) -> tuple[Floats
     return np.concatenate(list(squares())), crossed
 
 
-class Ladder:
+class NestedFits:
     """With the best n columns, the estimate is `columns[:n] @ votes[:n] @ gains[n - 1]`."""
 
-    def __init__(self, tuning: Tuning, is_optimal: bool) -> None:
+    def __init__(self, tuning: ColumnTuning, is_optimal: bool) -> None:
         self._tuning = tuning
         self.whitener: Whitener | None = None
         columns, slopes = tuning.centred[:, tuning.order], tuning.slopes[tuning.order]

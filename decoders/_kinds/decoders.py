@@ -15,7 +15,7 @@ from tg._engine.state.world import World
 from tg._files.scalars import Value, spell
 from tg._model import fields, roles
 from tg._model.kinds import Decoder, ordered_limits
-from tg._model.settings import Fault, Settings, field_specs
+from tg._model.settings import FieldFault, Settings, field_specs
 
 if TYPE_CHECKING:
     from decoders._filters.base import Filter
@@ -120,7 +120,7 @@ class Moving(Decoder):
     def width_s(self) -> float:
         return self.bin
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.axes or len(set(self.axes)) != len(self.axes):
             yield "axes", "list one to three different axes"
         elif self.variables and len(self.variables) != len(self.axes):
@@ -208,7 +208,7 @@ class Kalman(Regression):
     def is_velocity(self) -> bool:
         return self.control == "velocity"
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if self.adapt and not (self.is_velocity and self.toward):
             yield (
@@ -241,7 +241,7 @@ class Integrator(Moving):
         ["x"], description="The one axis along which the output moves."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         yield from ordered_limits(self.min, self.max, "max")
         if not self.units or len(self.weights) not in (1, len(self.units)):
@@ -284,7 +284,7 @@ class Classifier(Trainable):
     def width_s(self) -> float:
         return self.window_stop - self.window_start
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.width_s <= 0:
             yield "to", "the window must end after it begins"
         if len(self.classes) != len(self.probabilities):

@@ -9,7 +9,7 @@ from decoders._kinds.decoders import Featured, Learnt, UnitRole
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
     from decoders._filters.base import Filter
@@ -77,7 +77,7 @@ class PushAndPull(Directional):
         ["y"], description="The one axis along which the output moves."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if len(self.axes) > 1:
             yield "axes", "push-pull has one axis"
@@ -116,7 +116,7 @@ class Weights(Featured):
     def is_velocity(self) -> bool:
         return self.control == "velocity"
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if not self.units or not (self.x or self.y or self.z):
             yield "units", "list some units, and their weights under 'x', 'y' or 'z'"

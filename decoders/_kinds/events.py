@@ -13,7 +13,7 @@ from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
 from tg._model.loading import LoadedTask
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 from tg._model.task import Task
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class _OfDecoder(Settings):
         """The editor offers such a decoder first."""
         return isinstance(decoder, cls.needs)
 
-    def misfits(self, task: Task) -> Iterator[Fault]:
+    def check_against(self, task: Task) -> Iterator[FieldFault]:
         decoder = task.decoders.get(self.decoder)
         if decoder is None or decoder.is_broken:
             return
@@ -47,7 +47,7 @@ class _OfDecoder(Settings):
                 f"this has no meaning for '{self.decoder}', whose type is {decoder.kind}",
             )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         return iter(())
 
     def _state(self, world: World) -> "LiveDecoder":
@@ -72,7 +72,7 @@ class Collect(DecoderCommand):
         description="The block's name, by default 1, 2 and so on. Using a name again adds to it.",
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         if isinstance(decoder, Learnt) and not (self.target or decoder.train_on):
             yield (
                 "",
@@ -118,13 +118,13 @@ class Train(_Naming):
         False, description="ReFIT: assume that every movement was aimed at the goal."
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         if self.refit and not (isinstance(decoder, Kalman) and decoder.is_velocity):
             yield "refit", "'refit' needs a Kalman decoder with 'control: velocity'"
         elif self.refit and not decoder.toward:
             yield "refit", "'refit' needs 'toward' in the decoder, to tell what was intended"
 
-    def doubts(self, loaded: LoadedTask) -> Iterator[Fault]:
+    def warn_against(self, loaded: LoadedTask) -> Iterator[FieldFault]:
         for path, _ in (split_run(run) for run in self.runs if "{" not in run):
             if not os.path.isdir(resolve(path, loaded.source.path.parent)):
                 yield "runs", f"the run folder '{path}' does not exist"
@@ -215,11 +215,11 @@ class Adjust(DecoderCommand):
     def _changes(self) -> list[str]:
         return [name for name in ("gain", "assist", "adapt") if getattr(self, name) is not None]
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self._changes():
             yield "", "give 'gain', 'assist' or 'adapt'"
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         if self.adapt and not (
             isinstance(decoder, Kalman) and decoder.is_velocity and decoder.toward
         ):
@@ -241,7 +241,7 @@ class Adjust(DecoderCommand):
 
 
 class ClassifierState(_OfDecoder, Event):
-    """Mark a window for a classifier: a filter classifies it, and a `label` makes it training data."""
+    """Mark a window of time for a classifier to classify. With a `label` it is training data."""
 
     needs = Classifier
     is_command = True

@@ -11,7 +11,7 @@ from decoders._kinds.events import DecoderCommand
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.kinds import Action
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 
 class Baseline(DecoderCommand):
@@ -27,7 +27,7 @@ class Baseline(DecoderCommand):
     def suits(cls, decoder: Any) -> bool:
         return bool(super().suits(decoder) and decoder.features and decoder.features.zscore)
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         if not self.suits(decoder):
             yield "decoder", f"'{self.decoder}' has no z-scored 'features' to take a baseline of"
 

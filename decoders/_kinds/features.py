@@ -10,7 +10,7 @@ from pydantic import Field
 
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
-from tg._model.settings import Fault, Kind
+from tg._model.settings import FieldFault, Kind
 
 if TYPE_CHECKING:
     from decoders.features._pipeline import Estimator, Pipeline
@@ -63,7 +63,7 @@ class Features(Kind):
     log: bool = Field(True, description="Give the logarithm of the power, to base 10.")
     zscore: bool = Field(True, description="Give z-scores, from the baseline's mean and spread.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.channels is not None and not 0 < len(self.channels) == len(set(self.channels)):
             yield "channels", "list at least one channel, and each only once"
         if self.grid is not None and (len(self.grid) != 2 or math.prod(self.grid) < 2):
@@ -102,7 +102,7 @@ class ArFeatures(Features):
         description="The frequency at which the last band ends; at most half the sampling rate.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if self.highest <= self.lowest:
             yield "to", "'to' must be above 'from'"
@@ -125,7 +125,7 @@ class BandPowerFeatures(Features):
         pairs = (band.split("-") for band in self.bands)
         return [(float(low), float(high)) for low, high in pairs]
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if not self.bands:
             yield "bands", "list at least one band"

@@ -11,7 +11,7 @@ from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.kinds import Action, Condition, Event, Test, in_words
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
     from decoders._filters.base import Filter
@@ -46,7 +46,7 @@ class Goal(Trainable):
     def width_s(self) -> float:
         return self.window_stop - self.window_start
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.width_s <= 0:
             yield "to", "the window must end after it begins"
         if not self.axes or len(set(self.axes)) != len(self.axes):
@@ -76,7 +76,7 @@ class GoalState(_OfDecoder, Event):
         description="What the window is for. A calibration point is the position of `train_on`.",
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[Fault]:
+    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
         if self.use == "calibration" and not decoder.train_on:
             yield "as", "give 'train_on' in the decoder: the target that marks the point"
 

@@ -13,7 +13,7 @@ from tg._base.arrivals import Unit
 KEPT_BINS = 20
 
 
-class Bins:
+class SpikeBins:
     def __init__(self) -> None:
         self._numbers: dict[Unit, int] = defaultdict(itertools.count().__next__)
         self._open = array("q")  # The number of each spike's unit.

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from decoders._kinds.decoders import Moving
-from decoders._live.binning import Bins
+from decoders._live.binning import SpikeBins
 from decoders._live.feature_feed import FeatureFeed
 from decoders._live.state import LiveDecoder
 from decoders._training.jobs import spell_units
@@ -51,7 +51,7 @@ class MovementState(LiveDecoder):
         self._unassisted = list(self._position)  # Where a position decoder with no filter rests.
         self._velocity = [0.0] * len(self._axes)
         self._output = world.inputs.position(self.name)
-        self._bins = Bins()
+        self._bins = SpikeBins()
         self._readers = {name: world.reader(settings, name) for name in ("gain", "assist")}
         self._readers["adapt"] = (
             world.reader(settings, "adapt") if hasattr(settings, "adapt") else float
@@ -120,7 +120,7 @@ class MovementState(LiveDecoder):
             self.features.step()
         is_fed = self._is_remote or (self.features and self.features.is_ready)
         if is_fed and self._filter is not None:
-            self._keep_pace(is_due)
+            self._follow_fed_estimates(is_due)
         elif is_due:
             self._close_bin()
         elif self._settings.is_velocity and not self._is_paused:
@@ -137,7 +137,7 @@ class MovementState(LiveDecoder):
             for row in self.features.rows(self._filter.units, only_newest=True):
                 self._fed_estimate = np.atleast_1d(self._filter.step(row)).tolist()
 
-    def _keep_pace(self, is_due: bool) -> None:
+    def _follow_fed_estimates(self, is_due: bool) -> None:
         """With bins that are closed elsewhere. While none comes, the output stands still."""
         clock, estimate, self._fed_estimate = self._world.clock, self._fed_estimate, None
         is_fresh = clock.tick - self._fed_tick <= _HELD_BINS * self._bin_ticks
@@ -224,7 +224,7 @@ class MovementState(LiveDecoder):
             self._logged, self._logged_at = values, clock.tick
         self._values = values
         if not values["adapt"]:
-            self._put_away()
+            self._keep_adapted()
 
     def _goal(self) -> list[float] | None:
         """A goal that the subject cannot see is nobody's intention."""
@@ -248,7 +248,7 @@ class MovementState(LiveDecoder):
             self._filter._adapt(self._ideal_velocity(goal), self._values["adapt"])
             self._has_adapted = True
 
-    def _put_away(self) -> None:
+    def _keep_adapted(self) -> None:
         if self._has_adapted:
             self._has_adapted = False
             self._keep_as(f"{self._filter_name.removesuffix('-adapted')}-adapted", "by adaptation")

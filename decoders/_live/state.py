@@ -34,7 +34,7 @@ class _Entry:
 
 
 @dataclass(frozen=True)
-class _Coming:
+class _PendingFilter:
     """A filter that is being built or loaded."""
 
     action: str
@@ -68,7 +68,7 @@ class LiveDecoder:
         self._filter: Any = None  # A working copy of the one in use.
         self._filter_name = ""
         self._numbers = itertools.count(1)
-        self._coming: dict[int, _Coming] = {}
+        self._pending: dict[int, _PendingFilter] = {}
         self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
         self._is_paused = False
         # Which features there are is known only once the signal has come.
@@ -102,9 +102,9 @@ class LiveDecoder:
             else:
                 fitting[item.name], in_use = item, item.name if item.was_in_use else in_use
         for name, item in fitting.items():
-            coming = self._announce("loaded", name, False, self._settings.address)
-            self._ask(partial(jobs.keep, item.filter._to_bytes(), coming.file))
-            self._adopt(coming, item.filter, item.origin)
+            pending = self._new_pending("loaded", name, False, self._settings.address)
+            self._ask(partial(jobs.keep, item.filter._to_bytes(), pending.file))
+            self._adopt(pending, item.filter, item.origin)
         if in_use is not None:
             self.switch(in_use)
         if misfits and not fitting:
@@ -134,12 +134,12 @@ class LiveDecoder:
 
     def finish(self) -> None:
         self.blocks.stop()
-        self._put_away()
-        for coming in self._coming.values():
-            self._log("abandoned", filter=coming.name, detail="the run ended first")
+        self._keep_adapted()
+        for pending in self._pending.values():
+            self._log("abandoned", filter=pending.name, detail="the run ended first")
 
     def is_trained(self) -> bool:
-        return self._filter is not None and not self._coming and not self.has_failed
+        return self._filter is not None and not self._pending and not self.has_failed
 
     def require_match(self, candidate: Filter, file: str) -> None:
         settings, world = self._settings, self._world
@@ -171,23 +171,23 @@ class LiveDecoder:
         world, fit = self._world, self._fit_with(units, refit=refit)
         self.blocks.stop()
         earlier = [(resolve(path, self._folder), block) for path, block in runs]
-        coming = self._announce("built", name, use, asked_at)
-        self._log("training", filter=coming.name)
+        pending = self._new_pending("built", name, use, asked_at)
+        self._log("training", filter=pending.name)
         data = self.name, blocks, earlier, world.clock.tick
-        job = partial(jobs.build, fit, " with ReFIT" * refit, *data, coming.file)
-        self._coming[self._ask(job, is_heavy=True)] = coming
+        job = partial(jobs.build, fit, " with ReFIT" * refit, *data, pending.file)
+        self._pending[self._ask(job, is_heavy=True)] = pending
 
     def load(self, asked_at: Address, file: str, name: str | None, use: bool) -> None:
         if (ready := self._world.setup.filters.get(file)) is not None:
             self.require_match(ready, file)
-        coming = self._announce("loaded", name, use, asked_at)
+        pending = self._new_pending("loaded", name, use, asked_at)
         if ready is None:
-            self._coming[
-                self._ask(partial(jobs.fetch, resolve(file, self._folder), coming.file))
-            ] = coming
+            self._pending[
+                self._ask(partial(jobs.fetch, resolve(file, self._folder), pending.file))
+            ] = pending
         else:
-            self._ask(partial(jobs.keep, ready._to_bytes(), coming.file))
-            self._adopt(coming, ready, file)
+            self._ask(partial(jobs.keep, ready._to_bytes(), pending.file))
+            self._adopt(pending, ready, file)
 
     def save(self, file: str) -> None:
         if self._filter is None:
@@ -201,7 +201,7 @@ class LiveDecoder:
                 f"'{self.name}' has no filter '{name}'. {suggest(name, self._filters)}".strip()
             )
             raise BadValueError(message, code="no-filter")
-        self._put_away()
+        self._keep_adapted()
         entry = self._filters[name]
         self._filter, self._filter_name = _copied(entry.filter), name
         self._filter.reset()
@@ -217,43 +217,47 @@ class LiveDecoder:
         except ValueError as error:
             raise BadValueError(str(error), code="no-unit") from None
         name = f"{self._filter_name.removesuffix('-chosen')}-chosen"
-        coming = _Coming("changed", name, self._new_file(name), True, None)
-        self._ask(partial(jobs.keep, made._to_bytes(), coming.file))
-        self._adopt(coming, made, f"from R² {threshold:g}")
+        pending = _PendingFilter("changed", name, self._new_file(name), True, None)
+        self._ask(partial(jobs.keep, made._to_bytes(), pending.file))
+        self._adopt(pending, made, f"from R² {threshold:g}")
 
     def awaited(self, name: str) -> int | None:
         """The number of the work that is to give this filter."""
-        return next((number for number, c in self._coming.items() if c.name == name), None)
+        return next((number for number, c in self._pending.items() if c.name == name), None)
 
     def receive(self, done: WorkDone) -> None:
-        coming, failure = self._coming.pop(done.number, None), done.failure
-        if coming and failure is None:
+        pending, failure = self._pending.pop(done.number, None), done.failure
+        if pending and failure is None:
             try:
                 self.require_match(done.value[0], done.value[1])
             except BadValueError as error:
                 failure = str(error)
             else:
-                self._adopt(coming, *done.value)
+                self._adopt(pending, *done.value)
         elif failure is None and done.number in self._exports:
             self._log("saved", file=done.value, filter=self._exports.pop(done.number))
         if failure is not None:
-            self._fail(coming, failure)
+            self._fail(pending, failure)
 
-    def _fail(self, coming: _Coming | None, cause: str) -> None:
-        self._log("failed", filter=coming.name if coming else "", detail=cause)
-        if coming and coming.asked_at is not None:
+    def _fail(self, pending: _PendingFilter | None, cause: str) -> None:
+        self._log("failed", filter=pending.name if pending else "", detail=cause)
+        if pending and pending.asked_at is not None:
             self.has_failed = True
             if not self.expects_failure:
                 raise TaskError(
-                    coming.asked_at, f"'{self.name}' could not get its filter ({cause})"
+                    pending.asked_at, f"'{self.name}' could not get its filter ({cause})"
                 )
 
-    def _announce(self, action: str, name: str | None, use: bool, asked_at: Address) -> _Coming:
-        taken = {*self._filters, *(coming.name for coming in self._coming.values())}
+    def _new_pending(
+        self, action: str, name: str | None, use: bool, asked_at: Address
+    ) -> _PendingFilter:
+        taken = {*self._filters, *(pending.name for pending in self._pending.values())}
         name = name or next(str(n) for n in itertools.count(1) if str(n) not in taken)
         self.has_failed = False
         is_ours = not self._world.is_commanded
-        return _Coming(action, name, self._new_file(name), use, asked_at if is_ours else None)
+        return _PendingFilter(
+            action, name, self._new_file(name), use, asked_at if is_ours else None
+        )
 
     def _new_file(self, name: str) -> str:
         place = list(self._world.loaded.task.decoders).index(self.name) + 1
@@ -261,18 +265,18 @@ class LiveDecoder:
         # The numbers keep apart names that differ only in case, or that are used twice.
         return f"filters/{place}-{next(self._numbers):03d}-{words}.npz"
 
-    def _adopt(self, coming: _Coming, made: Filter, detail: str) -> None:
-        self._filters[coming.name] = entry = _Entry(made, coming.file)
-        self._log(coming.action, entry, filter=coming.name, detail=detail)
+    def _adopt(self, pending: _PendingFilter, made: Filter, detail: str) -> None:
+        self._filters[pending.name] = entry = _Entry(made, pending.file)
+        self._log(pending.action, entry, filter=pending.name, detail=detail)
         if self._settings.score and math.isfinite(made.score):
             self._world.assign(self._settings.score, made.score)
-        if coming.use:
-            self.switch(coming.name)
+        if pending.use:
+            self.switch(pending.name)
 
     def _warm_up(self) -> None:
         """A filter has just been switched to."""
 
-    def _put_away(self) -> None:
+    def _keep_adapted(self) -> None:
         """The filter in use is about to be replaced, or the run to end."""
 
     def _keep_as(self, name: str, detail: str) -> None:

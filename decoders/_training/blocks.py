@@ -10,7 +10,7 @@ from tg._runfolder.stretches import rate_of
 
 
 @dataclass
-class Stretch:
+class BlockSpan:
     run: Run
     block: str
     first_tick: int
@@ -35,10 +35,10 @@ def blocks_of(
     *,
     last_tick: float = math.inf,
     any_decoder: bool = False,
-) -> list[Stretch]:
+) -> list[BlockSpan]:
     """The named blocks, or all of the decoder's. Another's serve if it has none so named."""
     rate = rate_of(run)
-    by_decoder: dict[str, list[Stretch]] = {}
+    by_decoder: dict[str, list[BlockSpan]] = {}
     for row in run.blocks:
         if (tick := round(row["time"] * rate)) > last_tick:
             break
@@ -46,7 +46,7 @@ def blocks_of(
         if row["action"] == "start":
             goal = row["toward"], row["radius"] or 0.0
             own.append(
-                Stretch(
+                BlockSpan(
                     run,
                     row["block"],
                     tick,

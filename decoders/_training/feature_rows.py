@@ -7,7 +7,7 @@ import numpy as np
 
 from decoders._filters.arrays import Floats, Indices
 from decoders._filters.base import Unit
-from decoders._training.blocks import Stretch
+from decoders._training.blocks import BlockSpan
 from tg import Run, Signal
 
 
@@ -30,7 +30,7 @@ def _ticks_and_times(signal: Signal) -> tuple[Indices, Floats]:
     return np.array(signal.chunks["tick"][:known]), np.array(signal.chunks["time"][:known])
 
 
-def read_features(stretch: Stretch, recipe: dict[str, Any], history: int) -> FeatureRows:
+def read_features(stretch: BlockSpan, recipe: dict[str, Any], history: int) -> FeatureRows:
     """With up to `history` rows from before the stretch. Raises ValueError."""
     run = stretch.run
     signal = _find(run, "features", recipe=recipe, decoder=stretch.decoder)
@@ -47,7 +47,7 @@ def read_features(stretch: Stretch, recipe: dict[str, Any], history: int) -> Fea
     return FeatureRows(values, units, ticks[rows], times[rows] - signal._facts.get("delay", 0))
 
 
-def _baseline(stretch: Stretch, decoder: str) -> Floats:
+def _baseline(stretch: BlockSpan, decoder: str) -> Floats:
     """The last that was taken before the stretch ended, or else the first after that."""
     signal = _find(stretch.run, "baseline", decoder=decoder)
     ticks = signal.chunks["tick"][: len(signal.data) // 2] if signal else []

@@ -10,7 +10,7 @@ from decoders._filters.base import Filter, Unit
 from decoders._filters.classifier import MaximumLikelihood
 from decoders._filters.receptive_field.filter import ReceptiveField
 from decoders._kinds.decoders import Units
-from decoders._training.blocks import Stretch
+from decoders._training.blocks import BlockSpan
 from decoders._training.train import Recipe, _choose_columns, gather
 from tg._base.figures import Point
 from tg._base.wording import counted
@@ -33,7 +33,7 @@ def label_of(position: Point) -> str:
     return _POINT + " ".join(f"{value:.9g}" for value in (*position, 0)[:3])
 
 
-def fit(order: Order, stretches: list[Stretch]) -> tuple[Filter, str]:
+def fit(order: Order, stretches: list[BlockSpan]) -> tuple[Filter, str]:
     """Raises ValueError with the cause."""
     if any(length_unit_of(s.run) != order.length_unit for s in stretches):
         raise ValueError("the runs' workspaces are in different units")

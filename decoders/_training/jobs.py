@@ -5,14 +5,14 @@ from pathlib import Path
 
 from decoders._filters.base import Filter, Unit
 from decoders._filters.loading import load
-from decoders._training.blocks import Stretch, blocks_of
+from decoders._training.blocks import BlockSpan, blocks_of
 from decoders._training.train import Recipe
 from tg import read_run
 from tg._base.wording import counted
 from tg._files.text import describe_os_error, unused_path, write_atomically
 from tg._files.yaml_writer import inline
 
-Fit = Callable[[list[Stretch]], tuple[Filter, str]]  # It also says how much data it used.
+Fit = Callable[[list[BlockSpan]], tuple[Filter, str]]  # It also says how much data it used.
 
 
 def build(

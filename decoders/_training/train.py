@@ -14,7 +14,7 @@ from decoders._filters.classifier import MaximumLikelihood
 from decoders._filters.kalman import refit_velocities
 from decoders._filters.push_pull import PushPull
 from decoders._kinds.decoders import Classifier, Units
-from decoders._training.blocks import Stretch, window_ticks
+from decoders._training.blocks import BlockSpan, window_ticks
 from decoders._training.feature_rows import read_features
 from tg import Run
 from tg._base.wording import counted
@@ -91,7 +91,7 @@ class Examples:
         return Examples(self.counts[rows], self.units, self.answers[rows])
 
 
-def train(recipe: Recipe, stretches: list[Stretch]) -> tuple[Filter, str]:
+def train(recipe: Recipe, stretches: list[BlockSpan]) -> tuple[Filter, str]:
     """The filter, and how much data it had. Raises ValueError with the cause."""
     examples = gather(recipe, stretches)
     made = fit(recipe, examples)
@@ -168,7 +168,7 @@ def _choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
     return columns
 
 
-def gather(recipe: Recipe, stretches: list[Stretch]) -> Examples:
+def gather(recipe: Recipe, stretches: list[BlockSpan]) -> Examples:
     if not stretches:
         raise ValueError("too little data: no block has been collected")
     is_classifier = isinstance(recipe.untrained, MaximumLikelihood)
@@ -204,7 +204,7 @@ def _count(spikes: SpikeArrays, rows: Any, row_count: int) -> tuple[Floats, list
     return counts.reshape(row_count, len(units)).astype(float), units
 
 
-def _last_recorded(stretch: Stretch) -> int:
+def _last_recorded(stretch: BlockSpan) -> int:
     if stretch.known_until < math.inf:
         return int(stretch.known_until)
     run = stretch.run
@@ -213,7 +213,7 @@ def _last_recorded(stretch: Stretch) -> int:
     return int(read_spikes(run, stretch.first_tick).ticks.max(initial=0))
 
 
-def _bins(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
+def _bins(recipe: Recipe, stretch: BlockSpan, gaps: list[Gap]) -> Examples:
     """With some earlier bins, which have no answer, as history."""
     untrained = recipe.untrained
     if not stretch.target:
@@ -260,7 +260,7 @@ def _observed(
     return counts, units, ~lacks.all(axis=1)
 
 
-def _counted_bins(bin_s: float, stretch: Stretch, history: int) -> tuple[Floats, list[Unit], Any]:
+def _counted_bins(bin_s: float, stretch: BlockSpan, history: int) -> tuple[Floats, list[Unit], Any]:
     """On the run's own grid of bins. Also gives the tick that closes each."""
     rate = rate_of(stretch.run)
     if abs((width := round(bin_s * rate)) - bin_s * rate) > 1e-6:
@@ -280,12 +280,12 @@ def _counted_bins(bin_s: float, stretch: Stretch, history: int) -> tuple[Floats,
     return counts, units, np.arange(begin + 1, stop + 1) * width
 
 
-def _goals(stretch: Stretch, ends: Any, axes: tuple[int, ...]) -> Floats:
+def _goals(stretch: BlockSpan, ends: Any, axes: tuple[int, ...]) -> Floats:
     # One tick earlier: a goal that has just moved is not what the bin's spikes were about.
     return _positions(stretch, stretch.toward, ends - 1, axes)
 
 
-def _directions(stretch: Stretch, positions: Floats, ends: Any, axes: tuple[int, ...]) -> Floats:
+def _directions(stretch: BlockSpan, positions: Floats, ends: Any, axes: tuple[int, ...]) -> Floats:
     """Unit vectors to the goal, with none inside it; or with no goal, along the movement."""
     if stretch.toward:
         ways, least = _goals(stretch, ends, axes) - positions, stretch.radius
@@ -296,7 +296,7 @@ def _directions(stretch: Stretch, positions: Floats, ends: Any, axes: tuple[int,
     return directions
 
 
-def _positions(stretch: Stretch, name: str, ticks: Any, axes: tuple[int, ...]) -> Floats:
+def _positions(stretch: BlockSpan, name: str, ticks: Any, axes: tuple[int, ...]) -> Floats:
     changed_at, values = read_positions(stretch.run, name, "target", stretch.first_tick, ticks[-1])
     if not len(values):
         raise ValueError(f"the run '{stretch.run.path.name}' has no positions of a target '{name}'")
@@ -307,7 +307,7 @@ def _positions(stretch: Stretch, name: str, ticks: Any, axes: tuple[int, ...]) -
     return positions
 
 
-def _trials(recipe: Recipe, stretch: Stretch, gaps: list[Gap]) -> Examples:
+def _trials(recipe: Recipe, stretch: BlockSpan, gaps: list[Gap]) -> Examples:
     first, last = window_ticks(recipe.window, rate := rate_of(stretch.run))
     recorded = _last_recorded(stretch) if stretch.labels else 0
     whole = [

@@ -8,7 +8,7 @@ import numpy.typing as npt
 from scipy import fft, signal
 
 from decoders._filters.arrays import Floats, positive
-from decoders.features._blocks import Bins, History, Intake, has_spread
+from decoders.features._blocks import BlockChecker, History, SampleBins, has_spread
 from decoders.features._recursive import Recursive
 
 Band = tuple[float, float]
@@ -111,8 +111,8 @@ class BandPower:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = Intake()
-        self._bins = Bins(self._rate, self._bin_s)
+        self._intake = BlockChecker()
+        self._bins = SampleBins(self._rate, self._bin_s)
         self._estimator.reset()
 
     def step(self, block: npt.ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ import numpy.typing as npt
 from decoders._filters.arrays import Floats, as_matrix, positive
 
 
-class Intake:
+class BlockChecker:
     """Makes each block a copy in floats, and holds the stream to one number of channels."""
 
     def __init__(self, channels: int | None = None) -> None:
@@ -44,7 +44,7 @@ class History:
         return self._store[:, max(self._end - self._length, 0) : self._end]
 
 
-class Bins:
+class SampleBins:
     """Holds samples back until their bin is whole. Bin k ends at round(k * bin_s * rate).
 
     What follows sees the same arrays however the stream came, and small blocks cost little.

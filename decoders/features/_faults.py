@@ -37,7 +37,7 @@ class _Lasting:
         return lasts
 
 
-class Faults:
+class FaultDetector:
     """Turns to NaN what is flat or clipped.
 
     A rail is known only once it repeats, which is too late for the channels referred to it. So with

@@ -7,8 +7,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, whole
-from decoders.features._blocks import Bins, Intake
-from decoders.features._faults import Faults, Offsets
+from decoders.features._blocks import BlockChecker, SampleBins
+from decoders.features._faults import FaultDetector, Offsets
 from decoders.features._recursive import Notch
 from decoders.features._references import less_average, less_neighbours
 
@@ -43,9 +43,9 @@ class Pipeline:
         self._read = self._chosen
         if self._reference != "none":
             self._read = np.arange(self._referred_count(channels, max(chosen)))
-        self._intake = Intake(channels)
-        self._bins = Bins(rate, bin_s)
-        self._faults = Faults(rate, len(self._read), jumps=self._reference != "none")
+        self._intake = BlockChecker(channels)
+        self._bins = SampleBins(rate, bin_s)
+        self._faults = FaultDetector(rate, len(self._read), jumps=self._reference != "none")
         self._offsets = Offsets(len(self._read))
         self._notch = Notch(rate, settings.notch) if settings.notch else None
         self._estimator = settings.estimator(rate, bin_s)

@@ -7,7 +7,7 @@ import numpy.typing as npt
 from scipy import signal
 
 from decoders._filters.arrays import Floats, positive, whole
-from decoders.features._blocks import Intake
+from decoders.features._blocks import BlockChecker
 
 
 class Recursive:
@@ -62,7 +62,7 @@ class Notch:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = Intake()
+        self._intake = BlockChecker()
         self._filter = Recursive(self._sections)
 
     def step(self, block: npt.ArrayLike) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, positive, whole
-from decoders.features._blocks import Intake
-from decoders.features._faults import Faults
+from decoders.features._blocks import BlockChecker
+from decoders.features._faults import FaultDetector
 
 
 def less_average(samples: Floats) -> Floats:
@@ -40,12 +40,12 @@ class _Reference:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = Intake(self._channels)
-        self._faults: Faults | None = None
+        self._intake = BlockChecker(self._channels)
+        self._faults: FaultDetector | None = None
 
     def _screened(self, block: npt.ArrayLike) -> Floats:
         samples = self._intake.take(block)
-        self._faults = self._faults or Faults(self._rate, samples.shape[1], jumps=True)
+        self._faults = self._faults or FaultDetector(self._rate, samples.shape[1], jumps=True)
         return self._faults.step(samples)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, positive, whole
-from decoders.features._blocks import History, Intake
+from decoders.features._blocks import BlockChecker, History
 from decoders.features._burg import burg
 from decoders.features._integral import BandIntegral
 
@@ -70,7 +70,7 @@ class ARSpectrum:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = Intake()
+        self._intake = BlockChecker()
         self._estimator.reset()
 
     def step(self, block: npt.ArrayLike) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from devices._base.channels import ChannelInput, Frame
-from devices._base.device_stream import TetheredStream
+from devices._base.device_stream import DeviceStream
 from tg._base.arrivals import Arrival, LevelSample, PositionSample
 from tg._base.figures import Point
 from tg._model.streams import StreamContext
@@ -31,7 +31,7 @@ class _Position:
         return tuple(scaled) if len(scaled) > 1 else (scaled[0], 0.0)
 
 
-class ChannelStream(TetheredStream):
+class ChannelStream(DeviceStream):
     def __init__(self, sharing: Mapping[str, ChannelInput], context: StreamContext) -> None:
         self._positions = [
             _Position(n, d, context) for n, d in sharing.items() if d.channel is None

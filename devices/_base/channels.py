@@ -9,7 +9,7 @@ from pydantic import Field
 from devices._base.connection import Connection
 from tg._model import fields, roles
 from tg._model.rig import CalibratedInput
-from tg._model.settings import Fault, field_specs
+from tg._model.settings import FieldFault, field_specs
 from tg._model.streams import DeviceContext, Stream, StreamContext
 
 
@@ -77,7 +77,7 @@ class ChannelInput(CalibratedInput):
     def channels(self) -> list[str]:
         return [*self.position_channels, *self.buttons.values(), *filter(None, [self.channel])]
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         count = len(self.position_channels)
         if self.channel is not None:
             for key in ("axes", "buttons", "scale", "offset", "calibration"):

@@ -55,7 +55,7 @@ class Lost(NamedTuple):
 _Emit = Callable[[tuple[float, list[Any]]], None]
 
 
-def explained(error: BaseException) -> Lost:
+def loss_from(error: BaseException) -> Lost:
     if isinstance(error, ProblemError):
         return Lost(error.problems[0].message, error.problems[0].hint)
     is_plain = isinstance(error, OSError | ValueError) and str(error)
@@ -85,7 +85,7 @@ def _pump(
                 if not news:
                     time.sleep(0.0002)  # A `read` that never waits must not starve the loop.
         except (Exception, SystemExit) as error:
-            emit((time.perf_counter(), [explained(error)]))
+            emit((time.perf_counter(), [loss_from(error)]))
         finally:
             with contextlib.suppress(Exception):  # An unplugged device cannot even be closed.
                 if connection is not None:
@@ -122,7 +122,7 @@ def _pump_apart(connect: Callable[[], Connection[Any]], pipe: Any) -> None:
     _pump(connect, outbox.put, to_see, closing)
 
 
-class Tether:
+class ConnectionKeeper:
     """Making one waits for the first connection, and raises BadValueError if that fails.
 
     `inbox` gets (time, news), where news are the connection's readings, `Lost` and `Opened`. A

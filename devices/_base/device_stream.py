@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from devices._base.connection import Connection, Lost, Opened, Tether
+from devices._base.connection import Connection, ConnectionKeeper, Lost, Opened
 from tg._base.arrivals import Arrival, Fault
 from tg._model.rig import Device
 from tg._model.streams import Stream, StreamContext
@@ -12,7 +12,7 @@ from tg._model.streams import Stream, StreamContext
 _SHOW_S = 0.01
 
 
-class TetheredStream(Stream):
+class DeviceStream(Stream):
     """All clocks here are seconds from the run's origin."""
 
     def __init__(
@@ -32,7 +32,7 @@ class TetheredStream(Stream):
         )
         self._heard_at = 0.0
         self._is_lost = self._is_explained = False
-        self._tether = Tether(connect, apart=bool(device and device.runs_apart))
+        self._tether = ConnectionKeeper(connect, apart=bool(device and device.runs_apart))
         self.facts = self._tether.facts
 
     def take(self, reading: Any, clock: float, arrivals: list[Arrival]) -> None:

@@ -10,7 +10,7 @@ from tg._base.arrivals import Unit
 from tg._model import roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
 from tg._model.rig_parts import Lsl
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext, NeuralStream, StreamContext
 
 
@@ -65,7 +65,7 @@ class RecorderInput(InputDevice):
         0, description="The bit's number, from 0."
     )
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         if not isinstance(rig.neural, Recorder) and not (rig.neural and rig.neural.is_broken):
             yield "device", "this input needs a recorder under 'neural'"
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from devices._base.clock import ClockFit, Pulse, Unwrapper
-from devices._base.device_stream import TetheredStream
+from devices._base.device_stream import DeviceStream
 from devices._base.recorder import Chunk, Recorder, RecorderInput
 from tg._base.arrivals import (
     Arrival,
@@ -83,7 +83,7 @@ class _SyncReader:
         return bool(self._seen)
 
 
-class RecorderStream(TetheredStream, NeuralStream):
+class RecorderStream(DeviceStream, NeuralStream):
     def __init__(self, settings: Recorder, context: StreamContext) -> None:
         connect = partial(settings.connect, context.for_device())
         super().__init__(settings, [NAME], connect, settings.stale_after, context)

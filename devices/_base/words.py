@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tg._model import roles
 from tg._model.rig import OutputDevice, Port, StrobedLevel
-from tg._model.settings import Fault, field_specs
+from tg._model.settings import FieldFault, field_specs
 from tg._model.streams import DeviceContext
 
 _Bit = Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)]
@@ -76,7 +76,7 @@ class WordLine(OutputDevice):
     def port_key(self) -> Hashable:
         return self.kind, *(getattr(self, name) for name in self.port_fields)
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.mask >> self.width:
             key = "strobe" if (self.strobe or 0) >= self.width else "bits" if self.bits else "bit"
             yield key, f"the port has the bits 0 to {self.width - 1}"

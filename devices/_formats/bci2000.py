@@ -10,8 +10,15 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from devices._formats.binary import Source
-from devices._formats.recording import Event, Recording, Signal, Stretch, Timing, damaged
+from devices._formats.binary import BinaryFile
+from devices._formats.recording import (
+    RecordedEvent,
+    RecordedSignal,
+    Recording,
+    Stretch,
+    Timing,
+    damaged,
+)
 from tg._runfolder.sample_types import scaled_type
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
@@ -35,7 +42,7 @@ class _State(NamedTuple):
 
 
 class _Header:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: BinaryFile) -> None:
         line, ended, _ = source.read(0, 1000).partition(b"\n")
         if not ended:
             source.header(0, 1000)
@@ -99,7 +106,7 @@ def _scales(header: _Header, notes: list[str]) -> tuple[Any, Any, str]:
     return 1.0, 0.0, ""
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     header, recording = _Header(source), Recording(start=0, words="StimulusCode")
     if not (rate := _quantity(header.first("SamplingRate"), _HERTZ)):
         raise damaged("its header has no SamplingRate")
@@ -134,8 +141,8 @@ def read(source: Source, resources: ExitStack) -> Recording:
     signal_type = scaled_type(header.sample_type, gains, zeros * gains)
     first, second = (Timing(rate, [Stretch(0.0, 0.0, count)]) for _ in range(2))
     recording.signals = [
-        Signal("signal", first, names, [unit] * len(names), samples, signal_type),
-        Signal("states", second, state_names, [""] * len(state_names), states, state_type),
+        RecordedSignal("signal", first, names, [unit] * len(names), samples, signal_type),
+        RecordedSignal("states", second, state_names, [""] * len(state_names), states, state_type),
     ]
     if state_names:
         step = max(_PIECE_BYTES // max(layout.itemsize, 8 * len(state_names)), 1)
@@ -146,13 +153,13 @@ def read(source: Source, resources: ExitStack) -> Recording:
 
 def _changes(
     names: list[str], states: Callable[[int, int], Any], firsts: range, rate: float
-) -> Iterator[Event]:
+) -> Iterator[RecordedEvent]:
     """Before the first sample, every state counts as 0."""
     before = np.zeros((1, len(names)), np.uint64)
     for first in firsts:
         values = states(first, min(first + firsts.step, firsts.stop))
         for row, column in np.argwhere(values != np.vstack([before, values[:-1]])).tolist():
-            yield Event((first + row) / rate, names[column], int(values[row, column]))
+            yield RecordedEvent((first + row) / rate, names[column], int(values[row, column]))
         before = values[-1:]
 
 

@@ -8,12 +8,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from devices._formats.recording import Signal, Stretch, Timing, damaged
+from devices._formats.recording import RecordedSignal, Stretch, Timing, damaged
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
 
 
-class Source:
+class BinaryFile:
     """A file that is open for reading, at the size that it had when it was opened."""
 
     def __init__(self, file: BinaryIO, suffix: str, rate: float | None) -> None:
@@ -54,7 +54,7 @@ class Source:
 
 
 class _FirstPart(io.RawIOBase):
-    def __init__(self, source: Source, length: int) -> None:
+    def __init__(self, source: BinaryFile, length: int) -> None:
         self._source, self.length, self._at = source, length, 0
 
     def readable(self) -> bool:
@@ -136,7 +136,7 @@ _Timed = tuple[ScatteredChannel, Timing]
 
 def signals_of(
     data: memoryview, channels: dict[int, ScatteredChannel], is_cut: bool
-) -> list[Signal]:
+) -> list[RecordedSignal]:
     """Channels that are sampled together, and named alike but for a number, are one signal.
 
     A cut leaves some of them a block longer than the others. That block is dropped.
@@ -149,10 +149,10 @@ def signals_of(
             stretches[-1] = stretches[-1]._replace(samples=0)
         groups.setdefault((family, timing.rate, tuple(stretches)), []).append((channel, timing))
 
-    def joined(name: str, timed: list[_Timed]) -> Signal:
+    def joined(name: str, timed: list[_Timed]) -> RecordedSignal:
         members = [channel for channel, _ in timed]
         notes = tuple(dict.fromkeys(note for _, timing in timed for note in timing.notes))
-        return Signal(
+        return RecordedSignal(
             name,
             min(timed, key=lambda pair: pair[0].samples)[1]._replace(notes=notes),
             [member.name for member in members],

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._formats.recording import Event
+from devices._formats.recording import RecordedEvent
 from tg._files.scalars import Value
 
 
@@ -25,12 +25,12 @@ def silenced(logger: str) -> Iterator[None]:
             log.disabled = False
 
 
-def exported_event(time: float, name: str, row: dict[str, Any]) -> Event:
+def exported_event(time: float, name: str, row: dict[str, Any]) -> RecordedEvent:
     """A row of the events that `tg export` wrote. Its kind becomes part of its name."""
     number = row.get("value_number", np.nan)
     value = plain(row["value"] if np.isnan(number) else number)
     title = name if row["kind"] == "recorder" else f"{row['kind']} {name}"
-    return Event(float(time), title, None if value == "" else value)
+    return RecordedEvent(float(time), title, None if value == "" else value)
 
 
 def plain(value: Any) -> Value | None:

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from devices._base.extras import library
 from devices._formats.binary import (
+    BinaryFile,
     ScatteredChannel,
-    Source,
     breaks_at,
     date_of,
     signals_of,
     text_of,
 )
-from devices._formats.recording import Event, Recording, spike_table
+from devices._formats.recording import RecordedEvent, Recording, spike_table
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
 
@@ -34,7 +34,7 @@ class _Channel(NamedTuple):
     step_uv: float = 0.0
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     layouts = library("neo.rawio.alphaomegarawio", "files")
     header = layouts.SDataHeader.unpack_from(source.header(0, _FIRST_BLOCK), _PREFIX)
     _, _, hour, minute, second, _, day, month, year, _, start, _, _, version, *_ = header
@@ -61,9 +61,9 @@ class _Blocks:
         self.channels: dict[int, _Channel] = {}
         self.analog: dict[int, ScatteredChannel] = {}
         self.spikes: list[tuple[float, int, int]] = []
-        self.events: list[Event] = []
+        self.events: list[RecordedEvent] = []
 
-    def walk(self, source: Source, data: memoryview) -> str | None:
+    def walk(self, source: BinaryFile, data: memoryview) -> str | None:
         """Returns why it could not reach the mark that ends the file."""
         offset = _FIRST_BLOCK
         while offset + _PREFIX <= source.size:
@@ -117,10 +117,10 @@ class _Blocks:
         body = _PREFIX + layouts.SDataChannel.size
         if kind == "line":
             stamp, level = layouts.SDataChannelDigital.unpack_from(block, body)
-            self.events.append(Event(stamp / rate, name, level))
+            self.events.append(RecordedEvent(stamp / rate, name, level))
         elif kind == "port":
             word, stamp = layouts.SDataChannelPort.unpack_from(block, body)
-            self.events.append(Event(stamp / rate, name, word))
+            self.events.append(RecordedEvent(stamp / rate, name, word))
         elif kind != "output":
             (stamp,) = layouts.SDataChannel_sample_id.unpack(block[body:][-4:])
             if kind == "spikes":

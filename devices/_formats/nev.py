@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from devices._formats.binary import Source, breaks_at, date_of
-from devices._formats.recording import Event, Recording, damaged, spike_table
+from devices._formats.binary import BinaryFile, breaks_at, date_of
+from devices._formats.recording import RecordedEvent, Recording, damaged, spike_table
 from tg._base.problems import BadValueError
 
 _HEADER = struct.Struct("<8sBBHIIII8H32s256sI")
@@ -25,7 +25,7 @@ _DISORDER_S = 0.05
 _MOST_STRAYS = 32  # In a row.
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     header = _HEADER.unpack(source.header(0, _HEADER.size))
     _, major, minor, _, offset, size, clock_hz, _, year, month, _, day, *time_of_day = header[:15]
     if major not in (2, 3):
@@ -68,7 +68,7 @@ class _Packets:
         )
         self._clock_hz = clock_hz
         self._spikes = [spike_table((), (), ())]
-        self._events: list[Event] = []
+        self._events: list[RecordedEvent] = []
         self._others = 0
         self._stamps = [np.empty(0)]  # Of spikes and inputs, in the order of the file.
         self._taken = 0
@@ -93,7 +93,7 @@ class _Packets:
         for time, place, (_, kind, detail, _, body) in rows:
             if kind == _COMMENT:
                 text = body[4:].decode("utf-16-le" if detail == 1 else "cp1252", errors="replace")
-                self._events.append(Event(time, "comment", text.partition("\0")[0]))
+                self._events.append(RecordedEvent(time, "comment", text.partition("\0")[0]))
             else:
                 self._take_inputs(time, detail, body)
             self._event_places += [place] * (len(self._events) - len(self._event_places))
@@ -101,13 +101,15 @@ class _Packets:
     def _take_inputs(self, time: float, reason: int, body: bytes) -> None:
         before, word = len(self._events), int.from_bytes(body[:2], "little")
         if reason & (_SERIAL | _PORT):
-            self._events.append(Event(time, "serial" if reason & _SERIAL else "digital", word))
+            self._events.append(
+                RecordedEvent(time, "serial" if reason & _SERIAL else "digital", word)
+            )
         elif reason & _PERIODIC:
-            self._events.append(Event(time, "periodic", word))
+            self._events.append(RecordedEvent(time, "periodic", word))
         for line in range(1, 6):
             if reason >> line & 1:
                 level = int.from_bytes(body[2 * line : 2 * line + 2], "little", signed=True)
-                self._events.append(Event(time, f"input {line}", level))
+                self._events.append(RecordedEvent(time, f"input {line}", level))
         self._others += len(self._events) == before
 
     def hand_over(self, recording: Recording) -> None:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats.binary import Source, breaks_at, date_of, text_of
-from devices._formats.recording import Recording, Signal, damaged
+from devices._formats.binary import BinaryFile, breaks_at, date_of, text_of
+from devices._formats.recording import RecordedSignal, Recording, damaged
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
 from tg._runfolder.sample_types import scaled_type
@@ -21,7 +21,7 @@ _NANOSECONDS = 1_000_000_000
 _PIECE_BYTES = 1 << 23
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     layouts = library("neo.rawio.blackrockrawio", "files")
     beginning = source.header(0, 10)
     version = "2.1" if beginning.startswith(b"NEURALSG") else f"{beginning[8]}.{beginning[9]}"
@@ -54,7 +54,7 @@ def read(source: Source, resources: ExitStack) -> Recording:
         return blocks.read(first, stop) * gains + zeros
 
     timing, kind = blocks.timeline.timing(), scaled_type("<i2", gains, zeros)
-    recording.signals = [Signal(source.suffix[1:], timing, names, units, samples, kind)]
+    recording.signals = [RecordedSignal(source.suffix[1:], timing, names, units, samples, kind)]
     return recording
 
 
@@ -71,7 +71,7 @@ def _scales(channels: Any) -> tuple[Any, Any]:
 
 
 class _Blocks:
-    def __init__(self, source: Source, channels: int, rate: float) -> None:
+    def __init__(self, source: BinaryFile, channels: int, rate: float) -> None:
         self._source = source
         self._row: Any = np.dtype([("samples", "<i2", (channels,))])
         self._offsets: list[int] = []

@@ -15,9 +15,17 @@ import numpy as np
 
 from devices._base.extras import library
 from devices._formats import hdf5_trial
-from devices._formats.binary import Source
+from devices._formats.binary import BinaryFile
 from devices._formats.libraries import exported_event, plain
-from devices._formats.recording import Event, Recording, Signal, Track, Trial, damaged, spike_table
+from devices._formats.recording import (
+    RecordedEvent,
+    RecordedSignal,
+    RecordedTrial,
+    Recording,
+    Track,
+    damaged,
+    spike_table,
+)
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError, shorten
 from tg._runfolder.sample_types import scaled_type
@@ -34,7 +42,7 @@ _METRES = ("meters", "meter", "metres", "metre")
 _HELD_S, _HELD_STEPS = 0.1, 2.5  # A position holds over a pause that is shorter than either.
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     pynwb, h5py = library("pynwb", "files"), library("h5py", "files")
     source.header(0, _SUPERBLOCK)
     try:
@@ -150,18 +158,20 @@ def _add_spikes(table: Any, recording: Recording) -> None:
         recording.notes.append(f"spikes with no time are left out: {timeless:,}")
 
 
-def _trials(table: Any) -> list[Trial]:
+def _trials(table: Any) -> list[RecordedTrial]:
     # `timeseries` only points at the signals that each trial overlaps.
     names = [name for name in table.colnames if name != "timeseries"]
     trials = []
     for row in zip(table.id.data[:], *(_cells(table, name) for name in names), strict=True):
         columns = dict(zip(["id", *names], row, strict=True))
         start, stop = float(columns.pop("start_time")), float(columns.pop("stop_time"))
-        trials.append(Trial(start, stop, {name: plain(value) for name, value in columns.items()}))
+        trials.append(
+            RecordedTrial(start, stop, {name: plain(value) for name, value in columns.items()})
+        )
     return trials
 
 
-def _events(table: Any) -> Iterator[Event]:
+def _events(table: Any) -> Iterator[RecordedEvent]:
     """A row's value is its one other column, or all of them as text."""
     names = [name for name in table.colnames if name != "timestamp"]
     for time, *row in zip(*(_cells(table, name) for name in ("timestamp", *names)), strict=True):
@@ -170,7 +180,9 @@ def _events(table: Any) -> Iterator[Event]:
             continue
         words = "; ".join(f"{name}: {plain(cell)}" for name, cell in zip(names, row, strict=True))
         if np.isfinite(time):
-            yield Event(float(time), table.name, plain(row[0]) if len(row) == 1 else words or None)
+            yield RecordedEvent(
+                float(time), table.name, plain(row[0]) if len(row) == 1 else words or None
+            )
 
 
 def _add_series(name: str, series: Any, recording: Recording, is_export: bool) -> bool:
@@ -204,7 +216,7 @@ def _add_series(name: str, series: Any, recording: Recording, is_export: bool) -
         for time, row in zip(_times(series, count).tolist(), values, strict=True):
             if np.isfinite(time):
                 recording.events += (
-                    Event(time, n, plain(v)) for n, v in zip(names, row, strict=True)
+                    RecordedEvent(time, n, plain(v)) for n, v in zip(names, row, strict=True)
                 )
     return True
 
@@ -217,7 +229,7 @@ def _count_timeless(series: Any, count: int) -> int:
 
 def _signal(
     name: str, series: Any, timeline: Timeline, facts: dict[str, Any], notes: list[str]
-) -> Signal:
+) -> RecordedSignal:
     """`facts` are those of TG's own export."""
     width = (*series.data.shape, 1)[1]
     names, units = _channel_names(series, width), [series.unit] * width
@@ -227,7 +239,7 @@ def _signal(
     is_long = series.data.dtype.kind in "iu" and series.data.dtype.itemsize == 8
     if is_long and kind == "<f8":
         notes.append(f"'{name}' is scaled from 64-bit integers, of which 53 bits are kept")
-    return Signal(name, timeline.timing(), names, units, partial(_scaled, series), kind)
+    return RecordedSignal(name, timeline.timing(), names, units, partial(_scaled, series), kind)
 
 
 def _times(series: Any, count: int) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from devices._formats.binary import Source
+from devices._formats.binary import BinaryFile
 from devices._formats.recording import Recording
 from tg._base.problems import BadValueError, Place, Problem, ProblemError, shorten
 from tg._files.text import describe_os_error, suggest_file
@@ -55,7 +55,7 @@ def format_of(path: Path) -> Format:
 
 
 @contextlib.contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def as_file_problem(path: Path) -> Iterator[None]:
     """Libraries answer a damaged file with exceptions of every sort."""
     place = Place(str(path))
     try:
@@ -85,7 +85,7 @@ def open_recording(
         place, hint = Place(str(path)), suggest_file(path)
         raise ProblemError(Problem(place, "there is no such file", "missing-file", hint))
     with contextlib.ExitStack() as resources:
-        with blaming(path), warnings.catch_warnings():
+        with as_file_problem(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They speak to programmers.
             recording = _read(path, resources, rate)
             _refuse_unless_whole(recording, salvage)
@@ -97,7 +97,7 @@ def _read(path: Path, resources: contextlib.ExitStack, rate: float | None) -> Re
         what = "a folder" if path.is_dir() else "no ordinary file"
         raise BadValueError(f"this is {what}", f"Name a {SUFFIXES} file.")
     known = format_of(path)
-    source = Source(resources.enter_context(path.open("rb")), path.suffix.lower(), rate)
+    source = BinaryFile(resources.enter_context(path.open("rb")), path.suffix.lower(), rate)
     _check_beginning(source.read(0, 4200), known)
     reader = importlib.import_module(f"devices._formats.{known.reader}")
     recording: Recording = reader.read(source, resources)

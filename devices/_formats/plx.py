@@ -13,14 +13,14 @@ import numpy as np
 
 from devices._base.extras import library
 from devices._formats.binary import (
+    BinaryFile,
     ScatteredChannel,
-    Source,
     breaks_at,
     date_of,
     signals_of,
     text_of,
 )
-from devices._formats.recording import Event, Recording, damaged, spike_table
+from devices._formats.recording import RecordedEvent, Recording, damaged, spike_table
 from devices._formats.timeline import Timeline
 
 _BLOCK = struct.Struct("<HHIHHHH")
@@ -29,7 +29,7 @@ _STROBED = 257
 _COUNTED_UNITS, _FIRST_SAMPLE_COUNT = 5, 300  # The shape of the header's tables of counts.
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     layouts = library("neo.rawio.plexonrawio", "files")
     header = source.header_records(layouts.GlobalHeader, 0, 1)[0]
     if header["ADFrequency"] <= 0:
@@ -66,14 +66,14 @@ class _Blocks:
         self._analog_headers = {int(row["Channel"]): row for row in analog_headers}
         self.spike_times = array("d")
         self.spike_channels, self.spike_units = array("H"), array("H")
-        self.events: list[Event] = []
+        self.events: list[RecordedEvent] = []
         self.event_counts: Counter[int] = Counter()
         self.analog: dict[int, ScatteredChannel] = {}
 
     def event_name(self, channel: int) -> str:
         return self._event_names.get(channel) or f"Event{channel:03}"
 
-    def walk(self, source: Source, data: memoryview, offset: int) -> str | None:
+    def walk(self, source: BinaryFile, data: memoryview, offset: int) -> str | None:
         """Returns why it could not reach the end."""
         clock_hz = int(self._header["ADFrequency"])
         while offset < source.size:
@@ -91,7 +91,7 @@ class _Blocks:
                 self.spike_channels.append(channel)
                 self.spike_units.append(unit)
             elif kind == _EVENT:
-                self.events.append(Event(time, self.event_name(channel), unit))
+                self.events.append(RecordedEvent(time, self.event_name(channel), unit))
                 self.event_counts[channel] += 1
             else:
                 if channel not in self.analog:

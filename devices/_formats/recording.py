@@ -40,7 +40,7 @@ class Timing(NamedTuple):
 
 
 @dataclass
-class Signal:
+class RecordedSignal:
     name: str
     timing: Timing
     channel_names: list[str]
@@ -49,7 +49,7 @@ class Signal:
     dtype: str = USUAL_TYPE  # The narrowest that keeps the file's precision.
 
     @classmethod
-    def saved(cls, name: str, saved: reader.Signal) -> "Signal":
+    def saved(cls, name: str, saved: reader.Signal) -> "RecordedSignal":
         """One of a run folder. If that was cut off, its last rows have no samples."""
         stretches, (left, width) = [], saved.data.shape
         for row in saved.chunks:
@@ -76,13 +76,13 @@ class Signal:
         return sum(stretch.samples for stretch in self.stretches)
 
 
-class Event(NamedTuple):
+class RecordedEvent(NamedTuple):
     time: float
     name: str
     value: Value | None
 
 
-class Trial(NamedTuple):
+class RecordedTrial(NamedTuple):
     start: float
     stop: float
     columns: dict[str, Value | None]
@@ -115,10 +115,10 @@ class Recording:
     duration: float = 0.0
     date: str | None = None
     spikes: Any = field(default_factory=lambda: spike_table((), (), ()))
-    events: list[Event] = field(default_factory=list)
+    events: list[RecordedEvent] = field(default_factory=list)
     words: str | None = None  # The name of the events that are its digital input.
-    signals: list[Signal] = field(default_factory=list)
-    trials: list[Trial] = field(default_factory=list)
+    signals: list[RecordedSignal] = field(default_factory=list)
+    trials: list[RecordedTrial] = field(default_factory=list)
     tracks: dict[str, Track] = field(default_factory=dict)
     unobserved: list[Gap] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # What was left out, or is doubtful.
@@ -138,9 +138,11 @@ class Recording:
         self.unobserved = moved(self.unobserved, start, self.duration)
         self.spikes = self.spikes[np.argsort(self.spikes["time"], kind="stable")]
         self.spikes["time"] -= start
-        events = (Event(time - start, name, value) for time, name, value in self.events)
+        events = (RecordedEvent(time - start, name, value) for time, name, value in self.events)
         self.events = sorted(events, key=lambda event: event.time)
-        self.trials = [Trial(a - start, b - start, columns) for a, b, columns in self.trials]
+        self.trials = [
+            RecordedTrial(a - start, b - start, columns) for a, b, columns in self.trials
+        ]
         for signal in self.signals:
             signal.stretches[:] = [s._replace(time=s.time - start) for s in signal.stretches]
         for name, (times, positions, unit) in self.tracks.items():

@@ -9,9 +9,9 @@ import numpy as np
 
 from devices._base.extras import library
 from devices._formats import tdms_export
-from devices._formats.binary import Source, breaks_at
+from devices._formats.binary import BinaryFile, breaks_at
 from devices._formats.libraries import silenced
-from devices._formats.recording import Recording, Signal, Timing, damaged
+from devices._formats.recording import RecordedSignal, Recording, Timing, damaged
 from devices._formats.tdms_starts import starts_of
 from devices._formats.timeline import Timeline
 from tg._base.problems import shorten
@@ -22,7 +22,7 @@ _BIG_ENDIAN = 1 << 6
 _NEVER_CLOSED = 2**64 - 1
 
 
-def _whole_part(source: Source) -> tuple[int, str | None]:
+def _whole_part(source: BinaryFile) -> tuple[int, str | None]:
     """How many bytes are worth reading, and why no more. npTDMS only logs a cut."""
     offset = 0
     while offset < source.size:
@@ -42,7 +42,7 @@ def _whole_part(source: Source) -> tuple[int, str | None]:
     return offset, None
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     nptdms = library("nptdms", "files")
     length, cut = _whole_part(source)
     recording = Recording(cut=cut)
@@ -113,7 +113,7 @@ def _date(properties: dict[str, Any]) -> Any:
     return date if isinstance(date, np.datetime64) and date > np.datetime64("1905") else None
 
 
-def _signal(name: str, timing: Timing, channels: list[Any]) -> Signal:
+def _signal(name: str, timing: Timing, channels: list[Any]) -> RecordedSignal:
     def samples(first: int, stop: int) -> Any:
         return np.column_stack([channel.read_data(first, stop - first) for channel in channels])
 
@@ -125,4 +125,4 @@ def _signal(name: str, timing: Timing, channels: list[Any]) -> Signal:
         if channel.dtype.kind in "iu" and any(abs(int(end)) > 2**53 for end in ends):
             note = f"has floats too, so 53 bits of the integers of '{channel.name}' are kept"
             timing = timing._replace(notes=(*timing.notes, note))
-    return Signal(name, timing, names, units, samples, sample_type(common))
+    return RecordedSignal(name, timing, names, units, samples, sample_type(common))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from devices._formats.libraries import exported_event, plain
-from devices._formats.recording import Recording, Signal, Track, Trial, spike_table
+from devices._formats.recording import RecordedSignal, RecordedTrial, Recording, Track, spike_table
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
 from tg._runfolder.sample_types import sample_type
@@ -25,7 +25,7 @@ def read(file: Any, recording: Recording) -> Recording:
         match group.properties.get("tg_kind"), group.name:
             case "table", "trials":
                 for row in _rows(group):
-                    recording.trials.append(Trial(row.pop("start"), row.pop("stop"), row))
+                    recording.trials.append(RecordedTrial(row.pop("start"), row.pop("stop"), row))
             case "table", "events":
                 recording.events += (exported_event(r["time"], r["name"], r) for r in _rows(group))
             case "table", "unobserved":
@@ -52,7 +52,7 @@ def _rows(group: Any) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=False)]
 
 
-def _signal(group: Any) -> Signal:
+def _signal(group: Any) -> RecordedSignal:
     times, *channels = group.channels()
     timeline = Timeline(group.properties["rate"])
     count = min(map(len, (times, *channels)))
@@ -65,4 +65,6 @@ def _signal(group: Any) -> Signal:
     names = [one.name for one in channels]
     units = [one.properties["unit_string"] for one in channels]
     name = group.properties["tg_name"]
-    return Signal(name, timeline.timing(), names, units, samples, sample_type(channels[0].dtype))
+    return RecordedSignal(
+        name, timeline.timing(), names, units, samples, sample_type(channels[0].dtype)
+    )

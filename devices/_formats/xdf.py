@@ -11,10 +11,10 @@ from xml.etree.ElementTree import fromstring
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats.binary import Source, breaks_at
+from devices._formats.binary import BinaryFile, breaks_at
 from devices._formats.jitter import pace_of, without_jitter
 from devices._formats.libraries import plain, silenced
-from devices._formats.recording import Event, Recording, Signal, Timing, damaged
+from devices._formats.recording import RecordedEvent, RecordedSignal, Recording, Timing, damaged
 from devices._formats.timeline import Timeline
 from tg._base.wording import counted
 from tg._runfolder.sample_types import sample_type
@@ -29,14 +29,14 @@ _OTHER_CLOCK_S = 86_400  # ...and beyond this it must be.
 class _Chunks:
     """How much of the file is whole, and what is in that. pyxdf passes over damage in silence."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: BinaryFile) -> None:
         self.whole = _MAGIC
         self.samples: Counter[int] = Counter()
         self._channels: dict[int, int] = {}
         self._open: set[int] = set()
         self.cut = self._walk(source)
 
-    def _walk(self, source: Source) -> str | None:
+    def _walk(self, source: BinaryFile) -> str | None:
         while self.whole < source.size:
             head = source.read(self.whole, 24)
             if (width := head[0]) not in (1, 4, 8):
@@ -51,7 +51,7 @@ class _Chunks:
             return f"the file is cut short: it ends at byte {source.size:,}, with a stream unclosed"
         return None
 
-    def _take(self, source: Source, head: bytes, body: int, length: int) -> bool:
+    def _take(self, source: BinaryFile, head: bytes, body: int, length: int) -> bool:
         tag, stream = int.from_bytes(head[:2], "little"), int.from_bytes(head[2:6], "little")
         if not _HEADER <= tag <= _FOOTER or tag == 5:  # Of no stream.
             return True
@@ -102,7 +102,7 @@ class _Spool:
         return np.frombuffer(data, kind).reshape(stop - first, width)
 
 
-def read(source: Source, resources: ExitStack) -> Recording:
+def read(source: BinaryFile, resources: ExitStack) -> Recording:
     pyxdf = library("pyxdf", "files")
     chunks, spool = _Chunks(source), _Spool(resources)
     with silenced("pyxdf"):
@@ -204,7 +204,7 @@ def _add_stream(stream: Any, shift: float, spool: _Spool, recording: Recording) 
         if timing := _timing(info, stamps):
             timing.stretches[:] = [s._replace(time=s.time + shift) for s in timing.stretches]
             kind = sample_type(rows(0, 1).dtype)
-            recording.signals.append(Signal(name, timing, labels, units, rows, kind))
+            recording.signals.append(RecordedSignal(name, timing, labels, units, rows, kind))
             return
         values = rows(0, len(stamps))
         recording.notes.append(
@@ -213,6 +213,8 @@ def _add_stream(stream: Any, shift: float, spool: _Spool, recording: Recording) 
         )
     names = [name] if len(labels) == 1 else [f"{name}/{label}" for label in labels]
     for time, row in zip((stamps + shift).tolist(), values, strict=True):
-        recording.events += (Event(time, n, plain(v)) for n, v in zip(names, row, strict=True))
+        recording.events += (
+            RecordedEvent(time, n, plain(v)) for n, v in zip(names, row, strict=True)
+        )
     if len(names) == 1 and info["channel_format"][0].startswith("int"):
         recording.words = recording.words or name

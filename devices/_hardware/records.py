@@ -11,7 +11,7 @@ from pydantic import Field
 from devices._base.channels import ChannelInput, Frame
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 Row = Sequence[float]
 _Type = Literal[
@@ -66,7 +66,7 @@ class RecordInput(ChannelInput):
             return f"'layout' has no column {name}"
         return None
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         for key in ("header", "big_endian"):
             if getattr(self, key) and not self.layout:
                 yield key, f"'{key}' belongs to binary records: give their 'layout' too"

@@ -16,7 +16,7 @@ from tg._base.network import LOOPBACK
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.rig import OutputDevice, Port, Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _PortNumber = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
@@ -25,7 +25,7 @@ _LONGEST_COMMAND = 1400  # Bytes, so that it travels in one piece.
 _MOST_MISFITS = 20
 
 
-def _address_faults(host: str) -> Iterator[Fault]:
+def _address_faults(host: str) -> Iterator[FieldFault]:
     try:
         ipaddress.ip_address(host)
     except ValueError:
@@ -82,11 +82,11 @@ class UdpInput(RecordInput):
         description="One of this computer's IP addresses, or 0.0.0.0 for all of them.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _address_faults(self.host)
         yield from super().faults()
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         for name, other in rig.inputs.items():
             if (
                 isinstance(other, UdpInput)
@@ -132,7 +132,7 @@ class UdpCommands(OutputDevice):
     def port_key(self) -> Hashable:
         return self.kind, self.address  # Its place in the rig, which no other line has.
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _address_faults(self.host)
         for level, text in self.commands.items():
             if not re.fullmatch(r"0|[1-9][0-9]{0,4}", level) or int(level) > self.top_level:

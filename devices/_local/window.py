@@ -10,7 +10,7 @@ from tg._base.problems import BadValueError
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel, key_name
 from tg._model.rig import CalibratedInput, InputDevice
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 POINTER = "pointer"  # The window's name for the mouse; its buttons are "pointer.left" and so on.
 FINGER = "finger"
@@ -25,7 +25,7 @@ class _OnScreen(_Sensed, CalibratedInput):
     gives = "position"
     source: ClassVar[str] = POINTER
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.calibration and self.calibration.inputs != 2:
             yield "calibration", "it was not made for 2 axes: run 'tg calibrate' again"
 
@@ -74,7 +74,7 @@ class Key(_Sensed):
     gives = "digital"
     key: fields.Label = Field(description="The key to read, such as `space`, `left`, `a` or `1`.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         try:
             if key_name(self.key) == ANY_KEY:
                 yield "key", "name one key"

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tg._model import fields, roles
 from tg._model.rig import NeuralSource, Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import NeuralStream, StreamContext
 
 
@@ -40,7 +40,7 @@ class Ecog(NeuralSource):
         "plane", description="The space in which the preferred directions lie."
     )
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         return rig.lacks_position(self.input)
 
     def open(self, context: StreamContext) -> NeuralStream:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tg._model import fields, roles
 from tg._model.rig import NeuralSource, Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import NeuralStream, StreamContext
 
 
@@ -37,11 +37,11 @@ class Parietal(NeuralSource):
         description="A seed that gives the same tuning in every run. By default the run's seed.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.target is not None and self.input is not None:
             yield "input", "give 'target' or 'input', not both"
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         if self.input is not None:
             yield from rig.lacks_position(self.input)
 

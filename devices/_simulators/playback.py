@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from devices._formats.binned import Binned, find_array, read_binned, refusal
-from devices._formats.opening import blaming, is_recorder_file, open_recording
-from devices._formats.recording import Signal, Stretch, Timing, pieces, ticks_of
+from devices._formats.opening import as_file_problem, is_recorder_file, open_recording
+from devices._formats.recording import RecordedSignal, Stretch, Timing, pieces, ticks_of
 from devices._simulators.settings import Playback, Recorded
 from tg import Run, read_run
 from tg._base.arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
@@ -29,7 +29,7 @@ _MOST_IN_A_BIN = 10_000
 _Chunk = tuple[float, int, Stretch]  # When it is due, its first row, and its times and length.
 
 
-def _short_chunks(signal: Signal, start: float) -> Iterator[_Chunk]:
+def _short_chunks(signal: RecordedSignal, start: float) -> Iterator[_Chunk]:
     """As a recorder would send them, each once its last sample is over."""
     rate, size, row = signal.rate, max(round(_SIGNAL_CHUNK_S * signal.rate), 1), 0
     for stretch in signal.stretches:
@@ -53,7 +53,12 @@ class _SignalPlayer:
     """Fetches each chunk only when it is due, so that a recording of any size can be played."""
 
     def __init__(
-        self, path: Path, signal: Signal, chunks: Iterable[_Chunk], start: float, tick_rate: int
+        self,
+        path: Path,
+        signal: RecordedSignal,
+        chunks: Iterable[_Chunk],
+        start: float,
+        tick_rate: int,
     ) -> None:
         self._path, self._signal = path, signal
         self._facts = None if signal.dtype == USUAL_TYPE else {"dtype": signal.dtype}
@@ -69,7 +74,7 @@ class _SignalPlayer:
 
     def take(self) -> Samples:
         signal, (time, device_time, samples, _) = self._signal, self._stretch
-        with blaming(self._path), np.errstate(all="ignore"):
+        with as_file_problem(self._path), np.errstate(all="ignore"):
             data = np.array(signal.read(self._first, self._first + samples), signal.dtype)
         self._advance()
         return Samples(
@@ -122,7 +127,7 @@ class PlaybackStream(NeuralStream):
         spikes, rate, converted = read_spikes(run), rate_of(run), run.info.get("converted")
         # A decoder's features are computed again from the samples.
         for name, saved in (pair for pair in run.signals.items() if "of" not in pair[1]._facts):
-            signal = Signal.saved(name, saved)
+            signal = RecordedSignal.saved(name, saved)
             firsts = np.cumsum([0, *(stretch.samples for stretch in signal.stretches)]).tolist()
             dues = (tick / rate for tick in saved.chunks["tick"])
             chunks = (c for c in zip(dues, firsts, signal.stretches, strict=False) if c[2].samples)
@@ -199,7 +204,7 @@ class PlaybackStream(NeuralStream):
         )
         return spikes, len(counts) * width
 
-    def _array_signal(self, binned: Binned, name: str, rate: float) -> Signal:
+    def _array_signal(self, binned: Binned, name: str, rate: float) -> RecordedSignal:
         data = find_array(self._path, binned.arrays, name, (), "samples")
         data = data if data.shape[0] >= data.shape[1] else data.T
         timing = Timing(rate, [Stretch(0, binned.first_time, len(data))])
@@ -207,9 +212,11 @@ class PlaybackStream(NeuralStream):
         with np.errstate(over="ignore"):  # MATLAB keeps even a converter's steps as doubles.
             is_narrow = np.array_equal(data.astype(USUAL_TYPE), data, equal_nan=True)
         kind = USUAL_TYPE if is_narrow else "<f8"
-        return Signal(name, timing, blank, blank, lambda first, stop: data[first:stop], kind)
+        return RecordedSignal(
+            name, timing, blank, blank, lambda first, stop: data[first:stop], kind
+        )
 
-    def _add_signal(self, signal: Signal, chunks: Iterable[_Chunk] | None = None) -> None:
+    def _add_signal(self, signal: RecordedSignal, chunks: Iterable[_Chunk] | None = None) -> None:
         self.signals.append((signal.name, signal.rate, len(signal.units)))
         chunks = chunks or _short_chunks(signal, self._start)
         self._players.append(_SignalPlayer(self._path, signal, chunks, self._start, self._rate))

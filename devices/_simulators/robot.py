@@ -9,11 +9,11 @@ from pydantic import Field
 
 from tg._base.arrivals import Arrival, LevelSample
 from tg._base.problems import BadValueError, suggest
-from tg._expressions.functions import Stream as Draws
+from tg._expressions.functions import RandomStream as Draws
 from tg._kinds.message_events import copies_of
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import Stream, StreamContext
 
 _NO_RESULT, _GRASPED, _MISSED = 0, 1, 2
@@ -40,7 +40,7 @@ class RobotResult(InputDevice):
         1, description="How long a reach takes."
     )
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         device = rig.outputs.get(self.line)
         if device is None or not (device.is_broken or device.carries_text):
             yield "line", f"the rig has no output '{self.line}' that carries text"

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, NeuralSource, Rig
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 from tg._model.streams import NeuralStream, Stream, StreamContext
 
 _Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
@@ -67,7 +67,7 @@ class Cortex(NeuralSource):
     def has_window(self) -> bool:
         return self.window
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         return rig.lacks_position(self.input)
 
     def open(self, context: StreamContext) -> NeuralStream:
@@ -138,7 +138,7 @@ class Playback(NeuralSource):
         None, description="The sampling rate of `samples`."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if (self.samples is None) != (self.sample_rate is None):
             yield "samples", "give 'samples' and 'sample_rate' together"
 
@@ -160,7 +160,7 @@ class Recorded(InputDevice):
     scale: fields.FixedNumber = Field(1, description="Workspace units per unit of the recording.")
     centre: bool = Field(False, description="Put the recording's mean position at the origin.")
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         if not isinstance(rig.neural, Playback) and not (rig.neural and rig.neural.is_broken):
             yield "device", "a recorded input needs 'neural: {source: playback, ...}'"
 

@@ -13,7 +13,7 @@ from tg._base.arrivals import Arrival, PositionSample
 from tg._base.figures import Point
 from tg._base.problems import BadValueError, suggest
 from tg._engine.state.target import TargetState
-from tg._expressions.functions import Stream as Draws
+from tg._expressions.functions import RandomStream as Draws
 from tg._kinds.input_conditions import Inside, Outside, Touching
 from tg._model.settings import walk
 from tg._model.streams import Stream, StreamContext

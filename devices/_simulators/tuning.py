@@ -20,7 +20,7 @@ _DEPTHS = ((0.3, 0.9), (0.3, 0.8), (0.0, 0.02))
 
 
 @dataclass
-class Tuning:
+class UnitCoefficients:
     units: list[Unit]
     coefficients: Any  # (units, terms)
 
@@ -44,7 +44,9 @@ class Tuning:
         )
 
 
-def random_tuning(count: int, baseline: float, depth: float, dimensions: int, seed: int) -> Tuning:
+def random_tuning(
+    count: int, baseline: float, depth: float, dimensions: int, seed: int
+) -> UnitCoefficients:
     """Position, velocity and acceleration each get a preferred direction of their own."""
     draws = np.random.default_rng(seed)
     coefficients = np.zeros((count, len(TERMS)))
@@ -53,10 +55,10 @@ def random_tuning(count: int, baseline: float, depth: float, dimensions: int, se
         directions = draws.normal(size=(count, dimensions))
         lengths = depth * draws.uniform(least, most, count) / np.linalg.norm(directions, axis=1)
         coefficients[:, column : column + dimensions] = directions * lengths[:, None]
-    return Tuning([(channel, 1) for channel in range(1, count + 1)], coefficients)
+    return UnitCoefficients([(channel, 1) for channel in range(1, count + 1)], coefficients)
 
 
-def read_tuning(path: Path, warnings: list[Problem]) -> Tuning:
+def read_tuning(path: Path, warnings: list[Problem]) -> UnitCoefficients:
     """Raises ProblemError. A column or cell that is left out is 0."""
     sheet = read_sheet(path, warnings, _MOST_UNITS)
     columns = {name.lower(): name for name in sheet.columns}
@@ -90,4 +92,4 @@ def read_tuning(path: Path, warnings: list[Problem]) -> Tuning:
         if (unit := (int(values["channel"]), int(values["unit"]))) in units:
             raise refuse(index, sheet.columns[0], f"the unit {unit[0]}:{unit[1]} is listed twice")
         units[unit] = [values.get(term, 0.0) for term in TERMS]
-    return Tuning(list(units), np.array(list(units.values())))
+    return UnitCoefficients(list(units), np.array(list(units.values())))

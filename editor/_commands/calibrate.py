@@ -128,7 +128,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         if outcome.ending.how != "completed":
             raise BadValueError("not every point was taken")
         readings = [own[:axes] for own in _readings(read_run(outcome.folder), name)]
-        calibration = _judged(readings, points, workspace, given.tolerance)
+        calibration = _checked_calibration(readings, points, workspace, given.tolerance)
         _store(given.rig, name, calibration)
     except BadValueError as error:
         hint = f"{error.hint} {given.rig} is unchanged, and so is any earlier calibration in it."
@@ -139,7 +139,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return 0
 
 
-def _judged(
+def _checked_calibration(
     readings: list[Point], points: list[Point], workspace: Workspace, tolerance: float | None
 ) -> dict[str, Any]:
     rows, misses = calibration_of(readings, points)

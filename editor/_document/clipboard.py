@@ -84,7 +84,7 @@ def _load(task: edits.Data) -> LoadedTask:
     return load_task(Source(Path(), "", task))
 
 
-class Parcel(BaseModel):
+class ClipboardContent(BaseModel):
     folder: Path  # From which its paths lead.
     chosen: dict[str, list[str]]  # By section. The rest came along.
     at: dict[str, tuple[FiniteFloat, FiniteFloat]]
@@ -95,12 +95,12 @@ class Parcel(BaseModel):
         return _LOOSE in self.task.get("epochs", ())
 
 
-def read(text: str) -> Parcel | None:
+def read(text: str) -> ClipboardContent | None:
     """None if the text is not something that `copy` wrote."""
     if not text.startswith(_MARK):
         return None
     try:
-        parcel = Parcel.model_validate(parse_source(text, Path()).data)
+        parcel = ClipboardContent.model_validate(parse_source(text, Path()).data)
         _load(parcel.task)
     except (ProblemError, ValidationError):
         return None
@@ -109,7 +109,7 @@ def read(text: str) -> Parcel | None:
 
 def paste(
     loaded: LoadedTask,
-    parcel: Parcel,
+    parcel: ClipboardContent,
     page: Address,
     places: dict[str, Position],
     folder: Path,

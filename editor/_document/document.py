@@ -65,7 +65,7 @@ class Document(QObject):
         self.history = QUndoStack(self)
         self.path: Path | None = None
         self.is_example = False  # Then changes are saved under a new name.
-        self.is_overtaken = False  # The file has changed since the text was based on it.
+        self.is_outdated = False  # The file has changed since the text was based on it.
         self.text = ""
         self.source = Source(Path(), "")
         self.syntax_problems: list[Problem] = []
@@ -178,7 +178,7 @@ class Document(QObject):
         """As a step of undo. Raises ProblemError."""
         if self.path:
             text, data, self._reading_problems = read_file(self.path)
-            self._on_disk, self.is_overtaken = (text, data), False
+            self._on_disk, self.is_outdated = (text, data), False
             self.retype(text, "load the changed file")
             self.history.setClean()
 
@@ -190,7 +190,7 @@ class Document(QObject):
         problems: list[Problem],
     ) -> None:
         self.path, self._on_disk, self._reading_problems = path, on_disk, problems
-        self.is_overtaken = False
+        self.is_outdated = False
         self.history.clear()
         # Should the text not parse, no model of the file before must be left standing.
         self._load(blank := parse_source(self.blank_text, Path(self.file_name)))
@@ -201,11 +201,11 @@ class Document(QObject):
     @property
     def basis(self) -> str:
         """A fingerprint of the file that the text is based on."""
-        if self._on_disk is None or self.is_overtaken:
+        if self._on_disk is None or self.is_outdated:
             return ""
         return hashlib.sha256(self._on_disk[1]).hexdigest()
 
-    def bytes_from_others(self) -> bytes | None:
+    def changed_on_disk(self) -> bytes | None:
         """What the file holds now, if that is not what was last opened or saved."""
         try:
             now = self.path.read_bytes() if self.path and self._on_disk else None
@@ -226,7 +226,7 @@ class Document(QObject):
         if text != old_text:
             self._reading_problems = []
         self.path, self._on_disk, self.is_example = path.absolute(), (text, content), False
-        self.is_overtaken = False
+        self.is_outdated = False
         self.retype(text, "keep paths right")
         self.history.setClean()
         self.check_again()

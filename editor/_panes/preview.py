@@ -27,7 +27,7 @@ _MOST_EVENTS = 300
 
 
 @dataclass(frozen=True)
-class Shown:
+class TargetPreview:
     position: Point
     figures: tuple[Figure, ...]
     opacity: float
@@ -38,14 +38,14 @@ class Shown:
 
 @dataclass
 class Preview:
-    targets: dict[str, Shown] = field(default_factory=dict)  # The rearmost first.
+    targets: dict[str, TargetPreview] = field(default_factory=dict)  # The rearmost first.
     events: list[Event] = field(default_factory=list)  # Those that led to it, in order.
     background: Rgb = (0, 0, 0)
     row_count: int = 0
     fault: str = ""
 
 
-class _Pictures(dict[str, MediaFacts]):
+class _PictureSizes(dict[str, MediaFacts]):
     """The proportions of any picture that is asked for."""
 
     def __init__(self, loaded: LoadedTask) -> None:
@@ -77,7 +77,7 @@ def _path_to(loaded: LoadedTask, epoch: str) -> list[str]:
     return path[::-1]
 
 
-def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -> LoadedTask:
+def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -> LoadedTask:
     """A task of one epoch with only what is drawn, less all that has errors, so that it runs."""
     data, targets = loaded.source.data, {}
     for name, target in loaded.task.targets.items():
@@ -105,7 +105,7 @@ def _sound_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
     return sound
 
 
-def _placing_apart(part: LoadedTask, rows: list[Row]) -> list[Row]:
+def _distinct_placements(part: LoadedTask, rows: list[Row]) -> list[Row]:
     """One of each set of rows that are alike in all that can move a target."""
     uses = (use for use in part.uses if use.spec.key not in _LOOKS)
     read = {name for u in uses for e in u.role.expressions(u.value) for name in e.names}
@@ -124,7 +124,7 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     ]
     rows = [row for block in loaded.blocks for row in block.rows]
     result = Preview(events=events, row_count=len(rows))
-    part, pictures = _sound_part(loaded, events, faulty), _Pictures(loaded)
+    part, pictures = _valid_part(loaded, events, faulty), _PictureSizes(loaded)
 
     def run(row: Row) -> Engine:
         engine = Engine(part, Setup(overrides=row, media=pictures))
@@ -144,10 +144,10 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
         is_seen = target.visible and target.look.get("show_to") != "operator"
         if target.position:
             opacity = target.look.get("opacity", 1)
-            result.targets[target.name] = Shown(
+            result.targets[target.name] = TargetPreview(
                 target.position, figures, opacity, is_seen, target.look
             )
-    distinct = _placing_apart(part, rows)
+    distinct = _distinct_placements(part, rows)
     if len(distinct) > _MOST_PLACES and not result.fault:
         result.fault = f"only the first {_MOST_PLACES} of {len(distinct)} arrangements are dotted"
     for other in map(run, distinct[:_MOST_PLACES]):

@@ -27,12 +27,12 @@ from tg.qt._value_editors import Choice
 _ADVICE = "Double-click to add a target. Dashed: hidden here. Dotted: where other trials put it."
 
 
-def _tidy(value: float) -> float:
+def _rounded(value: float) -> float:
     rounded = round(value, 3) + 0.0
     return int(rounded) if rounded.is_integer() else rounded
 
 
-class Stage(QWidget):
+class StagePane(QWidget):
     chosen = Signal(object)
     added = Signal(object)
 
@@ -127,7 +127,7 @@ class Stage(QWidget):
                     raise BadValueError(
                         f"The {key} of '{name}' is the expression {written}. Edit that in its form"
                     )
-                data = edits.put(data, at, _tidy(value))
+                data = edits.put(data, at, _rounded(value))
         except BadValueError as error:
             self.message.setText(f"{error}.")
         else:
@@ -169,12 +169,14 @@ class Stage(QWidget):
         at = "targets", name, "points"
         points = edits.get(self._document.data, at)
         if points and all(is_number(value) for point in points for value in point):
-            scaled = [[_tidy(value * across) for value in point] for point in points]
+            scaled = [[_rounded(value * across) for value in point] for point in points]
             self._document.put("resize target", at, scaled)
 
     def _add(self, x: float, y: float) -> None:
         self.added.emit(
-            actions.add_target(self._document, {"shape": "circle", "x": _tidy(x), "y": _tidy(y)})
+            actions.add_target(
+                self._document, {"shape": "circle", "x": _rounded(x), "y": _rounded(y)}
+            )
         )
 
     def _ask_for_ring(self) -> None:

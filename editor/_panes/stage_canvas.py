@@ -17,7 +17,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QWidget
 
-from editor._panes.preview import Preview, Shown
+from editor._panes.preview import Preview, TargetPreview
 from tg._files.text import resolve
 from tg.qt._figures import draw_figure, outline
 
@@ -42,7 +42,7 @@ def _pen(color: QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine, width: float
     return pen
 
 
-def _bounds(shown: Shown) -> QRectF:
+def _bounds(shown: TargetPreview) -> QRectF:
     box = QRectF()
     for figure in shown.figures:
         box |= outline(figure).boundingRect()
@@ -143,7 +143,7 @@ class StageCanvas(QWidget):
             if abs(at) <= screen.bottom():
                 painter.drawLine(QLineF(screen.left(), at, screen.right(), at))
 
-    def _draw_target(self, painter: QPainter, name: str, shown: Shown, ink: QColor) -> None:
+    def _draw_target(self, painter: QPainter, name: str, shown: TargetPreview, ink: QColor) -> None:
         is_selected = name in self.selected
         painter.setOpacity(0.8)
         for position in shown.elsewhere:

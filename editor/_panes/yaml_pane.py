@@ -44,7 +44,7 @@ class YamlPane(QPlainTextEdit):
         super().__init__()
         self._file = document
         self._typing = QTimer(self, singleShot=True, interval=_PAUSE_MS)
-        self._typing.timeout.connect(self._hand_in)
+        self._typing.timeout.connect(self._commit)
         self._colours = _Colours(self.document())
         self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
@@ -57,14 +57,14 @@ class YamlPane(QPlainTextEdit):
         # toPlainText would turn no-break spaces into plain ones.
         return self.document().toRawText().replace("\u2029", "\n")
 
-    def _hand_in(self) -> None:
+    def _commit(self) -> None:
         self._typing.stop()
         self.document().setModified(False)
         self._file.retype(self._text())
 
     def finish(self) -> None:
         if self._typing.isActive():
-            self._hand_in()
+            self._commit()
 
     def _catch_up(self) -> None:
         """Only what differs is replaced, so that the view and the cursor stay where they are."""

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QToolBar
 
 from editor._running.rehearse import RehearsalPane
 from editor._running.run import Results, RunLog
-from editor._running.try_it import Watcher
+from editor._running.try_it import VariablesPane
 from editor._windows.base import add_action
 from tg._base.problems import has_errors
 from tg.qt._editing import finish_typing
@@ -26,7 +26,7 @@ class RunControls:
         self._document = window.document
         self._rig_seen: float | None = None
         self.log = RunLog()
-        self.watcher = Watcher(window.document, self.log)
+        self.watcher = VariablesPane(window.document, self.log)
         self.results = Results()
         self.rehearsal = RehearsalPane(window.document)
         self.subject = QLineEdit(placeholderText="Subject ID")
@@ -89,7 +89,7 @@ class RunControls:
         self._document.check_again()
         self._refresh()
 
-    def look_at_rig(self) -> None:
+    def check_rig_file(self) -> None:
         """It may have been saved in its own window."""
         rig = self._document.rig_path
         if rig and os.path.isfile(rig) and (changed_at := os.path.getmtime(rig)) != self._rig_seen:
@@ -129,7 +129,7 @@ class RunControls:
             return
         self.rehearsal.stop()  # It would take the processor from the run.
         is_saved = (
-            document.path and document.history.isClean() and document.bytes_from_others() is None
+            document.path and document.history.isClean() and document.changed_on_disk() is None
         )
         if (is_saved or self._window.files.save()) and document.path:
             self._window.tabs.setCurrentWidget(self.log)

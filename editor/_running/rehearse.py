@@ -43,7 +43,7 @@ class RehearsalPane(QListWidget):
     def is_running(self) -> bool:
         return self._process.state() != QProcess.ProcessState.NotRunning
 
-    def _substance(self) -> Any:
+    def _task_without_layout(self) -> Any:
         return repr({key: part for key, part in self._document.data.items() if key != "layout"})
 
     def start(self) -> None:
@@ -59,7 +59,7 @@ class RehearsalPane(QListWidget):
         environment = QProcessEnvironment.systemEnvironment()
         environment.insert("PYTHONIOENCODING", "utf-8")
         self._process.setProcessEnvironment(environment)
-        self._rehearsed = self._substance()
+        self._rehearsed = self._task_without_layout()
         self.covered.emit(None)
         self._say("Rehearsing. It takes from a few seconds to a minute.")
         self._process.start(sys.executable, ["-P", "-m", "tg", "rehearse", str(task), *flags])
@@ -81,7 +81,7 @@ class RehearsalPane(QListWidget):
         self.addItem(text)
 
     def _note_change(self) -> None:
-        if self._rehearsed is not None and self._rehearsed != self._substance():
+        if self._rehearsed is not None and self._rehearsed != self._task_without_layout():
             self.stop()
             self._rehearsed = None
             self.covered.emit(None)

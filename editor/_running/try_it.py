@@ -10,7 +10,7 @@ from PySide6.QtGui import QScreen
 from editor._document import edits
 from editor._document.document import TaskDocument
 from editor._running.run import RunLog
-from runner._setup.default_rig import stand_in_data, stand_in_words
+from runner._setup.default_rig import default_rig_data, stand_in_words
 from tg._files import yaml_writer
 from tg._files.scalars import Value
 from tg._runfolder import cells
@@ -30,7 +30,7 @@ def _beside_graph(screen: QScreen) -> tuple[list[int], str]:
     return [round(side * scale) for side in _WINDOW], f"{left:.0f},{room.top() + 140 * scale:.0f}"
 
 
-class Watcher(ValueTable):
+class VariablesPane(ValueTable):
     """Shows the variables. It reads the run's own events.tsv, so it cannot disturb the run."""
 
     entered = Signal(object)  # An epoch's name, or None when the run is over.
@@ -59,7 +59,7 @@ class Watcher(ValueTable):
             if getattr(item, "kind", "") in _LASTING_EVENTS:
                 data = edits.put(data, (*item.address, "file"), "tried.npz")
         size, place = _beside_graph(self.screen())
-        rig = stand_in_data(loaded) | {"display": {"window": size}}
+        rig = default_rig_data(loaded) | {"display": {"window": size}}
         task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"
         task_path.write_text(document.text_with(data), encoding="utf-8")
         rig_path.write_text(yaml_writer.block(rig), encoding="utf-8")

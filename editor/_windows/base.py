@@ -110,7 +110,7 @@ class DocumentWindow(QMainWindow):
 
     def _new(self) -> None:
         if self.files.new():
-            self.show_afresh()
+            self.reset_views()
 
     def _ask_and_open(self) -> None:
         if path := self.files.ask_for("Open a task, a rig or a protocol"):
@@ -120,7 +120,7 @@ class DocumentWindow(QMainWindow):
         if (kind := kind_of_file(path)) not in (None, self._document.noun):
             self.window_wanted.emit(kind, path)
         elif self.files.open(path, is_example=is_example):
-            self.show_afresh()
+            self.reset_views()
             self._offer_recovery()
 
     def _offer_recovery(self) -> None:
@@ -137,15 +137,15 @@ class DocumentWindow(QMainWindow):
         """It becomes one step of undo after the file as it was saved."""
         document, path = self._document, work.path
         if path and path.is_file() and self.files.open(path, is_example=work.is_example):
-            document.is_overtaken = document.basis != work.basis
+            document.is_outdated = document.basis != work.basis
         else:
             document.new()
         document.retype(work.text, "recovered work")
         if self.backup.write():
             work.file.unlink(missing_ok=True)
-        self.show_afresh()
+        self.reset_views()
 
-    def show_afresh(self) -> None:
+    def reset_views(self) -> None:
         self._refresh()
         self.tabs.setCurrentWidget(self.problems)
         self.views.setCurrentIndex(
@@ -207,9 +207,9 @@ class DocumentWindow(QMainWindow):
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.ActivationChange and self.isActiveWindow():
-            QTimer.singleShot(0, self, self.look_at_disk)
+            QTimer.singleShot(0, self, self.check_disk)
 
-    def look_at_disk(self) -> None:
+    def check_disk(self) -> None:
         """On coming back from another program, which may have changed the file."""
         self.files.offer_reload()
 

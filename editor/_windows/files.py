@@ -48,7 +48,7 @@ class Files:
     def offer_reload(self) -> None:
         """Once for each change. It can be undone, so no unsaved work is lost by it."""
         document = self._document
-        if (theirs := document.bytes_from_others()) is None or theirs == self._declined:
+        if (theirs := document.changed_on_disk()) is None or theirs == self._declined:
             return
         self._declined = theirs
         question = f"Another program has changed {document.file_name}. Load its version?"
@@ -68,7 +68,7 @@ class Files:
         document = self._document
         if document.path is None or document.is_example:
             return self.save_as()
-        if document.is_overtaken or document.bytes_from_others() is not None:
+        if document.is_outdated or document.changed_on_disk() is not None:
             question = f"Another program has changed {document.file_name}. Save over its changes?"
             if tell(self._window, question, Button.Save | Button.Cancel) != Button.Save:
                 return False

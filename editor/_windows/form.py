@@ -33,7 +33,7 @@ class FormWindow(DocumentWindow):
         whole.setSizes([600, 110])
         self.setCentralWidget(whole)
         self.resize(620, self.height())
-        self.show_afresh()
+        self.reset_views()
 
     def _change(self, value: Any) -> None:
         self._document.change(f"edit {self._document.noun}", value)

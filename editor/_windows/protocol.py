@@ -90,8 +90,8 @@ class ProtocolWindow(FormWindow):
             return "Sealed, but saving these edits will break the seal"
         return f"Sealed on {seal.sealed[:16].replace('T', ' at ')}"
 
-    def look_at_disk(self) -> None:
-        super().look_at_disk()
+    def check_disk(self) -> None:
+        super().check_disk()
         self.document.check_again()
         self._show_seal()
 

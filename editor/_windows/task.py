@@ -13,7 +13,7 @@ from editor._panes.context import TaskContext
 from editor._panes.inspector import Inspector, page_of
 from editor._panes.outline import Outline
 from editor._panes.selection import Selection
-from editor._panes.stage import Stage
+from editor._panes.stage import StagePane
 from editor._panes.trial_order import OrderPane
 from editor._running.controls import RunControls
 from editor._windows.base import DocumentWindow, Keys, add_action
@@ -38,7 +38,7 @@ class EditorWindow(DocumentWindow):
         self._context = TaskContext(document)
         self.outline = Outline(document, self._context)
         self.graph = GraphView()
-        self.stage = Stage(document)
+        self.stage = StagePane(document)
         self.order = OrderPane(document)
         self.inspector = Inspector(document, self._context)
         self.search = QLineEdit(placeholderText="Find (Ctrl+F)", clearButtonEnabled=True)
@@ -49,7 +49,7 @@ class EditorWindow(DocumentWindow):
         self._arrange()
         self._make_actions()
         self._connect()
-        self.show_afresh()
+        self.reset_views()
 
     def _arrange(self) -> None:
         views = (
@@ -174,10 +174,10 @@ class EditorWindow(DocumentWindow):
             self.window_wanted.emit(work.kind, work)
             self.start_page.refresh()
 
-    def show_afresh(self) -> None:
+    def reset_views(self) -> None:
         self.chosen = ("epochs", self.document.loaded.task.start)
         self._show_page(None)
-        super().show_afresh()
+        super().reset_views()
         self.graph.fit()
 
     def choose(self, address: Address) -> None:
@@ -206,9 +206,9 @@ class EditorWindow(DocumentWindow):
             pane.setEnabled(not document.syntax_problems)
         super()._refresh()
 
-    def look_at_disk(self) -> None:
-        super().look_at_disk()
-        self.running.look_at_rig()
+    def check_disk(self) -> None:
+        super().check_disk()
+        self.running.check_rig_file()
 
     def _follow_form(self, address: Address, form: QWidget) -> None:
         self.chosen = address

@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from runner._clinician.job import Job
-from runner._clinician.training import Training
+from runner._clinician.job import WorkerProcess
+from runner._clinician.training import TrainingJob
 from runner._clinician.worker import Failure
 
 POLL_MS = 50
 
 
 @dataclass(frozen=True)
-class Result:
+class StepResult:
     how: Literal["done", "stopped", "failed"]
     words: str = ""
 
@@ -45,7 +45,7 @@ class Activity(QObject):
         self.deviated.emit(event, f"{'paused' if is_paused else 'went on'} at {at_s:.1f} s{cause}")
 
 
-class Resting(Activity):
+class RestActivity(Activity):
     can_pause = True
 
     def __init__(self, duration_s: float, parent: QObject) -> None:
@@ -59,7 +59,7 @@ class Resting(Activity):
         self._timer.start()
 
     def stop(self) -> None:
-        self._end(Result("stopped"))
+        self._end(StepResult("stopped"))
 
     def set_paused(self, is_paused: bool) -> None:
         self._note_pause(is_paused, self.elapsed_s)
@@ -68,17 +68,17 @@ class Resting(Activity):
         before, self._looked_at = self._looked_at, time.monotonic()
         self.elapsed_s += 0 if self.is_paused else self._looked_at - before
         if self.elapsed_s >= self._duration_s:
-            self._end(Result("done"))
+            self._end(StepResult("done"))
 
-    def _end(self, result: Result) -> None:
+    def _end(self, result: StepResult) -> None:
         self._timer.stop()
         self.ended.emit(result)
 
 
-class Building(Activity):
-    def __init__(self, training: Training, parent: QObject) -> None:
+class TrainingActivity(Activity):
+    def __init__(self, training: TrainingJob, parent: QObject) -> None:
         super().__init__(parent)
-        self._job = Job(training, self)
+        self._job = WorkerProcess(training, self)
         self._job.answered.connect(self._conclude)
         self._is_stopped = False
 
@@ -94,8 +94,10 @@ class Building(Activity):
 
     def _conclude(self, answer: Any) -> None:
         if not isinstance(answer, Failure):
-            self.ended.emit(Result("done" if answer.is_accepted else "failed", f"{answer.words}."))
+            self.ended.emit(
+                StepResult("done" if answer.is_accepted else "failed", f"{answer.words}.")
+            )
         elif self._is_stopped:
-            self.ended.emit(Result("stopped"))
+            self.ended.emit(StepResult("stopped"))
         else:
-            self.ended.emit(Result("failed", f"No decoder could be built. {answer.words}"))
+            self.ended.emit(StepResult("failed", f"No decoder could be built. {answer.words}"))

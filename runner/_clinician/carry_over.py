@@ -6,7 +6,7 @@ from pathlib import Path
 
 import decoders
 from runner._recording.filter_list import FilterList
-from runner._recording.inherited_filters import shelve
+from runner._recording.inherited_filters import inherit_filters
 from runner._setup.plan import RunOptions
 from tg import read_run
 from tg._check.protocol import CheckedProtocol
@@ -19,7 +19,7 @@ FILTER_FILE = "filter.npz"  # In the folder of a training step, if its filter ma
 Folders = Mapping[int, Sequence[Path]]  # Of the attempts that count, by step, the oldest first.
 
 
-class Carrier:
+class CarriedState:
     """Gathers for the task step `index`. `troubles` says what could not be carried as it was."""
 
     def __init__(self, checked: CheckedProtocol, index: int, folders: Folders) -> None:
@@ -72,7 +72,9 @@ class Carrier:
                     made, origin = decoders.load(folder / FILTER_FILE), f"from {folder.name}"
                     shelf.append(Inherited(step.decoder, step.name, made, origin, True))
                 else:
-                    shelf = shelve(shelf, _filter_list(folder), folder, self.troubles.append)
+                    shelf = inherit_filters(
+                        shelf, _filter_list(folder), folder, self.troubles.append
+                    )
             except (ValueError, OSError) as error:
                 self.troubles.append(f"No filter could be carried from {folder.name}: {error}")
         return shelf

@@ -11,7 +11,7 @@ from typing import Literal
 from runner._clinician.wording import cause_of, plain_words
 from runner._recording.folder import LITTLE_SPACE
 from runner._setup.plan import RunOptions, make_plan
-from runner._setup.simulated_rig import write_twin_rig
+from runner._setup.simulated_rig import write_simulated_rig
 from runner._tick.lines import group_by_port
 from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task
 from runner._tools.doctor import Readings, try_port
@@ -26,43 +26,47 @@ _PLUG_IN = "See that it is plugged in and switched on, and that no other program
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     what: str
     state: Literal["good", "doubtful", "failed"]
     words: str
 
 
-def with_twins(options: RunOptions, scratch: Path) -> RunOptions:
+def with_simulated_devices(options: RunOptions, scratch: Path) -> RunOptions:
     """For practice with no practice rig. Raises ProblemError."""
     if (checked := check(options.task, options.rig)).has_errors:
         raise ProblemError(*checked.problems)
-    return replace(options, rig=write_twin_rig(checked, scratch))
+    return replace(options, rig=write_simulated_rig(checked, scratch))
 
 
 @dataclass(frozen=True)
 class Checks:
     rig: Path
     tasks: list[RunOptions]
-    needs_twins: bool
+    needs_simulation: bool
     folder: Path
 
-    def __call__(self) -> list[Finding]:
+    def __call__(self) -> list[CheckResult]:
         findings = []
         with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
             for options in self.tasks:
                 try:
                     make_plan(options, Path(tempfile.mkdtemp(dir=scratch)))
                 except ProblemError as error:
-                    findings.append(Finding(f"Task {options.task.name}", "failed", cause_of(error)))
+                    findings.append(
+                        CheckResult(f"Task {options.task.name}", "failed", cause_of(error))
+                    )
             if self.tasks:
                 first = replace(self.tasks[0], rig=self.rig)
-                first = with_twins(first, Path(scratch)) if self.needs_twins else first
+                first = (
+                    with_simulated_devices(first, Path(scratch)) if self.needs_simulation else first
+                )
                 loaded = checked_rig(first.rig or self.rig)
                 findings += [_screen(loaded), *_outputs(loaded), *_inputs(loaded)]
         return [*findings, _disk(self.folder)]
 
 
-def _screen(loaded: LoadedRig) -> Finding:
+def _screen(loaded: LoadedRig) -> CheckResult:
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     import pygame
 
@@ -80,29 +84,29 @@ def _screen(loaded: LoadedRig) -> Finding:
     except BadValueError as error:
         hint = "Plug in the subject's monitor, switch it on, and extend the desktop to it."
         cause = "It is not connected." if error.code == "missing-screen" else cause_of(error)
-        return Finding(what, "failed", f"{cause} {hint}")
+        return CheckResult(what, "failed", f"{cause} {hint}")
     if count == 1:
         words = "There is only one screen, so each task will open over this window."
-        return Finding(what, "doubtful", f"{words} In a task, F9 pauses and Esc stops.")
+        return CheckResult(what, "doubtful", f"{words} In a task, F9 pauses and Esc stops.")
     if display.console_screen is not None and display.console_screen >= count:
-        return Finding(
+        return CheckResult(
             what, "doubtful", "It is there, but the rig's screen for this window is not."
         )
-    return Finding(what, "good", f"Connected, with {width} by {height} pixels.")
+    return CheckResult(what, "good", f"Connected, with {width} by {height} pixels.")
 
 
-def _working(what: str, device: Device, words: str) -> Finding:
+def _working(what: str, device: Device, words: str) -> CheckResult:
     if device.stands_in_as:
-        return Finding(what, "doubtful", f"Not a real device: it is {device.stands_in_as}.")
-    return Finding(what, "good", words)
+        return CheckResult(what, "doubtful", f"Not a real device: it is {device.stands_in_as}.")
+    return CheckResult(what, "good", words)
 
 
-def _outputs(loaded: LoadedRig) -> Iterator[Finding]:
+def _outputs(loaded: LoadedRig) -> Iterator[CheckResult]:
     for lines in group_by_port(loaded.rig.outputs):
         try:
             try_port(loaded, list(lines), None)
         except ProblemError as error:
-            yield Finding(f"Output: {', '.join(lines)}", "failed", _mend(error.problems[0]))
+            yield CheckResult(f"Output: {', '.join(lines)}", "failed", _mend(error.problems[0]))
         else:
             for name in lines:
                 yield _working(f"Output: {name}", loaded.rig.outputs[name], "Connected, and safe.")
@@ -113,7 +117,7 @@ def _mend(problem: Problem) -> str:
     return plain_words(replace(problem, hint=_PLUG_IN + more))
 
 
-def _inputs(loaded: LoadedRig) -> Iterator[Finding]:
+def _inputs(loaded: LoadedRig) -> Iterator[CheckResult]:
     plan, problems = plan_without_task(loaded), list[Problem]()
     with RigReader(plan, problems.append) as reader:
         readings = Readings(plan, reader)
@@ -123,24 +127,26 @@ def _inputs(loaded: LoadedRig) -> Iterator[Finding]:
     devices |= {f"Input: {name}": device for name, device in plan.rig.inputs.items()}
     for what, device in devices.items():  # In the order in which they were opened.
         if device.address in failed:
-            yield Finding(what, "failed", _mend(problems.pop(0)))
+            yield CheckResult(what, "failed", _mend(problems.pop(0)))
         elif device.address in silent and device is plan.rig.neural:
             words = "Nothing is coming from the recorder. See that it is recording and connected."
-            yield Finding(what, "failed", words)
+            yield CheckResult(what, "failed", words)
         elif device.address in silent:
             words = "It gives no signal. Check its cable, and keep it moving while you check again."
-            yield Finding(what, "failed", words)
+            yield CheckResult(what, "failed", words)
         elif getattr(device, "is_sensed_by_window", False):
-            yield Finding(
+            yield CheckResult(
                 what, "good", f"The {device.kind.replace('_', ' ')} is read in each task."
             )
         elif getattr(device, "is_set_by_clients", False):
-            yield Finding(what, "doubtful", "It comes from another program, and was not checked.")
+            yield CheckResult(
+                what, "doubtful", "It comes from another program, and was not checked."
+            )
         else:
             yield _working(what, device, "Its signal is coming in.")
 
 
-def _disk(folder: Path) -> Finding:
+def _disk(folder: Path) -> CheckResult:
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             file.write(bytes(4096))
@@ -149,8 +155,8 @@ def _disk(folder: Path) -> Finding:
         free = shutil.disk_usage(folder).free
     except OSError as error:
         words = f"Nothing can be saved in {folder}. {cause_of(error)} Free some space on its disk."
-        return Finding("Disk", "failed", words)
+        return CheckResult("Disk", "failed", words)
     if free >= _COMFORTABLE_SPACE:
-        return Finding("Disk", "good", f"{free / 1e9:,.0f} GB are free.")
+        return CheckResult("Disk", "good", f"{free / 1e9:,.0f} GB are free.")
     words = f"Only {free / 1e9:.1f} GB are free. Move old recordings off this disk."
-    return Finding("Disk", "failed" if free < LITTLE_SPACE else "doubtful", words)
+    return CheckResult("Disk", "failed" if free < LITTLE_SPACE else "doubtful", words)

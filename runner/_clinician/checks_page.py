@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from runner._clinician import widgets
-from runner._clinician.checks import Finding
-from runner._clinician.job import Job
-from runner._clinician.schedule import Itinerary
+from runner._clinician.checks import CheckResult
+from runner._clinician.job import WorkerProcess
+from runner._clinician.schedule import VisitPlan
 from runner._clinician.widgets import AMBER, BLUE, GREEN, RED, Banner, BigButton, words
 from runner._clinician.worker import Failure
 
@@ -19,11 +19,11 @@ _MARKS = {"good": ("OK", GREEN), "doubtful": ("Note", AMBER), "failed": ("Mend",
 class ChecksPage(QWidget):
     passed = Signal()
 
-    def __init__(self, itinerary: Itinerary) -> None:
+    def __init__(self, itinerary: VisitPlan) -> None:
         super().__init__()
-        self.findings: list[Finding] = []
+        self.findings: list[CheckResult] = []
         self._itinerary = itinerary
-        self._job: Job | None = None
+        self._job: WorkerProcess | None = None
         self._title = words("", 32, bold=True)
         self._grid = QGridLayout()
         self._grid.setSpacing(14)
@@ -47,12 +47,12 @@ class ChecksPage(QWidget):
         whole.addLayout(buttons)
 
     @property
-    def _failures(self) -> list[Finding]:
+    def _failures(self) -> list[CheckResult]:
         return [finding for finding in self.findings if finding.state == "failed"]
 
     def check(self) -> None:
         self._show([], "Checking the equipment. Keep the tablet or joystick moving.")
-        self._job = job = Job(self._itinerary.checks(), self)
+        self._job = job = WorkerProcess(self._itinerary.checks(), self)
         job.answered.connect(self._take)
         QTimer.singleShot(_PATIENCE_MS, job, job.kill)
         job.start()
@@ -63,17 +63,17 @@ class ChecksPage(QWidget):
             job.kill()
             job.leave()
 
-    def _take(self, answer: list[Finding] | Failure) -> None:
+    def _take(self, answer: list[CheckResult] | Failure) -> None:
         self._job = None
         if isinstance(answer, Failure):
             text = f"The checks did not finish. {answer.words} See that every device is plugged in."
-            answer = [Finding("Equipment", "failed", text)]
+            answer = [CheckResult("Equipment", "failed", text)]
         self._itinerary.visit.log("checked", findings=[asdict(finding) for finding in answer])
         states = {finding.state for finding in answer}
         title = "Ready, with the notes below" if "doubtful" in states else "Everything is ready"
         self._show(answer, "Mend this, and check again" if "failed" in states else title)
 
-    def _show(self, findings: list[Finding], title: str) -> None:
+    def _show(self, findings: list[CheckResult], title: str) -> None:
         self.findings = sorted(findings, key=lambda finding: finding.state != "failed")
         self._title.setText(title)
         widgets.empty(self._grid)

@@ -9,7 +9,7 @@ from types import TracebackType
 
 from runner._system.terminal import say
 from tg._base.problems import ProblemError
-from tg._check.protocol import CheckedProtocol, sound_protocol
+from tg._check.protocol import CheckedProtocol, valid_protocol
 from tg._check.seal import Seal, read_seal
 from tg.qt._application import application
 
@@ -35,7 +35,7 @@ def open_protocol(path: Path) -> tuple[CheckedProtocol, Seal | None]:
     # The seal comes first: that a file has changed explains any error in it.
     if (seal := read_seal(path)) and (breaches := seal.breaches(path)):
         raise ProblemError(*breaches)
-    checked = sound_protocol(path)
+    checked = valid_protocol(path)
     if seal and (additions := seal.additions(checked)):
         raise ProblemError(*additions)
     return checked, seal
@@ -45,12 +45,12 @@ def _show(checked: CheckedProtocol, seal: Seal | None, runs: Path, *, is_practic
     for warning in checked.problems:
         say(warning)
     started = application("protocol")
-    from runner._clinician.window import ProtocolWindow
+    from runner._clinician.window import ClinicianWindow
     from runner._console import monitors
 
     assert checked.rig is not None
     display = checked.rig.rig.display
-    window = ProtocolWindow(checked, seal, runs, is_practice=is_practice)
+    window = ClinicianWindow(checked, seal, runs, is_practice=is_practice)
     monitors.show_on(window, monitors.operators_screen(display.console_screen, display.screen))
 
     def show_fault(

@@ -9,11 +9,11 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from runner._clinician.activities import Activity, Building, Resting, Result
-from runner._clinician.carry_over import Carrier
-from runner._clinician.running import Running
-from runner._clinician.schedule import Itinerary
-from runner._clinician.training import Training
+from runner._clinician.activities import Activity, RestActivity, StepResult, TrainingActivity
+from runner._clinician.carry_over import CarriedState
+from runner._clinician.running import TaskActivity
+from runner._clinician.schedule import VisitPlan
+from runner._clinician.training import TrainingJob
 from runner._clinician.wording import plain_words
 from runner._clinician.worker import TaskRun
 from runner._recording.run_info import write_info
@@ -21,20 +21,20 @@ from tg._files.scalars import Value, spell
 from tg._model.protocol import Checklist, Rest, RunTask, Train
 
 
-class Conductor(QObject):
+class VisitController(QObject):
     changed = Signal()
     arrived = Signal()  # At a step, or at the end.
     alarmed = Signal(str)
     run_ended = Signal()
 
-    def __init__(self, itinerary: Itinerary, parent: QObject) -> None:
+    def __init__(self, itinerary: VisitPlan, parent: QObject) -> None:
         super().__init__(parent)
         self.itinerary = itinerary
         self.visit = itinerary.visit
         self.activity: Activity | None = None
-        self.notice = Result("done")  # What the clinician should know of what just happened.
+        self.notice = StepResult("done")  # What the clinician should know of what just happened.
         self.ticked: set[int] = set()
-        self._carrier: Carrier | None = None
+        self._carrier: CarriedState | None = None
         self._after_stop: Callable[[], None] | None = None
 
     @property
@@ -46,7 +46,7 @@ class Conductor(QObject):
         step, visit, self.ticked = self.itinerary.step, self.visit, set()
         self._carrier = None
         if isinstance(step, RunTask):
-            self._carrier = Carrier(self.itinerary.checked, visit.position, visit.folders())
+            self._carrier = CarriedState(self.itinerary.checked, visit.position, visit.folders())
         self.arrived.emit()
         if goes_on and isinstance(step, Rest | Train):
             self._begin()
@@ -55,12 +55,12 @@ class Conductor(QObject):
     def value_of(self, name: str) -> Value:
         assert self._carrier is not None
         index = self.visit.position
-        live = self.activity.values if isinstance(self.activity, Running) else {}
+        live = self.activity.values if isinstance(self.activity, TaskActivity) else {}
         first = self.itinerary.checked.task(index).variables
         return {**first, **self._carrier.values, **self.visit.chosen(index), **live}[name]
 
     def set_value(self, name: str, value: Value) -> None:
-        if isinstance(self.activity, Running):
+        if isinstance(self.activity, TaskActivity):
             self.activity.set_value(name, value)
         elif value != self.value_of(name):
             self._note_setting(name, value)
@@ -74,29 +74,29 @@ class Conductor(QObject):
 
     def start(self) -> None:
         if self.activity is None and self.itinerary.step is not None:
-            self.notice = Result("done")
+            self.notice = StepResult("done")
             self._begin()
             self.changed.emit()
 
     def _begin(self) -> None:
         step, visit, index = self.itinerary.step, self.visit, self.visit.position
         if breaches := self.itinerary.breaches():
-            self._conclude(Result("failed", " ".join(map(plain_words, breaches[:3]))))
+            self._conclude(StepResult("failed", " ".join(map(plain_words, breaches[:3]))))
             return
         folder = visit.new_folder(index)
         activity: Activity
         if isinstance(step, RunTask):
             activity = self._prepare_run(folder)
         elif isinstance(step, Train):
-            training = Training.of(self.itinerary.checked, index, visit.folders(), folder)
-            activity = Building(training, self)
+            training = TrainingJob.of(self.itinerary.checked, index, visit.folders(), folder)
+            activity = TrainingActivity(training, self)
         elif isinstance(step, Rest):
-            activity = Resting(step.duration, self)
+            activity = RestActivity(step.duration, self)
         else:
             for number, item in enumerate(step.items if isinstance(step, Checklist) else ()):
                 if number not in self.ticked:
                     visit.deviate("unticked", index, f"'{item.text}' was not ticked")
-            self._conclude(Result("done"))
+            self._conclude(StepResult("done"))
             return
         visit.log("started", index, folder=None if isinstance(step, Rest) else folder.name)
         self.activity = activity
@@ -104,9 +104,9 @@ class Conductor(QObject):
         activity.ended.connect(self._conclude)
         activity.begin()
 
-    def _prepare_run(self, folder: Path) -> Running:
+    def _prepare_run(self, folder: Path) -> TaskActivity:
         itinerary, visit, index = self.itinerary, self.visit, self.visit.position
-        carrier = Carrier(itinerary.checked, index, visit.folders())
+        carrier = CarriedState(itinerary.checked, index, visit.folders())
         options = carrier.options(visit.chosen(index))
         for words in (*carrier.troubles, *itinerary.lacking_filters()):
             visit.deviate("not-carried", index, words)
@@ -118,11 +118,11 @@ class Conductor(QObject):
             subject=visit.facts["subject"],
             out=folder,
             waits=True,
-            port=0 if itinerary.needs_twins else network.port or 0,
+            port=0 if itinerary.needs_simulation else network.port or 0,
             first_seed=visit.facts["seed"],
             facts=itinerary.run_facts(index),
         )
-        running = Running(TaskRun(options, itinerary.needs_twins), network.token, self)
+        running = TaskActivity(TaskRun(options, itinerary.needs_simulation), network.token, self)
         running.was_set.connect(self._note_setting)
         running.alarmed.connect(self._note_alarm)
         return running
@@ -131,12 +131,14 @@ class Conductor(QObject):
         self.visit.log("alarm", self.visit.position, text=words)
         self.alarmed.emit(words)
 
-    def _conclude(self, result: Result) -> None:
+    def _conclude(self, result: StepResult) -> None:
         visit, index = self.visit, self.visit.position
         activity, self.activity = self.activity, None
         then, self._after_stop = self._after_stop, None
         if then is None:
-            if result != Result("done"):  # A score stays in sight through the rest that follows.
+            if result != StepResult(
+                "done"
+            ):  # A score stays in sight through the rest that follows.
                 self.notice = result
             if result.how == "done":
                 visit.log("done", index, text=result.words)
@@ -146,7 +148,7 @@ class Conductor(QObject):
             visit.log("alarm", index, text=result.words)
         if then:
             then()
-        if isinstance(activity, Running):
+        if isinstance(activity, TaskActivity):
             _amend_run(activity.folder, self.itinerary.run_facts(index))
             self.run_ended.emit()
         if activity:
@@ -166,7 +168,7 @@ class Conductor(QObject):
 
         def move() -> None:
             self.visit.deviate(event, index, words + when)
-            self.notice = Result("stopped" if event == "stopped" else "done")
+            self.notice = StepResult("stopped" if event == "stopped" else "done")
             then()
 
         if activity is None:
@@ -196,7 +198,7 @@ class Conductor(QObject):
     def end_visit(self) -> None:
         if self.activity is None and not self.visit.is_over:
             self.visit.deviate("ended", self.visit.position, "the visit was ended here")
-            self.notice = Result("done")
+            self.notice = StepResult("done")
             self.arrive()
 
     def leave(self) -> None:

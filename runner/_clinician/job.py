@@ -15,7 +15,7 @@ _ARGUMENTS = ["-P", "-c", "from runner._clinician.worker import main; main()"]
 _LEAVING_MS = 30_000
 
 
-class Job(QObject):
+class WorkerProcess(QObject):
     answered = Signal(object)  # Once its process has ended: what the job returned, or a Failure.
 
     def __init__(self, work: Callable[[], object], parent: QObject) -> None:

@@ -1,9 +1,9 @@
 """Where a visit stands, in words."""
 
-from runner._clinician.activities import Building
-from runner._clinician.controller import Conductor
-from runner._clinician.running import Running
-from runner._clinician.schedule import Itinerary
+from runner._clinician.activities import TrainingActivity
+from runner._clinician.controller import VisitController
+from runner._clinician.running import TaskActivity
+from runner._clinician.schedule import VisitPlan
 from runner._clinician.wording import clock_words
 from tg._base.network import NOT_SAVED
 from tg._base.wording import counted
@@ -14,13 +14,13 @@ def is_only_read(step: Step | None) -> bool:
     return step is not None and not isinstance(step, RunTask | Rest | Train)
 
 
-def title(itinerary: Itinerary) -> str:
+def title(itinerary: VisitPlan) -> str:
     if step := itinerary.step:
         return f"Step {itinerary.visit.position + 1} of {len(itinerary.steps)}: {step.name}"
     visit = itinerary.visit
     if visit.is_ended:
         return "The visit was ended early"
-    skipped = sum(visit.fate(index) == "skipped" for index in range(len(itinerary.steps)))
+    skipped = sum(visit.step_status(index) == "skipped" for index in range(len(itinerary.steps)))
     return (
         f"The visit is over, with {counted(skipped, 'step')} skipped"
         if skipped
@@ -28,7 +28,7 @@ def title(itinerary: Itinerary) -> str:
     )
 
 
-def doubt(conductor: Conductor) -> str:
+def doubt(conductor: VisitController) -> str:
     """What to ask before the step begins."""
     step = conductor.itinerary.step
     if isinstance(step, Checklist) and len(conductor.ticked) < len(step.items):
@@ -38,11 +38,11 @@ def doubt(conductor: Conductor) -> str:
     return ""
 
 
-def state(conductor: Conductor) -> str:
+def state(conductor: VisitController) -> str:
     step, activity, visit = conductor.itinerary.step, conductor.activity, conductor.visit
     if step is None:
         return "You can close this window."
-    if isinstance(activity, Running) and activity.awaited:
+    if isinstance(activity, TaskActivity) and activity.awaited:
         return "Stopping. " * conductor.is_stopping + activity.awaited
     if conductor.is_stopping:
         return "Stopping"
@@ -52,9 +52,9 @@ def state(conductor: Conductor) -> str:
             return "PAUSED. Press Resume to go on." + " The time limit runs on." * is_timed
         if not activity.is_under_way:
             return "Getting ready"
-        if isinstance(activity, Running):
+        if isinstance(activity, TaskActivity):
             return "Running and recording" + f": trial {activity.trial}" * bool(activity.trial)
-        return "Working" if isinstance(activity, Building) else "Resting"
+        return "Working" if isinstance(activity, TrainingActivity) else "Resting"
     if isinstance(step, Checklist):
         left = len(step.items) - len(conductor.ticked)
         return f"Tick what is true: {counted(left, 'item')} to go." if left else "Press Next."
@@ -67,7 +67,7 @@ def state(conductor: Conductor) -> str:
     return "Press Start when everyone is ready."
 
 
-def time(conductor: Conductor) -> tuple[str, str]:
+def time(conductor: VisitController) -> tuple[str, str]:
     """The figure, and what it means."""
     itinerary = conductor.itinerary
     step, elapsed = itinerary.step, conductor.activity.elapsed_s if conductor.activity else 0
@@ -85,13 +85,13 @@ def time(conductor: Conductor) -> tuple[str, str]:
     return clock_words(int(elapsed)), "so far"
 
 
-def time_after(itinerary: Itinerary) -> str:
+def time_after(itinerary: VisitPlan) -> str:
     if itinerary.step is None or not (seconds := itinerary.later_s()):
         return ""
     return f"After this step: {'about' if itinerary.seal else 'up to'} {clock_words(seconds)} more"
 
 
-def summary(itinerary: Itinerary) -> str:
+def summary(itinerary: VisitPlan) -> str:
     deviations = itinerary.visit.deviations
     visit = itinerary.visit
     lines = [f"The data are in {visit.folder}", ""]

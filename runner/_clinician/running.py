@@ -7,8 +7,8 @@ from typing import Any
 
 from PySide6.QtCore import QCoreApplication, QObject, QTimer, Signal
 
-from runner._clinician.activities import POLL_MS, Activity, Result
-from runner._clinician.job import Job
+from runner._clinician.activities import POLL_MS, Activity, StepResult
+from runner._clinician.job import WorkerProcess
 from runner._clinician.wording import cause_of, sentence
 from runner._clinician.worker import Failure, TaskRun
 from runner._console.link import LOOP_IS_SILENT, RunLink
@@ -23,7 +23,7 @@ _AWAITED = {"pause": "Pausing", "resume": "Resuming", "set": "Changing the setti
 _DOINGS = {"reward": "a reward was given by hand", "stop_after_trial": "an early end was asked for"}
 
 
-class Running(Activity):
+class TaskActivity(Activity):
     """Deviations are taken from the run's own events, so they are logged whoever caused them."""
 
     was_set = Signal(str, object)
@@ -40,7 +40,7 @@ class Running(Activity):
         self._latest_alarm = 0
         self._being_set: set[tuple[float, str]] = set()
         self._seen: set[tuple[float, str, str]] = set()  # Rows come again after a reconnection.
-        self._job = Job(run, self)
+        self._job = WorkerProcess(run, self)
         self._job.answered.connect(self._conclude)
         self._link = link = RunLink()
         link.setParent(self)
@@ -168,19 +168,19 @@ class Running(Activity):
                 self.alarmed.emit(f"The run's folder cannot be read. {cause_of(error)}")
         if isinstance(answer, Failure):
             what = "was cut off" if self.is_under_way else "could not run"
-            self.ended.emit(Result("failed", f"The task {what}. {answer.words}"))
+            self.ended.emit(StepResult("failed", f"The task {what}. {answer.words}"))
             return
         ending, self.folder, saving_fault = answer
         if saving_fault:
             self.alarmed.emit(sentence(saving_fault))
             self.deviated.emit(NOT_SAVED, saving_fault)
         if ending.how == "error":
-            self.ended.emit(Result("failed", f"The task failed. {sentence(ending.reason)}"))
+            self.ended.emit(StepResult("failed", f"The task failed. {sentence(ending.reason)}"))
         elif ending.how == "completed":
-            self.ended.emit(Result("done"))
+            self.ended.emit(StepResult("done"))
         elif ending.reason == DURATION_IS_UP and self.is_paused:  # Nothing goes on by itself then.
-            self.ended.emit(Result("stopped", "The time limit ran out during the pause."))
+            self.ended.emit(StepResult("stopped", "The time limit ran out during the pause."))
         elif ending.reason == DURATION_IS_UP:
-            self.ended.emit(Result("done", "The time limit was reached."))
+            self.ended.emit(StepResult("done", "The time limit was reached."))
         else:
-            self.ended.emit(Result("stopped", sentence(ending.reason)))
+            self.ended.emit(StepResult("stopped", sentence(ending.reason)))

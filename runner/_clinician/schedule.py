@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from runner._clinician.carry_over import Carrier
+from runner._clinician.carry_over import CarriedState
 from runner._clinician.checks import Checks
 from runner._clinician.visit import Visit
 from tg._base.problems import Problem
@@ -14,7 +14,7 @@ from tg._model.protocol import Rest, RunTask, Step, Train
 
 
 @dataclass(frozen=True)
-class Itinerary:
+class VisitPlan:
     checked: CheckedProtocol
     seal: Seal | None
     visit: Visit
@@ -32,7 +32,7 @@ class Itinerary:
         return bool(self.visit.facts["practice"])
 
     @property
-    def needs_twins(self) -> bool:
+    def needs_simulation(self) -> bool:
         return self.is_practice and self.checked.practice_rig is None
 
     @property
@@ -42,8 +42,8 @@ class Itinerary:
         return rig
 
     def checks(self) -> Checks:
-        tasks = [Carrier(self.checked, index, {}).options({}) for index in self.checked.tasks]
-        return Checks(self.rig.source.path, tasks, self.needs_twins, self.visit.folder)
+        tasks = [CarriedState(self.checked, index, {}).options({}) for index in self.checked.tasks]
+        return Checks(self.rig.source.path, tasks, self.needs_simulation, self.visit.folder)
 
     def breaches(self) -> list[Problem]:
         return self.seal.breaches(self.checked.source.path) if self.seal else []

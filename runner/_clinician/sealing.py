@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import tg
-from runner._clinician.carry_over import FILTER_FILE, Carrier
-from runner._clinician.training import REJECTED_FILE, Training
+from runner._clinician.carry_over import FILTER_FILE, CarriedState
+from runner._clinician.training import REJECTED_FILE, TrainingJob
 from runner._clinician.wording import clock_words
 from runner._rehearsal.rehearse import rehearse
 from runner._system.terminal import say
 from tg._base.problems import Place, Problem, ProblemError, Severity, has_errors
 from tg._base.wording import counted
-from tg._check.protocol import CheckedProtocol, sound_protocol
+from tg._check.protocol import CheckedProtocol, valid_protocol
 from tg._check.seal import Seal, checksum, seal_path, used_files
 from tg._files.text import describe_os_error
 from tg._model.protocol import Rest, RunTask, Train
@@ -24,14 +24,14 @@ _SEED = 1
 
 def seal_protocol(path: Path) -> Seal:
     """Raises ProblemError, and then leaves any earlier seal as it was."""
-    checked = sound_protocol(path)
+    checked = valid_protocol(path)
     for warning in checked.problems:
         say(warning)
     try:
         own = checksum(path)
         files = {name: checksum(file) for name, file in sorted(used_files(checked).items())}
         with tempfile.TemporaryDirectory(prefix="tg-", ignore_cleanup_errors=True) as scratch:
-            steps = _Rehearsal(checked, Path(scratch)).go_through()
+            steps = _ProtocolRehearsal(checked, Path(scratch)).go_through()
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         seal = Seal(now, tg.__version__, own, files, steps)
         if edited := seal.breaches(path):
@@ -48,7 +48,7 @@ def seal_protocol(path: Path) -> Seal:
     return seal
 
 
-class _Rehearsal:
+class _ProtocolRehearsal:
     def __init__(self, checked: CheckedProtocol, scratch: Path) -> None:
         self._checked = checked
         self._scratch = scratch
@@ -77,7 +77,10 @@ class _Rehearsal:
         return Problem(place, f"not sealed: '{step.name}' {words}", "not-sealed", hint)
 
     def _play(self, index: int, step: RunTask) -> dict[str, Any]:
-        carrier, kept = Carrier(self._checked, index, self._folders), self._scratch / str(index + 1)
+        carrier, kept = (
+            CarriedState(self._checked, index, self._folders),
+            self._scratch / str(index + 1),
+        )
         options = replace(carrier.options({}), seed=_SEED + index, first_seed=_SEED)
         findings = rehearse(options, keep=kept)
         problems = [self._problem(index, words, how="warning") for words in carrier.troubles]
@@ -97,7 +100,7 @@ class _Rehearsal:
     def _train(self, index: int) -> dict[str, Any]:
         out = self._scratch / str(index + 1)
         try:
-            trained = Training.of(self._checked, index, self._folders, out)()
+            trained = TrainingJob.of(self._checked, index, self._folders, out)()
         except ProblemError:
             raise
         except ValueError as error:

@@ -7,8 +7,8 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from runner._clinician import progress, widgets
-from runner._clinician.controller import Conductor
-from runner._clinician.running import Running
+from runner._clinician.controller import VisitController
+from runner._clinician.running import TaskActivity
 from runner._clinician.setting_row import SettingRow
 from runner._clinician.widgets import AMBER, BLUE, GREEN, GREY, RED, Banner, BigButton, words
 from tg._base.problems import shorten
@@ -16,11 +16,11 @@ from tg._model.protocol import Checklist, RunTask
 
 _REFRESH_MS = 200
 _ITEM_WIDTH = 70  # Characters. A tick box does not wrap its text.
-_FATES = {"done": "\N{CHECK MARK}", "skipped": "(skipped)", "unticked": "(not all ticked)"}
+_STEP_STATUSES = {"done": "\N{CHECK MARK}", "skipped": "(skipped)", "unticked": "(not all ticked)"}
 
 
 class StepPage(QWidget):
-    def __init__(self, conductor: Conductor) -> None:
+    def __init__(self, conductor: VisitController) -> None:
         super().__init__()
         self._conductor = conductor
         self._itinerary = conductor.itinerary
@@ -114,8 +114,11 @@ class StepPage(QWidget):
     def _list_steps(self) -> None:
         visit = self._itinerary.visit
         for index, (label, step) in enumerate(zip(self._names, self._itinerary.steps, strict=True)):
-            fate, is_current = _FATES.get(visit.fate(index)), step is self._itinerary.step
-            label.setText(f"{index + 1}. {step.name}" + (f"  {fate}" if fate else ""))
+            step_status, is_current = (
+                _STEP_STATUSES.get(visit.step_status(index)),
+                step is self._itinerary.step,
+            )
+            label.setText(f"{index + 1}. {step.name}" + (f"  {step_status}" if step_status else ""))
             marked = f"background: {BLUE}; color: white; font-weight: bold; border-radius: 6px"
             label.setStyleSheet(f"font-size: 18px; {marked * is_current}")
             if is_current:
@@ -147,7 +150,7 @@ class StepPage(QWidget):
             label.setText(text)
         self._later.setText(progress.time_after(itinerary))
         self.notice.say(notice.words, {"done": GREEN, "stopped": AMBER, "failed": RED}[notice.how])
-        self.trouble.say(activity.trouble if isinstance(activity, Running) else "", RED)
+        self.trouble.say(activity.trouble if isinstance(activity, TaskActivity) else "", RED)
         is_free = not conductor.is_stopping
         for name, row in self.settings.items():
             row.setEnabled(is_free and (activity is None or activity.can_pause))

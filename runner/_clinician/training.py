@@ -7,7 +7,7 @@ from pathlib import Path
 from decoders._training import jobs
 from decoders._training.blocks import blocks_of
 from decoders._training.train import recipe_for, train
-from runner._clinician.carry_over import FILTER_FILE, Carrier, Folders
+from runner._clinician.carry_over import FILTER_FILE, CarriedState, Folders
 from runner._setup.plan import RunOptions, make_plan
 from tg import read_run
 from tg._check.protocol import CheckedProtocol
@@ -18,29 +18,29 @@ REJECTED_FILE = "rejected.npz"
 
 
 @dataclass(frozen=True)
-class Trained:
+class TrainingResult:
     is_accepted: bool
     words: str
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingJob:
     step: Train
     user: RunOptions  # Of the task that declares the decoder.
     runs: list[Path]
     out: Path
 
     @classmethod
-    def of(cls, checked: CheckedProtocol, index: int, folders: Folders, out: Path) -> "Training":
+    def of(cls, checked: CheckedProtocol, index: int, folders: Folders, out: Path) -> "TrainingJob":
         step = checked.protocol.steps[index]
         assert isinstance(step, Train)
         user = checked.trained_for(index, step)
         assert user is not None
         earlier = {i: paths for i, paths in folders.items() if i < index}
         runs = [run for source in checked.sources(index, step) for run in folders.get(source, ())]
-        return cls(step, Carrier(checked, user, earlier).options({}), runs, out)
+        return cls(step, CarriedState(checked, user, earlier).options({}), runs, out)
 
-    def __call__(self) -> Trained:
+    def __call__(self) -> TrainingResult:
         """Raises ValueError or OSError with the cause."""
         step = self.step
         with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
@@ -61,4 +61,4 @@ class Training:
         jobs.keep(made._to_bytes(), FILTER_FILE if is_accepted else REJECTED_FILE, self.out)
         words = f"The decoder scored {made.score:.2f} on {amount} of data"
         words += "" if step.least_score is None else f", and needs {step.least_score:g} or more"
-        return Trained(is_accepted, words)
+        return TrainingResult(is_accepted, words)

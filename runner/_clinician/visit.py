@@ -157,7 +157,7 @@ class Visit:
     def is_over(self) -> bool:
         return self.is_ended or self.position == len(self.facts["steps"])
 
-    def fate(self, index: int) -> str:
+    def step_status(self, index: int) -> str:
         """`done`, `unticked`, `skipped`, or nothing."""
         moves = self._of_steps("done", "skipped", "unticked")
         events = [entry["event"] for i, entry in moves if i == index]

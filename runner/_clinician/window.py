@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
 
 from runner._clinician import widgets
 from runner._clinician.checks_page import ChecksPage
-from runner._clinician.controller import Conductor
-from runner._clinician.schedule import Itinerary
+from runner._clinician.controller import VisitController
+from runner._clinician.schedule import VisitPlan
 from runner._clinician.step_page import StepPage
 from runner._clinician.visit import Visit, unfinished_visits
 from runner._clinician.welcome_page import WelcomePage
@@ -32,7 +32,7 @@ def _lock(visit: Visit) -> QLockFile | None:
     return None if is_taken else lock
 
 
-class ProtocolWindow(QWidget):
+class ClinicianWindow(QWidget):
     def __init__(
         self, checked: CheckedProtocol, seal: Seal | None, runs: Path, *, is_practice: bool = False
     ) -> None:
@@ -44,7 +44,7 @@ class ProtocolWindow(QWidget):
         self._has_left = False
         self.checks: ChecksPage | None = None
         self.steps: StepPage | None = None
-        self.conductor: Conductor | None = None
+        self.conductor: VisitController | None = None
         self.setWindowTitle(f"{checked.protocol.name} - TG protocol".replace("[*]", "[*][*]"))
         self.setStyleSheet(widgets.STYLE)
         self._subject = words("", 22, bold=True, wraps=False)
@@ -125,7 +125,7 @@ class ProtocolWindow(QWidget):
 
     def _check(self, visit: Visit) -> None:
         self._visit = visit
-        itinerary = Itinerary(self._checked, self._seal, visit)
+        itinerary = VisitPlan(self._checked, self._seal, visit)
         self._mark_practice(itinerary.is_practice)
         self._subject.setText(f"Subject {visit.facts['subject']}")
         self.checks = ChecksPage(itinerary)
@@ -133,8 +133,8 @@ class ProtocolWindow(QWidget):
         self._turn_to(self.checks)
         self.checks.check()
 
-    def _go_through(self, itinerary: Itinerary) -> None:
-        self.conductor = Conductor(itinerary, self)
+    def _go_through(self, itinerary: VisitPlan) -> None:
+        self.conductor = VisitController(itinerary, self)
         self.conductor.alarmed.connect(self.show_fault)
         self.conductor.run_ended.connect(self.activateWindow)  # The subject's window had the keys.
         self.steps = StepPage(self.conductor)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from runner._clinician.checks import with_twins
+from runner._clinician.checks import with_simulated_devices
 from runner._clinician.wording import cause_of
 from runner._setup.plan import RunOptions
 from tg._engine.base.ending import Ending
@@ -27,14 +27,18 @@ class Failure:
 @dataclass(frozen=True)
 class TaskRun:
     options: RunOptions
-    needs_twins: bool
+    needs_simulation: bool
 
     def __call__(self) -> tuple[Ending, Path, str | None]:
         """How it ended, where its data are, and any fault in saving them."""
         from runner._run.session import run_session
 
         with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
-            options = with_twins(self.options, Path(scratch)) if self.needs_twins else self.options
+            options = (
+                with_simulated_devices(self.options, Path(scratch))
+                if self.needs_simulation
+                else self.options
+            )
             outcome = run_session(options)
         return outcome.ending, outcome.folder, outcome.saving_fault
 

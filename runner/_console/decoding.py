@@ -12,7 +12,7 @@ from runner._console.link import RunLink
 from runner._console.parts import (
     ACTUAL_COLOR,
     DECODED_COLOR,
-    Line,
+    ElidedLabel,
     Pane,
     Pick,
     plots,
@@ -56,7 +56,7 @@ class Decoding(Pane):
         self._samples: deque[tuple[float, Any, Any]] = deque(maxlen=1000)  # Decoded, and actual.
         self._variables: dict[str, Any] = {}
         self._parts: list[tuple[Any, Any, Any]] = []  # Each plot with its two curves.
-        self.decoder, self.actual, self.caption = Pick(), Pick(), Line()
+        self.decoder, self.actual, self.caption = Pick(), Pick(), ElidedLabel()
         self._view = plots()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 4, 0, 2)

@@ -7,8 +7,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGroupBox, QSizePolicy, QVBoxLayout, QWidget
 
 from runner._console.link import RunLink
-from runner._console.parts import Line, Number, Pick, ask_for_file, button, row
-from runner._console.training import Training
+from runner._console.parts import ElidedLabel, Number, Pick, ask_for_file, button, row
+from runner._console.training import TrainingPane
 from tg._base.network import as_template
 from tg.qt._plain import ValueTable, plain_tip
 
@@ -31,8 +31,8 @@ class FilterPanel(QWidget):
         self._records: dict[str, Any] = {}
         self._listed: object = None
         self._names: list[str] = []
-        self.decoder, self._kind = Pick(), Line()
-        self.training = Training(link)
+        self.decoder, self._kind = Pick(), ElidedLabel()
+        self.training = TrainingPane(link)
         self.table = ValueTable()
         self.table.setSelectionBehavior(ValueTable.SelectionBehavior.SelectRows)
         self.table.setSelectionMode(ValueTable.SelectionMode.SingleSelection)
@@ -61,7 +61,7 @@ class FilterPanel(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(4, 4, 4, 4)
         column.setSpacing(4)
-        self.rest, self.baseline_words = Number(1, 3600, 5, " s"), Line()
+        self.rest, self.baseline_words = Number(1, 3600, 5, " s"), ElidedLabel()
         self.rest.setDecimals(0)
         self.rest.setValue(10)
         self.rest.refused.connect(link.refused)

@@ -14,7 +14,7 @@ from tg._model.task import Task
 from tg.qt._graph_view import GraphView
 
 
-class LitGraph(GraphView):
+class EpochGraph(GraphView):
     """It can be dragged and zoomed, but not edited. A double click shows all of it."""
 
     def __init__(self, link: RunLink) -> None:

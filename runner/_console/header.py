@@ -13,7 +13,7 @@ from runner._console.parts import (
     GREY,
     PURPLE,
     RED,
-    Line,
+    ElidedLabel,
     button,
     clock_words,
     fill,
@@ -36,8 +36,8 @@ _CHIP = "font-weight: bold;"
 _BLINK_MS = 500
 
 
-def _line(cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight) -> Line:
-    line = Line(cut)
+def _line(cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight) -> ElidedLabel:
+    line = ElidedLabel(cut)
     line.setMargin(4)
     return line
 
@@ -102,7 +102,7 @@ class Header(QWidget):
         return _STATES[link.state]
 
     @staticmethod
-    def _show_chip(line: Line, text: str, color: str | None) -> None:
+    def _show_chip(line: ElidedLabel, text: str, color: str | None) -> None:
         line.say(text)
         fill(line, color, _CHIP)
 

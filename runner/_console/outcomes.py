@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
-from runner._console.parts import Line, Pane, Pick, row
+from runner._console.parts import ElidedLabel, Pane, Pick, row
 from tg._expressions.functions import as_text
 from tg._runfolder.rows import LIKELY_SUCCESSES, UNFINISHED
 from tg.qt._plain import ValueTable
@@ -57,7 +57,7 @@ class Outcomes(Pane):
         self._is_partial = False
         self.by, self.and_by, self.success = Pick(), Pick(), Pick()
         self.success.setPlaceholderText("choose")
-        self.recent, self.table = Line(), ValueTable()
+        self.recent, self.table = ElidedLabel(), ValueTable()
         self.table.setToolTip("The time is from the start to the end of successful trials.")
         for pick in (self.by, self.and_by, self.success):
             pick.currentIndexChanged.connect(self.touch)

@@ -76,7 +76,7 @@ def row(*parts: QWidget | str | None) -> QHBoxLayout:
     return layout
 
 
-class Line(QLabel):
+class ElidedLabel(QLabel):
     """One line of plain text, which is cut rather than widen the window."""
 
     def __init__(self, cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight) -> None:

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
-from runner._console.parts import Line, Pane, Pick, plots, row, still_plot
+from runner._console.parts import ElidedLabel, Pane, Pick, plots, row, still_plot
 
 _SPAN_S, _LARGEST_Z, _LABELS = 10, 5, 7
 # Blue below the baseline and orange above it.
@@ -20,7 +20,7 @@ class Spectrum(Pane):
         super().__init__()
         self._link = link
         self._is_asking = False
-        self.decoder, self.channel, self.caption = Pick(), Pick(), Line()
+        self.decoder, self.channel, self.caption = Pick(), Pick(), ElidedLabel()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 4, 0, 2)
         column.addLayout(row(" Decoder", self.decoder, "Channel", self.channel, None))

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
-from runner._console.parts import DECODED_COLOR, Line, Pane, plots, still_plot
+from runner._console.parts import DECODED_COLOR, ElidedLabel, Pane, plots, still_plot
 from tg._base.wording import counted
 
 _BIN_S, _BINS, _RATE_BINS = 0.01, 400, 200
@@ -23,7 +23,7 @@ class Raster(Pane):
         self._first_bin: int | None = None
         self._last_bin = 0
         self._labelled = 0
-        self.caption = Line()
+        self.caption = ElidedLabel()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 2)
         column.addWidget(view := plots())

@@ -31,7 +31,7 @@ class _Bar:
     stop: float | None
 
 
-class Timeline(Pane):
+class TimelinePane(Pane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self.bars: deque[_Bar] = deque(maxlen=_MOST_BARS)

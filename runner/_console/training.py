@@ -33,7 +33,7 @@ def _block_words(block: dict[str, Any]) -> str:
     return f"Block {block['name']}  ·  {amount}{', COLLECTING' * block['collecting']}{origin}"
 
 
-class Training(QGroupBox):
+class TrainingPane(QGroupBox):
     def __init__(self, link: RunLink) -> None:
         super().__init__("Train")
         self._link = link

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
-from runner._console.parts import AMBER, Line, Pane, clock_words
+from runner._console.parts import AMBER, ElidedLabel, Pane, clock_words
 from tg._base.wording import counted
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 from tg.qt._plain import ValueTable
@@ -17,12 +17,12 @@ _MOST_LISTED = 50
 _HEADINGS = ("trial", "ended", "outcome", "late ms", "missed frames", "faults")
 
 
-class Trials(Pane):
+class TrialsPane(Pane):
     marked = Signal(int)  # How many trials of the run have missed frames or faults.
 
     def __init__(self, link: RunLink) -> None:
         super().__init__()
-        self.table, self.totals = ValueTable(), Line()
+        self.table, self.totals = ValueTable(), ElidedLabel()
         self.table.horizontalHeader().setStretchLastSection(True)
         self._latest: deque[dict[str, Any]] = deque(maxlen=_MOST_LISTED)
         self._columns = MISSED_FRAMES_COLUMN, FAULTS_COLUMN

@@ -11,7 +11,7 @@ from runner._console.link import RunLink
 from runner._console.parts import (
     ACTUAL_COLOR,
     DECODED_COLOR,
-    Line,
+    ElidedLabel,
     Pane,
     Pick,
     plots,
@@ -30,7 +30,7 @@ def _rays(ends: Any) -> tuple[Any, Any]:
     return np.outer(ends[:, 0], (0, 1)).ravel(), np.outer(ends[:, 1], (0, 1)).ravel()
 
 
-class Tuning(Pane):
+class TuningPane(Pane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._link = link
@@ -40,7 +40,7 @@ class Tuning(Pane):
         self._directions: Any = np.empty((0, 2))  # Of the chosen units.
         self._in_force = 0.0
         self._longest = 0.0
-        self.decoder, self.caption = Pick(), Line()
+        self.decoder, self.caption = Pick(), ElidedLabel()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 4, 0, 0)
         column.addLayout(heading := row(" ", self.decoder))

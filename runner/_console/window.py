@@ -18,7 +18,7 @@ from runner._console.change import ChangeDialog
 from runner._console.controls import Controls, shortcut
 from runner._console.decoding import Decoding
 from runner._console.filters import FilterPanel
-from runner._console.graph import LitGraph
+from runner._console.graph import EpochGraph
 from runner._console.header import AlarmBar, Header, Health
 from runner._console.keys import KeyRelay
 from runner._console.launcher import Launcher
@@ -26,12 +26,12 @@ from runner._console.link import RunLink
 from runner._console.log import Log
 from runner._console.mirror import Mirror
 from runner._console.outcomes import Outcomes
-from runner._console.parts import AMBER, BLUE, RED, Line, fill, row
+from runner._console.parts import AMBER, BLUE, RED, ElidedLabel, fill, row
 from runner._console.spectrum import Spectrum
 from runner._console.spikes import Raster
-from runner._console.timeline import Timeline
-from runner._console.trials import Trials
-from runner._console.tuning import Tuning
+from runner._console.timeline import TimelinePane
+from runner._console.trials import TrialsPane
+from runner._console.tuning import TuningPane
 from runner._console.variables import Variables
 from tg.qt._plain import plain_label, plain_tip
 
@@ -63,13 +63,13 @@ class ConsoleWindow(QStackedWidget):
         self._shown_run: str | None = None
         self.launcher = Launcher(link, host, port)
         self.header, self.controls = Header(link), Controls(link)
-        self.alarms, self.health, self.message = AlarmBar(link), Health(link), Line()
+        self.alarms, self.health, self.message = AlarmBar(link), Health(link), ElidedLabel()
         self.pending, self.keys_held = plain_label(), plain_label(_HELD)
-        self.mirror, self.graph = Mirror(link), LitGraph(link)
+        self.mirror, self.graph = Mirror(link), EpochGraph(link)
         self.variables, self.filters = Variables(link), FilterPanel(link)
-        self.outcomes, self.trials, self.log = Outcomes(link), Trials(link), Log(link)
-        self.timeline, self.spikes, self.decoding = Timeline(link), Raster(link), Decoding(link)
-        self.spectrum, self.tuning = Spectrum(link), Tuning(link)
+        self.outcomes, self.trials, self.log = Outcomes(link), TrialsPane(link), Log(link)
+        self.timeline, self.spikes, self.decoding = TimelinePane(link), Raster(link), Decoding(link)
+        self.spectrum, self.tuning = Spectrum(link), TuningPane(link)
         self.graph_tabs = _tabs(Epochs=self.graph, Tuning=self.tuning)
         self.settings_tabs = _tabs(Variables=self.variables, Control=self.filters)
         self.record_tabs = _tabs(Outcomes=self.outcomes, Trials=self.trials, Log=self.log)

@@ -17,7 +17,7 @@ _BUTTONS = {
 }
 _FINGER_EVENTS = pygame.FINGERDOWN, pygame.FINGERMOTION, pygame.FINGERUP
 _RENAMED = {"enter": "keypad_enter", "equals": "keypad_="}
-Sensed = Sample | Command | TogglePause
+InputEvent = Sample | Command | TogglePause
 
 
 def _name_of(key: int) -> str:
@@ -27,7 +27,7 @@ def _name_of(key: int) -> str:
     return _RENAMED.get(name, name.replace(" ", "_"))
 
 
-class Senses:
+class InputPoller:
     def __init__(self, view: View, task_keys: Collection[str], clock: Callable[[], float]) -> None:
         self._view = view
         self._clock = clock
@@ -46,14 +46,14 @@ class Senses:
             samples.append(self._pointer(pygame.mouse.get_pos(), 0.0))
         return samples
 
-    def poll(self) -> list[Sensed]:
+    def poll(self) -> list[InputEvent]:
         events = pygame.event.get()
         now = self._clock()
-        found: list[Sensed] = []
+        found: list[InputEvent] = []
         for event in events:
             if event.type in _FINGER_EVENTS:
                 found += self._finger(event, now)
-            elif (sensed := self._sense(event, now)) is not None:
+            elif (sensed := self._translate(event, now)) is not None:
                 found.append(sensed)
         return found
 
@@ -75,7 +75,7 @@ class Senses:
             samples.append(self._level(f"{FINGER}.down", not had_one, now))
         return samples
 
-    def _sense(self, event: pygame.event.Event, now: float) -> Sensed | None:
+    def _translate(self, event: pygame.event.Event, now: float) -> InputEvent | None:
         match event.type:
             case pygame.MOUSEMOTION:
                 return self._pointer(event.pos, now)

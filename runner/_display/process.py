@@ -10,20 +10,20 @@ import pygame
 
 from runner._display import screen as screens
 from runner._display.audio import Audio, open_mixer
-from runner._display.input_events import Senses
+from runner._display.input_events import InputPoller
 from runner._display.painter import Painter
 from runner._display.sprites import has_font
 from runner._ipc.messages import (
     Alarm,
     Failed,
-    Farewell,
     FrameShown,
     Ready,
     SceneWanted,
+    Shutdown,
     Start,
     TogglePause,
 )
-from runner._ipc.pipe import Gone, Link
+from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._setup.default_rig import keys_of
 from runner._setup.plan import Plan
 from runner._system import platform
@@ -40,10 +40,13 @@ _LAST_SOUND_S = 10
 
 
 def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
-    platform.never_suspend()
-    platform.sharpen_timers()
+    platform.block_suspend()
+    platform.raise_timer_resolution()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    supervisor, loop = Link(to_supervisor, lambda message: None), Link(to_loop, inbox.put)
+    supervisor, loop = (
+        MessagePipe(to_supervisor, lambda message: None),
+        MessagePipe(to_loop, inbox.put),
+    )
     try:
         with platform.stop_signals(
             lambda name: loop.send(Command("stop", reason=f"it received {name}"))
@@ -64,7 +67,7 @@ def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
 
 
 class _Display:
-    def __init__(self, plan: Plan, loop: Link, inbox: queue.SimpleQueue[Any]) -> None:
+    def __init__(self, plan: Plan, loop: MessagePipe, inbox: queue.SimpleQueue[Any]) -> None:
         self._plan = plan
         self._loop = loop
         self._inbox = inbox
@@ -72,18 +75,20 @@ class _Display:
         self._scene: Scene | None = None
         self._is_scene_awaited = False
         self._is_paused = False
-        self._farewell: Farewell | None = None
+        self._farewell: Shutdown | None = None
         screen = screens.open_screen(plan)
         self._painter = Painter(screen.surface, screen.view, plan)
         self._painter.clear()
-        self._senses = Senses(screen.view, keys_of(plan.loaded), self._clock)
+        self._input = InputPoller(screen.view, keys_of(plan.loaded), self._clock)
         warnings = self._missing_fonts()
         self._audio = self._open_audio(warnings)
         gc.collect()
         gc.freeze()
         display = plan.rig.display
-        self._pacer = screens.pace(display.refresh or screen.reported_hz, vsync=display.vsync)
-        warnings += screens.shortcomings(screen, self._pacer, plan)
+        self._pacer = screens.measure_flips(
+            display.refresh or screen.reported_hz, vsync=display.vsync
+        )
+        warnings += screens.display_warnings(screen, self._pacer, plan)
         self.ready = Ready(warnings, {"display": screens.facts(screen, self._pacer)})
 
     def _missing_fonts(self) -> list[Problem]:
@@ -123,7 +128,7 @@ class _Display:
                 wait_s = (
                     _POLL_S if self._origin is None else self._pacer.next_draw() - self._clock()
                 )
-                self._attend(min(wait_s, _POLL_S))
+                self._poll(min(wait_s, _POLL_S))
             else:
                 self._show_frame()
         self._painter.close()
@@ -131,7 +136,7 @@ class _Display:
             self._audio.end_loops()
             deadline = self._clock() + _LAST_SOUND_S
             while self._audio.is_busy and self._clock() < deadline:
-                self._attend(0.01)
+                self._poll(0.01)
 
     def _show_frame(self) -> None:
         if not self._is_scene_awaited:
@@ -139,12 +144,12 @@ class _Display:
             self._loop.send(SceneWanted())
         deadline = self._clock() + _SCENE_WAIT_S
         while self._is_scene_awaited and self._clock() < deadline:
-            self._attend(_POLL_S)
+            self._poll(_POLL_S)
         if (scene := self._scene) is None:
             return
         began = self._clock()
         self._painter.draw(scene)
-        self._attend(0)
+        self._poll(0)
         drawn = self._clock()
         pygame.display.flip()
         flipped = self._clock()
@@ -155,32 +160,34 @@ class _Display:
             self._is_paused = scene.paused
             pygame.display.set_caption(screens.window_title(self._plan, paused=scene.paused))
 
-    def _attend(self, wait_s: float) -> None:
+    def _poll(self, wait_s: float) -> None:
         """Take the loop's messages, waiting at most this long for one, then poll the input."""
         with contextlib.suppress(queue.Empty):
-            self._obey(self._inbox.get(timeout=wait_s) if wait_s > 0 else self._inbox.get_nowait())
+            self._handle(
+                self._inbox.get(timeout=wait_s) if wait_s > 0 else self._inbox.get_nowait()
+            )
             while True:
-                self._obey(self._inbox.get_nowait())
-        for sensed in self._senses.poll():
+                self._handle(self._inbox.get_nowait())
+        for sensed in self._input.poll():
             if self._origin is not None or isinstance(sensed, Command | TogglePause):
                 self._loop.send(sensed)
         if self._audio:
             self._audio.poll()
 
-    def _obey(self, message: Any) -> None:
+    def _handle(self, message: Any) -> None:
         match message:
             case Scene():
                 self._scene, self._is_scene_awaited = message, False
             case PlaySound() | StopSound() | HoldSounds() if self._audio:
                 self._audio.obey(message)
             case Start(origin):
-                self._senses.poll()
+                self._input.poll()
                 self._origin = origin
                 if self._plan.options.waits:
-                    screens.come_forward(self._plan)
-                for sample in self._senses.present_state():
+                    screens.raise_window(self._plan)
+                for sample in self._input.present_state():
                     self._loop.send(sample)
-            case Farewell():
+            case Shutdown():
                 self._farewell = message
-            case Gone():
-                self._farewell = self._farewell or Farewell(let_sounds_finish=False)
+            case PipeClosed():
+                self._farewell = self._farewell or Shutdown(let_sounds_finish=False)

@@ -19,13 +19,13 @@ _SETTLING_FLIPS = 6
 
 
 @dataclass(frozen=True)
-class Screen:
+class SubjectWindow:
     surface: pygame.Surface
     view: View
     reported_hz: float | None
 
 
-def open_screen(plan: Plan) -> Screen:
+def open_screen(plan: Plan) -> SubjectWindow:
     """Raises ProblemError."""
     display, workspace = plan.rig.display, plan.loaded.task.workspace
     try:
@@ -43,7 +43,7 @@ def open_screen(plan: Plan) -> Screen:
     view = make_view(
         workspace, display, desktop, pygame.display.get_window_size(), surface.get_size()
     )
-    return Screen(surface, view, pygame.display.get_current_refresh_rate() or None)
+    return SubjectWindow(surface, view, pygame.display.get_current_refresh_rate() or None)
 
 
 def open_window(size: tuple[int, int], flags: int, monitor: int, *, vsync: bool) -> pygame.Surface:
@@ -55,7 +55,7 @@ def open_window(size: tuple[int, int], flags: int, monitor: int, *, vsync: bool)
             return pygame.display.set_mode(size, flags, 0, monitor)
 
 
-def come_forward(plan: Plan) -> None:
+def raise_window(plan: Plan) -> None:
     """On a monitor that it shares with the console, a click on Start has left it behind that."""
     display = plan.rig.display
     is_alone = display.screen == 0 and pygame.display.get_num_displays() == 1
@@ -68,7 +68,7 @@ def window_title(plan: Plan, *, paused: bool = False) -> str:
     return f"{'PAUSED (F9 resumes): ' * paused}{plan.title} - TG".replace("\0", "")
 
 
-def pace(expected_hz: float | None, *, vsync: bool) -> Pacer:
+def measure_flips(expected_hz: float | None, *, vsync: bool) -> Pacer:
     flips = []
     for _ in range(_TEST_FLIPS):
         pygame.event.pump()
@@ -78,7 +78,7 @@ def pace(expected_hz: float | None, *, vsync: bool) -> Pacer:
     return Pacer(intervals, expected_hz, vsync)
 
 
-def shortcomings(screen: Screen, pacer: Pacer, plan: Plan) -> list[Problem]:
+def display_warnings(screen: SubjectWindow, pacer: Pacer, plan: Plan) -> list[Problem]:
     display, workspace, view = plan.rig.display, plan.loaded.task.workspace, screen.view
     found = []
 
@@ -104,7 +104,7 @@ def shortcomings(screen: Screen, pacer: Pacer, plan: Plan) -> list[Problem]:
     return found
 
 
-def facts(screen: Screen, pacer: Pacer) -> dict[str, Any]:
+def facts(screen: SubjectWindow, pacer: Pacer) -> dict[str, Any]:
     return {
         "driver": pygame.display.get_driver(),
         "pixels": screen.view.size,

@@ -12,10 +12,10 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.pipe import Link
+from runner._ipc.pipe import MessagePipe
 from runner._system.background_output import printing_in_background
 
-_LEAVING_S = 2.5  # A device's process gives its library 2 s to let go.
+_EXIT_WAIT_S = 2.5  # A device's process gives its library 2 s to let go.
 
 
 def start_child(
@@ -27,7 +27,7 @@ def start_child(
     daemon: bool = False,
     pipe_as: str = "to_supervisor",
     **shared: Any,
-) -> tuple[Any, Link]:
+) -> tuple[Any, MessagePipe]:
     """The child calls `main(*plain, **shared)`, with its end of the link as `pipe_as`.
 
     Raises OSError. `plain` goes down the link: Python would wait for ever to hand a dead or frozen
@@ -41,7 +41,7 @@ def start_child(
     )
     with theirs, _ctrl_c_held_back():
         process.start()
-    link = Link(ours, deliver)
+    link = MessagePipe(ours, deliver)
     link.send(packed)
     return process, link
 
@@ -70,7 +70,7 @@ def _child_main(main: Callable[..., None], pipe_as: str, shared: dict[str, Any])
         main(*pickle.loads(packed), **shared)
 
 
-class Offspring:
+class ChildProcesses:
     """The children of a process that is about to be killed. Only Linux lists them.
 
     They end by themselves when their pipes close, unless they are frozen.
@@ -79,15 +79,19 @@ class Offspring:
     def __init__(self, parent: int) -> None:
         pids = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
         self._births = {
-            pid: facts[1] for pid in pids if (facts := _facts(pid)) and facts[0] == parent
+            pid: facts[1]
+            for pid in pids
+            if (facts := _parent_and_birth(pid)) and facts[0] == parent
         }
 
     def _living(self) -> list[int]:
         births = self._births.items()
-        return [pid for pid, birth in births if (facts := _facts(pid)) and facts[1] == birth]
+        return [
+            pid for pid, birth in births if (facts := _parent_and_birth(pid)) and facts[1] == birth
+        ]
 
-    def see_off(self) -> None:
-        deadline = time.perf_counter() + _LEAVING_S
+    def kill_survivors(self) -> None:
+        deadline = time.perf_counter() + _EXIT_WAIT_S
         while self._living() and time.perf_counter() < deadline:
             time.sleep(0.02)
         if sys.platform != "win32":
@@ -96,7 +100,7 @@ class Offspring:
                     os.kill(pid, signal.SIGKILL)
 
 
-def _facts(pid: int) -> tuple[int, bytes] | None:
+def _parent_and_birth(pid: int) -> tuple[int, bytes] | None:
     """A living process's parent, and its time of birth, as its number may be used again."""
     try:
         fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].split()

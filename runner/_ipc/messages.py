@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from runner._tick.client_requests import Glance
+from runner._tick.client_requests import Status
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import Row, TrialRow
@@ -32,7 +32,7 @@ class Failed:
 
 
 @dataclass(frozen=True)
-class Opened:
+class FolderOpened:
     """The run folder is there, so the run may start."""
 
     refresh_hz: float | None  # Of the subject's monitor, if there is a window.
@@ -47,7 +47,7 @@ class Batch(NamedTuple):
     tick: int
     rows: list[Row]
     open_trial: TrialRow | None  # For trials.tsv, should the loop die before the next batch.
-    glance: Glance | None = None  # For the server, if there is one.
+    glance: Status | None = None  # For the server, if there is one.
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Finished:
 
 
 @dataclass(frozen=True)
-class Farewell:
+class Shutdown:
     """The run is over; after a completed one, sounds may finish."""
 
     let_sounds_finish: bool

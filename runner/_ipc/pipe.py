@@ -6,13 +6,13 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from runner._ipc.watchdog import Silence
+from runner._ipc.watchdog import Watchdog
 
 _CLOSE = object()
 _BEAT_S = 0.25
 
 
-class Gone:
+class PipeClosed:
     """Delivered once, after the last message, when the other end has closed or died."""
 
 
@@ -20,10 +20,10 @@ class _Beat:
     """Only a sign of life."""
 
 
-class Link:
+class MessagePipe:
     def __init__(self, connection: Any, deliver: Callable[[Any], None]) -> None:
         """`deliver` is called on a thread of the link's own."""
-        self.silence = Silence(math.inf)  # Of the other end. It means something if that beats.
+        self.silence = Watchdog(math.inf)  # Of the other end. It means something if that beats.
         self.received = 0  # Messages and signs of life.
         self._beat_s: float | None = None
         self._connection = connection
@@ -55,7 +55,7 @@ class Link:
             except OSError:  # The receiving thread reports the loss.
                 continue
             except Exception:  # It cannot be pickled. The other end must not go on without it.
-                self._connection.send(Gone())
+                self._connection.send(PipeClosed())
                 raise
 
     def _next_to_send(self) -> object:
@@ -66,16 +66,16 @@ class Link:
 
     def _receive_all(self) -> None:
         try:
-            while not isinstance(message := self._next_received(), Gone):
+            while not isinstance(message := self._next_received(), PipeClosed):
                 self.received += 1
                 self.silence.end()
                 if not isinstance(message, _Beat):
                     self._deliver(message)
         finally:
-            self._deliver(Gone())
+            self._deliver(PipeClosed())
 
     def _next_received(self) -> object:
         try:
             return self._connection.recv()
         except (EOFError, OSError):
-            return Gone()
+            return PipeClosed()

@@ -6,7 +6,7 @@ HUNG_S = 5.0  # A process that is silent for this long is frozen, whatever the r
 _LONGEST_STEP_S = 0.3
 
 
-class Silence:
+class Watchdog:
     """Time in which the listener too stood still, as when the computer slept, is left out."""
 
     def __init__(self, patience_s: float) -> None:

@@ -20,12 +20,18 @@ from typing import Any
 import numpy as np
 
 import tg
-from devices._formats.opening import SUFFIXES, blaming, companions, format_of, open_recording
-from devices._formats.recording import Recording, Signal, Stretch, Track, pieces, ticks_of
+from devices._formats.opening import (
+    SUFFIXES,
+    as_file_problem,
+    companions,
+    format_of,
+    open_recording,
+)
+from devices._formats.recording import RecordedSignal, Recording, Stretch, Track, pieces, ticks_of
 from runner._recording.folder_name import cannot_write, refuse_if_used
 from runner._recording.run_info import write_info
 from runner._recording.table_files import TableFiles
-from runner._recording.tables import Recorder
+from runner._recording.tables import TableWriter
 from runner._system.terminal import say
 from tg._base.arrivals import Samples, Spikes
 from tg._base.problems import Place, Problem, ProblemError, shorten
@@ -120,7 +126,7 @@ def _require_space(folder: Path, recording: Recording) -> None:
 
 def _write_tables(folder: Path, source: Path, recording: Recording) -> None:
     with contextlib.closing(TableFiles(folder, COLUMNS)) as files:
-        recorder = Recorder(files, _FINE_RATE)
+        recorder = TableWriter(files, _FINE_RATE)
 
         def write(rows: Iterable[Row]) -> None:
             recorder.add(rows)
@@ -150,7 +156,7 @@ def _write_tables(folder: Path, source: Path, recording: Recording) -> None:
         _add_rates(path.with_suffix(".tsv"), by_name[json.loads(path.read_bytes())["name"]])
 
 
-def _add_rates(table: Path, one: Signal) -> None:
+def _add_rates(table: Path, one: RecordedSignal) -> None:
     if any(stretch.rate for stretch in one.stretches):
         rates = ["rate", *(encode(piece.rate or one.rate) for _, piece in _pieces(one))]
         lines = zip(table.read_text(encoding="utf-8").splitlines(), rates, strict=True)
@@ -198,7 +204,7 @@ def _spike_rows(spikes: Any) -> Iterator[SpikeRows]:
         yield SpikeRows(tick, Spikes(list(times), pairs, list(device_times)))
 
 
-def _pieces(one: Signal) -> Iterator[tuple[int, Stretch]]:
+def _pieces(one: RecordedSignal) -> Iterator[tuple[int, Stretch]]:
     return pieces(one.stretches, one.rate, max(_PIECE_VALUES // len(one.units), 1))
 
 
@@ -206,7 +212,7 @@ def _signal_rows(source: Path, recording: Recording) -> Iterator[SignalRows]:
     for one in recording.signals:
         facts = {"dtype": one.dtype, "channel_names": one.channel_names, "units": one.units}
         for first, piece in _pieces(one):
-            with blaming(source), np.errstate(all="ignore"):
+            with as_file_problem(source), np.errstate(all="ignore"):
                 data = one.read(first, first + piece.samples).astype(one.dtype)
                 if data.shape != (piece.samples, len(one.units)):
                     raise ValueError(f"'{one.name}' has fewer samples than the file says")
@@ -228,7 +234,7 @@ def _warnings(source: Path, recording: Recording) -> list[Problem]:
 
 
 def _describe(source: Path, recording: Recording) -> dict[str, Any]:
-    with blaming(source), source.open("rb") as file:
+    with as_file_problem(source), source.open("rb") as file:
         checksum, size = hashlib.file_digest(file, "sha256").hexdigest(), file.tell()
     info = {
         "format": RUN_FORMAT,

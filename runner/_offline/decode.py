@@ -11,7 +11,7 @@ import numpy as np
 from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
 from decoders._filters.arrays import r_squared
 from decoders._kinds.decoders import UnitRole, Units
-from decoders._training.blocks import Stretch, blocks_of
+from decoders._training.blocks import BlockSpan, blocks_of
 from decoders._training.train import Examples, Recipe, fit, gather, note_purpose
 from devices._formats.binned import read_binned, refusal
 from runner._offline.decode_plot import plot_classes, plot_traces, require_plots
@@ -155,7 +155,7 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
         run, recipe = read_run(options.data), _recipe(options, options.bin or _USUAL_BIN_S)
         stretches = [] if options.target else blocks_of(run, None, options.blocks, any_decoder=True)
         examples = gather(
-            recipe, stretches or [Stretch(run, "all", 0, math.inf, options.target or "cursor")]
+            recipe, stretches or [BlockSpan(run, "all", 0, math.inf, options.target or "cursor")]
         )
         if len(run.unobserved) and options.type != "classifier":
             say("What was not observed is left out.")

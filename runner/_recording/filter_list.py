@@ -8,7 +8,7 @@ from tg._runfolder.rows import BlockRow, FilterRow
 
 
 @dataclass
-class Block:
+class BlockRecord:
     ticks: int = 0
     labels: int = 0
     open_since: int | None = None
@@ -23,7 +23,7 @@ class DecoderRecord:
     baseline: str | None = None
     saved: str | None = None
     levels: dict[str, float] = field(default_factory=lambda: {"gain": 1.0, "assist": 0.0})
-    blocks: dict[str, Block] = field(default_factory=lambda: defaultdict(Block))
+    blocks: dict[str, BlockRecord] = field(default_factory=lambda: defaultdict(BlockRecord))
 
 
 class FilterList:
@@ -57,7 +57,7 @@ class FilterList:
             record.building.remove(row.filter)
 
 
-def _take_block(block: Block, row: BlockRow) -> None:
+def _take_block(block: BlockRecord, row: BlockRow) -> None:
     if row.action == "start":
         block.open_since = row.tick
     elif row.action == "label":

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from runner._recording.folder_handle import clear_way, stray_folder
+from runner._recording.folder_handle import move_obstacle_aside, stray_folder
 from tg._files.text import write_atomically
 
 Content = Path | bytes  # A path is a copy that only this run knows of.
@@ -84,7 +84,7 @@ class FixedFiles:
 
     def mend(self, folder: Path, name: str) -> None:
         """What the other program wrote is kept beside it."""
-        clear_way(folder, name)
+        move_obstacle_aside(folder, name)
         self.put(folder, name, self._contents[name])
 
     def copy_to(self, folder: Path) -> None:

@@ -16,7 +16,7 @@ from runner._recording.fixed_files import FixedFiles
 from runner._recording.folder_handle import FolderHandle
 from runner._recording.folder_name import cannot_write, refuse_if_used
 from runner._recording.table_files import TableFiles
-from runner._recording.tables import Recorder
+from runner._recording.tables import TableWriter
 from runner._setup.plan import Plan
 from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.ending import Ending
@@ -60,7 +60,7 @@ class RunFolder:
 
     def _fill(self, plan: Plan, ready: Ready) -> None:
         spared = () if plan.options.mode == "virtual" else _SPARED
-        self.recorder = Recorder(TableFiles(self.locate, COLUMNS, spared), self._rate)
+        self.recorder = TableWriter(TableFiles(self.locate, COLUMNS, spared), self._rate)
         self.recorder.marks_faults = plan.marks_faults
         for name, columns in COLUMNS.items():
             self.recorder.files.add(name, plan.trial_columns if name == "trials" else columns)
@@ -84,11 +84,11 @@ class RunFolder:
         return path
 
     def note_start(self) -> None:
-        """For a run that waited. The next `look_after` writes it."""
+        """For a run that waited. The next `maintain` writes it."""
         self.info["started"] = run_info.now()
         self._is_info_stale, self._tables_due = True, 0.0
 
-    def look_after(self) -> OSError | None:
+    def maintain(self) -> OSError | None:
         """Call it often, on the thread that writes. Returns why data are not being saved."""
         if (now := time.perf_counter()) < self._tables_due:
             return None
@@ -160,7 +160,7 @@ class RunFolder:
         except OSError:
             shutil.rmtree(made, ignore_errors=True)  # It would take the room that is freed.
             raise
-        files.go_on_in(refuge)
+        files.continue_in(refuge)
         old, self._handle, self.path = self._handle, handle, refuge
         old.close()
         self._why_elsewhere, self._is_in_temporary = self._why_elsewhere or why, parent is None

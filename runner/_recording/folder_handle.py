@@ -47,7 +47,7 @@ def _name_of(descriptor: int) -> Path | None:
     return None
 
 
-def clear_way(folder: Path, name: str) -> None:
+def move_obstacle_aside(folder: Path, name: str) -> None:
     """Sets aside what lies where the file belongs, or a link in the place of its folder."""
     path = stray_folder(folder, name) or folder / name
     if os.path.lexists(path):

@@ -8,7 +8,7 @@ from runner._recording.filter_list import FilterList
 from tg._engine.base.setup import Inherited
 
 
-def shelve(
+def inherit_filters(
     shelf: Sequence[Inherited], filters: FilterList, folder: Path, complain: Callable[[str], None]
 ) -> list[Inherited]:
     """`shelf`, followed by the filters of the run in `folder`."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from runner._recording.run_info import INFO_FILE, ending_facts, write_info
 from runner._recording.table_files import TableFiles
-from runner._recording.tables import Recorder
+from runner._recording.tables import TableWriter
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.lines import Edge
@@ -38,7 +38,7 @@ def _close(path: Path, plan: Plan, rows: Iterable[Row | Edge], ending: Ending, t
             file.seek(-1, 2)
             return file.read() == b"\n"
 
-    recorder = Recorder(TableFiles(path, filter(ends_whole, COLUMNS)), plan.rig.rate)
+    recorder = TableWriter(TableFiles(path, filter(ends_whole, COLUMNS)), plan.rig.rate)
     recorder.marks_faults = plan.marks_faults
     recorder.add(rows)
     failure = recorder.flush(tick, everything=True)

@@ -13,7 +13,7 @@ from tg._engine.base.ending import Ending
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     folder: Path
     ending: Ending
     problems: list[Problem]
@@ -27,7 +27,7 @@ class Outcome:
         return int(has_errors(self.problems))
 
 
-def announce(plan: Plan, folder: RunFolder, warnings: list[Problem]) -> None:
+def announce_start(plan: Plan, folder: RunFolder, warnings: list[Problem]) -> None:
     for warning in (*warnings, *folder.warnings):
         say(warning)
     if plan.stand_ins:
@@ -40,7 +40,7 @@ def announce(plan: Plan, folder: RunFolder, warnings: list[Problem]) -> None:
         say("It waits for the start: from the console or a client, by F9, or type start.")
 
 
-def conclude(
+def close_and_summarize(
     plan: Plan,
     folder: RunFolder,
     ending: Ending,
@@ -48,7 +48,7 @@ def conclude(
     timing: dict[str, Any] | None = None,
     problems: list[Problem] | None = None,
     wait: WaitForRoom | None = None,
-) -> Outcome:
+) -> RunResult:
     """Close the folder and print the summary."""
     recorder = folder.recorder
     timing = dict(timing or {})
@@ -78,4 +78,4 @@ def conclude(
     if recorder.spikes:
         say(f"  {counted(recorder.spikes, 'spike')}")
     say(f"  {'Saved in' if folder.is_whole else 'NOT WHOLE: what there is lies in'} {folder.path}")
-    return Outcome(folder.path, ending, problems)
+    return RunResult(folder.path, ending, problems)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import IO
 
-from runner._recording.folder_handle import aside, clear_way
+from runner._recording.folder_handle import aside, move_obstacle_aside
 
 _PIECE = 1 << 20
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)
@@ -83,7 +83,7 @@ class _File:
             while piece:
                 piece = piece[self.io.write(piece) :]
 
-    def go_on_in(self, path: Path) -> None:
+    def continue_in(self, path: Path) -> None:
         """`path` is a copy."""
         old, self.io = self.io, io.FileIO(path, "a+")
         self.size = self.io.seek(0, os.SEEK_END)
@@ -161,9 +161,9 @@ class TableFiles:
             self.damaged.add(name)
             file.size = os.fstat(file.io.fileno()).st_size
         if not file.is_at(path):
-            clear_way(self._locate(), name)
+            move_obstacle_aside(self._locate(), name)
             file.copy_to(path)
-            file.go_on_in(path)
+            file.continue_in(path)
         elif file.spare:
             file.copy_to(aside(path), as_it_is=True)
             file.restore_from_spare(file.spare)
@@ -179,11 +179,11 @@ class TableFiles:
             with (folder / name).open("ab") as copy:
                 copy.write(waiting)
 
-    def go_on_in(self, folder: Path) -> None:
+    def continue_in(self, folder: Path) -> None:
         """After `copy_to`."""
         for name, waiting in self.backlog.items():
             if file := self._files.get(name):
-                file.go_on_in(folder / name)
+                file.continue_in(folder / name)
                 file.add_to_spare(waiting, len(waiting))
             waiting.clear()
         self.sync_failure = None

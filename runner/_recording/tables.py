@@ -38,7 +38,7 @@ _PLAIN_TABLES = {
 }
 
 
-class Recorder:
+class TableWriter:
     """Turns rows into lines of text, and keeps count for the summary.
 
     Edges come from other threads a moment after their tick. Events wait for one flush, so that

@@ -24,7 +24,7 @@ def _free_space(folder: RunFolder) -> int | None:
         return None
 
 
-class Scribe:
+class WriterThread:
     def __init__(self, folder: RunFolder, logged: Callable[[list[Answer]], None]) -> None:
         """`logged` gets the loop's answers, once the rows that they speak of have been written."""
         self.disk_free = _free_space(folder)
@@ -83,7 +83,7 @@ class Scribe:
                     self.failure = self._recorder.flush_through(answered_tick) or self.failure
                     self._logged(answers)
                 if is_flush_due:
-                    harm = self._folder.look_after()
+                    harm = self._folder.maintain()
                     self.failure = self._recorder.flush(tick) or harm
                     self.written_tick = self.written_tick if self.failure else tick
             except Exception as error:

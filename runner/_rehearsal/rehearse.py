@@ -12,7 +12,7 @@ from runner._rehearsal.knowledge import FAILURE, Goal, Knowledge
 from runner._rehearsal.policies import Able, Chooser, Curious, Erratic, Moody, Stubborn
 from runner._rehearsal.session import Result, Session, reseeded
 from runner._setup.plan import Plan, RunOptions, make_plan
-from runner._setup.simulated_rig import write_twin_rig
+from runner._setup.simulated_rig import write_simulated_rig
 from tg._base.problems import Address, Place, Problem, ProblemError
 from tg._check.checker import check
 from tg._files.text import describe_os_error, unused_path
@@ -67,7 +67,7 @@ class _Rehearsal:
         self._twins = scratch / "twins"
         self._twins.mkdir()
         seed = _DEFAULT_SEED if options.seed is None else options.seed
-        rig = write_twin_rig(checked, self._twins)
+        rig = write_simulated_rig(checked, self._twins)
         self._options = replace(options, rig=rig, mode="virtual", seed=seed, port=None, waits=False)
         self._lines = checked.rig.rig.outputs if checked.rig else {}
         self._plan = replace(self._make_plan(None), script={})

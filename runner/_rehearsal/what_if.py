@@ -18,7 +18,7 @@ from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
 from tg._kinds.transforms import Differentiate, Integrate
 from tg._model.keys import key_channel
-from tg._model.kinds import Stage, Target, Transform
+from tg._model.kinds import PointMap, Target, Transform
 from tg._model.settings import uses, walk
 
 Pose = dict[str, Any]
@@ -33,10 +33,10 @@ class Control:
     names: frozenset[str]  # By which conditions and targets read it.
     limits: Point
     hand: str  # The input through which it is moved.
-    before: tuple[Stage, ...] = ()  # From the hand to the transform.
+    before: tuple[PointMap, ...] = ()  # From the hand to the transform.
 
 
-def through(stages: Iterable[Stage], point: Point | None) -> Point | None:
+def through(stages: Iterable[PointMap], point: Point | None) -> Point | None:
     for stage in stages:
         point = stage(point)
     return point
@@ -87,7 +87,7 @@ class Imagination:
             world.draws._unit,
             self._idle_draws,
         )
-        voided, missed = list(world.stage.voided), world.missed_frames.count
+        invalidated, missed = list(world.stage.invalidated), world.missed_frames.count
         edges = [(group, set(group)) for group in (inputs.rose, inputs.fell, inputs.changed)]
         try:
             self.thoughts += _THOUGHTS_TO_FALL_ASLEEP
@@ -102,7 +102,7 @@ class Imagination:
                 group.clear()
                 group.update(members)
             world.variables.update(kept[0])
-            world.stage.voided, world.missed_frames.count = voided, missed
+            world.stage.invalidated, world.missed_frames.count = invalidated, missed
             world.faults, world.trials.worst_late_ms = kept[1:]
             (clock.tick, clock.active), world.draws._unit = times, unit
 
@@ -174,13 +174,13 @@ class Imagination:
                 decoder: Any = world.loaded.task.decoders[name]
                 for variable, axis in zip(decoder.variables, decoder.axes, strict=False):
                     world.variables[variable] = pose[name]["xyz".index(axis)]
-        world.stage.reinstate()
+        world.stage.revalidate()
         for target in self._moving:
             try:
                 target.step()
             except Exception:  # A real tick reports it, if the subject ever takes this pose.
                 target.position = None
-        world.stage.void_incomplete()
+        world.stage.invalidate_incomplete()
 
     def suppose_levels(self, levels: Pose) -> None:
         """Those that differ from the body's have an edge."""
@@ -222,7 +222,7 @@ def _has_own_motion(world: World) -> bool:
 
 
 def _may_move(target: TargetState) -> bool:
-    return target.is_restless or target.is_derived
+    return target.varies_with_time or target.is_derived
 
 
 def _names_read(target: TargetState) -> set[str]:

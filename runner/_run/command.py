@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from runner._recording.summary import Outcome
+from runner._recording.summary import RunResult
 from runner._setup.plan import RunOptions
 from runner._system.address import port_number
 from runner._system.arguments import seconds, setting, whole
@@ -59,7 +59,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return run(options).exit_status
 
 
-def run(options: RunOptions) -> Outcome:
+def run(options: RunOptions) -> RunResult:
     """Raises ProblemError if the run cannot start."""
     from runner._run.session import run_session
 

@@ -50,7 +50,7 @@ class ConsoleProcess:
         self._is_up = True
         return []
 
-    def news_of_death(self) -> Problem | None:
+    def poll_death(self) -> Problem | None:
         """Once, and not if the operator closed it."""
         if not (self._is_up and self._process and self._process.poll()):
             return None

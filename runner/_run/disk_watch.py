@@ -5,7 +5,7 @@ from typing import Any
 
 from runner._ipc.messages import Hold
 from runner._recording.folder import LITTLE_SPACE, RunFolder
-from runner._recording.writer_thread import Scribe
+from runner._recording.writer_thread import WriterThread
 from runner._system.terminal import say
 from tg._base.problems import Place, Problem
 from tg._files.text import describe_os_error
@@ -18,7 +18,7 @@ class DiskWatch:
     def __init__(
         self,
         folder: RunFolder,
-        scribe: Scribe,
+        scribe: WriterThread,
         tell_loop: Callable[[Any], None],
         alarm: Callable[[Problem], None],
     ) -> None:

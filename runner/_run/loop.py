@@ -11,34 +11,34 @@ from runner._ipc.messages import (
     Alarm,
     Batch,
     Failed,
-    Farewell,
     Finished,
+    FolderOpened,
     FrameShown,
     Hold,
     MayResume,
-    Opened,
     Ready,
     SceneWanted,
+    Shutdown,
     Start,
     TogglePause,
     ViewWanted,
 )
-from runner._ipc.pipe import Gone, Link
+from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._recording.folder_handle import FolderHandle
 from runner._recording.orphaned_folder import close_orphaned_folder
-from runner._run.loop_watch import LoopSigns
+from runner._run.loop_watch import LoopHeartbeat
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import say
 from runner._system.timing import Histogram, wait_until
-from runner._tick.client_requests import Get, Interest, KeyChange, Liaison
+from runner._tick.client_requests import ClientRequests, Get, KeyChange, Subscription
 from runner._tick.lines import Edge
 from runner._tick.output_watch import OutputWatch
 from runner._tick.outputs import Outputs
 from runner._tick.sources import Sources
 from runner._tick.stalls import Stalls, Watched
 from runner._tick.ticker import Ticker
-from runner._tick.window_inputs import WindowFeed
+from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import (
     Answer,
     Arrival,
@@ -63,11 +63,11 @@ class _OutputsChanged:
 
 
 def main(
-    plan: Plan, folder: Path, signs: LoopSigns, to_supervisor: Any, to_peers: dict[str, Any]
+    plan: Plan, folder: Path, signs: LoopHeartbeat, to_supervisor: Any, to_peers: dict[str, Any]
 ) -> None:
-    platform.never_suspend()
-    platform.sharpen_timers()
-    platform.wake_promptly()
+    platform.block_suspend()
+    platform.raise_timer_resolution()
+    platform.shorten_wakeups()
     loop = _Loop(plan, folder, signs, to_supervisor, to_peers)
     with platform.stop_signals(loop.stop_on_signal):
         loop.run()
@@ -78,7 +78,7 @@ class _Loop:
         self,
         plan: Plan,
         folder: Path,
-        signs: LoopSigns,
+        signs: LoopHeartbeat,
         to_supervisor: Any,
         to_peers: dict[str, Any],
     ) -> None:
@@ -89,12 +89,12 @@ class _Loop:
         self._origin = 0.0
         self._inbox: deque[tuple[str, Any]] = deque()
         links = {
-            name: Link(end, partial(self._post, name))
+            name: MessagePipe(end, partial(self._post, name))
             for name, end in {"supervisor": to_supervisor, **to_peers}.items()
         }
         self._supervisor, self._display = links.pop("supervisor"), links.pop("display", None)
         self._source_window = next(iter(links.values()), None)
-        self._feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
+        self._feed = WindowInputs(plan.rig.inputs, is_scripted=plan.script is not None)
         self._commands: list[Arrival] = []
         self._frames = 0
         self._sources: Sources | None = None
@@ -107,7 +107,7 @@ class _Loop:
     def _post(self, sender: str, message: Any) -> None:
         self._inbox.append((sender, message))
 
-    def _commission(self, work: Work) -> None:
+    def _submit_job(self, work: Work) -> None:
         self._send_batch()  # The rows that the work will read go first.
         self._supervisor.send(work)
 
@@ -143,9 +143,11 @@ class _Loop:
             self._supervisor.finish()
             return
         try:
-            self._ticker = Ticker(self._plan, self._outputs, self._tell_display, self._commission)
+            self._ticker = Ticker(self._plan, self._outputs, self._tell_display, self._submit_job)
             self._engine, self._sources = self._ticker.engine, self._ticker.sources
-            self._liaison = Liaison(self._engine, self._feed) if self._plan.has_server else None
+            self._liaison = (
+                ClientRequests(self._engine, self._feed) if self._plan.has_server else None
+            )
             self._stalls = Stalls(
                 self._engine, self._plan.rig.max_stall, is_unattended=self._display is None
             )
@@ -157,7 +159,7 @@ class _Loop:
             )
             gc.collect()
             gc.freeze()  # Later collections then pass over all that was set up.
-            facts = {"real_time_priority": platform.take_real_time(first="outputs")}
+            facts = {"real_time_priority": platform.request_real_time(first="outputs")}
             self._supervisor.send(self._ticker.ready() + Ready(facts=facts))
             if not self._wait_for_folder():
                 self._sources.close()
@@ -177,7 +179,7 @@ class _Loop:
         finally:
             self._outputs.ask(MakeSafe(max(round(self._clock() * self._rate), 0)))
             stuck_ports = self._outputs.close()
-        self._take_leave(stuck_ports)
+        self._shut_down(stuck_ports)
         if self._sources:
             self._sources.close()
 
@@ -188,7 +190,7 @@ class _Loop:
                 time.sleep(0.002)
                 self._ticker.sources.idle()
             sender, message = self._inbox.popleft()
-            if isinstance(message, Opened):
+            if isinstance(message, FolderOpened):
                 self._refresh_hz, self._handle = message.refresh_hz, FolderHandle(self._folder)
                 self._inbox.extendleft(reversed(early))
                 return True
@@ -244,7 +246,7 @@ class _Loop:
             self._abort(problem)
         if self._stalls.look_around(now):
             self._supervisor.send(MayResume())
-        if self._stalls.is_hopeless:
+        if self._stalls.cannot_catch_up:
             text = f"this computer cannot keep up with {self._rate} ticks a second of this task"
             hint = "Close other programs, or lower 'rate' in the rig."
             self._abort(Problem(self._plan.rig_place(("rate",)), text, "too-slow", hint))
@@ -313,7 +315,7 @@ class _Loop:
                     )
                 case SceneWanted():
                     self._is_scene_wanted = True
-                case Interest() | Get() | KeyChange() if self._liaison:
+                case Subscription() | Get() | KeyChange() if self._liaison:
                     self._commands += self._liaison.take(message)
                 case TogglePause() if not self._engine.is_started:
                     self._command(Command("start", reason="F9 was pressed"))
@@ -337,9 +339,9 @@ class _Loop:
                     self._abort(problems[0])
                 case WorkDone():
                     self._commands.append(message)
-                case Gone() if sender in ("supervisor", "display"):
+                case PipeClosed() if sender in ("supervisor", "display"):
                     self._lose(sender)
-                case Gone():
+                case PipeClosed():
                     self._source_window = None
                 case _ if self._source_window and (neural := self._ticker.sources.context.neural):
                     if isinstance(message, ViewWanted):
@@ -385,11 +387,11 @@ class _Loop:
         if fault and self._engine.ending and self._engine.ending.how != "error":
             self._ticker.abort(fault)
 
-    def _take_leave(self, stuck_ports: list[Problem]) -> None:
+    def _shut_down(self, stuck_ports: list[Problem]) -> None:
         if ending := getattr(self, "_engine", None) and self._engine.ending:
             last_warnings = (row for _, row in list(self._inbox) if isinstance(row, EventRow))
             self._engine.world.rows += last_warnings
-            self._tell_display(Farewell(ending.is_gentle and not self._is_cut_short))
+            self._tell_display(Shutdown(ending.is_gentle and not self._is_cut_short))
             if self._is_orphaned:
                 rows = [*self._engine.take_rows(), *self._last_edges]
                 close_orphaned_folder(

@@ -4,13 +4,13 @@ import math
 import multiprocessing
 from typing import Literal
 
-from runner._ipc.watchdog import HUNG_S, Silence
+from runner._ipc.watchdog import HUNG_S, Watchdog
 
 _LEAST_PATIENCE_S = 1.0
 _SAFE_PATIENCE_S = 20.0
 
 
-class LoopSigns:
+class LoopHeartbeat:
     """In shared memory, so that a pipe that is held up does not pass for a frozen loop."""
 
     def __init__(self, lines: int) -> None:
@@ -24,8 +24,8 @@ class LoopWatch:
     it gets longer to come back, and then pauses by itself.
     """
 
-    def __init__(self, signs: LoopSigns, max_stall_s: float) -> None:
-        self.silence = Silence(max(min(max_stall_s, HUNG_S), _LEAST_PATIENCE_S))
+    def __init__(self, signs: LoopHeartbeat, max_stall_s: float) -> None:
+        self.silence = Watchdog(max(min(max_stall_s, HUNG_S), _LEAST_PATIENCE_S))
         self._signs = signs
         self._beats = 0
         self._safe_patience_s = _SAFE_PATIENCE_S + (max_stall_s if max_stall_s < math.inf else 0)

@@ -24,7 +24,7 @@ def _describe(row: FilterRow) -> str:
     return f"{row.decoder}{name}: {row.action}" + f" ({', '.join(facts)})" * bool(facts)
 
 
-class Narrator:
+class OperatorMessages:
     """Tells the operator of the rows that need telling."""
 
     def __init__(self, plan: Plan, alarm: Callable[[Problem], None]) -> None:

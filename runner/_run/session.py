@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from runner._recording.folder_name import choose_folder
-from runner._recording.inherited_filters import shelve
-from runner._recording.summary import Outcome
+from runner._recording.inherited_filters import inherit_filters
+from runner._recording.summary import RunResult
 from runner._run.console_process import ConsoleProcess
 from runner._run.supervisor import StoppedEarlyError, Supervisor
 from runner._run.virtual import run_virtual
@@ -27,7 +27,7 @@ from tg._files.scalars import spell
 from tg._files.text import unused_path
 
 
-def run_session(options: RunOptions) -> Outcome:
+def run_session(options: RunOptions) -> RunResult:
     """Returns the last run's outcome. Raises ProblemError if a run cannot start."""
     folder = choose_folder(options)
     with contextlib.ExitStack() as stack:
@@ -72,12 +72,12 @@ class _Session:
         self._next: Plan | None = None
         self._shelf: list[Inherited] = []
         self._supervisor = Supervisor(plan, folder, server, self._prepare_change, console)
-        self._terminal = terminal.Listener(lambda: self._plan.loaded, self._take_typed)
+        self._terminal = terminal.CommandReader(lambda: self._plan.loaded, self._take_typed)
 
     def _take_typed(self, typed: terminal.Typed) -> None:
         self._supervisor.take_from_operator(typed)
 
-    def run(self) -> Outcome:
+    def run(self) -> RunResult:
         with platform.stop_signals(self._stop_on_signal):
             outcome = self._supervisor.run(self._terminal)
             while self._supervisor.continues and (plan := self._next):
@@ -87,9 +87,9 @@ class _Session:
     def _stop_on_signal(self, name: str) -> None:
         self._supervisor.take_from_operator(Command("stop", reason=f"it received {name}"))
 
-    def _follow(self, outcome: Outcome, plan: Plan) -> Outcome:
+    def _follow(self, outcome: RunResult, plan: Plan) -> RunResult:
         before = self._plan
-        self._shelf = shelve(self._shelf, self._supervisor.filters, outcome.folder, say)
+        self._shelf = inherit_filters(self._shelf, self._supervisor.filters, outcome.folder, say)
         try:
             return self._run_next(plan, outcome.folder, None)
         except StoppedEarlyError:
@@ -100,7 +100,7 @@ class _Session:
             again = self._make_plan(replace(before.options, seed=None, waits=True))
             return self._run_next(again, outcome.folder, replace(cause, message=message))
 
-    def _run_next(self, plan: Plan, after: Path, trouble: Problem | None) -> Outcome:
+    def _run_next(self, plan: Plan, after: Path, trouble: Problem | None) -> RunResult:
         setup = replace(plan.setup, inherited=tuple(self._shelf), first_seed=self._first_seed)
         self._plan = plan = replace(plan, setup=setup, continues=after.name)
         if plan.options.out:
@@ -110,7 +110,7 @@ class _Session:
         for warning in plan.warnings:
             say(warning)
         if server := self._server:
-            server.tell(server.desk.follow_on, plan, folder)
+            server.tell(server.desk.begin_next_run, plan, folder)
             if trouble:
                 server.alarm(trouble)
         self._supervisor = Supervisor(plan, folder, server, self._prepare_change, None)

@@ -5,7 +5,7 @@ import queue
 from typing import Any
 
 from runner._ipc.messages import Ready, ViewWanted
-from runner._ipc.pipe import Gone, Link
+from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._system import platform
 from tg._model.rig import NeuralSource
 
@@ -16,16 +16,16 @@ def main(source: NeuralSource, to_supervisor: Any, to_loop: Any) -> None:
     from PySide6.QtCore import QPoint, QTimer
     from PySide6.QtWidgets import QApplication
 
-    platform.never_suspend()
-    platform.put_last(os.getpid())
+    platform.block_suspend()
+    platform.lower_priority(os.getpid())
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    loop = Link(to_loop, inbox.put)
+    loop = MessagePipe(to_loop, inbox.put)
     application = QApplication(["tg"])
     window = source.make_window(loop.send)
 
     def refresh() -> None:
         if not inbox.empty():
-            if isinstance(view := inbox.get(), Gone):
+            if isinstance(view := inbox.get(), PipeClosed):
                 application.quit()
             else:
                 window.show_view(view)

@@ -8,27 +8,36 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.child import Offspring, start_child
-from runner._ipc.messages import Alarm, Batch, Failed, Finished, MayResume, Opened, Ready, Start
-from runner._ipc.pipe import Gone, Link
-from runner._ipc.watchdog import Silence
+from runner._ipc.child import ChildProcesses, start_child
+from runner._ipc.messages import (
+    Alarm,
+    Batch,
+    Failed,
+    Finished,
+    FolderOpened,
+    MayResume,
+    Ready,
+    Start,
+)
+from runner._ipc.pipe import MessagePipe, PipeClosed
+from runner._ipc.watchdog import Watchdog
 from runner._recording.folder import RunFolder
-from runner._recording.summary import Outcome, announce, conclude
+from runner._recording.summary import RunResult, announce_start, close_and_summarize
 from runner._recording.unsaved import wait_for_room
-from runner._recording.writer_thread import Scribe
+from runner._recording.writer_thread import WriterThread
 from runner._run import loop as _loop
 from runner._run import source_window
 from runner._run.console_process import ConsoleProcess
 from runner._run.disk_watch import HOW_TO_GO_ON, DiskWatch
-from runner._run.loop_watch import LoopSigns, LoopWatch
-from runner._run.operator_messages import Narrator
-from runner._server.dispatcher import Controls, PrepareChange
+from runner._run.loop_watch import LoopHeartbeat, LoopWatch
+from runner._run.operator_messages import OperatorMessages
+from runner._server.dispatcher import PrepareChange, RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system import terminal as _terminal
 from runner._system.terminal import say
-from runner._tick.jobs import Workshop
+from runner._tick.jobs import JobRunner
 from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
 from tg._base.arrivals import Command, WorkDone
@@ -74,15 +83,15 @@ class Supervisor:
         self._processes: dict[str, Any] = {}
         self._starting: set[str] = set()
         self._ready = Ready()
-        self._links: dict[str, Link] = {}
-        self._scribe: Scribe | None = None
+        self._links: dict[str, MessagePipe] = {}
+        self._scribe: WriterThread | None = None
         self._origin: float | None = None
-        self._slow_start = Silence(_SLOW_START_S)
-        self._orphans: list[Offspring] = []
-        self._loop_signs = LoopSigns(len(plan.rig.outputs))
-        self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
+        self._slow_start = Watchdog(_SLOW_START_S)
+        self._orphans: list[ChildProcesses] = []
+        self._loop_signs = LoopHeartbeat(len(plan.rig.outputs))
+        self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
         self.filters = self._narrator.filters
-        self._workshop: Workshop | None = None
+        self._workshop: JobRunner | None = None
         self._is_loop_done = self._is_stop_wanted = False
 
     def take_from_operator(self, typed: _terminal.Typed) -> None:
@@ -94,7 +103,7 @@ class Supervisor:
         self.continues = True
         self._inbox.put(("operator", Command("stop", reason="the operator changed the set-up")))
 
-    def run(self, terminal: _terminal.Listener) -> Outcome:
+    def run(self, terminal: _terminal.CommandReader) -> RunResult:
         """Raises ProblemError if the run cannot start."""
         try:
             outcome = self._run(terminal)
@@ -105,33 +114,33 @@ class Supervisor:
         finally:
             self._end_processes()
 
-    def _run(self, terminal: _terminal.Listener) -> Outcome:
+    def _run(self, terminal: _terminal.CommandReader) -> RunResult:
         plan, server = self._plan, self._server
         self._start_processes()
         ready, loop = self._ready + (server.ready() if server else Ready()), self._links["loop"]
         folder = RunFolder(self._path, plan, ready)
-        scribe = Scribe(
+        scribe = WriterThread(
             folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
         )
         self._scribe = scribe
         disk_watch = DiskWatch(folder, scribe, loop.send, self._alarm)
-        self._workshop = Workshop(
+        self._workshop = JobRunner(
             folder.locate,
             lambda tick: scribe.written_tick >= tick,
             self._pass_back,
             self._post_alarm,
             folder.unsaved.append,
         )
-        announce(plan, folder, ready.warnings)
+        announce_start(plan, folder, ready.warnings)
         disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
         if "display" in self._processes:
             say("In the window, F9 pauses and resumes, and Esc stops.")
-        loop.send(Opened(ready.facts.get("display", {}).get("expected_hz")))
+        loop.send(FolderOpened(ready.facts.get("display", {}).get("expected_hz")))
         loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
             server.tell(server.desk.disk, None, scribe.disk_free)
-            server.open_run(Controls(self._pass_on, self._prepare_change), ready, folder.warnings)
-        platform.never_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
+            server.open_run(RunHandle(self._pass_on, self._prepare_change), ready, folder.warnings)
+        platform.block_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
         last_word = self._watch(folder, scribe, disk_watch)
         if isinstance(last_word, Finished):
             self._is_loop_done = True
@@ -139,7 +148,7 @@ class Supervisor:
             self._workshop.finish()
             scribe.finish()
             folder.info |= last_word.facts
-            return conclude(
+            return close_and_summarize(
                 plan,
                 folder,
                 last_word.ending,
@@ -174,7 +183,7 @@ class Supervisor:
         for end in loop_ends.values():
             end.close()  # While we held a copy, nobody would notice the loop dying.
         if self._console:
-            warnings = self._console.open(self._attend_to_starters)
+            warnings = self._console.open(self._poll_starting)
             self._ready += Ready(warnings)
         for name, (main, argument) in peers.items():
             self._start(name, main, argument, to_loop=pipes[name][1])
@@ -201,7 +210,7 @@ class Supervisor:
             if isinstance(message, Batch) and message.glance:
                 self.set_by_operator |= message.glance.set_by_operator
             for row in filter(
-                Narrator.may_tell, message.rows if isinstance(message, Batch) else [message]
+                OperatorMessages.may_tell, message.rows if isinstance(message, Batch) else [message]
             ):
                 self._inbox.put(("rows", row))
         elif isinstance(message, Work) and self._workshop:
@@ -231,9 +240,9 @@ class Supervisor:
 
     def _wait_until_ready(self) -> None:
         while self._starting:
-            self._attend_to_starters()
+            self._poll_starting()
 
-    def _attend_to_starters(self) -> None:
+    def _poll_starting(self) -> None:
         sender, message = self._next()
         if self._slow_start.has_just_grown_too_long() and self._starting:
             text = (
@@ -247,12 +256,12 @@ class Supervisor:
             self._ready += message
         elif isinstance(message, Failed):
             raise ProblemError(*message.problems)
-        elif isinstance(message, Gone) and sender == _SOURCE_WINDOW:
+        elif isinstance(message, PipeClosed) and sender == _SOURCE_WINDOW:
             self._starting.discard(sender)
             place = self._plan.rig_place(("neural",))
             text = "the neural source's window could not be opened"
             self._ready += Ready([Problem(place, text, "no-window", severity="warning")])
-        elif isinstance(message, Gone):
+        elif isinstance(message, PipeClosed):
             text = f"the {sender} process died while starting"
             raise ProblemError(Problem(self._place, text, f"{sender}-died"))
         elif isinstance(message, Command) and message.action == "stop":
@@ -262,7 +271,7 @@ class Supervisor:
             say("Refused: the run is still being set up")
 
     def _watch(
-        self, folder: RunFolder, scribe: Scribe, disk_watch: DiskWatch
+        self, folder: RunFolder, scribe: WriterThread, disk_watch: DiskWatch
     ) -> Finished | Problem:
         """Returns the loop's last word, or why there was none."""
         told: object = None
@@ -274,7 +283,7 @@ class Supervisor:
                     return message
                 case Failed(problems) if sender == "loop":
                     return problems[0]
-                case Gone() if sender == "loop":
+                case PipeClosed() if sender == "loop":
                     return Problem(self._place, "the control loop's process died", "loop-died")
                 case Command():
                     self._pass_on(message)
@@ -297,7 +306,7 @@ class Supervisor:
                 if verdict == "dead":
                     return Problem(self._place, text, "loop-hung")
                 self._alarm(Problem(self._place, text, "loop-silent", severity="warning"))
-            if self._console and (death := self._console.news_of_death()):
+            if self._console and (death := self._console.poll_death()):
                 self._alarm(death)
             disk_watch.look_around()
             if self._server and told != (disk := (disk_watch.saving_fault, scribe.disk_free)):
@@ -319,7 +328,9 @@ class Supervisor:
             self._server.alarm(problem)
         say(problem)
 
-    def _clear_up_after_loop(self, cause: Problem, folder: RunFolder, scribe: Scribe) -> Outcome:
+    def _clear_up_after_loop(
+        self, cause: Problem, folder: RunFolder, scribe: WriterThread
+    ) -> RunResult:
         made_safe, problems = self._kill_loop()
         clock = self._clock()
         self._note("error", cause)
@@ -332,7 +343,7 @@ class Supervisor:
                 recorder.add([Edge(scribe.tick, clock, line, safe, False, 2**62)])
         recorder.add(filter(None, [scribe.open_trial]))
         ending = Ending("error", cause.message, cause)
-        return conclude(
+        return close_and_summarize(
             self._plan, folder, ending, scribe.tick, None, problems, self._wait_for_room
         )
 
@@ -343,7 +354,7 @@ class Supervisor:
 
     def _kill(self, process: Any) -> None:
         if process.is_alive():
-            self._orphans.append(Offspring(process.pid))
+            self._orphans.append(ChildProcesses(process.pid))
             process.kill()
             process.join(5)
 
@@ -359,6 +370,6 @@ class Supervisor:
                 self._kill_loop()
             self._kill(process)
         for orphans in self._orphans:
-            orphans.see_off()
+            orphans.kill_survivors()
         for link in self._links.values():
             link.finish(1)

@@ -8,19 +8,19 @@ from typing import Any
 from devices._simulators.settings import Playback
 from runner._ipc.messages import Batch, Ready
 from runner._recording.folder import RunFolder
-from runner._recording.summary import Outcome, announce, conclude
-from runner._run.operator_messages import Narrator
-from runner._server.dispatcher import Controls
+from runner._recording.summary import RunResult, announce_start, close_and_summarize
+from runner._run.operator_messages import OperatorMessages
+from runner._server.dispatcher import RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import say
-from runner._tick.client_requests import Liaison
+from runner._tick.client_requests import ClientRequests
 from runner._tick.jobs import do_work
 from runner._tick.lines import Edge
 from runner._tick.outputs import Outputs
 from runner._tick.ticker import Ticker
-from runner._tick.window_inputs import WindowFeed
+from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import Arrival, Command
 from tg._base.problems import Place, Problem
 from tg._engine.base.requests import Work
@@ -34,12 +34,12 @@ _PATIENCE_S = 600
 _PUBLISH_S = 0.02
 
 
-def run_virtual(plan: Plan, path: Path, server: Server | None) -> Outcome:
+def run_virtual(plan: Plan, path: Path, server: Server | None) -> RunResult:
     run = _VirtualRun(plan, path, server)
     with platform.stop_signals(run.stop_on_signal):
         last_tick = run.run()
         assert run.engine.ending is not None
-        outcome = conclude(plan, run.folder, run.engine.ending, last_tick)
+        outcome = close_and_summarize(plan, run.folder, run.engine.ending, last_tick)
     if server:
         server.end_run(outcome, continues=False)
     return outcome
@@ -53,7 +53,7 @@ class _VirtualRun:
         self._plan = plan
         self._now = 0.0
         self._coming: list[Arrival] = []
-        self._narrator = Narrator(plan, server.alarm if server else lambda problem: None)
+        self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
         self._outputs = Outputs(
             plan, lambda: self._now, self._take_edge, threads=False, warn=self._take_warning
         )
@@ -61,11 +61,11 @@ class _VirtualRun:
         self.engine = self._ticker.engine
         ready = self._ticker.ready() + (server.ready() if server else Ready())
         self.folder = RunFolder(path, plan, ready)
-        announce(plan, self.folder, ready.warnings)
-        feed = WindowFeed(plan.rig.inputs, is_scripted=plan.script is not None)
-        self._liaison = Liaison(self.engine, feed)
+        announce_start(plan, self.folder, ready.warnings)
+        feed = WindowInputs(plan.rig.inputs, is_scripted=plan.script is not None)
+        self._liaison = ClientRequests(self.engine, feed)
         if server:
-            server.open_run(Controls(self._requests.append), ready, self.folder.warnings)
+            server.open_run(RunHandle(self._requests.append), ready, self.folder.warnings)
         self._last_scripted = max(plan.script or [0])
         deciding = (
             use
@@ -95,7 +95,7 @@ class _VirtualRun:
 
     def _take_rows(self) -> None:
         self.folder.recorder.add(rows := self.engine.take_rows())
-        for row in filter(Narrator.may_tell, rows):
+        for row in filter(OperatorMessages.may_tell, rows):
             self._narrator.tell(row)
         if server := self._server:
             self._published_at = time.perf_counter()
@@ -173,7 +173,7 @@ class _VirtualRun:
         return tick
 
     def _look_after_folder(self) -> OSError | None:
-        failure = self.folder.look_after()
+        failure = self.folder.maintain()
         while not self.folder.news.empty():
             say(self.folder.news.get())
         return failure

@@ -19,7 +19,7 @@ _LINGER_S = 1
 _PIPELINED = ("get", "set", "do", "key", "reward", "note")
 
 
-class Allowance:
+class RateLimit:
     """So many a second, with a burst of a tenth of that."""
 
     def __init__(self, per_second: float) -> None:
@@ -33,14 +33,14 @@ class Allowance:
 
 
 class Handler(Protocol):
-    allowance: Allowance
+    allowance: RateLimit
 
-    def call(self, connection: "Connection", method: str, params: Any) -> Awaitable[Any]: ...
+    def call(self, connection: "ClientConnection", method: str, params: Any) -> Awaitable[Any]: ...
 
     def names_files(self, method: Any, params: Any) -> bool: ...
 
 
-class Connection:
+class ClientConnection:
     def __init__(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, handler: Handler
     ) -> None:
@@ -52,7 +52,7 @@ class Connection:
         self._reader = reader
         self._writer = writer
         self._handler = handler
-        self._allowance = Allowance(_REQUESTS_PER_S)
+        self._allowance = RateLimit(_REQUESTS_PER_S)
         self._room = asyncio.Semaphore(_MOST_UNANSWERED)
         self._latest: asyncio.Task[None] | None = None
         self._latest_barrier: asyncio.Task[None] | None = None
@@ -74,7 +74,7 @@ class Connection:
             await self.finish_answers()
         except RequestError as error:
             await self.finish_answers()
-            self.turn_away(None, error)
+            self.reject(None, error)
         except OSError:
             await self.finish_answers()  # What it had asked for before it went is still done.
 
@@ -82,7 +82,7 @@ class Connection:
         if self._latest:
             await asyncio.wait([self._latest])
 
-    def turn_away(self, identity: Any, error: RequestError) -> None:
+    def reject(self, identity: Any, error: RequestError) -> None:
         self.send(encode(wire.failure(identity, error)))
         self.hang_up()
 
@@ -189,7 +189,7 @@ class Connection:
             answer = encode({"jsonrpc": "2.0", "id": identity, "result": result})
         except RequestError as error:
             if error.code in (Code.TOKEN, Code.TOO_MANY_CLIENTS):
-                self.turn_away(identity, error)
+                self.reject(identity, error)
                 return None
             answer = encode(wire.failure(identity, error))
         except Exception as error:

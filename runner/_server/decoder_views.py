@@ -12,7 +12,7 @@ _KEPT_S = 10
 _ACTIVITY_S = 0.3  # Spikes are counted over this long, for a picture that can be followed.
 
 
-class Insight:
+class DecoderViews:
     def __init__(self) -> None:
         self._facts: dict[str, dict[str, Any]] = {}
         self._rows: dict[str, deque[Samples]] = defaultdict(deque)

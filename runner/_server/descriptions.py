@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from runner._server.status import Board
-from runner._setup.default_rig import keys_of, stand_in_data
+from runner._server.status import RunStatus
+from runner._setup.default_rig import default_rig_data, keys_of
 from runner._setup.plan import Plan
 from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 from tg._engine.commands.validation import trial_variables
@@ -16,10 +16,10 @@ from tg._model.settings import walk
 _FIGURE_KINDS = {Disc: "disc", Polygon: "polygon", Caption: "text", Picture: "picture"}
 
 
-def description(board: Board) -> dict[str, Any]:
+def description(board: RunStatus) -> dict[str, Any]:
     plan = board.plan
     loaded, task, rig = plan.loaded, plan.loaded.task, plan.rig
-    rig_data = plan.rig_source.data if plan.rig_source else stand_in_data(loaded)
+    rig_data = plan.rig_source.data if plan.rig_source else default_rig_data(loaded)
     rig_keys = (getattr(device, "key", None) for device in rig.inputs.values())
     return {
         "run": board.run,

@@ -10,8 +10,8 @@ from typing import Any
 
 from runner._ipc.messages import Batch
 from runner._server import wire
-from runner._server.connection import Connection
-from runner._server.status import Board
+from runner._server.connection import ClientConnection
+from runner._server.status import RunStatus
 from runner._server.subscriptions import Feeds
 from runner._setup.plan import Plan
 from runner._tick.client_requests import Get, KeyChange
@@ -29,44 +29,44 @@ PrepareChange = Callable[[wire.Change], Callable[[], None]]
 
 
 @dataclass(frozen=True)
-class Controls:
+class RunHandle:
     """How the server reaches a run. Any thread may call these."""
 
     send: Callable[[Any], None]  # To the loop.
     prepare_change: PrepareChange | None = None
 
 
-class Desk:
+class Dispatcher:
     """The runner's calls come first; `Server.tell` brings them onto this thread."""
 
     def __init__(self, plan: Plan, folder: Path) -> None:
-        self.clients: set[Connection] = set()
-        self.controls: Controls | None = None
+        self.clients: set[ClientConnection] = set()
+        self.controls: RunHandle | None = None
         self.feeds = Feeds(self.status)
         self.is_changing = False
         self._tickets = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Any]] = {}
         self._watchers: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
-        self._take_board(Board(plan, folder, None))
+        self._take_board(RunStatus(plan, folder, None))
 
-    def _take_board(self, board: Board) -> None:
+    def _take_board(self, board: RunStatus) -> None:
         self.board = board
         self.names = names_of(board.plan.loaded, board.plan.setup.input_kinds)
         self.feeds.begin(board)
 
-    def follow_on(self, plan: Plan, folder: Path) -> None:
+    def begin_next_run(self, plan: Plan, folder: Path) -> None:
         self.is_changing = False
-        self._take_board(Board(plan, folder, self.board))
+        self._take_board(RunStatus(plan, folder, self.board))
         self.announce()
 
-    def opened(self, controls: Controls, units: list[str] | None, warnings: list[Problem]) -> None:
+    def opened(self, controls: RunHandle, units: list[str] | None, warnings: list[Problem]) -> None:
         """Each unit is `channel:unit`."""
         self.controls = controls
         self.board.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
         self.board.warnings = [problem.message for problem in self.board.plan.warnings + warnings]
         self.board.state = "ready" if self.board.plan.options.waits else "starting"
         self.board.heard_at = time.monotonic()
-        self.renew_interest()
+        self.update_subscription()
         self.announce()
 
     def publish(self, message: Batch | Edge) -> None:
@@ -122,7 +122,7 @@ class Desk:
     def status(self) -> dict[str, Any]:
         return self.board.status(len(self.clients))
 
-    def renew_interest(self) -> None:
+    def update_subscription(self) -> None:
         if self.controls:
             self.controls.send(self.feeds.interest())
 
@@ -156,10 +156,10 @@ class Desk:
         if (future := self._awaited.pop(ticket, None)) and not future.cancelled():
             future.set_result(answer)
 
-    def part_with(self, client: Connection) -> None:
+    def remove_client(self, client: ClientConnection) -> None:
         self.clients.discard(client)
         self.feeds.forget(client)
-        self.renew_interest()
+        self.update_subscription()
         if self.controls:
             for key in client.keys_down:
                 self.controls.send(KeyChange(0, key, False, client.name))

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, ParamSpec
 
 from runner._ipc.messages import Ready
-from runner._recording.summary import Outcome
-from runner._server.connection import LONGEST_LINE, Connection
-from runner._server.dispatcher import Controls, Desk
+from runner._recording.summary import RunResult
+from runner._server.connection import LONGEST_LINE, ClientConnection
+from runner._server.dispatcher import Dispatcher, RunHandle
 from runner._server.methods import Methods
 from runner._setup.plan import Plan
 from runner._system.terminal import say
@@ -24,7 +24,7 @@ from tg._base.problems import Problem, ProblemError
 from tg._files.text import describe_os_error
 
 _P = ParamSpec("_P")
-_MOST_STRANGERS = 16
+_MOST_UNAUTHENTICATED = 16
 _TOKEN_WAIT_S = 5
 _SEND_BUFFER = 65_536  # Small, or a slow client would wade through old values to reach the newest.
 _OPTIONS = {
@@ -118,13 +118,13 @@ class Server:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._warnings: list[Problem] = []
         self.has_console = threading.Event()
-        self.desk = Desk(plan, folder)
+        self.desk = Dispatcher(plan, folder)
         self._network = plan.rig.network
         self._sockets = _listen(plan, self._warnings)
         self._warnings += _try_options(plan, self._sockets[0].family)
         self.port: int = self._sockets[0].getsockname()[1]
         self._methods = Methods(self.desk, self._network.token, self._greeted)
-        self._serving: dict[Connection, asyncio.Task[None]] = {}
+        self._serving: dict[ClientConnection, asyncio.Task[None]] = {}
         self._closing = asyncio.Event()
         self._loop = asyncio.SelectorEventLoop()
         self._loop.set_exception_handler(self._report_fault)
@@ -144,12 +144,12 @@ class Server:
     def alarm(self, problem: Problem) -> None:
         self.tell(self.desk.alarm, problem)
 
-    def open_run(self, controls: Controls, ready: Ready, more_warnings: list[Problem]) -> None:
+    def open_run(self, controls: RunHandle, ready: Ready, more_warnings: list[Problem]) -> None:
         self.tell(
             self.desk.opened, controls, ready.facts.get("units"), ready.warnings + more_warnings
         )
 
-    def end_run(self, outcome: Outcome, *, continues: bool) -> None:
+    def end_run(self, outcome: RunResult, *, continues: bool) -> None:
         for problem in outcome.problems:
             self.alarm(problem)
         self.tell(self.desk.ended, outcome.ending, outcome.folder, outcome.saving_fault, continues)
@@ -158,7 +158,7 @@ class Server:
         self.tell(self._closing.set)
         self._thread.join(5)
 
-    def _greeted(self, client: Connection) -> None:
+    def _greeted(self, client: ClientConnection) -> None:
         if client.name == CONSOLE_NAME and client.is_local:
             self.has_console.set()
 
@@ -198,11 +198,11 @@ class Server:
             await asyncio.wait(list(self._serving.values()), timeout=_LAST_ANSWERS_S)
 
     async def _welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        client = Connection(reader, writer, self._methods)
+        client = ClientConnection(reader, writer, self._methods)
         strangers = sum(not other.is_admitted and other.is_open for other in self._serving)
         if task := asyncio.current_task():
             self._serving[client] = task
-        deadline = self._loop.call_later(_TOKEN_WAIT_S, _lose_patience, client)
+        deadline = self._loop.call_later(_TOKEN_WAIT_S, _token_timeout, client)
         try:
             if (peer := writer.get_extra_info("peername")) is None:  # It has gone already.
                 return
@@ -210,11 +210,11 @@ class Server:
             client.is_local = ipaddress.ip_address(peer[0]).is_loopback
             if client.is_local and not self._network.token_on_loopback:
                 self._methods.admit(client)
-            elif strangers >= _MOST_STRANGERS:
+            elif strangers >= _MOST_UNAUTHENTICATED:
                 raise RequestError(Code.TOO_MANY_CLIENTS, "too many clients are waiting to log in")
             await client.serve()
         except RequestError as error:
-            client.turn_away(None, error)
+            client.reject(None, error)
         except asyncio.CancelledError:  # The server is closing.
             pass
         except Exception as error:
@@ -222,12 +222,12 @@ class Server:
         finally:
             deadline.cancel()
             if client.is_admitted:
-                self.desk.part_with(client)
+                self.desk.remove_client(client)
             with contextlib.suppress(asyncio.CancelledError):  # The server is closing.
                 await client.close()
             del self._serving[client]
 
 
-def _lose_patience(client: Connection) -> None:
+def _token_timeout(client: ClientConnection) -> None:
     if not client.is_admitted:
-        client.turn_away(None, RequestError(Code.TOKEN, f"no token came in {_TOKEN_WAIT_S} s"))
+        client.reject(None, RequestError(Code.TOKEN, f"no token came in {_TOKEN_WAIT_S} s"))

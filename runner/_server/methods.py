@@ -8,8 +8,8 @@ from typing import Any
 
 import tg
 from runner._server import decoder_views, descriptions, permissions, wire
-from runner._server.connection import Allowance, Connection
-from runner._server.dispatcher import Desk
+from runner._server.connection import ClientConnection, RateLimit
+from runner._server.dispatcher import Dispatcher
 from runner._server.named_files import NamedFiles
 from runner._server.subscriptions import HIGHEST_RATE
 from runner._server.wire import Params, bad_params, not_now
@@ -26,7 +26,7 @@ MOST_CLIENTS = 64
 _REQUESTS_PER_S = 4000
 _LARGEST_IMAGE = 8_000_000
 _WRONG_TOKEN_S = 0.3  # Makes guessing slow.
-_Method = Callable[["Methods", Connection, Any], Awaitable[Any]]
+_Method = Callable[["Methods", ClientConnection, Any], Awaitable[Any]]
 _METHODS: dict[str, tuple[_Method, type[Params], bool]] = {}
 
 
@@ -41,8 +41,10 @@ def _method(params: type[Params] = Params, *, waits: bool = True) -> Callable[[_
 
 
 class Methods:
-    def __init__(self, desk: Desk, token: str, greeted: Callable[[Connection], None]) -> None:
-        self.allowance = Allowance(_REQUESTS_PER_S)
+    def __init__(
+        self, desk: Dispatcher, token: str, greeted: Callable[[ClientConnection], None]
+    ) -> None:
+        self.allowance = RateLimit(_REQUESTS_PER_S)
         self._desk = desk
         self._token = token
         self._greeted = greeted
@@ -51,7 +53,7 @@ class Methods:
     def names_files(self, method: Any, params: Any) -> bool:
         return self._files.is_concerned(method, params)
 
-    async def call(self, connection: Connection, method: str, params: Any) -> Any:
+    async def call(self, connection: ClientConnection, method: str, params: Any) -> Any:
         if method not in _METHODS:
             message = f"there is no method '{shorten(method)}'. {suggest(method, _METHODS)}"
             raise RequestError(Code.NO_SUCH_METHOD, message.strip())
@@ -67,7 +69,7 @@ class Methods:
             faults = (str(problem) for problem in error.problems if problem.severity == "error")
             raise bad_params("\n".join(faults)) from None
 
-    def admit(self, client: Connection) -> None:
+    def admit(self, client: ClientConnection) -> None:
         if not client.is_admitted and len(self._desk.clients) >= MOST_CLIENTS:
             message = f"the run has {MOST_CLIENTS} clients, which is the most that it takes"
             raise RequestError(Code.TOO_MANY_CLIENTS, message)
@@ -75,7 +77,7 @@ class Methods:
         self._desk.clients.add(client)
 
     @_method(wire.Hello, waits=False)
-    async def hello(self, client: Connection, params: wire.Hello) -> Any:
+    async def hello(self, client: ClientConnection, params: wire.Hello) -> Any:
         if not client.is_admitted:
             if not hmac.compare_digest((params.token or "").encode(), self._token.encode()):
                 await asyncio.sleep(_WRONG_TOKEN_S)
@@ -96,12 +98,12 @@ class Methods:
         return {"time": (await self._desk.ask(message)).tick / rate}
 
     @_method(wire.Get)
-    async def get(self, client: Connection, params: wire.Get) -> Any:
+    async def get(self, client: ClientConnection, params: wire.Get) -> Any:
         self._require_names(params.names)
         return await self._desk.ask(Get(0, tuple(params.names)))
 
     @_method(wire.Set)
-    async def set(self, client: Connection, params: wire.Set) -> Any:
+    async def set(self, client: ClientConnection, params: wire.Set) -> Any:
         self._require_names(list(params.values))
         loaded = self._desk.board.plan.loaded
         for name, value in params.values.items():
@@ -119,34 +121,34 @@ class Methods:
         return await self._command(Command("set", params.values))
 
     @_method(wire.Subscribe, waits=False)
-    async def subscribe(self, client: Connection, params: wire.Subscribe) -> Any:
+    async def subscribe(self, client: ClientConnection, params: wire.Subscribe) -> Any:
         self._require_names(params.names)
         self._desk.feeds.subscribe(client, params.names, rate := min(params.rate, HIGHEST_RATE))
-        self._desk.renew_interest()
+        self._desk.update_subscription()
         return {"rate": rate}
 
     @_method(waits=False)
-    async def unsubscribe(self, client: Connection, params: Params) -> Any:
+    async def unsubscribe(self, client: ClientConnection, params: Params) -> Any:
         self._desk.feeds.subscribe(client, None, 1)
-        self._desk.renew_interest()
+        self._desk.update_subscription()
 
     @_method(wire.Watch, waits=False)
-    async def watch(self, client: Connection, params: wire.Watch) -> Any:
+    async def watch(self, client: ClientConnection, params: wire.Watch) -> Any:
         rate = min(params.rate, HIGHEST_RATE)
         self._desk.feeds.watch(client, list(params.streams), rate, params.history)
-        self._desk.renew_interest()
+        self._desk.update_subscription()
         return {"rate": rate}
 
     @_method()
-    async def status(self, client: Connection, params: Params) -> Any:
+    async def status(self, client: ClientConnection, params: Params) -> Any:
         return self._desk.status()
 
     @_method()
-    async def describe(self, client: Connection, params: Params) -> Any:
+    async def describe(self, client: ClientConnection, params: Params) -> Any:
         return descriptions.description(self._desk.board)
 
     @_method()
-    async def filters(self, client: Connection, params: Params) -> Any:
+    async def filters(self, client: ClientConnection, params: Params) -> Any:
         return self._desk.board.filters()
 
     def _require_decoder(self, name: str) -> None:
@@ -161,22 +163,22 @@ class Methods:
         return file, await asyncio.to_thread(board.insight.filter_at, decoder, board.folder / file)
 
     @_method(wire.Features)
-    async def features(self, client: Connection, params: wire.Features) -> Any:
+    async def features(self, client: ClientConnection, params: wire.Features) -> Any:
         self._require_decoder(params.decoder)
         return self._desk.board.insight.features(params.decoder, params.channel)
 
     @_method(wire.OfDecoder)
-    async def tuning(self, client: Connection, params: wire.OfDecoder) -> Any:
+    async def tuning(self, client: ClientConnection, params: wire.OfDecoder) -> Any:
         file, made = await self._filter_in_use(params.decoder)
         return {"file": file, **decoder_views.tuning(made)}
 
     @_method(wire.OfDecoder)
-    async def activity(self, client: Connection, params: wire.OfDecoder) -> Any:
+    async def activity(self, client: ClientConnection, params: wire.OfDecoder) -> Any:
         file, made = await self._filter_in_use(params.decoder)
         return {"file": file, "values": self._desk.board.insight.activity(params.decoder, made)}
 
     @_method(wire.Image)
-    async def image(self, client: Connection, params: wire.Image) -> Any:
+    async def image(self, client: ClientConnection, params: wire.Image) -> Any:
         files = self._desk.board.plan.media.files
         images = {name: file.path for name, file in files.items() if file.medium == "image"}
         if params.file not in images:
@@ -189,7 +191,7 @@ class Methods:
             raise not_now("the run is being changed")
 
     @_method()
-    async def start(self, client: Connection, params: Params) -> Any:
+    async def start(self, client: ClientConnection, params: Params) -> Any:
         desk, board = self._desk, self._desk.board
         self._require_no_change()
         if board.state in ("paused", "stopped"):
@@ -200,18 +202,18 @@ class Methods:
         return desk.status()
 
     @_method()
-    async def pause(self, client: Connection, params: Params) -> Any:
+    async def pause(self, client: ClientConnection, params: Params) -> Any:
         await self._desk.ask(Command("pause", reason=f"{client.name} asked"))
         return self._desk.status()
 
     @_method()
-    async def resume(self, client: Connection, params: Params) -> Any:
+    async def resume(self, client: ClientConnection, params: Params) -> Any:
         self._require_no_change()
         await self._desk.ask(Command("resume", reason=f"{client.name} asked"))
         return self._desk.status()
 
     @_method()
-    async def stop(self, client: Connection, params: Params) -> Any:
+    async def stop(self, client: ClientConnection, params: Params) -> Any:
         desk, board = self._desk, self._desk.board
         if desk.controls:
             desk.controls.send(Command("stop", reason=f"{client.name} asked"))
@@ -219,21 +221,21 @@ class Methods:
         return board.status(len(desk.clients))
 
     @_method(wire.StopAfterTrial)
-    async def stop_after_trial(self, client: Connection, params: wire.StopAfterTrial) -> Any:
+    async def stop_after_trial(self, client: ClientConnection, params: wire.StopAfterTrial) -> Any:
         values = {"cancel": params.cancel}
         await self._desk.ask(Command("stop_after_trial", values, f"{client.name} asked"))
         return self._desk.status()
 
     @_method(wire.Reward)
-    async def reward(self, client: Connection, params: wire.Reward) -> Any:
+    async def reward(self, client: ClientConnection, params: wire.Reward) -> Any:
         return await self._command(Command("reward", {params.line: params.duration}))
 
     @_method(wire.Note)
-    async def note(self, client: Connection, params: wire.Note) -> Any:
+    async def note(self, client: ClientConnection, params: wire.Note) -> Any:
         return await self._command(Command("note", reason=params.text))
 
     @_method(wire.Acknowledge, waits=False)
-    async def acknowledge(self, client: Connection, params: wire.Acknowledge) -> Any:
+    async def acknowledge(self, client: ClientConnection, params: wire.Acknowledge) -> Any:
         desk = self._desk
         if (codes := desk.board.alarms.acknowledge(params.id)) and desk.controls:
             words = f"{client.name} acknowledged the alarm {', '.join(codes)}"
@@ -242,7 +244,7 @@ class Methods:
         return desk.status()
 
     @_method(wire.Key)
-    async def key(self, client: Connection, params: wire.Key) -> Any:
+    async def key(self, client: ClientConnection, params: wire.Key) -> Any:
         if (key := key_name(params.key)) == ANY_KEY:
             raise bad_params("name one key")
         if self._desk.board.plan.script is not None:
@@ -253,7 +255,7 @@ class Methods:
         return await self._command(KeyChange(0, key, params.down, client.name))
 
     @_method(wire.Do)
-    async def do(self, client: Connection, params: wire.Do) -> Any:
+    async def do(self, client: ClientConnection, params: wire.Do) -> Any:
         permissions.require_no_protocol(self._desk.board.plan, "do")
         event = params.event
         if self.names_files("do", {"event": event}):
@@ -261,7 +263,7 @@ class Methods:
         return await self._command(Command("event", event))
 
     @_method(wire.Change)
-    async def change(self, client: Connection, params: wire.Change) -> Any:
+    async def change(self, client: ClientConnection, params: wire.Change) -> Any:
         desk, board = self._desk, self._desk.board
         permissions.require_no_protocol(board.plan, "change")
 

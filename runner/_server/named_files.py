@@ -12,13 +12,13 @@ from typing import Any
 
 from decoders._kinds.events import SaveFilter, Train, split_run
 from runner._server import wire
-from runner._server.dispatcher import Desk
+from runner._server.dispatcher import Dispatcher
 from runner._server.folders import Folders
 from runner._tick.client_requests import Get
 from tg._base.network import as_template
 from tg._base.problems import BadValueError, shorten
 from tg._expressions.compiler import Reader, as_read, compile_template
-from tg._expressions.functions import CONSTANTS, Stream
+from tg._expressions.functions import CONSTANTS, RandomStream
 from tg._expressions.templates import Slot, parse_template
 from tg._files.yaml_source import Source
 from tg._model.build import build
@@ -63,7 +63,7 @@ class _Values:
     """The scope of a file's name."""
 
     values: Mapping[str, Any]
-    draws: Stream
+    draws: RandomStream
 
     def name_reader(self, name: str) -> Reader:
         known = {**CONSTANTS, **{as_read(key): value for key, value in self.values.items()}}
@@ -78,7 +78,7 @@ class _Values:
 class NamedFiles:
     """Its `require` methods raise BadValueError."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Dispatcher) -> None:
         self._desk = desk
         self._templates: tuple[str, list[tuple[Use, set[str]]]] = "", []
 
@@ -111,7 +111,7 @@ class NamedFiles:
         needed = _names_in(use)
         names = tuple(name for name in self._desk.names if as_read(name) in needed)
         values = await self._desk.ask(Get(0, names)) if names else {}
-        scope = _Values({**values, **coming}, Stream(self._desk.board.tick, "file names"))
+        scope = _Values({**values, **coming}, RandomStream(self._desk.board.tick, "file names"))
         try:
             return compile_template(use.value, scope)()
         except (ArithmeticError, TypeError, ValueError) as error:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from runner._recording.filter_list import FilterList
-from runner._server.decoder_views import Insight
+from runner._server.decoder_views import DecoderViews
 from runner._server.folders import Folders, stated_folders
 from runner._setup.plan import Plan
-from runner._tick.client_requests import Glance
+from runner._tick.client_requests import Status
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import (
@@ -28,7 +28,7 @@ from tg._runfolder.rows import (
 State = Literal["starting", "ready", "running", "paused", "stopped"]
 _RECENT_S = 5
 _MOST_ALARMS = 20
-_NO_GLANCE = Glance(False, "", 0, False, 0.0, 0, [], {}, None, [], [], {})
+_NO_GLANCE = Status(False, "", 0, False, 0.0, 0, [], {}, None, [], [], {})
 
 
 @dataclass
@@ -65,8 +65,8 @@ class Alarms:
         return seen
 
 
-class Board:
-    def __init__(self, plan: Plan, folder: Path, before: "Board | None") -> None:
+class RunStatus:
+    def __init__(self, plan: Plan, folder: Path, before: "RunStatus | None") -> None:
         self.plan = plan
         self.folder = folder.absolute()
         self.run = secrets.token_hex(4)
@@ -82,7 +82,7 @@ class Board:
         self.ending: Ending | None = None
         self.continues = False
         self.alarms: Alarms = before.alarms if before else Alarms()
-        self.insight = Insight()
+        self.insight = DecoderViews()
         self.task_folder = plan.options.task.absolute().parent
         # Those of the runs before stay, so that the operator can change back.
         self._stated: list[Path] = [*stated_folders(plan), *(before._stated if before else ())]
@@ -101,7 +101,7 @@ class Board:
     def folders(self) -> Folders:
         return Folders(self._stated, self.folder)
 
-    def take(self, tick: int, rows: list[Row], glance: Glance, open_trial: TrialRow | None) -> None:
+    def take(self, tick: int, rows: list[Row], glance: Status, open_trial: TrialRow | None) -> None:
         self.tick, self.glance, self.heard_at = max(tick, 0), glance, time.monotonic()
         self._missed_in_open_trial = open_trial.missed_frames if open_trial else 0
         if tick >= 0:

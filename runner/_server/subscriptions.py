@@ -10,10 +10,10 @@ from functools import cache
 from typing import Any
 
 from runner._server import descriptions
-from runner._server.connection import Connection
-from runner._server.status import Board
+from runner._server.connection import ClientConnection
+from runner._server.status import RunStatus
 from runner._server.wire import notification
-from runner._tick.client_requests import Interest
+from runner._tick.client_requests import Subscription
 from runner._tick.lines import Edge
 from tg._files.scalars import unspelled
 from tg._runfolder.rows import COLUMNS, EventRow, Row, SpikeRows, TrialRow
@@ -46,7 +46,7 @@ class _Ring:
 
 
 @dataclass
-class _Beat:
+class _Schedule:
     period_s: float = math.inf
     _due: float = -math.inf
 
@@ -59,12 +59,12 @@ class _Beat:
 
 
 @dataclass
-class _Wants:
+class _ClientSubscriptions:
     names: tuple[str, ...] | None = None
-    updates: _Beat = field(default_factory=_Beat)
+    updates: _Schedule = field(default_factory=_Schedule)
     streams: frozenset[str] = frozenset()
-    rows: _Beat = field(default_factory=_Beat)
-    scenes: _Beat = field(default_factory=_Beat)
+    rows: _Schedule = field(default_factory=_Schedule)
+    scenes: _Schedule = field(default_factory=_Schedule)
     places: dict[str, int] = field(default_factory=dict)  # In each ring.
     status_at: float = 0.0
     status_key: object = None
@@ -74,9 +74,9 @@ class _Wants:
 class Feeds:
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
-        self._wants: dict[Connection, _Wants] = {}
+        self._wants: dict[ClientConnection, _ClientSubscriptions] = {}
 
-    def begin(self, board: Board) -> None:
+    def begin(self, board: RunStatus) -> None:
         self._board = board
         self._windows = descriptions.windows_by_epoch(board.plan)
         self._rings = {
@@ -87,28 +87,30 @@ class Feeds:
         for wants in self._wants.values():
             wants.places = dict.fromkeys(wants.places, 0)
 
-    def subscribe(self, client: Connection, names: list[str] | None, rate: float) -> None:
-        wants = self._wants.setdefault(client, _Wants())
+    def subscribe(self, client: ClientConnection, names: list[str] | None, rate: float) -> None:
+        wants = self._wants.setdefault(client, _ClientSubscriptions())
         wants.names = None if names is None else tuple(names)
-        wants.updates = _Beat(math.inf if names is None else 1 / rate)
+        wants.updates = _Schedule(math.inf if names is None else 1 / rate)
 
-    def watch(self, client: Connection, streams: list[str], rate: float, history: bool) -> None:
-        wants = self._wants.setdefault(client, _Wants())
+    def watch(
+        self, client: ClientConnection, streams: list[str], rate: float, history: bool
+    ) -> None:
+        wants = self._wants.setdefault(client, _ClientSubscriptions())
         wants.streams, wants.status_key, wants.filters = frozenset(streams), None, b""
         wants.places = {
             name: 0 if history and name != "spikes" else wants.places.get(name, ring.total)
             for name, ring in self._rings.items()
             if name in streams
         }
-        wants.rows = _Beat(1 / rate if wants.places else math.inf)
-        wants.scenes = _Beat(1 / rate if "scene" in streams else math.inf)
+        wants.rows = _Schedule(1 / rate if wants.places else math.inf)
+        wants.scenes = _Schedule(1 / rate if "scene" in streams else math.inf)
 
-    def forget(self, client: Connection) -> None:
+    def forget(self, client: ClientConnection) -> None:
         self._wants.pop(client, None)
 
-    def interest(self) -> Interest:
+    def interest(self) -> Subscription:
         every = self._wants.values()
-        return Interest(
+        return Subscription(
             tuple(sorted({name for wants in every for name in wants.names or ()})),
             min((beat.period_s for w in every for beat in (w.updates, w.rows)), default=math.inf),
             min((wants.scenes.period_s for wants in every), default=math.inf),

@@ -13,7 +13,7 @@ from tg._base.problems import shorten, spell_address, suggest
 _DEEPEST = 32
 _Names = Annotated[list[str], Field(max_length=1000)]
 _Rate = Annotated[float, Field(gt=0)]
-Stream = Literal["status", "filters", "scene", "events", "trials", "spikes"]
+StreamName = Literal["status", "filters", "scene", "events", "trials", "spikes"]
 
 
 def _refuse_constant(name: str) -> NoReturn:
@@ -101,7 +101,7 @@ class Subscribe(Get):
 
 
 class Watch(Params):
-    streams: list[Stream]
+    streams: list[StreamName]
     rate: _Rate = 60
     history: bool = False
 

@@ -5,7 +5,7 @@ import string
 from pathlib import Path
 from typing import Any
 
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._files.yaml_source import Source
 from tg._kinds.input_conditions import KeyPress
 from tg._model.loading import LoadedTask, load_rig
@@ -16,12 +16,12 @@ _GOAL = "receptive_field"
 
 def keys_of(loaded: LoadedTask) -> set[str]:
     """The keys that the task's conditions are known to wait for."""
-    foresight = Foresight(loaded, {})
+    foresight = PossibleValues(loaded, {})
     presses = (item for item in loaded.items if isinstance(item, KeyPress))
     return {key for press in presses for key in foresight.of(press, "key").values}
 
 
-def stand_in_data(loaded: LoadedTask) -> dict[str, Any]:
+def default_rig_data(loaded: LoadedTask) -> dict[str, Any]:
     """As a rig file would have it."""
     wiring, taken = loaded.wiring, keys_of(loaded)
     candidates = ("space", *string.digits[1:], *string.ascii_lowercase)
@@ -41,9 +41,9 @@ def stand_in_data(loaded: LoadedTask) -> dict[str, Any]:
     return data
 
 
-def stand_in_rig(loaded: LoadedTask) -> tuple[Rig, list[str]]:
+def default_rig(loaded: LoadedTask) -> tuple[Rig, list[str]]:
     """The rig, and what stands in for each input, in words."""
-    data = stand_in_data(loaded)
+    data = default_rig_data(loaded)
     return load_rig(Source(Path(), "", data)).rig, stand_in_words(data)
 
 

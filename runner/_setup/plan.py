@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from devices._local.script import Sample, ScriptInputs, read_script
-from runner._setup.default_rig import stand_in_data, stand_in_rig
+from runner._setup.default_rig import default_rig, default_rig_data
 from runner._setup.media import Media, prepare_media
 from tg._base import limits
 from tg._base.problems import Address, BadValueError, Place, Problem, ProblemError, has_errors
@@ -147,7 +147,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     if loaded is None or checked.has_errors:
         raise ProblemError(*problems)
     overrides = _overrides(options.settings, loaded, problems)
-    rig, stand_ins = (checked.rig.rig, []) if checked.rig else stand_in_rig(loaded)
+    rig, stand_ins = (checked.rig.rig, []) if checked.rig else default_rig(loaded)
     rig = rig.model_copy(update={"display": rig.display.model_copy(update=options.display)})
     if checked.rig and options.mode == "virtual":
         problems += _refuse_hardware(rig, checked.rig.source, is_scripted=bool(options.script))
@@ -233,7 +233,7 @@ def _amended_stand_in(options: RunOptions, task_text: str | None) -> str | None:
     checked = check(options.task, text=task_text)
     if checked.task is None or checked.has_errors:
         raise ProblemError(*checked.problems)
-    return _with_entries(stand_in_data(checked.task), "inputs", options.inputs)
+    return _with_entries(default_rig_data(checked.task), "inputs", options.inputs)
 
 
 def _overrides(

@@ -7,7 +7,7 @@ from typing import Any
 
 import decoders
 from decoders._kinds.decoders import UnitRole
-from runner._setup.default_rig import stand_in_data
+from runner._setup.default_rig import default_rig_data
 from tg._check.checker import Checked
 from tg._files import yaml_writer
 from tg._files.text import resolve
@@ -18,10 +18,10 @@ _SIMULATORS = ("cortex", "ecog", "parietal")
 _USUAL_UNITS, _USUAL_CHANNELS = 96, 32
 
 
-def write_twin_rig(checked: Checked, folder: Path) -> Path:
+def write_simulated_rig(checked: Checked, folder: Path) -> Path:
     """For a task and rig with no errors. Hands become the mouse, levers keys, and outputs logs."""
     assert checked.task is not None
-    data = stand_in_data(checked.task)
+    data = default_rig_data(checked.task)
     real = checked.rig.rig if checked.rig else None
     if checked.rig:
         _copy_what_matters(checked.rig.rig, checked.rig.source.data, data)

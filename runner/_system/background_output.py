@@ -46,7 +46,7 @@ class _Writer:
                     data = data[written or 0 :]
 
 
-class _Stream(io.TextIOBase):
+class _QueuedText(io.TextIOBase):
     def __init__(self, original: TextIO, writer: _Writer) -> None:
         self._original = original
         self._writer = writer
@@ -84,6 +84,6 @@ def printing_in_background(patience_s: float) -> Iterator[None]:
                     undo.callback(writers[key].finish, patience_s)
             except (AttributeError, OSError, ValueError):  # It is no file, so it cannot block.
                 continue
-            setattr(sys, name, _Stream(original, writers[key]))
+            setattr(sys, name, _QueuedText(original, writers[key]))
             undo.callback(setattr, sys, name, original)
         yield

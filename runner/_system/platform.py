@@ -60,7 +60,7 @@ def typed_lines(descriptor: int) -> Iterator[str]:
         yield from (line.decode(encoding, errors="replace").strip() for line in lines)
 
 
-def never_suspend(instead: Callable[[], None] = lambda: None) -> None:
+def block_suspend(instead: Callable[[], None] = lambda: None) -> None:
     """Ctrl-Z, or using the terminal from the background, would freeze a run with its lines high."""
     if sys.platform != "win32":
         signal.signal(signal.SIGTSTP, lambda number, frame: instead())
@@ -92,7 +92,7 @@ def stay_awake() -> None:
         appnope.beginActivityWithOptions(needs, "TG is running")
 
 
-def sharpen_timers() -> None:
+def raise_timer_resolution() -> None:
     """Ask for short sleeps and waits to end on time, in this thread and those that it starts."""
     stay_awake()
     with contextlib.suppress(OSError, AttributeError):
@@ -104,7 +104,7 @@ def sharpen_timers() -> None:
     sys.setswitchinterval(0.0002)  # An output thread must not wait 5 ms for a loop catching up.
 
 
-def wake_promptly() -> None:
+def shorten_wakeups() -> None:
     """Linux 6.12 and later let a thread that asks for short turns go ahead of a busy one."""
     call = {"x86_64": 314, "aarch64": 274}.get(platform.machine())  # sched_setattr
     if sys.platform == "linux" and call and os.sched_getscheduler(0) == os.SCHED_OTHER:
@@ -113,7 +113,7 @@ def wake_promptly() -> None:
         ctypes.CDLL(None).syscall(call, 0, attributes, 0)
 
 
-def take_real_time(first: str) -> bool:
+def request_real_time(first: str) -> bool:
     """Put this process's threads ahead of all ordinary ones, if Linux allows this user to.
 
     Those named `first` come first, then the calling one. With one core, a loop that cannot keep up
@@ -131,14 +131,14 @@ def take_real_time(first: str) -> bool:
     return True
 
 
-def put_thread_first() -> None:
+def raise_thread_priority() -> None:
     """Ahead of all ordinary threads, if Linux allows this user to. It must mostly sleep."""
     if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 
 
-def put_last(pid: int) -> None:
+def lower_priority(pid: int) -> None:
     """Let the control loop and the display have the processor whenever they want it."""
     with contextlib.suppress(OSError, AttributeError):
         if sys.platform == "win32":

@@ -58,7 +58,7 @@ def say(message: str | Problem) -> None:
         print(f"{message}\n", end="", file=stream, flush=True)  # In one piece, for threads.
 
 
-class Listener:
+class CommandReader:
     """Passes on commands as they are typed, to whichever run is going on."""
 
     def __init__(self, task: Callable[[], LoadedTask], deliver: Callable[[Typed], None]) -> None:

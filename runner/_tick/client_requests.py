@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from runner._tick.window_inputs import WindowFeed
+from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import Answer, Arrival, Command
 from tg._engine.engine import Engine
 from tg._engine.overview import Overview, overview_of
@@ -18,7 +18,7 @@ from tg._files.scalars import Value
 _LONGEST_HOLD_S = 0.02
 
 
-class Interest(NamedTuple):
+class Subscription(NamedTuple):
     """What all clients together want, and how often."""
 
     names: tuple[str, ...] = ()
@@ -38,7 +38,7 @@ class KeyChange(NamedTuple):
     sender: str = ""
 
 
-class Glance(NamedTuple):
+class Status(NamedTuple):
     """The run at the end of a batch's last tick."""
 
     is_paused: bool
@@ -55,10 +55,10 @@ class Glance(NamedTuple):
     set_by_operator: dict[str, Value]  # Since the glance before.
 
 
-class Liaison:
+class ClientRequests:
     """`now` is on any clock that runs at the real rate."""
 
-    def __init__(self, engine: Engine, feed: WindowFeed) -> None:
+    def __init__(self, engine: Engine, feed: WindowInputs) -> None:
         world = engine.world
         self._engine = engine
         self._feed = feed
@@ -69,14 +69,14 @@ class Liaison:
             for name, kind in world.setup.input_kinds.items()
         }
         self._period_ms = 1000 / world.clock.rate
-        self._interest = Interest()
+        self._interest = Subscription()
         self._readers: dict[str, Callable[[], Any]] = {}
         self._gets: list[Get] = []
         self._due = self._scene_due = self._answers_due = math.inf
         self._late_ms = 0.0
         self._late_ticks = 0
 
-    def take(self, message: Interest | Get | KeyChange) -> Sequence[Arrival]:
+    def take(self, message: Subscription | Get | KeyChange) -> Sequence[Arrival]:
         """Returns what the next tick must be given."""
         if isinstance(message, KeyChange):
             clock = self._engine.world.clock
@@ -111,7 +111,7 @@ class Liaison:
             )
         return bool(self._gets) or now >= min(self._due, self._scene_due, self._answers_due)
 
-    def glance(self, now: float) -> Glance:
+    def glance(self, now: float) -> Status:
         engine, world, interest = self._engine, self._engine.world, self._interest
         overview, answers = None, []
         if now >= self._due:
@@ -125,7 +125,7 @@ class Liaison:
         set_by_operator, engine.orders.variables_set = engine.orders.variables_set, {}
         late_ms, self._late_ms = self._late_ms, 0.0
         invalid = (name for name, channel in self._inputs.items() if channel.value is None)
-        return Glance(
+        return Status(
             engine.is_paused,
             world.epoch,
             world.trials.number,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from runner._ipc.child import start_child
-from runner._ipc.pipe import Gone, Link
+from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._setup.plan import Plan
 from runner._system import platform
 from tg._base.arrivals import Arrival, Fault, Samples
@@ -69,18 +69,18 @@ def _extract(extractors: Mapping[str, Extractor], samples: Samples) -> list[Samp
 def _worker_main(extractors: Mapping[str, Extractor], to_loop: Any) -> None:
     import decoders.features._pipeline  # noqa: F401 - Now, and not when the first samples wait.
 
-    platform.never_suspend()
+    platform.block_suspend()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    loop = Link(to_loop, inbox.put)
+    loop = MessagePipe(to_loop, inbox.put)
     with platform.stop_signals(lambda name: None):  # The loop ends it.
         loop.send([])
         loop.keep_beating()
-        while not isinstance(samples := inbox.get(), Gone):
+        while not isinstance(samples := inbox.get(), PipeClosed):
             if results := _extract(extractors, samples):
                 loop.send(results)
 
 
-class FeatureWorks:
+class FeatureWorker:
     def __init__(self, plan: Plan) -> None:
         decoders = plan.loaded.task.decoders.items()
         self._plan = plan
@@ -89,7 +89,7 @@ class FeatureWorks:
         self._results: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._due = {name: self._first_due(d) for name, d in decoders if name in self._extractors}
         self._late: set[str] = set()
-        self._worker: Link | None = None
+        self._worker: MessagePipe | None = None
         self.close: Callable[[], None] = lambda: None
         if self.is_needed and plan.options.mode != "virtual":
             process, self._worker = start_child(
@@ -118,7 +118,7 @@ class FeatureWorks:
             else:
                 self._results.put(_extract(self._extractors, samples))
         while not self._results.empty():
-            if isinstance(results := self._results.get(), Gone):
+            if isinstance(results := self._results.get(), PipeClosed):
                 raise self._problem(next(iter(self._extractors)), "their process died")
             for result in results:
                 if not isinstance(result, Samples):

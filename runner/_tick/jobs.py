@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from runner._ipc.child import start_child
-from runner._ipc.pipe import Gone, Link
-from runner._ipc.watchdog import Silence
+from runner._ipc.pipe import MessagePipe, PipeClosed
+from runner._ipc.watchdog import Watchdog
 from runner._system import platform
 from tg._base.arrivals import WorkDone
 from tg._base.problems import Place, Problem, ProblemError
@@ -38,15 +38,15 @@ def do_work(work: Work, folder: Path, refused: _Refused = lambda job: None) -> W
 
 
 def _worker_main(work: Work, folder: Path, to_supervisor: Any) -> None:
-    platform.never_suspend()
-    supervisor = Link(to_supervisor, lambda gone: os._exit(1))
+    platform.block_suspend()
+    supervisor = MessagePipe(to_supervisor, lambda gone: os._exit(1))
     supervisor.keep_beating()
     with platform.stop_signals(lambda name: None):  # The supervisor ends it.
         supervisor.send(do_work(work, folder))
         supervisor.finish()
 
 
-class Workshop:
+class JobRunner:
     """One job at a time, in order. A heavy one runs in a process of its own, at low priority."""
 
     def __init__(
@@ -106,8 +106,8 @@ class Workshop:
             return WorkDone(
                 work.decoder, work.number, failure=f"its process did not start: {error}"
             )
-        platform.put_last(process.pid or 0)  # From here, as its imports are work too.
-        link.silence = Silence(_HUNG_S)
+        platform.lower_priority(process.pid or 0)  # From here, as its imports are work too.
+        link.silence = Watchdog(_HUNG_S)
         while answers.empty() and not self._is_over.wait(0.02):
             if link.silence.has_just_grown_too_long():
                 text = f"the training of '{work.decoder}' has stood still for {_HUNG_S:g} s"
@@ -117,7 +117,7 @@ class Workshop:
         process.kill()
         process.join()
         link.finish()
-        if isinstance(answer, Gone):
+        if isinstance(answer, PipeClosed):
             return WorkDone(
                 work.decoder, work.number, failure="its process died; was memory short?"
             )

@@ -48,7 +48,7 @@ class Edge(NamedTuple):
     is_cut_off: bool = False  # By `max_high`.
 
 
-class Owed(NamedTuple):
+class OverdueEdge(NamedTuple):
     """The next edge of a line that is behind its time."""
 
     rank: float  # Its tick, less a half for a fall, which comes before the rises of that tick.
@@ -116,7 +116,7 @@ class PortDriver:
         warn: Callable[[EventRow], None] = lambda row: None,
         rules: int = RULES,
         is_live: bool = True,
-        owed: dict[str, Owed] | None = None,
+        owed: dict[str, OverdueEdge] | None = None,
     ) -> None:
         """`owed` is shared by all of a rig's ports, so that their lines keep their order."""
         self._owed = {} if owed is None else owed
@@ -219,7 +219,7 @@ class PortDriver:
             is_fall = line.busy or request.value == line.device.safe
             rank = (line.free_tick if line.busy else request.tick) - 0.5 * bool(is_fall)
         if at > rank / self._rate + _STALL_S:
-            self._owed[line.name] = Owed(rank, at)
+            self._owed[line.name] = OverdueEdge(rank, at)
         else:
             self._owed.pop(line.name, None)
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from devices._base.connection import explained
+from devices._base.connection import loss_from
 from runner._setup.plan import Plan
-from runner._tick.lines import BacklogError, Edge, Owed, PortDriver, group_by_port
+from runner._tick.lines import BacklogError, Edge, OverdueEdge, PortDriver, group_by_port
 from tg._base.problems import Problem, ProblemError
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
@@ -136,7 +136,7 @@ class Outputs:
         while one of its lines may be away from its safe level.
         """
         unsafe = [False] * len(plan.rig.outputs) if unsafe is None else unsafe
-        owed: dict[str, Owed] = {}
+        owed: dict[str, OverdueEdge] = {}
         self._ports: list[Mapping[str, OutputDevice]] = []
         self.fault: Problem | None = None  # One that ends the run.
         self.lost: dict[tuple[str, ...], Problem] = {}  # By the lines of the port.
@@ -259,7 +259,7 @@ def port_problem(
     plan: Plan, devices: Mapping[str, OutputDevice], what: str, error: Exception
 ) -> Problem:
     names = ", ".join(f"'{name}'" for name in devices)
-    message = f"the output {names} {what}: {(lost := explained(error)).cause}"
+    message = f"the output {names} {what}: {(lost := loss_from(error)).cause}"
     place = plan.rig_place(next(iter(devices.values())).address)
     hint = lost.hint or "Check the device, and that its lines are safe."
     return Problem(place, message, "output-failed", hint)

@@ -68,7 +68,7 @@ class RigReader(contextlib.AbstractContextManager["RigReader"]):
     """Making one opens the devices. With `report`, one that fails is passed to it and left out."""
 
     def __init__(self, plan: Plan, report: Callable[[Problem], None] | None = None) -> None:
-        platform.sharpen_timers()
+        platform.raise_timer_resolution()
         self.engine = Engine(plan.loaded, plan.setup)
         self.sources = Sources(plan, self.engine.world, report)
         self.is_stopped = False
@@ -104,7 +104,7 @@ class RigReader(contextlib.AbstractContextManager["RigReader"]):
             tick += 1
 
 
-def tell_of_faults(arrivals: list[Arrival]) -> None:
+def print_faults(arrivals: list[Arrival]) -> None:
     for fault in (arrival for arrival in arrivals if isinstance(arrival, Fault)):
         say(
             f"'{fault.device}' works again."

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from runner._ipc.watchdog import HUNG_S, Silence
+from runner._ipc.watchdog import HUNG_S, Watchdog
 from tg._base.arrivals import STALL, Arrival, Command, Fault
 from tg._engine.engine import Engine
 
@@ -24,7 +24,7 @@ class Watched:
     signs_of_life: Callable[[], int | None]  # A count that rises. None: there is no telling now.
     least_patience_s: float = 1.0  # Well over the time between two signs.
     tell_at_once: Callable[[str], None] | None = None
-    silence: Silence = field(init=False)
+    silence: Watchdog = field(init=False)
     count: int | None = None
     is_frozen: bool = False
 
@@ -34,7 +34,7 @@ class Stalls:
 
     def __init__(self, engine: Engine, max_stall_s: float, *, is_unattended: bool) -> None:
         self.news: list[Arrival] = []
-        self.is_hopeless = False
+        self.cannot_catch_up = False
         self._engine = engine
         self._max_stall_s = max_stall_s
         self._is_unattended = is_unattended
@@ -51,7 +51,7 @@ class Stalls:
 
     def watch(self, watched: Watched) -> None:
         patience_s = HUNG_S if self._max_stall_s == math.inf else self._max_stall_s
-        watched.silence = Silence(max(patience_s, watched.least_patience_s))
+        watched.silence = Watchdog(max(patience_s, watched.least_patience_s))
         self._watched.append(watched)
 
     def begin(self, source: str, cause: str) -> None:
@@ -88,7 +88,7 @@ class Stalls:
             self.end(STALL, now + _SETTLING_S)
         elif before is not None:
             self._behind_s, self._lost_s = late_s, self._lost_s + late_s - before
-            self.is_hopeless = self._lost_s > _HOPELESS_S
+            self.cannot_catch_up = self._lost_s > _HOPELESS_S
 
     def _note_stall(self, seconds: float) -> None:
         words = f"the control loop stood still or fell behind for {seconds:.1f} s"

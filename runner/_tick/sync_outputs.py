@@ -8,7 +8,7 @@ from tg._model.rig import Rig
 from tg._model.rig_parts import PositionCodes, Sync
 
 
-class Beacons:
+class SyncOutputs:
     """They rest during a pause, like every output. `is_busy` tells of a line with a backlog."""
 
     def __init__(self, rig: Rig, world: World, is_busy: Callable[[str], bool]) -> None:

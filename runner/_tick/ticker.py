@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from runner._ipc.messages import DURATION_IS_UP, Ready
 from runner._setup.plan import Plan
-from runner._tick.features import FeatureWorks
+from runner._tick.features import FeatureWorker
 from runner._tick.ideal_monitor import IdealMonitor
 from runner._tick.outputs import Outputs
 from runner._tick.sources import Sources
-from runner._tick.sync_outputs import Beacons
+from runner._tick.sync_outputs import SyncOutputs
 from tg._base.arrivals import Arrival, Command
 from tg._base.problems import Problem, ProblemError
 from tg._engine.base.clock import to_ticks
@@ -26,7 +26,7 @@ class Ticker:
         plan: Plan,
         outputs: Outputs,
         play: Callable[[SoundRequest], None],
-        commission: Callable[[Work], None],
+        submit_work: Callable[[Work], None],
     ) -> None:
         self.engine = Engine(plan.loaded, plan.setup)
         with Copies(dict(plan.copies)).in_use():
@@ -36,10 +36,10 @@ class Ticker:
         except ProblemError:
             self.sources.close()
             raise
-        self.features = FeatureWorks(plan)
+        self.features = FeatureWorker(plan)
         self.sources.on_close.append(self.features.close)
-        self._beacons = Beacons(plan.rig, self.engine.world, outputs.is_busy)
-        self._commission = commission
+        self._beacons = SyncOutputs(plan.rig, self.engine.world, outputs.is_busy)
+        self._submit_work = submit_work
         self.tick = -1
         self._outputs = outputs
         self._play = play
@@ -47,9 +47,9 @@ class Ticker:
         self._script = plan.script or {}
         duration = plan.options.duration
         self._last_tick = -1 if duration is None else to_ticks(duration, self._rate)
-        is_imagined = plan.options.mode != "window" and IdealMonitor.is_needed_by(plan.loaded)
+        needs_monitor = plan.options.mode != "window" and IdealMonitor.is_needed_by(plan.loaded)
         refresh = plan.rig.display.nominal_refresh
-        self._monitor = IdealMonitor(refresh, self._rate) if is_imagined else None
+        self._monitor = IdealMonitor(refresh, self._rate) if needs_monitor else None
 
     @property
     def ticks_left(self) -> float:
@@ -105,6 +105,6 @@ class Ticker:
             if isinstance(request, LineRequest | MakeSafe):
                 self._outputs.ask(request)
             elif isinstance(request, Work):
-                self._commission(request)
+                self._submit_work(request)
             else:
                 self._play(request)

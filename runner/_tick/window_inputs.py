@@ -9,7 +9,7 @@ from tg._model.keys import key_channel
 from tg._model.rig import InputDevice
 
 
-class WindowFeed:
+class WindowInputs:
     """All clocks here are seconds from the run's origin."""
 
     def __init__(self, inputs: Mapping[str, InputDevice], *, is_scripted: bool) -> None:

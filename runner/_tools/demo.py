@@ -4,7 +4,7 @@ import argparse
 from collections import Counter
 from dataclasses import replace
 
-from runner._recording.summary import Outcome
+from runner._recording.summary import RunResult
 from runner._run.command import run
 from runner._setup.plan import RunOptions
 from runner._system import platform
@@ -43,7 +43,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return outcome.exit_status
 
 
-def _play_with_mouse(options: RunOptions) -> Outcome | None:
+def _play_with_mouse(options: RunOptions) -> RunResult | None:
     if not platform.may_have_screen():
         return None
     say(_INVITATION)

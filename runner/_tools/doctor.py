@@ -14,7 +14,7 @@ from runner._system.arguments import seconds
 from runner._system.terminal import say
 from runner._tick.lines import group_by_port
 from runner._tick.outputs import Outputs
-from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task, tell_of_faults
+from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task, print_faults
 from tg._base.arrivals import (
     Arrival,
     LevelSample,
@@ -133,7 +133,7 @@ class Readings:
         shown_at, drawn = 0.0, 0
         for arrivals in self._reader.ticks(duration):
             if not redraws:
-                tell_of_faults(arrivals)
+                print_faults(arrivals)
             for arrival in arrivals:
                 self._take(arrival)
             if redraws and (now := self._reader.clock()) - shown_at > _SHOW_S:

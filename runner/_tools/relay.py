@@ -11,15 +11,15 @@ import numpy as np
 import decoders
 from decoders._filters.base import StreamFilter
 from decoders._filters.loading import from_bytes
-from decoders._live.binning import Bins
+from decoders._live.binning import SpikeBins
 from decoders._training.jobs import spell_units
-from devices._base.connection import Lost, Opened, Tether
+from devices._base.connection import ConnectionKeeper, Lost, Opened
 from devices._base.recorder import Emulated
 from devices._recorders.lsl.publisher import LslPublisher
 from devices._recorders.lsl.remote import EstimateOutlet, FilterReceiver
 from runner._system.arguments import seconds
 from runner._system.terminal import say
-from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
+from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, print_faults
 from tg._base.arrivals import Spikes
 from tg._base.problems import BadValueError
 
@@ -51,7 +51,7 @@ def _publish(reader: RigReader, name: str, duration: float | None) -> None:
     with contextlib.closing(LslPublisher(what)) as publisher:
         told = ""
         for arrivals in reader.ticks(duration):
-            tell_of_faults(arrivals)
+            print_faults(arrivals)
             publisher.send(chunk := chunk_of(arrivals), reader.clock())
             if (chunk.blocks or not told) and told != publisher.address:  # A signal can be new.
                 say(f"Publishing on {(told := publisher.address)}")
@@ -61,7 +61,7 @@ class _Decoding:
     def __init__(self, reader: RigReader, name: str, saved: Any) -> None:
         self._reader = reader
         self._name = name
-        self._bins = Bins()
+        self._bins = SpikeBins()
         self._filter: Any = None
         self._tag = 0
         self._bin_ticks = self._ticks(_IDLE_BIN_S)
@@ -91,12 +91,14 @@ class _Decoding:
         lsl = self._reader.sources.context.rig.lsl
         outlet = EstimateOutlet(self._name, lsl)
         receiver = (
-            None if self._filter else Tether(partial(FilterReceiver, self._name, lsl), apart=False)
+            None
+            if self._filter
+            else ConnectionKeeper(partial(FilterReceiver, self._name, lsl), apart=False)
         )
         say(f"Publishing the decoder's output on LSL, as '{self._name}'.")
         try:
             for tick, arrivals in enumerate(self._reader.ticks(duration)):
-                tell_of_faults(arrivals)
+                print_faults(arrivals)
                 while receiver and receiver.inbox:
                     self._receive(receiver.inbox.popleft()[1][-1])
                 for spikes in (arrival for arrival in arrivals if isinstance(arrival, Spikes)):

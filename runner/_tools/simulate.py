@@ -10,7 +10,7 @@ from devices._base.recorder import Chunk, Emulated, Emulator
 from runner._system.address import port_number
 from runner._system.arguments import between, seconds, whole
 from runner._system.terminal import say
-from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, tell_of_faults
+from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, print_faults
 from runner._tools.impairments import DigitalInput, Jitter
 from tg import Client
 from tg._base import registry
@@ -164,7 +164,7 @@ def _serve(
         return _FIRST_TIME_S + clock * float(pace)
 
     for arrivals in reader.ticks(given.duration):
-        tell_of_faults(arrivals)
+        print_faults(arrivals)
         if run:
             _take_hand(run, given.input, reader, driven)
         origin = reader.sources.context.origin

@@ -10,13 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from devices._base.connection import explained
+from devices._base.connection import loss_from
 from devices._base.recorder import Block, Chunk, Emulated
 from devices._recorders.cerebus import client, wire
 from devices._recorders.cerebus.configuration import Configuration
 from devices._recorders.cerebus.encoding import Encoder
 from devices._recorders.cerebus.losses import LossCounter
-from devices._recorders.cerebus.parser import Decoder
+from devices._recorders.cerebus.parser import PacketParser
 from devices._recorders.cerebus.source import Cerebus
 from tests.helpers import cerebus_bench
 from tests.helpers.cerebus_bench import HERE, UNITS, connect, udp_socket
@@ -38,7 +38,7 @@ def blocks(chunks, name):
 
 def decoder_for(protocol, signals=(), groups=range(1, 7)):
     encoder = Encoder(Emulated(HERE, 0, UNITS, signals, protocol), is_gemini=False)
-    decoder = Decoder(Configuration(encoder.layout), frozenset(groups), LossCounter())
+    decoder = PacketParser(Configuration(encoder.layout), frozenset(groups), LossCounter())
     decoder.decode(encoder.configuration(0, wire.RUNNING))
     return encoder, decoder
 
@@ -79,7 +79,7 @@ def test_it_sends_nothing_but_the_request_for_the_configuration(bench, protocol,
             BadValueError, match=r"not running: it is (starting up|in standby)"
         ) as e:
             recorder.connect()
-        assert "never starts or resets" in explained(e.value).hint
+        assert "never starts or resets" in loss_from(e.value).hint
     recorder.send()
     requests = {bytes.fromhex("01000000 0080 88 00"), struct.pack("<QHH4x", 1, 0x8000, 0x88)}
     assert set(recorder.tap.heard) == requests

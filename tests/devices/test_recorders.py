@@ -21,13 +21,13 @@ from devices._recorders.alpha_omega import client as _alpha_omega_client
 from devices._recorders.alpha_omega.crossings import Crossings
 from devices._recorders.alpha_omega.source import AlphaOmega
 from devices._recorders.open_ephys import client as _open_ephys_client
-from devices._recorders.open_ephys.parser import Decoder as OpenEphysDecoder
+from devices._recorders.open_ephys.parser import MessageParser as OpenEphysDecoder
 from devices._recorders.open_ephys.source import OpenEphys
 from devices._recorders.plexnet import client as plexnet_client
 from devices._recorders.plexnet.emulator import PlexNetEmulator
-from devices._recorders.plexnet.parser import Decoder as PlexNetDecoder
+from devices._recorders.plexnet.parser import MessageParser as PlexNetDecoder
 from devices._recorders.plexnet.source import PlexNet
-from devices._recorders.udp.client import Decoder as UdpDecoder
+from devices._recorders.udp.client import DatagramParser as UdpDecoder
 from devices._recorders.udp.source import Counter, UdpBlocks, UdpEmulator
 from tests.fakes import open_ephys as gui
 from tests.fakes.alpha_omega import FakeAlphaOmega

@@ -153,7 +153,7 @@ def test_a_file_changed_on_disk_is_loaded_as_a_step_of_undo(window):
     document.put("name", ("name",), "Mine")
     document.path.write_text(document.path.read_text().replace("Center-out", "Theirs"))
     answer(Button.Yes)
-    window.look_at_disk()
+    window.check_disk()
     assert (document.data["name"], window.isWindowModified()) == ("Theirs", False)
     window.undo_action.trigger()
     assert (document.data["name"], window.isWindowModified()) == ("Mine", True)

@@ -11,9 +11,9 @@ from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.client import _Handshake
 from devices._recorders.cerebus.encoding import Encoder
 from devices._recorders.cerebus.losses import LossCounter
-from devices._recorders.cerebus.parser import Decoder as CerebusDecoder
+from devices._recorders.cerebus.parser import PacketParser as CerebusDecoder
 from devices._recorders.plexnet import protocol
-from devices._recorders.plexnet.parser import Decoder as PlexNetDecoder
+from devices._recorders.plexnet.parser import MessageParser as PlexNetDecoder
 from devices._recorders.udp import client
 from devices._recorders.udp.source import Counter, UdpBlocks
 from tests.fuzz.damage import damaged_bytes
@@ -71,7 +71,7 @@ def plexnet(draws):
 def udp_blocks(draws):
     counts = draws.choice(["datagrams", "samples"])
     counter = draws.choice([None, *(Counter(type=f"uint{n}", counts=counts) for n in (8, 32, 64))])
-    decoder = client.Decoder(UdpBlocks(channels=2, rate=400, header=8, counter=counter))
+    decoder = client.DatagramParser(UdpBlocks(channels=2, rate=400, header=8, counter=counter))
     step = 4 if counts == "samples" else 1
     sent = [struct.pack("<Q", step * number) + bytes(32) for number in range(60)]
     chunks, now = [], 0

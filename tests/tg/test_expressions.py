@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from tg._base.problems import BadValueError
 from tg._expressions.compiler import compile_expression, compile_template
-from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS, Stream
+from tg._expressions.functions import CONSTANTS, DRAWS, FUNCTIONS, RandomStream
 from tg._expressions.syntax import FIELDS, parse_expression
 
 
 class Scope:
     def __init__(self, **values):
         self.values = CONSTANTS | values
-        self.draws = Stream(1, "test")
+        self.draws = RandomStream(1, "test")
 
     def name_reader(self, name):
         return lambda: self.values[name]
@@ -193,7 +193,7 @@ def test_bad_templates_are_refused(text):
 
 
 def test_draws_have_their_distributions():
-    draws = Stream(3, "test")
+    draws = RandomStream(3, "test")
     count = 20_000
     assert sum(draws.uniform(1, 2) for _ in range(count)) / count == pytest.approx(1.5, abs=0.01)
     assert sum(draws.exponential(2) for _ in range(count)) / count == pytest.approx(2, abs=0.06)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.helpers.support import task_text
 from tg._check.checker import check
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 
 
 @pytest.mark.parametrize(
@@ -23,4 +23,4 @@ def test_values_that_come_from_the_trials_number_and_from_draws(value, trials, e
     body = f"{trials}\nepochs: {{a: {{events: [{{do: marker, text: m, value: '{value}'}}]}}}}"
     loaded = check(Path("task.yaml"), text=task_text(body)).task
     [event] = loaded.task.epochs["a"].events
-    assert set(Foresight(loaded, {}).possible(event, "value")) == expected
+    assert set(PossibleValues(loaded, {}).possible(event, "value")) == expected

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from runner._recording.folder_name import choose_folder
 from runner._recording.table_files import TableFiles
-from runner._recording.tables import Recorder
+from runner._recording.tables import TableWriter
 from runner._setup.plan import RunOptions
 from runner._tick.lines import Edge
 from tests.helpers.media import write_image
@@ -157,7 +157,7 @@ def test_a_folder_that_holds_files_is_refused(capsys):
 
 
 def test_events_wait_one_flush_for_their_edges_and_never_more_than_three():
-    recorder = Recorder(TableFiles(Path(), ["events"]), 1000)
+    recorder = TableWriter(TableFiles(Path(), ["events"]), 1000)
 
     def written():
         return [line.split("\t")[4:] for line in Path("events.tsv").read_text().splitlines()]

@@ -9,7 +9,7 @@ from scipy.io import loadmat
 from decoders import KalmanFilter
 from decoders._filters.arrays import r_squared
 from decoders._kinds.decoders import Units
-from decoders._training.blocks import Stretch
+from decoders._training.blocks import BlockSpan
 from decoders._training.train import Recipe, gather
 from runner._offline.analysis.reading import open_source
 from tests.helpers.neural import recording
@@ -45,7 +45,7 @@ GAPS = [
 
 
 def examples_of(run, target="hand"):
-    return gather(Recipe(KalmanFilter(), Units()), [Stretch(run, "all", 0, math.inf, target)])
+    return gather(Recipe(KalmanFilter(), Units()), [BlockSpan(run, "all", 0, math.inf, target)])
 
 
 def assert_only_what_was_observed(examples):

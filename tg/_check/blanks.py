@@ -1,6 +1,6 @@
 """Fields that have no value in a row of the trials with a blank cell."""
 
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._kinds.flow_conditions import ExpressionTrue
 from tg._kinds.flow_events import StartTrial
 from tg._model.kinds import Condition, Event
@@ -9,7 +9,7 @@ from tg._model.roles import KeyRole
 from tg._model.settings import Use, uses, walk
 
 
-def check_blanks(loaded: LoadedTask, foresight: Foresight) -> None:
+def check_blanks(loaded: LoadedTask, foresight: PossibleValues) -> None:
     if not loaded.columns_with_blanks:
         return
     ungated = _reached_whatever_the_row(loaded)

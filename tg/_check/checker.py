@@ -8,7 +8,7 @@ from tg._base.problems import Problem, ProblemError, has_errors
 from tg._check import conditions, names, targets
 from tg._check.blanks import check_blanks
 from tg._check.flow import FlowChecker
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._check.rig import check_fit, check_rig_alone
 from tg._check.trials import check_trials
 from tg._check.values import MediaNeeds, check_values
@@ -75,7 +75,7 @@ def analyse(
 ) -> MediaNeeds:
     """Report to the task's source what loading it could not see."""
     rig = loaded_rig.rig if loaded_rig else None
-    foresight = Foresight(loaded, overrides or {})
+    foresight = PossibleValues(loaded, overrides or {})
     names.check_definitions(loaded)
     names.References(loaded, loaded.source).check()
     conditions.check_placement(loaded)

@@ -2,7 +2,7 @@
 
 import math
 
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._files.yaml_source import Source
 from tg._kinds.flow_conditions import All, AnyOf, BlockDone, ExpressionTrue, Timeout, TrialsDone
 from tg._kinds.input_conditions import Digital, Inside, KeyPress, Outside
@@ -46,7 +46,7 @@ def _misplaced(source: Source, condition: Condition, key: str, reason: str) -> N
     source.report((*condition.address, key), message, "misplaced-key", key=True)
 
 
-def check_priorities(loaded: LoadedTask, foresight: Foresight) -> None:
+def check_priorities(loaded: LoadedTask, foresight: PossibleValues) -> None:
     judge = _Judge(foresight)
     winners: dict[int, Condition | None] = {}  # None once a condition can win in some epoch.
     for name in loaded.task.epochs:
@@ -85,7 +85,7 @@ def _either_way(conditions: list[Condition]) -> Condition | None:
 
 
 class _Judge:
-    def __init__(self, foresight: Foresight) -> None:
+    def __init__(self, foresight: PossibleValues) -> None:
         self._foresight = foresight
 
     def beats(self, earlier: Condition, later: Condition) -> bool:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 from tg._base.problems import Address
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._kinds.flow_conditions import Timeout
 from tg._kinds.flow_events import StartTrial
 from tg._kinds.line_events import LineEvent, Output
@@ -17,7 +17,7 @@ from tg._model.rig import Rig
 
 
 class FlowChecker:
-    def __init__(self, loaded: LoadedTask, foresight: Foresight, rig: Rig | None) -> None:
+    def __init__(self, loaded: LoadedTask, foresight: PossibleValues, rig: Rig | None) -> None:
         self._loaded = loaded
         self._task = loaded.task
         self._source = loaded.source

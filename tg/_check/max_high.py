@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._kinds.flow_conditions import Timeout
 from tg._kinds.line_events import LineEvent, Output, Pulse
 from tg._kinds.message_events import Send
@@ -20,7 +20,7 @@ _Pick = Callable[[Iterable[float]], float]
 class MaxHighChecker:
     """Follows the task as it goes when each epoch runs out its time."""
 
-    def __init__(self, loaded: LoadedTask, rig: Rig, foresight: Foresight) -> None:
+    def __init__(self, loaded: LoadedTask, rig: Rig, foresight: PossibleValues) -> None:
         self._loaded = loaded
         self._epochs = loaded.task.epochs
         self._rig = rig

@@ -12,7 +12,7 @@ from typing import Any, cast
 from tg._base import limits
 from tg._engine.base.errors import explain
 from tg._expressions.compiler import Reader, as_read
-from tg._expressions.functions import CONSTANTS, Stream
+from tg._expressions.functions import CONSTANTS, RandomStream
 from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import Value, is_blank, spelling_of
 from tg._kinds.flow_events import Set
@@ -27,13 +27,13 @@ _BUDGET = 2_000_000  # Characters of expressions evaluated for warnings, in a wh
 
 
 @dataclass
-class Forecast:
+class FieldValues:
     values: list[Any] = field(default_factory=list)
     is_complete: bool = False  # Whether no other value is possible.
     failure: str | None = None  # The first error met, with the variables that gave it.
 
 
-class _Sweep(Stream):
+class _Sweep(RandomStream):
     """Draws that are all at one place in their range, from 0 up to 1."""
 
     def __init__(self) -> None:
@@ -57,11 +57,11 @@ def _most_trials(loaded: LoadedTask) -> int:
     return int(min(_TRIALS_TRIED, (count or 1) * (repeats(trials) if trials.blocks else 1)))
 
 
-class Foresight:
+class PossibleValues:
     """Also the scope in which it evaluates expressions."""
 
     def __init__(self, loaded: LoadedTask, overrides: Mapping[str, Value]) -> None:
-        self.draws: Stream = _Sweep()
+        self.draws: RandomStream = _Sweep()
         self._most_trials = _most_trials(loaded)
         self._first = {as_read(n): v for n, v in {**loaded.first_values, **overrides}.items()}
         self._rows = [
@@ -77,7 +77,7 @@ class Foresight:
         if any(len(block.rows) > limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
             self._open |= self._columns
         self._case: dict[str, Value] = {}
-        self._forecasts: dict[tuple[Role, str], Forecast] = {}
+        self._forecasts: dict[tuple[Role, str], FieldValues] = {}
         self._cases_by_names: dict[tuple[frozenset[str], int], list[dict[str, Value]]] = {}
         self._budget = _BUDGET
         self._learn_assignments(loaded)
@@ -128,9 +128,9 @@ class Foresight:
     def field_reader(self, name: str, field: str) -> Reader:
         raise AssertionError("positions cannot be foreseen")
 
-    def of(self, item: Settings, attribute: str) -> Forecast:
+    def of(self, item: Settings, attribute: str) -> FieldValues:
         role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
-        return Forecast() if role is None or stored is None else self.forecast(role, stored)
+        return FieldValues() if role is None or stored is None else self.forecast(role, stored)
 
     def possible(self, item: Settings, attribute: str) -> list[Any]:
         """Some values that the field can take, also by `trial` (from 1) and by random draws."""
@@ -198,17 +198,17 @@ class Foresight:
             or names.intersection(getattr(role, "local_names", ()))
         )
 
-    def forecast(self, role: Role, stored: Any) -> Forecast:
+    def forecast(self, role: Role, stored: Any) -> FieldValues:
         key = role, repr(stored)
         if key not in self._forecasts:
             self._forecasts[key] = self._work_out(role, stored)
         return self._forecasts[key]
 
-    def _work_out(self, role: Role, stored: Any) -> Forecast:
+    def _work_out(self, role: Role, stored: Any) -> FieldValues:
         expressions = role.expressions(stored)
         names = self._names_in(expressions)
         if any(e.is_random for e in expressions) or not self._knows(role, expressions, names):
-            return Forecast()
+            return FieldValues()
         is_media = isinstance(role, MediaRole)
         most = limits.MEDIA_VARIANTS if is_media else _SAMPLE
         cost = sum(len(expression.text) for expression in expressions)
@@ -217,7 +217,7 @@ class Foresight:
         cases = self._cases(names, most)
         self._budget -= cost * len(cases)
         still_open = names & self._open - (self._countable.keys() if is_media else set())
-        forecast = Forecast(is_complete=len(cases) <= most and not still_open)
+        forecast = FieldValues(is_complete=len(cases) <= most and not still_open)
         read = role.reader(stored, self)
         for case in cases[:most]:
             self._case.update(case)

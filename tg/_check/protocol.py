@@ -72,7 +72,7 @@ def check_protocol(path: Path) -> CheckedProtocol:
     return analyse_protocol(load_protocol(source), source)
 
 
-def sound_protocol(path: Path) -> CheckedProtocol:
+def valid_protocol(path: Path) -> CheckedProtocol:
     """Raises ProblemError if it has any error."""
     if has_errors((checked := check_protocol(path)).problems):
         raise ProblemError(*checked.problems)

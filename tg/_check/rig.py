@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from tg._base.problems import Address, closest, suggest
 from tg._check.max_high import MaxHighChecker
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._files.text import resolve, suggest_file
 from tg._kinds.input_conditions import Button
 from tg._kinds.line_events import Code, LineEvent, Output, Pulse
@@ -21,9 +21,9 @@ from tg._model.settings import uses, walk
 def check_rig_alone(loaded: LoadedRig) -> None:
     source = loaded.source
     for item in (item for item in walk(loaded.rig) if not item.is_broken):
-        for key, message in item.rig_misfits(loaded.rig) if isinstance(item, Device) else ():
+        for key, message in item.check_against_rig(loaded.rig) if isinstance(item, Device) else ():
             source.report((*item.address, key), message, "bad-value")
-        for key, message in item.rig_doubts() if isinstance(item, Device) else ():
+        for key, message in item.rig_warnings() if isinstance(item, Device) else ():
             source.warn((*item.address, key), message, "doubtful-setting")
         for use in (use for use in uses(item) if isinstance(use.role, PathRole)):
             if not os.path.exists(path := resolve(use.value, source.path.parent)):
@@ -69,7 +69,7 @@ def _codes_used(item: Sync | PositionCodes, top_level: int) -> range:
     return range(first, first + 2 * steps * (steps >= 2))
 
 
-def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: Foresight) -> None:
+def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: PossibleValues) -> None:
     task, source = loaded.task, loaded.source
     for item in (item for item in (rig.sync, *rig.position_codes) if item and not item.is_broken):
         if isinstance(item, PositionCodes) and item.target not in task.targets:
@@ -106,7 +106,9 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: Foresight) -> 
             source.report(loaded.wiring.positions[name], message, "wrong-units")
 
 
-def check_fit(loaded: LoadedTask, rig: Rig, foresight: Foresight, *, needs_inputs: bool) -> None:
+def check_fit(
+    loaded: LoadedTask, rig: Rig, foresight: PossibleValues, *, needs_inputs: bool
+) -> None:
     if not rig.is_broken and not loaded.task.workspace.is_broken:
         _check_rigs_own_uses(loaded, rig, foresight)
     if needs_inputs:
@@ -154,7 +156,9 @@ def _check_inputs(loaded: LoadedTask, rig: Rig) -> None:
                 source.report((*button.address, "button"), message, "rig-lacks-name", hint)
 
 
-def _check_line_event(event: LineEvent, loaded: LoadedTask, rig: Rig, foresight: Foresight) -> None:
+def _check_line_event(
+    event: LineEvent, loaded: LoadedTask, rig: Rig, foresight: PossibleValues
+) -> None:
     device = rig.outputs.get(event.line)
     if device is None or device.is_broken:
         return

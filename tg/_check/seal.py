@@ -16,7 +16,7 @@ from tg._model.roles import PathRole
 from tg._model.settings import uses, walk
 
 SEAL_FORMAT = 1
-_MEND = "Put back the file as it was, or have the protocol's author check it and seal it again."
+_HINT = "Put back the file as it was, or have the protocol's author check it and seal it again."
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,20 @@ class Seal:
             except (OSError, ValueError) as error:
                 fault = f"has become unreadable ({text_files.describe_os_error(error)})"
             if fault:
-                problems.append(_breach(path, fault))
+                problems.append(_seal_problem(path, fault))
         return problems
 
     def additions(self, checked: CheckedProtocol) -> list[Problem]:
         """One for each file that the protocol uses now, and did not then."""
         used = used_files(checked).items()
-        return [_breach(path, "has been added") for name, path in used if name not in self.files]
+        return [
+            _seal_problem(path, "has been added") for name, path in used if name not in self.files
+        ]
 
 
-def _breach(path: Path, fault: str) -> Problem:
+def _seal_problem(path: Path, fault: str) -> Problem:
     message = f"'{path.name}' {fault} since the protocol was sealed"
-    return Problem(Place(os.path.normpath(path)), message, "seal-broken", _MEND)
+    return Problem(Place(os.path.normpath(path)), message, "seal-broken", _HINT)
 
 
 def seal_path(protocol: Path) -> Path:
@@ -83,7 +85,7 @@ def read_seal(protocol: Path) -> Seal | None:
             steps = {name: dict(found) for name, found in stored["steps"].items()}
             return Seal(str(stored["sealed"]), stored["tg"], stored["protocol"], files, steps)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise ProblemError(Problem(place, "this seal is damaged", "bad-seal", _MEND)) from None
+        raise ProblemError(Problem(place, "this seal is damaged", "bad-seal", _HINT)) from None
     message = f"this seal has format {version}, and this TG reads formats up to {SEAL_FORMAT}"
     raise ProblemError(Problem(place, message, "newer-format", "Install a newer TG."))
 

@@ -4,7 +4,7 @@ import graphlib
 from collections.abc import Iterable
 
 from tg._base.problems import Address, suggest
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._expressions.compiler import as_read
 from tg._expressions.syntax import parse_expression
 from tg._kinds.flow_conditions import MovieDone
@@ -119,7 +119,7 @@ def check_requests(loaded: LoadedTask) -> None:
                 source.warn(item.address, message, "no-effect", hint)
 
 
-def check_bounds(loaded: LoadedTask, foresight: Foresight) -> None:
+def check_bounds(loaded: LoadedTask, foresight: PossibleValues) -> None:
     workspace = loaded.task.workspace
     if workspace.is_broken:
         return

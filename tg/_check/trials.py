@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from tg._base.problems import Address, suggest
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._kinds.flow_conditions import TrialsDone
 from tg._kinds.flow_events import EndTrial, StartTrial
 from tg._model.loading import LoadedTask
 from tg._model.trials import Trials
 
 
-def check_trials(loaded: LoadedTask, foresight: Foresight) -> None:
+def check_trials(loaded: LoadedTask, foresight: PossibleValues) -> None:
     if any(item.is_broken for item in loaded.items):  # It may be the very event that is missed.
         return
     source, trials = loaded.source, loaded.task.trials

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tg._base import limits
 from tg._base.problems import Address, BadValueError, Problem
-from tg._check.possible_values import Foresight
+from tg._check.possible_values import PossibleValues
 from tg._files import text as text_files
 from tg._files.scalars import is_number, parse_word
 from tg._kinds.shapes import Movie
@@ -25,7 +25,7 @@ class MediaNeeds:
     speaks: Address | None = None
 
 
-def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
+def check_values(loaded: LoadedTask, foresight: PossibleValues) -> MediaNeeds:
     needs = MediaNeeds()
     failed = {problem.address for problem in loaded.source.problems if problem.severity == "error"}
     for use in loaded.uses:
@@ -39,11 +39,11 @@ def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
             loaded.source.warn(use.address, message, "will-fail")
     _check_row_limits(loaded)
     for item in (item for item in loaded.items if not item.is_broken):
-        for key, message in item.misfits(loaded.task):
+        for key, message in item.check_against(loaded.task):
             loaded.source.report(
                 (*item.address, key) if key else item.address, message, "bad-value"
             )
-        for key, message in item.doubts(loaded):
+        for key, message in item.warn_against(loaded):
             loaded.source.warn((*item.address, key), message, "doubtful-value")
     for name, variable in loaded.task.variables.items():
         if isinstance(variable.value, str) and is_number(
@@ -56,7 +56,7 @@ def check_values(loaded: LoadedTask, foresight: Foresight) -> MediaNeeds:
 
 
 def _check_media(
-    use: Use, role: MediaRole, loaded: LoadedTask, foresight: Foresight, needs: MediaNeeds
+    use: Use, role: MediaRole, loaded: LoadedTask, foresight: PossibleValues, needs: MediaNeeds
 ) -> None:
     source, forecast = loaded.source, foresight.forecast(role, use.value)
     if role.medium == "speech":

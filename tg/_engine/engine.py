@@ -15,13 +15,13 @@ from tg._engine.base.ending import Ending
 from tg._engine.base.errors import MissingValueError, TaskError, located
 from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
 from tg._engine.base.setup import Setup
-from tg._engine.commands.handler import Orders
-from tg._engine.commands.last_trial import epochs_that_owe
+from tg._engine.commands.handler import CommandHandler
+from tg._engine.commands.last_trial import epochs_before_outputs
 from tg._engine.machines import EpochGraph, LifeCycle
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
 from tg._engine.state.world import World
-from tg._expressions.functions import Stream
+from tg._expressions.functions import RandomStream
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
 from tg._runfolder.rows import (
@@ -54,9 +54,9 @@ class Engine:
         self.world = World(loaded, setup)
         self.ending: Ending | None = None
         self.is_paused = False
-        self.orders = Orders(self)
+        self.orders = CommandHandler(self)
         self._task = loaded.task
-        self._owing = epochs_that_owe(loaded.task)
+        self._before_outputs = epochs_before_outputs(loaded.task)
         self._life = LifeCycle()
         self._graph = EpochGraph(loaded.task)
         self._steps: dict[str, list[_Step]] = {}
@@ -100,7 +100,7 @@ class Engine:
             self._exits[name] = [bound.get(id(c)) or self._bind_exit(c) for c in task.exits(name)]
 
     def order_trials(self) -> None:
-        self.world.trials.begin(Stream(self.world.setup.seed, "trial order"))
+        self.world.trials.begin(RandomStream(self.world.setup.seed, "trial order"))
 
     def _bind_exit(self, condition: Condition) -> _Exit:
         test = self.world.timers.bind(condition)
@@ -279,7 +279,7 @@ class Engine:
     def stop_if_last_trial_is_over(self, epoch: str) -> bool:
         """Unless `epoch` may still lead to that trial's reward."""
         trials = self.world.trials
-        if is_over := trials.is_last and not trials.is_open and epoch not in self._owing:
+        if is_over := trials.is_last and not trials.is_open and epoch not in self._before_outputs:
             self.finish(_AFTER_TRIAL)
         return is_over
 

@@ -11,7 +11,7 @@ from tg._expressions.functions import (
     DRAWS,
     FUNCTIONS,
     GUARDED_OPERATORS,
-    Stream,
+    RandomStream,
     negation,
     storable,
     testable,
@@ -25,7 +25,7 @@ Reader = Callable[[], Any]
 class Scope(Protocol):
     """Gives the names in an expression their meaning."""
 
-    draws: Stream
+    draws: RandomStream
 
     def name_reader(self, name: str) -> Reader: ...
 

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _STANDARD_NORMAL = statistics.NormalDist()
 
 
-class Stream:
+class RandomStream:
     """A named stream of random draws from the run's seed.
 
     All of them are made from `random()`, the one draw that Python keeps the same in every version.

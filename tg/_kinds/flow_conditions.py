@@ -8,7 +8,7 @@ from pydantic import Field
 from tg._engine.state.world import World
 from tg._model import fields
 from tg._model.kinds import Condition, Test, in_words, seconds_in_words
-from tg._model.settings import Fault, walk
+from tg._model.settings import FieldFault, walk
 
 
 class Timeout(Condition):
@@ -49,7 +49,7 @@ class Group(Condition):
     joiner: ClassVar[str]
     of: list[Condition] = Field(description="The conditions to combine, each without `goto`.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.of:
             yield "of", "list at least one condition"
 

@@ -9,7 +9,7 @@ from tg._engine.state.world import World
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import Condition, Test, in_words
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 _State = Literal["high", "low", "rising", "falling", "changed"]
 
@@ -61,7 +61,7 @@ class Invalid(Condition):
         None, description="The input to test, in place of `target`."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         return self.one_of("target", "input")
 
     def words(self) -> str:

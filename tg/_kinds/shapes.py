@@ -9,7 +9,7 @@ from tg._base.figures import Caption, Disc, Figure, Picture, Polygon, box, turn
 from tg._engine.state.world import World
 from tg._model import fields
 from tg._model.kinds import Shape, ordered_limits
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 Look = Mapping[str, Any]
 Figures = tuple[Figure, ...]
@@ -107,7 +107,7 @@ class Meter(_Colored, _Turnable):
     height: fields.Size = Field(1, description="The meter's thickness.")
     background: fields.Color = Field("#404040", description="The colour of the empty part.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         return ordered_limits(self.min, self.max, "max")
 
     def figures(self, look: Look, world: World) -> Figures:

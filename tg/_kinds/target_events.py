@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tg._base.problems import BadValueError
-from tg._engine.base.animation import Animation, Progress, Route
+from tg._engine.base.animation import Animation, Polyline, Progress
 from tg._engine.base.errors import MissingValueError
 from tg._engine.base.requests import PlaySound, StopSound
 from tg._engine.state.target import or_nan
@@ -16,7 +16,7 @@ from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, Target, Transform, in_words
 from tg._model.loading import LoadedTask
-from tg._model.settings import Fault, field_specs
+from tg._model.settings import FieldFault, field_specs
 from tg._model.task import Task
 
 
@@ -72,7 +72,7 @@ class Move(TargetEvent):
     def _axes(self) -> list[str]:
         return [axis for axis in Target.POSITION_FIELDS if getattr(self, axis) is not None]
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self._axes():
             yield "", "give 'x', 'y' or 'z'"
 
@@ -109,7 +109,7 @@ class Look(TargetEvent):
         own = (name for name in field_specs(type(self)) if name not in field_specs(TargetEvent))
         return [name for name in own if getattr(self, name) is not None]
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.changes():
             yield "", "give something to change, such as 'color'"
 
@@ -157,7 +157,7 @@ class Follow(TargetEvent):
         None, description="The target toward which assistance steers."
     )
 
-    def misfits(self, task: Task) -> Iterator[Fault]:
+    def check_against(self, task: Task) -> Iterator[FieldFault]:
         decoder = task.decoders.get(self.input) if isinstance(self.input, str) else None
         for key in ("assist", "toward") if decoder is None else ():
             if getattr(self, key) is not None:
@@ -165,7 +165,7 @@ class Follow(TargetEvent):
         if decoder and self.assist and not (self.toward or getattr(decoder, "toward", None)):
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
-    def doubts(self, loaded: LoadedTask) -> Iterator[Fault]:
+    def warn_against(self, loaded: LoadedTask) -> Iterator[FieldFault]:
         decoder, target = (
             loaded.task.decoders.get(str(self.input)),
             loaded.task.targets.get(self.target),
@@ -213,7 +213,7 @@ class Animate(TargetEvent):
     smooth: fields.Flag = Field(False, description="Start and stop gently (minimum jerk).")
     loop: fields.Flag = Field(False, description="Return to the start and go round for ever.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         return self.one_of("duration", "speed")
 
     def words(self) -> str:
@@ -227,8 +227,8 @@ class Animate(TargetEvent):
 
         def act() -> str:
             points, loops = list(path()), loop()
-            start = target.position or target.voided_at or points[0]
-            route = Route([start, *points, start] if loops else [start, *points])
+            start = target.position or target.invalidated_at or points[0]
+            route = Polyline([start, *points, start] if loops else [start, *points])
             seconds = route.length / speed() if self.duration is None else duration()
             progress = Progress(clock.active, clock.ticks(seconds), loops)
             target.animate(Animation(route, progress, smooth()))

@@ -12,8 +12,8 @@ from tg._base.figures import Point, turn
 from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
 from tg._model import fields, roles
-from tg._model.kinds import Stage, Target, Transform, ordered_limits
-from tg._model.settings import Fault
+from tg._model.kinds import PointMap, Target, Transform, ordered_limits
+from tg._model.settings import FieldFault
 
 _AXES = Target.POSITION_FIELDS
 _LONGEST_LAG_S = 60
@@ -23,7 +23,7 @@ _OfPosition = Annotated[
 ]
 
 
-def _by_axis(item: Transform, world: World, combine: Callable[[float, float], float]) -> Stage:
+def _by_axis(item: Transform, world: World, combine: Callable[[float, float], float]) -> PointMap:
     readers = [world.reader(item, axis) for axis in _AXES]
     return lambda point: point and tuple(map(combine, point, (read() for read in readers)))
 
@@ -36,7 +36,7 @@ class Shift(Transform):
     y: fields.Coordinate = Field(0, description="The offset added to y.")
     z: fields.Coordinate = Field(0, description="The offset added to z.")
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         return _by_axis(self, world, operator.add)
 
 
@@ -49,7 +49,7 @@ class Scale(Transform):
     y: fields.Number = Field(1, description="A further gain for y.")
     z: fields.Number = Field(1, description="A further gain for z.")
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         gain, by_axis = world.reader(self, "gain"), _by_axis(self, world, operator.mul)
 
         def scale(point: Point | None) -> Point | None:
@@ -65,7 +65,7 @@ class Rotate(Transform):
     wording = "rotate by {angle}°"
     angle: fields.Degrees = Field(description="The angle of rotation, anticlockwise.")
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         angle = world.reader(self, "angle")
         return lambda point: point and (*turn([point], angle())[0], *point[2:])
 
@@ -80,12 +80,12 @@ class Clamp(Transform):
     z_min: fields.Coordinate | None = Field(None, description="The least z.")
     z_max: fields.Coordinate | None = Field(None, description="The greatest z.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         for axis in _AXES:
             low, high = getattr(self, f"{axis}_min"), getattr(self, f"{axis}_max")
             yield from ordered_limits(low, high, f"{axis}_max")
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         workspace = world.loaded.task.workspace
         edges = (workspace.width / 2, workspace.height / 2, math.inf)
         limits = [
@@ -109,7 +109,7 @@ class Integrate(Clamp):
 
     has_memory = True
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         clamp, clock = super().bind(world, target), world.clock
         total = [0.0, 0.0, 0.0]
         last_active = 0
@@ -160,7 +160,7 @@ class Differentiate(Transform):
         description="The time over which the change is measured, as devices are slower than ticks.",
     )
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         history = _History(world, self, "window")
 
         def differentiate(point: Point | None) -> Point | None:
@@ -182,7 +182,7 @@ class Delay(Transform):
     has_memory = True
     duration: _Lag = Field(description="The length of the delay.")
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         history = _History(world, self, "duration")
         return lambda point: history.add(point)[0]
 
@@ -196,7 +196,7 @@ class LowPass(Transform):
         description="The frequency at which the amplitude has fallen by 3 dB."
     )
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         cutoff, clock = world.reader(self, "cutoff"), world.clock
         smoothed: Point | None = None
         last_tick = -1
@@ -225,7 +225,7 @@ class ByExpression(Transform):
         None, description="An expression for the new z. By default z is unchanged."
     )
 
-    def bind(self, world: World, target: TargetState) -> Stage:
+    def bind(self, world: World, target: TargetState) -> PointMap:
         incoming = [0.0, 0.0, 0.0]
         names = {"x": lambda: incoming[0], "y": lambda: incoming[1], "z": lambda: incoming[2]}
         x, y, z = (world.reader(self, axis, local_names=names) for axis in _AXES)

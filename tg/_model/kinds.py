@@ -8,7 +8,7 @@ from pydantic import Field
 from tg._base.figures import Figure, Point
 from tg._files.scalars import Value, spell
 from tg._model import fields
-from tg._model.settings import Fault, Kind, field_specs
+from tg._model.settings import FieldFault, Kind, field_specs
 
 if TYPE_CHECKING:
     from tg._engine.state.decoding import DecoderState
@@ -19,10 +19,10 @@ END = "end"  # What `goto` names to end the run.
 
 Test = Callable[[], bool]
 Action = Callable[[], Value | None]  # Returns what it did, for the log.
-Stage = Callable[[Point | None], Point | None]  # None is an invalid position.
+PointMap = Callable[[Point | None], Point | None]  # None is an invalid position.
 
 
-class Spoken(Kind):
+class Describable(Kind):
     """A kind that can say what it does in a few plain words."""
 
     wording: ClassVar[str] = ""  # A format string over the fields.
@@ -46,7 +46,7 @@ def seconds_in_words(value: object) -> str:
     return f"{value:g} s" if isinstance(value, int | float) else in_words(value)
 
 
-class Transform(Spoken):
+class Transform(Describable):
     """One step between a target's source and its position."""
 
     family = "transforms"
@@ -55,7 +55,7 @@ class Transform(Spoken):
     needs_valid_signals = True
     has_memory: ClassVar[bool] = False  # If so, its stage is called exactly once in a tick.
 
-    def bind(self, world: "World", target: "TargetState") -> Stage:
+    def bind(self, world: "World", target: "TargetState") -> PointMap:
         raise NotImplementedError
 
 
@@ -106,7 +106,7 @@ class Shape(Target):
     )
 
 
-class Condition(Spoken):
+class Condition(Describable):
     """A test that ends an epoch."""
 
     family = "conditions"
@@ -141,7 +141,7 @@ class Condition(Spoken):
         return self.words() + held
 
 
-class Event(Spoken):
+class Event(Describable):
     """Something that happens on entering an epoch."""
 
     family = "events"
@@ -184,6 +184,6 @@ class Decoder(Kind):
         raise NotImplementedError
 
 
-def ordered_limits(low: object, high: object, key: str) -> Iterator[Fault]:
+def ordered_limits(low: object, high: object, key: str) -> Iterator[FieldFault]:
     if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
         yield key, f"'{key}' is {high:g}, which is below the lower limit {low:g}"

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tg._model import fields, roles
-from tg._model.kinds import Spoken, ordered_limits
-from tg._model.settings import Fault, Settings
+from tg._model.kinds import Describable, ordered_limits
+from tg._model.settings import FieldFault, Settings
 
 PROTOCOL_FORMAT = 1
 _File = Annotated[str, roles.PathRole(is_table=False)]
 _Duration = Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=1e6)]
 
 
-class Step(Spoken):
+class Step(Describable):
     """One part of a visit."""
 
     family = "steps"
@@ -32,7 +32,7 @@ class Step(Spoken):
 class Instructions(Step):
     """Text to read, or to read out."""
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.text.strip():
             yield "", "instructions need 'text'"
 
@@ -56,7 +56,7 @@ class Checklist(Step):
 
     items: list[Item] = Field(description="The items to tick, in the order shown.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.items:
             yield "items", "list one item or more"
 
@@ -90,7 +90,7 @@ class Exposed(Settings):
     def expand(cls, written: Any) -> Any:
         return written if isinstance(written, dict) else {"label": written}
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
 
 
@@ -136,7 +136,7 @@ class Train(Step):
         None, description="The least cross-validated score at which the filter is used."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not self.sources:
             yield "from", "name one step or more"
 

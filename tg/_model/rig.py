@@ -12,7 +12,7 @@ from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.rig_parts import Calibration, Lsl, PositionCodes, RemoteDecoder, Sync
-from tg._model.settings import Fault, Kind, Settings
+from tg._model.settings import FieldFault, Kind, Settings
 from tg._model.streams import DeviceContext, NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1
@@ -97,7 +97,7 @@ class Network(Settings):
         "relative to the rig's folder.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         try:
             is_open = not ipaddress.ip_address(self.host).is_loopback
         except ValueError:
@@ -119,11 +119,11 @@ class Device(Kind):
     runs_code: ClassVar[bool] = False  # It loads a file that the rig names.
     sees_variables: ClassVar[bool] = False
 
-    def rig_misfits(self, rig: "Rig") -> Iterator[Fault]:
+    def check_against_rig(self, rig: "Rig") -> Iterator[FieldFault]:
         """What is wrong between this device, which is valid in itself, and the rest of its rig."""
         return iter(())
 
-    def rig_doubts(self) -> Iterator[Fault]:
+    def rig_warnings(self) -> Iterator[FieldFault]:
         """What deserves a warning."""
         return iter(())
 
@@ -243,7 +243,7 @@ class OutputDevice(Device):
         """`lines` are all that share the port, in the order in which `write` gets them."""
         raise NotImplementedError
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.safe > self.top_level:
             yield "safe", f"this line's levels go up to {self.top_level}"
         if self.rest is not None and self.max_high is None:
@@ -284,7 +284,7 @@ class Rig(Settings):
     max_stall: Annotated[float, roles.FixedNumberRole(unit="s", least=0.05, endless=".inf")] = (
         Field(
             0.5,
-            description="The longest stall that a run catches up on. A longer stall pauses the run. "
+            description="The longest stall that a run catches up on. A longer one pauses the run. "
             "`.inf` never pauses, for a task that is locked to a scanner.",
         )
     )
@@ -304,7 +304,7 @@ class Rig(Settings):
     )
     network: Network = Field(default_factory=Network.model_construct)
 
-    def lacks_position(self, name: str) -> Iterator[Fault]:
+    def lacks_position(self, name: str) -> Iterator[FieldFault]:
         """For a simulator whose `input` this is."""
         device = self.inputs.get(name)
         if device is None or (not device.is_broken and device.gives != "position"):

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tg._base.figures import Point
 from tg._model import fields, roles
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 
 _Code = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
 _Brief = Annotated[float, roles.FixedNumberRole(unit="s", least=0.0005, most=1)]
@@ -41,7 +41,7 @@ class Calibration(Settings):
     def inputs(self) -> int:
         return len(self.x) - 1
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if (
             not 1 <= self.inputs <= 3
             or len(self.y) != len(self.x)
@@ -76,7 +76,7 @@ class Sync(Settings):
         "line too.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.codes and (len(self.codes) != 2 or self.codes[0] > self.codes[1]):
             yield "codes", "give the first and the last code, as in [240, 255]"
         if self.duration > self.every / 4:
@@ -106,7 +106,7 @@ class PositionCodes(Settings):
     )
     duration: _Brief = Field(0.002, description="How long each code stays on the line.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if 4 * self.duration * self.rate >= 1:
             yield "rate", "two codes and their gaps do not fit into that time"
 
@@ -135,6 +135,6 @@ class Lsl(Settings):
         False, description="Search the whole local network, as LSL usually does."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         for peer in (peer for peer in self.peers if not re.fullmatch(r"[A-Za-z0-9_.-]+", peer)):
             yield "peers", f"'{peer}' is no IPv4 address or name of a computer"

@@ -20,7 +20,7 @@ if typing.TYPE_CHECKING:
     from tg._model.task import Task
 
 # The key at fault ("" for the whole item) and what is wrong.
-Fault = tuple[str, str]
+FieldFault = tuple[str, str]
 
 
 class Settings(BaseModel):
@@ -61,19 +61,19 @@ class Settings(BaseModel):
     def summary(cls) -> str:
         return " ".join(inspect.cleandoc(cls.__doc__ or "").split())
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         """What is wrong between fields that are each valid."""
         return iter(())
 
-    def misfits(self, task: "Task") -> Iterator[Fault]:
+    def check_against(self, task: "Task") -> Iterator[FieldFault]:
         """What is wrong between this item, which is valid in itself, and the rest of its task."""
         return iter(())
 
-    def doubts(self, loaded: "LoadedTask") -> Iterator[Fault]:
-        """Like `misfits`, for what is probably a mistake but can be run."""
+    def warn_against(self, loaded: "LoadedTask") -> Iterator[FieldFault]:
+        """Like `check_against`, for what is probably a mistake but can be run."""
         return iter(())
 
-    def one_of(self, *attributes: str) -> Iterator[Fault]:
+    def one_of(self, *attributes: str) -> Iterator[FieldFault]:
         given = [name for name in attributes if getattr(self, name) is not None]
         if len(given) != 1:
             listed = " or ".join(f"'{name}'" for name in attributes)

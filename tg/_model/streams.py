@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tg._base.arrivals import Arrival, Unit
 from tg._base.figures import Point
 from tg._base.problems import Problem
-from tg._expressions.functions import Stream as Draws
+from tg._expressions.functions import RandomStream as Draws
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World

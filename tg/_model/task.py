@@ -9,7 +9,7 @@ from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import Condition, Decoder, Event, Target, ordered_limits
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 from tg._model.trials import Trials
 
 TASK_FORMAT = 1
@@ -41,7 +41,7 @@ class Variable(Settings):
     def expand(cls, written: Any) -> Any:
         return written if isinstance(written, dict) else {"value": written}
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
         try:
             self.require_within_limits(self.value)

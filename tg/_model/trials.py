@@ -10,7 +10,7 @@ from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import ordered_limits
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 
 Row = dict[str, Value]
 
@@ -77,7 +77,7 @@ class Block(RowSet):
         description="The block's name, which goes into the variable `block`."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         return self.one_of("factors", "rows", "table")
 
 
@@ -114,7 +114,7 @@ class Staircase(Settings):
         description="An expression that must be true at a trial's end for the trial to count.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
         if not self.steps:
             yield "steps", "give at least one step"
@@ -148,7 +148,7 @@ class Trials(RowSet):
     )
     staircases: dict[str, Staircase] = Field({})
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         sources = ("factors", "rows", "table", "blocks")
         if not self.staircases or any(getattr(self, name) is not None for name in sources):
             yield from self.one_of(*sources)

@@ -121,7 +121,7 @@ class Table(Sequence[dict[str, Any]]):
                     yield text.split("\t")
 
 
-def _unsound_facts(facts: dict[str, Any]) -> list[str]:
+def _damaged_keys(facts: dict[str, Any]) -> list[str]:
     """The keys of a signal's description that are missing or make no sense."""
     rate, channels, units = facts.get("rate"), facts.get("channels"), facts.get("units")
     is_sound = {
@@ -152,7 +152,7 @@ class Signal:
     def __init__(self, _description: Path, _facts: dict[str, Any]) -> None:
         import numpy as np
 
-        if unsound := _unsound_facts(_facts):
+        if unsound := _damaged_keys(_facts):
             message = f"the signal's '{unsound[0]}' is missing or damaged"
             raise ProblemError(Problem(Place(str(_description)), message, "bad-run"))
         self._facts = _facts

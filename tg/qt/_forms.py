@@ -56,7 +56,7 @@ def _make_editor(spec: FieldSpec, context: FormContext, report: Report) -> Edito
 @dataclass
 class _Row:
     editor: Editor
-    complaint: QLabel
+    problem_label: QLabel
 
 
 class Form(Editor):
@@ -86,14 +86,14 @@ class Form(Editor):
         self.kind_choice = Choice()
         self._summary = plain_label(wraps=True)
         self._summary.setStyleSheet("font-style: italic")
-        self._complaint = plain_label(wraps=True)
+        self._problem_label = plain_label(wraps=True)
         if issubclass(base, Kind):
             self.kind_choice.setObjectName(base.tag)
             self.kind_choice.offer(base.kinds())
             self.kind_choice.textActivated.connect(self._change_kind)
             self._layout.addRow(base.tag, self.kind_choice)
             self._layout.addRow(self._summary)
-        self._layout.addRow(self._complaint)
+        self._layout.addRow(self._problem_label)
         self._fixed_rows = self._layout.rowCount()
 
     def editor(self, key: str) -> Editor:
@@ -121,8 +121,8 @@ class Form(Editor):
         for key, row in self._rows.items():
             row.editor.show_value(self._values.get(key), (*address, key))
             holds_forms = isinstance(row.editor, ItemsEditor | NestedEditor)
-            self._complain(row.complaint, (*address, key), deep=not holds_forms)
-        self._complain(self._complaint, address, deep=False)
+            self._show_problems(row.problem_label, (*address, key), deep=not holds_forms)
+        self._show_problems(self._problem_label, address, deep=False)
 
     def _build(self, specs: list[FieldSpec], strays: list[str]) -> None:
         for row in self._rows.values():
@@ -161,8 +161,8 @@ class Form(Editor):
         if isinstance(editor, ItemsEditor):
             editor.opened.connect(lambda: self._close_lists(editor))
         self._rows[spec.key] = _Row(editor, plain_label(wraps=True))
-        self._layout.addRow(complaint := self._rows[spec.key].complaint)
-        editor.doubted.connect(partial(self._say, complaint, ERROR_COLOR))
+        self._layout.addRow(problem_label := self._rows[spec.key].problem_label)
+        editor.doubted.connect(partial(self._say, problem_label, ERROR_COLOR))
         editor.setStatusTip("" if editor.is_wide else spec.help)
 
     def _close_lists(self, but: Editor) -> None:
@@ -171,7 +171,7 @@ class Form(Editor):
             if isinstance(row.editor, ItemsEditor) and row.editor is not but:
                 row.editor.list.choose(-1)
 
-    def _complain(self, label: QLabel, address: Address, *, deep: bool) -> None:
+    def _show_problems(self, label: QLabel, address: Address, *, deep: bool) -> None:
         found = [p for p in self.context.problems_under(address) if deep or p.address == address]
         is_error = any(problem.severity == "error" for problem in found)
         text = "\n".join(f"{problem.message}. {problem.hint}" for problem in found[:3])

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
 
 from tg._base.problems import Address
 from tg._base.wording import free_name
-from tg._model.kinds import Condition, Event, Spoken
+from tg._model.kinds import Condition, Describable, Event
 from tg._model.settings import FieldSpec, Kind
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
@@ -109,7 +109,7 @@ class ItemsEditor(Editor):
         words = str(address[-1] if self._is_named else getattr(model, "name", None) or "?")
         if isinstance(model, Kind) and self._is_named:
             words += f"  ({model.kind or '?'})"
-        if isinstance(model, Spoken):
+        if isinstance(model, Describable):
             words = model.full_words() if isinstance(model, Event | Condition) else model.words()
         if isinstance(model, Condition) and model.goto:
             words = f"{index + 1}. {words} → {model.goto}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoders._filters.arrays import Floats
-from decoders._filters.receptive_field.data import Calibration, Rest
+from decoders._filters.receptive_field.data import CalibrationData, RestRates
 
 
 def _compensated(rates: Floats, thresholds: Floats) -> Floats:
@@ -35,10 +35,10 @@ class Centres:
 
 
 class Learner:
-    def __init__(self, rest: Rest) -> None:
+    def __init__(self, rest: RestRates) -> None:
         self._thresholds = rest.mean + rest.deviation  # Equation 3.
 
-    def __call__(self, data: Calibration) -> Centres:
+    def __call__(self, data: CalibrationData) -> Centres:
         places = data.by_point(data.places)[0]
         means = data.by_point(_compensated(data.rates, self._thresholds))[0]
         masses = means.sum(axis=0)

@@ -17,14 +17,14 @@ def point_numbers(places: Floats) -> Indices:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CalibrationData:
     rates: Floats  # (trials, units)
     places: Floats  # (trials, dimensions)
     points: Indices  # The number of each trial's point.
 
-    def part(self, rows: Mask) -> "Calibration":
+    def part(self, rows: Mask) -> "CalibrationData":
         points = np.unique(self.points[rows], return_inverse=True)[1]
-        return Calibration(self.rates[rows], self.places[rows], points)
+        return CalibrationData(self.rates[rows], self.places[rows], points)
 
     def by_point(self, values: Floats) -> tuple[Floats, Floats]:
         """Each column's mean at each point, or 0 if it has none, and how many rows that is of."""
@@ -35,7 +35,7 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Rest:
+class RestRates:
     """For each unit. One with no rate at rest has a mean of NaN."""
 
     mean: Floats

@@ -10,7 +10,7 @@ from decoders._filters.arrays import FOLDS, Floats, as_matrix, r_squared, varyin
 from decoders._filters.base import Filter, Unit
 from decoders._filters.receptive_field import center_of_mass as published
 from decoders._filters.receptive_field import fitted
-from decoders._filters.receptive_field.data import Calibration, Rest, point_numbers
+from decoders._filters.receptive_field.data import CalibrationData, RestRates, point_numbers
 
 _ARRAYS = {"fitted": fitted.Fields, "center-of-mass": published.Centres}
 _HIGHEST_RATE = 1e9
@@ -51,13 +51,13 @@ class ReceptiveField(Filter):
         """
         trials, places = _calibration_rows(rates, locations)
         named = self._name_units(units, trials.shape[1])
-        rest = None if baseline is None else Rest.of(baseline, len(named), self.bin_width)
+        rest = None if baseline is None else RestRates.of(baseline, len(named), self.bin_width)
         points = point_numbers(places)
         if (count := points.max() + 1) < (fewest := places.shape[1] + 2):
             raise ValueError(
                 f"too little data: {count} calibration points, and {fewest} are needed"
             )
-        whole = Calibration(trials, places, points)
+        whole = CalibrationData(trials, places, points)
         learn: Any
         if self.method == "fitted":
             learn = fitted.Learner(whole, rest, self.bin_width)

@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 
 from decoders._filters.arrays import Floats
-from decoders._filters.receptive_field.data import Calibration, Rest
+from decoders._filters.receptive_field.data import CalibrationData, RestRates
 
 # Steps along each axis, by the number of dimensions.
 _ROUGH_CENTRES = {1: 100, 2: 40, 3: 14}
@@ -104,7 +104,7 @@ class _Posterior(NamedTuple):
 class Learner:
     """Making one learns what the units share. Calling it gives their fields."""
 
-    def __init__(self, data: Calibration, rest: Rest | None, window_s: float) -> None:
+    def __init__(self, data: CalibrationData, rest: RestRates | None, window_s: float) -> None:
         self._rest = rest
         self._low, self._extent = data.places.min(axis=0), np.ptp(data.places, axis=0)
         self._dimensions = len(self._low)
@@ -124,7 +124,7 @@ class Learner:
         for _ in range(_ROUNDS):
             self._learn_shared(data, sample, knows_noise=measured is not None)
 
-    def __call__(self, data: Calibration) -> Fields:
+    def __call__(self, data: CalibrationData) -> Fields:
         centres, boxes = self._centres(_CENTRES)
         needed = np.ceil(3 * np.ptp(self._corners, axis=0) / self._width).astype(int) + 1
         counts = np.clip(needed, 8, _MOST_NODES[self._dimensions])
@@ -152,7 +152,7 @@ class Learner:
         is_inside = np.abs(shares - 0.5).max(axis=1) <= 0.5 + _MARGINS[:, None] + 1e-9
         return self._low + shares * self._extent, is_inside / is_inside.sum(axis=1, keepdims=True)
 
-    def _evidence(self, data: Calibration) -> _Evidence:
+    def _evidence(self, data: CalibrationData) -> _Evidence:
         means, counts = (values.T for values in data.by_point(data.rates))
         overall = (means * counts).sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
         # A variance taken from a few spikes alone would trust low rates too much.
@@ -191,7 +191,7 @@ class Learner:
         log_evidence = float((best + np.log(sums)).sum())
         return _Posterior(chances / sums, heights, variances, baselines, log_evidence)
 
-    def _learn_shared(self, data: Calibration, units: Any, *, knows_noise: bool) -> None:
+    def _learn_shared(self, data: CalibrationData, units: Any, *, knows_noise: bool) -> None:
         """The likeliest width, and then a step of expectation-maximisation for all else."""
         centres, boxes = self._centres(_ROUGH_CENTRES)
         evidence, prior = self._evidence(data).of(units), self._box_shares @ boxes
@@ -229,7 +229,7 @@ def _shapes(centres: Floats, places: Floats, width: float) -> Floats:
     return shapes
 
 
-def _poisson_seconds(data: Calibration, means: Floats, counts: Floats) -> float | None:
+def _poisson_seconds(data: CalibrationData, means: Floats, counts: Floats) -> float | None:
     """The window in which Poisson rates would vary as repeated trials do, if there are enough."""
     repeats = np.maximum(counts - 1, 0) * (means > 0)
     scatter = np.nansum((data.rates - means[data.points]) ** 2, axis=0)

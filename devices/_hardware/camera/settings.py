@@ -9,7 +9,7 @@ from pydantic import Field
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Share = Annotated[float, roles.FixedNumberRole(positive=True, most=1)]
@@ -51,7 +51,7 @@ class Camera(ChannelInput):
         is_known = name in ("x", "y", "area")
         return None if is_known else f"a camera has the channels x, y and area, and no '{name}'"
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from self.one_of("camera", "file")
         if self.resolution and not re.fullmatch(r"[1-9]\d{1,4}x[1-9]\d{1,4}", self.resolution):
             yield "resolution", "give a width and a height in pixels, as in 640x480"

@@ -10,7 +10,7 @@ _ABOVE_NOISE = 4  # A border is this many times as steep as the picture's median
 _BORDER_PIXELS = 2  # A border spreads about this far beyond the object.
 
 
-class Found(NamedTuple):
+class Blob(NamedTuple):
     column: float
     row: float
     pixels: int
@@ -21,7 +21,7 @@ def _odd(size: float) -> int:
     return int(size) // 2 * 2 + 1
 
 
-def locate(grey: Any, *, smallest: float, largest: float, contrast: float) -> Found | None:
+def locate(grey: Any, *, smallest: float, largest: float, contrast: float) -> Blob | None:
     """The centroid of the largest object, if there is one. Sizes are in pixels."""
     picture = ndimage.uniform_filter(np.asarray(grey, np.float32), 3)
     # The bottom-hat transform keeps what is dark and narrow, and so evens out the lighting.
@@ -36,4 +36,4 @@ def locate(grey: Any, *, smallest: float, largest: float, contrast: float) -> Fo
     if not count:
         return None
     rows, columns = np.nonzero(labels == np.bincount(labels.ravel())[1:].argmax() + 1)
-    return Found(float(columns.mean()), float(rows.mean()), len(rows))
+    return Blob(float(columns.mean()), float(rows.mean()), len(rows))

@@ -12,14 +12,14 @@ from devices._base.words import WordLine, WordPort
 from devices._hardware.daq_channels import CardChannels, channel_fault
 from tg._model import fields, roles
 from tg._model.rig import Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _CARD = "The card's name in NI MAX, such as `Dev1`."
 _SERVER = "Only for a card behind NI's gRPC device server: its `host:port`."
 
 
-def _card_faults(card: str, host: str) -> Iterator[Fault]:
+def _card_faults(card: str, host: str) -> Iterator[FieldFault]:
     if not re.fullmatch(r"[\w-]+", card):
         yield "card", f"give only the card's name, such as Dev1, not '{card}'"
     found = re.fullmatch(r"(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):([0-9]{1,5})", host)
@@ -47,11 +47,11 @@ class NiInput(ChannelInput):
     def channel_fault(self, name: str) -> str | None:
         return channel_fault(name, 32)
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _card_faults(self.card, self.host)
         yield from super().faults()
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         masks = CardChannels(self.channels).masks
         for name, other in (*rig.inputs.items(), *rig.outputs.items()):
             if not isinstance(other, NiInput | NiLine) or other.is_broken:
@@ -88,7 +88,7 @@ class NiLine(WordLine):
     def width(self) -> int:
         return self.port_bits
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _card_faults(self.card, self.host)
         yield from super().faults()
 

@@ -10,9 +10,9 @@ from pydantic import Field
 from devices._base.channels import ChannelInput, Frame
 from devices._base.connection import Connection
 from devices._base.words import WordLine, WordPort
-from devices._hardware.serial.sharing import Lease
+from devices._hardware.serial.sharing import SharedPort
 from tg._model import fields
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _INVERTED = 0x80  # The port turns pin 11 over.
 _POLL_S = 0.001
 
 
-def _port_faults(port: str) -> Iterator[Fault]:
+def _port_faults(port: str) -> Iterator[FieldFault]:
     # 378 without its 0x is some other hardware's address, as are all below 0x100.
     is_address = re.fullmatch(r"0[xX][0-9A-Fa-f]{3,4}", port) and 0x100 <= int(port, 16) <= 0xFFFC
     if not is_address and not port.startswith("/"):
@@ -35,10 +35,10 @@ def _identity(port: str) -> Hashable:
     return "parallel", int(port, 16) if port[:2].lower() == "0x" else port
 
 
-def _lease(port: str) -> "Lease[Registers]":
+def _lease(port: str) -> "SharedPort[Registers]":
     from devices._hardware.parallel.registers import open_registers
 
-    return Lease(_identity(port), lambda: open_registers(port))
+    return SharedPort(_identity(port), lambda: open_registers(port))
 
 
 class _StatusPins(Connection[Frame]):
@@ -66,7 +66,7 @@ class ParallelInput(ChannelInput):
             return None
         return f"the inputs are {', '.join(_STATUS_BITS)}, not '{name}'"
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _port_faults(self.port)
         yield from super().faults()
 
@@ -105,7 +105,7 @@ class ParallelLine(WordLine):
     def port_key(self) -> Hashable:
         return _identity(self.port)
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         yield from _port_faults(self.port)
         yield from super().faults()
 

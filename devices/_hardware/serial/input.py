@@ -12,7 +12,7 @@ from devices._hardware.serial.output import SerialLine
 from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
 from tg._model import fields
 from tg._model.rig import Rig
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _BOOT_S = 2.5  # Opening its port restarts an Arduino, which is then deaf for about two seconds.
@@ -72,15 +72,15 @@ class SerialStream(RecordInput):
         description="Text that makes the device start sending. It is repeated until readings come.",
     )
 
-    def rig_doubts(self) -> Iterator[Fault]:
+    def rig_warnings(self) -> Iterator[FieldFault]:
         return baud_doubts(self.baud)
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if self.layout and not self.header.strip():
             yield "layout", "binary records need a 'header', by which their start is found"
         yield from super().faults()
 
-    def rig_misfits(self, rig: Rig) -> Iterator[Fault]:
+    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         for name, other in (*rig.inputs.items(), *rig.outputs.items()):
             if other.is_broken or getattr(other, "port", None) != self.port:
                 continue

@@ -11,7 +11,7 @@ from devices._base.words import WordLine, WordPort
 from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
 from tg._model import fields
 from tg._model.rig import OutputDevice
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _GRACE_MS = 20  # TG ends a line before the box does, so that the logged time is true.
@@ -72,7 +72,7 @@ class SerialLine(WordLine):
     def width(self) -> int:
         return 16 if self.encoding == "cedrus" else 8
 
-    def rig_doubts(self) -> Iterator[Fault]:
+    def rig_warnings(self) -> Iterator[FieldFault]:
         return baud_doubts(self.baud)
 
     def conflict(self, other: OutputDevice) -> str | None:

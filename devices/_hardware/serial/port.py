@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
-from devices._hardware.serial.sharing import Lease
+from devices._hardware.serial.sharing import SharedPort
 from tg._base.problems import BadValueError
 from tg._model import roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
     import serial
@@ -21,7 +21,7 @@ _WRITE_TIMEOUT_S = 1.0
 _read_by_inputs: set[str] = set()
 
 
-def baud_doubts(baud: int | None) -> Iterator[Fault]:
+def baud_doubts(baud: int | None) -> Iterator[FieldFault]:
     if baud == 1200:
         yield "baud", "1200 baud sends many USB boxes into their bootloader, where they are deaf"
 
@@ -49,7 +49,7 @@ class SerialLink:
     def __init__(self, port: str, baud: int, *, is_input: bool) -> None:
         self._port = port
         self._is_input = is_input
-        self._lease = Lease(("serial", port), lambda: _open(port, baud))
+        self._lease = SharedPort(("serial", port), lambda: _open(port, baud))
         if is_input:
             _read_by_inputs.add(port)
         else:

@@ -31,7 +31,7 @@ class _Slot:
 _slots: dict[Hashable, _Slot] = {}  # Global, since what is open belongs to the whole process.
 
 
-class Lease(Generic[H]):
+class SharedPort(Generic[H]):
     """A share in a port. The last to leave closes it, and a failure closes it for all."""
 
     def __init__(self, key: Hashable, open_port: Callable[[], H]) -> None:

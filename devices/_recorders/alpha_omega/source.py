@@ -9,7 +9,7 @@ from pydantic import Field
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=0, most=2**31 - 1, whole=True)]
@@ -35,7 +35,7 @@ class AlphaOmega(Recorder):
         description="A level in A/D steps. Each crossing, away from 0, is an unsorted spike.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not re.fullmatch(r"[0-9a-fA-F]{2}([:-][0-9a-fA-F]{2}){5}", self.host):
             yield "address", f"'{self.host}' is not a MAC address, such as 02:00:00:AB:CD:EF"
         if not self.channels or len(set(self.channels)) < len(self.channels):

@@ -13,8 +13,8 @@ from devices._base.recorder import Chunk
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.configuration import Configuration
 from devices._recorders.cerebus.losses import LossCounter
-from devices._recorders.cerebus.parser import Decoder
-from devices._recorders.cerebus.sockets import Link
+from devices._recorders.cerebus.parser import PacketParser
+from devices._recorders.cerebus.sockets import Sockets
 from tg._base.problems import BadValueError
 
 _WAIT_S = 0.05
@@ -50,11 +50,11 @@ class _Handshake:
 
 
 class CerebusConnection(Connection[Chunk]):
-    def __init__(self, link: Link, groups: Iterable[int]) -> None:
+    def __init__(self, link: Sockets, groups: Iterable[int]) -> None:
         self._link = link
         self._groups = frozenset(groups)
         self._handshake: _Handshake | None = _Handshake()
-        self._decoder: Decoder  # Made by each handshake.
+        self._decoder: PacketParser  # Made by each handshake.
         self._losses = LossCounter()  # It outlasts them, to count what a silence hid.
         self._heard_at = self._running_at = time.monotonic()
         self._ask_at = self._heard_at + _LISTEN_S
@@ -103,7 +103,7 @@ class CerebusConnection(Connection[Chunk]):
         if known and known.run_level not in (None, wire.RUNNING):
             raise self._not_running(known)
         if known and known.is_complete:
-            self._decoder = Decoder(known, self._groups, self._losses)
+            self._decoder = PacketParser(known, self._groups, self._losses)
             self._handshake, self._unread = None, handshake.held
         elif now - handshake.began_at > _HANDSHAKE_S:
             raise self._no_answer(handshake)

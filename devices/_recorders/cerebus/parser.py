@@ -15,7 +15,7 @@ from devices._recorders.cerebus.losses import LossCounter
 _SPIKE_BYTES = 16  # Without its waveform.
 
 
-class Decoder:
+class PacketParser:
     def __init__(
         self, configuration: Configuration, groups: frozenset[int], losses: LossCounter
     ) -> None:

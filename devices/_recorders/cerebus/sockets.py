@@ -23,7 +23,7 @@ def enlarge_buffer(udp: socket.socket, option: int) -> None:
         size //= 2
 
 
-class Link:
+class Sockets:
     def __init__(self, host: str, port: int, listen_ports: Sequence[int]) -> None:
         self.name = f"{host}:{port}"
         self.taken_ports: list[int] = []  # Another program has them.

@@ -10,7 +10,7 @@ from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
 from devices._recorders.cerebus.wire import USUAL_PORT
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Port = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
@@ -38,7 +38,7 @@ class Cerebus(Recorder):
         description="The sample groups to take: 1 to 5 are 0.5, 1, 2, 10 and 30 kHz, and 6 is raw.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         try:
             address = ipaddress.IPv4Address(self.host)
         except ValueError:
@@ -60,6 +60,6 @@ class Cerebus(Recorder):
 
     def connect(self, context: DeviceContext) -> Connection[Chunk]:
         from devices._recorders.cerebus.client import CerebusConnection
-        from devices._recorders.cerebus.sockets import Link
+        from devices._recorders.cerebus.sockets import Sockets
 
-        return CerebusConnection(Link(self.host, *self.ports()), self.groups)
+        return CerebusConnection(Sockets(self.host, *self.ports()), self.groups)

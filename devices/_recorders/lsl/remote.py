@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from devices._base.connection import Connection
-from devices._base.device_stream import TetheredStream
+from devices._base.device_stream import DeviceStream
 from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
 from tg._base.arrivals import Arrival, Estimate
@@ -59,7 +59,7 @@ class _TasksEnd(Connection[tuple[int, list[float]] | None]):
         del self._inlet, self._outlet
 
 
-class RemoteDecoding(TetheredStream):
+class RemoteDecoding(DeviceStream):
     def __init__(self, name: str, settings: RemoteDecoder, context: StreamContext) -> None:
         self._name = name
         self._shown = 0

@@ -14,7 +14,7 @@ from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
 from tg._base.problems import BadValueError
 from tg._model import fields
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _GAP_S = 0.05  # Stamps that are further apart than this, beyond a sample, have a gap between.
@@ -33,7 +33,7 @@ class LslSource(Recorder):
         None, description="The name of a stream of the words on the recorder's digital input."
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if not (self.spikes or self.samples):
             yield "", "name a stream under 'spikes' or 'samples'"
 

@@ -8,7 +8,7 @@ import uuid
 from devices._base.connection import Connection
 from devices._base.extras import library
 from devices._base.recorder import Chunk
-from devices._recorders.open_ephys.parser import Decoder
+from devices._recorders.open_ephys.parser import MessageParser
 from devices._recorders.open_ephys.source import OpenEphys
 from tg._base.problems import BadValueError
 
@@ -23,7 +23,7 @@ _HINT = "Start the GUI with a ZMQ Interface in its signal chain, and check 'addr
 class OpenEphysClient(Connection[Chunk]):
     def __init__(self, settings: OpenEphys) -> None:
         self._zmq = zmq = library("zmq", "open-ephys")
-        self._decoder = Decoder(settings.electrodes)
+        self._decoder = MessageParser(settings.electrodes)
         self._where = f"{settings.host}:{settings.port}"
         self._heartbeat = json.dumps(
             {"application": "TG", "uuid": str(uuid.uuid4()), "type": "heartbeat"}

@@ -27,7 +27,7 @@ class _Group:
     channels: dict[int, bytes] = field(default_factory=dict)
 
 
-class Decoder:
+class MessageParser:
     def __init__(self, electrodes: Sequence[str]) -> None:
         self._listed = {name: number for number, name in enumerate(electrodes, 1)}
         self._names: dict[int, str] = {}

@@ -9,7 +9,7 @@ from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
 from tg._base.network import LOOPBACK
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 
@@ -28,7 +28,7 @@ class OpenEphys(Recorder):
         "on. By default all are taken, each as the number that ends its name.",
     )
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if len(set(self.electrodes)) < len(self.electrodes):
             yield "electrodes", "an electrode is listed twice"
 

@@ -9,7 +9,7 @@ from typing import Any
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk
 from devices._recorders.plexnet import protocol
-from devices._recorders.plexnet.parser import Decoder
+from devices._recorders.plexnet.parser import MessageParser
 from devices._recorders.plexnet.source import PlexNet
 from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
@@ -24,7 +24,7 @@ _HINT = "Start PlexNet in TCP mode on the recorder's computer, and check 'addres
 class PlexNetClient(Connection[Chunk]):
     def __init__(self, settings: PlexNet) -> None:
         self._settings = settings
-        self._decoder = Decoder(settings.continuous, settings.rate, settings.tick_rate)
+        self._decoder = MessageParser(settings.continuous, settings.rate, settings.tick_rate)
         self._socket: socket.socket | None = None
         self._received = bytearray()
         self._early: list[Chunk] = []

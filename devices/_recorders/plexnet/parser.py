@@ -103,7 +103,7 @@ class _Gatherer:
         self._blocks.append(Block(SIGNAL, start / self._tick_rate, self._rate, data))
 
 
-class Decoder:
+class MessageParser:
     def __init__(self, continuous: Sequence[int], rate: float, tick_rate: float) -> None:
         self._gatherer = _Gatherer(continuous, rate, tick_rate)
         self._tick_rate = tick_rate

@@ -10,7 +10,7 @@ from devices._base.recorder import Chunk, Recorder
 from devices._recorders.plexnet.protocol import MOST_CHANNELS, USUAL_PORT, USUAL_TICK_RATE
 from tg._base.network import LOOPBACK
 from tg._model import fields, roles
-from tg._model.settings import Fault
+from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=1, most=MOST_CHANNELS, whole=True)]
@@ -32,7 +32,7 @@ class PlexNet(Recorder):
     rate: _Rate = Field(1000, description="The sampling rate of the `continuous` channels.")
     tick_rate: _Rate = Field(USUAL_TICK_RATE, description="The rate of the recorder's timestamps.")
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         if len(set(self.continuous)) < len(self.continuous):
             yield "continuous", "a channel is listed twice"
 

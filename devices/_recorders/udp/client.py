@@ -9,7 +9,7 @@ import numpy as np
 
 from devices._base.connection import Connection
 from devices._base.recorder import Block, Chunk
-from devices._recorders.udp.ordering import ByArrival, ByCounter, Order, Placed
+from devices._recorders.udp.ordering import ByArrival, ByCounter, DatagramOrder, Placed
 from devices._recorders.udp.source import UdpBlocks
 from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
@@ -20,12 +20,12 @@ _PROOF_S = 1
 _ONLY_WRONG_S, _ONLY_WRONG_COUNT = 0.5, 3
 
 
-class Decoder:
+class DatagramParser:
     def __init__(self, settings: UdpBlocks) -> None:
         self._settings = settings
         self._type = np.dtype(settings.type).newbyteorder(settings.byte_order)
         counter = settings.counter
-        self.order: Order = (
+        self.order: DatagramOrder = (
             ByCounter(settings.rate, 8 * counter.size, counts_samples=counter.counts == "samples")
             if counter
             else ByArrival(settings.rate)
@@ -80,7 +80,7 @@ class Decoder:
 
 class UdpListener(Connection[Chunk]):
     def __init__(self, settings: UdpBlocks) -> None:
-        self._decoder = Decoder(settings)
+        self._decoder = DatagramParser(settings)
         self._early: list[Chunk] = []
         family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         self._socket = socket.socket(family, socket.SOCK_DGRAM)

@@ -17,7 +17,7 @@ class Placed(NamedTuple):
     data: Any  # (samples, channels)
 
 
-class Order:
+class DatagramOrder:
     """`now` is in seconds, on any steady clock."""
 
     def __init__(self, rate: float) -> None:
@@ -53,7 +53,7 @@ class Order:
         self._unreadable = 0
 
 
-class ByArrival(Order):
+class ByArrival(DatagramOrder):
     """Without a counter. A delay passes, but after a loss even the quickest datagrams stay late."""
 
     def __init__(self, rate: float) -> None:
@@ -75,7 +75,7 @@ class ByArrival(Order):
         self._usual_lag, self._least_lag, self._window = self._least_lag, math.inf, None
 
 
-class ByCounter(Order):
+class ByCounter(DatagramOrder):
     def __init__(self, rate: float, bits: int, *, counts_samples: bool) -> None:
         super().__init__(rate)
         self._modulus: int = 2**bits

@@ -14,7 +14,7 @@ from devices._base.recorder import Chunk, Emulated, Emulator, Recorder
 from tg._base.network import LOOPBACK
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
-from tg._model.settings import Fault, Settings
+from tg._model.settings import FieldFault, Settings
 from tg._model.streams import DeviceContext
 
 USUAL_PORT = 6100
@@ -85,7 +85,7 @@ class UdpBlocks(Recorder):
         """Of all channels."""
         return self.channels * _bytes_of(self.type)
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[FieldFault]:
         try:
             ipaddress.ip_address(self.host)
         except ValueError:

@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QFrame, QVBoxLayout
 
-from runner._clients.desktop.control import Control
-from runner._clients.desktop.settings import Settings
+from runner._clients.desktop.control import DesktopController
+from runner._clients.desktop.settings import DesktopSettings
 from tg.qt._plain import plain_label
 
 _GREY, _RED, _AMBER = "#4b5563", "#c81e1e", "#a34e00"
 
 
-class Banner(QFrame):
+class StateBanner(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.state = ""
@@ -23,7 +23,9 @@ class Banner(QFrame):
         layout.addWidget(self._heading)
         layout.addWidget(self._detail)
 
-    def show_state(self, control: Control, settings: Settings, has_keyboard: bool) -> None:
+    def show_state(
+        self, control: DesktopController, settings: DesktopSettings, has_keyboard: bool
+    ) -> None:
         if control.is_armed:
             self.state = f"ARMED: press {settings.stop_key.capitalize()} to stop"
             if control.why_waiting:

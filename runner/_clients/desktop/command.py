@@ -5,7 +5,7 @@ import os
 import signal
 from typing import Any
 
-from runner._clients.desktop.settings import Settings, checked, recalled
+from runner._clients.desktop.settings import DesktopSettings, checked, recalled
 from runner._clients.desktop.system import SystemDesktop
 from runner._system import platform
 from runner._system.address import add_address
@@ -44,11 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stop-key", metavar="KEY", type=str.lower, help="esc, or f1 to f12")
 
 
-def _with_flags(settings: Settings, given: argparse.Namespace) -> Settings:
+def _with_flags(settings: DesktopSettings, given: argparse.Namespace) -> DesktopSettings:
     flags: dict[str, Any] = {
         name: value
         for name, value in vars(given).items()
-        if name in Settings.model_fields and value is not None
+        if name in DesktopSettings.model_fields and value is not None
     }
     for pair in ("gain", "offset"):
         if values := getattr(given, pair):
@@ -64,7 +64,7 @@ def _with_flags(settings: Settings, given: argparse.Namespace) -> Settings:
     return checked(settings.model_dump() | flags)
 
 
-def read_settings(given: argparse.Namespace) -> tuple[Settings, str]:
+def read_settings(given: argparse.Namespace) -> tuple[DesktopSettings, str]:
     """The flags laid over what is remembered, and a warning if that was damaged."""
     from tg.qt._preferences import preference
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from runner._clients.desktop.actions import Action
-from runner._clients.desktop.link import Link
+from runner._clients.desktop.link import RunFollower
 from runner._clients.desktop.pointer import Area, Dwell, Point, place
-from runner._clients.desktop.settings import Settings
+from runner._clients.desktop.settings import DesktopSettings
 from runner._clients.desktop.sources import class_in, mismatch
 from runner._clients.desktop.speech import Transcript
 from tg._base.problems import shorten
@@ -26,7 +26,7 @@ class Desktop(Protocol):
         """Forgets earlier presses."""
 
     def was_stopped(self) -> bool: ...
-    def why_deaf(self) -> str:
+    def stop_key_fault(self) -> str:
         """Why the stop key would not be heard, or nothing."""
 
 
@@ -37,15 +37,15 @@ class OwnWindow(Protocol):
 
 class Speaker(Protocol):
     def say(self, text: str) -> None: ...
-    def hush(self) -> None: ...
+    def stop_speaking(self) -> None: ...
 
 
-class Control:
+class DesktopController:
     """`step` is called many times a second. `clock` gives seconds."""
 
     def __init__(
         self,
-        link: Link,
+        link: RunFollower,
         desktop: Desktop,
         window: OwnWindow,
         speaker: Speaker,
@@ -56,18 +56,18 @@ class Control:
         self.why_disarmed = ""
         self.last_class = ""  # With what came of it.
         self._desktop, self._window, self._speaker, self._clock = desktop, window, speaker, clock
-        self._prepare(Settings(), Area(0, 0, 1, 1))
+        self._prepare(DesktopSettings(), Area(0, 0, 1, 1))
 
-    def _prepare(self, settings: Settings, area: Area) -> None:
+    def _prepare(self, settings: DesktopSettings, area: Area) -> None:
         self._settings, self._table, self._area = settings, settings.table, area
         self._dwell = Dwell(settings.dwell_s, settings.dwell_radius * area.density)
         self._transcript = Transcript(settings.speech)
         self._point: Point | None = None
         self._era = self.link.era
 
-    def obstacle(self, settings: Settings) -> str:
+    def obstacle(self, settings: DesktopSettings) -> str:
         """Why it cannot be armed with these settings, or nothing."""
-        if deafness := self._desktop.why_deaf():
+        if deafness := self._desktop.stop_key_fault():
             return f"The stop key cannot be listened for: {deafness}."
         if not self.link.is_connected:
             return "There is no connection to a run."
@@ -77,7 +77,7 @@ class Control:
             return "The run is being set up."
         return mismatch(settings, self.link.description)
 
-    def arm(self, settings: Settings, area: Area) -> None:
+    def arm(self, settings: DesktopSettings, area: Area) -> None:
         """Does nothing if there is an obstacle."""
         if self.is_armed or self.obstacle(settings):
             return
@@ -89,7 +89,7 @@ class Control:
     def disarm(self, why: str) -> None:
         if self.is_armed:
             self.is_armed, self.why_disarmed = False, why
-            self._speaker.hush()
+            self._speaker.stop_speaking()
 
     @property
     def why_waiting(self) -> str:
@@ -121,7 +121,7 @@ class Control:
             return False
         if self._desktop.was_stopped():
             self.disarm("The stop key was pressed.")
-        elif self._desktop.why_deaf():
+        elif self._desktop.stop_key_fault():
             self.disarm("The stop key could no longer be heard.")
         elif not self.link.is_connected:
             self.disarm("The connection was lost.")

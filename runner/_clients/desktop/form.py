@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from runner._clients.desktop.actions import STOP_KEYS
-from runner._clients.desktop.settings import Settings
+from runner._clients.desktop.settings import DesktopSettings
 from runner._clients.desktop.sources import names_of
 from runner._clients.desktop.table import ActionTable
 from tg._base.network import TOKEN_VARIABLE
@@ -164,7 +164,7 @@ class SettingsForm(QWidget):
             "actions": self.table.rows,
         }
 
-    def show_settings(self, settings: Settings) -> None:
+    def show_settings(self, settings: DesktopSettings) -> None:
         with QSignalBlocker(self):
             for name, field in self.typed.items():
                 field.setText(as_text(getattr(settings, name)))

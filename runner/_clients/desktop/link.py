@@ -23,7 +23,7 @@ class _Sample(NamedTuple):
     position: list[float] | None
 
 
-class Link:
+class RunFollower:
     """Never blocks. `clock` gives seconds."""
 
     def __init__(self, client: Client, clock: Callable[[], float]) -> None:

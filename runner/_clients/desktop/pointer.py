@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from runner._clients.desktop.settings import Settings
+from runner._clients.desktop.settings import DesktopSettings
 
 Point = tuple[int, int]
 
@@ -28,7 +28,7 @@ def area_of(geometry: tuple[int, int, int, int], ratio: float, platform: str) ->
 
 
 def place(
-    position: Sequence[float], workspace: tuple[float, float], settings: Settings, area: Area
+    position: Sequence[float], workspace: tuple[float, float], settings: DesktopSettings, area: Area
 ) -> Point:
     """The pointer never leaves the area."""
     across = 0.5 + (settings.gain_x * position[0] + settings.offset_x) / workspace[0]

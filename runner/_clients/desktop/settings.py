@@ -23,7 +23,7 @@ _Gain = Annotated[float, Field(ge=-1000, le=1000, description="a number from -10
 _Offset = Annotated[float, Field(ge=-1e6, le=1e6, description="a number within a million of 0")]
 
 
-class Settings(BaseModel):
+class DesktopSettings(BaseModel):
     """Neither the token nor being armed is a setting, so neither can be remembered."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -72,10 +72,10 @@ class Settings(BaseModel):
         return self
 
 
-def checked(values: Mapping[str, Any]) -> Settings:
+def checked(values: Mapping[str, Any]) -> DesktopSettings:
     """Raises BadValueError, with a line for each bad value."""
     try:
-        return Settings.model_validate(values)
+        return DesktopSettings.model_validate(values)
     except ValidationError as error:
         lines = []
         for fault in error.errors():
@@ -83,18 +83,18 @@ def checked(values: Mapping[str, Any]) -> Settings:
                 lines.append(str(fault["ctx"]["error"]))
                 continue
             name = str(fault["loc"][0])
-            field, given = Settings.model_fields[name], shorten(str(values[name]), 30)
+            field, given = DesktopSettings.model_fields[name], shorten(str(values[name]), 30)
             lines.append(f"{field.title} must be {field.description}, not '{given}'")
         raise BadValueError("\n".join(dict.fromkeys(lines))) from None
 
 
-def recalled(stored: object) -> tuple[Settings, str]:
+def recalled(stored: object) -> tuple[DesktopSettings, str]:
     """What can be used of remembered settings, and a warning if that is not all."""
     if not isinstance(stored, dict):
-        return Settings(), "" if stored is None else "The remembered settings were damaged."
+        return DesktopSettings(), "" if stored is None else "The remembered settings were damaged."
     kept: dict[str, Any] = {}
     lost = []
-    for name, field in Settings.model_fields.items():  # The stop key comes before the table.
+    for name, field in DesktopSettings.model_fields.items():  # The stop key comes before the table.
         if name in stored:
             try:
                 checked(kept | {name: stored[name]})

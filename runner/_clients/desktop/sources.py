@@ -3,13 +3,13 @@
 from typing import Any
 
 from runner._clients.desktop.actions import class_name
-from runner._clients.desktop.settings import Settings
+from runner._clients.desktop.settings import DesktopSettings
 from tg._base.problems import shorten, suggest
 
 _KINDS = {"classifier": "class", "marker": "marker", "variable": "variable"}
 
 
-def class_in(row: dict[str, Any], settings: Settings) -> str | None:
+def class_in(row: dict[str, Any], settings: DesktopSettings) -> str | None:
     """The class that a row of the events table announces, if it is from the chosen source."""
     if row["kind"] != _KINDS.get(settings.source):
         return None
@@ -27,7 +27,7 @@ def names_of(source: str, description: dict[str, Any]) -> list[str]:
     return list(description["variables"]) if source == "variable" else []
 
 
-def mismatch(settings: Settings, description: dict[str, Any]) -> str:
+def mismatch(settings: DesktopSettings, description: dict[str, Any]) -> str:
     """Why these settings cannot be used with this run, or nothing."""
     target, source, name = settings.target, settings.source, settings.source_name
     if target and target not in description["targets"]:

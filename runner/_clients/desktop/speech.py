@@ -51,13 +51,13 @@ class Voice:
         else:
             self.fault = "the typing is too far ahead, so some was left out"
 
-    def hush(self) -> None:
+    def stop_speaking(self) -> None:
         """Ends what is being said, and drops what waits."""
         self._hushed.set()
         self._hushed = threading.Event()
 
     def close(self) -> None:
-        self.hush()
+        self.stop_speaking()
         self._waiting.put(None)
         self._thread.join(2)
 

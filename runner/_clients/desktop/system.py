@@ -54,7 +54,7 @@ class SystemDesktop:
     def was_stopped(self) -> bool:
         return self._stopped.is_set()
 
-    def why_deaf(self) -> str:
+    def stop_key_fault(self) -> str:
         if os.environ.get("WAYLAND_DISPLAY") or os.environ.get("XDG_SESSION_TYPE") == "wayland":
             return "Wayland hides the keys of other windows. Log in to an X11 session"
         if not getattr(self._listener, "IS_TRUSTED", True):

@@ -9,12 +9,12 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QCursor, QGuiApplication, QKeySequence, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from runner._clients.desktop.banner import Banner
-from runner._clients.desktop.control import Control, Desktop
+from runner._clients.desktop.banner import StateBanner
+from runner._clients.desktop.control import Desktop, DesktopController
 from runner._clients.desktop.form import SettingsForm
-from runner._clients.desktop.link import Link
+from runner._clients.desktop.link import RunFollower
 from runner._clients.desktop.pointer import Area, area_of
-from runner._clients.desktop.settings import Settings, checked
+from runner._clients.desktop.settings import DesktopSettings, checked
 from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Voice
 from runner._system.speech import can_speak
@@ -36,15 +36,17 @@ def _screens() -> list[Area]:
 
 
 class DesktopWindow(QWidget):
-    def __init__(self, settings: Settings, desktop: Desktop, warning: str = "") -> None:
+    def __init__(self, settings: DesktopSettings, desktop: Desktop, warning: str = "") -> None:
         super().__init__()
         self._settings, self._bad_entry, self._warning = settings, "", warning
         self._areas: list[Area] = []
         self._locked_until = 0.0
         self._voice, self._can_speak = Voice(), can_speak()
         self._address = settings.host, settings.port, ""
-        self.control = Control(self._new_link(), desktop, self, self._voice, time.monotonic)
-        self.banner, self.form = Banner(), SettingsForm()
+        self.control = DesktopController(
+            self._new_link(), desktop, self, self._voice, time.monotonic
+        )
+        self.banner, self.form = StateBanner(), SettingsForm()
         self.problem, self.warnings = plain_label(wraps=True), plain_label(wraps=True)
         # Two buttons, so that a second click on Disarm cannot arm.
         self.arm_button, self.disarm_button = QPushButton("Arm"), QPushButton("Disarm")
@@ -98,9 +100,9 @@ class DesktopWindow(QWidget):
     def has_keyboard(self) -> bool:
         return self.isActiveWindow()
 
-    def _new_link(self) -> Link:
+    def _new_link(self) -> RunFollower:
         host, port, token = self._address
-        return Link(Client(host, port, token=token, name="tg desktop"), time.monotonic)
+        return RunFollower(Client(host, port, token=token, name="tg desktop"), time.monotonic)
 
     def _connect(self) -> None:
         values = self.form.values
@@ -124,7 +126,7 @@ class DesktopWindow(QWidget):
         self._refresh()
 
     def _reset(self) -> None:
-        self.form.show_settings(Settings(host=self._address[0], port=self._address[1]))
+        self.form.show_settings(DesktopSettings(host=self._address[0], port=self._address[1]))
         self._take_entries()
 
     def _obstacle(self) -> str:

@@ -59,9 +59,12 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     options = Options(**{f.name: getattr(given, f.name) for f in dataclasses.fields(Options)})
 
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-    from runner._clients.viewer.follower import Follower
-    from runner._clients.viewer.window import Window
+    from runner._clients.viewer.follower import RunFollower
+    from runner._clients.viewer.window import ViewerWindow
 
-    with Window(options) as window, Client(given.host, given.port, name="3-D viewer") as client:
-        window.show(Follower(client, f"{given.host}:{given.port}", dict(given.z or ())))
+    with (
+        ViewerWindow(options) as window,
+        Client(given.host, given.port, name="3-D viewer") as client,
+    ):
+        window.show(RunFollower(client, f"{given.host}:{given.port}", dict(given.z or ())))
     return 0

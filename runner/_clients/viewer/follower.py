@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
-from runner._clients.viewer.scene_items import Sight, sight_of
+from runner._clients.viewer.scene_items import Scene3D, visible_scene
 from tg import Client
 from tg._base.network import TOKEN_VARIABLE, Code, RequestError
 from tg._base.problems import suggest
@@ -14,7 +14,7 @@ _RATE_HZ = 120  # Twice a usual monitor's, so that each frame finds a new scene.
 _STALE_S = 1.0  # The client takes much longer to give up on a pulled cable.
 
 
-class Follower:
+class RunFollower:
     """Nothing here waits for the network, so the window always answers."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Follower:
         targets = self._scene["targets"] if self._scene else ()
         return {f["file"] for t in targets for f in t["figures"] if f["kind"] == "picture"}
 
-    def look(self) -> Sight | str:
+    def look(self) -> Scene3D | str:
         """What the subject should see now, or else what is being waited for."""
         while notification := self.client.receive(0):
             self._take(*notification)
@@ -75,7 +75,9 @@ class Follower:
         if not (self._scene and self.description and is_live and has_depths):
             return "Waiting for the run to send its scene"
         values = self._values or {}
-        return sight_of(self._scene, {t: values.get(name) for t, name in self._z_names.items()})
+        return visible_scene(
+            self._scene, {t: values.get(name) for t, name in self._z_names.items()}
+        )
 
     def _take(self, method: str, params: Any) -> None:
         match method:

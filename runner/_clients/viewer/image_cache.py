@@ -15,7 +15,7 @@ _LONGEST_SIDE = 2400
 _MOST_PIXELS = 16_000_000  # Beyond this, images that are not in the scene are let go.
 
 
-class Album:
+class ImageCache:
     def __init__(self, client: Client, *, is_grey: bool) -> None:
         self._client = client
         self._is_grey = is_grey

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from runner._clients.viewer.projection import Eye
-from runner._clients.viewer.scene_items import Thing
+from runner._clients.viewer.scene_items import PlacedFigure
 
 _THROUGH = 0.7  # How well a thing shows through the sphere that it is in.
 _JUST_AFTER = 1e-6
 
 
-def back_to_front(things: Sequence[Thing], eye: Eye) -> list[Thing]:
+def back_to_front(things: Sequence[PlacedFigure], eye: Eye) -> list[PlacedFigure]:
     """`things` has the lowest layer first. One inside a sphere comes again, fainter, after it."""
     if not things:
         return []

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pygame
 
-from runner._clients.viewer.projection import Spot
+from runner._clients.viewer.projection import ScreenPoint
 from runner._display.sprites import Sprites
 from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 
@@ -37,12 +37,14 @@ class _ShadedSprites(Sprites):
         return surface
 
 
-class Brush:
+class FigurePainter:
     def __init__(self, images: Mapping[str, pygame.Surface]) -> None:
         self._sprites = _ShadedSprites(1.0, images)  # It is given figures in pixels.
         self._sprites.is_preparing = False
 
-    def paint(self, surface: pygame.Surface, figure: Figure, spot: Spot, opacity: float) -> None:
+    def paint(
+        self, surface: pygame.Surface, figure: Figure, spot: ScreenPoint, opacity: float
+    ) -> None:
         scale = 2 ** (round(math.log2(spot.scale) * _SIZE_STEPS) / _SIZE_STEPS)
         enlargement = max(_oversize(figure) * scale, 1)
         if max(abs(spot.x), abs(spot.y)) > _FAR or enlargement > _MOST_ENLARGED:

@@ -17,7 +17,7 @@ _EYES_IN_DISTANCES = _EYES_CM / 60
 _NEAREST = 0.02  # Of the distance. What is nearer to the eye than this is not drawn.
 
 
-class Spot(NamedTuple):
+class ScreenPoint(NamedTuple):
     x: float  # Pixels.
     y: float
     scale: float  # Pixels in a unit, at that depth.
@@ -31,13 +31,13 @@ class Eye:
     distance: float
     x: float = 0.0
 
-    def project(self, point: Point3) -> Spot | None:
+    def project(self, point: Point3) -> ScreenPoint | None:
         x, y, z = point
         if self.distance - z < _NEAREST * self.distance:
             return None
         gain = self.distance / (self.distance - z)
         pixel = self.view.to_pixels(self.x + (x - self.x) * gain, y * gain)
-        return Spot(*pixel, self.view.scale * gain)
+        return ScreenPoint(*pixel, self.view.scale * gain)
 
 
 class Monitor(NamedTuple):

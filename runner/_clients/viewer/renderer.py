@@ -7,10 +7,10 @@ import pygame
 
 from runner._clients.viewer.occlusion import back_to_front
 from runner._clients.viewer.options import Options
-from runner._clients.viewer.painter import Brush
-from runner._clients.viewer.projection import Eye, Spot
+from runner._clients.viewer.painter import FigurePainter
+from runner._clients.viewer.projection import Eye, ScreenPoint
 from runner._clients.viewer.room import Room, contrasting
-from runner._clients.viewer.scene_items import Sight, Thing
+from runner._clients.viewer.scene_items import PlacedFigure, Scene3D
 from tg._base.figures import Caption, Picture, Polygon, Rgb
 from tg._model.task import Workspace
 
@@ -30,14 +30,14 @@ class Renderer:
         self._options = options
         self._images = images
         self._usable: dict[str, pygame.Surface] = {}
-        self._brush = Brush(self._usable)
+        self._painter = FigurePainter(self._usable)
         self._eyes = eyes
         self._rooms = [Room(workspace, eye) for eye in eyes]
         self._backdrops = [pygame.Surface(eye.view.size) for eye in eyes]
         self._background: Rgb | None = None
         self._spare = pygame.Surface(eyes[0].view.size)
 
-    def draw(self, surface: pygame.Surface, sight: Sight) -> None:
+    def draw(self, surface: pygame.Surface, sight: Scene3D) -> None:
         sight = self._as_shown(sight)
         if sight.background != self._background:
             self._background = sight.background
@@ -58,7 +58,7 @@ class Renderer:
             else:
                 self._draw_eye(pane, index, sight)
 
-    def _draw_eye(self, canvas: pygame.Surface, index: int, sight: Sight) -> None:
+    def _draw_eye(self, canvas: pygame.Surface, index: int, sight: Scene3D) -> None:
         eye, room = self._eyes[index], self._rooms[index]
         canvas.blit(self._backdrops[index])
         casting = sight.things if self._options.shadows else ()
@@ -71,9 +71,9 @@ class Renderer:
                 lacking_lines.remove(thing.position)
                 room.paint_drop_line(canvas, sight.background, thing)
             if spot := eye.project(thing.position):
-                self._brush.paint(canvas, thing.figure, spot, thing.opacity)
+                self._painter.paint(canvas, thing.figure, spot, thing.opacity)
 
-    def _as_shown(self, sight: Sight) -> Sight:
+    def _as_shown(self, sight: Scene3D) -> Scene3D:
         self._usable.clear()
         things = []
         for thing in sight.things:
@@ -86,8 +86,8 @@ class Renderer:
                     self._usable[picture.file] = image
             things.append(thing)
         if self._options.stereo == "anaglyph":
-            return Sight(_grey(sight.background), tuple(map(_in_grey, things)))
-        return Sight(sight.background, tuple(things))
+            return Scene3D(_grey(sight.background), tuple(map(_in_grey, things)))
+        return Scene3D(sight.background, tuple(things))
 
 
 def draw_message(surface: pygame.Surface, text: str, background: Rgb, options: Options) -> None:
@@ -99,7 +99,7 @@ def draw_message(surface: pygame.Surface, text: str, background: Rgb, options: O
         width, height = pane.get_size()
         lines = textwrap.fill(text, 60)
         caption = Caption(lines, min(width / 40, height / 36), (color.r, color.g, color.b), 0)
-        Brush({}).paint(pane, caption, Spot(width / 2, height * 0.85, 1), 1)
+        FigurePainter({}).paint(pane, caption, ScreenPoint(width / 2, height * 0.85, 1), 1)
 
 
 def _panes(surface: pygame.Surface, options: Options) -> list[pygame.Surface]:
@@ -116,7 +116,7 @@ def _grey(color: Rgb) -> Rgb:
     return level, level, level
 
 
-def _in_grey(thing: Thing) -> Thing:
+def _in_grey(thing: PlacedFigure) -> PlacedFigure:
     if isinstance(figure := thing.figure, Picture):
         return thing  # Images are made grey once, as they arrive.
     return thing._replace(figure=figure._replace(color=_grey(figure.color)))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pygame
 
 from runner._clients.viewer.projection import Eye
-from runner._clients.viewer.scene_items import Point3, Thing
+from runner._clients.viewer.scene_items import PlacedFigure, Point3
 from tg._base.figures import Caption, Disc, Rgb
 from tg._model.task import Workspace
 
@@ -46,7 +46,7 @@ class Room:
             color = contrasting(background, _GRID if step else _SCREEN_PLANE)
             self._line(surface, color, [(x, y, step * self._cell) for x, y in around])
 
-    def paint_shadow(self, surface: pygame.Surface, background: Rgb, thing: Thing) -> None:
+    def paint_shadow(self, surface: pygame.Surface, background: Rgb, thing: PlacedFigure) -> None:
         if not self._casts_shadow(thing):
             return
         (x, _, z), (left, right, _) = thing.position, _extent(thing)
@@ -60,13 +60,15 @@ class Room:
             rim = contrasting(background, _DROP_LINE * thing.opacity)
             pygame.draw.aalines(surface, rim, True, outline)
 
-    def paint_drop_line(self, surface: pygame.Surface, background: Rgb, thing: Thing) -> None:
+    def paint_drop_line(
+        self, surface: pygame.Surface, background: Rgb, thing: PlacedFigure
+    ) -> None:
         if self._casts_shadow(thing):
             (x, y, z), (_, _, bottom) = thing.position, _extent(thing)
             color = contrasting(background, _DROP_LINE * thing.opacity)
             self._line(surface, color, [(x, max(y + bottom, -self._top), z), (x, -self._top, z)])
 
-    def _casts_shadow(self, thing: Thing) -> bool:
+    def _casts_shadow(self, thing: PlacedFigure) -> bool:
         """Text is a label, not a body."""
         return not isinstance(thing.figure, Caption) and thing.position[1] >= -self._top
 
@@ -90,7 +92,7 @@ def _is_drawable(outline: list[tuple[float, float]]) -> bool:
     return bool(outline) and max(abs(value) for pixel in outline for value in pixel) < 3e4
 
 
-def _extent(thing: Thing) -> tuple[float, float, float]:
+def _extent(thing: PlacedFigure) -> tuple[float, float, float]:
     """Its left, right and bottom, from its position."""
     if isinstance(figure := thing.figure, Disc):
         return -figure.radius, figure.radius, -figure.radius

@@ -9,7 +9,7 @@ Point3 = tuple[float, float, float]
 _LARGEST = 1e15  # Its square, even in pixels, is still a number.
 
 
-class Thing(NamedTuple):
+class PlacedFigure(NamedTuple):
     position: Point3
     figure: Figure
     opacity: float = 1.0
@@ -22,12 +22,12 @@ class Thing(NamedTuple):
         return figure.radius if isinstance(figure, Disc) and not figure.hole else 0.0
 
 
-class Sight(NamedTuple):
+class Scene3D(NamedTuple):
     background: Rgb
-    things: tuple[Thing, ...]  # The lowest layer first.
+    things: tuple[PlacedFigure, ...]  # The lowest layer first.
 
 
-def sight_of(scene: Mapping[str, Any], depths: Mapping[str, Any]) -> Sight:
+def visible_scene(scene: Mapping[str, Any], depths: Mapping[str, Any]) -> Scene3D:
     """`depths` replaces the z of the targets that it names."""
     things = []
     for target in scene["targets"]:
@@ -38,11 +38,11 @@ def sight_of(scene: Mapping[str, Any], depths: Mapping[str, Any]) -> Sight:
         z = depths.get(target["name"], z)
         if _are_numbers(x, y, z):
             things += [
-                Thing((x, y, z), figure, min(max(opacity, 0), 1), bool(target["follows"]))
+                PlacedFigure((x, y, z), figure, min(max(opacity, 0), 1), bool(target["follows"]))
                 for figure in map(_figure, target["figures"])
                 if figure
             ]
-    return Sight(tuple(scene["background"]), tuple(things))
+    return Scene3D(tuple(scene["background"]), tuple(things))
 
 
 def _are_numbers(*values: Any) -> bool:

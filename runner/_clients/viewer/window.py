@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import pygame
 
-from runner._clients.viewer.follower import Follower
-from runner._clients.viewer.image_cache import Album
+from runner._clients.viewer.follower import RunFollower
+from runner._clients.viewer.image_cache import ImageCache
 from runner._clients.viewer.options import Options
 from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer, draw_message
-from runner._clients.viewer.scene_items import Sight
+from runner._clients.viewer.scene_items import Scene3D
 from runner._display.monitors import start_video
 from runner._display.view import Size
 from tg._base.figures import Rgb
@@ -23,7 +23,7 @@ _SHARE_OF_DESKTOP = 0.9
 _IDLE_S = 0.004
 
 
-class Window:
+class ViewerWindow:
     """Raises BadValueError if it cannot be opened."""
 
     def __init__(self, options: Options) -> None:
@@ -35,10 +35,10 @@ class Window:
             raise
         self._period_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
         self._description: dict[str, Any] | None = None
-        self._album: Album | None = None
+        self._images: ImageCache | None = None
         self._renderer: Renderer | None = None
         self._monitor: Monitor | None = None
-        self._drawn: Sight | str | None = None
+        self._drawn: Scene3D | str | None = None
         self._background: Rgb = (0, 0, 0)
 
     def __enter__(self) -> Self:
@@ -47,24 +47,24 @@ class Window:
     def __exit__(self, *exception: object) -> None:
         pygame.quit()
 
-    def show(self, follower: Follower) -> None:
+    def show(self, follower: RunFollower) -> None:
         """Until Esc is pressed or the window is closed."""
         fault, due = "", time.perf_counter()
-        while self._attend():
+        while self._poll_events():
             seen = follower.look()
             if follower.fault not in ("", fault):
                 print(f"tg view3d: {follower.fault}", file=sys.stderr)
             fault = follower.fault
-            _entitle(follower, seen)
+            _set_title(follower, seen)
             if self._draw(follower, seen):
                 pygame.display.flip()
                 # Where flips do not wait for the monitor, this keeps to its rate.
                 due = max(due + self._period_s, time.perf_counter())
                 time.sleep(max(due - time.perf_counter() - _IDLE_S, 0))
             else:
-                time.sleep(_IDLE_S if isinstance(seen, Sight) else self._period_s)
+                time.sleep(_IDLE_S if isinstance(seen, Scene3D) else self._period_s)
 
-    def _attend(self) -> bool:
+    def _poll_events(self) -> bool:
         """Returns whether to go on."""
         for event in pygame.event.get():
             is_escape = event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE
@@ -74,18 +74,18 @@ class Window:
                 self._drawn = None
         return True
 
-    def _draw(self, follower: Follower, seen: Sight | str) -> bool:
+    def _draw(self, follower: RunFollower, seen: Scene3D | str) -> bool:
         """Returns whether the picture has changed."""
         surface, options = pygame.display.get_surface(), self._options
         assert surface is not None
         monitor = Monitor(self._desktop, pygame.display.get_window_size(), surface.get_size())
         description = follower.description
-        if self._album is None or description is not self._description:
-            self._album = Album(follower.client, is_grey=options.stereo == "anaglyph")
+        if self._images is None or description is not self._description:
+            self._images = ImageCache(follower.client, is_grey=options.stereo == "anaglyph")
             self._description, self._monitor = description, None
         if monitor != self._monitor:
             self._monitor, self._renderer, self._drawn = monitor, None, None
-        has_new_image = self._album.fetch(follower.picture_files)
+        has_new_image = self._images.fetch(follower.picture_files)
         if seen == self._drawn and not has_new_image:
             return False
         self._drawn = seen
@@ -95,14 +95,14 @@ class Window:
             self._background = seen.background  # So that waiting does not flash the screen.
             if self._renderer is None:
                 workspace, eyes = workspace_of(description), eyes_for(description, options, monitor)
-                self._renderer = Renderer(workspace, eyes, options, self._album.images)
+                self._renderer = Renderer(workspace, eyes, options, self._images.images)
             self._renderer.draw(surface, seen)
         return True
 
 
-def _entitle(follower: Follower, seen: Sight | str) -> None:
+def _set_title(follower: RunFollower, seen: Scene3D | str) -> None:
     subject = seen
-    if isinstance(seen, Sight) and follower.description:
+    if isinstance(seen, Scene3D) and follower.description:
         subject = f"{'PAUSED: ' * follower.is_paused}{follower.description['name']}"
     title = f"{subject} - {_TITLE}".replace("\0", "")
     if pygame.display.get_caption()[0] != title:

@@ -20,7 +20,7 @@ from decoders._filters.arrays import Floats
 from decoders._kinds.features import ArFeatures, BandPowerFeatures
 from runner._offline.analysis.options import parse
 from runner._offline.analysis.plots import draw
-from runner._offline.analysis.reading import Source, label, open_source
+from runner._offline.analysis.reading import AnalysisInput, label, open_source
 from runner._offline.analysis.results import Results, lines, write_tables
 from runner._system.terminal import say
 from tg._base.problems import Place, Problem, ProblemError
@@ -37,18 +37,18 @@ _EEG_BANDS = ["1-8", "8-13", "13-30", "30-45"]
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     options = parse(parser, arguments)
     _require_packages(options)
-    with _blamed_on(options.out, "cannot-write"):
+    with _as_problem(options.out, "cannot-write"):
         if options.out.exists() and (not options.out.is_dir() or any(options.out.iterdir())):
             raise ValueError("this is in use: give --out a new or empty folder")
         options.out.mkdir(parents=True, exist_ok=True)  # Now, so as not to fail after the work.
     try:
-        with _blamed_on(options.data):
+        with _as_problem(options.data):
             results = _analyze(options)
     except BaseException:
         with contextlib.suppress(OSError):  # An empty folder stays, and the cause is raised.
             options.out.rmdir()
         raise
-    with _blamed_on(options.out, "cannot-write"):
+    with _as_problem(options.out, "cannot-write"):
         draw(options.out, results)
         write_tables(options.out, results)
     for line in lines(results):
@@ -66,7 +66,7 @@ def _require_packages(options: argparse.Namespace) -> None:
 
 
 @contextlib.contextmanager
-def _blamed_on(path: Path, code: str = "cannot-analyze") -> Iterator[None]:
+def _as_problem(path: Path, code: str = "cannot-analyze") -> Iterator[None]:
     try:
         yield
     except ProblemError:
@@ -93,7 +93,9 @@ class _Series:
     raw: list[Raw]  # The signal, if its phases are to be randomised.
 
 
-def _power(source: Source, options: argparse.Namespace, is_ar: bool) -> tuple[Power, list[Raw]]:
+def _power(
+    source: AnalysisInput, options: argparse.Namespace, is_ar: bool
+) -> tuple[Power, list[Raw]]:
     rate, count = source.signal.rate, len(source.signal.channel_names)
     channels = options.channels
     if options.grid:
@@ -135,7 +137,9 @@ def _power(source: Source, options: argparse.Namespace, is_ar: bool) -> tuple[Po
     return measure(pipeline, [samples], rate), [Raw(samples, rate, features, options.bin)]
 
 
-def _behaviour(source: Source, options: argparse.Namespace, times: Floats) -> tuple[Floats, Floats]:
+def _behaviour(
+    source: AnalysisInput, options: argparse.Namespace, times: Floats
+) -> tuple[Floats, Floats]:
     if options.state:
         contrast = [label(value) for value in options.contrast]
         if contrast[0] == contrast[1]:
@@ -149,7 +153,7 @@ def _behaviour(source: Source, options: argparse.Namespace, times: Floats) -> tu
 
 
 def _read(path: Path, options: argparse.Namespace, is_ar: bool = False) -> _Series:
-    with _blamed_on(path), open_source(path, options.signal, options.rate) as source:
+    with _as_problem(path), open_source(path, options.signal, options.rate) as source:
         _behaviour(source, options, np.zeros(1))  # A wrong name is told before the long part.
         power, raw = _power(source, options, is_ar)
         times = source.times_of(power.middles)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from decoders._filters.arrays import Floats
-from devices._formats.opening import blaming, open_recording
-from devices._formats.recording import Recording, Signal
+from devices._formats.opening import as_file_problem, open_recording
+from devices._formats.recording import RecordedSignal, Recording
 from runner._system.terminal import say
 from tg import Run, read_run
 from tg._base.problems import Place, Problem, shorten
@@ -46,9 +46,9 @@ def _pick(things: Mapping[str, T], name: str | None, noun: str, flag: str) -> T:
 
 
 @dataclass
-class Source:
+class AnalysisInput:
     path: Path
-    signal: Signal
+    signal: RecordedSignal
     _track: Callable[[str | None], tuple[str, Floats, Floats]]  # Its name, times and positions.
     _states: Callable[[], dict[str, Changes]]
     _gaps: list[Gap]
@@ -57,7 +57,7 @@ class Source:
         size = max(_PIECE_VALUES // len(self.signal.channel_names), 1)
         total = self.signal.samples
         for first in range(0, total, size):
-            with blaming(self.path):
+            with as_file_problem(self.path):
                 block = np.asarray(self.signal.read(first, min(first + size, total)), float)
             yield block
 
@@ -95,7 +95,7 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(path: Path, signal: str | None, rate: float | None) -> Iterator[Source]:
+def open_source(path: Path, signal: str | None, rate: float | None) -> Iterator[AnalysisInput]:
     if path.is_dir():
         yield _from_run(path, read_run(path), signal)
         return
@@ -123,7 +123,7 @@ def _by_name(events: Iterator[tuple[float, str, Any]], start_at_0: bool) -> dict
     return states
 
 
-def _from_file(path: Path, recording: Recording, name: str | None) -> Source:
+def _from_file(path: Path, recording: Recording, name: str | None) -> AnalysisInput:
     signals = {one.name: one for one in recording.signals}
 
     def track(target: str | None) -> tuple[str, Floats, Floats]:
@@ -135,7 +135,7 @@ def _from_file(path: Path, recording: Recording, name: str | None) -> Source:
         ]
         return chosen, np.append(times, times[-1] + 1e-6), np.vstack([values, np.full(3, np.nan)])
 
-    return Source(
+    return AnalysisInput(
         path,
         _choose_signal(signals, name),
         track,
@@ -144,8 +144,10 @@ def _from_file(path: Path, recording: Recording, name: str | None) -> Source:
     )
 
 
-def _from_run(path: Path, run: Run, name: str | None) -> Source:
-    signal = Signal.saved(*_choose_signal({pair[0]: pair for pair in run.signals.items()}, name))
+def _from_run(path: Path, run: Run, name: str | None) -> AnalysisInput:
+    signal = RecordedSignal.saved(
+        *_choose_signal({pair[0]: pair for pair in run.signals.items()}, name)
+    )
 
     def track(target: str | None) -> tuple[str, Floats, Floats]:
         ticks, values = read_positions(run, target or "cursor", "target")
@@ -163,6 +165,6 @@ def _from_run(path: Path, run: Run, name: str | None) -> Source:
             elif row["kind"] in _STATE_KINDS:
                 yield row["time"], row["name"], row["value"]
 
-    return Source(
+    return AnalysisInput(
         path, signal, track, lambda: _by_name(events(), _STATES in run.signals), read_gaps(run)
     )

@@ -36,10 +36,10 @@ class Column:
         return np.concatenate([np.empty((0, *self.shape[1:]), self.dtype), *self.pieces()])
 
 
-Sheet = dict[str, Column]
+ColumnSet = dict[str, Column]
 
 
-def rows_in(sheet: Sheet) -> int:
+def rows_in(sheet: ColumnSet) -> int:
     return max(map(len, sheet.values()), default=0)
 
 
@@ -86,7 +86,7 @@ def renamed(names: Iterable[str], mend: Callable[[str], str]) -> dict[str, str]:
     return mended
 
 
-class Gatherer:
+class ColumnSpooler:
     """Takes a table piece by piece into `spool`, a temporary file that all tables share."""
 
     def __init__(self, spool: IO[bytes], names: Iterable[str], texts: Iterable[str] = ()) -> None:
@@ -107,9 +107,9 @@ class Gatherer:
             pickle.dump(values, self._spool)
         self._rows += len(values)
 
-    def sheet(self) -> Sheet:
+    def sheet(self) -> ColumnSet:
         """A column that mixes types becomes text, with its numbers again in NAME_number."""
-        sheet: Sheet = {}
+        sheet: ColumnSet = {}
         for name, seen in self._types.items():
             types = seen - {type(None)}
             if name in self._texts or types == {str}:

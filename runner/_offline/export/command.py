@@ -13,7 +13,7 @@ from runner._offline.export import subject
 from runner._offline.export.columns import rows_in
 from runner._offline.export.content import Content
 from runner._offline.export.privacy import Anonymous, Disclosure
-from runner._offline.export.reading import Reader, started_at
+from runner._offline.export.reading import ExportReader, started_at
 from runner._offline.export.staging import refuse_if_taken, staged
 from runner._system.terminal import say
 from tg._base.problems import BadValueError, Place, Problem, ProblemError
@@ -46,7 +46,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         content, warnings = _export(run, options)
     except OSError as error:
         raise ProblemError(_cannot_write(options.out, error)) from None
-    for warning in (*_doubts(run, content, options), *warnings):
+    for warning in (*_warnings(run, content, options), *warnings):
         say(warning)
     say(_summary(content))
     say(f"Saved in {options.out}")
@@ -64,7 +64,7 @@ def _export(run: Run, options: argparse.Namespace) -> tuple[Content, list[Proble
         staged(options.out) as stage,
         tempfile.TemporaryFile(dir=stage.parent) as spool,
     ):
-        reader = Reader(run, disclosure, spool)
+        reader = ExportReader(run, disclosure, spool)
         content = reader.read(details)
         try:
             notes = writer.write(content, stage)
@@ -81,7 +81,7 @@ def _cannot_write(out: Path, error: OSError) -> Problem:
     return Problem(Place(str(out)), message, "cannot-write", hint.strip())
 
 
-def _doubts(run: Run, content: Content, options: argparse.Namespace) -> Iterator[Problem]:
+def _warnings(run: Run, content: Content, options: argparse.Namespace) -> Iterator[Problem]:
     place = Place(str(options.run))
     if flags := subject.missing_flags(content.subject):
         message = f"some of the subject's details are missing: {', '.join(flags)}"

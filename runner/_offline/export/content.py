@@ -5,26 +5,26 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from runner._offline.export.columns import Column, Sheet, storable
+from runner._offline.export.columns import Column, ColumnSet, storable
 from tg._runfolder.unobserved import Gap
 
 EXPORT_FORMAT = 1
 
 
-class Track(NamedTuple):
+class ExportedTrack(NamedTuple):
     name: str
     of: str  # "input", "target" or "decoder".
-    sheet: Sheet  # `time`, `x`, `y`, and the other columns of kinematics.tsv that it uses.
+    sheet: ColumnSet  # `time`, `x`, `y`, and the other columns of kinematics.tsv that it uses.
 
     @property
     def axes(self) -> list[str]:
         return [axis for axis in "xyz" if axis in self.sheet]
 
 
-class Unit(NamedTuple):
+class ExportedUnit(NamedTuple):
     channel: int
     number: int
-    sheet: Sheet  # `time`, which never falls, and `device_time`.
+    sheet: ColumnSet  # `time`, which never falls, and `device_time`.
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ class Content:
     started: datetime | None
     texts: dict[str, str]  # `task` and `rig`.
     end_s: float = 0.0
-    tables: dict[str, Sheet] = field(default_factory=dict)
-    tracks: dict[str, Track] = field(default_factory=dict)
-    units: list[Unit] = field(default_factory=list)
+    tables: dict[str, ColumnSet] = field(default_factory=dict)
+    tracks: dict[str, ExportedTrack] = field(default_factory=dict)
+    units: list[ExportedUnit] = field(default_factory=list)
     signals: list[Series] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)  # For NWB's own fields. They are a table too.
 

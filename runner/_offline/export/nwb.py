@@ -18,9 +18,9 @@ from pynwb.misc import Units
 
 import tg
 from runner._offline.export import columns
-from runner._offline.export.columns import Column, Sheet, held, joined, renamed, rows_in
-from runner._offline.export.content import EXPORT_FORMAT, Content, Series, Track, as_json
-from runner._offline.export.nwb_store import Store
+from runner._offline.export.columns import Column, ColumnSet, held, joined, renamed, rows_in
+from runner._offline.export.content import EXPORT_FORMAT, Content, ExportedTrack, Series, as_json
+from runner._offline.export.nwb_store import NwbStore
 from tg._base.wording import free_name
 from tg._runfolder.unobserved import ALL, SPIKES, between
 
@@ -84,7 +84,7 @@ def _empty_file(content: Content) -> Any:
 class _Builder:
     def __init__(self, content: Content) -> None:
         self._content = content
-        self.nwb, self.store = _empty_file(content), Store()
+        self.nwb, self.store = _empty_file(content), NwbStore()
         self.notes: list[str] = []
 
     def _module(self, name: str) -> Any:
@@ -97,7 +97,7 @@ class _Builder:
             self.nwb.create_processing_module(name, meanings[name])
         return self.nwb.processing[name]
 
-    def _table(self, kind: Any, name: str, description: str, sheet: Sheet) -> Any:
+    def _table(self, kind: Any, name: str, description: str, sheet: ColumnSet) -> Any:
         vectors: dict[str, Any] = {}
         for heading, column in sheet.items():
             data = self.store.first_row(column)
@@ -138,7 +138,7 @@ class _Builder:
                 sheet = {new: sheet[old] for old, new in _headings(sheet).items()}
                 self._module("tg").add(self._table(DynamicTable, name, f"TG's {name}.tsv.", sheet))
 
-    def _trials(self, sheet: Sheet) -> Sheet:
+    def _trials(self, sheet: ColumnSet) -> ColumnSet:
         names = _headings(sheet)
         if changed := [f"'{old}' is '{new}'" for old, new in names.items() if old != new]:
             self.notes.append(f"NWB reserves some names, so in its trials {', '.join(changed)}")
@@ -152,7 +152,7 @@ class _Builder:
             self.store.fill_later(series, "timestamps", times)
         return series
 
-    def add_track(self, name: str, track: Track) -> None:
+    def add_track(self, name: str, track: ExportedTrack) -> None:
         times, data = (
             track.sheet["time"],
             columns.side_by_side([track.sheet[a] for a in track.axes]),
@@ -273,7 +273,7 @@ class _Builder:
             add(self._series(pynwb.TimeSeries, data, times, **facts, **timing))
 
 
-def _headings(sheet: Sheet) -> dict[str, str]:
+def _headings(sheet: ColumnSet) -> dict[str, str]:
     reserved = {*_RESERVED, *dir(TimeIntervals), "neurodata_type", "object_id"}
 
     def mend(heading: str) -> str:

@@ -17,7 +17,7 @@ from runner._offline.export.columns import TEXT, Column
 _CHUNK_BYTES = 1 << 17
 
 
-class Store:
+class NwbStore:
     def __init__(self) -> None:
         self._waiting: list[tuple[Any, str, Column]] = []
 

@@ -9,8 +9,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from runner._offline.export.columns import PIECE_ROWS, Column, Gatherer, Sheet, held, storable
-from runner._offline.export.content import Content, Series, Track, Unit, as_json
+from runner._offline.export.columns import (
+    PIECE_ROWS,
+    Column,
+    ColumnSet,
+    ColumnSpooler,
+    held,
+    storable,
+)
+from runner._offline.export.content import Content, ExportedTrack, ExportedUnit, Series, as_json
 from runner._offline.export.privacy import Disclosure
 from runner._offline.export.samples import sample_times, samples
 from tg._base.problems import Place, Problem, ProblemError
@@ -39,7 +46,7 @@ def started_at(run: Run) -> datetime | None:
         return None
 
 
-class Reader:
+class ExportReader:
     """All passes through `disclosure`, so that no writer sees what is to be left out."""
 
     def __init__(self, run: Run, disclosure: Disclosure, spool: IO[bytes]) -> None:
@@ -113,14 +120,14 @@ class Reader:
             self._end_s = float(np.fmax.reduce(numbers, initial=self._end_s))
         return numbers
 
-    def _sheet(self, name: str, table: Table) -> Sheet:
+    def _sheet(self, name: str, table: Table) -> ColumnSet:
         texts = KNOWN_TEXT_COLUMNS.get(name, ())
         headings: dict[str, str] = {}
         for column in self._disclosure.columns(table.columns):
             is_users = column not in KNOWN_COLUMNS.get(name, ())
             heading = self._name(str(decode(column, is_text_column=True))) if is_users else column
             headings[column] = free_name(heading, {*headings.values()})
-        gatherer = Gatherer(self._spool, headings.values(), texts)
+        gatherer = ColumnSpooler(self._spool, headings.values(), texts)
         for cells in self._cells(name, table):
             piece = {}
             for column, values in cells.items():
@@ -133,10 +140,10 @@ class Reader:
             gatherer.add({heading: piece[column] for column, heading in headings.items()})
         return gatherer.sheet()
 
-    def _epochs(self, events: Sheet, end_s: float) -> Sheet:
+    def _epochs(self, events: ColumnSet, end_s: float) -> ColumnSet:
         """An epoch lasts until the next is entered. Its trial is the latest started by then."""
         names = "start", "stop", "epoch", "trial"
-        gatherer = Gatherer(self._spool, names, ["epoch"])
+        gatherer = ColumnSpooler(self._spool, names, ["epoch"])
         current: tuple[float, str] | None = None
         trial = 0
         needed = (events[column].pieces() for column in ("time", "trial", "kind", "name"))
@@ -153,10 +160,12 @@ class Reader:
             gatherer.add({name: [value] for name, value in zip(names, last, strict=True)})
         return gatherer.sheet()
 
-    def _tracks(self) -> dict[str, Track]:
+    def _tracks(self) -> dict[str, ExportedTrack]:
         table = self._run.kinematics
         columns = [c for c in self._disclosure.columns(table.columns) if c not in ("name", "of")]
-        found = defaultdict[tuple[str, str], Gatherer](lambda: Gatherer(self._spool, columns))
+        found = defaultdict[tuple[str, str], ColumnSpooler](
+            lambda: ColumnSpooler(self._spool, columns)
+        )
         used = defaultdict[tuple[str, str], set[str]](lambda: {"time", "x", "y"})
         for cells in self._cells("kinematics", table):
             numbers = {column: self._numbers(table, cells, column) for column in columns}
@@ -164,24 +173,26 @@ class Reader:
             for key, rows in _grouped(zip(cells["name"], kinds, strict=False)).items():
                 found[key].add({column: values[rows] for column, values in numbers.items()})
                 used[key] |= {c for c in columns if any(cells[c][row] for row in rows)}
-        tracks: dict[str, Track] = {}
+        tracks: dict[str, ExportedTrack] = {}
         # An input may have a target's name. The target keeps it.
         for key in sorted(found, key=lambda key: key[1] != "target"):
             name = self._name(str(decode(key[0], is_text_column=True)))
             sheet = {c: column for c, column in found[key].sheet().items() if c in used[key]}
             label = free_name(f"{name}_{key[1]}", tracks) if name in tracks else name
-            tracks[label] = Track(name, key[1], sheet)
+            tracks[label] = ExportedTrack(name, key[1], sheet)
         return tracks
 
-    def _units(self) -> list[Unit]:
+    def _units(self) -> list[ExportedUnit]:
         table = self._run.spikes
         columns = self._disclosure.columns(("time", "device_time"))
-        found = defaultdict[tuple[int, int], Gatherer](lambda: Gatherer(self._spool, columns))
+        found = defaultdict[tuple[int, int], ColumnSpooler](
+            lambda: ColumnSpooler(self._spool, columns)
+        )
         listed = self._run.info.get("units")
         for label in listed if isinstance(listed, list) else ():  # Silence is a result too.
             channel, _, number = str(label).partition(":")
             if channel.isdecimal() and number.isdecimal():
-                found[int(channel), int(number)] = Gatherer(self._spool, columns)
+                found[int(channel), int(number)] = ColumnSpooler(self._spool, columns)
         for cells in self._cells("spikes", table):
             numbers = {column: self._numbers(table, cells, column) for column in columns}
             for (channel, number), rows in _grouped(
@@ -192,12 +203,12 @@ class Reader:
                 except ValueError:
                     raise _damaged(table._path, f"'{channel}:{number}' is no unit") from None
                 gatherer.add({column: values[rows] for column, values in numbers.items()})
-        return [Unit(*key, _in_order(found[key].sheet())) for key in sorted(found)]
+        return [ExportedUnit(*key, _in_order(found[key].sheet())) for key in sorted(found)]
 
     def _series(self, name: str, signal: Signal) -> Series:
         facts, (count, width), rate = signal._facts, signal.data.shape, float(signal.rate)
         gatherer, done, start_s, unevenness_s = (
-            Gatherer(self._spool, ["time", "samples", "rate"]),
+            ColumnSpooler(self._spool, ["time", "samples", "rate"]),
             0,
             0.0,
             0.0,
@@ -252,7 +263,7 @@ def _grouped(keys: Iterator[tuple[str, str]]) -> dict[tuple[str, str], list[int]
     return rows
 
 
-def _in_order(spikes: Sheet) -> Sheet:
+def _in_order(spikes: ColumnSet) -> ColumnSet:
     """A new fit of the recorder's clock can set a spike before the last. Such a unit is sorted."""
     last = -np.inf
     for times in spikes["time"].pieces():

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from runner._offline.export.columns import PIECE_ROWS, Column, Sheet
+from runner._offline.export.columns import PIECE_ROWS, Column, ColumnSet
 
 _PIECE_VALUES = 1 << 18
 
 
-def sample_times(chunks: Sheet, count: int) -> Column:
+def sample_times(chunks: ColumnSet, count: int) -> Column:
     """Each counted from the start of its own chunk, so that gaps stay where they were."""
 
     def pieces() -> Iterator[Any]:

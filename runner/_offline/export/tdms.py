@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from devices._base.extras import library
-from runner._offline.export.columns import Column, Sheet
+from runner._offline.export.columns import Column, ColumnSet
 from runner._offline.export.content import EXPORT_FORMAT, Content, Series, as_json
 from tg._base.wording import free_name
 
@@ -52,7 +52,7 @@ class _Groups:
         self._writer.write_segment([self._nptdms.GroupObject(name, facts)])
         return name
 
-    def add_sheet(self, name: str, sheet: Sheet, facts: dict[str, Any]) -> None:
+    def add_sheet(self, name: str, sheet: ColumnSet, facts: dict[str, Any]) -> None:
         group = self.add(name, facts)
         for heading, column in sheet.items():
             self.add_channel(group, heading, column, {})

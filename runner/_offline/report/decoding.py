@@ -23,7 +23,7 @@ from runner._offline.report.markup import (
 )
 from runner._offline.report.reaches import ReachFinder
 from runner._offline.report.reading import number, timed_rows
-from runner._offline.report.state import NOWHERE, Point, State
+from runner._offline.report.state import NOWHERE, Point, RunState
 from tg._base.wording import counted
 from tg._runfolder.reader import Run
 
@@ -65,7 +65,7 @@ class Choices:
 
 
 class DecoderScores:
-    def __init__(self, run: Run, design: Design, state: State, finder: ReachFinder) -> None:
+    def __init__(self, run: Run, design: Design, state: RunState, finder: ReachFinder) -> None:
         self._run, self._design, self._state, self._finder = run, design, state, finder
         self._rate = number(run.info.get("rate", 1000))
         self.choices: defaultdict[str, Choices] = defaultdict(Choices)

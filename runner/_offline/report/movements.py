@@ -19,7 +19,7 @@ from runner._offline.report.markup import (
     table,
     tag,
 )
-from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach, Trace
+from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach, ReachPath
 from runner._offline.report.study import Study
 from tg._base.wording import counted
 
@@ -84,7 +84,7 @@ def trajectories(study: Study, units: str) -> Html:
     )
 
 
-def _paths(study: Study, control: str, traces: list[Trace], units: str) -> Iterator[Html]:
+def _paths(study: Study, control: str, traces: list[ReachPath], units: str) -> Iterator[Html]:
     points = np.array([point for trace in traces for point in trace.points]).reshape(-1, 3)
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points) or not np.ptp(points, axis=0).any():

@@ -17,13 +17,13 @@ from runner._offline.report.markup import (
     tag,
     text,
 )
-from runner._offline.report.study import Study, Trial
+from runner._offline.report.study import ScoredTrial, Study
 from tg._base.wording import counted
 
 _MOST_OUTCOMES, _MOST_COLUMNS, _MOST_LEVELS, _MOST_FACTORS, _MOST_POINTS = 30, 6, 36, 8, 40
 
 
-def _share(study: Study, trials: Sequence[Trial]) -> float:
+def _share(study: Study, trials: Sequence[ScoredTrial]) -> float:
     scored = [trial.outcome for trial in trials if study.design.is_scored(trial.outcome)]
     hits = sum(outcome in study.design.successes for outcome in scored)
     return hits / len(scored) if scored and study.design.successes else math.nan

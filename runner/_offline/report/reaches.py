@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from runner._offline.report.design import Aim, Design
-from runner._offline.report.state import NOWHERE, Point, State
+from runner._offline.report.state import NOWHERE, Point, RunState
 
 ONSET_SHARE = 0.1  # Of the peak speed, and of the distance to the goal.
 SPEED_WINDOW_S, _REST_S = 0.02, 0.1
@@ -30,7 +30,7 @@ class Reach:
 
 
 @dataclass
-class Trace:
+class ReachPath:
     trial: int
     points: list[list[float]]
     goal: Point
@@ -54,9 +54,9 @@ class _Attempt:
 class ReachFinder:
     """In a task with a cursor but no goal, it keeps only the paths of whole trials."""
 
-    def __init__(self, design: Design, state: State) -> None:
+    def __init__(self, design: Design, state: RunState) -> None:
         self.reaches: list[Reach] = []
-        self.traces: dict[str, list[Trace]] = {}  # By control.
+        self.traces: dict[str, list[ReachPath]] = {}  # By control.
         self.counts: dict[str, int] = {}
         self.cues: dict[str, None] = {}  # The epochs that were go cues.
         self._design, self._state, self._cursor = design, state, design.cursor or ""
@@ -153,7 +153,7 @@ class ReachFinder:
             only = next(iter(attempt.goals)) if len(attempt.goals) == 1 else ""
             goal, width = attempt.goals.get(attempt.reached or only, (NOWHERE, math.nan))
             points = _thinned(samples[:, 1:]).tolist()
-            traces[place : place + 1] = [Trace(attempt.trial, points, goal, width)]
+            traces[place : place + 1] = [ReachPath(attempt.trial, points, goal, width)]
 
 
 def _thinned(points: Any) -> Any:

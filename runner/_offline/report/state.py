@@ -9,7 +9,7 @@ from runner._offline.report.design import Aim, Design
 from runner._offline.report.reading import mapping, number, timed_rows
 from tg._base.problems import spell_address
 from tg._expressions.compiler import Reader, as_read, compile_expression
-from tg._expressions.functions import Stream
+from tg._expressions.functions import RandomStream
 from tg._expressions.syntax import parse_expression
 from tg._model.kinds import Condition
 from tg._runfolder.reader import Run
@@ -20,9 +20,9 @@ _SIZE = re.compile(r" (radius|width|height)=(-?[0-9.]+(?:e[-+]?[0-9]+)?)(?= |$)"
 _ASSIST = re.compile(r"\bassist=([0-9.]+(?:e[-+]?[0-9]+)?)")
 
 
-class State:
+class RunState:
     def __init__(self, run: Run, design: Design) -> None:
-        self.draws = Stream(0, "unused")  # What is drawn at random is not evaluated again.
+        self.draws = RandomStream(0, "unused")  # What is drawn at random is not evaluated again.
         self.is_paused = False
         self.positions: dict[str, Point] = {}  # Of the targets.
         self.sources = {name: target.input for name, target in design.targets.items()}

@@ -11,7 +11,7 @@ from runner._offline.report.design import Design
 from runner._offline.report.deviations import Deviations
 from runner._offline.report.reaches import ReachFinder
 from runner._offline.report.reading import mapping, not_a_number, number, raw_rows, timed_rows
-from runner._offline.report.state import NOWHERE, Point, State
+from runner._offline.report.state import NOWHERE, Point, RunState
 from runner._offline.report.tuning_fit import Movement
 from tg._runfolder.cells import decode, decode_spelled
 from tg._runfolder.reader import Run
@@ -21,7 +21,7 @@ _FARTHEST = 1e12  # A filter that has diverged gives positions whose squares ove
 _RESPONSES = ("key", "button", "digital")
 
 
-class Trial(NamedTuple):
+class ScoredTrial(NamedTuple):
     number: int
     outcome: str
     late_ms: float
@@ -46,7 +46,7 @@ class Study:
         variables = mapping(run.info.get("variables"))
         missed, faults = (added_column(n, variables) for n in (MISSED_FRAMES_COLUMN, FAULTS_COLUMN))
         self.trials = [
-            Trial(
+            ScoredTrial(
                 row["trial"],
                 row["outcome"],
                 number(row.get("late_ms")),
@@ -57,7 +57,7 @@ class Study:
             for row, levels in zip(self._trial_rows(), self._levels(), strict=False)
         ]
         self.successful = {t.number for t in self.trials if t.outcome in design.successes}
-        self._state = State(run, design)
+        self._state = RunState(run, design)
         self.finder = ReachFinder(design, self._state)
         self.movement = Movement(design, self._state)
         self.scores = DecoderScores(run, design, self._state, self.finder)

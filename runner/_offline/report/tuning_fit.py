@@ -12,7 +12,7 @@ from scipy.special import fdtrc
 from decoders._filters.arrays import Floats
 from runner._offline.report.design import Design
 from runner._offline.report.reading import not_a_number, raw_rows
-from runner._offline.report.state import NOWHERE, Point, State
+from runner._offline.report.state import NOWHERE, Point, RunState
 from tg._runfolder.reader import Table
 
 BIN_S, SECTORS, FEWEST_MOVING_BINS = 0.1, 8, 50
@@ -25,7 +25,7 @@ _STILL = 0.1  # Slower than this share of a brisk speed, a movement has no direc
 class Movement:
     """The position at the edge of each bin: of the cursor's own input, or else of the cursor."""
 
-    def __init__(self, design: Design, state: State) -> None:
+    def __init__(self, design: Design, state: RunState) -> None:
         self._state, self._cursor = state, design.cursor or ""
         source = state.sources.get(self._cursor)
         is_input = isinstance(source, str) and source not in design.decoders

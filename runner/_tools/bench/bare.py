@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from runner._system import platform
 from runner._system.timing import Histogram, wait_until
 from runner._tools.bench.cables import Device, open_input, open_output
-from runner._tools.bench.figures import Figures
+from runner._tools.bench.figures import Measurements
 
 TICK_S = 0.001
 FEWEST = 10  # Answers in a round, however slow the computer.
@@ -22,16 +22,16 @@ WINDOW = 800, 600
 
 class BareRun(NamedTuple):
     origin: float  # On `perf_counter`.
-    lateness: Figures
-    cost: Figures
+    lateness: Measurements
+    cost: Measurements
     flips: tuple[tuple[float, float], ...] = ()  # When an input was sent, and when it was shown.
 
 
 def _tick(seconds: float, step: Callable[[int], bool]) -> BareRun:
     """`step` returns whether it has answered something."""
-    platform.sharpen_timers()
-    platform.wake_promptly()
-    platform.take_real_time(first="")
+    platform.raise_timer_resolution()
+    platform.shorten_wakeups()
+    platform.request_real_time(first="")
     lateness, cost, origin = Histogram(), Histogram(), time.perf_counter()
     answers = 0
     for tick in itertools.count():
@@ -41,7 +41,7 @@ def _tick(seconds: float, step: Callable[[int], bool]) -> BareRun:
         cost.add(time.perf_counter() - began)
         if tick * TICK_S > seconds and answers > FEWEST:
             break
-    return BareRun(origin, Figures(**lateness.summary_ms()), Figures(**cost.summary_ms()))
+    return BareRun(origin, Measurements(**lateness.summary_ms()), Measurements(**cost.summary_ms()))
 
 
 def copy_level(source: Device, sink: Device, seconds: float) -> BareRun:
@@ -87,12 +87,12 @@ def show_position(source: Device, seconds: float) -> BareRun:
     import pygame
 
     from runner._display.monitors import start_video
-    from runner._display.screen import open_window, pace
+    from runner._display.screen import measure_flips, open_window
 
-    platform.sharpen_timers()
+    platform.raise_timer_resolution()
     surface = open_window(WINDOW, 0, start_video()[0], vsync=True)
     pacer, read = (
-        pace(pygame.display.get_current_refresh_rate() or None, vsync=True),
+        measure_flips(pygame.display.get_current_refresh_rate() or None, vsync=True),
         open_input(source),
     )
     flips: list[tuple[float, float]] = []
@@ -109,4 +109,4 @@ def show_position(source: Device, seconds: float) -> BareRun:
         pacer.note_frame(drawn - began, flipped := time.perf_counter())
         flips += ((sent, flipped) for _, _, sent in rows if sent > origin + SETTLING_S)
     pygame.quit()
-    return BareRun(origin, Figures.of(()), Figures.of(()), tuple(flips))
+    return BareRun(origin, Measurements.of(()), Measurements.of(()), tuple(flips))

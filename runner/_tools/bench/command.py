@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import tg
 from runner._system import platform as _platform
 from runner._system.arguments import between, whole_between
-from runner._tools.bench.host import Theft
+from runner._tools.bench.host import StealTime
 
 if TYPE_CHECKING:
     from runner._tools.bench.figures import Results
@@ -57,7 +57,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix="tg-", ignore_cleanup_errors=True) as scratch:
         for part in (part for part in _PARTS if part in given.only):
             print(f"Measuring {_PARTS[part]}. Leave the computer alone.", file=sys.stderr)
-            theft = Theft()
+            theft = StealTime()
             results |= _measure(part, Path(scratch), given)
             stolen[part] = theft.percent()
     computer = f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -15,7 +15,7 @@ import decoders
 from decoders import features
 from runner._run.session import run_session
 from runner._setup.plan import RunOptions
-from runner._tools.bench.figures import BARE, CONSOLE, IDLE, Figures, Results
+from runner._tools.bench.figures import BARE, CONSOLE, IDLE, Measurements, Results
 from runner._tools.bench.live import live_run, write_file
 from tg._examples import examples_folder
 
@@ -119,10 +119,10 @@ def time_work(work: Work, scratch: Path, seconds: float) -> Results:
     return results
 
 
-def _time(name: str, call: _Call, seconds: float) -> Figures:
+def _time(name: str, call: _Call, seconds: float) -> Measurements:
     taken: list[float] = []
     end = time.perf_counter() + seconds
     while (began := time.perf_counter()) < end or len(taken) < _FEWEST_CALLS:
         call()
         taken.append(time.perf_counter() - began)
-    return Figures.of(each / (_VIRTUAL_S if name == VIRTUAL else 1) for each in taken)
+    return Measurements.of(each / (_VIRTUAL_S if name == VIRTUAL else 1) for each in taken)

@@ -10,7 +10,7 @@ BARE, IDLE, CONSOLE = CONTESTANTS = "bare", "idle", "console"
 _HEADINGS = "Bare loop", "TG", "TG with console"
 
 
-class Figures(NamedTuple):
+class Measurements(NamedTuple):
     """In milliseconds."""
 
     median: float
@@ -18,19 +18,19 @@ class Figures(NamedTuple):
     worst: float
 
     @classmethod
-    def of(cls, seconds: Iterable[float]) -> "Figures":
+    def of(cls, seconds: Iterable[float]) -> "Measurements":
         histogram = Histogram()
         for duration in seconds:
             histogram.add(duration)
         return cls(**histogram.summary_ms())
 
     @classmethod
-    def over(cls, rounds: Sequence["Figures"]) -> "Figures":
+    def over(cls, rounds: Sequence["Measurements"]) -> "Measurements":
         medians, p99s, worsts = zip(*rounds, strict=True)
         return cls(statistics.median(medians), statistics.median(p99s), max(worsts))
 
 
-Results = dict[str, dict[str, Figures]]  # By what was measured, then by contestant.
+Results = dict[str, dict[str, Measurements]]  # By what was measured, then by contestant.
 
 
 def table(results: Results) -> str:

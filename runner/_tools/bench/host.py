@@ -15,7 +15,7 @@ def _stolen_s() -> float:
         return 0.0
 
 
-class Theft:
+class StealTime:
     """Counts from when it is made."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from runner._system import platform
 from runner._tools.bench.bare import SETTLING_S, BareRun
-from runner._tools.bench.figures import BARE, CONSOLE, CONTESTANTS, Figures, Results
+from runner._tools.bench.figures import BARE, CONSOLE, CONTESTANTS, Measurements, Results
 from runner._tools.bench.live import PATIENCE_S, live_run, write_file
 from runner._tools.bench.paths import TimedPath
 from tg import Run, read_run
@@ -19,8 +19,8 @@ from tg._base.problems import BadValueError
 
 def time_path(kind: type[TimedPath], scratch: Path, seconds: float, rounds: int) -> Results:
     delays: dict[str, list[float]] = defaultdict(list)
-    lateness: dict[str, list[Figures]] = defaultdict(list)
-    cost: dict[str, list[Figures]] = defaultdict(list)
+    lateness: dict[str, list[Measurements]] = defaultdict(list)
+    cost: dict[str, list[Measurements]] = defaultdict(list)
     for who in CONTESTANTS * rounds:
         with contextlib.closing(kind(scratch)) as path, _driving(path):
             run = _bare(path, seconds) if who == BARE else _tg(path, scratch, seconds, who)
@@ -28,9 +28,11 @@ def time_path(kind: type[TimedPath], scratch: Path, seconds: float, rounds: int)
         delays[who] += (at - sent for sent, at in path.pairs(run) if sent > origin + SETTLING_S)
         lateness[who].append(late)
         cost[who].append(costs)
-    results = {kind.name: {who: Figures.of(found) for who, found in delays.items()}}
+    results = {kind.name: {who: Measurements.of(found) for who, found in delays.items()}}
     for name, each in (("Tick cost", cost), ("Tick lateness", lateness)) * bool(kind.ticks_name):
-        results[f"{name}, {kind.ticks_name}"] = {who: Figures.over(f) for who, f in each.items()}
+        results[f"{name}, {kind.ticks_name}"] = {
+            who: Measurements.over(f) for who, f in each.items()
+        }
     return results
 
 
@@ -39,8 +41,8 @@ def _driving(path: TimedPath) -> Iterator[None]:
     ending = threading.Event()
 
     def drive() -> None:
-        platform.sharpen_timers()
-        platform.put_thread_first()  # Or its own waking would be part of each figure.
+        platform.raise_timer_resolution()
+        platform.raise_thread_priority()  # Or its own waking would be part of each figure.
         path.drive(ending)
 
     (thread := threading.Thread(target=drive, daemon=True)).start()
@@ -70,6 +72,6 @@ def _tg(path: TimedPath, scratch: Path, seconds: float, who: str) -> Run:
     return read_run(live.folder)
 
 
-def _facts(run: Run) -> tuple[float, Figures, Figures]:
+def _facts(run: Run) -> tuple[float, Measurements, Measurements]:
     timing = run.info["timing"]
-    return run.info["origin"], Figures(**timing["late_ms"]), Figures(**timing["cost_ms"])
+    return run.info["origin"], Measurements(**timing["late_ms"]), Measurements(**timing["cost_ms"])

@@ -13,10 +13,10 @@ from pathlib import Path
 import pytest
 
 from runner._clients.desktop.command import add_arguments, read_settings
-from runner._clients.desktop.control import Control
-from runner._clients.desktop.link import Link
+from runner._clients.desktop.control import DesktopController
+from runner._clients.desktop.link import RunFollower
 from runner._clients.desktop.pointer import Area, area_of, place
-from runner._clients.desktop.settings import Settings, checked, recalled
+from runner._clients.desktop.settings import DesktopSettings, checked, recalled
 from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Transcript, Voice
 from runner._clients.desktop.system import SystemDesktop
@@ -47,7 +47,9 @@ class Bench:
         self.inbox, self.unanswered = deque([("connected", {})]), []
         self.moves, self.done, self.said = [], [], []
         self.settings = checked({"source": "classifier", "actions": TABLE} | settings)
-        self.control = Control(Link(self, self.clock), self, self, self, self.clock)
+        self.control = DesktopController(
+            RunFollower(self, self.clock), self, self, self, self.clock
+        )
         self.tell("running")
         self.wait(0.1)
 
@@ -99,7 +101,7 @@ class Bench:
     def was_stopped(self):
         return self.is_stopped
 
-    def why_deaf(self):
+    def stop_key_fault(self):
         return self.deafness
 
     def is_under_pointer(self):
@@ -111,7 +113,7 @@ class Bench:
     def say(self, text):
         self.said.append(text)
 
-    def hush(self):
+    def stop_speaking(self):
         self.said.clear()
 
     def close(self):
@@ -128,7 +130,7 @@ class Bench:
     ],
 )
 def test_the_workspace_fills_the_screen(position, settings, point):
-    assert place(position, (40, 30), Settings(**settings), AREA) == point
+    assert place(position, (40, 30), DesktopSettings(**settings), AREA) == point
 
 
 @pytest.mark.parametrize(
@@ -137,7 +139,7 @@ def test_the_workspace_fills_the_screen(position, settings, point):
 )
 def test_a_dense_second_screen_is_measured_as_its_system_does(platform, centre):
     area = area_of((1920, 0, 1920, 1080), 2, platform)
-    assert place([0, 0], (40, 30), Settings(), area) == centre
+    assert place([0, 0], (40, 30), DesktopSettings(), area) == centre
 
 
 def test_nothing_is_done_before_arming_and_no_earlier_class_after_it():
@@ -313,9 +315,9 @@ def test_a_bad_entry_is_refused_with_its_cause(values, cause):
 )
 def test_damage_costs_only_the_damaged_setting(damage):
     settings, warning = recalled(damage | {"gain_y": 2, "is_armed": True})
-    assert settings == Settings(gain_y=2)
+    assert settings == DesktopSettings(gain_y=2)
     assert "damaged" in warning
-    assert recalled("nonsense")[0] == Settings()
+    assert recalled("nonsense")[0] == DesktopSettings()
 
 
 def test_only_a_mouse_is_warned_of():
@@ -344,7 +346,7 @@ def test_the_window_locks_and_remembers_all_but_the_token(qtbot, monkeypatch):
     answered = Future()
     answered.set_result(DESCRIPTION | {"run": "first", "time": 0})
     monkeypatch.setattr(module, "Client", connect)
-    qtbot.addWidget(window := module.DesktopWindow(Settings(port=1, actions=TABLE), Bench()))
+    qtbot.addWidget(window := module.DesktopWindow(DesktopSettings(port=1, actions=TABLE), Bench()))
     form = window.form
     form.token.setText("secret")
     form.token.editingFinished.emit()
@@ -357,7 +359,7 @@ def test_the_window_locks_and_remembers_all_but_the_token(qtbot, monkeypatch):
     assert "secret" not in str(preference("settings", "desktop"))
     add_arguments(parser := argparse.ArgumentParser())
     flagged, _ = read_settings(parser.parse_args(["--offset", "-1", "3", "--dwell", "2"]))
-    assert flagged == Settings(
+    assert flagged == DesktopSettings(
         port=1, actions=TABLE, gain_x=2, offset_x=-1, offset_y=3, dwells=True, dwell_s=2
     )
 
@@ -367,7 +369,7 @@ def test_the_window_locks_and_remembers_all_but_the_token(qtbot, monkeypatch):
     window.disarm_button.click()
     wait(form.isEnabled)
     window.reset_button.click()
-    assert recalled(preference("settings", "desktop")) == (Settings(port=1), "")
+    assert recalled(preference("settings", "desktop")) == (DesktopSettings(port=1), "")
 
 
 # Another program's window, at the bottom right, which writes down what reaches it.

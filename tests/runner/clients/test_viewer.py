@@ -8,12 +8,12 @@ import numpy as np
 import pygame
 import pytest
 
-from runner._clients.viewer.follower import Follower
+from runner._clients.viewer.follower import RunFollower
 from runner._clients.viewer.occlusion import back_to_front
 from runner._clients.viewer.options import Options
 from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer
-from runner._clients.viewer.scene_items import Sight, Thing, sight_of
+from runner._clients.viewer.scene_items import PlacedFigure, Scene3D, visible_scene
 from tests.helpers.live import Screen, needs_linux
 from tests.helpers.media import write_image
 from tests.helpers.support import TASKS, Play, hand, press, run_virtual, tg, write_task
@@ -43,12 +43,12 @@ def picture_of(*things, images=None, **options):
     renderer = Renderer(
         workspace_of(described()), eyes(**options), Options(**options), images or {}
     )
-    renderer.draw(surface, Sight(BLACK, things))
+    renderer.draw(surface, Scene3D(BLACK, things))
     return pygame.surfarray.array3d(surface).astype(int)
 
 
 def ball(x, y, z, radius, color, **more):
-    return Thing((x, y, z), Disc(radius, color), **more)
+    return PlacedFigure((x, y, z), Disc(radius, color), **more)
 
 
 def target(name="goal", **keys):
@@ -109,7 +109,7 @@ def test_side_by_side_has_the_left_eye_on_the_left(squeeze):
 
 
 def test_the_nearer_covers_the_farther_whatever_their_layers():
-    plate = Thing((0, 0, 0), Polygon(box(8, 8), BLUE))
+    plate = PlacedFigure((0, 0, 0), Polygon(box(8, 8), BLUE))
     near, far = ball(0, 0, 5, 1, RED), ball(0, 0, -9, 3, GREEN)
     pixels = picture_of(near, plate, far)
     assert pixels[400, 300].argmax() == 0
@@ -150,7 +150,7 @@ def test_only_what_the_subject_may_see_is_drawn():
         target(figures=[{"kind": "disc", "radius": None, "hole": 0, "color": RED}]),
         target(figures=[{"kind": "hologram"}]),
     ]
-    sight = sight_of(scene(*unseen, target(position=[0, 0, 3], opacity=0.5)), {})
+    sight = visible_scene(scene(*unseen, target(position=[0, 0, 3], opacity=0.5)), {})
     assert sight.things == (ball(0, 0, 3, 2, RED, opacity=0.5),)
     assert 90 < picture_of(*sight.things)[400, 300, 0] < 128
 
@@ -166,7 +166,7 @@ def test_extreme_sizes_and_places_are_survived(size):
         Picture("movie", size, size, 0),
     ]
     places = (0, 0, 58), (0, 0, 60), (0, 0, 99), (1e14, 0, 0), (0, 1e14, -1e14)
-    things = [Thing(place, figure) for place in places for figure in figures]
+    things = [PlacedFigure(place, figure) for place in places for figure in figures]
     images = {"image": pygame.Surface((4, 4), pygame.SRCALPHA), "movie": None}
     picture_of(*things, images=images, room=True, shadows=True)
 
@@ -176,7 +176,7 @@ class FakeRun:
 
     def __init__(self, **z_names):
         self.now, self.run, self.refusal, self._waiting = 0.0, "first", None, []
-        self.follower = Follower(self, "here", z_names, lambda: self.now)
+        self.follower = RunFollower(self, "here", z_names, lambda: self.now)
 
     def receive(self, timeout):
         return self._waiting.pop(0) if self._waiting else None

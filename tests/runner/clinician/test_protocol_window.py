@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
 from runner._clinician.command import open_protocol
-from runner._clinician.window import ProtocolWindow
+from runner._clinician.window import ClinicianWindow
 from tests.helpers.editing import activate, add, answer, click, fill, pick_row, type_over
 from tests.helpers.live import Screen, is_alive, needs_linux, wait_for
 from tests.helpers.protocols import BARE_RIG, logged, write_protocol, write_steps
@@ -36,7 +36,7 @@ def begin(until, monkeypatch):
     windows = []
 
     def begin_one(path, *, is_practice=False):
-        window = ProtocolWindow(*open_protocol(path), Path("runs"), is_practice=is_practice)
+        window = ClinicianWindow(*open_protocol(path), Path("runs"), is_practice=is_practice)
         windows.append(window)
         window.show()
         window.welcome.code.setText("Jane Doe")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from runner._clinician.carry_over import Carrier
+from runner._clinician.carry_over import CarriedState
 from runner._clinician.command import open_protocol
-from runner._clinician.training import Training
+from runner._clinician.training import TrainingJob
 from runner._clinician.visit import Visit, unfinished_visits
 from runner._clinician.wording import code_fault
 from runner._run.session import run_session
@@ -19,7 +19,7 @@ from tests.helpers.protocols import BARE_RIG, PROTOCOL, REACH, WAIT, write_proto
 from tests.helpers.support import ROOT, tg, write
 from tg import read_run
 from tg._base.problems import BadValueError
-from tg._check.protocol import check_protocol, sound_protocol
+from tg._check.protocol import check_protocol, valid_protocol
 from tg._check.seal import read_seal, seal_path, used_files
 
 SHIPPED = sorted((ROOT / "tasks/protocols").glob("*.yaml"))
@@ -136,31 +136,33 @@ def test_a_time_limit_lets_an_endless_task_be_sealed():
 
 
 def play(checked, index, folders, out, **chosen):
-    options = Carrier(checked, index, folders).options(chosen)
+    options = CarriedState(checked, index, folders).options(chosen)
     run_session(replace(options, mode="virtual", seed=1, first_seed=1, out=Path(out)))
     return read_run(out)
 
 
 def test_filters_and_chosen_variables_are_carried_and_a_poor_filter_is_not():
-    checked = sound_protocol(write_protocol())
+    checked = valid_protocol(write_protocol())
     first = play(checked, 2, {}, "first", size=3.5)
     folders = {2: [first.path], 3: [Path("trained")]}
-    assert Training.of(checked, 3, folders, Path("trained"))().is_accepted
+    assert TrainingJob.of(checked, 3, folders, Path("trained"))().is_accepted
     second = play(checked, 5, folders, "second", seconds=0.1)
     jumps = [row["value"] for row in first.events if row["name"] == "jumps"][-1]
     assert second.info["set"] == {"size": 3.5, "jumps": jumps, "seconds": 0.1}
     assert second.filters["action"] == ["loaded", "switched"]
-    assert Carrier(checked, 5, {2: [second.path]}).options({}).inherited[0].was_in_use
-    strict = sound_protocol(write_protocol(PROTOCOL.replace("-100", "0.9999")))
-    assert not Training.of(strict, 3, folders, Path("poor"))().is_accepted
+    assert CarriedState(checked, 5, {2: [second.path]}).options({}).inherited[0].was_in_use
+    strict = valid_protocol(write_protocol(PROTOCOL.replace("-100", "0.9999")))
+    assert not TrainingJob.of(strict, 3, folders, Path("poor"))().is_accepted
     assert [file.name for file in Path("poor").iterdir()] == ["rejected.npz"]
 
 
 def test_a_carried_value_beyond_the_next_limits_is_limited_and_told_of():
-    checked = sound_protocol(
+    checked = valid_protocol(
         write_protocol(PROTOCOL.replace("{seconds: Length}", "{size: {label: S, max: 3}}"))
     )
-    carrier = Carrier(checked, 5, {2: [play(checked, 2, {}, "first", size=4, seconds=0.1).path]})
+    carrier = CarriedState(
+        checked, 5, {2: [play(checked, 2, {}, "first", size=4, seconds=0.1).path]}
+    )
     assert carrier.values["size"] == 3
     assert "'size' ended as 4" in carrier.troubles[0]
 
@@ -195,7 +197,7 @@ def test_codes_are_taken_and_names_are_not():
 
 
 def test_a_log_cut_at_any_byte_is_read_and_can_be_added_to():
-    checked = sound_protocol(write_protocol())
+    checked = valid_protocol(write_protocol())
     visit = Visit.begin(checked, None, Path("runs"), "S01", False)
     visit.log("done", 0)
     visit.deviate("skipped", 1, "skipped")
@@ -209,7 +211,7 @@ def test_a_log_cut_at_any_byte_is_read_and_can_be_added_to():
 
 
 def test_entries_that_the_disk_refused_are_written_later():
-    visit = Visit.begin(sound_protocol(write_protocol()), None, Path("runs"), "S01", False)
+    visit = Visit.begin(valid_protocol(write_protocol()), None, Path("runs"), "S01", False)
     visit.folder.rename("away")
     visit.log("done", 0)
     assert visit.saving_fault
@@ -219,7 +221,7 @@ def test_entries_that_the_disk_refused_are_written_later():
 
 
 def test_repeat_sets_data_aside_only_once_there_are_new_ones_and_a_crash_does_not():
-    visit = Visit.begin(sound_protocol(write_protocol()), None, Path("runs"), "S01", False)
+    visit = Visit.begin(valid_protocol(write_protocol()), None, Path("runs"), "S01", False)
 
     def attempt():
         (folder := visit.new_folder(2)).mkdir()
@@ -235,7 +237,7 @@ def test_repeat_sets_data_aside_only_once_there_are_new_ones_and_a_crash_does_no
 
 
 def test_practice_does_not_hide_an_interrupted_visit():
-    checked = sound_protocol(write_protocol())
+    checked = valid_protocol(write_protocol())
     real = Visit.begin(checked, None, Path("runs"), "S01", False)
     Visit.begin(checked, None, Path("runs"), "S01", True).deviate("ended", 0, "ended")
     assert [visit.folder for visit in unfinished_visits(checked, Path("runs"))] == [real.folder]

@@ -11,11 +11,11 @@ from PySide6.QtWidgets import QApplication
 
 from runner._console.change import ChangeDialog
 from runner._ipc.messages import Batch, Ready
-from runner._recording.summary import Outcome
-from runner._server.dispatcher import Controls
+from runner._recording.summary import RunResult
+from runner._server.dispatcher import RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.client_requests import Glance
+from runner._tick.client_requests import Status
 from tests.helpers.live import needs_linux
 from tests.helpers.support import of_kind, tg, write, write_task
 from tests.runner.console import test_console
@@ -109,10 +109,10 @@ def served(console):
     """A console on a server whose run is played by the test."""
     plan = make_plan(RunOptions(write_task(ANY_KEY), port=0), Path())
     server = Server(plan, Path("run"))
-    server.open_run(Controls(lambda request: None), Ready(), [])
+    server.open_run(RunHandle(lambda request: None), Ready(), [])
 
     def publish(*rows, open_trial=None):
-        glance = Glance(False, "a", 1, False, 0.0, 0, [], {}, None, [], [], {})
+        glance = Status(False, "a", 1, False, 0.0, 0, [], {}, None, [], [], {})
         server.tell(server.desk.publish, Batch(900, list(rows), open_trial, glance))
 
     publish()
@@ -149,6 +149,6 @@ def test_a_run_that_was_not_saved_is_never_called_saved(served):
     assert "only in memory" in window.alarms.text.text()
     assert not window.controls.new_run.isVisible()
     fault = Problem(Place("run"), "3 rows were given up", "cannot-write")
-    server.end_run(Outcome(Path("run"), Ending("stopped", "asked"), [fault]), continues=False)
+    server.end_run(RunResult(Path("run"), Ending("stopped", "asked"), [fault]), continues=False)
     reach(window, "STOPPED")
     assert window.header.saving.text() == "SAVING FAILED: 3 rows were given up"

@@ -8,13 +8,13 @@ import pytest
 
 from devices._local.window import Key, Mouse
 from runner._display.coverage import disc_coverage, polygon_coverage
-from runner._display.input_events import Senses
+from runner._display.input_events import InputPoller
 from runner._display.movie import MoviePlayer
 from runner._display.pacing import Pacer
 from runner._display.painter import Painter
 from runner._display.view import make_view
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.window_inputs import WindowFeed
+from runner._tick.window_inputs import WindowInputs
 from tests.helpers.live import wait_for
 from tests.helpers.media import write_movie
 from tests.helpers.support import hand, write_task
@@ -79,7 +79,7 @@ def test_the_pointer_on_a_drawn_target_is_sensed_at_its_place(density, monkeypat
     monkeypatch.setattr(pygame.display, "get_window_size", lambda: (800, 600))
     pygame.event.clear()
     pygame.event.post(pygame.event.Event(pygame.MOUSEMOTION, pos=point))
-    [sample] = Senses(view, (), float).poll()
+    [sample] = InputPoller(view, (), float).poll()
     assert sample[1] == pytest.approx((6, -4), abs=0.05)  # One point.
 
 
@@ -129,7 +129,7 @@ def test_drawing_starts_late_in_the_frame_and_earlier_after_a_miss():
 
 
 def test_samples_keep_their_ticks_and_a_frozen_window_makes_its_inputs_invalid():
-    feed = WindowFeed({"hand": Mouse(), "lever": Key(key="space")}, is_scripted=False)
+    feed = WindowInputs({"hand": Mouse(), "lever": Key(key="space")}, is_scripted=False)
     feed.add(PositionSample("pointer", (1, 2), 0.0101))
     feed.add(LevelSample("key.space", 1, 0.0205))
     assert feed.due(0.010) == []

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner._offline.replay.playback.recorded_rows import SignalTape
+from runner._offline.replay.playback.recorded_rows import SignalCursor
 from tests.helpers.live import Screen, needs_linux
 from tests.helpers.neural import CORTEX, FOLLOW, KALMAN, do, staged
 from tests.helpers.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
@@ -258,5 +258,5 @@ def test_samples_are_replayed_as_saved_however_their_file_is_read(piece, monkeyp
     monkeypatch.setattr("runner._offline.replay.playback.recorded_rows._PIECE_VALUES", piece)
     signal = read_run(ROOT / "tests/formats/run-1-features").signals["ecog"]
     signal.data = signal.data[:-3]  # As if it had been cut off.
-    chunks = [samples.data for _, samples in SignalTape("ecog", signal, 1000).through(10**9)]
+    chunks = [samples.data for _, samples in SignalCursor("ecog", signal, 1000).through(10**9)]
     assert [row for chunk in chunks for row in chunk.tolist()] == signal.data.tolist()

@@ -13,7 +13,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QFileDialog
 
-from runner._offline.replay.playback.setup import read_setting
+from runner._offline.replay.playback.setup import read_recorded_setup
 from runner._offline.replay.viewer import command as viewing
 from runner._offline.replay.viewer import saving
 from runner._offline.replay.viewer.video import STRIP
@@ -67,7 +67,7 @@ def view(qtbot):
     windows = []
 
     def open_one(folder="run", *, waits=True):
-        windows.append(window := ReplayWindow(run := read_run(folder), read_setting(run)))
+        windows.append(window := ReplayWindow(run := read_run(folder), read_recorded_setup(run)))
         window.show()
         window.activateWindow()
         if waits:

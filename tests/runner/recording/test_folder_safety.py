@@ -13,7 +13,7 @@ import pytest
 
 from runner._ipc.messages import Ready
 from runner._recording.folder import RunFolder
-from runner._recording.summary import conclude
+from runner._recording.summary import close_and_summarize
 from runner._recording.unsaved import wait_for_room
 from runner._run.virtual import run_virtual as run_plan
 from runner._setup.plan import RunOptions, make_plan
@@ -92,7 +92,7 @@ HARMS = {
 def test_a_file_that_another_program_harms_is_put_back(plan, name, harm):
     folder = RunFolder(Path("run"), plan, Ready())
     write("run/filters/f.npz", "the weights")
-    assert folder.look_after() is None
+    assert folder.maintain() is None
     add_trial(folder, 1)
     HARMS[harm](Path("run", name))
     add_trial(folder, 2)
@@ -124,7 +124,7 @@ def test_a_large_table_that_is_overwritten_is_never_called_saved(plan, capsys):
     folder = RunFolder(Path("run"), plan, Ready())
     add_trial(folder, 1)
     Path("run/kinematics.tsv").write_bytes(b"")
-    assert conclude(plan, folder, STOPPED, 1).exit_status == 1
+    assert close_and_summarize(plan, folder, STOPPED, 1).exit_status == 1
     said = capsys.readouterr()
     assert ("Saved" in said.out, "wrote into kinematics.tsv" in said.err) == (False, True)
     assert read_run("run").info["damaged"] == ["kinematics.tsv"]
@@ -143,7 +143,7 @@ def test_a_run_never_writes_into_another_that_took_its_folders_name(plan, leave)
     first.recorder.files.add_bytes("signals/new.bin", b"1234")
     first.recorder.flush(1)
     first.note_start()
-    first.look_after()
+    first.maintain()
     add_trial(first, 2)
     *_, told = first.close(STOPPED, 2, {})
     assert contents(Path("run")) == second

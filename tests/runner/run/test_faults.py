@@ -14,13 +14,13 @@ import pytest
 
 from devices._base import connection
 from runner._ipc.messages import Batch, Ready
-from runner._ipc.watchdog import Silence
+from runner._ipc.watchdog import Watchdog
 from runner._recording.folder import RunFolder
-from runner._recording.writer_thread import Scribe
+from runner._recording.writer_thread import WriterThread
 from runner._run.console_process import ConsoleProcess
 from runner._run.disk_watch import DiskWatch
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.jobs import Workshop
+from runner._tick.jobs import JobRunner
 from tests.fakes.frozen import FreezingDevice, FreezingWork
 from tests.helpers.live import TriggerBox, free_port, is_alive, needs_linux, wait_for
 from tests.helpers.support import ROOT, TASKS, of_kind, write, write_task
@@ -49,7 +49,7 @@ def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeyp
     clock = SimpleNamespace(perf_counter=lambda: now)
     monkeypatch.setattr("runner._ipc.watchdog.time", clock)
     now, verdicts = 0, []
-    silence = Silence(1)
+    silence = Watchdog(1)
     for step in (3600, *[0.25] * 5):
         now += step
         verdicts.append(silence.has_just_grown_too_long())
@@ -114,7 +114,7 @@ def test_giving_up_on_a_start_leaves_no_frozen_process_behind(start):
 @needs_linux
 def test_a_frozen_driver_is_replaced_although_its_pipe_is_full(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    with contextlib.closing(connection.Tether(FreezingDevice, apart=True)) as tether:
+    with contextlib.closing(connection.ConnectionKeeper(FreezingDevice, apart=True)) as tether:
         monkeypatch.setattr(connection, "_HUNG_S", 1)
         wait_for(lambda: tether.inbox)
 
@@ -132,7 +132,7 @@ def test_frozen_training_is_told_of_and_can_be_given_up(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     monkeypatch.setattr("runner._tick.jobs._HUNG_S", 0.5)
     answers, alarms = [], []
-    workshop = Workshop(Path, lambda tick: True, answers.append, alarms.append)
+    workshop = JobRunner(Path, lambda tick: True, answers.append, alarms.append)
     workshop.take(FreezingWork())
     try:
         alarm = wait_for(lambda: alarms)[0]
@@ -156,8 +156,8 @@ def test_a_dead_console_is_told_of_once_and_a_frozen_one_is_ended(monkeypatch, h
     assert console.open(print) == []
     os.kill(console.pid, getattr(signal, how))
     if how == "SIGKILL":
-        assert "tg console --port 1234" in wait_for(console.news_of_death).hint
-    assert console.news_of_death() is None
+        assert "tg console --port 1234" in wait_for(console.poll_death).hint
+    assert console.poll_death() is None
     console.leave()
     assert not is_alive(console.pid)
 
@@ -168,7 +168,7 @@ def test_the_console_of_a_run_that_died_while_starting_closes(start):
 
 @pytest.fixture
 def scribe():
-    scribe = Scribe(RunFolder(Path("run"), plan_of(HIGH), Ready()), print)
+    scribe = WriterThread(RunFolder(Path("run"), plan_of(HIGH), Ready()), print)
     yield scribe
     scribe.finish()
 

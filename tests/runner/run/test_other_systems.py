@@ -91,7 +91,7 @@ def test_macos_is_asked_not_to_nap(monkeypatch):
     appnope = Mock(NSActivityUserInitiated=1, NSActivityLatencyCritical=2)
     monkeypatch.setitem(sys.modules, "appnope", appnope)
     monkeypatch.setattr(platform, "sys", Mock(platform="darwin"))
-    platform.sharpen_timers()
+    platform.raise_timer_resolution()
     assert appnope.beginActivityWithOptions.call_args.args[0] == 3
 
 

@@ -52,7 +52,7 @@ class Loop:
 
     def run_to(self, seconds, stall_s=0.0, cost_s=0.00001, asleep_s=0.0):
         self.now += stall_s
-        while (due := (self.tick + 1) / 1000) <= seconds and not self.stalls.is_hopeless:
+        while (due := (self.tick + 1) / 1000) <= seconds and not self.stalls.cannot_catch_up:
             self.tick, self.now = self.tick + 1, max(self.now + cost_s, due)
             self.stalls.note_tick(self.now, self.now - due, asleep_s)
             self.stalls.look_around(self.now)
@@ -107,7 +107,7 @@ def test_a_run_resumes_by_itself_only_when_every_cause_is_over_and_nobody_has_pa
 
 
 def test_a_loop_that_can_never_catch_up_gives_up():
-    assert Loop().run_to(100, cost_s=0.002).stalls.is_hopeless
+    assert Loop().run_to(100, cost_s=0.002).stalls.cannot_catch_up
 
 
 @pytest.mark.parametrize(("max_stall", "commands"), [(0.5, ["pause", "resume"]), (math.inf, [])])

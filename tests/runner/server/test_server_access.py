@@ -9,7 +9,7 @@ import pytest
 
 from runner._ipc.messages import Ready
 from runner._server import listener
-from runner._server.dispatcher import Controls
+from runner._server.dispatcher import RunHandle
 from runner._setup.plan import RunOptions, make_plan
 from tests.helpers import serving
 from tests.helpers.live import Wire, needs_linux, request, wait_for
@@ -116,7 +116,7 @@ def test_the_supervisor_never_waits_for_the_servers_thread(idle_server):
     server.tell(is_free.wait, 90)
     for number in range(3000):  # More wake-ups than the thread's own socket holds.
         server.alarm(Problem(Place("here"), f"number {number}", "trouble"))
-    server.open_run(Controls(print), Ready(), [])
+    server.open_run(RunHandle(print), Ready(), [])
     assert server.desk.board.alarms.latest_id == 0
     is_free.set()
     wait_for(lambda: server.desk.controls and server.desk.board.alarms.latest_id == 3000)

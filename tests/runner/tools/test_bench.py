@@ -9,19 +9,21 @@ import pytest
 
 import decoders
 from runner._tools.bench import cables, computing, figures, host, paths, rounds
-from runner._tools.bench.figures import CONTESTANTS, Figures
+from runner._tools.bench.figures import CONTESTANTS, Measurements
 from runner._tools.bench.targets import verdicts
 from tests.helpers.live import needs_linux
 from tests.helpers.support import tg, write
 
 
 def row(bare, idle, console):
-    return dict(zip(CONTESTANTS, (Figures(*ms) for ms in (bare, idle, console)), strict=True))
+    return dict(zip(CONTESTANTS, (Measurements(*ms) for ms in (bare, idle, console)), strict=True))
 
 
 def test_figures_are_the_median_the_99th_percentile_and_the_worst():
-    assert Figures.of((n + 0.1) / 1e6 for n in range(1, 1001)) == (0.5, 0.99, 1.0)
-    assert Figures.over([Figures(1, 4, 9), Figures(3, 5, 7), Figures(2, 9, 8)]) == (2, 5, 9)
+    assert Measurements.of((n + 0.1) / 1e6 for n in range(1, 1001)) == (0.5, 0.99, 1.0)
+    assert Measurements.over(
+        [Measurements(1, 4, 9), Measurements(3, 5, 7), Measurements(2, 9, 8)]
+    ) == (2, 5, 9)
 
 
 def test_each_target_is_judged_idle_and_with_the_console():
@@ -97,7 +99,7 @@ def test_wrong_flags_are_wrong_usage(flags, capsys):
 def test_what_a_host_took_is_a_share_of_the_time_that_passed(monkeypatch):
     monkeypatch.setattr(host, "time", SimpleNamespace(perf_counter=iter([0, 10, 20]).__next__))
     monkeypatch.setattr(host, "_COUNTERS", write("stat", "cpu  1 2 3 4 5 6 7 0 9 10\ncpu0 1"))
-    theft = host.Theft()
+    theft = host.StealTime()
     write("stat", "cpu  9 9 9 9 9 9 9 25 9 10")
     assert theft.percent() == 2.5
     Path("stat").unlink()  # As on Windows and macOS.

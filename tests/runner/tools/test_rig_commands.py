@@ -21,9 +21,9 @@ from devices._base.calibration import calibration_of
 from devices._hardware.serial.output import SerialLine
 from devices._local.window import Touch
 from devices._recorders.lsl import network
-from runner._display.input_events import Senses
+from runner._display.input_events import InputPoller
 from runner._display.view import View
-from runner._tick.window_inputs import WindowFeed
+from runner._tick.window_inputs import WindowInputs
 from tests.fakes.lsl import Tracker
 from tests.helpers.live import TriggerBox, free_port, needs_linux, wait_for
 from tests.helpers.neural import recording
@@ -102,8 +102,8 @@ def test_calibration_of_one_and_three_axes_and_of_an_input_that_is_stuck():
 def test_the_first_finger_is_the_position_and_no_finger_is_invalid(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     pygame.display.init()
-    senses = Senses(View((800, 600), 20, True), (), lambda: 0.0)
-    feed = WindowFeed({"hand": Touch.model_construct()}, is_scripted=False)
+    senses = InputPoller(View((800, 600), 20, True), (), lambda: 0.0)
+    feed = WindowInputs({"hand": Touch.model_construct()}, is_scripted=False)
     down, move, up = pygame.FINGERDOWN, pygame.FINGERMOTION, pygame.FINGERUP
     for kind, finger, x in (
         (down, 1, 0.75),

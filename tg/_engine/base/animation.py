@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from tg._base.figures import Point
 
 
-class Route:
+class Polyline:
     """Straight lines through points. A point with no z keeps the one before it."""
 
     def __init__(self, points: Sequence[Point]) -> None:
@@ -51,7 +51,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Animation:
-    route: Route
+    route: Polyline
     progress: Progress
     smooth: bool
 

@@ -41,7 +41,7 @@ def all_or_nothing(world: World, targets: Iterable[str]) -> Iterator[None]:
         raise BadValueError(f"{error.message}{where}") from None
 
 
-class Parameters:
+class DependentFields:
     """Finds the fields that a variable alone decides, so that a bad value need not wait to do harm.
 
     A variable that the task sets itself may be mended before it is used, so it has none.
@@ -121,7 +121,7 @@ class Assignment:
             hint = f"First free it with the event {{do: follow, target: {name}}}."
             raise BadValueError(f"'{name}' follows something, so it cannot be moved", hint)
 
-    def apply(self, parameters: Parameters) -> None:
+    def apply(self, parameters: DependentFields) -> None:
         world = self._world
         readers = [read for name in self.variables for read in parameters.readers_of(name)]
         if names := [*self.variables, *self.moves]:

@@ -9,7 +9,7 @@ from tg._base.problems import BadValueError
 from tg._engine.base.ending import Ending
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import LineRequest
-from tg._engine.commands.assignments import Assignment, Parameters, all_or_nothing
+from tg._engine.commands.assignments import Assignment, DependentFields, all_or_nothing
 from tg._engine.commands.validation import UNTIMELY, commanded_event, require_reward, untimely
 from tg._files import yaml_writer
 from tg._files.scalars import Value
@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from tg._engine.engine import Engine
 
 
-class Orders:
+class CommandHandler:
     def __init__(self, engine: "Engine") -> None:
         self.answers: list[Answer] = []
         self.variables_set: dict[str, Value] = {}
         self._engine = engine
-        self._parameters = Parameters(engine.world)
+        self._parameters = DependentFields(engine.world)
         self._world = engine.world
 
     def obey(self, arrivals: Sequence[Arrival]) -> None:

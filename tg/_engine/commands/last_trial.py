@@ -6,7 +6,7 @@ from tg._kinds.sound_events import SoundEvent
 from tg._model.task import Task
 
 
-def epochs_that_owe(task: Task) -> frozenset[str]:
+def epochs_before_outputs(task: Task) -> frozenset[str]:
     """Those that can still lead to an output or a sound before the next trial starts."""
     owing, leads_to = set(), {}
     for name, epoch in task.epochs.items():

@@ -85,7 +85,7 @@ def commanded_event(loaded: LoadedTask, setup: Setup, written: Mapping[str, Any]
             and use.value not in inputs
         ):
             raise BadValueError(f"the task has no input '{use.value}'", suggest(use.value, inputs))
-    for _, message in event.misfits(loaded.task):
+    for _, message in event.check_against(loaded.task):
         raise BadValueError(message)
     if isinstance(event, Look):
         target = loaded.task.targets[event.target]

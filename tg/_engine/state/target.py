@@ -13,7 +13,7 @@ from tg._engine.base.errors import Cause, MissingValueError, TaskError, located
 from tg._engine.state.missing_values import Check, expressions_of
 from tg._expressions.compiler import Reader
 from tg._expressions.syntax import Expression
-from tg._model.kinds import Stage, Target, Transform
+from tg._model.kinds import PointMap, Target, Transform
 from tg._model.settings import field_specs
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class LiveField:
 
     read: Reader
     reads_targets: frozenset[str]
-    is_restless: bool  # It can change although no variable has.
+    varies_with_time: bool  # It can change although no variable has.
     is_random: bool
     checks: Sequence[Check] = ()  # Each says whether something that it reads is missing now.
 
@@ -44,7 +44,7 @@ class Feed:
 
 @dataclass(frozen=True)
 class Chain:
-    stages: tuple[tuple[Stage, Address], ...]
+    stages: tuple[tuple[PointMap, Address], ...]
     reads_targets: frozenset[str]
     has_memory: bool  # Or draws at random: either way it must run just once in a tick.
 
@@ -71,10 +71,12 @@ class TargetState:
         self._looked_at = (-1, -1)
         self._last_question: object = None
         self._last_answer = False
-        self.has_restless_look = False
-        self._doubtful_looks: list[LiveField] = []  # Those that read what can be missing.
+        self.look_varies_with_time = False
+        self._looks_that_may_be_missing: list[
+            LiveField
+        ] = []  # Those that read what can be missing.
         self._lacks: dict[str, Cause] = {}  # Fields that `look` found no value for.
-        self.voided_at: Point | None = None  # Where it is, while only a look makes it invalid.
+        self.invalidated_at: Point | None = None  # Where it is, while only a look makes it invalid.
 
     def bind(self) -> None:
         """Compile the fields. Every target must exist by now, as they can read each other."""
@@ -94,7 +96,7 @@ class TargetState:
             live = LiveField(
                 read, *world.dependencies(expressions), is_random, world.missing.checks(expressions)
             )
-            if is_random and not live.is_restless:
+            if is_random and not live.varies_with_time:
                 live = replace(live, read=self._drawn_when_due(read, expressions))
             if attribute in _AXES:
                 self._live_axes[attribute] = live
@@ -102,7 +104,7 @@ class TargetState:
                 self._live_visible = live
             else:
                 self._live_looks[attribute] = live
-        self._note_restless_look()
+        self._classify_looks()
         self.feed = self.bind_feed(settings.input)
         self.chain = self.bind_chain(settings.transforms)
 
@@ -166,9 +168,9 @@ class TargetState:
         return names
 
     @property
-    def is_restless(self) -> bool:
+    def varies_with_time(self) -> bool:
         return bool(self.feed or self.animation) or any(
-            live.is_restless for live in self._live_axes.values()
+            live.varies_with_time for live in self._live_axes.values()
         )
 
     @property
@@ -224,7 +226,7 @@ class TargetState:
             listener({_AXES.index(axis): at for axis, at in axes.items() if math.isfinite(at)})
 
     def _keep_position(self) -> None:
-        self.reinstate()
+        self.revalidate()
         if self.position and (self.feed or self.animation):
             for axis, value in zip(_AXES, self.position, strict=False):
                 if axis != "z" or "z" not in self._live_axes:
@@ -260,39 +262,39 @@ class TargetState:
 
     def show(self, visible: bool) -> None:
         self.visible, self._live_visible = visible, None
-        self._note_restless_look()
+        self._classify_looks()
 
     def restyle(self, attribute: str, value: Any) -> None:
         self.look[attribute] = value
         self._live_looks.pop(attribute, None)
         self._lacks.pop(attribute, None)
         self._figures = None
-        self._note_restless_look()
+        self._classify_looks()
 
     def lack(self, attribute: str, cause: Cause) -> None:
         """It has no shape until the field is given a value."""
         self._live_looks.pop(attribute, None)
         self._lacks[attribute], self._figures = cause, None
-        self._note_restless_look()
+        self._classify_looks()
         self._world.stage.reorder()
 
-    def _note_restless_look(self) -> None:
+    def _classify_looks(self) -> None:
         live = [*self._live_looks.values(), self._live_visible]
-        self.has_restless_look = any(field and field.is_restless for field in live)
-        self._doubtful_looks = [field for field in live if field and field.checks]
+        self.look_varies_with_time = any(field and field.varies_with_time for field in live)
+        self._looks_that_may_be_missing = [field for field in live if field and field.checks]
 
     def is_invalid(self) -> bool:
         return self.position is None
 
     @property
     def can_lack_a_look(self) -> bool:
-        return bool(self._doubtful_looks or self._lacks)
+        return bool(self._looks_that_may_be_missing or self._lacks)
 
     def lacks_a_look(self) -> bool:
         """Whether a field other than its position has no value now. Cheap if nothing is missing."""
         if self._lacks and any(map(self._counts, self._lacks.values())):
             return True
-        for live in self._doubtful_looks:
+        for live in self._looks_that_may_be_missing:
             for is_missing in live.checks:
                 if is_missing():
                     if self._has_no_value(live):
@@ -314,11 +316,11 @@ class TargetState:
         return False
 
     def void(self) -> None:
-        self.voided_at, self.position = self.position, None
+        self.invalidated_at, self.position = self.position, None
 
-    def reinstate(self) -> None:
-        if self.voided_at:
-            self.position, self.voided_at = self.voided_at, None
+    def revalidate(self) -> None:
+        if self.invalidated_at:
+            self.position, self.invalidated_at = self.invalidated_at, None
 
     def is_visible(self) -> bool:
         """Now, which may be before `visible` has been brought up to date."""
@@ -348,7 +350,7 @@ class TargetState:
             raise MissingValueError(
                 (*self.settings.address, attribute), "its last 'look' gave none", cause
             )
-        moment = (world.version, world.clock.tick if self.has_restless_look else 0)
+        moment = (world.version, world.clock.tick if self.look_varies_with_time else 0)
         if moment != self._looked_at:
             for attribute, live in self._live_looks.items():
                 if (value := live.read()) != self.look.get(attribute):

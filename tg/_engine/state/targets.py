@@ -13,17 +13,17 @@ if TYPE_CHECKING:
     from tg._engine.state.world import World
 
 
-class Stage:
+class TargetSet:
     def __init__(self, world: "World") -> None:
         self._world = world
         self._targets = world.targets
         self._order: list[TargetState] = []
-        self._restless: list[TargetState] = []
+        self._time_varying: list[TargetState] = []
         self._derived: list[TargetState] = []
-        self._restless_looks: list[TargetState] = []
-        self._doubtful: list[TargetState] = []  # Those that can lack a look.
+        self._time_varying_looks: list[TargetState] = []
+        self._may_lack_look: list[TargetState] = []  # Those that can lack a look.
         self._changeable: list[TargetState] = []
-        self.voided: list[TargetState] = []
+        self.invalidated: list[TargetState] = []
         self._is_ordered = False
         self._has_begun = False
         self._finished_version = -1
@@ -35,7 +35,7 @@ class Stage:
         for target in self._order:
             target.begin()
         self.reorder()
-        self.void_incomplete()
+        self.invalidate_incomplete()
 
     def reorder(self) -> None:
         """Note that a target now gets its position in another way."""
@@ -51,11 +51,13 @@ class Stage:
             message = f"targets follow each other in a circle: {' -> '.join(circle)}"
             raise TaskError(self._targets[circle[0]].settings.address, message) from None
         self._order = [self._targets[name] for name in names]
-        self._restless = [target for target in self._order if target.is_restless]
+        self._time_varying = [target for target in self._order if target.varies_with_time]
         self._derived = [target for target in self._order if target.is_derived]
-        self._doubtful = [target for target in self._order if target.can_lack_a_look]
-        self._changeable = [t for t in self._order if t.is_restless or t.can_lack_a_look]
-        self.voided = [target for target in self._order if target.voided_at]  # After an undo.
+        self._may_lack_look = [target for target in self._order if target.can_lack_a_look]
+        self._changeable = [t for t in self._order if t.varies_with_time or t.can_lack_a_look]
+        self.invalidated = [
+            target for target in self._order if target.invalidated_at
+        ]  # After an undo.
         self._is_ordered = True
 
     def in_order(self) -> list[TargetState]:
@@ -66,7 +68,7 @@ class Stage:
     def step(self) -> None:
         if not self._is_ordered:
             self.sort()
-        self._step(self._restless)
+        self._step(self._time_varying)
 
     def settle(self) -> None:
         """Bring positions up to date with what an event has changed, without time passing."""
@@ -74,25 +76,25 @@ class Stage:
             self.sort()
         self._step(self._derived)
 
-    def reinstate(self) -> None:
-        while self.voided:
-            self.voided.pop().reinstate()
+    def revalidate(self) -> None:
+        while self.invalidated:
+            self.invalidated.pop().revalidate()
 
     def _step(self, targets: list[TargetState]) -> None:
-        if self.voided:
-            self.reinstate()
+        if self.invalidated:
+            self.revalidate()
         for target in targets:
             target.step()
-        if self._doubtful:
-            self.void_incomplete()
+        if self._may_lack_look:
+            self.invalidate_incomplete()
 
-    def void_incomplete(self) -> None:
+    def invalidate_incomplete(self) -> None:
         """Make invalid each target that lacks a look, and then all that depend on it.
 
         It is done after the positions, and undone before the next, as looks may read each other's
         positions in a circle.
         """
-        while lacking := [t for t in self._doubtful if t.position and t.lacks_a_look()]:
+        while lacking := [t for t in self._may_lack_look if t.position and t.lacks_a_look()]:
             changed = set[str]()
             for target in self._order:
                 before = target.position
@@ -108,7 +110,7 @@ class Stage:
 
     def _void(self, target: TargetState) -> None:
         target.void()
-        self.voided.append(target)
+        self.invalidated.append(target)
 
     def try_out(self) -> None:
         """Raise now what the end of the tick would raise, once the run has begun."""
@@ -118,7 +120,7 @@ class Stage:
                 target.refresh_look()
 
     def refresh_looks(self) -> None:
-        for target in self._restless_looks:
+        for target in self._time_varying_looks:
             target.refresh_look()
 
     def finish_tick(self) -> None:
@@ -128,7 +130,9 @@ class Stage:
             moving = self._order
             for target in self._order:
                 target.refresh_look()
-            self._restless_looks = [target for target in self._order if target.has_restless_look]
+            self._time_varying_looks = [
+                target for target in self._order if target.look_varies_with_time
+            ]
         for target in moving:
             if self._logged.get(target.name, ()) != target.position:
                 self.log_position(target)

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from tg._expressions.functions import Stream
+from tg._expressions.functions import RandomStream
 from tg._model.trial_rows import LoadedBlock
 from tg._model.trials import Row
 
 
 @dataclass(frozen=True)
-class Ticket:
+class PlannedTrial:
     row: Row
     block: str | None
     times_repeated: int = 0
@@ -48,7 +48,7 @@ class BlockPlan:
 class _BlockRun:
     """One visit to a block."""
 
-    def __init__(self, plan: BlockPlan, rules: OrderRules, draws: Stream) -> None:
+    def __init__(self, plan: BlockPlan, rules: OrderRules, draws: RandomStream) -> None:
         self._plan = plan
         self._limit = rules.max_in_a_row
         self._draws = draws
@@ -56,13 +56,13 @@ class _BlockRun:
         self._pool: list[int] = []
         self._counts: Counter[int] = Counter()
         self._last_group, self._run = -1, 0
-        self.again: deque[Ticket] = deque()
+        self.again: deque[PlannedTrial] = deque()
 
     @property
     def is_done(self) -> bool:
         return not (self._pool or self.again or self._repeats_left > 0)
 
-    def take(self) -> Ticket:
+    def take(self) -> PlannedTrial:
         # A block without end has no last place, so its repeated rows follow the current repeat.
         if not self._pool and self.again and self._repeats_left in (0, float("inf")):
             return self.again.popleft()
@@ -73,7 +73,7 @@ class _BlockRun:
         group = self._plan.groups[index]
         self._run = self._run + 1 if group == self._last_group else 1
         self._last_group = group
-        return Ticket(self._plan.block.rows[index], self._plan.block.name)
+        return PlannedTrial(self._plan.block.rows[index], self._plan.block.name)
 
     def _draw(self) -> int:
         plan, pool = self._plan, self._pool
@@ -117,14 +117,14 @@ class TrialQueue:
         repeats: float,
         order: Literal["sequential", "shuffled", "random"],
         rules: OrderRules,
-        draws: Stream,
+        draws: RandomStream,
     ) -> None:
         self._rules = rules
         self._draws = draws
         self._blocks_left = repeats * len(plans)
         self._blocks = self._block_sequence(plans, order)
         self._current: _BlockRun | None = None
-        self._at_once: Ticket | None = None
+        self._at_once: PlannedTrial | None = None
 
     def _block_sequence(self, plans: list[BlockPlan], order: str) -> Iterator[BlockPlan]:
         while True:
@@ -141,7 +141,7 @@ class TrialQueue:
     def is_done(self) -> bool:
         return self._blocks_left <= 0 and self.is_block_done
 
-    def take(self) -> Ticket:
+    def take(self) -> PlannedTrial:
         if ticket := self._at_once:
             self._at_once = None
             return ticket
@@ -150,7 +150,7 @@ class TrialQueue:
             self._current = _BlockRun(next(self._blocks), self._rules, self._draws)
         return self._current.take()
 
-    def queue_again(self, ticket: Ticket) -> None:
+    def queue_again(self, ticket: PlannedTrial) -> None:
         if self._current is not None and ticket.times_repeated < self._rules.repeat_limit:
             ticket = replace(ticket, times_repeated=ticket.times_repeated + 1)
             if self._rules.repeat_at_once:

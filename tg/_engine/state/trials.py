@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from tg._engine.base.errors import TaskError
 from tg._engine.state.staircase import StaircaseState
-from tg._engine.state.trial_order import BlockPlan, OrderRules, Ticket, TrialQueue
-from tg._expressions.functions import Stream
+from tg._engine.state.trial_order import BlockPlan, OrderRules, PlannedTrial, TrialQueue
+from tg._expressions.functions import RandomStream
 from tg._model.loading import BLOCK
 from tg._model.trial_rows import run_fault
 from tg._model.trials import Trials
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from tg._engine.state.world import World
 
 
-class TrialKeeper:
+class TrialTracker:
     def __init__(self, world: "World") -> None:
         self._world = world
         self._settings = world.loaded.task.trials
         self._queue: TrialQueue | None = None
         self._staircases: dict[str, StaircaseState] = {}
-        self._ticket: Ticket | None = None
+        self._ticket: PlannedTrial | None = None
         self._start_tick: int | None = None
         self.number = 0
         self.is_last = False  # The operator wants no further trial.
@@ -30,7 +30,7 @@ class TrialKeeper:
         self.troubled: set[str] = set()  # The devices that had a fault in this trial.
         self.worst_late_ms = 0.0  # In this trial; between trials, in this epoch.
 
-    def begin(self, draws: Stream) -> None:
+    def begin(self, draws: RandomStream) -> None:
         if (settings := self._settings) is None:
             return
         for name, staircase in settings.staircases.items():
@@ -39,7 +39,7 @@ class TrialKeeper:
         if self._world.loaded.blocks:
             self._queue = self._build_queue(settings, draws)
 
-    def _build_queue(self, settings: Trials, draws: Stream) -> TrialQueue:
+    def _build_queue(self, settings: Trials, draws: RandomStream) -> TrialQueue:
         read = self._world.reader
         limit = read(settings, "max_in_a_row", math.inf)()
         repeat_limit = read(settings, "repeat_limit", math.inf)()

@@ -21,11 +21,11 @@ from tg._engine.state.inputs import Channel, Inputs
 from tg._engine.state.missed_frames import MissedFrames
 from tg._engine.state.missing_values import MissingValues
 from tg._engine.state.target import TargetState
-from tg._engine.state.targets import Stage
+from tg._engine.state.targets import TargetSet
 from tg._engine.state.timers import Timers
-from tg._engine.state.trials import TrialKeeper
+from tg._engine.state.trials import TrialTracker
 from tg._expressions.compiler import Reader, Scope, as_read
-from tg._expressions.functions import CONSTANTS, Stream
+from tg._expressions.functions import CONSTANTS, RandomStream
 from tg._expressions.syntax import Expression
 from tg._files.scalars import Value, plain, same, spelling_of
 from tg._model.kinds import Target
@@ -40,7 +40,7 @@ class World:
         self.loaded = loaded
         self.setup = setup
         self.clock = TaskClock(setup.rate)
-        self.draws = Stream(setup.seed, "expressions")
+        self.draws = RandomStream(setup.seed, "expressions")
         self.inputs = Inputs(self.clock, setup.bridges)
         self.variables: dict[str, Value] = {**loaded.first_values, **setup.overrides}
         self.version = 0  # Rises whenever something happens that is not just time passing.
@@ -59,8 +59,8 @@ class World:
         self.next_work_number = itertools.count(1).__next__
         self.missed_frames = MissedFrames(self.clock)
         self.missing = MissingValues(self)
-        self.stage = Stage(self)
-        self.trials = TrialKeeper(self)
+        self.stage = TargetSet(self)
+        self.trials = TrialTracker(self)
         self.timers = Timers(self)
         self._variable_names = {as_read(name): name for name in self.variables}
         self._target_names = {as_read(name): name for name in self.targets}
@@ -262,7 +262,7 @@ class World:
 @dataclass
 class _FieldScope:
     outer: World
-    draws: Stream
+    draws: RandomStream
     names: Mapping[str, Reader]
     own_target: str | None = None
     is_testing: bool = False

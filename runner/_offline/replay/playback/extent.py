@@ -6,7 +6,7 @@ from typing import Literal
 
 from runner._offline.replay.playback.recorded_rows import (
     Cells,
-    Tape,
+    TableCursor,
     is_death,
     is_of_a_line,
     is_time,
@@ -23,7 +23,7 @@ class Extent:
     last_tick: int  # No table may end before it.
     last_event_tick: int  # -1 if there is none.
     # A loop that outlived the supervisor added this tick's rows, after a gap.
-    postscript_tick: float
+    appended_tick: float
     last_error: Cells | None
     lines: frozenset[str]  # Those that have edges.
     has_line_warnings: bool
@@ -31,7 +31,7 @@ class Extent:
     lacks_last_edges: bool = False
 
     @property
-    def has_loose_ends(self) -> bool:
+    def has_uneven_tables(self) -> bool:
         """Whether the tables end at different moments."""
         return self.kind in ("killed", "supervisor-died")
 
@@ -44,7 +44,13 @@ def measure_extent(run: Run, rate: int) -> Extent:
     may_have_died = is_closed and info["ended"] == "error" and info["mode"] != "virtual"
     is_orphaned = may_have_died and info.get("reason") == _ORPHANED
     postscript = end if is_orphaned else math.inf
-    events, last, error, lines, has_warnings = Tape.of(run.events, rate), -1, None, set(), False
+    events, last, error, lines, has_warnings = (
+        TableCursor.of(run.events, rate),
+        -1,
+        None,
+        set(),
+        False,
+    )
     while events.next:
         for row in events.through(events.due):
             if row["kind"] == "output":

@@ -9,9 +9,9 @@ from runner._offline.replay.playback.extent import measure_extent
 from runner._offline.replay.playback.recorded_rows import (
     BEFORE_THE_START,
     Cells,
-    EventTape,
-    SignalTape,
-    Tape,
+    EventCursor,
+    SignalCursor,
+    TableCursor,
     command_of,
     commands_in_events,
     is_death,
@@ -19,7 +19,7 @@ from runner._offline.replay.playback.recorded_rows import (
     is_time,
     time_of,
 )
-from runner._offline.replay.playback.setup import Setting, inside, read_setting
+from runner._offline.replay.playback.setup import RecordedSetup, inside, read_recorded_setup
 from runner._tick.ideal_monitor import IdealMonitor
 from tg import Run
 from tg._base.arrivals import (
@@ -47,7 +47,7 @@ class Replay:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.setting: Setting = read_setting(run)
+        self.setting: RecordedSetup = read_recorded_setup(run)
         setup, rate = self.setting.setup, self.setting.setup.rate
         self.engine = Engine(self.setting.loaded, setup)
         if self.setting.units:
@@ -68,24 +68,24 @@ class Replay:
         self.faults: list[Cells] = []
         self.lateness: list[Cells] = []
         self.samples: list[tuple[Place, Samples]] = []
-        self.event_tape = EventTape(run.events, rate)
-        self.position_tape = Tape.of(run.kinematics, rate)
-        self.filter_tape = Tape.of(run.filters, rate)
+        self.event_tape = EventCursor(run.events, rate)
+        self.position_tape = TableCursor.of(run.kinematics, rate)
+        self.filter_tape = TableCursor.of(run.filters, rate)
         self.has_command_table = setup.rules != FIRST_RULES or run.commands._path.is_file()
         commands = run.commands if self.has_command_table else commands_in_events(run)
-        self.command_tape = Tape(commands, run.commands._path, rate)
-        self.fault_tape = Tape.of(run.faults, rate)
-        self.lateness_tape = Tape.of(run.lateness, rate)
-        self.frame_tape = Tape.of(run.frames, rate)
-        self.spike_tape = Tape.of(run.spikes, rate, "tick")
+        self.command_tape = TableCursor(commands, run.commands._path, rate)
+        self.fault_tape = TableCursor.of(run.faults, rate)
+        self.lateness_tape = TableCursor.of(run.lateness, rate)
+        self.frame_tape = TableCursor.of(run.frames, rate)
+        self.spike_tape = TableCursor.of(run.spikes, rate, "tick")
         self._signals = [
-            SignalTape(name, signal, rate)
+            SignalCursor(name, signal, rate)
             for name, signal in run.signals.items()
             if signal._facts.get("of") != "baseline"  # The engine works that out again.
         ]
         loaded, refresh = self.setting.loaded, self.setting.rig.display.nominal_refresh
-        is_imagined = run.info["mode"] != "window" and IdealMonitor.is_needed_by(loaded)
-        self._monitor = IdealMonitor(refresh, rate) if is_imagined else None
+        needs_monitor = run.info["mode"] != "window" and IdealMonitor.is_needed_by(loaded)
+        self._monitor = IdealMonitor(refresh, rate) if needs_monitor else None
         self._before_the_start()
 
     def _before_the_start(self) -> None:
@@ -102,17 +102,19 @@ class Replay:
         return any(device and device.is_broken for device in devices)
 
     @property
-    def signal_tapes(self) -> list[Tape]:
+    def signal_tapes(self) -> list[TableCursor]:
         return [signal.chunks for signal in self._signals]
 
     @property
     def is_over(self) -> bool:
         return self.tick >= self.last_tick or (self.engine.ending is not None and self.tick >= 0)
 
-    def _read(self, tape: Tape, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
+    def _read(self, tape: TableCursor, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
         return self._made(tape, tape.through(tick), make) if tape.due <= tick else []
 
-    def _made(self, tape: Tape, rows: list[Cells], make: Callable[[Cells], Any]) -> list[Any]:
+    def _made(
+        self, tape: TableCursor, rows: list[Cells], make: Callable[[Cells], Any]
+    ) -> list[Any]:
         made: list[Any] = []
         if not rows:
             return made

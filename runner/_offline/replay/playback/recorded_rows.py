@@ -57,7 +57,7 @@ def is_death(row: Cells) -> bool:
     return is_outside_error(row) and not re.match(r".*?:\d+:\d+: ", str(row["value"]))
 
 
-class Tape:
+class TableCursor:
     """Each row gets its `line` in the file, and the tick that it is `due` in."""
 
     def __init__(self, rows: Iterable[Cells], file: Path, rate: int, by: str = "time") -> None:
@@ -71,7 +71,7 @@ class Tape:
         self._advance()
 
     @classmethod
-    def of(cls, table: Table, rate: int, by: str = "time") -> "Tape":
+    def of(cls, table: Table, rate: int, by: str = "time") -> "TableCursor":
         return cls(table, table._path, rate, by)
 
     def _numbered(self, rows: Iterable[Cells], rate: int, by: str) -> Iterator[Cells]:
@@ -117,7 +117,7 @@ class Tape:
         return taken
 
 
-class EventTape(Tape):
+class EventCursor(TableCursor):
     """Each row also gets the `spelling` of its value, and the trial and epoch of the row `before`.
 
     A line's rows can be saved ahead of earlier ticks' rows, and must not hold those back.
@@ -171,9 +171,9 @@ def rows_of_line(events: Table, rate: int, name: str, kind: str) -> Iterator[Cel
                 yield row | {"line": number, "due": due, "spelling": cells[6]}
 
 
-class SignalTape:
+class SignalCursor:
     def __init__(self, name: str, signal: Signal, rate: int) -> None:
-        self.chunks = Tape.of(signal.chunks, rate, "tick")
+        self.chunks = TableCursor.of(signal.chunks, rate, "tick")
         self._name = name
         self._signal = signal
         self._read = 0

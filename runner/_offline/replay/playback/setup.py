@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import decoders
-from runner._setup.default_rig import stand_in_rig
+from runner._setup.default_rig import default_rig
 from tg import Run
 from tg._base.arrivals import Unit
 from tg._base.problems import Place, Problem, ProblemError, has_errors
@@ -19,7 +19,7 @@ from tg._runfolder.stretches import rate_of
 
 
 @dataclass(frozen=True)
-class Setting:
+class RecordedSetup:
     loaded: LoadedTask
     rig: Rig  # A device whose plug-in is not installed here is broken, and is never opened.
     rig_data: dict[str, Any]
@@ -41,7 +41,7 @@ def inside(run: Run, name: object) -> Path:
     return path
 
 
-def read_setting(run: Run) -> Setting:
+def read_recorded_setup(run: Run) -> RecordedSetup:
     """Raises ProblemError."""
     if not run.info.get("task") or run.info.get("seed") is None:
         cause = "was converted from a recorder's file" if "converted" in run.info else "is damaged"
@@ -54,7 +54,7 @@ def read_setting(run: Run) -> Setting:
         raise refusal(run, f"its description is damaged ({error!r})") from None
 
 
-def _read(run: Run) -> Setting:
+def _read(run: Run) -> RecordedSetup:
     info = run.info
     if (rules := info.get("rules", FIRST_RULES)) not in range(FIRST_RULES, RULES + 1):
         raise refusal(run, f"it ran by rules {rules}, and this TG knows those up to {RULES}")
@@ -67,7 +67,7 @@ def _read(run: Run) -> Setting:
     loaded = load_task(source, rules)
     if has_errors(source.problems):
         raise ProblemError(*source.problems)
-    rig, written = stand_in_rig(loaded)[0], {}
+    rig, written = default_rig(loaded)[0], {}
     if info["rig"]:
         rig = load_rig(rig_source := read_source(inside(run, info["rig"]))).rig
         written = rig_source.data
@@ -96,7 +96,7 @@ def _read(run: Run) -> Setting:
     refresh_hz = (info.get("display") or {}).get("expected_hz")
     if refresh_hz is not None and not 0 < refresh_hz < 1e6:
         raise ValueError(f"{refresh_hz} is no refresh rate")
-    return Setting(loaded, rig, written, setup, files, units, refresh_hz)
+    return RecordedSetup(loaded, rig, written, setup, files, units, refresh_hz)
 
 
 def _value(loaded: LoadedTask, name: str, value: Any) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.recorded_rows import Cells, Tape
+from runner._offline.replay.playback.recorded_rows import Cells, TableCursor
 from tg._base.problems import Place, Problem, ProblemError, shorten
 from tg._base.rules import FIRST_RULES
 from tg._files.scalars import Value, is_number, same
@@ -50,7 +50,7 @@ def _spell(cells: Sequence[Any] | None) -> str:
     return f"'{shorten(' '.join(filter(None, words)), 200)}'" if cells else "nothing"
 
 
-class Tally:
+class Comparison:
     def __init__(self, replay: Replay) -> None:
         self.compared: Counter[str] = Counter()  # By noun.
         self.left_out: Counter[tuple[str, str]] = Counter()  # By noun, and the words after it.
@@ -65,24 +65,24 @@ class Tally:
         return DifferenceError(Place(str(file), line), tick, self._rate, words)
 
     def difference(
-        self, tape: Tape, row: Cells | None, theirs: Any, ours: Any, what: str
+        self, tape: TableCursor, row: Cells | None, theirs: Any, ours: Any, what: str
     ) -> DifferenceError:
         words = f"the run has {_spell(theirs)}, but the replay gives {_spell(ours)} ({what})"
         return self.error(tape.file, (row or tape.next or {"line": 1})["line"], words)
 
-    def has_ended(self, tape: Tape) -> bool:
+    def has_ended(self, tape: TableCursor) -> bool:
         """Whether the run was cut off before more of this table was saved."""
         extent = self._replay.extent
-        return extent.has_loose_ends and self._replay.tick > extent.last_tick and not tape.next
+        return extent.has_uneven_tables and self._replay.tick > extent.last_tick and not tape.next
 
-    def require_tick(self, tape: Tape, row: Cells, tick: int) -> None:
+    def require_tick(self, tape: TableCursor, row: Cells, tick: int) -> None:
         time = tick / self._rate
         if row["time"] is None or abs(row["time"] - time) > TIME_ROUNDING_S:
             raise self.difference(tape, row, [row["time"]], [round(time, 6)], "time")
 
     def compare(
         self,
-        tape: Tape,
+        tape: TableCursor,
         ours: Sequence[Any],
         rows: Sequence[Cells],
         columns: Sequence[str],

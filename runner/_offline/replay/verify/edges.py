@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
-from runner._offline.replay.verify.comparisons import DifferenceError, Tally
+from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
 from runner._offline.replay.verify.line_check import LineCheck
-from runner._offline.replay.verify.line_model import Asked, stand_in_for
-from runner._tick.sync_outputs import Beacons
+from runner._offline.replay.verify.line_model import RequestTime, stand_in_for
+from runner._tick.sync_outputs import SyncOutputs
 from tg._engine.base.requests import LineRequest, MakeSafe, Request
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
@@ -18,7 +18,7 @@ from tg._runfolder.rows import FaultRow
 class EdgeCheck:
     """Its methods raise DifferenceError."""
 
-    def __init__(self, replay: Replay, tally: Tally) -> None:
+    def __init__(self, replay: Replay, tally: Comparison) -> None:
         rig, self._rate = replay.setting.rig, replay.setting.setup.rate
         self._replay = replay
         self._tally = tally
@@ -31,7 +31,7 @@ class EdgeCheck:
             else:
                 self._lines[name] = LineCheck(replay, tally, name, self._stand_in(name, device))
         self._due = math.inf
-        self._beacons = Beacons(rig, replay.engine.world, self._is_busy)
+        self._beacons = SyncOutputs(rig, replay.engine.world, self._is_busy)
 
     def _stand_in(self, name: str, device: OutputDevice) -> OutputDevice:
         written = (self._replay.setting.rig_data.get("outputs") or {}).get(name)
@@ -45,12 +45,12 @@ class EdgeCheck:
     def _is_busy(self, name: str) -> bool:
         return name not in self._lines or self._lines[name].is_busy
 
-    def _asked(self, tick: int) -> Asked:
+    def _asked(self, tick: int) -> RequestTime:
         """Only a tick with an event or a rise in lateness tells just how late it was."""
         replay, world = self._replay, self._replay.engine.world
         earliest = tick / self._rate + world.clock.late_ms / 1000
         unknown_s = min(world.trials.worst_late_ms / 1000, replay.setting.rig.max_stall)
-        return Asked.between(earliest, earliest + unknown_s * (not replay.knows_lateness))
+        return RequestTime.between(earliest, earliest + unknown_s * (not replay.knows_lateness))
 
     def step(self, requests: list[Request], faults: list[FaultRow]) -> None:
         replay, engine, tick = self._replay, self._replay.engine, max(self._replay.tick, 0)

@@ -13,7 +13,7 @@ from runner._offline.replay.playback.recorded_rows import (
     is_outside_error,
     line_of,
 )
-from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Tally, is_spelled_as
+from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Comparison, is_spelled_as
 from tg._base.rules import FIRST_RULES
 from tg._model.keys import key_channel
 from tg._runfolder.cells import is_plausible
@@ -48,7 +48,7 @@ def without_path(error: object) -> str:
 class EventCheck:
     """The rows that lines give are left to `EdgeCheck`, but for their place in the file."""
 
-    def __init__(self, replay: Replay, tally: Tally) -> None:
+    def __init__(self, replay: Replay, tally: Comparison) -> None:
         self.first_lacking_tick: int | None = None  # Of a run that was cut off.
         self.worst_late_ms = 0.0
         self.was_cut_short = False
@@ -76,7 +76,7 @@ class EventCheck:
             elif not self.take_if_from_outside(row):
                 is_error = row["kind"] == "error"
                 theirs.append(row | {"value": without_path(row["value"])} if is_error else row)
-        may_lack = extent.has_loose_ends and replay.tick >= extent.last_event_tick
+        may_lack = extent.has_uneven_tables and replay.tick >= extent.last_event_tick
         if may_lack and len(ours) > len(theirs) and self.first_lacking_tick is None:
             self.first_lacking_tick = replay.tick
         for group in (None, *_APART):

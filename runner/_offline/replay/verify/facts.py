@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.verify.comparisons import Tally
+from runner._offline.replay.verify.comparisons import Comparison
 from runner._offline.replay.verify.events import without_path
 from runner._recording import run_info
-from runner._setup.default_rig import stand_in_rig
+from runner._setup.default_rig import default_rig
 from runner._setup.media import Media
 from runner._setup.plan import Plan, RunOptions, stand_ins_of
 from tg import Table
@@ -40,7 +40,7 @@ def _is_same(ours: Any, theirs: Any) -> bool:
 
 
 class FactCheck:
-    def __init__(self, replay: Replay, tally: Tally) -> None:
+    def __init__(self, replay: Replay, tally: Comparison) -> None:
         self._replay = replay
         self._tally = tally
         self._info = replay.run.info
@@ -88,7 +88,7 @@ class FactCheck:
 
     def _stand_ins(self) -> list[str]:
         setting, info = self._replay.setting, self._info
-        defaults = [] if info["rig"] else stand_in_rig(setting.loaded)[1]
+        defaults = [] if info["rig"] else default_rig(setting.loaded)[1]
         return stand_ins_of(setting.rig, defaults, info["mode"], is_scripted=bool(info["script"]))
 
     def _check_table(self, table: Table) -> None:
@@ -111,7 +111,7 @@ class FactCheck:
             and theirs != ours[: len(theirs) if self._has_first_rules else None]
         ):
             yield f"the run has the columns {shorten(', '.join(theirs), 200)}"
-        if not self._replay.extent.has_loose_ends and _is_torn(table._path):
+        if not self._replay.extent.has_uneven_tables and _is_torn(table._path):
             yield "the run was closed, but this table is not whole"
 
     def check_the_end(self, worst_late_ms: float, *, was_paused: bool) -> None:

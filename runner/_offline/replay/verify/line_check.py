@@ -12,8 +12,14 @@ from collections.abc import Callable, Iterator, Sequence
 from runner._ipc.watchdog import HUNG_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
-from runner._offline.replay.verify.comparisons import DifferenceError, Tally
-from runner._offline.replay.verify.line_model import CLOCK_ROUNDING_S, Asked, Line, Record, Twin
+from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
+from runner._offline.replay.verify.line_model import (
+    CLOCK_ROUNDING_S,
+    Candidate,
+    RecordedLine,
+    RecordedRows,
+    RequestTime,
+)
 from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
@@ -23,14 +29,16 @@ _MOST_TWINS = 32
 
 
 class LineCheck:
-    def __init__(self, replay: Replay, tally: Tally, name: str, device: OutputDevice) -> None:
+    def __init__(self, replay: Replay, tally: Comparison, name: str, device: OutputDevice) -> None:
         extent, setup = replay.extent, replay.setting.setup
         self._replay = replay
         self._tally = tally
         self._rate = setup.rate
         self._troubled_since = math.inf
         edges, warnings = (
-            Record(rows_of_line(replay.run.events, setup.rate, name, kind) if has_any else iter(()))
+            RecordedRows(
+                rows_of_line(replay.run.events, setup.rate, name, kind) if has_any else iter(())
+            )
             for kind, has_any in (
                 ("output", name in extent.lines),
                 ("warning", extent.has_line_warnings),
@@ -38,10 +46,10 @@ class LineCheck:
         )
         is_sure = extent.kind == "whole" and not extent.lacks_last_edges
         unsure = math.inf if is_sure else extent.last_tick / setup.rate - _SLACK_S
-        self._line = Line(
+        self._line = RecordedLine(
             name, device, edges, warnings, setup.rate, setup.rules, replay.is_live, unsure
         )
-        self._twins = [Twin(self._line)]
+        self._twins = [Candidate(self._line)]
 
     @property
     def is_busy(self) -> bool:
@@ -55,7 +63,7 @@ class LineCheck:
             self._keep([twin])
         return twin.due
 
-    def ask(self, request: LineRequest | int, asked: Asked) -> None:
+    def ask(self, request: LineRequest | int, asked: RequestTime) -> None:
         """A number is the last tick, after which the line winds down."""
         tick = request if isinstance(request, int) else request.tick
         is_code = isinstance(request, LineRequest) and request.action == "code"
@@ -69,7 +77,7 @@ class LineCheck:
             twin.ask(request, asked, tick / self._rate, is_slow=True)
         self._keep(twins + slow + overtaken)
 
-    def make_safe(self, tick: int, asked: Asked) -> None:
+    def make_safe(self, tick: int, asked: RequestTime) -> None:
         if not self._line.is_live:
             self._twins[0].make_safe_in_virtual_time(tick, tick / self._rate)
             self._keep(self._twins)
@@ -84,7 +92,7 @@ class LineCheck:
         """What was due before this, on the clock, cannot have been overtaken in that tick."""
         return min(tick / self._rate - _SLACK_S, self._troubled_since)
 
-    def note_fault(self, fault: FaultRow, asked: Asked) -> None:
+    def note_fault(self, fault: FaultRow, asked: RequestTime) -> None:
         tick = max(self._replay.tick, 0)
         if fault.code == "output-behind":
             for twin in self._twins:
@@ -104,22 +112,22 @@ class LineCheck:
             self._lose(tick)
 
     def _lose(self, tick: int) -> None:
-        twins = self._orders(tick, Asked(), is_last=True)
+        twins = self._orders(tick, RequestTime(), is_last=True)
         for twin in twins:
             twin.lack = twin.lack and twin.lack._replace(is_making_safe=False)
             twin.is_lost = twin.drop_the_rest(0, self._since(tick))
         self._keep(twins)
 
     def _orders(
-        self, tick: int, asked: Asked, *, is_code: bool = False, is_last: bool = False
-    ) -> list[Twin]:
+        self, tick: int, asked: RequestTime, *, is_code: bool = False, is_last: bool = False
+    ) -> list[Candidate]:
         """A twin for each point that the line may have reached when something of that tick came.
 
         `is_last` if that drops all that has not been done.
         """
         if not self._line.is_live:
             return self._twins
-        twins: list[Twin] = []
+        twins: list[Candidate] = []
         coming = list(self._twins)
         while coming:
             twin = coming.pop()
@@ -145,17 +153,17 @@ class LineCheck:
         return self._unless_overdue(twins, asked)
 
     @staticmethod
-    def _is_overdue(twin: Twin, asked: Asked) -> bool:
+    def _is_overdue(twin: Candidate, asked: RequestTime) -> bool:
         """Whether the record has a row from before the request, which the twin has not given."""
         row = twin.next_row
         return row is not None and bool(row["clock"] < asked.earliest - CLOCK_ROUNDING_S)
 
-    def _unless_overdue(self, twins: list[Twin], asked: Asked) -> list[Twin]:
+    def _unless_overdue(self, twins: list[Candidate], asked: RequestTime) -> list[Candidate]:
         if kept := [twin for twin in twins if not self._is_overdue(twin, asked)]:
             return kept
         raise self._difference(twins)
 
-    def _reopened(self, lost: Twin, asked: Asked) -> Iterator[Twin]:
+    def _reopened(self, lost: Candidate, asked: RequestTime) -> Iterator[Candidate]:
         """The port is opened again some time before the loop hears of it."""
         twin = lost.copy()
         twin.is_lost, row = False, self._line.edges.at(twin.edges)
@@ -170,7 +178,7 @@ class LineCheck:
             (twin := twin.copy()).drop_the_rest(row["due"], -math.inf)
             yield twin
 
-    def _keep(self, twins: list[Twin]) -> None:
+    def _keep(self, twins: list[Candidate]) -> None:
         if len(twins) > 1:
             twins.sort(key=lambda t: (-t.lack.expected_at if t.lack else -math.inf, t.unsent))
             twins = list({twin.signature: twin for twin in reversed(twins)}.values())[::-1]
@@ -178,7 +186,7 @@ class LineCheck:
         self._line.edges.forget_before(min(twin.edges for twin in self._twins))
         self._line.warnings.forget_before(min(twin.warnings for twin in self._twins))
 
-    def _difference(self, twins: Sequence[Twin]) -> DifferenceError:
+    def _difference(self, twins: Sequence[Candidate]) -> DifferenceError:
         twin = max(twins, key=lambda t: (t.edges + t.warnings, t.lack.tick if t.lack else math.inf))
         row, lack, file = twin.next_row, twin.lack, self._replay.event_tape.file
         if lack and not (row and row["due"] <= lack.tick):
@@ -190,7 +198,9 @@ class LineCheck:
         words = f"the run has '{theirs}', which the replay does not give {what}".rstrip()
         return self._tally.error(file, row["line"], words, row["due"])
 
-    def finish(self, tick: int, asked: Asked, *, was_cut_short: bool, has_failed: bool) -> None:
+    def finish(
+        self, tick: int, asked: RequestTime, *, was_cut_short: bool, has_failed: bool
+    ) -> None:
         """For a run that was closed by its loop."""
         self.ask(tick, asked)
         if has_failed:  # The port was lost after the last tick, or not found again.
@@ -214,7 +224,7 @@ class LineCheck:
     def break_off(self, tick: int, last_rise_tick: float) -> None:
         """For a run that was cut off. The requests of the ticks before `tick` are known."""
         if self._line.is_live:
-            twins = self._orders(tick - 1, Asked(), is_last=True)
+            twins = self._orders(tick - 1, RequestTime(), is_last=True)
         else:
             twins = self._twins
             while twins[0].due < math.inf and twins[0].next_row and not twins[0].lack:
@@ -241,12 +251,12 @@ class LineCheck:
         if row is None:
             return True
         # What the loop added to an orphaned folder may have been asked for in the gap before.
-        is_postscript = row["clock"] >= self._replay.extent.postscript_tick / self._rate
+        is_postscript = row["clock"] >= self._replay.extent.appended_tick / self._rate
         is_rise = row["kind"] == "output" and row["value"] != self._line.device.safe
         is_late = is_rise and row["due"] > last_rise_tick
         return (is_postscript or row["due"] >= tick - 1) and not is_late
 
-    def _settle(self, twins: list[Twin], is_done: Callable[[Twin], bool]) -> Twin:
+    def _settle(self, twins: list[Candidate], is_done: Callable[[Candidate], bool]) -> Candidate:
         done = [twin for twin in twins if not twin.lack and is_done(twin)]
         if not done:
             raise self._difference([twin for twin in twins if twin.lack or twin.next_row])

@@ -60,7 +60,7 @@ def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
     return line if has_strobe else _UnstrobedLine.model_construct(**dict(line))
 
 
-class Record:
+class RecordedRows:
     """A line's rows in the order of the clock. The file has them in the order of task time."""
 
     def __init__(self, rows: Iterator[Cells]) -> None:
@@ -96,19 +96,19 @@ class Record:
         self._first = position
 
 
-class Asked(int):
+class RequestTime(int):
     """A request's serial, with the bounds of the clock when the loop passed it on."""
 
     earliest = latest = 0.0
 
     @classmethod
-    def between(cls, earliest: float, latest: float) -> "Asked":
+    def between(cls, earliest: float, latest: float) -> "RequestTime":
         asked = cls(round(earliest * 1e6))
         asked.earliest, asked.latest = earliest, latest
         return asked
 
 
-class Lack(NamedTuple):
+class MissingRow(NamedTuple):
     """The first row that the twin gives and the record does not."""
 
     tick: int
@@ -117,31 +117,31 @@ class Lack(NamedTuple):
     is_making_safe: bool = False  # It was due to a pause or the end, which must not be overtaken.
 
 
-class Line(NamedTuple):
+class RecordedLine(NamedTuple):
     """What all the twins of a line share."""
 
     name: str
     device: OutputDevice
-    edges: Record
-    warnings: Record
+    edges: RecordedRows
+    warnings: RecordedRows
     rate: int
     rules: int
     is_live: bool
     unsure_from: float  # On the clock. After it, a run that was cut off may lack rows.
 
 
-class Twin:
-    def __init__(self, line: Line) -> None:
+class Candidate:
+    def __init__(self, line: RecordedLine) -> None:
         self.line = line
         self.edges = self.warnings = 0  # How many of the record's it has given.
-        self.lack: Lack | None = None
+        self.lack: MissingRow | None = None
         self.unsent = 0  # Requests that never began, as the line was made safe or lost first.
         self.is_high = self.is_lost = False
         self.due = math.inf
         self._now = 0.0
         self._is_muted = self._is_behind = False
         self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
-        self._asked = Asked()
+        self._asked = RequestTime()
         self._driver = (_FirstDriver if line.rules == FIRST_RULES else _Driver)(
             {line.name: line.device},
             line.rate,
@@ -164,7 +164,7 @@ class Twin:
     def _clock(self) -> float:
         return self._now
 
-    def copy(self) -> "Twin":
+    def copy(self) -> "Candidate":
         return copy.deepcopy(self, {id(kept): kept for kept in (self.line, self.line.device)})
 
     @property
@@ -221,7 +221,7 @@ class Twin:
         """Whether a pulse or code is racing `max_high`, which counts from the real rise."""
         return self._state.cut_off_at < math.inf and self._state.busy is not None and not self.lack
 
-    def other_step(self) -> "Twin | None":
+    def other_step(self) -> "Candidate | None":
         """A copy in which that race went the other way, if the record has it so."""
         if not self.has_limit_running or not (self.is_cut_off_next or self._has_first_rules):
             return None
@@ -257,7 +257,7 @@ class Twin:
         self.advance(self.due)
 
     def ask(
-        self, request: LineRequest | int, asked: Asked, now: float, *, is_slow: bool = False
+        self, request: LineRequest | int, asked: RequestTime, now: float, *, is_slow: bool = False
     ) -> None:
         """A number is the last tick, after which the line winds down.
 
@@ -281,19 +281,21 @@ class Twin:
             now = self._state.cut_off_at if is_slow else min(now, self.due - 1e-6)
         self.advance(now)
 
-    def overtaken(self, request: LineRequest | int, asked: Asked) -> "Twin | None":
+    def overtaken(self, request: LineRequest | int, asked: RequestTime) -> "Candidate | None":
         """A copy that never got the request, if a later one may pass for it in the record."""
         is_ahead = isinstance(request, LineRequest) and request.tick < self._state.free_tick
         if not is_ahead or self.lack or self.due < math.inf:
             return None
         twin, tick = self.copy(), self._state.free_tick
-        twin.lack = Lack(tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate))
+        twin.lack = MissingRow(
+            tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate)
+        )
         twin.unsent += 1
         return twin
 
     def make_safe_in_virtual_time(self, tick: int, now: float) -> None:
         self._now = now
-        self._driver.make_safe(tick, Asked())
+        self._driver.make_safe(tick, RequestTime())
         self.advance(now)
 
     def drop_the_rest(self, tick: int, since: float) -> bool:
@@ -304,7 +306,7 @@ class Twin:
             self.unsent += len(self._state.waiting)
             vars(self._state).update(self._recorded_state)
         self.lack, self._is_muted = None, True
-        self._driver.make_safe(tick, Asked())
+        self._driver.make_safe(tick, RequestTime())
         self._is_muted, self.due = False, math.inf
         self._note_state()
         return True
@@ -320,7 +322,9 @@ class Twin:
         if tick is None or not self._match(tick, line.device.safe, earliest, math.inf):
             tick = max(round(earliest * line.rate), 0) if tick is None else tick
             words = f"output {line.name} {line.device.safe}"
-            self.lack = Lack(tick, words, max(earliest, tick / line.rate), is_making_safe=True)
+            self.lack = MissingRow(
+                tick, words, max(earliest, tick / line.rate), is_making_safe=True
+            )
             return
         self.is_high = False
 
@@ -331,13 +335,16 @@ class Twin:
         self.edges, self._last = self.edges + 1, (tick, row["clock"], -1)
         return True
 
-    def _bounds(self, clock: float, asked: Asked) -> tuple[float, float]:
+    def _bounds(self, clock: float, asked: RequestTime) -> tuple[float, float]:
         if self.line.is_live:
             return asked.earliest - CLOCK_ROUNDING_S, math.inf
         return clock - TIME_ROUNDING_S, clock + TIME_ROUNDING_S
 
     def _take_edge(self, edge: Edge) -> None:
-        line, asked = self.line, edge.serial if isinstance(edge.serial, Asked) else self._asked
+        line, asked = (
+            self.line,
+            edge.serial if isinstance(edge.serial, RequestTime) else self._asked,
+        )
         if edge.is_cut_off and not self._is_cut_off_silent:
             words = f"{line.name} reached its longest time high"
             self._take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
@@ -353,9 +360,9 @@ class Twin:
         else:
             self.unsent += not edge.is_timed
             expected_at = self._expected_at(edge.tick, asked, is_rise=is_high)
-            self.lack = Lack(edge.tick, f"output {line.name} {edge.level}", expected_at)
+            self.lack = MissingRow(edge.tick, f"output {line.name} {edge.level}", expected_at)
 
-    def _expected_at(self, tick: int, asked: Asked, *, is_rise: bool) -> float:
+    def _expected_at(self, tick: int, asked: RequestTime, *, is_rise: bool) -> float:
         """A line that is behind its time keeps its lengths, and its gaps up to a limit."""
         if self._is_behind:
             return math.inf
@@ -370,7 +377,7 @@ class Twin:
         if self._is_muted or self.lack:
             return
         row = line.warnings.take(self.warnings, warning.tick, "value", str(warning.value))
-        earliest, latest = self._bounds(warning.clock, Asked())
+        earliest, latest = self._bounds(warning.clock, RequestTime())
         if line.is_live:
             earliest = min(warning.tick / line.rate, self._asked.earliest) - UNSURE_S
         if row and row["name"] == warning.name and earliest <= row["clock"] <= latest:
@@ -379,4 +386,6 @@ class Twin:
         expected_at = self._expected_at(warning.tick, self._asked, is_rise=False)
         # A warning takes a longer way to the file than the edges after it.
         if line.warnings.at(self.warnings) or expected_at < line.unsure_from:
-            self.lack = Lack(warning.tick, f"warning {warning.name} {warning.value}", expected_at)
+            self.lack = MissingRow(
+                warning.tick, f"warning {warning.name} {warning.value}", expected_at
+            )

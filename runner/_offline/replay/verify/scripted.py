@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from devices._local.script import Sample, read_script
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.recorded_rows import Cells, Tape
+from runner._offline.replay.playback.recorded_rows import Cells, TableCursor
 from runner._offline.replay.playback.setup import inside
-from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Tally
+from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Comparison
 from runner._setup.plan import script_inputs
 from tg._base.arrivals import PositionSample
 from tg._base.problems import ProblemError
@@ -34,7 +34,7 @@ def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
 
 
 class ScriptCheck:
-    def __init__(self, replay: Replay, tally: Tally, script: dict[int, list[Sample]]) -> None:
+    def __init__(self, replay: Replay, tally: Comparison, script: dict[int, list[Sample]]) -> None:
         self.script = script
         self.lacks_a_level = False  # In a run that was cut off.
         self._replay = replay
@@ -61,7 +61,7 @@ class ScriptCheck:
                 levels.append(EventRow(tick, clock, 0, "", "input", name, value))
         # An error can end a tick before its inputs have been taken.
         has_failed = replay.engine.ending is not None and replay.engine.ending.how == "error"
-        is_cut = extent.has_loose_ends and tick >= extent.last_event_tick
+        is_cut = extent.has_uneven_tables and tick >= extent.last_event_tick
         rows = [r for r in replay.events if r["kind"] == "input" and self.is_scripted(r["name"])]
         self.lacks_a_level |= len(rows) < len(levels)
         self._compare(replay.event_tape, levels, rows, ("name", "value"), has_failed or is_cut)
@@ -70,7 +70,7 @@ class ScriptCheck:
 
     def _compare(
         self,
-        tape: Tape,
+        tape: TableCursor,
         ours: list[EventRow] | list[KinematicsRow],
         rows: list[Cells],
         columns: tuple[str, ...],

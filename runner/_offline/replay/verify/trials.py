@@ -5,8 +5,8 @@ import math
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.verify.comparisons import (
     TIME_ROUNDING_S,
+    Comparison,
     DifferenceError,
-    Tally,
     is_spelled_as,
 )
 from tg._base.problems import shorten
@@ -18,7 +18,7 @@ from tg._runfolder.rows import FAULTS_COLUMN, TRIAL_COLUMNS, UNFINISHED, TrialRo
 class TrialCheck:
     """It reads the cells as they are written, since a spelling is part of a value."""
 
-    def __init__(self, replay: Replay, tally: Tally, columns: tuple[str, ...]) -> None:
+    def __init__(self, replay: Replay, tally: Comparison, columns: tuple[str, ...]) -> None:
         """`columns` are those that the run would have under today's rules."""
         self._replay = replay
         self._tally = tally
@@ -86,7 +86,7 @@ class TrialCheck:
         """A row that cannot be replayed must still follow from the one before."""
         assert self.next is not None
         number, start, stop = map(decode, self.next[:3])
-        is_postscript = self.next_stop_tick == self._replay.extent.postscript_tick
+        is_postscript = self.next_stop_tick == self._replay.extent.appended_tick
         follows = (
             type(number) is int
             and (number == self._number + 1 or (is_postscript and number > self._number))

@@ -7,8 +7,8 @@ import numpy as np
 
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.recorded_rows import Cells, Tape, is_of_a_line
-from runner._offline.replay.verify.comparisons import DifferenceError, Tally
+from runner._offline.replay.playback.recorded_rows import Cells, TableCursor, is_of_a_line
+from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
 from runner._offline.replay.verify.edges import EdgeCheck
 from runner._offline.replay.verify.events import EventCheck
 from runner._offline.replay.verify.facts import FactCheck, plan_of
@@ -42,7 +42,7 @@ class Verifier:
     """Its methods raise ProblemError, which is a DifferenceError for the first difference."""
 
     def __init__(self, replay: Replay) -> None:
-        self.tally = tally = Tally(replay)
+        self.tally = tally = Comparison(replay)
         self._replay = replay
         self._rate = replay.setting.setup.rate
         self._facts = FactCheck(replay, tally)
@@ -52,7 +52,7 @@ class Verifier:
         self._edges = EdgeCheck(replay, tally)
         script = script_of(replay)
         self._script = None if script is None else ScriptCheck(replay, tally, script)
-        self._block_tape = Tape.of(replay.run.blocks, self._rate)
+        self._block_tape = TableCursor.of(replay.run.blocks, self._rate)
         self._tapes = [
             replay.position_tape,
             replay.filter_tape,
@@ -62,7 +62,7 @@ class Verifier:
             self._block_tape,
         ]
         for tape in (replay.event_tape, *self._tapes):
-            tape.end_before(replay.extent.postscript_tick)
+            tape.end_before(replay.extent.appended_tick)
         self._early_rows: list[Row] = []
         self._worst_late_ms, self._was_paused = 0.0, False
         task = replay.setting.loaded.task
@@ -75,7 +75,7 @@ class Verifier:
         replay = self._replay
         try:
             self._check_rows(replay.engine.take_rows(), is_before_the_start=True)
-            if replay.extent.has_loose_ends:
+            if replay.extent.has_uneven_tables:
                 self._play_loose_ends()
             else:
                 self._play_whole()
@@ -152,8 +152,8 @@ class Verifier:
 
     def _check_trial(self, trial: TrialRow) -> None:
         replay, extent, trials = self._replay, self._replay.extent, self._trials
-        if extent.has_loose_ends and replay.tick > extent.last_tick:
-            if trials.next is None or trials.next_stop_tick == extent.postscript_tick:
+        if extent.has_uneven_tables and replay.tick > extent.last_tick:
+            if trials.next is None or trials.next_stop_tick == extent.appended_tick:
                 return
             self._require_in_reach()
         may_be_later = replay.is_live and self.tally.has_ended(replay.lateness_tape)
@@ -198,22 +198,24 @@ class Verifier:
         replay = self._replay
         for row in replay.event_tape.rest():
             self._edges.count_if_unchecked(row)
-            is_postscript = row["due"] == replay.extent.postscript_tick
+            is_postscript = row["due"] == replay.extent.appended_tick
             if is_postscript and not is_of_a_line(row):
                 self.tally.leave_out_of_the_end()
             elif not (is_of_a_line(row) and self._events.take_if_from_outside(row)):
                 raise self._after_the_end(replay.event_tape, row, (row["kind"], row["name"]))
         for tape in self._tapes:
             for row in tape.rest():
-                if row["due"] != replay.extent.postscript_tick:
+                if row["due"] != replay.extent.appended_tick:
                     raise self._after_the_end(tape, row, ())
                 self.tally.leave_out_of_the_end()
-        if self._trials.next and self._trials.next_stop_tick == replay.extent.postscript_tick:
+        if self._trials.next and self._trials.next_stop_tick == replay.extent.appended_tick:
             self._trials.pass_over(None, replay.tick)
         if cells := self._trials.next:
             raise self._trials.error(f"the run has a trial {cells[0]}, but the replay has no more")
 
-    def _after_the_end(self, tape: Tape, row: Cells, cells: tuple[str, ...]) -> DifferenceError:
+    def _after_the_end(
+        self, tape: TableCursor, row: Cells, cells: tuple[str, ...]
+    ) -> DifferenceError:
         return self.tally.difference(tape, row, (row["time"], *cells), None, "it has ended")
 
     def _play_loose_ends(self) -> None:
@@ -241,15 +243,15 @@ class Verifier:
         lacking_since = self._events.first_lacking_tick
         if lacking_since is not None and replay.tick > lacking_since + _LONGEST_LEAD_S * self._rate:
             return False
-        has_trial = replay.tick < stop < replay.extent.postscript_tick
+        has_trial = replay.tick < stop < replay.extent.appended_tick
         has_rows = has_trial or replay.event_tape.has_more or any(t.next for t in self._tapes)
-        return has_rows and replay.tick + 1 < replay.extent.postscript_tick
+        return has_rows and replay.tick + 1 < replay.extent.appended_tick
 
     def _reach(self) -> float:
         """The last tick that the run can have saved anything of, going by all but its trials."""
         replay, lacking_since = self._replay, self._events.first_lacking_tick
         if replay.extent.kind == "supervisor-died":
-            return replay.extent.postscript_tick
+            return replay.extent.appended_tick
         tapes = *self._tapes, replay.frame_tape, replay.spike_tape
         reach = max(
             replay.tick if lacking_since is None else lacking_since, *(t.reach for t in tapes)

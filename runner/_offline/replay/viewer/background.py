@@ -5,23 +5,23 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from runner._offline.replay.viewer.frame_capture import film_into
-from runner._offline.replay.viewer.frame_store import Film, Reel
+from runner._offline.replay.viewer.frame_capture import send_frames
+from runner._offline.replay.viewer.frame_store import FrameBatch, FrameStore
 
 _POLL_MS, _MOST_AT_ONCE = 30, 200
 
 
-class Background(QObject):
+class BackgroundReplay(QObject):
     advanced = Signal()
 
-    def __init__(self, parent: QObject, path: Path, film: Film) -> None:
+    def __init__(self, parent: QObject, path: Path, film: FrameStore) -> None:
         super().__init__(parent)
         self.is_over = False
         self.failure = ""
         self._film = film
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe(duplex=False)
-        self._process = context.Process(target=film_into, args=(far_end, path), daemon=True)
+        self._process = context.Process(target=send_frames, args=(far_end, path), daemon=True)
         self._process.start()
         far_end.close()
         self._timer = QTimer(self, interval=_POLL_MS)
@@ -37,7 +37,7 @@ class Background(QObject):
                 message = self._pipe.recv()
             except (EOFError, OSError):
                 message = "its process ended unexpectedly"
-            if not isinstance(message, Reel):
+            if not isinstance(message, FrameBatch):
                 self.failure = message or ""
                 self.stop()
                 break

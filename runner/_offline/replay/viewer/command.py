@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.setup import read_setting
-from runner._offline.replay.viewer.frame_capture import Camera, frames_per_second
-from runner._offline.replay.viewer.frame_store import Film, Frame
+from runner._offline.replay.playback.setup import read_recorded_setup
+from runner._offline.replay.viewer.frame_capture import FrameRecorder, frames_per_second
+from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
 from tg import read_run
 from tg._base.problems import BadValueError, Place, Problem, ProblemError
 from tg._base.wording import counted
@@ -19,7 +19,7 @@ from tg.qt._application import application
 
 
 def view(path: Path) -> int:
-    setting = read_setting(run := read_run(path))
+    setting = read_recorded_setup(run := read_run(path))
     try:
         started = application("replay")
     except BadValueError as error:
@@ -49,8 +49,8 @@ def _start_qt_without_a_screen() -> Any:
     return application("replay")
 
 
-def _frames(replay: Replay, film: Film) -> Iterator[tuple[int, Frame]]:
-    for reel in Camera(replay).reels():
+def _frames(replay: Replay, film: FrameStore) -> Iterator[tuple[int, ReplayFrame]]:
+    for reel in FrameRecorder(replay).reels():
         first = film.done
         film.add(reel)
         yield from ((n, frame) for n in range(first, film.done) if (frame := film.frame(n)))
@@ -62,12 +62,12 @@ def save_video(path: Path, out: Path) -> None:
     """Raises ProblemError, also once it has saved a replay that departs from the run."""
     replay = Replay(run := read_run(path))
     _start_qt_without_a_screen()
-    from runner._offline.replay.viewer.screen import Artist, marks_of
+    from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
     from runner._offline.replay.viewer.video import VideoMaker, check_destination
 
     check_destination(out, run.path)
-    film = Film(frames_per_second(replay.setting))
-    maker = VideoMaker(Artist(run.info, replay.setting), marks_of(run.info), film.fps)
+    film = FrameStore(frames_per_second(replay.setting))
+    maker = VideoMaker(ScreenPainter(run.info, replay.setting), marks_of(run.info), film.fps)
     with contextlib.closing(maker.write(out, _frames(replay, film))) as writing:
         written = max(writing)
     print(f"Saved {out}: {counted(written, 'frame')}, {film.fps} a second.")

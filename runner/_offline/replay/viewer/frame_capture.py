@@ -8,10 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.recorded_rows import Tape
-from runner._offline.replay.playback.setup import Setting
-from runner._offline.replay.viewer.frame_store import Frame, Reel, Second, SignalFile, lane_of
-from runner._offline.replay.viewer.mismatches import DepartureWatch
+from runner._offline.replay.playback.recorded_rows import TableCursor
+from runner._offline.replay.playback.setup import RecordedSetup
+from runner._offline.replay.viewer.frame_store import (
+    FrameBatch,
+    ReplayFrame,
+    Second,
+    SignalFile,
+    lane_of,
+)
+from runner._offline.replay.viewer.mismatches import DivergenceWatch
 from tg import read_run
 from tg._base.figures import Scene
 from tg._base.problems import ProblemError
@@ -20,7 +26,7 @@ from tg._files.scalars import is_number
 PLOTTED_KINDS = ("enter", "output", "input", "marker", "class", "operator")
 
 
-def frames_per_second(setting: Setting) -> int:
+def frames_per_second(setting: RecordedSetup) -> int:
     return max(min(round(setting.rig.display.nominal_refresh), setting.setup.rate), 1)
 
 
@@ -30,7 +36,7 @@ class _Monitor:
     def __init__(self, replay: Replay) -> None:
         self.is_patch_white = False
         self._engine = replay.engine
-        self._flips = Tape.of(replay.run.frames, replay.setting.setup.rate, "tick")
+        self._flips = TableCursor.of(replay.run.frames, replay.setting.setup.rate, "tick")
         self._has_flips = self._flips.next is not None
         self._coming: deque[tuple[float, Scene]] = deque()
         self._shown: Scene | None = None
@@ -52,11 +58,11 @@ class _Monitor:
         self._shown = scene
 
 
-class Camera:
+class FrameRecorder:
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
         self._rate, self._fps = replay.setting.setup.rate, frames_per_second(replay.setting)
-        self._monitor, self._watch = _Monitor(replay), DepartureWatch(replay)
+        self._monitor, self._watch = _Monitor(replay), DivergenceWatch(replay)
         self._levels: dict[tuple[str, str], tuple[str, Any]] = {}
         self._positions: dict[tuple[str, str], dict[str, Any]] = {}
         self._samples: Counter[str] = Counter()
@@ -68,12 +74,12 @@ class Camera:
             if len(data := recorded.data) and recorded._facts.get("of") != "baseline"
         }
 
-    def reels(self) -> Iterator[Reel]:
+    def reels(self) -> Iterator[FrameBatch]:
         """Raises ProblemError."""
         replay, fps, rate = self._replay, self._fps, self._rate
         length = math.ceil(max(replay.last_tick, 0) * fps / rate) + 1
         number, pauses = 0, []
-        last: Frame | None = None
+        last: ReplayFrame | None = None
         while True:
             while replay.tick < number * rate // fps and (replay.tick < 0 or not replay.is_over):
                 self._step()
@@ -86,7 +92,7 @@ class Camera:
             if replay.is_over or number % fps == 0:
                 in_all = number if replay.is_over else length
                 known = self._watch.first, list(self._positions), self._signals
-                yield Reel(self._second.packed(), number, in_all, pauses, *known)
+                yield FrameBatch(self._second.packed(), number, in_all, pauses, *known)
                 if replay.is_over:
                     return
                 held = {key: _point(row) for key, row in self._positions.items()}
@@ -112,9 +118,9 @@ class Camera:
             self._second.chunks.setdefault(name, []).append(chunk)
             self._samples[name] += count
 
-    def _frame(self, seconds: float) -> Frame:
+    def _frame(self, seconds: float) -> ReplayFrame:
         engine, scene = self._replay.engine, self._monitor.scene_at(seconds)
-        return Frame(
+        return ReplayFrame(
             scene.background,
             scene.items,
             self._monitor.is_patch_white,
@@ -129,12 +135,12 @@ def _point(row: dict[str, Any]) -> tuple[float, ...]:
     return tuple(row[axis] if is_number(row[axis]) else math.nan for axis in "xyz")
 
 
-def film_into(pipe: Any, path: Path) -> None:
+def send_frames(pipe: Any, path: Path) -> None:
     """A process's whole job. It sends reels, and then None, or in words why it stopped."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window ends it.
     try:
         try:
-            for reel in Camera(Replay(read_run(path))).reels():
+            for reel in FrameRecorder(Replay(read_run(path))).reels():
                 pipe.send(reel)
         except Exception as error:
             pipe.send(str(error) if isinstance(error, ProblemError) else repr(error))

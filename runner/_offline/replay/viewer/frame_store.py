@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from tg._base.figures import Rgb, SceneItem
 
 
-class Frame(NamedTuple):
+class ReplayFrame(NamedTuple):
     background: Rgb
     items: tuple[SceneItem, ...]
     is_patch_white: bool
     epoch: str
     trial: int  # The latest started.
     is_paused: bool
-    has_departed: bool
+    has_diverged: bool
 
 
 @dataclass
@@ -26,7 +26,9 @@ class Second:
 
     levels: dict[tuple[str, str], tuple[str, Any]]  # At its start: each lane's name and value.
     positions: dict[tuple[str, str], tuple[float, ...]]  # At its start, by `of` and name.
-    frames: dict[int, Frame] = field(default_factory=dict)  # Its first, and those that changed.
+    frames: dict[int, ReplayFrame] = field(
+        default_factory=dict
+    )  # Its first, and those that changed.
     events: list[tuple[float, str, str, Any]] = field(default_factory=list)
     # Each signal's stretches: the time and index of the first sample, and how many there are.
     chunks: dict[str, list[tuple[float, int, int]]] = field(default_factory=dict)
@@ -42,19 +44,19 @@ class SignalFile(NamedTuple):
     rate: float
 
 
-class Departure(NamedTuple):
+class Divergence(NamedTuple):
     seconds: float
     words: str
 
 
-class Reel(NamedTuple):
+class FrameBatch(NamedTuple):
     """The next second, and what has become known with it."""
 
     packed: bytes
     frames_done: int
     frames_in_all: int
     pauses: list[int]  # The frames in which one began or ended.
-    departure: Departure | None
+    departure: Divergence | None
     sources: list[tuple[str, str]]  # Of positions.
     signals: dict[str, SignalFile]
 
@@ -72,7 +74,7 @@ def lane_of(kind: str, name: str) -> tuple[str, str] | None:
     return (kind, name) if kind in ("input", "output") else None
 
 
-class Film:
+class FrameStore:
     """Frame n is the run at n / `fps` seconds."""
 
     def __init__(self, fps: int) -> None:
@@ -80,12 +82,12 @@ class Film:
         self.done = 0
         self.length = 0
         self.pauses: list[int] = []
-        self.departure: Departure | None = None
+        self.departure: Divergence | None = None
         self.sources: list[tuple[str, str]] = []
         self.signals: dict[str, SignalFile] = {}
         self._seconds: list[bytes] = []
 
-    def add(self, reel: Reel) -> None:
+    def add(self, reel: FrameBatch) -> None:
         self._seconds.append(reel.packed)
         self.done, self.length = reel.frames_done, reel.frames_in_all
         self.pauses += reel.pauses
@@ -95,7 +97,7 @@ class Film:
         """The first frame at or after that time."""
         return math.ceil(seconds * self.fps - 1e-6)
 
-    def frame(self, number: int) -> Frame | None:
+    def frame(self, number: int) -> ReplayFrame | None:
         """None until it has been worked out."""
         if not 0 <= number < self.done:
             return None

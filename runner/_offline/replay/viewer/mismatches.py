@@ -5,19 +5,19 @@ import math
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.playback.recorded_rows import Tape
-from runner._offline.replay.viewer.frame_store import Departure
+from runner._offline.replay.playback.recorded_rows import TableCursor
+from runner._offline.replay.viewer.frame_store import Divergence
 from tg._runfolder.rows import EventRow, KinematicsRow, Row, TrialRow
 
 
-class DepartureWatch:
+class DivergenceWatch:
     """Compares only what is seen: epochs, trials and where the targets are."""
 
     def __init__(self, replay: Replay) -> None:
-        self.first: Departure | None = None
+        self.first: Divergence | None = None
         self._replay = replay
         self._rate = replay.setting.setup.rate
-        self._trials = Tape.of(replay.run.trials, self._rate, "trial")
+        self._trials = TableCursor.of(replay.run.trials, self._rate, "trial")
 
     def check(self, rows: list[Row]) -> None:
         """After each step."""
@@ -26,7 +26,7 @@ class DepartureWatch:
             return
         words = self._epochs(rows) or self._outcomes(rows) or self._targets(rows) or self._end()
         if words:
-            self.first = Departure(replay.tick / self._rate, words)
+            self.first = Divergence(replay.tick / self._rate, words)
 
     def _epochs(self, rows: list[Row]) -> str | None:
         ours = [row.name for row in rows if type(row) is EventRow and row.kind == "enter"]

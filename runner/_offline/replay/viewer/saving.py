@@ -10,10 +10,10 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from devices._base.extras import library
-from runner._console.parts import Line, ask_for_file, button, row
-from runner._offline.replay.viewer.background import Background
-from runner._offline.replay.viewer.frame_store import Film, Frame
-from runner._offline.replay.viewer.screen import Artist, marks_of
+from runner._console.parts import ElidedLabel, ask_for_file, button, row
+from runner._offline.replay.viewer.background import BackgroundReplay
+from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
+from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
 from runner._offline.replay.viewer.video import VideoMaker, check_destination
 from tg import Run
 from tg._base.problems import BadValueError, ProblemError
@@ -22,13 +22,15 @@ from tg.qt._plain import Button, tell
 _SLICE_S = 0.03  # Then the window has its turn.
 
 
-class Saver(QWidget):
-    def __init__(self, run: Run, film: Film, background: Background, artist: Artist) -> None:
+class VideoSaver(QWidget):
+    def __init__(
+        self, run: Run, film: FrameStore, background: BackgroundReplay, artist: ScreenPainter
+    ) -> None:
         super().__init__()
         self._run, self._film, self._background, self._artist = run, film, background, artist
         self._writing: Generator[int, None, None] | None = None
         self._out, self._span = Path(), range(0)
-        self.words, self.bar = Line(), QProgressBar()
+        self.words, self.bar = ElidedLabel(), QProgressBar()
         self.bar.setAccessibleName("Saving the video")
         self.bar.setFixedWidth(160)
         self.cancel_button = button("Cancel", self.cancel, "Stop saving the video (Esc)")
@@ -83,7 +85,7 @@ class Saver(QWidget):
         self.cancel_button.show()
         self._timer.start(0)
 
-    def _frames(self, span: range) -> Iterator[tuple[int, Frame] | None]:
+    def _frames(self, span: range) -> Iterator[tuple[int, ReplayFrame] | None]:
         for number in span:
             while (frame := self._film.frame(number)) is None:
                 if not self._background.is_over:

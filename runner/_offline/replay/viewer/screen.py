@@ -6,8 +6,8 @@ from PySide6.QtCore import QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from runner._offline.replay.playback.setup import Setting
-from runner._offline.replay.viewer.frame_store import Frame
+from runner._offline.replay.playback.setup import RecordedSetup
+from runner._offline.replay.viewer.frame_store import ReplayFrame
 from runner._offline.replay.viewer.pictures import Pictures
 from tg._base.figures import Caption, Picture, SceneItem
 from tg._files.scalars import is_number
@@ -23,7 +23,7 @@ def marks_of(info: dict[str, Any]) -> list[str]:
     return ["PRACTICE"] * bool(info.get("practice")) + ["SIMULATED"] * bool(is_simulated)
 
 
-def _geometry(info: dict[str, Any], setting: Setting) -> tuple[QSizeF, float]:
+def _geometry(info: dict[str, Any], setting: RecordedSetup) -> tuple[QSizeF, float]:
     """The screen's pixels, and those in a unit. With no window, the screen is the workspace."""
     match info.get("display"):
         case {"pixels": [width, height], "pixels_per_unit": scale} if all(
@@ -35,15 +35,15 @@ def _geometry(info: dict[str, Any], setting: Setting) -> tuple[QSizeF, float]:
     return QSizeF(workspace.width * scale, _IMAGINED_HEIGHT), scale
 
 
-class Artist:
-    def __init__(self, info: dict[str, Any], setting: Setting) -> None:
+class ScreenPainter:
+    def __init__(self, info: dict[str, Any], setting: RecordedSetup) -> None:
         self.size, self._scale = _geometry(info, setting)
         self.shows_operators = False
         self._patch = setting.rig.display.photodiode if info.get("mode") == "window" else None
         movies = {name for name, facts in setting.setup.media.items() if facts.seconds}
         self._pictures = Pictures(setting.files, movies)
 
-    def draw(self, painter: QPainter, room: QRectF, frame: Frame) -> None:
+    def draw(self, painter: QPainter, room: QRectF, frame: ReplayFrame) -> None:
         width, height = self.size.width(), self.size.height()
         screen = QRectF(-width / 2, -height / 2, width, height)
         painter.save()
@@ -87,15 +87,15 @@ class Artist:
 
 
 class ScreenView(QWidget):
-    def __init__(self, artist: Artist) -> None:
+    def __init__(self, artist: ScreenPainter) -> None:
         super().__init__()
         self.artist = artist
-        self.frame: Frame | None = None
+        self.frame: ReplayFrame | None = None
         self._excuse = ""
         self.setMinimumSize(240, 160)
         self.setAccessibleName("The subject's screen")
 
-    def show_frame(self, frame: Frame | None, excuse: str) -> None:
+    def show_frame(self, frame: ReplayFrame | None, excuse: str) -> None:
         if (frame, excuse) != (self.frame, self._excuse):
             self.frame, self._excuse = frame, excuse
             self.update()
@@ -106,8 +106,8 @@ class ScreenView(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            has_departed = self.frame and self.frame.has_departed
-            painter.fillRect(self.rect(), QColor("#c4161c" if has_departed else "#2b2d31"))
+            has_diverged = self.frame and self.frame.has_diverged
+            painter.fillRect(self.rect(), QColor("#c4161c" if has_diverged else "#2b2d31"))
             if self.frame:
                 self.artist.draw(painter, QRectF(self.rect().adjusted(4, 4, -4, -4)), self.frame)
             else:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QSpinBox, QVBoxLayout
 from runner._console.parts import (
     ACTUAL_COLOR,
     DECODED_COLOR,
-    Line,
+    ElidedLabel,
     Pane,
     Pick,
     plots,
@@ -19,7 +19,7 @@ from runner._console.parts import (
     still_plot,
 )
 from runner._console.timeline import _COLORS, _LEADS
-from runner._offline.replay.viewer.frame_store import Film, Second
+from runner._offline.replay.viewer.frame_store import FrameStore, Second
 from runner._offline.replay.viewer.traces import bars_of, positions_of, samples_of
 from tg import Run
 from tg._base.problems import ProblemError, shorten
@@ -32,14 +32,19 @@ _CHANNELS, _MOST_LANES, _UNIT_LABELS = 6, 32, 4
 _AXES = {"x": ACTUAL_COLOR, "y": DECODED_COLOR, "z": "#e8e8e8"}
 
 
-class Signals(Pane):
-    def __init__(self, run: Run, film: Film) -> None:
+class SignalsPane(Pane):
+    def __init__(self, run: Run, film: FrameStore) -> None:
         super().__init__()
         self._run, self._film = run, film
         self._now = 0.0
         self._read: tuple[float, float] | None = None
         self._sources: list[tuple[str, str]] = []
-        self.source, self.signal, self.channel, self.note = Pick(), Pick(), QSpinBox(), Line()
+        self.source, self.signal, self.channel, self.note = (
+            Pick(),
+            Pick(),
+            QSpinBox(),
+            ElidedLabel(),
+        )
         self.source.setAccessibleName("Position")
         self.signal.setAccessibleName("Signal")
         self.channel.setAccessibleName("First channel")

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
 from runner._console.parts import AMBER, BLUE, RED, Pick, button, row
-from runner._offline.replay.viewer.frame_store import Film
+from runner._offline.replay.viewer.frame_store import FrameStore
 
 _SPEEDS = 0.1, 0.25, 0.5, 1, 2, 4, 8, 16
 _MARGIN = 6
@@ -16,7 +16,7 @@ _MARGIN = 6
 class TimeSlider(QSlider):
     """In frames. Blue is worked out, amber a pause, and red not as recorded."""
 
-    def __init__(self, film: Film) -> None:
+    def __init__(self, film: FrameStore) -> None:
         super().__init__(Qt.Orientation.Horizontal)
         self._film = film
         self.setAccessibleName("Time")
@@ -53,7 +53,7 @@ class TimeSlider(QSlider):
 
 
 class Transport(QWidget):
-    def __init__(self, film: Film) -> None:
+    def __init__(self, film: FrameStore) -> None:
         super().__init__()
         self._film = film
         self.slider = TimeSlider(film)

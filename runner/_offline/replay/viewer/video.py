@@ -13,8 +13,8 @@ from PySide6.QtGui import QColor, QFont, QImage, QPainter
 
 from devices._base.extras import library
 from runner._offline.export.staging import staged
-from runner._offline.replay.viewer.frame_store import Frame
-from runner._offline.replay.viewer.screen import Artist
+from runner._offline.replay.viewer.frame_store import ReplayFrame
+from runner._offline.replay.viewer.screen import ScreenPainter
 from tg._base.problems import Place, Problem, ProblemError
 
 STRIP = 32
@@ -43,7 +43,7 @@ def check_destination(out: Path, run: Path, *, may_replace: bool = False) -> Non
         raise _refusal(out, "this exists already", "file-exists", "Give the name of a new file.")
 
 
-def moment_words(seconds: float, frame: Frame) -> str:
+def moment_words(seconds: float, frame: ReplayFrame) -> str:
     trial = f"trial {frame.trial}" if frame.trial else "no trial yet"
     return f"{seconds:.3f} s   {trial}   {frame.epoch}"
 
@@ -61,7 +61,7 @@ def _whole_or_nothing(out: Path, may_replace: bool) -> Iterator[Path]:
 
 
 class VideoMaker:
-    def __init__(self, artist: Artist, marks: list[str], fps: int) -> None:
+    def __init__(self, artist: ScreenPainter, marks: list[str], fps: int) -> None:
         self._artist, self._marks, self._fps = artist, marks, fps
         size = artist.size
         if size.width() > _LARGEST.width() or size.height() > _LARGEST.height():
@@ -69,10 +69,14 @@ class VideoMaker:
         width, height = (max(2 * round(side / 2), 2) for side in (size.width(), size.height()))
         self._room = QRectF(0, 0, max(width, _NARROWEST), height)
         self._image = QImage(max(width, _NARROWEST), height + STRIP, QImage.Format.Format_RGBX8888)
-        self._drawn: Frame | None = None
+        self._drawn: ReplayFrame | None = None
 
     def write(
-        self, out: Path, frames: Iterable[tuple[int, Frame] | None], *, may_replace: bool = False
+        self,
+        out: Path,
+        frames: Iterable[tuple[int, ReplayFrame] | None],
+        *,
+        may_replace: bool = False,
     ) -> Generator[int, None, None]:
         """Yields how many are written. Closed early, it leaves nothing. Raises ProblemError.
 
@@ -101,19 +105,19 @@ class VideoMaker:
             message = f"the video cannot be written: {error.strerror or error}"
             raise _refusal(out, message, "cannot-write") from None
 
-    def _pixels(self, number: int, frame: Frame) -> Any:
+    def _pixels(self, number: int, frame: ReplayFrame) -> Any:
         with QPainter(self._image) as painter:
             if frame != self._drawn:
                 self._drawn = frame
                 painter.fillRect(self._room, QColor("#2b2d31"))
                 self._artist.draw(painter, self._room, frame)
             strip = QRectF(0, self._room.height(), self._room.width(), STRIP)
-            painter.fillRect(strip, QColor("#c4161c" if frame.has_departed else "#2b2d31"))
+            painter.fillRect(strip, QColor("#c4161c" if frame.has_diverged else "#2b2d31"))
             font = QFont()
             font.setPixelSize(15)
             painter.setFont(font)
             painter.setPen(QColor("white"))
-            marks = ["NOT AS RECORDED"] * frame.has_departed + ["PAUSED"] * frame.is_paused
+            marks = ["NOT AS RECORDED"] * frame.has_diverged + ["PAUSED"] * frame.is_paused
             words = "   ".join([*marks, *self._marks, moment_words(number / self._fps, frame)])
             painter.drawText(strip.adjusted(10, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, words)
         shape = self._image.height(), self._image.width(), 4

@@ -9,16 +9,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QCheckBox, QLabel, QProgressBar, QSplitter, QVBoxLayout, QWidget
 
-from runner._console.graph import LitGraph
+from runner._console.graph import EpochGraph
 from runner._console.link import RunLink
-from runner._console.parts import AMBER, GREY, PURPLE, RED, Line, button, fill, row
-from runner._offline.replay.playback.setup import Setting
-from runner._offline.replay.viewer.background import Background
+from runner._console.parts import AMBER, GREY, PURPLE, RED, ElidedLabel, button, fill, row
+from runner._offline.replay.playback.setup import RecordedSetup
+from runner._offline.replay.viewer.background import BackgroundReplay
 from runner._offline.replay.viewer.frame_capture import frames_per_second
-from runner._offline.replay.viewer.frame_store import Film
-from runner._offline.replay.viewer.saving import Saver
-from runner._offline.replay.viewer.screen import Artist, ScreenView, marks_of
-from runner._offline.replay.viewer.signals import Signals
+from runner._offline.replay.viewer.frame_store import FrameStore
+from runner._offline.replay.viewer.saving import VideoSaver
+from runner._offline.replay.viewer.screen import ScreenPainter, ScreenView, marks_of
+from runner._offline.replay.viewer.signals import SignalsPane
 from runner._offline.replay.viewer.transport import Transport
 from runner._offline.replay.viewer.video import moment_words
 from tg import Run
@@ -60,19 +60,19 @@ def _split(way: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
 class ReplayWindow(QWidget):
     """Raises ProblemError."""
 
-    def __init__(self, run: Run, setting: Setting) -> None:
+    def __init__(self, run: Run, setting: RecordedSetup) -> None:
         super().__init__()
         self._trials = _trials_of(run)
-        self.film = film = Film(frames_per_second(setting))
+        self.film = film = FrameStore(frames_per_second(setting))
         self._starts = [film.number_at(trial["start"]) for trial in self._trials]
-        self.background = Background(self, run.path, film)
-        self.view = ScreenView(Artist(run.info, setting))
-        self.saver = Saver(run, film, self.background, self.view.artist)
-        self.signals, self.transport = Signals(run, film), Transport(film)
+        self.background = BackgroundReplay(self, run.path, film)
+        self.view = ScreenView(ScreenPainter(run.info, setting))
+        self.saver = VideoSaver(run, film, self.background, self.view.artist)
+        self.signals, self.transport = SignalsPane(run, film), Transport(film)
         self.slider = self.transport.slider
         if _is_time(run.info.get("duration")):
             self.slider.setMaximum(film.number_at(run.info["duration"]))
-        self.graph = LitGraph(RunLink())  # A link that is never attached: the slider lights it.
+        self.graph = EpochGraph(RunLink())  # A link that is never attached: the slider lights it.
         self.graph.show_task(setting.loaded.task, [])
         for node in self.graph.nodes.values():
             node.has_handle = False
@@ -96,7 +96,7 @@ class ReplayWindow(QWidget):
         table.cellClicked.connect(lambda index, _: self.slider.setValue(self._starts[index]))
 
     def _make_header(self, run: Run) -> Any:
-        self.moment, self.paused = Line(), _badge("PAUSED BY THE OPERATOR", AMBER)
+        self.moment, self.paused = ElidedLabel(), _badge("PAUSED BY THE OPERATOR", AMBER)
         self.moment.setStyleSheet("font-size: 17px; font-weight: bold")
         self.marks = [_badge(mark, PURPLE) for mark in marks_of(run.info)]
         for mark in self.marks:
