@@ -1,11 +1,13 @@
 """The `tg` command. It finds the sub-command, and imports that one alone."""
 
 import argparse
+import contextlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from errno import EINVAL
+from pathlib import Path
 
 import tg
 from tg._base import registry
@@ -37,6 +39,7 @@ _SUMMARIES = {
     "analyze": "relate field potentials to movement, with maps and surrogates",
     "decode": "train and score a decoder on recorded data",
 }
+_READ_KINDS = _SUMMARIES.keys() - {"demo", "examples", "view3d", "desktop", "bench", "convert"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -79,11 +82,30 @@ def _is_unread() -> bool:
     return False
 
 
+@contextlib.contextmanager
+def _plugins_of(parser: argparse.ArgumentParser, arguments: list[str]) -> Iterator[None]:
+    """They are loaded before the command parses its flags, whose choices may be their kinds."""
+    early = argparse.ArgumentParser(parser.prog, add_help=False, allow_abbrev=False)
+    for each in (early, parser):
+        text = "a Python file with your own kinds; give it once for each file"
+        each.add_argument("--plugin", action="append", type=Path, metavar="FILE", help=text)
+    # A command that another has started, such as the editor's Try It, gets that one's files too.
+    inherited = registry.files()
+    try:
+        for path in (*inherited, *(early.parse_known_args(arguments)[0].plugin or ())):
+            registry.load_file(path)
+        yield
+    finally:
+        for path in set(registry.files()) - set(inherited):
+            registry.unload_file(path)
+
+
 def _run(name: str, arguments: list[str]) -> int:
     # Shortened flags would have to keep working whenever a new flag is added.
     parser = argparse.ArgumentParser(f"tg {name}", None, _SUMMARIES.get(name), allow_abbrev=False)
     try:
-        return int(registry.load("commands", name)(parser, arguments))
+        with _plugins_of(parser, arguments) if name in _READ_KINDS else contextlib.nullcontext():
+            return int(registry.load("commands", name)(parser, arguments))
     except ProblemError as error:
         print(error, file=sys.stderr)
     except BadValueError as error:

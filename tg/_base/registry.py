@@ -1,15 +1,92 @@
-"""Finds commands and plug-ins through entry points, and imports each when first used."""
+"""Finds commands and kinds, in entry points and plug-in files, and imports each when first used."""
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points, requires
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
-from tg._base.problems import BadValueError
+from tg._base import plugin_files
+from tg._base.problems import BadValueError, ProblemError
 
 DISTRIBUTION = "tg-bmi"
+C = TypeVar("C", bound=type)
+
+_registered: dict[tuple[str, str], tuple[str, Any]] = {}  # By family and name: module and kind.
+
+
+def register(name: str) -> Callable[[C], C]:
+    """Make a class a kind that tasks and rigs can name. Use it as a decorator.
+
+    The class's base decides its family: a subclass of `Event` is then written `{do: name}`.
+
+    Args:
+        name: Letters, digits and underscores. No other kind of the family may have it.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
+        raise ValueError('register needs a name of letters, digits and _: @register("my_kind")')
+
+    def decorate(declared: C) -> C:
+        as_kind = getattr(declared, "as_kind", None)
+        if as_kind is None or not hasattr(kind := as_kind(), "family"):
+            raise TypeError(f"'{name}' must be a subclass of one of TG's bases, such as Event")
+        key, module = (kind.family, name), declared.__module__
+        entry = _entry_points().get(kind.family, {}).get(name)
+        is_own_entry = entry is not None and entry.attr == declared.__name__
+        if key in _registered or (entry and (not is_own_entry or _is_from_file(module))):
+            raise ValueError(f"another {kind.noun} is already named '{name}'")
+        _registered[key] = module, kind
+        return declared
+
+    return decorate
+
+
+def _is_from_file(module: str) -> bool:
+    return module.startswith(f"{plugin_files.__name__}.")
+
+
+def files() -> list[Path]:
+    """The plug-in files that are loaded."""
+    return [file.path for file in plugin_files.loaded()]
+
+
+def load_file(path: Path) -> None:
+    """Load a plug-in file, or load it again if it has changed. Raises ProblemError."""
+    file = plugin_files.copy_of(path)
+    for other in plugin_files.loaded():
+        if other != file and other.path.resolve() == file.path.resolve():
+            unload_file(other.path)
+    if file not in plugin_files.loaded():
+        plugin_files.remember([*plugin_files.loaded(), file])
+    try:
+        plugin_files.run(file)
+        if not kinds_in(file):
+            hint = 'Put @register("its_name") above each class that tasks or rigs are to name.'
+            raise plugin_files.failure(path, "the plug-in file registers no kind", hint)
+    except ProblemError:
+        unload_file(file.path)
+        raise
+
+
+def unload_file(path: Path) -> None:
+    """Forget a plug-in file and its kinds."""
+    for file in plugin_files.loaded():
+        if file.path == path.absolute():
+            for key in kinds_in(file):
+                del _registered[key]
+            sys.modules.pop(file.module, None)
+            plugin_files.remember([other for other in plugin_files.loaded() if other != file])
+
+
+def kinds_in(file: plugin_files.PluginFile) -> list[tuple[str, str]]:
+    """The family and name of each kind that a loaded file has registered."""
+    return [key for key, (module, _) in _registered.items() if module == file.module]
+
+
+def missing_hint() -> str:
+    return "If it comes from a plug-in, give the plug-in's file with --plugin FILE."
 
 
 @cache
@@ -22,20 +99,34 @@ def _entry_points() -> dict[str, dict[str, EntryPoint]]:
     return families
 
 
+def _all_registered() -> dict[tuple[str, str], tuple[str, Any]]:
+    for file in plugin_files.loaded():  # A child process imports them when it first needs a kind.
+        plugin_files.run(file)
+    return _registered
+
+
 def names(family: str) -> list[str]:
-    """The installed names of a family such as `events`. Nothing is imported."""
-    return sorted(_entry_points().get(family, {}))
+    """The known names of a family such as `events`. No entry point is imported."""
+    registered = (name for group, name in _all_registered() if group == family)
+    return sorted({*_entry_points().get(family, {}), *registered})
 
 
 def is_installed(family: str, name: str) -> bool:
-    return name in _entry_points().get(family, {})
+    return name in _entry_points().get(family, {}) or (family, name) in _all_registered()
+
+
+def load(family: str, name: str) -> Any:
+    if name in _entry_points().get(family, {}):
+        return _load_entry(family, name)
+    return _all_registered()[family, name][1]
 
 
 @cache
-def load(family: str, name: str) -> Any:
+def _load_entry(family: str, name: str) -> Any:
     entry = _entry_points()[family][name]
     try:
-        return entry.load()
+        found = entry.load()
+        return found.as_kind() if hasattr(found, "as_kind") else found
     except Exception as error:
         raise BadValueError(
             f"the plug-in '{name}' ({entry.value}) failed to load: {error}", code="broken-plug-in"

@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from tg._base import registry
 from tg._base.problems import Address, BadValueError, closest, suggest
 from tg._files.scalars import Value, spell
 from tg._files.yaml_source import Source
@@ -84,7 +85,7 @@ def _choose_kind(
         if found := base.class_of(kind):
             return kind, found
         name = spell(kind) if isinstance(kind, Value) else describe(kind)
-        hint = suggest(name, base.kinds()) or "Is its plug-in installed?"
+        hint = f"{suggest(name, base.kinds())} {registry.missing_hint()}".lstrip()
         raise BadValueError(f"no {base.noun} is named '{name}'", hint, f"unknown-{base.noun}")
     except BadValueError as error:
         source.report((*address, base.tag), str(error), error.code.replace(" ", "-"), error.hint)

@@ -95,6 +95,11 @@ class Kind(Settings):
         return str(self._private("_kind"))
 
     @classmethod
+    def as_kind(cls) -> "type[Kind]":
+        """The declaration that a registered class stands for. A filter makes one of its own."""
+        return cls
+
+    @classmethod
     def kinds(cls) -> list[str]:
         return registry.names(cls.family)
 

@@ -1,0 +1,10 @@
+"""What a lab's own shapes, transforms, events and conditions are written with.
+
+See docs/plug-ins.md. Decoders subclass `decoders.Filter`, and devices the bases in `devices`.
+"""
+
+from tg._base.registry import register
+from tg._model import fields
+from tg._model.kinds import Condition, Event, Shape, Transform
+
+__all__ = ["Condition", "Event", "Shape", "Transform", "fields", "register"]
