@@ -1,0 +1,1 @@
+"""The processes of a run: starting them, the pipes between them, and noticing one that freezes."""
