@@ -23,13 +23,13 @@ from runner._ipc.messages import (
     Start,
     TogglePause,
 )
-from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._setup.default_rig import keys_of
 from runner._setup.plan import Plan
 from runner._system import platform
 from tg._base.arrivals import Command
 from tg._base.figures import Scene
 from tg._base.problems import Place, Problem, ProblemError
+from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
 from tg._kinds.shapes import Text
 from tg._kinds.sound_events import SoundEvent

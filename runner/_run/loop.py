@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from runner._ipc.loop_watch import LoopHeartbeat
 from runner._ipc.messages import (
     Alarm,
     Batch,
@@ -23,10 +24,8 @@ from runner._ipc.messages import (
     TogglePause,
     ViewWanted,
 )
-from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._recording.folder_handle import FolderHandle
 from runner._recording.orphaned_folder import close_orphaned_folder
-from runner._run.loop_watch import LoopHeartbeat
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import say
@@ -49,6 +48,7 @@ from tg._base.arrivals import (
     WorkDone,
 )
 from tg._base.problems import Place, Problem, ProblemError
+from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._engine.base.requests import MakeSafe, Work
 from tg._runfolder.rows import EventRow, FrameRow
 

@@ -16,10 +16,10 @@ from runner._server import wire
 from runner._server.listener import Server
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._system import platform, terminal
-from runner._system.background_output import printing_in_background
 from runner._system.terminal import say
 from tg._base.arrivals import Command
 from tg._base.problems import BadValueError, Problem, ProblemError, suggest
+from tg._base.processes.background_output import printing_in_background
 from tg._engine.base.ending import Ending
 from tg._engine.base.setup import Inherited
 from tg._engine.commands.validation import require_settable

@@ -5,8 +5,8 @@ import queue
 from typing import Any
 
 from runner._ipc.messages import Ready, ViewWanted
-from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._system import platform
+from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._model.rig import NeuralSource
 
 _REFRESH_MS = 100

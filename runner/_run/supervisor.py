@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.child import ChildProcesses, start_child
+from runner._ipc.loop_watch import LoopHeartbeat, LoopWatch
 from runner._ipc.messages import (
     Alarm,
     Batch,
@@ -19,8 +19,6 @@ from runner._ipc.messages import (
     Ready,
     Start,
 )
-from runner._ipc.pipe import MessagePipe, PipeClosed
-from runner._ipc.watchdog import Watchdog
 from runner._recording.folder import RunFolder
 from runner._recording.summary import RunResult, announce_start, close_and_summarize
 from runner._recording.unsaved import wait_for_room
@@ -29,7 +27,6 @@ from runner._run import loop as _loop
 from runner._run import source_window
 from runner._run.console_process import ConsoleProcess
 from runner._run.disk_watch import HOW_TO_GO_ON, DiskWatch
-from runner._run.loop_watch import LoopHeartbeat, LoopWatch
 from runner._run.operator_messages import OperatorMessages
 from runner._server.dispatcher import PrepareChange, RunHandle
 from runner._server.listener import Server
@@ -42,6 +39,9 @@ from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
 from tg._base.arrivals import Command, WorkDone
 from tg._base.problems import Place, Problem, ProblemError
+from tg._base.processes.child import ChildProcesses, start_child
+from tg._base.processes.pipe import MessagePipe, PipeClosed
+from tg._base.processes.watchdog import Watchdog
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work
 from tg._files.scalars import Value

@@ -7,12 +7,12 @@ import queue
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from runner._ipc.child import start_child
-from runner._ipc.pipe import MessagePipe, PipeClosed
 from runner._setup.plan import Plan
 from runner._system import platform
 from tg._base.arrivals import Arrival, Fault, Samples
 from tg._base.problems import Problem, ProblemError
+from tg._base.processes.child import start_child
+from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._runfolder.sample_types import USUAL_TYPE
 
 _LATE_S = 1.0  # Beyond the window that a first row needs.

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.child import start_child
-from runner._ipc.pipe import MessagePipe, PipeClosed
-from runner._ipc.watchdog import Watchdog
 from runner._system import platform
 from tg._base.arrivals import WorkDone
 from tg._base.problems import Place, Problem, ProblemError
+from tg._base.processes.child import start_child
+from tg._base.processes.pipe import MessagePipe, PipeClosed
+from tg._base.processes.watchdog import Watchdog
 from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 

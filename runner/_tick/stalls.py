@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from runner._ipc.watchdog import HUNG_S, Watchdog
 from tg._base.arrivals import STALL, Arrival, Command, Fault
+from tg._base.processes.watchdog import HUNG_S, Watchdog
 from tg._engine.engine import Engine
 
 # What was typed or sensed during a stall arrives in this time, and so meets a run that is paused.

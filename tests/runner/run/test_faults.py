@@ -14,7 +14,6 @@ import pytest
 
 from devices._base import connection
 from runner._ipc.messages import Batch, Ready
-from runner._ipc.watchdog import Watchdog
 from runner._recording.folder import RunFolder
 from runner._recording.writer_thread import WriterThread
 from runner._run.console_process import ConsoleProcess
@@ -25,6 +24,7 @@ from tests.fakes.frozen import FreezingDevice, FreezingWork
 from tests.helpers.live import TriggerBox, free_port, is_alive, needs_linux, wait_for
 from tests.helpers.support import ROOT, TASKS, of_kind, write, write_task
 from tg import read_run
+from tg._base.processes.watchdog import Watchdog
 from tg._runfolder.rows import TrialRow
 
 HIGH = """
@@ -47,7 +47,7 @@ def first_in_each_process(code):
 
 def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeypatch):
     clock = SimpleNamespace(perf_counter=lambda: now)
-    monkeypatch.setattr("runner._ipc.watchdog.time", clock)
+    monkeypatch.setattr("tg._base.processes.watchdog.time", clock)
     now, verdicts = 0, []
     silence = Watchdog(1)
     for step in (3600, *[0.25] * 5):

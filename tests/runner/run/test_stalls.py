@@ -116,7 +116,7 @@ def test_a_frozen_process_marks_the_trials_whether_or_not_it_pauses(
 ):
     loop = Loop(max_stall)
     monkeypatch.setattr(
-        "runner._ipc.watchdog.time", type("T", (), {"perf_counter": lambda: loop.now})
+        "tg._base.processes.watchdog.time", type("T", (), {"perf_counter": lambda: loop.now})
     )
     frozen = range(1000, 7000)
     loop.stalls.watch(Watched("eye", "hung", "", lambda: 0 if loop.tick in frozen else loop.tick))

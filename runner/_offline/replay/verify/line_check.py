@@ -9,7 +9,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from runner._ipc.watchdog import HUNG_S
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
 from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
@@ -20,6 +19,7 @@ from runner._offline.replay.verify.line_model import (
     RecordedRows,
     RequestTime,
 )
+from tg._base.processes.watchdog import HUNG_S
 from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from runner._ipc.watchdog import Watchdog
+from tg._base.processes.watchdog import Watchdog
 
 _CLOSE = object()
 _BEAT_S = 0.25

@@ -12,8 +12,8 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.pipe import MessagePipe
-from runner._system.background_output import printing_in_background
+from tg._base.processes.background_output import printing_in_background
+from tg._base.processes.pipe import MessagePipe
 
 _EXIT_WAIT_S = 2.5  # A device's process gives its library 2 s to let go.
 

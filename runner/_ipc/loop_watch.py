@@ -4,7 +4,7 @@ import math
 import multiprocessing
 from typing import Literal
 
-from runner._ipc.watchdog import HUNG_S, Watchdog
+from tg._base.processes.watchdog import HUNG_S, Watchdog
 
 _LEAST_PATIENCE_S = 1.0
 _SAFE_PATIENCE_S = 20.0
