@@ -1,4 +1,7 @@
-"""The types with which settings declare their fields."""
+"""The types with which settings declare their fields.
+
+A field's type tells the checker, the editor's form and rehearsal what the field means.
+"""
 
 from typing import Annotated, Any
 
@@ -52,3 +55,29 @@ InputName = Annotated[str, roles.NameRole("input")]
 DigitalInputName = Annotated[str, roles.NameRole("digital")]
 PositionInputName = Annotated[str, roles.NameRole("position")]
 DecoderName = Annotated[str, roles.NameRole("decoder")]
+
+# What a plug-in may use, each with its line of the manual.
+DESCRIPTIONS = {
+    "Number": "A number, or an expression that gives one.",
+    "Count": "A whole number from 1 up, or an expression.",
+    "Fraction": "A number from 0 to 1, or an expression, which is held to that range.",
+    "Coordinate": "A place on one axis in the workspace's units, or an expression.",
+    "Size": "A length of 0 or more in the workspace's units, or an expression.",
+    "Degrees": "An angle in degrees, or an expression.",
+    "Hertz": "A frequency above 0, or an expression.",
+    "Seconds": "A time of 0 s or more, or an expression.",
+    "Flag": "True or false, or an expression.",
+    "Formula": "An expression that gives a number, a truth value or text.",
+    "Text": "Text, which may hold expressions in braces.",
+    "Color": "A CSS colour name or `#rrggbb`. It is read as red, green and blue, from 0 to 255.",
+    "FixedNumber": "A number that is no expression, so that it is known before the run.",
+    "FixedSeconds": "A time of 0 s or more that is no expression.",
+    "Index": "A whole number from 0 up that is no expression.",
+    "Label": "Plain text, with no expressions in it.",
+    "TargetName": "The name of one of the task's targets.",
+    "VariableName": "The name of one of the task's variables.",
+    "LineName": "The name of an output, which the rig must have.",
+    "DigitalInputName": "The name of a digital input, which the rig must have.",
+    "PositionInputName": "The name of a position input, which the rig must have, or of a decoder.",
+}
+__all__ = list(DESCRIPTIONS)

@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from pydantic import Field
 
 from tg._base.figures import Figure, Point
-from tg._files.scalars import Value, spell
+from tg._files.scalars import Value
 from tg._model import fields
-from tg._model.settings import FieldFault, Kind, field_specs
+from tg._model.settings import FieldFault, Kind, uses, walk
+from tg._model.traits import ConditionTraits, EventTraits, TransformTraits
+from tg._model.traits import Describable as Describable
+from tg._model.traits import in_words as in_words
+from tg._model.world import World
 
 if TYPE_CHECKING:
-    from tg._engine.state.decoding import DecoderState
-    from tg._engine.state.target import TargetState
-    from tg._engine.state.world import World
+    _World = Any  # So that a built-in kind may ask for the engine's whole world.
+else:
+    _World = World
 
 END = "end"  # What `goto` names to end the run.
 
@@ -22,40 +26,33 @@ Action = Callable[[], Value | None]  # Returns what it did, for the log.
 PointMap = Callable[[Point | None], Point | None]  # None is an invalid position.
 
 
-class Describable(Kind):
-    """A kind that can say what it does in a few plain words."""
-
-    wording: ClassVar[str] = ""  # A format string over the fields.
-
-    def words(self) -> str:
-        specs = field_specs(type(self))
-        values = {name: in_words(getattr(self, name)) for name in specs}
-        if self.wording:
-            return self.wording.format_map(values)
-        required = (values[name] for name, spec in specs.items() if spec.required)
-        return " ".join((self.kind.replace("_", " ") or "?", *required))
-
-
-def in_words(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(map(in_words, value))
-    return spell(value) if isinstance(value, Value) else "?"
+Spoken, Stage = Describable, PointMap  # Their first names, which plug-ins may import.
 
 
 def seconds_in_words(value: object) -> str:
     return f"{value:g} s" if isinstance(value, int | float) else in_words(value)
 
 
-class Transform(Describable):
-    """One step between a target's source and its position."""
+class Transform(TransformTraits):
+    """One step between what a target follows and where it is: `{type: NAME}` in `transforms`.
+
+    Declare its fields with the types in `fields`, and write `bind`. If it remembers earlier points,
+    keep them in `world.state` and set `has_memory = True`. It is then called exactly once in a
+    tick, and rehearsal takes it to leave a point that stands still as it is, as smoothing does.
+    """
 
     family = "transforms"
     tag = "type"
     noun = "transform"
     needs_valid_signals = True
-    has_memory: ClassVar[bool] = False  # If so, its stage is called exactly once in a tick.
+    has_memory: ClassVar[bool] = False
 
-    def bind(self, world: "World", target: "TargetState") -> PointMap:
+    def bind(self, world: _World, target: Any) -> PointMap:
+        """Called once, before the run. Returns a function from each point to the next step's.
+
+        A point is (x, y) or (x, y, z) in the workspace's units, or None while it is invalid.
+        `target.name` names the target that is being placed.
+        """
         raise NotImplementedError
 
 
@@ -85,7 +82,7 @@ class Target(Kind):
         [], description="Transforms applied in order to the position that the target follows."
     )
 
-    def figures(self, look: Mapping[str, Any], world: "World") -> tuple[Figure, ...]:
+    def figures(self, look: Mapping[str, Any], world: _World) -> tuple[Figure, ...]:
         """What to draw and to hit-test, around the origin. `look` has each field's value now."""
         return ()
 
@@ -106,8 +103,12 @@ class Shape(Target):
     )
 
 
-class Condition(Describable):
-    """A test that ends an epoch."""
+class Condition(ConditionTraits):
+    """A test that ends an epoch or guards an event: `{when: NAME}`.
+
+    Declare its fields with the types in `fields`, and write `bind`. TG adds `for`, `goto` and
+    `except`. `wording`, such as "{target} beyond {x}", gives its words in the graph and the log.
+    """
 
     family = "conditions"
     tag = "when"
@@ -132,23 +133,48 @@ class Condition(Describable):
         """Whether it is true for single ticks only, so that `for` cannot be met."""
         return False
 
-    def bind(self, world: "World") -> Test:
-        """A test for this tick alone. The engine takes care of `for`."""
+    def bind(self, world: _World) -> Test:
+        """Called before the run. Returns a function that says whether it is true in this tick.
+
+        That function must change nothing but its own `world.state`: rehearsal also calls it to
+        try out inputs.
+        """
         raise NotImplementedError
+
+    def bind_distance(self, world: _World) -> Callable[[], float] | None:
+        """Optional. Returns a function that says how far it is from true, in any unit.
+
+        The number falls as the condition comes nearer, and is 0 or less once it is true. Rehearsal
+        follows it. Without it rehearsal tries inputs at random, and may miss a very narrow test.
+        """
+        return None
+
+    def names_read(self) -> set[str]:
+        """The targets, inputs and variables that it reads: by default, those in its fields."""
+        return {name for item in walk(self) for use in uses(item) for name in use.names_read()}
 
     def full_words(self) -> str:
         held = "" if self.hold is None else f" for {seconds_in_words(self.hold)}"
         return self.words() + held
 
 
-class Event(Describable):
-    """Something that happens on entering an epoch."""
+class Event(EventTraits):
+    """Something that happens on entering an epoch: `{do: NAME}`.
+
+    Declare its fields with the types in `fields`, and write `bind`. TG adds `if`. These class
+    attributes are optional:
+
+    - `wording`, such as "give {ml} ml", gives its words in the graph.
+    - `is_command = True` lets the operator and clients give it during a run.
+    - `drives_outputs` says whether it may reward or signal. Stop after trial waits for such an
+      event, and a pause refuses it. By default it may if it has a `LineName` field, or if no field
+      names anything else that it could act on, such as a variable or a target.
+    """
 
     family = "events"
     tag = "do"
     noun = "event"
     needs_valid_signals = True
-    is_command: ClassVar[bool] = False  # The operator may give it during a run.
 
     guard: Condition | None = Field(
         None,
@@ -156,10 +182,14 @@ class Event(Describable):
         description="The event happens only if this expression or condition is true.",
     )
 
-    def bind(self, world: "World") -> Action:
+    def bind(self, world: _World) -> Action:
+        """Called once, before the run. Returns a function that does the event, without waiting.
+
+        What that function returns, a number, text or None, is the event's value in events.tsv.
+        """
         raise NotImplementedError
 
-    def leave_out(self, world: "World") -> str:
+    def leave_out(self, world: _World) -> str:
         """Called in place of the action if a field has no value. Says what came of it."""
         return "the event is left out"
 
@@ -180,7 +210,8 @@ class Decoder(Kind):
         """Whether `tg relay` can run its filters."""
         return False
 
-    def bind(self, world: "World") -> "DecoderState":
+    def bind(self, world: _World) -> Any:
+        """Returns its state during the run, which is the engine's `DecoderState`."""
         raise NotImplementedError
 
 

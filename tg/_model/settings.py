@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter
 from tg._base import registry
 from tg._base.problems import Address
 from tg._model.fields import Label
-from tg._model.roles import Role
+from tg._model.roles import NameRole, Referent, Role, SourceRole
 
 if typing.TYPE_CHECKING:
     from tg._model.loading import LoadedTask
@@ -21,6 +21,7 @@ if typing.TYPE_CHECKING:
 
 # The key at fault ("" for the whole item) and what is wrong.
 FieldFault = tuple[str, str]
+_NOT_READ = "epoch", "line", "sound"
 
 
 class Settings(BaseModel):
@@ -72,6 +73,11 @@ class Settings(BaseModel):
     def warn_against(self, loaded: "LoadedTask") -> Iterator[FieldFault]:
         """Like `check_against`, for what is probably a mistake but can be run."""
         return iter(())
+
+    def names_of(self, *referents: Referent) -> list[str]:
+        """The names of such things, as of targets, in its own fields."""
+        roles = [NameRole(referent) for referent in referents]
+        return [use.value for use in uses(self) if use.role in roles]
 
     def one_of(self, *attributes: str) -> Iterator[FieldFault]:
         given = [name for name in attributes if getattr(self, name) is not None]
@@ -210,6 +216,15 @@ class Use:
     role: Role
     address: Address
     value: Any
+
+    def names_read(self) -> Iterator[str]:
+        """Of the targets, inputs, decoders and variables that it names, also in expressions."""
+        if isinstance(self.role, SourceRole):
+            yield from self.value if isinstance(self.value, tuple) else [self.value]
+        elif isinstance(self.role, NameRole) and self.role.refers_to not in _NOT_READ:
+            yield self.value
+        for expression in self.role.expressions(self.value):
+            yield from (*expression.names, *(owner for owner, _ in expression.fields))
 
 
 def uses(item: Settings) -> Iterator[Use]:

@@ -11,7 +11,6 @@ from tg._base.problems import Problem
 from tg._expressions.functions import RandomStream as Draws
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
     from tg._model.rig import Rig
     from tg._model.rig_parts import Lsl
 
@@ -72,7 +71,7 @@ class DeviceContext(NamedTuple):
 class StreamContext:
     """What a device is given when it is opened."""
 
-    world: "World"  # For simulators, which only look at it.
+    world: Any  # The engine's, for simulators, which only look at it.
     folder: Path  # The rig's.
     rig: "Rig"
     inputs: Mapping[str, Any]  # Those of the rig's that are in use: none with a script.

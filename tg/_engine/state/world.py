@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from tg._base.arrivals import Fault, Unit
 from tg._base.figures import Point
-from tg._base.problems import Address, BadValueError
+from tg._base.problems import Address, BadValueError, suggest
 from tg._base.rules import FIRST_RULES
 from tg._engine.base.animation import Progress
 from tg._engine.base.clock import TaskClock
@@ -30,12 +31,16 @@ from tg._expressions.syntax import Expression
 from tg._files.scalars import Value, plain, same, spelling_of
 from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
-from tg._model.roles import Role
+from tg._model.roles import NumberRole, Role
 from tg._model.settings import Settings, entries, field_specs
 from tg._runfolder.rows import EventRow, Row
 
+_SECONDS, _LEVEL = NumberRole(least=0, most=1e9), NumberRole(least=0, most=65535, whole=True)
+
 
 class World:
+    """What `tg.plugins.World` promises to plug-ins, and more for the built-in kinds."""
+
     def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
         self.loaded = loaded
         self.setup = setup
@@ -55,6 +60,7 @@ class World:
         self.decoders: dict[str, DecoderState] = {}
         self.units: frozenset[Unit] | None = None  # The neural source's, if it can tell.
         self.faults: set[tuple[str, str]] = set()  # Those that last, as device and code.
+        self.plugin_states: list[SimpleNamespace] = []
         self.is_commanded = False  # True while an event is done for the operator.
         self.next_work_number = itertools.count(1).__next__
         self.missed_frames = MissedFrames(self.clock)
@@ -67,6 +73,35 @@ class World:
         self._input_names = {
             as_read(name): name for name in (*loaded.wiring.inputs, *loaded.task.decoders)
         }
+
+    @property
+    def time(self) -> float:
+        return self.clock.time()
+
+    @property
+    def tick_s(self) -> float:
+        return 1 / self.clock.rate
+
+    def position(self, target: str) -> Point | None:
+        return self.targets[_known("target", target, self.targets)].position
+
+    def input_value(self, name: str) -> Point | float | None:
+        return self.input_channel(_known("input", name, self._input_names.values())).value
+
+    def pulse(self, line: str, seconds: float) -> None:
+        if length := _argument("the pulse's length", _SECONDS, seconds):
+            self.drive(LineRequest(self.clock.tick, "pulse", self._line(line), None, length))
+
+    def set_level(self, line: str, level: int) -> None:
+        value = _argument("the level", _LEVEL, level)
+        self.drive(LineRequest(self.clock.tick, "level", self._line(line), value))
+
+    def _line(self, name: str) -> str:
+        return _known("output", name, {*self.setup.top_levels, *self.loaded.wiring.lines})
+
+    def state(self, **first: Any) -> Any:
+        self.plugin_states.append(made := SimpleNamespace(**first))
+        return made
 
     def log(self, kind: str, name: str, value: Value | None = None) -> None:
         self.rows.append(self.event_row(kind, name, value))
@@ -105,7 +140,8 @@ class World:
         missing: Cause | None = None,
     ) -> None:
         """`missing` says what the value's expression lacked."""
-        declared = self.loaded.task.variables.get(name)
+        declared = self.loaded.task.variables.get(_known("variable", name, self.variables))
+        value = as_value(value)
         if (
             declared
             and missing
@@ -277,6 +313,29 @@ class _FieldScope:
 
     def testing(self) -> Scope:
         return replace(self, is_testing=True)
+
+
+def _known(noun: str, name: str, names: Collection[str]) -> str:
+    if name not in names:
+        raise BadValueError(f"no {noun} is named '{name}'", suggest(str(name), names))
+    return name
+
+
+def as_value(value: Any) -> Value:
+    """What a plug-in gave, as tables can hold it. numpy's numbers would spell their own type."""
+    if type(value).__module__ == "numpy" and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Value):
+        raise BadValueError(f"a value must be a number, true, false or text, not {value!r:.40}")
+    return value
+
+
+def _argument(noun: str, role: Role, value: object) -> Any:
+    value = as_value(value)
+    try:
+        return role.accept(value)
+    except BadValueError as error:
+        raise BadValueError(f"{noun} {error}") from None
 
 
 def _not_empty(read: Reader, address: Address) -> Reader:

@@ -1,0 +1,137 @@
+"""What events, conditions and transforms declare to the checker, rehearsal, editor and report.
+
+Nothing outside a kind's own module asks which kind it has: it asks one of these. Each default is
+safe for a kind that says nothing. They are private, and their names are unlikely ones for fields.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from tg._files.scalars import Value, spell
+from tg._model.roles import KeyRole, NameRole
+from tg._model.settings import Kind, field_specs
+
+if TYPE_CHECKING:
+    from tg._model.kinds import Condition
+
+# What can change a condition's truth within an epoch: the state of the subject's inputs, an edge of
+# one, the clock, something that ends by itself (such as a timer or training), or nothing.
+Decider = Literal["state", "edge", "clock", "waiting", "nothing"]
+LevelState = Literal["high", "low", "rising", "falling", "changed"]
+
+
+class Describable(Kind):
+    """A kind that can say what it does in a few plain words."""
+
+    wording: ClassVar[str] = ""  # A format string over the fields.
+
+    def words(self) -> str:
+        specs = field_specs(type(self))
+        values = {name: in_words(getattr(self, name)) for name in specs}
+        if self.wording:
+            return self.wording.format_map(values)
+        required = (values[name] for name, spec in specs.items() if spec.required)
+        return " ".join((self.kind.replace("_", " ") or "?", *required))
+
+
+def in_words(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(in_words, value))
+    return spell(value) if isinstance(value, Value) else "?"
+
+
+class TransformTraits(Describable):
+    over_time: ClassVar[Literal["integral", "derivative"] | None] = None  # What it gives its input.
+    keeps_steady_points: ClassVar[bool] = False  # So applying it twice does no harm.
+    settles_in_s: ClassVar[float] = 5.0  # With memory: how long it can hide a change of its input.
+
+
+class RegionTest(NamedTuple):
+    """A test of whether a target is in a region."""
+
+    target: str
+    region: str
+    wants_inside: bool = True
+    counts_overlap: bool = False  # The target's shape counts, and not just its centre.
+
+
+class ConditionTraits(Describable):
+    decided_by: ClassVar[Decider | None] = None  # If None, rehearsal watches what its test reads.
+    is_foreseeable: ClassVar[bool] = True  # If it is the same now and later, it is so in between.
+    needs_all_parts: ClassVar[bool] = True  # Or else any one of its parts makes it true.
+    tests_signal: ClassVar[bool] = False  # It is true when a signal or a device is lost.
+    tests_failed_training: ClassVar[bool] = False
+
+    @property
+    def part_conditions(self) -> "list[Condition]":
+        """If it only joins other conditions by `and` or by `or`, those."""
+        return []
+
+    @property
+    def timer_origin(self) -> Literal["entry", "flip"] | None:
+        """If it only waits for the seconds in its field `after`, from when they count."""
+        return None
+
+    @property
+    def tested_expression(self) -> Value | None:
+        """If it only tests a constant or an expression, that."""
+        return None
+
+    @property
+    def region_test(self) -> RegionTest | None:
+        return None
+
+    @property
+    def level_test(self) -> tuple[str, LevelState] | None:
+        """If it only tests a digital input or a button: its channel, and the level or edge."""
+        return None
+
+    @property
+    def faulty_device(self) -> str | None:
+        """If it tests for faults, a device whose fault makes it true."""
+        return None
+
+    @property
+    def is_key_press(self) -> bool:
+        return any(isinstance(spec.role, KeyRole) for spec in field_specs(type(self)).values())
+
+    def follows_from(self, other: "Condition") -> bool:
+        """Whether its test is sure to be true in a tick in which a different test is."""
+        return False
+
+
+class EventTraits(Describable):
+    is_command: ClassVar[bool] = False
+    drives_outputs: ClassVar[bool | None] = None
+    starts_trial: ClassVar[bool] = False
+    ends_trial: ClassVar[bool] = False  # With the outcome in its field `outcome`.
+    # What it asks of its line. A level or a code is in `value`, and a length in `duration`.
+    line_action: ClassVar[Literal["level", "pulse", "code", "text"] | None] = None
+    target_fields: ClassVar[tuple[str, ...]] = ()  # Those that it can set in its target.
+    moves_target: ClassVar[bool] = False
+    is_previewed: ClassVar[bool] = False  # The editor does it to show how an epoch looks.
+    collects_training_data: ClassVar[bool] = False
+
+    @classmethod
+    def may_drive_outputs(cls) -> bool:
+        if cls.drives_outputs is not None:
+            return cls.drives_outputs
+        roles = [spec.role for spec in field_specs(cls).values()]
+        return NameRole("line") in roles or not any(isinstance(role, NameRole) for role in roles)
+
+    @property
+    def driven_line(self) -> str | None:
+        return next(iter(self.names_of("line")), None)
+
+    @property
+    def played_sound(self) -> str | None:
+        """If it plays a sound, the name that the task gives that, or ""."""
+        return None
+
+    @property
+    def changed_target(self) -> str | None:
+        return None
+
+    def target_changes(self) -> dict[str, Any]:
+        """The fields that it sets in its target, with their values as written."""
+        written = ((name, getattr(self, name)) for name in self.target_fields)
+        return {name: value for name, value in written if value is not None}
