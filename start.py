@@ -24,6 +24,7 @@ _VENV = _ROOT / ".venv"
 _PYTHON = _VENV / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 _STAMP = _VENV / "tg-installed.txt"
 _OLDEST_PYTHON = (3, 11)
+_QUICK = "not slow"
 
 # Debian's packages, each with a library, program or folder that shows it to be there.
 _FOR_SDL = {
@@ -63,6 +64,9 @@ _FOR_TESTS = {
     "openbox": "openbox",
     "iproute2": "ip",
     "espeak-ng": "espeak-ng",
+}
+_FOR_SLOW_TESTS = {
+    "g++": "g++",
     "chromium": "chromium",
     "octave": "octave-cli",
     "octave-instrument-control": "/usr/share/doc/octave-instrument-control",
@@ -120,6 +124,15 @@ def _is_present(sign: str) -> bool:
     return True
 
 
+def _may_run_slow_tests(arguments: list[str]) -> bool:
+    """Only a -m of the user's can select them. The last one counts, as it does for pytest."""
+    marks = _QUICK
+    for place, word in enumerate(arguments, 1):
+        if word.startswith("-m"):
+            marks = word[2:].lstrip("=") or "".join(arguments[place : place + 1])
+    return marks.strip() != _QUICK
+
+
 def _missing_packages(arguments: list[str]) -> list[str]:
     command = arguments[0] if arguments else ""
     has_screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
@@ -127,6 +140,8 @@ def _missing_packages(arguments: list[str]) -> list[str]:
     wanted: dict[str, str] = {}
     if command == "test":
         wanted = {**_FOR_SDL, **_FOR_QT, **_FOR_TESTS}
+        if _may_run_slow_tests(arguments):
+            wanted.update(_FOR_SLOW_TESTS)
     elif command in _ALWAYS_WINDOWED or (command in ("bench", "demo", "run") and opens_window):
         wanted = {**_FOR_SDL, **_FOR_QT, **(_FOR_C if command == "desktop" else {})}
     missing = [package for package, sign in wanted.items() if not _is_present(sign)]
@@ -189,7 +204,7 @@ def _main(arguments: list[str]) -> int:
         os.chdir(_ROOT)
         # Many tests wait on real time, so one more worker than two cores still helps.
         side_by_side = ["--numprocesses=3", "--dist=worksteal"]
-        flags = [*side_by_side, "-m", "not slow", *arguments[1:]]  # The last -m counts.
+        flags = [*side_by_side, "-m", _QUICK, *arguments[1:]]  # The last -m counts.
         return _hand_over([str(_PYTHON), "-m", "pytest", *flags])
     return _hand_over([str(_PYTHON), "-P", "-m", "tg", *arguments])
 

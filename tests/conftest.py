@@ -1,9 +1,16 @@
+import gc
 import os
 import signal
+import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Hundreds of processes import TG. Without cached bytecode, each would compile it again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Tests run side by side.
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
@@ -26,10 +33,29 @@ _HELPERS = "support", "live", "recordings", "cerebus_bench", "exporting", "servi
 pytest.register_assert_rewrite(*(f"tests.helpers.{name}" for name in _HELPERS))
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported here lives to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture
+def tmp_path(request, tmp_path_factory):
+    """Pytest's own lists the folders of all earlier tests in order to number the next."""
+    name = request.node.originalname[:30]
+    return Path(tempfile.mkdtemp(prefix=f"{name}-", dir=tmp_path_factory.getbasetemp()))
+
+
 @pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
+def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("_TG_EDITOR_HOME", str(tmp_path_factory.mktemp("editor-home")))
+    (home := Path(f"{tmp_path}-home")).mkdir()
+    monkeypatch.setenv("_TG_EDITOR_HOME", str(home))
 
 
 @pytest.fixture

@@ -8,7 +8,6 @@ import ctypes
 import json
 import os
 import select
-import shutil
 import signal
 import socket
 import struct
@@ -21,6 +20,7 @@ import numpy as np
 import pytest
 
 from runner._system.terminal import CONTROL_VARIABLE
+from tests.helpers.support import require
 from tg import Client, read_run
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and ptys")
@@ -152,8 +152,8 @@ class TriggerBox:
 
 class Screen:
     def __init__(self, folder, size="1000x750", second=None):
-        if not (shutil.which("Xvfb") and shutil.which("xdotool")):
-            pytest.skip("needs Xvfb and xdotool")
+        require("Xvfb")
+        require("xdotool")
         self._folder = folder
         self._managers = []
         reading, writing = os.pipe()
@@ -198,8 +198,7 @@ class Screen:
 
     def manage_windows(self, number=0):
         """Starts a window manager, and waits until it is at work."""
-        if not shutil.which("openbox"):
-            pytest.skip("needs openbox")
+        require("openbox")
         env = os.environ | {"DISPLAY": f"{self.env['DISPLAY']}.{number}", "HOME": str(self._folder)}
         sign = self._folder / f"openbox{number}"
         command = ["openbox", "--sm-disable", "--startup", f"touch '{sign}'"]

@@ -1,5 +1,7 @@
 """Ways to check and play a task in virtual time."""
 
+import os
+import shutil
 import textwrap
 from collections import defaultdict
 from pathlib import Path
@@ -23,6 +25,32 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"../shared/{name} is not here")
     return path
+
+
+def require(program):
+    """Its path. Without it the test is skipped, unless `.ci/run` has said that all must run."""
+    return shutil.which(program) or skip_for_lack_of(program)
+
+
+def skip_for_lack_of(program):
+    (pytest.fail if os.environ.get("TG_TESTS_NEED_PROGRAMS") else pytest.skip)(f"needs {program}")
+
+
+def slow(*values, **options):
+    """A case of `parametrize` that is left to `-m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
+
+
+def sweep(cases, *quick):
+    """Cases for `parametrize`, all slow but those named in `quick`. A path's name is its stem."""
+    named = {case.stem if isinstance(case, Path) else case: case for case in cases}
+    assert set(quick) <= named.keys()
+    return [(pytest.param if name in quick else slow)(named[name], id=str(name)) for name in named]
+
+
+def importing_from(folder):
+    """The environment in which a process finds this folder's modules, and this very TG."""
+    return {"PYTHONPATH": os.pathsep.join([str(Path(folder).absolute()), str(ROOT)])}
 
 
 def task_text(body):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.helpers.support import ROOT
+from tests.helpers.support import ROOT, require
 
 
 @pytest.fixture
@@ -30,6 +30,31 @@ def test_only_what_a_command_needs_is_asked_for(starter):
     assert "xvfb" in starter._missing_packages(["test"])
     assert "xvfb" not in starter._missing_packages(["edit"])
     assert not [name for name in starter._missing_packages(["demo"]) if "venv" not in name]
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_slow"),
+    [
+        ([], False),
+        (["-k", "slow", "--maxfail=1"], False),
+        (["-m", "slow", "-m", "not slow"], False),
+        (["-m", "slow"], True),
+        (["-mslow"], True),
+        (["-m", ""], True),
+    ],
+)
+def test_chromium_and_octave_are_asked_for_only_with_the_slow_tests(starter, flags, is_slow):
+    missing = starter._missing_packages(["test", *flags])
+    assert ("chromium" in missing, "octave" in missing) == (is_slow, is_slow)
+
+
+@pytest.mark.parametrize(("setting", "outcome"), [("", pytest.skip), ("1", pytest.fail)])
+def test_a_missing_program_skips_a_test_but_fails_it_in_ci(monkeypatch, setting, outcome):
+    assert "export TG_TESTS_NEED_PROGRAMS=1" in (ROOT / ".ci/run").read_text(encoding="utf-8")
+    monkeypatch.setenv("TG_TESTS_NEED_PROGRAMS", setting)
+    with pytest.raises((pytest.skip.Exception, pytest.fail.Exception)) as raised:
+        require("no-such-program")
+    assert raised.type is outcome.Exception
 
 
 @pytest.mark.parametrize("user", [0, 1000])
