@@ -1,11 +1,8 @@
 """Keeps a connection to hardware open on a thread, and opens it again whenever it is lost."""
 
 import contextlib
-import multiprocessing
 import os
-import queue
 import signal
-import sys
 import threading
 import time
 from collections import deque
@@ -14,15 +11,17 @@ from concurrent.futures import Future
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from tg._base.problems import BadValueError, ProblemError
+from tg._base.processes.child import start_child
+from tg._base.processes.pipe import MessagePipe, PipeClosed
+from tg._base.processes.watchdog import Watchdog
 from tg._files.text import describe_os_error
 
 T = TypeVar("T")
 _RETRY_S = 0.25
 _OPEN_S = 60
 _HUNG_S = 20  # A process whose library has not returned for this long is ended.
-_HEARTBEAT_S = 1
+_EMPTY_BATCH_S = 1  # With no news, an empty batch says this often that the library returns.
 _LEAVING_S = 2
-_SIGN_OF_LIFE_S = 0.25
 
 
 class Connection(Generic[T]):
@@ -80,7 +79,7 @@ def _pump(
                 if to_see:
                     connection.see(to_see.pop())
                 news, now = list(connection.read()), time.perf_counter()
-                if news or now - emitted_at > _HEARTBEAT_S:
+                if news or now - emitted_at > _EMPTY_BATCH_S:
                     emit((emitted_at := now, news))
                 if not news:
                     time.sleep(0.0002)  # A `read` that never waits must not starve the loop.
@@ -93,33 +92,24 @@ def _pump(
         closing.wait(_RETRY_S)
 
 
-def _pump_apart(connect: Callable[[], Connection[Any]], pipe: Any) -> None:
+def _pump_apart(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
     for name in ("SIGINT", "SIGTSTP", "SIGBREAK"):  # The run decides when it ends.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     to_see: deque[dict[str, Any]] = deque(maxlen=1)
-    outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     closing = threading.Event()
 
-    def listen() -> None:
-        with contextlib.suppress(EOFError, OSError):  # The run has gone.
-            while (values := pipe.recv()) is not None:
-                to_see.append(values)
+    def take(message: Any) -> None:
+        if not isinstance(message, PipeClosed):
+            to_see.append(message)
+            return
         closing.set()
         time.sleep(_LEAVING_S)
         os._exit(0)  # Its library does not return, and the run may be gone.
 
-    def send() -> None:
-        with contextlib.suppress(OSError):  # `listen` ends the process.
-            while True:
-                try:
-                    pipe.send(outbox.get(timeout=_SIGN_OF_LIFE_S))
-                except queue.Empty:
-                    pipe.send(None)
-
-    for work in (listen, send):
-        threading.Thread(target=work, daemon=True).start()
-    _pump(connect, outbox.put, to_see, closing)
+    pipe = MessagePipe(to_loop, take)
+    pipe.keep_beating()
+    _pump(connect, pipe.send, to_see, closing)
 
 
 class ConnectionKeeper:
@@ -132,7 +122,8 @@ class ConnectionKeeper:
 
     def __init__(self, connect: Callable[[], Connection[Any]], *, apart: bool) -> None:
         self.inbox: deque[tuple[float, list[Any]]] = deque()
-        self.signs_of_life: int | None = None  # From its process, while it has one.
+        self._pipe: MessagePipe | None = None  # To its process, while it has one.
+        self._batches = 0
         self._connect = connect
         self._to_see: deque[dict[str, Any]] = deque(maxlen=1)
         self._closing = threading.Event()
@@ -150,13 +141,21 @@ class ConnectionKeeper:
         self.facts = first.facts
 
     def show(self, values: dict[str, Any]) -> None:
-        self._to_see.append(values)
+        if pipe := self._pipe:
+            pipe.send(values)
+        else:
+            self._to_see.append(values)
+
+    def signs_of_life(self) -> int | None:
+        """None while it has no process, or one that is still starting."""
+        return (pipe.received or None) if (pipe := self._pipe) else None
 
     def close(self) -> None:
         self._closing.set()
         self._thread.join(3)
 
     def _emit(self, batch: tuple[float, list[Any]]) -> None:
+        self._batches += 1
         if not self._first.done():
             self._first.set_result(batch[1][0])
         elif batch[1]:
@@ -166,53 +165,40 @@ class ConnectionKeeper:
         _pump(self._connect, self._emit, self._to_see, self._closing)
 
     def _keep_process(self) -> None:
-        if sys.platform != "win32":  # The process inherits this, for the time of its imports.
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         while not self._closing.is_set():
             try:
-                cause = self._attend_to_process()
+                cause = self._run_process()
             except Exception as error:
                 cause = f"its process did not start: {error}"
             self._emit((time.perf_counter(), [Lost(cause)]))
             self._closing.wait(_RETRY_S)
 
-    def _attend_to_process(self) -> str:
+    def _run_process(self) -> str:
         """Returns why it ended."""
-        context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe()
-        process = context.Process(target=_pump_apart, args=(self._connect, theirs), daemon=True)
-        process.start()
-        theirs.close()
-        give_up_at, is_over = time.perf_counter() + _OPEN_S, threading.Event()
+        has_gone = threading.Event()
 
-        def end_it() -> None:
-            """On a thread of its own, as a frozen process can hold up both `send` and `recv`."""
-            while not is_over.wait(_RETRY_S) and time.perf_counter() < give_up_at:
-                if self._closing.is_set():
-                    is_over.wait(_LEAVING_S)
-                    break
-            process.kill()
+        def take(message: Any) -> None:
+            has_gone.set() if isinstance(message, PipeClosed) else self._emit(message)
 
-        (guard := threading.Thread(target=end_it, name="device", daemon=True)).start()
+        watchdog, batches_before = Watchdog(lambda: self._batches, _OPEN_S), self._batches
+        process, pipe = start_child(
+            "device", _pump_apart, (self._connect,), take, daemon=True, pipe_as="to_loop"
+        )
+        self._pipe = pipe
         try:
             while not self._closing.is_set():
-                if self._to_see:
-                    ours.send(self._to_see.pop())
-                if ours.poll(0.01):
-                    batch = ours.recv()
-                    self.signs_of_life = (self.signs_of_life or 0) + 1
-                    if batch is not None:
-                        self._emit(batch)
-                        give_up_at = time.perf_counter() + _HUNG_S
-            ours.send(None)
+                if has_gone.wait(0.02):
+                    return "its driver crashed"
+                if watchdog.poll() == "frozen":
+                    return "its driver stopped answering"
+                if self._batches > batches_before:
+                    watchdog.patience_s = _HUNG_S
+            pipe.send(PipeClosed())
             process.join(_LEAVING_S)
             return "it was closed"
-        except (EOFError, OSError):
-            is_hung = time.perf_counter() >= give_up_at
-            return "its driver stopped answering" if is_hung else "its driver crashed"
         finally:
-            self.signs_of_life = None
-            is_over.set()
-            guard.join()
+            self._pipe = None
+            process.kill()
             process.join()
-            ours.close()
+            pipe.finish()
+            has_gone.wait(_RETRY_S)  # Its last readings go before the news of its loss.

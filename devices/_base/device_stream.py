@@ -32,8 +32,8 @@ class DeviceStream(Stream):
         )
         self._heard_at = 0.0
         self._is_lost = self._is_explained = False
-        self._tether = ConnectionKeeper(connect, apart=bool(device and device.runs_apart))
-        self.facts = self._tether.facts
+        self._keeper = ConnectionKeeper(connect, apart=bool(device and device.runs_apart))
+        self.facts = self._keeper.facts
 
     def take(self, reading: Any, clock: float, arrivals: list[Arrival]) -> None:
         raise NotImplementedError
@@ -55,7 +55,7 @@ class DeviceStream(Stream):
                 self.keep(news, at)
 
     def _due(self, until: float) -> Iterator[tuple[float, Any]]:
-        inbox = self._tether.inbox
+        inbox = self._keeper.inbox
         while inbox and inbox[0][0] <= until:
             at, batch = inbox.popleft()
             yield from ((at, news) for news in batch)
@@ -63,9 +63,9 @@ class DeviceStream(Stream):
     def read(self, tick: int) -> Sequence[Arrival]:
         """While the loop catches up, each reading still waits for its own tick."""
         arrivals: list[Arrival] = []
-        origin, now, inbox = self._context.origin, tick / self._rate, self._tether.inbox
+        origin, now, inbox = self._context.origin, tick / self._rate, self._keeper.inbox
         if self._show_ticks and tick % self._show_ticks == 0:
-            self._tether.show(self._context.world.snapshot())
+            self._keeper.show(self._context.world.snapshot())
         if inbox:
             for at, news in self._due(origin + now):
                 if isinstance(news, Lost):
@@ -94,7 +94,7 @@ class DeviceStream(Stream):
             self.on_loss(now, arrivals)
 
     def signs_of_life(self) -> int | None:
-        return self._tether.signs_of_life
+        return self._keeper.signs_of_life()
 
     def close(self) -> None:
-        self._tether.close()
+        self._keeper.close()

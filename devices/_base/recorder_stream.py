@@ -87,7 +87,7 @@ class RecorderStream(DeviceStream, NeuralStream):
     def __init__(self, settings: Recorder, context: StreamContext) -> None:
         connect = partial(settings.connect, context.for_device())
         super().__init__(settings, [NAME], connect, settings.stale_after, context)
-        facts, rig = self._tether.facts, context.rig
+        facts, rig = self._keeper.facts, context.rig
         self.units = [tuple(unit) for unit in facts.pop("units", None) or ()] or None
         self._unwrapper = Unwrapper(facts.get("wraps_after"))
         self._fit = ClockFit()

@@ -1,1 +1,1 @@
-"""A run's processes: starting them, and the messages between them."""
+"""What the processes of a run tell each other, by pipe and by shared memory."""

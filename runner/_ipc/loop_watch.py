@@ -24,19 +24,16 @@ class LoopWatch:
     it gets longer to come back, and then pauses by itself.
     """
 
-    def __init__(self, signs: LoopHeartbeat, max_stall_s: float) -> None:
-        self.silence = Watchdog(max(min(max_stall_s, HUNG_S), _LEAST_PATIENCE_S))
-        self._signs = signs
-        self._beats = 0
+    def __init__(self, heartbeat: LoopHeartbeat, max_stall_s: float) -> None:
+        patience_s = max(min(max_stall_s, HUNG_S), _LEAST_PATIENCE_S)
+        self.watchdog = Watchdog(lambda: heartbeat.beats.value, patience_s)
+        self._unsafe = heartbeat.unsafe
         self._safe_patience_s = _SAFE_PATIENCE_S + (max_stall_s if max_stall_s < math.inf else 0)
 
-    def look(self, *, is_stop_wanted: bool) -> Literal["frozen", "dead"] | None:
+    def poll(self, *, is_stop_wanted: bool) -> Literal["frozen", "dead"] | None:
         """`frozen` comes once for each silence. Call it at least four times a second."""
-        if self._beats != (beats := self._signs.beats.value):
-            self._beats = beats
-            self.silence.end()
-        if self.silence.has_just_grown_too_long():
+        if self.watchdog.poll() == "frozen":
             return "frozen"
-        is_urgent = is_stop_wanted or any(self._signs.unsafe)
+        is_urgent = is_stop_wanted or any(self._unsafe)
         patience_s = HUNG_S if is_urgent else self._safe_patience_s
-        return "dead" if self.silence.lasted_s > patience_s else None
+        return "dead" if self.watchdog.silent_s > patience_s else None

@@ -1,12 +1,15 @@
-"""What the supervisor, the loop and the display tell each other."""
+"""What the supervisor, the server, the loop and the display tell each other."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from runner._tick.client_requests import Status
+from tg._base.arrivals import Answer
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
+from tg._engine.overview import Overview
+from tg._files.scalars import Value
 from tg._runfolder.rows import Row, TrialRow
 
 DURATION_IS_UP = "its duration was up"  # The reason that such a run is stopped for.
@@ -41,6 +44,43 @@ class FolderOpened:
 @dataclass(frozen=True)
 class Start:
     origin: float  # Time 0 on `time.perf_counter`, which all processes of a computer share.
+
+
+class Subscription(NamedTuple):
+    """What all clients together want, and how often."""
+
+    names: tuple[str, ...] = ()
+    period_s: float = math.inf
+    scene_period_s: float = math.inf
+
+
+class Get(NamedTuple):
+    ticket: int
+    names: tuple[str, ...]
+
+
+class KeyChange(NamedTuple):
+    ticket: int
+    key: str
+    is_down: bool
+    sender: str = ""
+
+
+class Status(NamedTuple):
+    """The run at the end of a batch's last tick."""
+
+    is_paused: bool
+    epoch: str
+    trial: int
+    is_last_trial: bool
+    late_ms: float  # The worst since the status before.
+    late_ticks: int
+    no_signal: list[str]
+    values: dict[str, Any]
+    overview: Overview | None
+    readings: list[tuple[int, dict[str, Any]]]  # For each `Get`, its ticket and its answer.
+    answers: list[Answer]
+    set_by_operator: dict[str, Value]  # Since the status before.
 
 
 class Batch(NamedTuple):

@@ -15,12 +15,15 @@ from runner._ipc.messages import (
     Finished,
     FolderOpened,
     FrameShown,
+    Get,
     Hold,
+    KeyChange,
     MayResume,
     Ready,
     SceneWanted,
     Shutdown,
     Start,
+    Subscription,
     TogglePause,
     ViewWanted,
 )
@@ -30,7 +33,7 @@ from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import say
 from runner._system.timing import Histogram, wait_until
-from runner._tick.client_requests import ClientRequests, Get, KeyChange, Subscription
+from runner._tick.client_requests import ClientRequests
 from runner._tick.lines import Edge
 from runner._tick.output_watch import OutputWatch
 from runner._tick.outputs import Outputs

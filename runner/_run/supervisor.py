@@ -86,7 +86,9 @@ class Supervisor:
         self._links: dict[str, MessagePipe] = {}
         self._scribe: WriterThread | None = None
         self._origin: float | None = None
-        self._slow_start = Watchdog(_SLOW_START_S)
+        self._slow_start = Watchdog(
+            lambda: len(self._processes) - len(self._starting), _SLOW_START_S
+        )
         self._orphans: list[ChildProcesses] = []
         self._loop_signs = LoopHeartbeat(len(plan.rig.outputs))
         self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
@@ -244,14 +246,13 @@ class Supervisor:
 
     def _poll_starting(self) -> None:
         sender, message = self._next()
-        if self._slow_start.has_just_grown_too_long() and self._starting:
+        if self._slow_start.poll() == "frozen" and self._starting:
             text = (
                 f"the run is still waiting for its {' and '.join(sorted(self._starting))} process"
             )
             hint = "The loop in turn waits for the rig's devices. Ctrl-C gives up."
             say(Problem(self._place, text, "slow-start", hint, "warning"))
         if isinstance(message, Ready):
-            self._slow_start.end()
             self._starting.discard(sender)
             self._ready += message
         elif isinstance(message, Failed):
@@ -301,8 +302,8 @@ class Supervisor:
                     say("Refused: that is for a run that has been stopped and could not be saved")
                 case _ if sender == "rows":
                     self._narrator.tell(message)
-            if verdict := loop_watch.look(is_stop_wanted=self._is_stop_wanted):
-                text = f"the control loop has not answered for {loop_watch.silence.lasted_s:.0f} s"
+            if verdict := loop_watch.poll(is_stop_wanted=self._is_stop_wanted):
+                text = f"the control loop has not answered for {loop_watch.watchdog.silent_s:.0f} s"
                 if verdict == "dead":
                     return Problem(self._place, text, "loop-hung")
                 self._alarm(Problem(self._place, text, "loop-silent", severity="warning"))

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.messages import Batch
+from runner._ipc.messages import Batch, Get, KeyChange
 from runner._server import wire
 from runner._server.connection import ClientConnection
 from runner._server.status import RunStatus
 from runner._server.subscriptions import Feeds
 from runner._setup.plan import Plan
-from runner._tick.client_requests import Get, KeyChange
 from runner._tick.lines import Edge
 from tg._base.arrivals import Answer, Command
 from tg._base.network import NOT_SAVED

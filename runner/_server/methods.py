@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import tg
+from runner._ipc.messages import Get, KeyChange
 from runner._server import decoder_views, descriptions, permissions, wire
 from runner._server.connection import ClientConnection, RateLimit
 from runner._server.dispatcher import Dispatcher
 from runner._server.named_files import NamedFiles
 from runner._server.subscriptions import HIGHEST_RATE
 from runner._server.wire import Params, bad_params, not_now
-from runner._tick.client_requests import Get, KeyChange
 from tg._base.arrivals import Command
 from tg._base.network import PROTOCOL, Code, RequestError
 from tg._base.problems import BadValueError, ProblemError, shorten, suggest

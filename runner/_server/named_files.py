@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from decoders._kinds.events import SaveFilter, Train, split_run
+from runner._ipc.messages import Get
 from runner._server import wire
 from runner._server.dispatcher import Dispatcher
 from runner._server.folders import Folders
-from runner._tick.client_requests import Get
 from tg._base.network import as_template
 from tg._base.problems import BadValueError, shorten
 from tg._expressions.compiler import Reader, as_read, compile_template

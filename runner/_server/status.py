@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from runner._ipc.messages import Status
 from runner._recording.filter_list import FilterList
 from runner._server.decoder_views import DecoderViews
 from runner._server.folders import Folders, stated_folders
 from runner._setup.plan import Plan
-from runner._tick.client_requests import Status
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import (

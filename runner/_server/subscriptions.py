@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from runner._ipc.messages import Subscription
 from runner._server import descriptions
 from runner._server.connection import ClientConnection
 from runner._server.status import RunStatus
 from runner._server.wire import notification
-from runner._tick.client_requests import Subscription
 from runner._tick.lines import Edge
 from tg._files.scalars import unspelled
 from tg._runfolder.rows import COLUMNS, EventRow, Row, SpikeRows, TrialRow

@@ -6,53 +6,16 @@ cost a tick no more than one.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from runner._ipc.messages import Get, KeyChange, Status, Subscription
 from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import Answer, Arrival, Command
 from tg._engine.engine import Engine
-from tg._engine.overview import Overview, overview_of
+from tg._engine.overview import overview_of
 from tg._engine.state.names import names_of, position_names, reader_of
-from tg._files.scalars import Value
 
 _LONGEST_HOLD_S = 0.02
-
-
-class Subscription(NamedTuple):
-    """What all clients together want, and how often."""
-
-    names: tuple[str, ...] = ()
-    period_s: float = math.inf
-    scene_period_s: float = math.inf
-
-
-class Get(NamedTuple):
-    ticket: int
-    names: tuple[str, ...]
-
-
-class KeyChange(NamedTuple):
-    ticket: int
-    key: str
-    is_down: bool
-    sender: str = ""
-
-
-class Status(NamedTuple):
-    """The run at the end of a batch's last tick."""
-
-    is_paused: bool
-    epoch: str
-    trial: int
-    is_last_trial: bool
-    late_ms: float  # The worst since the glance before.
-    late_ticks: int
-    no_signal: list[str]
-    values: dict[str, Any]
-    overview: Overview | None
-    readings: list[tuple[int, dict[str, Any]]]  # For each `Get`, its ticket and its answer.
-    answers: list[Answer]
-    set_by_operator: dict[str, Value]  # Since the glance before.
 
 
 class ClientRequests:

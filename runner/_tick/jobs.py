@@ -107,9 +107,9 @@ class JobRunner:
                 work.decoder, work.number, failure=f"its process did not start: {error}"
             )
         platform.lower_priority(process.pid or 0)  # From here, as its imports are work too.
-        link.silence = Watchdog(_HUNG_S)
+        watchdog = Watchdog(lambda: link.received, _HUNG_S)
         while answers.empty() and not self._is_over.wait(0.02):
-            if link.silence.has_just_grown_too_long():
+            if watchdog.poll() == "frozen":
                 text = f"the training of '{work.decoder}' has stood still for {_HUNG_S:g} s"
                 hint = f"Is the computer overloaded? Ending process {process.pid} gives it up."
                 self._alarm(Problem(Place(str(folder)), text, "work-hung", hint, "warning"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tg._base.arrivals import STALL, Arrival, Command, Fault
 from tg._base.processes.watchdog import HUNG_S, Watchdog
@@ -14,8 +14,7 @@ _CAUGHT_UP_S = 0.02
 _HOPELESS_S = 5  # The loop has lost this much more while it was trying to catch up.
 
 
-@dataclass
-class Watched:
+class Watched(NamedTuple):
     """Something beside the loop that must keep going."""
 
     name: str  # For the column `device_faults`.
@@ -24,9 +23,6 @@ class Watched:
     signs_of_life: Callable[[], int | None]  # A count that rises. None: there is no telling now.
     least_patience_s: float = 1.0  # Well over the time between two signs.
     tell_at_once: Callable[[str], None] | None = None
-    silence: Watchdog = field(init=False)
-    count: int | None = None
-    is_frozen: bool = False
 
 
 class Stalls:
@@ -38,7 +34,7 @@ class Stalls:
         self._engine = engine
         self._max_stall_s = max_stall_s
         self._is_unattended = is_unattended
-        self._watched: list[Watched] = []
+        self._watched: list[tuple[Watched, Watchdog]] = []
         self._causes: dict[str, str] = {}  # Why the run cannot go on, by what gave the cause.
         self._over_at: dict[str, float] = {}
         self._has_paused = False
@@ -51,8 +47,8 @@ class Stalls:
 
     def watch(self, watched: Watched) -> None:
         patience_s = HUNG_S if self._max_stall_s == math.inf else self._max_stall_s
-        watched.silence = Watchdog(max(patience_s, watched.least_patience_s))
-        self._watched.append(watched)
+        watchdog = Watchdog(watched.signs_of_life, max(patience_s, watched.least_patience_s))
+        self._watched.append((watched, watchdog))
 
     def begin(self, source: str, cause: str) -> None:
         """The run is paused, and cannot be resumed until `end`."""
@@ -98,8 +94,12 @@ class Stalls:
 
     def look_around(self, now: float) -> bool:
         """Many times a second. Returns whether the operator may now resume."""
-        for watched in self._watched:
-            self._look_at(watched, now)
+        for watched, watchdog in self._watched:
+            if (verdict := watchdog.poll()) == "frozen":
+                self._note_frozen(watched, watchdog.patience_s)
+            elif verdict == "recovered":
+                self.news.append(Fault(watched.name, watched.code, None))
+                self.end(f"{watched.code} {watched.name}", now + _SETTLING_S)
         for source in [source for source, at in self._over_at.items() if at <= now]:
             del self._over_at[source], self._causes[source]
         self._keep_paused()  # A `resume` may have been on its way when the cause came.
@@ -110,21 +110,11 @@ class Stalls:
             self.news.append(Command("resume", reason="the cause of the pause is over"))
         return not self._is_unattended
 
-    def _look_at(self, watched: Watched, now: float) -> None:
-        count, pauses = watched.signs_of_life(), self._max_stall_s < math.inf
-        is_alive, watched.count = count is None or count != watched.count, count
-        if is_alive:
-            watched.silence.end()
-        if watched.silence.has_just_grown_too_long() and not (is_alive or watched.is_frozen):
-            watched.is_frozen = True
-            words = f"{watched.words} for {watched.silence.patience_s:g} s"
-            message = f"{words}, so the run is paused" if pauses else words
-            self.news.append(Fault(watched.name, watched.code, message))
-            if pauses:
-                self.begin(f"{watched.code} {watched.name}", words)
-            if watched.tell_at_once:
-                watched.tell_at_once(message)
-        elif is_alive and watched.is_frozen:
-            watched.is_frozen = False
-            self.news.append(Fault(watched.name, watched.code, None))
-            self.end(f"{watched.code} {watched.name}", now + _SETTLING_S)
+    def _note_frozen(self, watched: Watched, seconds: float) -> None:
+        words, pauses = f"{watched.words} for {seconds:g} s", self._max_stall_s < math.inf
+        message = f"{words}, so the run is paused" if pauses else words
+        self.news.append(Fault(watched.name, watched.code, message))
+        if pauses:
+            self.begin(f"{watched.code} {watched.name}", words)
+        if watched.tell_at_once:
+            watched.tell_at_once(message)

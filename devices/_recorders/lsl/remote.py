@@ -72,7 +72,7 @@ class RemoteDecoding(DeviceStream):
             decoder.in_use[0] != self._shown or tick % _SHOW_TICKS == 0
         ):  # Again for a new connection.
             self._shown = decoder.in_use[0]
-            self._tether.show({"in_use": decoder.in_use})
+            self._keeper.show({"in_use": decoder.in_use})
         return super().read(tick)
 
     def take(self, reading: Any, clock: float, arrivals: list[Arrival]) -> None:

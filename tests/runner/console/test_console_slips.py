@@ -10,12 +10,11 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from runner._console.change import ChangeDialog
-from runner._ipc.messages import Batch, Ready
+from runner._ipc.messages import Batch, Ready, Status
 from runner._recording.summary import RunResult
 from runner._server.dispatcher import RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.client_requests import Status
 from tests.helpers.live import needs_linux
 from tests.helpers.support import of_kind, tg, write, write_task
 from tests.runner.console import test_console

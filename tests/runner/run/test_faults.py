@@ -48,13 +48,14 @@ def first_in_each_process(code):
 def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeypatch):
     clock = SimpleNamespace(perf_counter=lambda: now)
     monkeypatch.setattr("tg._base.processes.watchdog.time", clock)
-    now, verdicts = 0, []
-    silence = Watchdog(1)
+    now, beats, verdicts = 0, 0, []
+    (watchdog := Watchdog(lambda: beats, 1)).poll()
     for step in (3600, *[0.25] * 5):
         now += step
-        verdicts.append(silence.has_just_grown_too_long())
-    assert verdicts == [False, False, False, True, False, False]
-    assert (silence.end(), silence.end()) == (True, False)
+        verdicts.append(watchdog.poll())
+    assert verdicts == [None, None, None, "frozen", None, None]
+    beats = 1
+    assert (watchdog.poll(), watchdog.poll()) == ("recovered", None)
 
 
 @needs_linux
@@ -114,17 +115,17 @@ def test_giving_up_on_a_start_leaves_no_frozen_process_behind(start):
 @needs_linux
 def test_a_frozen_driver_is_replaced_although_its_pipe_is_full(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    with contextlib.closing(connection.ConnectionKeeper(FreezingDevice, apart=True)) as tether:
+    with contextlib.closing(connection.ConnectionKeeper(FreezingDevice, apart=True)) as keeper:
         monkeypatch.setattr(connection, "_HUNG_S", 1)
-        wait_for(lambda: tether.inbox)
+        wait_for(lambda: keeper.inbox)
 
         def news():
-            tether.show({"ballast": "x" * 1_000_000})
-            return [item for _, batch in list(tether.inbox) for item in batch]
+            keeper.show({"ballast": "x" * 1_000_000})
+            return [item for _, batch in list(keeper.inbox) for item in batch]
 
         wait_for(lambda: connection.Lost("its driver stopped answering") in news())
         monkeypatch.undo()
-        wait_for(lambda: not is_alive(tether.facts["pid"]))
+        wait_for(lambda: not is_alive(keeper.facts["pid"]))
 
 
 @needs_linux

@@ -28,9 +28,9 @@ def start_child(
     pipe_as: str = "to_supervisor",
     **shared: Any,
 ) -> tuple[Any, MessagePipe]:
-    """The child calls `main(*plain, **shared)`, with its end of the link as `pipe_as`.
+    """The child calls `main(*plain, **shared)`, with its end of the pipe as `pipe_as`.
 
-    Raises OSError. `plain` goes down the link: Python would wait for ever to hand a dead or frozen
+    Raises OSError. `plain` goes down that pipe: Python would wait for ever to hand a dead or frozen
     child more than a pipe holds, so it is left only `shared`, which are pipes and shared memory.
     """
     context, packed = multiprocessing.get_context("spawn"), pickle.dumps(plain)
@@ -41,9 +41,9 @@ def start_child(
     )
     with theirs, _ctrl_c_held_back():
         process.start()
-    link = MessagePipe(ours, deliver)
-    link.send(packed)
-    return process, link
+    pipe = MessagePipe(ours, deliver)
+    pipe.send(packed)
+    return process, pipe
 
 
 @contextlib.contextmanager

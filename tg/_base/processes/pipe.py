@@ -6,38 +6,38 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from tg._base.processes.watchdog import Watchdog
-
 _CLOSE = object()
 _BEAT_S = 0.25
 
 
 class PipeClosed:
-    """Delivered once, after the last message, when the other end has closed or died."""
+    """Delivered once, after the last message, when the other end has closed or died.
+
+    Sending one closes the pipe for the other end.
+    """
 
 
 class _Beat:
-    """Only a sign of life."""
+    """Only says that the sender is not frozen."""
 
 
 class MessagePipe:
     def __init__(self, connection: Any, deliver: Callable[[Any], None]) -> None:
-        """`deliver` is called on a thread of the link's own."""
-        self.silence = Watchdog(math.inf)  # Of the other end. It means something if that beats.
-        self.received = 0  # Messages and signs of life.
+        """`deliver` is called on a thread of the pipe's own."""
+        self.received = 0  # Messages and heartbeats: what a `Watchdog` watches.
         self._beat_s: float | None = None
         self._connection = connection
         self._deliver = deliver
         self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._sender = threading.Thread(target=self._send_all, name="link out", daemon=True)
+        self._sender = threading.Thread(target=self._send_all, name="pipe out", daemon=True)
         self._sender.start()
-        threading.Thread(target=self._receive_all, name="link in", daemon=True).start()
+        threading.Thread(target=self._receive_all, name="pipe in", daemon=True).start()
 
     def send(self, message: object) -> None:
         self._outbox.put(message)
 
     def keep_beating(self) -> None:
-        """From now on, send signs of life whenever there is nothing else to send."""
+        """From now on, send a heartbeat whenever there is nothing else to send."""
         self._beat_s = _BEAT_S
         self.send(_Beat())
 
@@ -68,7 +68,6 @@ class MessagePipe:
         try:
             while not isinstance(message := self._next_received(), PipeClosed):
                 self.received += 1
-                self.silence.end()
                 if not isinstance(message, _Beat):
                     self._deliver(message)
         finally:
