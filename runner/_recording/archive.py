@@ -1,4 +1,4 @@
-"""Where the task, the rig and the files that they name go in the run folder."""
+"""Where the task, the rig, the files that they name and any plug-ins go in the run folder."""
 
 import os
 import secrets
@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from runner._recording.fixed_files import Content
 from runner._setup.plan import Plan, tables_of
+from tg._base import plugin_files
 from tg._files import text as text_files
 from tg._files import yaml_writer
 from tg._files.yaml_source import Source
@@ -26,12 +27,12 @@ def inputs_to_archive(plan: Plan) -> tuple[dict[str, object], dict[str, Content]
     copies: dict[str, Path] = {}
     contents: dict[str, Content] = {}
 
-    def copy(path: Path, wanted: Path, text: str | None = None) -> str:
+    def copy(path: Path, wanted: Path, text: str | None = None, folder: str = "task") -> str:
         """`text` is written in place of the file's own."""
-        place, number = PurePosixPath("task", wanted.as_posix()), 1
+        place, number = PurePosixPath(folder, wanted.as_posix()), 1
         while copies.setdefault(str(place).casefold(), path) != path:
             number += 1
-            place = PurePosixPath("task", wanted.with_stem(f"{wanted.stem}-{number}").as_posix())
+            place = PurePosixPath(folder, wanted.with_stem(f"{wanted.stem}-{number}").as_posix())
         loaded = plan.copies.get(os.path.abspath(path), path)
         contents.setdefault(str(place), loaded if text is None else text.encode())
         return str(place)
@@ -47,6 +48,8 @@ def inputs_to_archive(plan: Plan) -> tuple[dict[str, object], dict[str, Content]
         written = Path(name.replace("\\", "/"))
         is_below = not text_files.is_absolute(name) and ".." not in written.parts
         files[name] = copy(source, written if is_below else Path("elsewhere", written.name))
+    if plugins := plugin_files.loaded():
+        where["plugins"] = [copy(p.copy, Path(p.path.name), folder="plugins") for p in plugins]
     return where | {"files": files}, contents
 
 

@@ -70,7 +70,9 @@ def run(file: PluginFile) -> None:
         cause = f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError) and error.filename in (None, str(file.path)):
             line, cause = error.lineno, f"{type(error).__name__}: {error.msg}"
-        raise failure(file.path, f"the plug-in failed to load. {cause}", line=line or 1) from error
+        is_encoding = re.search("null bytes|unicode error|Non-UTF-8", cause)
+        hint = "Save the file as UTF-8, which Python needs." if is_encoding else ""
+        raise failure(file.path, f"the plug-in failed to load. {cause}", hint, line or 1) from error
 
 
 def failure(path: Path, message: str, hint: str = "", line: int = 1) -> ProblemError:

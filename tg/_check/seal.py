@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from tg._base import limits
+from tg._base import limits, plugin_files, registry
 from tg._base.problems import Place, Problem, ProblemError
 from tg._check.protocol import CheckedProtocol
 from tg._files import text as text_files
 from tg._model.roles import PathRole
-from tg._model.settings import uses, walk
+from tg._model.settings import Kind, uses, walk
 
 SEAL_FORMAT = 1
 _HINT = "Put back the file as it was, or have the protocol's author check it and seal it again."
@@ -110,6 +110,11 @@ def _named_files(checked: CheckedProtocol) -> Iterator[tuple[str, Path]]:
         loaded = checked.task(index)
         owners.append((loaded.task, loaded.source.path))
         yield from ((name, loaded.source.path.parent) for name in result.media.files)
+    kinds = {(i.family, i.kind) for model, _ in owners for i in walk(model) if isinstance(i, Kind)}
+    for plugin in plugin_files.loaded():
+        if kinds.intersection(registry.kinds_in(plugin)):
+            home = Path(os.path.abspath(checked.source.path.parent))
+            yield text_files.path_from(home, plugin.path), home
     for model, path in owners:
         for use in (use for item in walk(model) for use in uses(item)):
             if isinstance(use.role, PathRole) or use.spec.key == "library":

@@ -6,6 +6,7 @@ from typing import Any
 
 import decoders
 from runner._setup.default_rig import default_rig
+from runner._system.terminal import say
 from tg import Run
 from tg._base.arrivals import Unit
 from tg._base.problems import Place, Problem, ProblemError, has_errors
@@ -15,6 +16,7 @@ from tg._engine.state.names import input_kinds
 from tg._files.yaml_source import read_source
 from tg._model.loading import LoadedTask, load_rig, load_task
 from tg._model.rig import Rig
+from tg._runfolder.plugins import plugin_warnings
 from tg._runfolder.stretches import rate_of
 
 
@@ -46,12 +48,17 @@ def read_recorded_setup(run: Run) -> RecordedSetup:
     if not run.info.get("task") or run.info.get("seed") is None:
         cause = "was converted from a recorder's file" if "converted" in run.info else "is damaged"
         raise refusal(run, f"this folder {cause}, so it has no task and seed to replay")
+    advice = plugin_warnings(run)
     try:
-        return _read(run)
-    except ProblemError:
-        raise
+        recorded = _read(run)
+    except ProblemError as error:
+        raise ProblemError(*error.problems, *advice) from None
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise refusal(run, f"its description is damaged ({error!r})") from None
+    for warning in advice:
+        if warning.code == "plug-in-changed":  # One that is not loaded was not needed, then.
+            say(warning)
+    return recorded
 
 
 def _read(run: Run) -> RecordedSetup:
