@@ -3,11 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
-from tg._base.arrivals import (
-    Arrival,
-)
+from tg._base.arrivals import Arrival
 from tg._base.figures import Rgb, Scene
 from tg._base.problems import Problem, ProblemError, spell_address
 from tg._engine import intake
@@ -15,20 +13,18 @@ from tg._engine.base.ending import Ending
 from tg._engine.base.errors import MissingValueError, TaskError, located
 from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
 from tg._engine.base.setup import Setup
+from tg._engine.base.snapshot import Snapshot, Snapshots
 from tg._engine.commands.handler import CommandHandler
 from tg._engine.commands.last_trial import epochs_before_outputs
-from tg._engine.machines import EpochGraph, LifeCycle
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
-from tg._engine.state.world import World
+from tg._engine.state.world import World, as_value
 from tg._expressions.functions import RandomStream
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
-from tg._runfolder.rows import (
-    Row,
-    TrialRow,
-)
+from tg._runfolder.rows import Row, TrialRow
 
+T = TypeVar("T")
 _AFTER_TRIAL = Ending("stopped", "the operator asked to stop after the trial", is_gentle=True)
 
 
@@ -36,7 +32,7 @@ _AFTER_TRIAL = Ending("stopped", "the operator asked to stop after the trial", i
 class _Exit:
     condition: Condition
     test: Test
-    timers: list[Timer]
+    timers: tuple[Timer, ...]
     words: str
 
 
@@ -47,26 +43,35 @@ class _Step:
     action: Action
 
 
+def _emptied(items: list[T]) -> list[T]:
+    """Returns a copy, as restoring a snapshot would change the list itself."""
+    taken = items.copy()
+    items.clear()
+    return taken
+
+
 class Engine:
     """Runs a task that has passed the checker. Call `step` once for each tick, from tick 0."""
 
     def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
         self.world = World(loaded, setup)
         self.ending: Ending | None = None
-        self.is_paused = False
         self.orders = CommandHandler(self)
         self._task = loaded.task
         self._before_outputs = epochs_before_outputs(loaded.task)
-        self._life = LifeCycle()
-        self._graph = EpochGraph(loaded.task)
-        self._steps: dict[str, list[_Step]] = {}
-        self._exits: dict[str, list[_Exit]] = {}
-        self._current_exits: list[_Exit] = []
+        self._snapshots = Snapshots(self)
+        self._steps: dict[str, tuple[_Step, ...]] = {}
+        self._exits: dict[str, tuple[_Exit, ...]] = {}
+        self._current_exits: tuple[_Exit, ...] = ()
         self.entries = 0
         self.last_exit: Condition | None = None
         self.is_started = False
         self.background: Rgb = (0, 0, 0)
         self._is_bound = False
+
+    @property
+    def is_paused(self) -> bool:
+        return self.world.is_paused
 
     @property
     def tick_so_far(self) -> int | None:
@@ -96,15 +101,16 @@ class Engine:
         self._for_each_decoder("prepare")
         bound = {id(condition): self._bind_exit(condition) for condition in task.always}
         for name, epoch in task.epochs.items():
-            self._steps[name] = [self._bind_step(event) for event in epoch.events]
-            self._exits[name] = [bound.get(id(c)) or self._bind_exit(c) for c in task.exits(name)]
+            self._steps[name] = tuple(map(self._bind_step, epoch.events))
+            exits = (bound.get(id(way)) or self._bind_exit(way) for way in task.exits(name))
+            self._exits[name] = tuple(exits)
 
     def order_trials(self) -> None:
         self.world.trials.begin(RandomStream(self.world.setup.seed, "trial order"))
 
     def _bind_exit(self, condition: Condition) -> _Exit:
         test = self.world.timers.bind(condition)
-        return _Exit(condition, test, self.world.timers.claim(), condition.full_words())
+        return _Exit(condition, test, tuple(self.world.timers.claim()), condition.full_words())
 
     def _bind_step(self, event: Event) -> _Step:
         guard = self.world.timers.bind(event.guard) if event.guard else None
@@ -132,7 +138,6 @@ class Engine:
 
     def _first_tick(self, arrivals: Sequence[Arrival]) -> None:
         self.is_started = True
-        self._life.send("start")
         if not self._is_bound:
             self._bind()
         # No condition is tested in this tick, so its edges are kept for the next.
@@ -147,7 +152,7 @@ class Engine:
         world = self.world
         if arrivals:
             self.orders.obey(arrivals)
-        if not self.is_paused:
+        if not world.is_paused:
             world.clock.active += 1
         if arrivals:
             self.take_inputs(arrivals)
@@ -160,7 +165,7 @@ class Engine:
             self._for_each_decoder("step")
         world.stage.step()
         world.stage.refresh_looks()
-        if not self.is_paused:
+        if not world.is_paused:
             world.trials.note_lateness(world.clock.late_ms)
             if world.timers.waiting:
                 world.timers.try_again()
@@ -174,14 +179,10 @@ class Engine:
                     self.last_exit = way_out.condition
                     self._go(str(way_out.condition.goto))
                     break
-            else:
-                if self._graph.pending is not None:
-                    self._graph.catch_up()
         world.inputs.forget_edges()
 
     def _go(self, epoch: str) -> None:
         if epoch == END or not self.stop_if_last_trial_is_over(epoch):
-            self._graph.go(epoch)
             self._enter(epoch)
 
     def _for_each_decoder(self, method: Literal["prepare", "begin", "step"]) -> None:
@@ -237,6 +238,7 @@ class Engine:
             except Exception as error:
                 self._leave_out(step.event, error)
                 return
+            detail = None if detail is None else as_value(detail)
             world.rows.insert(place, world.event_row("event", step.event.kind, detail))
             world.stage.settle()
         except Exception as error:
@@ -265,12 +267,11 @@ class Engine:
 
     def set_paused(self, is_paused: bool) -> None:
         world, tick = self.world, self.world.clock.tick
-        self._life.send("pause" if is_paused else "resume")
-        self.is_paused = self._life.current_state_value == "paused"
-        world.requests.append(HoldSounds(self.is_paused))
+        world.is_paused = is_paused
+        world.requests.append(HoldSounds(is_paused))
         for decoder in world.decoders.values():
-            decoder.pause(self.is_paused)
-        if self.is_paused:
+            decoder.pause(is_paused)
+        if is_paused:
             world.requests.append(MakeSafe(tick))
         else:
             held = world.held_levels.items()
@@ -296,7 +297,6 @@ class Engine:
     def finish(self, ending: Ending) -> None:
         world = self.world
         if self.ending is None:
-            self._life.send("finish")
             for decoder in world.decoders.values():
                 decoder.finish()
         self.ending = ending
@@ -305,12 +305,14 @@ class Engine:
             world.requests += MakeSafe(world.clock.tick), StopSound(None)
 
     def take_rows(self) -> list[Row]:
-        rows, self.world.rows = self.world.rows, []
-        return rows
+        return _emptied(self.world.rows)
 
     def take_requests(self) -> list[Request]:
-        requests, self.world.requests = self.world.requests, []
-        return requests
+        return _emptied(self.world.requests)
+
+    def snapshot(self) -> Snapshot:
+        """All of the state between two ticks, with what kinds and decoders keep."""
+        return self._snapshots.take()
 
     def open_trial(self) -> TrialRow | None:
         """The row that the current trial would get if the run were cut off now."""

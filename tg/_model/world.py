@@ -12,8 +12,12 @@ from tg._model.settings import Settings
 class World(Protocol):
     """A run, as a plug-in's `bind` gets it.
 
-    Call `reader` and `state` in `bind`, and the rest in the function that `bind` returns. A plug-in
-    that takes its time, inputs and random numbers from here alone can be rehearsed and replayed.
+    Call `reader` in `bind`, and the rest in the function that `bind` returns. A plug-in that takes
+    its time, inputs and random numbers from here alone can be rehearsed and replayed.
+
+    Make what it remembers between calls inside `bind`: `nonlocal` variables, containers, objects,
+    NumPy arrays and random generators are all saved and restored with the run. Globals, class
+    attributes, iterators and generator functions are not.
     """
 
     @property
@@ -57,9 +61,3 @@ class World(Protocol):
 
     def set_level(self, line: str, level: int) -> None:
         """Hold the output `line` at `level`: 0 or 1, or more on a line of several bits."""
-
-    def state(self, **first: Any) -> Any:
-        """A new object with these attributes, for all that the plug-in remembers between calls.
-
-        Rehearsal and replay snapshot and restore it with the rest of the run.
-        """

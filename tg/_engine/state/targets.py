@@ -21,7 +21,7 @@ class TargetSet:
         self._time_varying: list[TargetState] = []
         self._derived: list[TargetState] = []
         self._time_varying_looks: list[TargetState] = []
-        self._may_lack_look: list[TargetState] = []  # Those that can lack a look.
+        self._may_lack_look: list[TargetState] = []
         self._changeable: list[TargetState] = []
         self.invalidated: list[TargetState] = []
         self._is_ordered = False
@@ -50,14 +50,12 @@ class TargetSet:
             circle = error.args[1][::-1]
             message = f"targets follow each other in a circle: {' -> '.join(circle)}"
             raise TaskError(self._targets[circle[0]].settings.address, message) from None
-        self._order = [self._targets[name] for name in names]
-        self._time_varying = [target for target in self._order if target.varies_with_time]
-        self._derived = [target for target in self._order if target.is_derived]
-        self._may_lack_look = [target for target in self._order if target.can_lack_a_look]
-        self._changeable = [t for t in self._order if t.varies_with_time or t.can_lack_a_look]
-        self.invalidated = [
-            target for target in self._order if target.invalidated_at
-        ]  # After an undo.
+        self._order[:] = [self._targets[name] for name in names]
+        self._time_varying[:] = [target for target in self._order if target.varies_with_time]
+        self._derived[:] = [target for target in self._order if target.is_derived]
+        self._may_lack_look[:] = [target for target in self._order if target.can_lack_a_look]
+        self._changeable[:] = [t for t in self._order if t.varies_with_time or t.can_lack_a_look]
+        self.invalidated[:] = [t for t in self._order if t.invalidated_at]  # After an undo.
         self._is_ordered = True
 
     def in_order(self) -> list[TargetState]:
@@ -130,9 +128,7 @@ class TargetSet:
             moving = self._order
             for target in self._order:
                 target.refresh_look()
-            self._time_varying_looks = [
-                target for target in self._order if target.look_varies_with_time
-            ]
+            self._time_varying_looks[:] = [t for t in self._order if t.look_varies_with_time]
         for target in moving:
             if self._logged.get(target.name, ()) != target.position:
                 self.log_position(target)

@@ -22,7 +22,7 @@ class Timer:
     def __init__(self, world: "World", item: Settings, attribute: str) -> None:
         self._world = world
         self._read = world.reader(item, attribute, is_strict=True)
-        self._expressions = expressions_of(item, attribute)
+        self._expressions = tuple(expressions_of(item, attribute))
         self._last_s = _IF_UNKNOWN_S
         self._is_expression = isinstance(getattr(item, attribute), str)
         self._label = spell_address((*item.address, field_specs(type(item))[attribute].key))

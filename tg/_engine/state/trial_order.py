@@ -3,10 +3,10 @@
 import bisect
 import itertools
 from collections import Counter, deque
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from tg._engine.base.snapshot import Constant
 from tg._expressions.functions import RandomStream
 from tg._model.trial_rows import LoadedBlock
 from tg._model.trials import Row
@@ -27,7 +27,7 @@ class OrderRules:
     repeat_limit: float
 
 
-class BlockPlan:
+class BlockPlan(Constant):
     """What is worked out about a block before the run."""
 
     def __init__(self, block: LoadedBlock, repeats: float, rules: OrderRules) -> None:
@@ -122,16 +122,17 @@ class TrialQueue:
         self._rules = rules
         self._draws = draws
         self._blocks_left = repeats * len(plans)
-        self._blocks = self._block_sequence(plans, order)
+        self._plans = plans
+        self._order = order
+        self._unvisited: list[BlockPlan] = []  # In this round of the blocks.
         self._current: _BlockRun | None = None
         self._at_once: PlannedTrial | None = None
 
-    def _block_sequence(self, plans: list[BlockPlan], order: str) -> Iterator[BlockPlan]:
-        while True:
-            left = list(plans)
-            while left:
-                plan = left.pop(self._draws.below(len(left)) if order == "shuffled" else 0)
-                yield self._draws.pick(plans) if order == "random" else plan
+    def _next_block(self) -> BlockPlan:
+        if self._order == "random":
+            return self._draws.pick(self._plans)
+        left = self._unvisited = self._unvisited or list(self._plans)
+        return left.pop(self._draws.below(len(left)) if self._order == "shuffled" else 0)
 
     @property
     def is_block_done(self) -> bool:
@@ -147,7 +148,7 @@ class TrialQueue:
             return ticket
         if self._current is None or self._current.is_done:
             self._blocks_left -= 1
-            self._current = _BlockRun(next(self._blocks), self._rules, self._draws)
+            self._current = _BlockRun(self._next_block(), self._rules, self._draws)
         return self._current.take()
 
     def queue_again(self, ticket: PlannedTrial) -> None:

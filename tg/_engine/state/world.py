@@ -1,11 +1,9 @@
 """The state of a run, as events, conditions, transforms and shapes see it."""
 
-import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 from tg._base.arrivals import Fault, Unit
@@ -50,6 +48,7 @@ class World:
         self.variables: dict[str, Value] = {**loaded.first_values, **setup.overrides}
         self.version = 0  # Rises whenever something happens that is not just time passing.
         self.epoch = ""
+        self.is_paused = False
         self.is_out_of_trials = False
         self.rows: list[Row] = []
         self.requests: list[Request] = []
@@ -60,9 +59,8 @@ class World:
         self.decoders: dict[str, DecoderState] = {}
         self.units: frozenset[Unit] | None = None  # The neural source's, if it can tell.
         self.faults: set[tuple[str, str]] = set()  # Those that last, as device and code.
-        self.plugin_states: list[SimpleNamespace] = []
         self.is_commanded = False  # True while an event is done for the operator.
-        self.next_work_number = itertools.count(1).__next__
+        self._jobs_asked = 0
         self.missed_frames = MissedFrames(self.clock)
         self.missing = MissingValues(self)
         self.stage = TargetSet(self)
@@ -89,19 +87,20 @@ class World:
         return self.input_channel(_known("input", name, self._input_names.values())).value
 
     def pulse(self, line: str, seconds: float) -> None:
-        if length := _argument("the pulse's length", _SECONDS, seconds):
+        if (length := _argument("the pulse's length", _SECONDS, seconds)) and not self.is_paused:
             self.drive(LineRequest(self.clock.tick, "pulse", self._line(line), None, length))
 
     def set_level(self, line: str, level: int) -> None:
         value = _argument("the level", _LEVEL, level)
-        self.drive(LineRequest(self.clock.tick, "level", self._line(line), value))
+        if not self.is_paused:  # A transform is stepped then too, and the outputs must stay safe.
+            self.drive(LineRequest(self.clock.tick, "level", self._line(line), value))
 
     def _line(self, name: str) -> str:
         return _known("output", name, {*self.setup.top_levels, *self.loaded.wiring.lines})
 
-    def state(self, **first: Any) -> Any:
-        self.plugin_states.append(made := SimpleNamespace(**first))
-        return made
+    def next_work_number(self) -> int:
+        self._jobs_asked += 1
+        return self._jobs_asked
 
     def log(self, kind: str, name: str, value: Value | None = None) -> None:
         self.rows.append(self.event_row(kind, name, value))
