@@ -1,6 +1,5 @@
 """Counts spikes as they come, so that the tick that closes a bin has little left to do."""
 
-import itertools
 from array import array
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ KEPT_BINS = 20
 
 class SpikeBins:
     def __init__(self) -> None:
-        self._numbers: dict[Unit, int] = defaultdict(itertools.count().__next__)
+        self._numbers: dict[Unit, int] = defaultdict(lambda: len(self._numbers))
         self._open = array("q")  # The number of each spike's unit.
         self.closed: deque[array[int]] = deque(maxlen=KEPT_BINS)
         self._read: Sequence[Unit] = ()

@@ -67,7 +67,7 @@ class LiveDecoder:
         self._filters: dict[str, _Entry] = {}
         self._filter: Any = None  # A working copy of the one in use.
         self._filter_name = ""
-        self._numbers = itertools.count(1)
+        self._files_named = 0
         self._pending: dict[int, _PendingFilter] = {}
         self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
         self._is_paused = False
@@ -263,7 +263,8 @@ class LiveDecoder:
         place = list(self._world.loaded.task.decoders).index(self.name) + 1
         words = re.sub(r"[^\w-]+", "-", f"{self.name}-{name}")[:60]
         # The numbers keep apart names that differ only in case, or that are used twice.
-        return f"filters/{place}-{next(self._numbers):03d}-{words}.npz"
+        self._files_named += 1
+        return f"filters/{place}-{self._files_named:03d}-{words}.npz"
 
     def _adopt(self, pending: _PendingFilter, made: Filter, detail: str) -> None:
         self._filters[pending.name] = entry = _Entry(made, pending.file)
