@@ -8,6 +8,7 @@ from pydantic import Field
 from tg._base.figures import Figure, Point
 from tg._files.scalars import Value
 from tg._model import fields
+from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault, Kind, uses, walk
 from tg._model.traits import ConditionTraits, EventTraits, TransformTraits
 from tg._model.traits import Describable as Describable
@@ -204,6 +205,15 @@ class Decoder(Kind):
     tag = "type"
     noun = "decoder"
     gives_position: ClassVar[bool] = True
+
+    @property
+    def traits(self) -> DecoderTraits:
+        return DecoderTraits("position" if self.gives_position else "class")
+
+    @classmethod
+    def filter_class(cls) -> Any:
+        """The `decoders.Filter` that it builds and loads, or None. Asking imports numpy."""
+        return None
 
     @property
     def can_be_remote(self) -> bool:
