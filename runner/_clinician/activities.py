@@ -24,7 +24,7 @@ class Activity(QObject):
     deviated = Signal(str, str)  # The event, and the words.
     is_paused = False
     is_under_way = True  # It is no longer being set up.
-    can_pause = False
+    can_pause = can_set = False
     elapsed_s = 0.0
 
     def begin(self) -> None:

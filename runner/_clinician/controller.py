@@ -14,6 +14,7 @@ from runner._clinician.carry_over import CarriedState
 from runner._clinician.running import TaskActivity
 from runner._clinician.schedule import VisitPlan
 from runner._clinician.training import TrainingJob
+from runner._clinician.visit_state import VisitState
 from runner._clinician.wording import plain_words
 from runner._clinician.worker import TaskRun
 from runner._recording.run_info import write_info
@@ -36,10 +37,27 @@ class VisitController(QObject):
         self.ticked: set[int] = set()
         self._carrier: CarriedState | None = None
         self._after_stop: Callable[[], None] | None = None
+        self._machine = VisitState(self)
+
+    @property
+    def can_pause(self) -> bool:
+        return self.activity is not None and self.activity.can_pause
+
+    @property
+    def can_set(self) -> bool:
+        return self.activity is not None and self.activity.can_set
+
+    @property
+    def can_repeat(self) -> bool:
+        return self.itinerary.to_repeat() is not None
 
     @property
     def is_stopping(self) -> bool:
-        return self._after_stop is not None
+        return bool(self._machine.stopping.is_active)
+
+    def allowed(self) -> set[str]:
+        """The events of `VisitState` that can happen now."""
+        return {event.id for event in self._machine.enabled_events()}
 
     def arrive(self, *, goes_on: bool = False) -> None:
         """Rests and trainings start by themselves if the visit `goes_on`; a task never does."""
@@ -47,6 +65,8 @@ class VisitController(QObject):
         self._carrier = None
         if isinstance(step, RunTask):
             self._carrier = CarriedState(self.itinerary.checked, visit.position, visit.folders())
+        if step is None:
+            self._machine.send("end")
         self.arrived.emit()
         if goes_on and isinstance(step, Rest | Train):
             self._begin()
@@ -73,7 +93,7 @@ class VisitController(QObject):
         self.changed.emit()
 
     def start(self) -> None:
-        if self.activity is None and self.itinerary.step is not None:
+        if "start" in self.allowed():
             self.notice = StepResult("done")
             self._begin()
             self.changed.emit()
@@ -100,6 +120,7 @@ class VisitController(QObject):
             return
         visit.log("started", index, folder=None if isinstance(step, Rest) else folder.name)
         self.activity = activity
+        self._machine.send("start")
         activity.deviated.connect(lambda event, words: visit.deviate(event, index, words))
         activity.ended.connect(self._conclude)
         activity.begin()
@@ -135,6 +156,8 @@ class VisitController(QObject):
         visit, index = self.visit, self.visit.position
         activity, self.activity = self.activity, None
         then, self._after_stop = self._after_stop, None
+        if activity:
+            self._machine.send("finish")
         if then is None:
             if result != StepResult(
                 "done"
@@ -157,8 +180,11 @@ class VisitController(QObject):
             self.arrive(goes_on=True)
         self.changed.emit()
 
-    def _once_stopped(self, event: str, index: int, words: str, then: Callable[[], None]) -> None:
+    def _leave_step(self, command: str, event: str, index: int, words: str = "") -> None:
         """The move is logged only when nothing runs, so that late news goes to the right step."""
+        if command not in self.allowed():
+            return
+        self._machine.send(command)
         activity, is_this_one = self.activity, index == self.visit.position
         when = (
             f" at {activity.elapsed_s:.1f} s"
@@ -167,47 +193,43 @@ class VisitController(QObject):
         )
 
         def move() -> None:
-            self.visit.deviate(event, index, words + when)
+            self.visit.deviate(event, index, (words or event) + when)
             self.notice = StepResult("stopped" if event == "stopped" else "done")
-            then()
+            if command in ("skip", "repeat"):
+                self.arrive()
 
         if activity is None:
             move()
-        elif not self.is_stopping:
+        else:
             self._after_stop = move
             activity.stop()
         self.changed.emit()
 
     def pause(self) -> None:
-        if self.activity and self.activity.can_pause:
+        if self.activity and "pause" in self.allowed():
             self.activity.set_paused(not self.activity.is_paused)
             self.changed.emit()
 
     def stop(self) -> None:
-        if self.activity:
-            self._once_stopped("stopped", self.visit.position, "stopped", lambda: None)
+        self._leave_step("stop", "stopped", self.visit.position)
 
     def skip(self) -> None:
-        if self.itinerary.step is not None:
-            self._once_stopped("skipped", self.visit.position, "skipped", self.arrive)
+        self._leave_step("skip", "skipped", self.visit.position)
 
     def repeat(self) -> None:
-        if (index := self.itinerary.to_repeat()) is not None:
-            self._once_stopped("repeated", index, "repeated", self.arrive)
+        self._leave_step("repeat", "repeated", self.itinerary.to_repeat() or 0)
 
     def end_visit(self) -> None:
-        if self.activity is None and not self.visit.is_over:
+        if "end" in self.allowed():
             self.visit.deviate("ended", self.visit.position, "the visit was ended here")
             self.notice = StepResult("done")
             self.arrive()
 
     def leave(self) -> None:
         """The window is closing. The visit can be resumed."""
-        if not self.visit.is_over:
-            activity, position = self.activity, self.visit.position
-            self._once_stopped("closed", position, "the protocol's window was closed", lambda: None)
-            if activity and self.activity:
-                activity.leave()
+        self._leave_step("close", "closed", self.visit.position, "the protocol's window was closed")
+        if self.activity:
+            self.activity.leave()
 
 
 def _amend_run(folder: Path, facts: dict[str, Any]) -> None:

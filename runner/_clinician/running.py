@@ -122,8 +122,9 @@ class TaskActivity(Activity):
             self._job.tell("start")  # It has waited, so that an early Stop finds nothing begun.
 
     def _take_status(self) -> None:
-        self.can_pause = self._link.state in ("running", "paused")
+        self.can_pause = self._link.can_pause_or_resume
         self.is_under_way |= self.can_pause
+        self.can_set = self.is_under_way and self._link.accepts("set")
         if status := self._link.status:
             self.elapsed_s, self.trial = status["time"], status["trial"]
             for alarm in (a for a in status["alarms"] if a["id"] > self._latest_alarm):

@@ -143,7 +143,7 @@ class StepPage(QWidget):
 
     def _refresh(self) -> None:
         conductor, itinerary = self._conductor, self._itinerary
-        step, activity, notice = itinerary.step, conductor.activity, conductor.notice
+        activity, notice = conductor.activity, conductor.notice
         self.title.setText(progress.title(itinerary))
         self.state.setText(progress.state(conductor))
         for label, text in zip((self.time, self._time_is), progress.time(conductor), strict=True):
@@ -151,23 +151,23 @@ class StepPage(QWidget):
         self._later.setText(progress.time_after(itinerary))
         self.notice.say(notice.words, {"done": GREEN, "stopped": AMBER, "failed": RED}[notice.how])
         self.trouble.say(activity.trouble if isinstance(activity, TaskActivity) else "", RED)
-        is_free = not conductor.is_stopping
+        allowed = conductor.allowed()
         for name, row in self.settings.items():
-            row.setEnabled(is_free and (activity is None or activity.can_pause))
+            row.setEnabled("set" in allowed)
             row.show_value(conductor.value_of(name))
-        self._refresh_controls(is_free and step is not None)
+        self._refresh_controls(allowed)
 
-    def _refresh_controls(self, is_open: bool) -> None:
+    def _refresh_controls(self, allowed: set[str]) -> None:
         conductor, itinerary = self._conductor, self._itinerary
         activity, again = conductor.activity, itinerary.to_repeat()
         is_paused = bool(activity and activity.is_paused)
         self.start.setText("Next" if progress.is_only_read(itinerary.step) else "Start")
-        self.start.setEnabled(is_open and activity is None)
+        self.start.setEnabled("start" in allowed)
         self.pause.setText("Resume" if is_paused else "Pause")
-        self.pause.setEnabled(is_open and activity is not None and activity.can_pause)
-        self.skip.setEnabled(is_open)
-        self.repeat.setEnabled(again is not None and not conductor.is_stopping)
-        self.stop.setEnabled(is_open)
+        self.pause.setEnabled("pause" in allowed)
+        self.skip.setEnabled("skip" in allowed)
+        self.repeat.setEnabled("repeat" in allowed)
+        self.stop.setEnabled("stop" in allowed or "end" in allowed)
         captions = {
             self.start: "Go to the next step" if self.start.text() == "Next" else "Begin this step",
             self.pause: "Go on" if is_paused else "Hold for a moment",

@@ -132,7 +132,7 @@ class ChangeDialog(QDialog):
         ):
             for entry in entries.values():
                 entry.setEnabled(field.path == path)
-        self.apply.setEnabled(self._link.state in ("ready", "paused"))
+        self.apply.setEnabled(self._link.accepts("change"))
 
     def _apply(self) -> None:
         finish_typing()

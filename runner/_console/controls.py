@@ -10,8 +10,6 @@ from PySide6.QtWidgets import QLineEdit, QPushButton, QWidget
 from runner._console.link import RunLink
 from runner._console.parts import Number, Pick, button, row
 
-_LIVE = ("running", "paused")
-
 
 def shortcut(parent: QWidget, keys: str, act: Callable[[], Any]) -> QShortcut:
     """It also works in the console's dialogs, and once however long it is held."""
@@ -72,7 +70,7 @@ class Controls(QWidget):
             self.line.setCurrentIndex(-1)
 
     def _toggle_pause(self) -> None:
-        self._link.ask("resume" if self._link.state == "paused" else "pause")
+        self._link.ask("resume" if self._link.accepts("resume") else "pause")
 
     def _is_last_trial(self) -> bool:
         return bool(self._link.status and self._link.status["stop_after_trial"])
@@ -98,19 +96,19 @@ class Controls(QWidget):
         self.typing_done.emit()
 
     def _refresh(self) -> None:
-        state = self._link.state
+        link, state = self._link, self._link.state
         # A run that has only gone quiet may still take a pause or a stop.
-        may_be_live = state in _LIVE or (state == "unknown" and self._link.is_connected)
-        self.start.setEnabled(state == "ready")
-        self.pause.setText("Resume (F9)" if state == "paused" else "Pause (F9)")
-        self.pause.setEnabled(may_be_live)
+        is_quiet = state == "unknown" and link.is_connected
+        self.start.setEnabled(link.accepts("start"))
+        self.pause.setText("Resume (F9)" if link.accepts("resume") else "Pause (F9)")
+        self.pause.setEnabled(link.can_pause_or_resume or is_quiet)
         self.last_trial.setText(
             "Cancel stop (F8)" if self._is_last_trial() else "Stop after trial (F8)"
         )
-        self.last_trial.setEnabled(state in _LIVE)
-        self.stop.setEnabled(may_be_live or state == "ready")
-        self.reward.setEnabled(state in _LIVE and self.line.currentIndex() >= 0)
-        self.note.setEnabled(state not in ("stopped", "unsaved"))
-        self.change.setEnabled(state in ("ready", "paused"))
+        self.last_trial.setEnabled(link.accepts("stop_after_trial"))
+        self.stop.setEnabled(link.accepts("stop") or is_quiet)
+        self.reward.setEnabled(link.accepts("reward") and self.line.currentIndex() >= 0)
+        self.note.setEnabled(link.accepts("note") or state == "unknown")  # Typing keeps its focus.
+        self.change.setEnabled(link.accepts("change"))
         self.change.setVisible(state not in ("stopped", "unknown", "unsaved"))
         self.new_run.setVisible(state in ("stopped", "unknown"))

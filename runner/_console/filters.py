@@ -104,7 +104,7 @@ class FilterPanel(QWidget):
         self._choose()
 
     def _follow_state(self) -> None:
-        self.setEnabled(self._link.state in ("running", "paused"))
+        self.setEnabled(self._link.accepts("event"))
         for number in self.levels.values():  # They are not known before the first bin.
             number.setVisible(self._link.state != "ready")
 

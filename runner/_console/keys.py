@@ -103,14 +103,13 @@ class KeyRelay(QObject):
                 self._send(held, False)
             return held is not None
         name, wanted = _name_of(event), self._link.description.get("keys", ())
-        is_live = self._link.state in ("running", "paused")
         # Alt+Tab, or the Shift of a command, is the operator's and no response of the subject's.
         is_plain = not (event.modifiers() & _CHORD or event.key() in _MODIFIERS)
         is_wanted = name in wanted or (ANY_KEY in wanted and is_plain and not _is_command(event))
         if is_typing():
             self.is_held |= not _is_command(event)
             return False
-        if not (name and is_live and is_wanted):
+        if not (name and is_wanted and self._link.accepts("key")):
             return False
         if not self.is_held:
             self._down[code] = name

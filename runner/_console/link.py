@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from tg import Client
+from tg._base import life_cycle
 from tg._base.network import CONSOLE_NAME, LOOPBACK
 
 _POLL_MS = 33
@@ -75,15 +76,19 @@ class RunLink(QObject):
 
     @property
     def state(self) -> str:
-        """The run's, `changing` between two runs, `unsaved` while it needs space, `unknown`."""
-        status = self.status
-        if status and status["state"] == "stopped" and not status["continues"]:
-            return "stopped"
-        if status is None or self.trouble:
+        """The run's in its life cycle, or `unknown` while it does not answer."""
+        if (status := self.status) is None:
             return "unknown"
-        if status.get("waits_for_space"):
-            return "unsaved"
-        return "changing" if status["state"] == "stopped" else str(status["state"])
+        waits, continues = status.get("waits_for_space", False), status["continues"]
+        state = life_cycle.state_of(status["state"], waits_for_space=waits, continues=continues)
+        return "unknown" if self.trouble and state != "stopped" else state
+
+    def accepts(self, command: str) -> bool:
+        return life_cycle.accepts(self.state, command)
+
+    @property
+    def can_pause_or_resume(self) -> bool:
+        return self.accepts("pause") or self.accepts("resume")
 
     def attach(self, host: str, port: int, token: str | None) -> None:
         self.detach()

@@ -73,9 +73,7 @@ class Variables(ValueTable):
         self.cellActivated.connect(self._edit)
         link.began.connect(self._begin)
         link.update.connect(self._take)
-        link.state_changed.connect(
-            lambda: self.setEnabled(link.state in ("ready", "running", "paused"))
-        )
+        link.state_changed.connect(lambda: self.setEnabled(link.accepts("set")))
 
     def _begin(self, description: dict[str, Any]) -> None:
         variables = description["variables"]

@@ -163,7 +163,7 @@ class ConsoleWindow(QStackedWidget):
         names = [command.replace("_", " ") for command in dict.fromkeys(link.pending)]
         self.pending.setText(f"PENDING: {', '.join(names[:3])}")
         self.pending.setVisible(bool(names))
-        has_keys = link.description.get("keys") and link.state in ("running", "paused")
+        has_keys = link.description.get("keys") and link.accepts("key")
         self.keys_held.setVisible(bool(has_keys) and self._keys.is_held)
         self._release_key.setEnabled(self._keys.is_held)  # At other times it may be the task's.
 

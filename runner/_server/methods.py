@@ -190,12 +190,16 @@ class Methods:
         if self._desk.is_changing:
             raise not_now("the run is being changed")
 
+    def _require_accepted(self, command: str) -> None:
+        """For what never reaches the engine, which judges and logs the other commands."""
+        if refusal := self._desk.board.refusal(command):
+            raise not_now(refusal)
+
     @_method()
     async def start(self, client: ClientConnection, params: Params) -> Any:
         desk, board = self._desk, self._desk.board
         self._require_no_change()
-        if board.state in ("paused", "stopped"):
-            raise not_now("the run has ended" if board.ending else "the run is paused: resume it")
+        self._require_accepted("start")
         if board.state == "ready":
             await desk.ask(Command("start", reason=f"{client.name} asked"))
             await desk.until(lambda: board.state != "ready")
@@ -249,8 +253,7 @@ class Methods:
             raise bad_params("name one key")
         if self._desk.board.plan.script is not None:
             raise not_now("the inputs come from a script")
-        if self._desk.board.state == "ready":
-            raise not_now("the run has not started")
+        self._require_accepted("key")
         (client.keys_down.add if params.down else client.keys_down.discard)(key)
         return await self._command(KeyChange(0, key, params.down, client.name))
 
@@ -266,13 +269,8 @@ class Methods:
     async def change(self, client: ClientConnection, params: wire.Change) -> Any:
         desk, board = self._desk, self._desk.board
         permissions.require_no_protocol(board.plan, "change")
-
-        def require_standstill() -> None:
-            if board.state not in ("ready", "paused"):
-                raise not_now("the run has ended" if board.ending else "pause the run first")
-
         self._require_no_change()
-        require_standstill()
+        self._require_accepted("change")
         if any(record["building"] for record in board.filters().values()):
             raise not_now("a filter is being built, and would be lost: wait for it")
         if not (desk.controls and desk.controls.prepare_change):
@@ -281,7 +279,7 @@ class Methods:
         try:
             await asyncio.to_thread(self._files.require_change, params)
             carry_out = await asyncio.to_thread(desk.controls.prepare_change, params)
-            require_standstill()  # F9 in the subject's window can have resumed it meanwhile.
+            self._require_accepted("change")  # F9 in the subject's window can have resumed it.
         except BaseException:
             desk.is_changing = False
             raise

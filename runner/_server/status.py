@@ -12,6 +12,7 @@ from runner._recording.filter_list import FilterList
 from runner._server.decoder_views import DecoderViews
 from runner._server.folders import Folders, stated_folders
 from runner._setup.plan import Plan
+from tg._base import life_cycle
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import (
@@ -96,6 +97,11 @@ class RunStatus:
     @property
     def time(self) -> float:
         return self.tick / self.plan.rig.rate
+
+    def refusal(self, command: str) -> str | None:
+        waits, continues = self.waits_for_space, self.continues
+        state = life_cycle.state_of(self.state, waits_for_space=waits, continues=continues)
+        return life_cycle.refusal(state, command)
 
     @property
     def folders(self) -> Folders:
