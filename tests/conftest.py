@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import signal
@@ -29,8 +30,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-_HELPERS = "support", "live", "recordings", "cerebus_bench", "exporting", "serving"
-pytest.register_assert_rewrite(*(f"tests.helpers.{name}" for name in _HELPERS))
+pytest.register_assert_rewrite("tests.helpers")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -72,6 +72,27 @@ def start():
     yield start_one
     for process in started:
         process.kill_all()
+
+
+@pytest.fixture
+def box():
+    """A trigger box, and a rig.yaml whose `reward` line goes to it."""
+    from tests.helpers.live import TriggerBox
+
+    box = TriggerBox("line")  # Unplugged, a pty's own name would soon be another test's.
+    rig = f"format: 1\noutputs:\n  reward: {{device: serial, port: {box.port}}}\n"
+    Path("rig.yaml").write_text(rig, encoding="utf-8")
+    yield box
+    box.unplug()
+
+
+@pytest.fixture
+def new_screen(tmp_path):
+    """Starts a virtual X screen, and ends it after the test."""
+    from tests.helpers.live import Screen
+
+    with contextlib.ExitStack() as stack:
+        yield lambda *sizes: stack.enter_context(contextlib.closing(Screen(tmp_path, *sizes)))
 
 
 @pytest.fixture

@@ -4,32 +4,19 @@ import contextlib
 import json
 import math
 import os
-import select
-import shutil
 import socket
 import subprocess
-import threading
 
 import pytest
 
+from tests.helpers.clients import AWKWARD, RIG, TASK, MockRun, Program, check_example, start_run
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, write
+from tests.helpers.support import ROOT, require, skip_for_lack_of, write
 
-pytestmark = [needs_linux, pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")]
+pytestmark = needs_linux
 
 FOLDER = ROOT / "clients/c"
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", f"-I{FOLDER}"]
-AWKWARD = 'a "b" \\ \\" :null 100%s é 猴 🐒\\'
-TASK = """
-format: 1
-variables: {gain: {value: 1, min: -10, max: 10}, goal_x: 7}
-targets:
-  goal: {shape: circle, radius: 1, x: 3, y: 4}
-  cursor: {shape: circle, radius: 1, input: hand}
-start: wait
-epochs: {wait: {conditions: [{when: timeout, after: 600, goto: end}]}}
-"""
-RIG = "format: 1\ninputs: {hand: {device: client, stale_after: 10}}\n"
 
 # Reads a command a line, with tabs between its words. Answers with a code and text.
 DRIVER = r"""
@@ -78,108 +65,6 @@ int main(void) {
 NOTHING, NOT_SENT, NO_ANSWER, INVALID = 1, 2, 3, 4
 
 
-def start_run(start, port=0, out="run", task=TASK, rig=RIG):
-    files = write("task.yaml", task), "--rig", write("rig.yaml", rig)
-    return start("run", *files, "--headless", "--wait", "--port", port, out=out)
-
-
-def check_example(start, run_example):
-    process = start("run", ROOT / "tasks/center-out.yaml", "--headless", "--wait", "--port", 0)
-    client = process.client()
-    process.wait_until(lambda: client.status()["state"] == "ready")
-    assert run_example(process.port).count(" s: ") == 20
-    assert (client.get("hold"), client.status()["state"]) == (0.5, "running")
-
-
-def line_of(**message):
-    text = json.dumps({"jsonrpc": "2.0"} | message, separators=(",", ":"), ensure_ascii=False)
-    return text.encode() + b"\n"
-
-
-class MockRun:
-    """Answers with the request's parameters, but for a few methods that behave badly."""
-
-    def __init__(self):
-        self.methods = []
-        self.last_params = None
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
-
-    def close(self):
-        self._listener.shutdown(socket.SHUT_RDWR)
-        self._thread.join()
-        self._listener.close()
-
-    def _serve(self):
-        with contextlib.suppress(OSError):
-            while True:
-                connection, _ = self._listener.accept()
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                with connection, connection.makefile("rb") as lines, contextlib.suppress(OSError):
-                    self._converse(connection, lines)
-
-    def _converse(self, connection, lines):
-        late = b""
-        for request in map(json.loads, lines):
-            method, params = request["method"], request["params"]
-            self.methods.append(method)
-            if method != "hello":
-                self.last_params = params
-            answer = line_of(id=request["id"], result=params)
-            match method:
-                case "reward":
-                    connection.sendall(answer[:20])
-                    return
-                case "slow":
-                    late = answer
-                case "babble":
-                    connection.sendall(b"HTTP/1.1 400 Bad Request\r\n")
-                case "trickle":
-                    for byte in answer:
-                        connection.sendall(bytes([byte]))
-                        select.select([], [], [], 0.001)  # Makes separate reads likely.
-                case "large":
-                    connection.sendall(line_of(id=request["id"], result='é"' * 750_000))
-                case "flood":
-                    streams = params["streams"]
-                    told = (
-                        line_of(method=stream, params={"n": n, "values": {}})
-                        for n in range(params["count"])
-                        for stream in streams
-                    )
-                    connection.sendall(b"".join(told) + answer)
-                case "hello":
-                    connection.sendall(answer)
-                case _:
-                    connection.sendall(late + answer)
-                    late = b""
-
-
-class Program:
-    """A process that answers each line with one line."""
-
-    def __init__(self, command, env=None):
-        inherited = {name: value for name, value in os.environ.items() if name != "TG_TOKEN"}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._popen = subprocess.Popen(
-            command, env=inherited | (env or {}), encoding="utf-8", **pipes
-        )
-
-    def ask(self, line):
-        print(line, file=self._popen.stdin, flush=True)
-        assert select.select([self._popen.stdout], [], [], 200)[0], f"no answer to {line}"
-        return self._popen.stdout.readline().rstrip("\n")
-
-    def close(self):
-        try:
-            self._popen.communicate(timeout=60)
-        finally:
-            self._popen.kill()
-        assert self._popen.returncode == 0
-
-
 class Driver(Program):
     def attempt(self, *words):
         code, _, text = self.ask("\t".join(map(str, words))).partition(" ")
@@ -212,7 +97,7 @@ class Driver(Program):
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("c")
     (folder / "driver.c").write_text(DRIVER)
-    gcc = ["gcc", "-std=c99", *STRICT, *os.environ.get("CFLAGS", "").split()]
+    gcc = [require("gcc"), "-std=c99", *STRICT, *os.environ.get("CFLAGS", "").split()]
     subprocess.run([*gcc, "-c", FOLDER / "tg_client.c"], cwd=folder, check=True)
     for source in (folder / "driver.c", FOLDER / "example.c"):
         subprocess.run([*gcc, source, "tg_client.o", "-o", source.stem], cwd=folder, check=True)
@@ -238,11 +123,12 @@ def test_the_example_works(built, start):
     )
 
 
-@pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
+@pytest.mark.slow
 def test_it_links_with_c_plus_plus(built):
     flags = [*STRICT, *os.environ.get("CFLAGS", "").split()]
     subprocess.run(
-        ["g++", *flags, built / "tg_client.o", "-x", "c++", FOLDER / "example.c"], check=True
+        [require("g++"), *flags, built / "tg_client.o", "-x", "c++", FOLDER / "example.c"],
+        check=True,
     )
 
 
@@ -347,16 +233,15 @@ def test_the_helpers_read_and_write_json(c):
     assert (c.do("quote", 5, "ab"), c.do("quote", 4, "ab")) == ('"ab"', "")
 
 
-@pytest.mark.skipif(not shutil.which("localedef"), reason="needs localedef")
 def test_numbers_do_not_depend_on_the_locale(built, mock, tmp_path):
     source = 'LC_NUMERIC\ndecimal_point ","\nthousands_sep ""\ngrouping -1\nEND LC_NUMERIC\n'
     subprocess.run(
-        ["localedef", "-c", "-i", write("source", source), "./comma"], capture_output=True
+        [require("localedef"), "-c", "-i", write("source", source), "./comma"], capture_output=True
     )
     env = {"LOCPATH": str(tmp_path), "LC_ALL": "", "LANG": "C", "LC_NUMERIC": "comma"}
     with contextlib.closing(Driver([built / "driver"], env)) as c:
         if c.do("point") != "comma":
-            pytest.skip("no locale with a decimal comma could be made")
+            skip_for_lack_of("a locale with a decimal comma")
         c.open(mock.port).do("set", "a", "b", "c", 0.5, -1.25e-20, "nan")
         assert mock.last_params == {"values": {"a": 0.5, "b": -1.25e-20, "c": None}}
         assert float(c.do("number", '{"a": 3.25}', "a")) == 3.25

@@ -2,28 +2,16 @@
 
 import contextlib
 import json
-import shutil
 import socket
 import subprocess
 
 import pytest
 
-from tests.clients.test_c_client import (
-    AWKWARD,
-    RIG,
-    TASK,
-    MockRun,
-    Program,
-    check_example,
-    start_run,
-)
+from tests.helpers.clients import AWKWARD, RIG, TASK, MockRun, Program, check_example, start_run
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT
+from tests.helpers.support import ROOT, require, skip_for_lack_of
 
-pytestmark = [
-    needs_linux,
-    pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs octave-cli"),
-]
+pytestmark = [needs_linux, pytest.mark.slow]
 
 OCTAVE = ["octave-cli", "--norc", "--no-history", "--path", ROOT / "clients/matlab", "--eval"]
 # Evaluates each line that it is given, and answers "ok" or with the error.
@@ -58,9 +46,10 @@ class Octave(Program):
 
 @pytest.fixture(scope="module")
 def one_octave():
+    require("octave-cli")
     with contextlib.closing(Octave([*OCTAVE, DRIVER])) as program:
         if program.ask("pkg load instrument-control") != "ok":
-            pytest.skip("needs Octave's instrument-control")
+            skip_for_lack_of("Octave's instrument-control")
         yield program
 
 

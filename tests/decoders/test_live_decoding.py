@@ -8,7 +8,7 @@ import pytest
 
 from decoders import load
 from runner._system.terminal import parse_command
-from tests.helpers.live import Screen, is_alive, needs_linux, wait_for
+from tests.helpers.live import is_alive, needs_linux, wait_for
 from tests.helpers.support import TASKS, of_kind, run_virtual, write_task
 from tg._check.checker import check
 
@@ -122,22 +122,19 @@ def test_training_that_is_cut_off_harms_nothing(start, ending):
     assert not is_alive(worker)
 
 
-def test_the_cortexs_window_opens_beside_the_subjects_and_the_run_outlives_it(start, tmp_path):
-    screen = Screen(tmp_path, "1800x700")
-    try:
-        env = screen.env | {"QT_QPA_PLATFORM": "xcb"}
-        run = start("run", write_task(TASK), "--rig", TASKS / "rigs/mouse-cortex.yaml", env=env)
-        run.wait_until(
-            lambda: (screen.pixels()[70:200, 20:360] == (48, 140, 198)).all(axis=2).sum() > 2000,
-            "the rates",
-        )
-        os.kill(run.pids["source window"], signal.SIGKILL)
-        wait_seconds(run, 0.3)
-        screen.do("mousemove", 900, 350, "key", "q")
-        assert run.finish() == 0
-        assert run.run.info["ended"] == "completed"
-    finally:
-        screen.close()
+def test_the_cortexs_window_opens_beside_the_subjects_and_the_run_outlives_it(start, new_screen):
+    screen = new_screen("1800x700")
+    env = screen.env | {"QT_QPA_PLATFORM": "xcb"}
+    run = start("run", write_task(TASK), "--rig", TASKS / "rigs/mouse-cortex.yaml", env=env)
+    run.wait_until(
+        lambda: (screen.pixels()[70:200, 20:360] == (48, 140, 198)).all(axis=2).sum() > 2000,
+        "the rates",
+    )
+    os.kill(run.pids["source window"], signal.SIGKILL)
+    wait_seconds(run, 0.3)
+    screen.do("mousemove", 900, 350, "key", "q")
+    assert run.finish() == 0
+    assert run.run.info["ended"] == "completed"
 
 
 def test_typed_commands_are_events():

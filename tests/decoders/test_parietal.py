@@ -14,9 +14,9 @@ from devices._hardware.camera.frames import Video
 from devices._hardware.camera.settings import Camera
 from devices._hardware.camera.vision import locate
 from devices._hardware.udp import _Sender
-from tests.devices.test_device_contract import Bench
 from tests.fakes.camera import scene
 from tests.fakes.udp import Receiver
+from tests.helpers.device_bench import Bench
 from tests.helpers.live import wait_for
 from tests.helpers.support import (
     TASKS,

@@ -1,7 +1,6 @@
 """The Cerebus client, against the emulator."""
 
 import random
-import shutil
 import struct
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from devices._recorders.cerebus.source import Cerebus
 from tests.helpers import cerebus_bench
 from tests.helpers.cerebus_bench import HERE, UNITS, connect, udp_socket
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import problems_of
+from tests.helpers.support import problems_of, require
 from tg._base.problems import BadValueError
 
 bench = cerebus_bench.bench
@@ -288,9 +287,10 @@ assert sorted(got) == [b"10.9.0.128:51001", b"10.9.0.128:51002"], got
 
 @needs_linux
 def test_broadcasts_are_heard_from_the_recorder_only():
+    require("ip")
     steps = ["ip link set lo up", *(f"ip addr add 10.9.0.{n}/24 brd + dev lo" for n in (128, 129))]
-    apart, setup = ["unshare", "-rn", "sh", "-c"], " && ".join(steps)
-    if not shutil.which("unshare") or subprocess.run([*apart, setup]).returncode:
+    apart, setup = [require("unshare"), "-rn", "sh", "-c"], " && ".join(steps)
+    if subprocess.run([*apart, setup]).returncode:
         pytest.skip("needs a network namespace")
     command = [*apart, f'{setup} && exec "$0" -c "$1"', sys.executable, BROADCASTS]
     subprocess.run(command, check=True, timeout=90)

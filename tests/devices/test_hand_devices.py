@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import math
-import os
 import random
 import shutil
 import sys
@@ -22,7 +21,7 @@ from tests.fakes.library import HERE, FakeLibrary, FakePython, compiled
 from tests.fakes.phantom import FakeArm
 from tests.fakes.wintab import FakeTablet
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, of_kind, problems_of, tg, write
+from tests.helpers.support import ROOT, importing_from, of_kind, problems_of, tg, write
 from tg._base.problems import BadValueError
 from tg._files.yaml_source import read_source
 from tg._files.yaml_writer import block
@@ -155,7 +154,7 @@ def test_center_out_runs_on_a_virtual_stick_through_an_unplugging(start):
         """,
     )
     tell_remote_stick([0.5, -0.5])
-    env = {"PYTHONPATH": os.pathsep.join([str(Path("site").absolute()), str(ROOT)])}
+    env = importing_from("site")
     rig = write_rig(hand={"device": "joystick", "name": "virtual"})
     flags = ["--headless", "--port", 0, "--set", "time_limit=20", "--set", "hold=0.05"]
     process = start("run", CENTER_OUT, "--rig", rig, *flags, env=env)

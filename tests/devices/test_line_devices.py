@@ -6,7 +6,6 @@ import itertools
 import math
 import os
 import random
-import shutil
 import signal
 import struct
 import subprocess
@@ -22,10 +21,10 @@ from devices._hardware.records import Records
 from devices._hardware.serial import input as serial_input
 from runner._setup.plan import RunOptions, make_plan
 from runner._tick.lines import PortDriver, group_by_port
-from tests.devices.test_device_contract import TASK, Bench
 from tests.fakes import advantech, ni, parallel, serial_port, udp
+from tests.helpers.device_bench import TASK, Bench
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, of_kind, problems_of, write, write_task
+from tests.helpers.support import ROOT, of_kind, problems_of, require, write, write_task
 from tg._base.problems import BadValueError
 from tg._engine.base.requests import LineRequest
 from tg._files.yaml_writer import block
@@ -367,11 +366,11 @@ def test_a_parallel_port_that_another_program_has_is_reported(made, monkeypatch)
     assert "only on Linux and Windows" in refusal(drive, it=port.line)
 
 
-@pytest.mark.skipif(sys.platform == "win32" or not shutil.which("cc"), reason="needs cc")
+@pytest.mark.skipif(sys.platform == "win32", reason="compiles its fake for POSIX")
 def test_the_parallel_port_on_windows(monkeypatch):
     path = str(Path("inpout.so").absolute())
     source = ROOT / "tests/fakes/parallel_inpout.c"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", path, source], check=True)
+    subprocess.run([require("cc"), "-shared", "-fPIC", "-o", path, source], check=True)
     dll = ctypes.CDLL(path)
     monkeypatch.setattr(ctypes, "WinDLL", lambda name: ctypes.CDLL(path), raising=False)
     monkeypatch.setattr(_parallel_registers, "sys", SimpleNamespace(platform="win32"))

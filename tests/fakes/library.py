@@ -1,7 +1,6 @@
 """A lab's own device, in C and in Python. Each reads its "hardware" from a file."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.fakes import FakeInput
-from tests.helpers.support import ROOT, write
+from tests.helpers.support import ROOT, require, write
 
 HERE = Path(__file__).parent
 PLUG_IN = """
@@ -30,11 +29,13 @@ class Device:
 
 def compiled(source, *flags):
     """A shared library in the current folder."""
-    if sys.platform != "linux" or not shutil.which("gcc"):
+    if sys.platform != "linux":
         pytest.skip("needs gcc on Linux")
     library = Path(source).with_suffix(".so").name
     strict = ["-Wall", "-Wextra", "-Werror", f"-I{ROOT / 'clients/c'}"]
-    subprocess.run(["gcc", "-shared", "-fPIC", *strict, *flags, source, "-o", library], check=True)
+    subprocess.run(
+        [require("gcc"), "-shared", "-fPIC", *strict, *flags, source, "-o", library], check=True
+    )
     return Path(library).absolute()
 
 

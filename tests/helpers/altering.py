@@ -1,10 +1,11 @@
-"""Alters one cell or row of a run folder at random, and says what it did."""
+"""Alters one cell or row of a run folder, by choice or at random."""
 
 import json
 import random
 from pathlib import Path
 from typing import NamedTuple
 
+from tests.helpers.support import tg
 from tg._runfolder.cells import decode
 
 
@@ -85,3 +86,19 @@ def _in_json(text, how, draws):
         words = "completed", "stopped", "error", "virtual", "headless", "window", None, 1
         holder[key] = draws.choice([word for word in words if word != value])
     return ".".join(path), {}, json.dumps(info, indent=2) + "\n"
+
+
+def verify(folder="run"):
+    return tg("replay", folder, "--verify")
+
+
+def alter(table, where, column, value, folder="run"):
+    """Changes the first row that holds `where`, or with no column removes it. Returns its line."""
+    lines = (path := Path(folder, table)).read_text().splitlines()
+    index = next(n for n, line in enumerate(lines) if n and where in line)
+    cells = lines[index].split("\t")
+    if column:
+        cells[lines[0].split("\t").index(column)] = str(value)
+    lines[index : index + 1] = ["\t".join(cells)] * bool(column)
+    path.write_text("\n".join(lines) + "\n")
+    return index + 1

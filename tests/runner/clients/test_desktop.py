@@ -21,7 +21,7 @@ from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Transcript, Voice
 from runner._clients.desktop.system import SystemDesktop
 from runner._system.speech import can_speak
-from tests.helpers.live import Screen, needs_linux, wait_for
+from tests.helpers.live import needs_linux, wait_for
 from tests.helpers.support import write, write_task
 from tg._base.problems import BadValueError
 
@@ -393,12 +393,11 @@ TASK = """
 
 
 @pytest.fixture
-def screen(tmp_path):
+def screen(new_screen):
     pytest.importorskip("Xlib")
-    screen = Screen(tmp_path, "1600x1200")
+    screen = new_screen("1600x1200")
     screen.env |= {"QT_QPA_PLATFORM": "xcb", "XDG_SESSION_TYPE": "x11"}
-    yield screen
-    screen.close()
+    return screen
 
 
 @pytest.fixture

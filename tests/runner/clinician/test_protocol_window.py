@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QLabel
 from runner._clinician.command import open_protocol
 from runner._clinician.window import ClinicianWindow
 from tests.helpers.editing import activate, add, answer, click, fill, pick_row, type_over
-from tests.helpers.live import Screen, is_alive, needs_linux, wait_for
+from tests.helpers.live import is_alive, needs_linux, wait_for
 from tests.helpers.protocols import BARE_RIG, logged, write_protocol, write_steps
 from tests.helpers.support import tg, write
 from tg import Client, RequestError, read_run
@@ -202,11 +202,8 @@ def test_a_run_that_dies_is_shown_and_one_stopped_while_getting_ready_never_begi
 
 
 @needs_linux
-def test_a_whole_visit_in_the_real_window_is_killed_in_the_middle_and_resumes(
-    start, tmp_path, request
-):
-    screen = Screen(tmp_path, "1280x720", second="400x300")
-    request.addfinalizer(screen.close)
+def test_a_whole_visit_in_the_real_window_is_killed_in_the_middle_and_resumes(start, new_screen):
+    screen = new_screen("1280x720", "400x300")
     screen.manage_windows()
     path = write_protocol()
     write("rig.yaml", Path("rig.yaml").read_text().replace("display: {", "display: {screen: 1, "))

@@ -10,14 +10,15 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLabel
 
 from runner._console.change import ChangeDialog
-from runner._console.link import RunLink
 from runner._console.outcomes import summary
-from runner._console.window import ConsoleWindow
-from tests.helpers.live import Screen, free_port, is_alive, needs_linux, wait_for
+from tests.helpers import operating
+from tests.helpers.live import free_port, is_alive, needs_linux, wait_for
 from tests.helpers.media import write_image
+from tests.helpers.operating import cells, click, click_item, enter, press, reach
 from tests.helpers.support import TASKS, of_kind, write, write_task
 from tg import Client, read_run
 
+console = operating.console
 Key = Qt.Key
 CORTEX = "format: 1\ninputs: {hand: {device: subject}}\noutputs: {reward: {device: log}}\nneural: {source: cortex, units: 64, depth: 3}\n"
 BY_HAND = """
@@ -61,63 +62,9 @@ LEVER = """
 """
 
 
-@pytest.fixture
-def console(qtbot):
-    opened = []
-
-    def open_one(port):
-        opened.append(window := ConsoleWindow(RunLink(), "127.0.0.1", port))
-        window.resize(1366, 740)
-        window.show()
-        window.activateWindow()
-        window.until = lambda test: qtbot.waitUntil(lambda: bool(test()), timeout=90_000)
-        window.until(window.isActiveWindow)
-        window.link.attach("127.0.0.1", port, None)
-        return window
-
-    yield open_one
-    for window in opened:
-        window.close()
-        window.deleteLater()
-
-
 def lever_task():
     write_image("dot.png", "green")
     return write_task(LEVER)
-
-
-def click(widget):
-    assert widget.isVisible()
-    assert widget.isEnabled()
-    QTest.mouseClick(widget, Qt.MouseButton.LeftButton)
-
-
-def click_item(view, item):
-    QTest.mouseClick(
-        view.viewport(), Qt.MouseButton.LeftButton, pos=view.visualItemRect(item).center()
-    )
-
-
-def press(window, key, modifier=Qt.KeyboardModifier.NoModifier):
-    QTest.keyClick(window.windowHandle(), key, modifier)
-
-
-def enter(widget, text):
-    widget.setFocus()
-    widget.selectAll()
-    QTest.keyClicks(widget, text)
-    QTest.keyClick(widget, Key.Key_Return)
-
-
-def reach(window, words):
-    window.until(lambda: window.header.state.text() == words and window.link.description)
-
-
-def cells(table):
-    return [
-        [table.item(r, c).text() for c in range(table.columnCount())]
-        for r in range(table.rowCount())
-    ]
 
 
 def choose_file(window, path):
@@ -409,10 +356,10 @@ def test_the_launcher_starts_runs_that_outlive_it(console, monkeypatch):
 
 @needs_linux
 @pytest.mark.parametrize("subjects", [0, 1])
-def test_two_screens(start, tmp_path, subjects):
+def test_two_screens(start, new_screen, subjects):
     sizes = ["1366x768", "1366x768"]
     sizes[subjects], operators = "1000x750", 1 - subjects
-    screen = Screen(tmp_path, *sizes)
+    screen = new_screen(*sizes)
     running, env = (0x17, 0x70, 0x3A), screen.env | {"QT_QPA_PLATFORM": "xcb"}
     rig = f"""
         format: 1
@@ -420,37 +367,34 @@ def test_two_screens(start, tmp_path, subjects):
         inputs: {{hand: {{device: mouse, stale_after: 60}}, lever: {{device: key, key: l, stale_after: 60}}}}
         outputs: {{reward: {{device: log}}}}
     """
-    try:
-        screen.manage_windows(0)
-        screen.manage_windows(1)
-        run = start("run", lever_task(), "--rig", write("rig.yaml", rig), "--port", 0, env=env)
-        run.wait_until(lambda: screen.color(300, 375, subjects) == (255, 0, 0), "the goal")
-        run.wait_until(lambda: screen.color(20, 40, operators) == running, "the console")
-        assert not screen.pixels(subjects)[:, 620:].any()  # No title bar, and no operator's target.
+    screen.manage_windows(0)
+    screen.manage_windows(1)
+    run = start("run", lever_task(), "--rig", write("rig.yaml", rig), "--port", 0, env=env)
+    run.wait_until(lambda: screen.color(300, 375, subjects) == (255, 0, 0), "the goal")
+    run.wait_until(lambda: screen.color(20, 40, operators) == running, "the console")
+    assert not screen.pixels(subjects)[:, 620:].any()  # No title bar, and no operator's target.
 
-        screen.do("mousemove", "--screen", operators, 200, 300, "click", 1)
-        run.wait_until(lambda: "TG console" in screen.do("getwindowfocus", "getwindowname"))
-        screen.do("key", "l")
-        run.wait_for_event("enter", "pressed")
-        screen.do(
-            "mousemove", "--screen", subjects, 500, 600, "mousemove", "--screen", subjects, 300, 375
-        )
-        run.wait_for_event("enter", "reached")
-        assert "TG console" in screen.do("getwindowfocus", "getwindowname")
-        assert screen.color(300, 330, subjects) == (255, 0, 0)
+    screen.do("mousemove", "--screen", operators, 200, 300, "click", 1)
+    run.wait_until(lambda: "TG console" in screen.do("getwindowfocus", "getwindowname"))
+    screen.do("key", "l")
+    run.wait_for_event("enter", "pressed")
+    screen.do(
+        "mousemove", "--screen", subjects, 500, 600, "mousemove", "--screen", subjects, 300, 375
+    )
+    run.wait_for_event("enter", "reached")
+    assert "TG console" in screen.do("getwindowfocus", "getwindowname")
+    assert screen.color(300, 330, subjects) == (255, 0, 0)
 
-        os.kill(run.pids["console"], signal.SIGKILL)
-        wait_for(
-            lambda: not is_alive(run.pids["console"]) and screen.color(20, 40, operators) != running
-        )
-        start("console", "--port", run.port, "--screen", operators, env=env, out="console")
-        run.wait_until(lambda: screen.color(20, 40, operators) == running, "the second console")
-        screen.do("mousemove", "--screen", operators, 200, 300, "click", 1, "key", "shift+F12")
-        assert run.finish() == 0
-        assert run.run.info["reason"] == "the console asked"
-        assert run.run.trials["outcome"][:2] == ["hit", "reached"]
-    finally:
-        screen.close()
+    os.kill(run.pids["console"], signal.SIGKILL)
+    wait_for(
+        lambda: not is_alive(run.pids["console"]) and screen.color(20, 40, operators) != running
+    )
+    start("console", "--port", run.port, "--screen", operators, env=env, out="console")
+    run.wait_until(lambda: screen.color(20, 40, operators) == running, "the second console")
+    screen.do("mousemove", "--screen", operators, 200, 300, "click", 1, "key", "shift+F12")
+    assert run.finish() == 0
+    assert run.run.info["reason"] == "the console asked"
+    assert run.run.trials["outcome"][:2] == ["hit", "reached"]
 
 
 def test_the_operator_sees_spectra_and_drags_the_threshold_to_choose_features(start, console):

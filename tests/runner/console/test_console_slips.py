@@ -15,15 +15,15 @@ from runner._recording.summary import RunResult
 from runner._server.dispatcher import RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import RunOptions, make_plan
+from tests.helpers import operating
 from tests.helpers.live import needs_linux
+from tests.helpers.operating import cells, click, click_item, press, reach
 from tests.helpers.support import of_kind, tg, write, write_task
-from tests.runner.console import test_console
-from tests.runner.console.test_console import cells, click, click_item, press, reach
 from tg._base.problems import Place, Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import TrialRow
 
-console = test_console.console
+console = operating.console
 Key = Qt.Key
 ANY_KEY = """
     variables: {missed_frames: 0}

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.helpers.live import Screen, needs_linux, wait_for
+from tests.helpers.live import needs_linux, wait_for
 
 # Each has a colour of its own, and stays until a file with its number says that it was seen.
 POP_UPS = """
@@ -30,8 +30,8 @@ for number, kind in enumerate((QMessageBox, QFileDialog, QMenu)):
 
 
 @needs_linux
-def test_dialogs_and_menus_are_drawn_with_their_window_and_not_on_the_subjects_screen(tmp_path):
-    screen = Screen(tmp_path, "400x300", "800x600")
+def test_dialogs_and_menus_are_drawn_with_their_window_and_not_on_the_subjects_screen(new_screen):
+    screen = new_screen("400x300", "800x600")
     env = os.environ | screen.env | {"QT_QPA_PLATFORM": "xcb"}
     process = subprocess.Popen([sys.executable, "-c", POP_UPS], env=env)
     try:
@@ -42,4 +42,3 @@ def test_dialogs_and_menus_are_drawn_with_their_window_and_not_on_the_subjects_s
     finally:
         process.kill()
         process.wait()
-        screen.close()

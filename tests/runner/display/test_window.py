@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers.live import Screen, TriggerBox, needs_linux
+from tests.helpers.live import TriggerBox, needs_linux
 from tests.helpers.media import write_image, write_movie, write_sound
 from tests.helpers.support import of_kind, write, write_task
 
@@ -56,10 +56,8 @@ HIGH = """
 
 
 @pytest.fixture
-def screen(tmp_path):
-    screen = Screen(tmp_path)
-    yield screen
-    screen.close()
+def screen(new_screen):
+    return new_screen()
 
 
 def show(start, screen, body, form="fullscreen: true", output="{device: log}", env=None):

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from runner._offline.replay.playback.recorded_rows import SignalCursor
-from tests.helpers.live import Screen, needs_linux
+from tests.helpers.altering import alter, verify
+from tests.helpers.live import needs_linux
 from tests.helpers.neural import CORTEX, FOLLOW, KALMAN, do, staged
-from tests.helpers.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
+from tests.helpers.support import ROOT, TASKS, run_virtual, write, write_script, write_task
 from tg import RequestError, read_run
 
 REACHES = (0, "hand.x", 0), (0.5, "hand.x", 10), (1.2, "hand.x", 0), (2, "lever", 1)
@@ -38,22 +39,6 @@ TASK = """
         events: [{do: end_trial, outcome: miss}]
         conditions: [{when: timeout, after: 0.1, from: flip, goto: a}]
 """
-
-
-def verify(folder="run"):
-    return tg("replay", folder, "--verify")
-
-
-def alter(table, where, column, value, folder="run"):
-    """Changes the first row that holds `where`, or with no column removes it. Returns its line."""
-    lines = (path := Path(folder, table)).read_text().splitlines()
-    index = next(n for n, line in enumerate(lines) if n and where in line)
-    cells = lines[index].split("\t")
-    if column:
-        cells[lines[0].split("\t").index(column)] = str(value)
-    lines[index : index + 1] = ["\t".join(cells)] * bool(column)
-    path.write_text("\n".join(lines) + "\n")
-    return index + 1
 
 
 @pytest.fixture
@@ -178,43 +163,38 @@ def test_a_damaged_folder_gets_a_message(scripted, damage, capsys):
 
 
 @needs_linux
-def test_a_live_run_with_a_mouse_edits_a_pause_a_stall_and_training_verifies(
-    start, tmp_path_factory
-):
-    screen = Screen(tmp_path_factory.mktemp("screen"))
-    try:
-        rig = "format: 1\ndisplay: {fullscreen: true}\ninputs: {hand: {device: mouse}, lever: {device: key, key: a}}\noutputs: {reward: {device: log}}\nneural: {source: cortex, units: 24}"
-        task = write_task(TASK + "    decoders: {brain: {type: kalman, train_on: cursor}}\n")
-        run = start("run", task, "--rig", write("rig.yaml", rig), "--wait", env=screen.env)
-        client = run.client()
-        client.set({"word": "007", "hold": 0.05})
-        client.call("start")
-        client.call("do", event={"do": "collect", "decoder": "brain"})
-        turn = 0
-        while client.get("time") < 4 or not client.get("n"):
-            screen.do("mousemove", 500 + 250 * (turn // 3 % 2), 375 + 7 * (turn % 9))
-            time.sleep(0.05)
-            turn += 1
-        screen.do("key", "a")
-        client.call("do", event={"do": "train", "decoder": "brain"})
-        client.call("set", values={"hold": 0.2, "spare": [1, 2]})
-        with pytest.raises(RequestError):
-            client.call("set", values={"cursor.x": 1})
-        client.call("reward", line="reward", duration=5)
-        client.call("pause")
-        client.call("note", text="=a\ttab")
-        client.call("resume")
-        os.kill(run.pids["loop"], signal.SIGSTOP)
-        time.sleep(0.3)
-        os.kill(run.pids["loop"], signal.SIGCONT)
-        run.wait_until(lambda: "switched" in run.run.filters["action"])
-        client.call("do", event={"do": "follow", "target": "cursor", "input": "brain"})
-        until = client.get("time") + 1
-        run.wait_until(lambda: client.get("time") > until)
-        client.call("stop")
-        assert run.finish() == 0
-    finally:
-        screen.close()
+def test_a_live_run_with_a_mouse_edits_a_pause_a_stall_and_training_verifies(start, new_screen):
+    screen = new_screen()
+    rig = "format: 1\ndisplay: {fullscreen: true}\ninputs: {hand: {device: mouse}, lever: {device: key, key: a}}\noutputs: {reward: {device: log}}\nneural: {source: cortex, units: 24}"
+    task = write_task(TASK + "    decoders: {brain: {type: kalman, train_on: cursor}}\n")
+    run = start("run", task, "--rig", write("rig.yaml", rig), "--wait", env=screen.env)
+    client = run.client()
+    client.set({"word": "007", "hold": 0.05})
+    client.call("start")
+    client.call("do", event={"do": "collect", "decoder": "brain"})
+    turn = 0
+    while client.get("time") < 4 or not client.get("n"):
+        screen.do("mousemove", 500 + 250 * (turn // 3 % 2), 375 + 7 * (turn % 9))
+        time.sleep(0.05)
+        turn += 1
+    screen.do("key", "a")
+    client.call("do", event={"do": "train", "decoder": "brain"})
+    client.call("set", values={"hold": 0.2, "spare": [1, 2]})
+    with pytest.raises(RequestError):
+        client.call("set", values={"cursor.x": 1})
+    client.call("reward", line="reward", duration=5)
+    client.call("pause")
+    client.call("note", text="=a\ttab")
+    client.call("resume")
+    os.kill(run.pids["loop"], signal.SIGSTOP)
+    time.sleep(0.3)
+    os.kill(run.pids["loop"], signal.SIGCONT)
+    run.wait_until(lambda: "switched" in run.run.filters["action"])
+    client.call("do", event={"do": "follow", "target": "cursor", "input": "brain"})
+    until = client.get("time") + 1
+    run.wait_until(lambda: client.get("time") > until)
+    client.call("stop")
+    assert run.finish() == 0
     assert max(run.run.lateness["late_ms"]) > 150
     assert verify() == 0
     shutil.copytree("run", "copy")

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.helpers.altering import verify
 from tests.helpers.racing import Race, random_task_and_rig
-from tests.helpers.support import run_virtual, tg, write, write_script, write_task
+from tests.helpers.support import run_virtual, write, write_script, write_task
 from tg import read_run
 
 CYCLE = """
@@ -34,10 +35,6 @@ GONE = object()
 def files():
     write("rows.csv", "size\n1.50\n")
     return write_task(CYCLE), write("rig.yaml", RIG)
-
-
-def verify():
-    return tg("replay", "run", "--verify")
 
 
 def edit(table, change):

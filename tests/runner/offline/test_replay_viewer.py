@@ -18,9 +18,9 @@ from runner._offline.replay.viewer import command as viewing
 from runner._offline.replay.viewer import saving
 from runner._offline.replay.viewer.video import STRIP
 from runner._offline.replay.viewer.window import ReplayWindow
+from tests.helpers.altering import alter
 from tests.helpers.media import write_image, write_movie
 from tests.helpers.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
-from tests.runner.offline.test_replay import alter
 from tg import read_run
 from tg.qt._plain import Button
 

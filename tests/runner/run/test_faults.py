@@ -22,7 +22,7 @@ from runner._setup.plan import RunOptions, make_plan
 from runner._tick.jobs import JobRunner
 from tests.fakes.frozen import FreezingDevice, FreezingWork
 from tests.helpers.live import TriggerBox, free_port, is_alive, needs_linux, wait_for
-from tests.helpers.support import ROOT, TASKS, of_kind, write, write_task
+from tests.helpers.support import ROOT, TASKS, importing_from, of_kind, write, write_task
 from tg import read_run
 from tg._base.processes.watchdog import Watchdog
 from tg._runfolder.rows import TrialRow
@@ -42,7 +42,7 @@ def plan_of(body):
 def first_in_each_process(code):
     """The environment in which Python runs this before anything of TG's."""
     write("site/sitecustomize.py", code)
-    return {"PYTHONPATH": str(Path("site").absolute())}
+    return importing_from("site")
 
 
 def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeypatch):

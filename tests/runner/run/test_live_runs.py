@@ -42,14 +42,6 @@ MANY_TRIALS = """
 """
 
 
-@pytest.fixture
-def box():
-    box = TriggerBox("line")  # Unplugged, a pty's own name would soon be another test's.
-    write("rig.yaml", f"format: 1\noutputs:\n  reward: {{device: serial, port: {box.port}}}\n")
-    yield box
-    box.unplug()
-
-
 def on_the_box(start, body, *flags):
     return start("run", write_task(body), "--headless", "--rig", "rig.yaml", *flags)
 

@@ -18,7 +18,7 @@ from runner._system.terminal import CONTROL_VARIABLE
 from runner._tick import outputs as _outputs
 from runner._tick.lines import PortDriver
 from runner._tick.stalls import Stalls, Watched
-from tests.helpers.live import TriggerBox, is_alive, needs_linux, wait_for
+from tests.helpers.live import is_alive, needs_linux, wait_for
 from tests.helpers.support import TASKS, Play, of_kind, tg, write, write_task
 from tg import read_run
 from tg._base.arrivals import Flip
@@ -156,14 +156,6 @@ def test_a_task_can_test_missed_frames_and_its_own_name_hides_them():
     task = write_task(own.replace("{conditions", "{events: [{do: start_trial}], conditions"))
     assert tg("run", task, "--virtual", "--out", "run", "--duration", 1) == 0
     assert read_run("run").trials.columns[-2:] == ("missed_frames", "missed_frames_")
-
-
-@pytest.fixture
-def box():
-    box = TriggerBox()
-    write("rig.yaml", f"format: 1\noutputs:\n  reward: {{device: serial, port: {box.port}}}\n")
-    yield box
-    box.unplug()
 
 
 def freeze(pid, seconds):
