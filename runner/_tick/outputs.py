@@ -12,7 +12,8 @@ from typing import Any
 
 from devices._base.connection import loss_from
 from runner._setup.plan import Plan
-from runner._tick.lines import BacklogError, Edge, OverdueEdge, PortDriver, group_by_port
+from runner._tick.catch_up import OverdueEdge
+from runner._tick.lines import BacklogError, Edge, PortDriver, group_by_port
 from tg._base.problems import Problem, ProblemError
 from tg._engine.base.requests import LineRequest, MakeSafe
 from tg._model.rig import OutputDevice
@@ -136,7 +137,7 @@ class Outputs:
         while one of its lines may be away from its safe level.
         """
         unsafe = [False] * len(plan.rig.outputs) if unsafe is None else unsafe
-        owed: dict[str, OverdueEdge] = {}
+        overdue: dict[str, OverdueEdge] = {}
         self._ports: list[Mapping[str, OutputDevice]] = []
         self.fault: Problem | None = None  # One that ends the run.
         self.lost: dict[tuple[str, ...], Problem] = {}  # By the lines of the port.
@@ -159,7 +160,7 @@ class Outputs:
                     _context(plan),
                     warn=warn,
                     is_live=threads,
-                    owed=owed,
+                    overdue=overdue,
                 )
             except Exception as error:
                 self.close()

@@ -69,9 +69,9 @@ def test_a_train_that_a_stall_has_put_behind_is_not_bunched_and_comes_back_to_it
 
 @pytest.mark.parametrize("action", ["pulse", "level"])
 def test_lines_that_the_task_keeps_apart_stay_apart_while_one_is_behind(action):
-    now, edges, owed = [0.0], [], {}
+    now, edges, overdue = [0.0], [], {}
     ports = {
-        name: PortDriver({name: LoggedLine()}, 1000, lambda: now[0], edges.append, owed=owed)
+        name: PortDriver({name: LoggedLine()}, 1000, lambda: now[0], edges.append, overdue=overdue)
         for name in ("water", "odour")
     }
     requests = []

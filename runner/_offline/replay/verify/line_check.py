@@ -1,8 +1,8 @@
 """Accounts for the recorded rows of one output line.
 
 In a live run the real clock decides one thing: how far the line had got when a request, a pause or
-the end reached it. Each possible order is tried on a twin of the line's driver, and the recorded
-rows must be just those of one twin.
+the end reached it. Each possible order is a branch, tried from a snapshot of the line's driver.
+The recorded rows must be just those of one branch.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
 from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
 from runner._offline.replay.verify.line_model import (
     CLOCK_ROUNDING_S,
-    Candidate,
+    Branch,
     RecordedLine,
     RecordedRows,
     RequestTime,
@@ -25,7 +25,7 @@ from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
 
 _SLACK_S = 0.25  # For a port's thread to get its turn on a busy computer.
-_MOST_TWINS = 32
+_MOST_BRANCHES = 32
 
 
 class LineCheck:
@@ -49,44 +49,44 @@ class LineCheck:
         self._line = RecordedLine(
             name, device, edges, warnings, setup.rate, setup.rules, replay.is_live, unsure
         )
-        self._twins = [Candidate(self._line)]
+        self._branches = [Branch(self._line)]
 
     @property
     def is_busy(self) -> bool:
-        return self._twins[0].is_busy
+        return self._branches[0].is_busy
 
     def pass_virtual_time(self, now: float) -> float:
         """Returns when more is due."""
-        [twin] = self._twins
-        if twin.due <= now + 1e-9:
-            twin.advance(now)
-            self._keep([twin])
-        return twin.due
+        [branch] = self._branches
+        if branch.due <= now + 1e-9:
+            branch.advance(now)
+            self._keep([branch])
+        return branch.due
 
     def ask(self, request: LineRequest | int, asked: RequestTime) -> None:
         """A number is the last tick, after which the line winds down."""
         tick = request if isinstance(request, int) else request.tick
         is_code = isinstance(request, LineRequest) and request.action == "code"
-        twins = self._orders(tick, asked, is_code=is_code)
-        racing = twins if self._line.is_live else []
-        slow = [twin.copy() for twin in racing if twin.has_limit_running]
-        overtaken = [other for twin in racing if (other := twin.overtaken(request, asked))]
-        for twin in twins:
-            twin.ask(request, asked, tick / self._rate)
-        for twin in slow:
-            twin.ask(request, asked, tick / self._rate, is_slow=True)
-        self._keep(twins + slow + overtaken)
+        branches = self._orders(tick, asked, is_code=is_code)
+        racing = branches if self._line.is_live else []
+        slow = [branch.copy() for branch in racing if branch.has_limit_running]
+        overtaken = [other for branch in racing if (other := branch.overtaken(request, asked))]
+        for branch in branches:
+            branch.ask(request, asked, tick / self._rate)
+        for branch in slow:
+            branch.ask(request, asked, tick / self._rate, is_slow=True)
+        self._keep(branches + slow + overtaken)
 
     def make_safe(self, tick: int, asked: RequestTime) -> None:
         if not self._line.is_live:
-            self._twins[0].make_safe_in_virtual_time(tick, tick / self._rate)
-            self._keep(self._twins)
+            self._branches[0].make_safe_in_virtual_time(tick, tick / self._rate)
+            self._keep(self._branches)
             return
-        twins = self._orders(tick, asked, is_last=True)
-        for twin in twins:
-            if not twin.is_lost and twin.drop_the_rest(tick, self._since(tick)):
-                twin.expect_safe(tick, asked.earliest - CLOCK_ROUNDING_S)
-        self._keep(twins)
+        branches = self._orders(tick, asked, is_last=True)
+        for branch in branches:
+            if not branch.is_lost and branch.drop_the_rest(tick, self._since(tick)):
+                branch.expect_safe(tick, asked.earliest - CLOCK_ROUNDING_S)
+        self._keep(branches)
 
     def _since(self, tick: int) -> float:
         """What was due before this, on the clock, cannot have been overtaken in that tick."""
@@ -95,13 +95,13 @@ class LineCheck:
     def note_fault(self, fault: FaultRow, asked: RequestTime) -> None:
         tick = max(self._replay.tick, 0)
         if fault.code == "output-behind":
-            for twin in self._twins:
-                twin.note_behind(bool(fault.message), asked.latest)
+            for branch in self._branches:
+                branch.note_behind(bool(fault.message), asked.latest)
             return
         if not fault.message:
             if fault.code == "output-lost":
-                twins = self._orders(tick, asked)
-                self._keep([twin for twin in twins if not twin.is_lost] or twins)
+                branches = self._orders(tick, asked)
+                self._keep([branch for branch in branches if not branch.is_lost] or branches)
                 self._troubled_since = math.inf
             return
         # A device that does not answer is noticed only after a while.
@@ -112,89 +112,100 @@ class LineCheck:
             self._lose(tick)
 
     def _lose(self, tick: int) -> None:
-        twins = self._orders(tick, RequestTime(), is_last=True)
-        for twin in twins:
-            twin.lack = twin.lack and twin.lack._replace(is_making_safe=False)
-            twin.is_lost = twin.drop_the_rest(0, self._since(tick))
-        self._keep(twins)
+        branches = self._orders(tick, RequestTime(), is_last=True)
+        for branch in branches:
+            branch.missing = branch.missing and branch.missing._replace(is_making_safe=False)
+            branch.is_lost = branch.drop_the_rest(0, self._since(tick))
+        self._keep(branches)
 
     def _orders(
         self, tick: int, asked: RequestTime, *, is_code: bool = False, is_last: bool = False
-    ) -> list[Candidate]:
-        """A twin for each point that the line may have reached when something of that tick came.
+    ) -> list[Branch]:
+        """One for each point that the line may have reached when something of that tick came.
 
         `is_last` if that drops all that has not been done.
         """
         if not self._line.is_live:
-            return self._twins
-        twins: list[Candidate] = []
-        coming = list(self._twins)
+            return self._branches
+        branches: list[Branch] = []
+        coming = list(self._branches)
         while coming:
-            twin = coming.pop()
-            if twin.is_lost:
-                twins += [twin, *self._reopened(twin, asked)]
+            branch = coming.pop()
+            if branch.is_lost:
+                branches += [branch, *self._reopened(branch, asked)]
                 continue
-            is_due = twin.next_tick <= tick or self._is_overdue(twin, asked)
+            is_due = branch.next_tick <= tick or self._is_overdue(branch, asked)
             # Codes wait for each other, in whichever order they come.
-            is_indifferent = is_code and twin.sends_codes and not twin.has_limit_running
-            if twin.lack or twin.due == math.inf or (is_indifferent and not is_due):
-                twins.append(twin)
+            is_indifferent = is_code and branch.sends_codes and not branch.has_limit_running
+            if branch.missing or branch.due == math.inf or (is_indifferent and not is_due):
+                branches.append(branch)
                 continue
-            coming += filter(None, [twin.other_step()])
+            coming += filter(None, [branch.other_step()])
             # A line that is behind does the same in the end, unless it escapes a cut-off.
-            may_stay = not is_due or (not is_last and twin.is_cut_off_next)
-            given = twin.edges, twin.warnings
+            may_stay = not is_due or (not is_last and branch.is_cut_off_next)
+            given = branch.edges, branch.warnings
             if may_stay:
-                twins.append(twin)
-                twin = twin.copy()
-            twin.step()
-            if is_due or not twin.lack or given != (twin.edges, twin.warnings):
-                coming.append(twin)
-        return self._unless_overdue(twins, asked)
+                branches.append(branch)
+                branch = branch.copy()
+            branch.step()
+            if is_due or not branch.missing or given != (branch.edges, branch.warnings):
+                coming.append(branch)
+        return self._unless_overdue(branches, asked)
 
     @staticmethod
-    def _is_overdue(twin: Candidate, asked: RequestTime) -> bool:
-        """Whether the record has a row from before the request, which the twin has not given."""
-        row = twin.next_row
+    def _is_overdue(branch: Branch, asked: RequestTime) -> bool:
+        """Whether it has not given a recorded row from before the request."""
+        row = branch.next_row
         return row is not None and bool(row["clock"] < asked.earliest - CLOCK_ROUNDING_S)
 
-    def _unless_overdue(self, twins: list[Candidate], asked: RequestTime) -> list[Candidate]:
-        if kept := [twin for twin in twins if not self._is_overdue(twin, asked)]:
+    def _unless_overdue(self, branches: list[Branch], asked: RequestTime) -> list[Branch]:
+        if kept := [branch for branch in branches if not self._is_overdue(branch, asked)]:
             return kept
-        raise self._difference(twins)
+        raise self._difference(branches)
 
-    def _reopened(self, lost: Candidate, asked: RequestTime) -> Iterator[Candidate]:
+    def _reopened(self, lost: Branch, asked: RequestTime) -> Iterator[Branch]:
         """The port is opened again some time before the loop hears of it."""
-        twin = lost.copy()
-        twin.is_lost, row = False, self._line.edges.at(twin.edges)
-        if twin.is_high:
-            twin.expect_safe(None, self._troubled_since)
-            if not twin.lack:
-                twin.drop_the_rest(twin.edge_tick, -math.inf)
-                yield twin
+        branch = lost.copy()
+        branch.is_lost, row = False, self._line.edges.at(branch.edges)
+        if branch.is_high:
+            branch.expect_safe(None, self._troubled_since)
+            if not branch.missing:
+                branch.drop_the_rest(branch.edge_tick, -math.inf)
+                yield branch
             return
-        yield twin
+        yield branch
         if row and self._replay.tick < row["due"] <= asked.latest * self._rate + 1:
-            (twin := twin.copy()).drop_the_rest(row["due"], -math.inf)
-            yield twin
+            (branch := branch.copy()).drop_the_rest(row["due"], -math.inf)
+            yield branch
 
-    def _keep(self, twins: list[Candidate]) -> None:
-        if len(twins) > 1:
-            twins.sort(key=lambda t: (-t.lack.expected_at if t.lack else -math.inf, t.unsent))
-            twins = list({twin.signature: twin for twin in reversed(twins)}.values())[::-1]
-        self._twins = twins[:_MOST_TWINS]
-        self._line.edges.forget_before(min(twin.edges for twin in self._twins))
-        self._line.warnings.forget_before(min(twin.warnings for twin in self._twins))
+    def _keep(self, branches: list[Branch]) -> None:
+        if len(branches) > 1:
+            branches.sort(
+                key=lambda b: (-b.missing.expected_at if b.missing else -math.inf, b.unsent)
+            )
+            branches = list({branch.signature: branch for branch in reversed(branches)}.values())[
+                ::-1
+            ]
+        self._branches = branches[:_MOST_BRANCHES]
+        self._line.edges.forget_before(min(branch.edges for branch in self._branches))
+        self._line.warnings.forget_before(min(branch.warnings for branch in self._branches))
 
-    def _difference(self, twins: Sequence[Candidate]) -> DifferenceError:
-        twin = max(twins, key=lambda t: (t.edges + t.warnings, t.lack.tick if t.lack else math.inf))
-        row, lack, file = twin.next_row, twin.lack, self._replay.event_tape.file
-        if lack and not (row and row["due"] <= lack.tick):
-            words = f"the replay gives '{lack.words}', which the run lacks"
-            return self._tally.error(file, row["line"] if row else 1, words, lack.tick)
+    def _difference(self, branches: Sequence[Branch]) -> DifferenceError:
+        branch = max(
+            branches,
+            key=lambda b: (b.edges + b.warnings, b.missing.tick if b.missing else math.inf),
+        )
+        row, missing, file = branch.next_row, branch.missing, self._replay.event_tape.file
+        if missing and not (row and row["due"] <= missing.tick):
+            words = f"the replay gives '{missing.words}', which the run lacks"
+            return self._tally.error(file, row["line"] if row else 1, words, missing.tick)
         assert row is not None
         theirs = f"{row['kind']} {row['name']} {row['value']}"
-        what = "at that clock" if lack and (lack.tick, lack.words) == (row["due"], theirs) else ""
+        what = (
+            "at that clock"
+            if missing and (missing.tick, missing.words) == (row["due"], theirs)
+            else ""
+        )
         words = f"the run has '{theirs}', which the replay does not give {what}".rstrip()
         return self._tally.error(file, row["line"], words, row["due"])
 
@@ -205,35 +216,37 @@ class LineCheck:
         self.ask(tick, asked)
         if has_failed:  # The port was lost after the last tick, or not found again.
             self._troubled_since = min(self._troubled_since, tick / self._rate - HUNG_S)
-        twins = self._orders(tick, asked, is_last=True)
+        branches = self._orders(tick, asked, is_last=True)
         if not self._line.is_live:
-            while twins[0].due < math.inf:
-                twins[0].step()
-        for twin in twins:
-            if was_cut_short and twin.drop_the_rest(tick, self._since(tick)):
-                twin.expect_safe(None, asked.earliest)
-            elif twin.due < math.inf:
-                twin.step()
-            if twin.lack and twin.lack.expected_at >= self._troubled_since:
-                twin.lack = None
+            while branches[0].due < math.inf:
+                branches[0].step()
+        for branch in branches:
+            if was_cut_short and branch.drop_the_rest(tick, self._since(tick)):
+                branch.expect_safe(None, asked.earliest)
+            elif branch.due < math.inf:
+                branch.step()
+            if branch.missing and branch.missing.expected_at >= self._troubled_since:
+                branch.missing = None
         is_troubled = self._troubled_since < math.inf
         self._settle(
-            twins, lambda twin: not twin.next_row and (is_troubled or twin.due == math.inf)
+            branches, lambda branch: not branch.next_row and (is_troubled or branch.due == math.inf)
         )
 
     def break_off(self, tick: int, last_rise_tick: float) -> None:
         """For a run that was cut off. The requests of the ticks before `tick` are known."""
         if self._line.is_live:
-            twins = self._orders(tick - 1, RequestTime(), is_last=True)
+            branches = self._orders(tick - 1, RequestTime(), is_last=True)
         else:
-            twins = self._twins
-            while twins[0].due < math.inf and twins[0].next_row and not twins[0].lack:
-                twins[0].step()
-        for twin in twins:
-            if twin.lack and twin.lack.expected_at >= self._line.unsure_from:
-                twin.lack = None
-        twin = self._settle(twins, lambda twin: self._may_follow(twin.next_row, tick, math.inf))
-        records = (self._line.edges, twin.edges), (self._line.warnings, twin.warnings)
+            branches = self._branches
+            while branches[0].due < math.inf and branches[0].next_row and not branches[0].missing:
+                branches[0].step()
+        for branch in branches:
+            if branch.missing and branch.missing.expected_at >= self._line.unsure_from:
+                branch.missing = None
+        branch = self._settle(
+            branches, lambda branch: self._may_follow(branch.next_row, tick, math.inf)
+        )
+        records = (self._line.edges, branch.edges), (self._line.warnings, branch.warnings)
         for record, first in records:
             for position in itertools.count(first):
                 record.forget_before(position)
@@ -256,19 +269,24 @@ class LineCheck:
         is_late = is_rise and row["due"] > last_rise_tick
         return (is_postscript or row["due"] >= tick - 1) and not is_late
 
-    def _settle(self, twins: list[Candidate], is_done: Callable[[Candidate], bool]) -> Candidate:
-        done = [twin for twin in twins if not twin.lack and is_done(twin)]
+    def _settle(self, branches: list[Branch], is_done: Callable[[Branch], bool]) -> Branch:
+        done = [branch for branch in branches if not branch.missing and is_done(branch)]
         if not done:
-            raise self._difference([twin for twin in twins if twin.lack or twin.next_row])
-        twin = max(done, key=lambda twin: (twin.edges + twin.warnings, -twin.unsent))
-        self._tally.compared["event"] += twin.edges + twin.warnings
+            raise self._difference(
+                [branch for branch in branches if branch.missing or branch.next_row]
+            )
+        branch = max(done, key=lambda branch: (branch.edges + branch.warnings, -branch.unsent))
+        self._tally.compared["event"] += branch.edges + branch.warnings
         words = "for a line that was made safe or lost before it was sent"
-        self._tally.left_out["request", words] += twin.unsent
-        return twin
+        self._tally.left_out["request", words] += branch.unsent
+        return branch
 
     def difference_before(self, tick: int) -> DifferenceError | None:
         """For when another difference has ended the replay."""
-        twins = self._twins
-        if all(twin.lack and twin.lack.tick < tick - _SLACK_S * self._rate for twin in twins):
-            return self._difference(twins)
+        branches = self._branches
+        if all(
+            branch.missing and branch.missing.tick < tick - _SLACK_S * self._rate
+            for branch in branches
+        ):
+            return self._difference(branches)
         return None

@@ -1,10 +1,10 @@
-"""A second driver for one line, which is held against the line's recorded rows."""
+"""One line's driver run again, and compared with the line's recorded rows."""
 
 import copy
 import heapq
 import math
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +12,12 @@ from devices._local.log import LoggedLine
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.recorded_rows import Cells
 from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S
-from runner._tick.lines import LONGEST_GAP_KEPT_S, BacklogError, Edge, PortDriver
+from runner._tick.catch_up import LONGEST_GAP_KEPT_S
+from runner._tick.line_state import LineState
+from runner._tick.lines import BacklogError, Edge, PortDriver
 from tg._base.rules import FIRST_RULES
 from tg._engine.base.requests import LineRequest
+from tg._engine.base.snapshot import Constant, Snapshots
 from tg._files.yaml_source import Source
 from tg._model.loading import load_rig
 from tg._model.rig import RIG_FORMAT, OutputDevice
@@ -30,24 +33,6 @@ class _UnstrobedLine(LoggedLine):
     @property
     def can_send_safe_level(self) -> bool:
         return False
-
-
-class _Driver(PortDriver):
-    after_each_step: Callable[[], None]
-
-    def _advance_line(self, line: Any) -> bool:
-        has_moved = super()._advance_line(line)
-        if has_moved:
-            self.after_each_step()
-        return has_moved
-
-
-class _FirstDriver(_Driver):
-    """Under the first rules, a request could overlap the part of a pulse after its cut-off."""
-
-    @staticmethod
-    def _overlaps(line: Any, request: LineRequest) -> bool:
-        return bool(request.tick < line.free_tick)
 
 
 def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
@@ -109,7 +94,7 @@ class RequestTime(int):
 
 
 class MissingRow(NamedTuple):
-    """The first row that the twin gives and the record does not."""
+    """The first row that the branch gives and the record does not."""
 
     tick: int
     words: str
@@ -118,7 +103,7 @@ class MissingRow(NamedTuple):
 
 
 class RecordedLine(NamedTuple):
-    """What all the twins of a line share."""
+    """What all the branches of a line share."""
 
     name: str
     device: OutputDevice
@@ -130,48 +115,66 @@ class RecordedLine(NamedTuple):
     unsure_from: float  # On the clock. After it, a run that was cut off may lack rows.
 
 
-class Candidate:
-    def __init__(self, line: RecordedLine) -> None:
-        self.line = line
-        self.edges = self.warnings = 0  # How many of the record's it has given.
-        self.lack: MissingRow | None = None
-        self.unsent = 0  # Requests that never began, as the line was made safe or lost first.
-        self.is_high = self.is_lost = False
-        self.due = math.inf
-        self._now = 0.0
-        self._is_muted = self._is_behind = False
-        self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
-        self._asked = RequestTime()
-        self._driver = (_FirstDriver if line.rules == FIRST_RULES else _Driver)(
+class _SharedDriver(Constant):
+    """The line's own kind of driver. Its state is that of the branch that used it last."""
+
+    def __init__(self, first: "Branch") -> None:
+        self.user, line = first, first.line
+        self.driver = PortDriver(
             {line.name: line.device},
             line.rate,
-            self._clock,
-            self._take_edge,
-            warn=self._take_warning,
+            lambda: self.user.now,
+            lambda edge: self.user.take_edge(edge),
+            warn=lambda row: self.user.take_warning(row),
             rules=line.rules,
             is_live=False,
         )
-        self._state = self._driver._lines[line.name]
-        self._recorded_state: dict[str, Any] = {}  # As it was before anything was lacking.
-        self._driver.after_each_step = self._note_state
-        self._is_cut_off_silent = False
-        self._note_state()
+        self.snapshot = Snapshots(self.driver).take
+
+
+class Branch:
+    """One way in which the races on a line may have gone: a state of its driver."""
+
+    def __init__(self, line: RecordedLine) -> None:
+        self.line = line
+        self.edges = self.warnings = 0  # How many of the record's it has given.
+        self.missing: MissingRow | None = None
+        self.unsent = 0  # Requests that never began, as the line was made safe or lost first.
+        self.is_high = self.is_lost = False
+        self.due = math.inf
+        self.now = 0.0
+        self._is_muted = self._is_behind = self._is_cut_off_silent = False
+        self._last: tuple[int, float, int] = 0, -math.inf, -1  # An edge's tick, clock and serial.
+        self._asked = RequestTime()
+        self._shared = _SharedDriver(self)
+        self._parked = self._shared.snapshot()  # Its state while another has the driver.
+        self._as_recorded = self._parked  # Its state before any row was missing.
+
+    @property
+    def _driver(self) -> PortDriver:
+        if (shared := self._shared).user is not self:
+            shared.user._parked, shared.user = shared.snapshot(), self
+            self._parked.restore()
+        return shared.driver
+
+    @property
+    def _state(self) -> LineState:
+        return self._driver.lines[self.line.name]
 
     def _note_state(self) -> None:
-        if not self.lack:
-            self._recorded_state = dict(vars(self._state))
+        if self.line.is_live and not self.missing:
+            self._as_recorded = self._shared.snapshot()
 
-    def _clock(self) -> float:
-        return self._now
-
-    def copy(self) -> "Candidate":
-        return copy.deepcopy(self, {id(kept): kept for kept in (self.line, self.line.device)})
+    def copy(self) -> "Branch":
+        if self._shared.user is self:
+            self._parked = self._shared.snapshot()
+        return copy.copy(self)
 
     @property
     def signature(self) -> Hashable:
-        """Twins with the same one will do the same."""
+        """Branches with the same one will do the same."""
         place = self.edges, self.warnings, self.is_lost
-        if self.lack:
+        if self.missing:
             return place
         state = self._state
         ticks = state.free_tick, state.cut_off_tick, state.rested_tick, state.edge_tick
@@ -187,15 +190,13 @@ class Candidate:
 
     @property
     def next_row(self) -> Cells | None:
-        """The record's first that this twin has not given."""
+        """The record's first that this branch has not given."""
         rows = self.line.edges.at(self.edges), self.line.warnings.at(self.warnings)
         return min(filter(None, rows), key=lambda row: row["clock"], default=None)
 
     @property
     def is_cut_off_next(self) -> bool:
-        state = self._state
-        ends_first = state.busy is not None and state.free_tick <= state.cut_off_tick
-        return state.cut_off_at < math.inf and not ends_first
+        return self._state.is_cut_off_next
 
     @property
     def next_tick(self) -> float:
@@ -219,21 +220,22 @@ class Candidate:
     @property
     def has_limit_running(self) -> bool:
         """Whether a pulse or code is racing `max_high`, which counts from the real rise."""
-        return self._state.cut_off_at < math.inf and self._state.busy is not None and not self.lack
+        return (
+            self._state.cut_off_at < math.inf and self._state.busy is not None and not self.missing
+        )
 
-    def other_step(self) -> "Candidate | None":
+    def other_step(self) -> "Branch | None":
         """A copy in which that race went the other way, if the record has it so."""
         if not self.has_limit_running or not (self.is_cut_off_next or self._has_first_rules):
             return None
-        twin = self.copy()
-        state = twin._state
-        if self.is_cut_off_next:
-            twin.due, state.cut_off_at = state.free_at, state.free_at + 1e-6
+        branch = self.copy()
+        if (state := branch._state).is_cut_off_next:
+            branch.due, state.cut_off_at = state.free_at, state.free_at + 1e-6
         else:  # Then, what was to end in time could be cut off, with no warning.
-            twin.due, state.busy, twin._is_cut_off_silent = state.cut_off_at, None, True
-        twin.step()
-        twin._is_cut_off_silent = False
-        return twin if twin.edges > self.edges else None
+            branch.due, state.busy, branch._is_cut_off_silent = state.cut_off_at, None, True
+        branch.step()
+        branch._is_cut_off_silent = False
+        return branch if branch.edges > self.edges else None
 
     @property
     def _has_first_rules(self) -> bool:
@@ -242,16 +244,16 @@ class Candidate:
     def note_behind(self, is_behind: bool, now: float) -> None:
         """While a line is behind, it may also be waiting for another, for any length of time."""
         self._is_behind = is_behind
-        if self.lack and not self.lack.is_making_safe:
-            if is_behind and self.lack.expected_at > now - _NOTICED_S:
-                self.lack = self.lack._replace(expected_at=math.inf)
-            elif self.lack.expected_at == math.inf:
-                due_at = max(now, self.lack.tick / self.line.rate)
-                self.lack = self.lack._replace(expected_at=due_at)
+        if self.missing and not self.missing.is_making_safe:
+            if is_behind and self.missing.expected_at > now - _NOTICED_S:
+                self.missing = self.missing._replace(expected_at=math.inf)
+            elif self.missing.expected_at == math.inf:
+                due_at = max(now, self.missing.tick / self.line.rate)
+                self.missing = self.missing._replace(expected_at=due_at)
 
     def advance(self, now: float) -> None:
-        self._now = max(self._now, now)
-        self.due = self._driver.advance()
+        self.now = max(self.now, now)
+        self.due = self._driver.advance(self._note_state)
 
     def step(self) -> None:
         self.advance(self.due)
@@ -263,7 +265,7 @@ class Candidate:
 
         `is_slow` if the thread took it only when the cut-off had come due.
         """
-        if self.lack or self.is_lost:
+        if self.missing or self.is_lost:
             self.unsent += isinstance(request, LineRequest)
             return
         self._asked = asked
@@ -281,31 +283,31 @@ class Candidate:
             now = self._state.cut_off_at if is_slow else min(now, self.due - 1e-6)
         self.advance(now)
 
-    def overtaken(self, request: LineRequest | int, asked: RequestTime) -> "Candidate | None":
+    def overtaken(self, request: LineRequest | int, asked: RequestTime) -> "Branch | None":
         """A copy that never got the request, if a later one may pass for it in the record."""
         is_ahead = isinstance(request, LineRequest) and request.tick < self._state.free_tick
-        if not is_ahead or self.lack or self.due < math.inf:
+        if not is_ahead or self.missing or self.due < math.inf:
             return None
-        twin, tick = self.copy(), self._state.free_tick
-        twin.lack = MissingRow(
+        branch, tick = self.copy(), self._state.free_tick
+        branch.missing = MissingRow(
             tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate)
         )
-        twin.unsent += 1
-        return twin
+        branch.unsent += 1
+        return branch
 
     def make_safe_in_virtual_time(self, tick: int, now: float) -> None:
-        self._now = now
+        self.now = now
         self._driver.make_safe(tick, RequestTime())
         self.advance(now)
 
     def drop_the_rest(self, tick: int, since: float) -> bool:
         """Returns False if a row is lacking that was due before `since`, on the clock."""
-        if self.lack and (self.lack.is_making_safe or self.lack.expected_at < since):
+        if self.missing and (self.missing.is_making_safe or self.missing.expected_at < since):
             return False
-        if self.lack:
+        if self.missing:
             self.unsent += len(self._state.waiting)
-            vars(self._state).update(self._recorded_state)
-        self.lack, self._is_muted = None, True
+            self._as_recorded.restore()
+        self.missing, self._is_muted = None, True
         self._driver.make_safe(tick, RequestTime())
         self._is_muted, self.due = False, math.inf
         self._note_state()
@@ -322,7 +324,7 @@ class Candidate:
         if tick is None or not self._match(tick, line.device.safe, earliest, math.inf):
             tick = max(round(earliest * line.rate), 0) if tick is None else tick
             words = f"output {line.name} {line.device.safe}"
-            self.lack = MissingRow(
+            self.missing = MissingRow(
                 tick, words, max(earliest, tick / line.rate), is_making_safe=True
             )
             return
@@ -340,15 +342,15 @@ class Candidate:
             return asked.earliest - CLOCK_ROUNDING_S, math.inf
         return clock - TIME_ROUNDING_S, clock + TIME_ROUNDING_S
 
-    def _take_edge(self, edge: Edge) -> None:
+    def take_edge(self, edge: Edge) -> None:
         line, asked = (
             self.line,
             edge.serial if isinstance(edge.serial, RequestTime) else self._asked,
         )
         if edge.is_cut_off and not self._is_cut_off_silent:
             words = f"{line.name} reached its longest time high"
-            self._take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
-        if self._is_muted or self.lack:
+            self.take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
+        if self._is_muted or self.missing:
             return
         earliest, latest = self._bounds(edge.clock, asked)
         tick, clock, serial = self._last
@@ -360,7 +362,7 @@ class Candidate:
         else:
             self.unsent += not edge.is_timed
             expected_at = self._expected_at(edge.tick, asked, is_rise=is_high)
-            self.lack = MissingRow(edge.tick, f"output {line.name} {edge.level}", expected_at)
+            self.missing = MissingRow(edge.tick, f"output {line.name} {edge.level}", expected_at)
 
     def _expected_at(self, tick: int, asked: RequestTime, *, is_rise: bool) -> float:
         """A line that is behind its time keeps its lengths, and its gaps up to a limit."""
@@ -372,9 +374,9 @@ class Candidate:
             apart_s = min(apart_s, max(LONGEST_GAP_KEPT_S, self.line.device.rest_s))
         return max(tick / rate, asked.latest, last_clock + apart_s)
 
-    def _take_warning(self, warning: EventRow) -> None:
+    def take_warning(self, warning: EventRow) -> None:
         line = self.line
-        if self._is_muted or self.lack:
+        if self._is_muted or self.missing:
             return
         row = line.warnings.take(self.warnings, warning.tick, "value", str(warning.value))
         earliest, latest = self._bounds(warning.clock, RequestTime())
@@ -386,6 +388,6 @@ class Candidate:
         expected_at = self._expected_at(warning.tick, self._asked, is_rise=False)
         # A warning takes a longer way to the file than the edges after it.
         if line.warnings.at(self.warnings) or expected_at < line.unsure_from:
-            self.lack = MissingRow(
+            self.missing = MissingRow(
                 warning.tick, f"warning {warning.name} {warning.value}", expected_at
             )
