@@ -59,9 +59,15 @@ class DecoderCommand(_OfDecoder, Event):
     is_command = True
 
 
+class DecoderCondition(_OfDecoder, Condition):
+    decided_by = "waiting"
+    is_foreseeable = False
+
+
 class Collect(DecoderCommand):
     """Start collecting a block of training data. A block that is being collected goes on."""
 
+    collects_training_data = True
     wording = "collect for {decoder}"
     target: fields.TargetName | None = Field(
         None,
@@ -204,6 +210,7 @@ class Adjust(DecoderCommand):
 
     needs = Moving
     needs_valid_signals = False  # Its fields are read long after the event.
+    first_values = (("gain", 1),)
     gain: fields.Number | None = Field(None, description="The decoder's new gain.")
     assist: fields.Fraction | None = Field(
         None, description="The decoder's new level of assistance."
@@ -245,6 +252,7 @@ class ClassifierState(_OfDecoder, Event):
 
     needs = Classifier
     is_command = True
+    collects_training_data = True
     label: fields.Formula | None = Field(None, description="The true class, as an expression.")
 
     def words(self) -> str:
@@ -265,7 +273,7 @@ class ClassifierState(_OfDecoder, Event):
         return act
 
 
-class Trained(_OfDecoder, Condition):
+class Trained(DecoderCondition):
     """The decoder has a filter, and no other is being built or loaded."""
 
     wording = "{decoder} is trained"
@@ -274,9 +282,10 @@ class Trained(_OfDecoder, Condition):
         return self._state(world).is_trained
 
 
-class TrainingFailed(_OfDecoder, Condition):
+class TrainingFailed(DecoderCondition):
     """The last filter could not be built. If a task lacks this condition, that ends the run."""
 
+    tests_failed_training = True
     wording = "training {decoder} failed"
 
     def bind(self, world: World) -> Test:
@@ -285,7 +294,7 @@ class TrainingFailed(_OfDecoder, Condition):
         return lambda: state.has_failed
 
 
-class Classified(_OfDecoder, Condition):
+class Classified(DecoderCondition):
     """The window of the last `classifier_state` is over, and any result is in its variables."""
 
     needs = Classifier

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from decoders._kinds.decoders import Trainable
-from decoders._kinds.events import _OfDecoder
+from decoders._kinds.events import DecoderCondition, _OfDecoder
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
-from tg._model.kinds import Action, Condition, Event, Test, in_words
+from tg._model.kinds import Action, Event, Test, in_words
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ class GoalState(_OfDecoder, Event):
         return act
 
 
-class Decoded(_OfDecoder, Condition):
+class Decoded(DecoderCondition):
     """The window of the last `goal_state` is over, and any goal is in the decoder's output."""
 
     needs = Goal

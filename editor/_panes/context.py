@@ -11,13 +11,12 @@ from editor._document import actions, edits
 from editor._document.document import Document, TaskDocument
 from tg._base.problems import Address, BadValueError, Problem
 from tg._base.wording import free_name
-from tg._check.names import BUILT_IN_NAMES
 from tg._expressions.functions import CONSTANTS
 from tg._expressions.syntax import FIELDS
-from tg._kinds.sound_events import SoundEvent
 from tg._model import roles
-from tg._model.kinds import END, Condition
+from tg._model.kinds import END, Condition, Describable
 from tg._model.protocol import Step
+from tg._model.references import BUILT_IN_NAMES
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
 from tg._model.trials import RowSet
 
@@ -49,15 +48,6 @@ _LIKELY_IN_PROTOCOLS: dict[str, Any] = {
     "decoder": "brain",
     "label": "Setting",
     "value": 0,
-}
-# For kinds that need one of several optional fields.
-_EXTRAS: dict[str, dict[str, Any]] = {
-    "move": {"x": 0, "y": 0},
-    "look": {"color": "red"},
-    "animate": {"duration": 1},
-    "adjust": {"gain": 1},
-    "baseline": {"duration": 10},
-    "choose_features": {"threshold": 0.1},
 }
 
 
@@ -172,7 +162,7 @@ class TaskContext(_Context):
             "input": lambda: [*loaded.wiring.inputs, "hand"],
             "source": lambda: [*loaded.wiring.positions, "hand", *task.decoders, *task.targets],
             "decoder": lambda: [*task.decoders],
-            "sound": lambda: [s.name for s in loaded.items if isinstance(s, SoundEvent) and s.name],
+            "sound": lambda: loaded.sound_names,
             "known": lambda: [
                 *loaded.variables,
                 *BUILT_IN_NAMES,
@@ -192,11 +182,7 @@ class TaskContext(_Context):
         return True
 
     def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
-        item = dict(_EXTRAS.get(kind or "", {}))
-        if kind == "invalid":
-            item |= (
-                {"target": self.names("target")[-1]} if self.names("target") else {"input": "hand"}
-            )
+        item = self._first_values(declaration) if issubclass(declaration, Describable) else {}
         targets = self._document.loaded.task.targets.items()
         cursor = next((name for name, target in targets if target.input), None)
         if cursor and "train_on" in field_specs(declaration):
@@ -206,6 +192,13 @@ class TaskContext(_Context):
         if issubclass(declaration, Condition) and isinstance(at[-1], int) and at[-2] != "of":
             item["goto"] = END
         return item
+
+    def _first_values(self, declaration: type[Describable]) -> dict[str, Any]:
+        """Of the names that it leaves to be chosen, the first that the task can supply."""
+        specs, item = field_specs(declaration), dict(declaration.first_values)
+        offers = ((k, self._likely(specs[k], declaration)) for k, v in item.items() if v is None)
+        chosen = [offer for offer in offers if offer[1] is not None][:1]
+        return {key: value for key, value in item.items() if value is not None} | dict(chosen)
 
     def _likely(self, spec: FieldSpec, declaration: type[Settings]) -> Any:
         if isinstance(spec.role, roles.NameRole):

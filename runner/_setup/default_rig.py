@@ -7,18 +7,18 @@ from typing import Any
 
 from tg._check.possible_values import PossibleValues
 from tg._files.yaml_source import Source
-from tg._kinds.input_conditions import KeyPress
 from tg._model.loading import LoadedTask, load_rig
 from tg._model.rig import RIG_FORMAT, Rig
+from tg._model.roles import KeyRole
 
 _GOAL = "receptive_field"
 
 
 def keys_of(loaded: LoadedTask) -> set[str]:
     """The keys that the task's conditions are known to wait for."""
-    foresight = PossibleValues(loaded, {})
-    presses = (item for item in loaded.items if isinstance(item, KeyPress))
-    return {key for press in presses for key in foresight.of(press, "key").values}
+    possible = PossibleValues(loaded, {})
+    keys = (use for use in loaded.uses if isinstance(use.role, KeyRole))
+    return {key for use in keys for key in possible.of_written(use.role, use.value).values}
 
 
 def default_rig_data(loaded: LoadedTask) -> dict[str, Any]:

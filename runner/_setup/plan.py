@@ -20,7 +20,6 @@ from tg._files import text as text_files
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_word
 from tg._files.yaml_source import Source, read_source
-from tg._kinds.input_conditions import Button
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
 from tg._model.roles import PathRole
@@ -273,8 +272,7 @@ def _refuse_hardware(rig: Rig, source: Source, *, is_scripted: bool) -> list[Pro
 
 def script_inputs(loaded: LoadedTask, rig: Rig) -> ScriptInputs:
     positions = dict.fromkeys(loaded.wiring.positions)
-    levels = dict.fromkeys(loaded.wiring.digitals)
-    levels |= {f"{c.input}.{c.button}": None for c in loaded.items if isinstance(c, Button)}
+    levels = dict.fromkeys([*loaded.wiring.digitals, *loaded.buttons])
     for name, device in rig.inputs.items():
         if name not in loaded.wiring.inputs:
             (positions if device.gives == "position" else levels)[name] = None

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from tg._base.arrivals import Flip
 from tg._engine.base.clock import to_ticks
-from tg._kinds.flow_conditions import Timeout
 from tg._model.loading import LoadedTask
 
 
@@ -17,7 +16,7 @@ class IdealMonitor:
 
     @staticmethod
     def is_needed_by(loaded: LoadedTask) -> bool:
-        return any(isinstance(item, Timeout) and item.origin == "flip" for item in loaded.items)
+        return any(condition.timer_origin == "flip" for condition in loaded.conditions)
 
     def flips(self, tick: int) -> Iterator[Flip]:
         if tick > self.next_tick:  # A rehearsal has passed over some.

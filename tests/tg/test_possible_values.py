@@ -23,4 +23,4 @@ def test_values_that_come_from_the_trials_number_and_from_draws(value, trials, e
     body = f"{trials}\nepochs: {{a: {{events: [{{do: marker, text: m, value: '{value}'}}]}}}}"
     loaded = check(Path("task.yaml"), text=task_text(body)).task
     [event] = loaded.task.epochs["a"].events
-    assert set(PossibleValues(loaded, {}).possible(event, "value")) == expected
+    assert set(PossibleValues(loaded, {}).sampled(event, "value")) == expected

@@ -1,24 +1,22 @@
 """Fields that have no value in a row of the trials with a blank cell."""
 
 from tg._check.possible_values import PossibleValues
-from tg._kinds.flow_conditions import ExpressionTrue
-from tg._kinds.flow_events import StartTrial
 from tg._model.kinds import Condition, Event
 from tg._model.loading import LoadedTask
 from tg._model.roles import KeyRole
 from tg._model.settings import Use, uses, walk
 
 
-def check_blanks(loaded: LoadedTask, foresight: PossibleValues) -> None:
+def check_blanks(loaded: LoadedTask, possible: PossibleValues) -> None:
     if not loaded.columns_with_blanks:
         return
     ungated = _reached_whatever_the_row(loaded)
     for use in loaded.uses:
         if isinstance(use.role, KeyRole) or use.item.is_broken:  # No key: nothing to press.
             continue
-        if not (cell := foresight.blank_failure(use.role, use.value)):
+        if not (cell := possible.blank_failure(use.role, use.value)):
             continue
-        message = f"this has no value when {cell}"
+        message = f"'{use.spec.key}' has no value when {cell}"
         is_timer = isinstance(use.item, Condition) and use.spec.key in ("after", "for")
         if is_timer and (use.address[0] == "always" or use.address[1] in ungated):
             hint = "Fill the cell in, or say what stands for it: '1 if isnan(wait) else wait'."
@@ -35,7 +33,7 @@ def _is_guarded(use: Use) -> bool:
 def _consequence(use: Use) -> str:
     if not use.item.needs_valid_signals:
         return "The run will go on without it."
-    if isinstance(use.item, Event) and use.item.kind not in ("move", "look"):
+    if isinstance(use.item, Event) and use.spec.attribute not in use.item.target_fields:
         return "The event will be left out."
     return "The target will not be drawn."
 
@@ -45,12 +43,14 @@ def _reached_whatever_the_row(loaded: LoadedTask) -> set[str]:
     task = loaded.task
 
     def tests_a_variable(way: Condition) -> bool:
-        tests = (part for part in walk(way) if isinstance(part, ExpressionTrue))
+        tests = (
+            part for part in walk(way) if isinstance(part, Condition) and part.tested_expression
+        )
         found = (e for test in tests for u in uses(test) for e in u.role.expressions(u.value))
         return any(not expression.names.isdisjoint(loaded.variables) for expression in found)
 
     epochs = task.epochs.items()
-    waiting = [name for name, e in epochs if any(isinstance(i, StartTrial) for i in e.events)]
+    waiting = [name for name, e in epochs if any(event.starts_trial for event in e.events)]
     reached = set(waiting)
     while waiting:
         if not any(map(tests_a_variable, exits := task.exits(waiting.pop()))):

@@ -75,20 +75,20 @@ def analyse(
 ) -> MediaNeeds:
     """Report to the task's source what loading it could not see."""
     rig = loaded_rig.rig if loaded_rig else None
-    foresight = PossibleValues(loaded, overrides or {})
+    possible = PossibleValues(loaded, overrides or {})
     names.check_definitions(loaded)
-    names.References(loaded, loaded.source).check()
+    names.check_uses(loaded)
     conditions.check_placement(loaded)
-    conditions.check_priorities(loaded, foresight)
+    conditions.check_priorities(loaded, possible)
     targets.check_circles(loaded)
     targets.check_requests(loaded)
-    targets.check_bounds(loaded, foresight)
-    media = check_values(loaded, foresight)
-    check_blanks(loaded, foresight)
-    check_trials(loaded, foresight)
-    FlowChecker(loaded, foresight, rig).check()
+    targets.check_bounds(loaded, possible)
+    media = check_values(loaded, possible)
+    check_blanks(loaded, possible)
+    check_trials(loaded, possible)
+    FlowChecker(loaded, possible, rig).check()
     if rig:
-        check_fit(loaded, rig, foresight, needs_inputs=not scripted)
+        check_fit(loaded, rig, possible, needs_inputs=not scripted)
     return media
 
 

@@ -4,9 +4,6 @@ import math
 
 from tg._check.possible_values import PossibleValues
 from tg._files.yaml_source import Source
-from tg._kinds.flow_conditions import All, AnyOf, BlockDone, ExpressionTrue, Timeout, TrialsDone
-from tg._kinds.input_conditions import Digital, Inside, KeyPress, Outside
-from tg._model.keys import ANY_KEY
 from tg._model.kinds import Condition
 from tg._model.loading import LoadedTask
 from tg._model.settings import Settings, field_specs, uses, walk
@@ -17,9 +14,7 @@ _MOST_RIVALS = 50  # Compared with each condition, so that a huge list is not ch
 
 def check_placement(loaded: LoadedTask) -> None:
     source = loaded.source
-    for condition in loaded.items:
-        if not isinstance(condition, Condition):
-            continue
+    for condition in loaded.conditions:
         at = condition.address
         in_always = len(at) == 2 and at[0] == "always"
         is_exit = in_always or (len(at) == 4 and at[2] == "conditions")
@@ -31,14 +26,14 @@ def check_placement(loaded: LoadedTask) -> None:
             _misplaced(source, condition, "goto", "only the outermost condition of an epoch has it")
         if condition.skip_in and not in_always:
             _misplaced(source, condition, "except", "only a condition under 'always' has it")
-        if is_guard and (condition.hold is not None or isinstance(condition, Timeout)):
+        if is_guard and (condition.hold is not None or condition.timer_origin):
             key = "after" if condition.hold is None else "for"
             _misplaced(source, condition, key, "an event's 'if' is tested once, on entry")
         elif condition.hold and not condition.is_broken and condition.is_momentary:
-            message = "this is true for a single tick, so it cannot hold for a time"
+            message = (
+                f"'{condition.words()}' is true for a single tick, so it cannot hold for a time"
+            )
             source.warn((*at, "for"), message, "never-true", "Test a level instead.", key=True)
-        if isinstance(condition, TrialsDone | BlockDone) and loaded.task.trials is None:
-            source.warn(at, "the task has no 'trials', so this is never true", "never-true")
 
 
 def _misplaced(source: Source, condition: Condition, key: str, reason: str) -> None:
@@ -46,47 +41,50 @@ def _misplaced(source: Source, condition: Condition, key: str, reason: str) -> N
     source.report((*condition.address, key), message, "misplaced-key", key=True)
 
 
-def check_priorities(loaded: LoadedTask, foresight: PossibleValues) -> None:
-    judge = _Judge(foresight)
+def check_priorities(loaded: LoadedTask, possible: PossibleValues) -> None:
+    priorities = _Priorities(possible)
     winners: dict[int, Condition | None] = {}  # None once a condition can win in some epoch.
     for name in loaded.task.epochs:
         exits = [c for c in loaded.task.exits(name) if not any(i.is_broken for i in walk(c))]
         for index, later in enumerate(exits):
             if winners.get(id(later), later) is not None:
                 rivals = exits[:index][:_MOST_RIVALS]
-                winner = next((c for c in rivals if judge.beats(c, later)), None)
-                if isinstance(later, Timeout) and len(later.address) == 2:
+                winner = next((c for c in rivals if priorities.beats(c, later)), None)
+                if later.timer_origin and len(later.address) == 2:
                     # Under `always` it starts again in each epoch, which is easily overlooked.
                     after = exits[index + 1 :][:_MOST_RIVALS]
-                    winner = winner or next((c for c in after if judge.is_sooner(c, later)), None)
+                    winner = winner or next(
+                        (c for c in after if priorities.is_sooner(c, later)), None
+                    )
                 winners[id(later)] = winner or _either_way(rivals)
-    for loser in loaded.items:
-        if isinstance(loser, Condition) and (winner := winners.get(id(loser))):
+    for loser in loaded.conditions:
+        if winner := winners.get(id(loser)):
             line = loaded.source.place(winner.address).line
             message = (
                 f"'{loser.full_words()}' can never win: "
                 f"'{winner.full_words()}' on line {line} always beats it"
             )
             hint = "The first true condition wins, so put this one first or remove it."
-            if isinstance(loser, Timeout) and len(loser.address) == 2:
+            if loser.timer_origin and len(loser.address) == 2:
                 hint = "A timeout starts again in each epoch. To limit the run, test 'time'."
             loaded.source.warn(loser.address, message, "shadowed-condition", hint)
 
 
 def _either_way(conditions: list[Condition]) -> Condition | None:
     """The second of an `inside` and an `outside` of which one must be true at once."""
-    seen: dict[tuple[str, str], str] = {}
+    seen: dict[tuple[str, str], bool] = {}
     for condition in conditions:
-        if isinstance(condition, Inside | Outside) and not condition.hold:
-            place = condition.target, condition.region
-            if seen.setdefault(place, condition.kind) != condition.kind:
-                return condition
+        test = None if condition.hold else condition.region_test
+        if test is None or test.counts_overlap:
+            continue
+        if seen.setdefault(test[:2], test.wants_inside) != test.wants_inside:
+            return condition
     return None
 
 
-class _Judge:
-    def __init__(self, foresight: PossibleValues) -> None:
-        self._foresight = foresight
+class _Priorities:
+    def __init__(self, possible: PossibleValues) -> None:
+        self._possible = possible
 
     def beats(self, earlier: Condition, later: Condition) -> bool:
         latest = self._surely_true_by(earlier)
@@ -100,34 +98,31 @@ class _Judge:
     def _span(self, condition: Condition, attribute: str) -> tuple[float, float]:
         if getattr(condition, attribute) is None:
             return 0.0, 0.0
-        forecast = self._foresight.of(condition, attribute)
-        if not forecast.is_complete or not forecast.values:
+        found = self._possible.of(condition, attribute)
+        if not found.is_complete or not found.values:
             return 0.0, math.inf
-        return min(forecast.values), max(forecast.values)
+        return min(found.values), max(found.values)
 
     def _surely_true_by(self, condition: Condition) -> float:
         own = math.inf
-        if isinstance(condition, Timeout) and condition.origin == "entry":
+        if condition.timer_origin == "entry":
             own = self._span(condition, "after")[1]
-        elif isinstance(condition, ExpressionTrue):
+        elif condition.tested_expression is not None:
             # Not a variable that happens to be true: that is a switch for the operator.
             expressions = [e for use in uses(condition) for e in use.role.expressions(use.value)]
             is_constant = all(expression.names <= {"true", "false"} for expression in expressions)
-            if is_constant and self._foresight.of(condition, "test").values == [True]:
+            if is_constant and self._possible.of(condition, "test").values == [True]:
                 own = 0.0
-        elif isinstance(condition, All | AnyOf):
-            own = (max if isinstance(condition, All) else min)(
-                map(self._surely_true_by, condition.of)
-            )
+        elif parts := condition.part_conditions:
+            own = (max if condition.needs_all_parts else min)(map(self._surely_true_by, parts))
         return own + self._span(condition, "hold")[1]
 
     def _never_true_before(self, condition: Condition) -> float:
         own = 0.0
-        if isinstance(condition, Timeout):
+        if condition.timer_origin:
             own = self._span(condition, "after")[0]
-        elif isinstance(condition, All | AnyOf):
-            combine = max if isinstance(condition, All) else min
-            own = combine(map(self._never_true_before, condition.of))
+        elif parts := condition.part_conditions:
+            own = (max if condition.needs_all_parts else min)(map(self._never_true_before, parts))
         return own + self._span(condition, "hold")[0]
 
 
@@ -143,27 +138,13 @@ def _implies(later: Condition, earlier: Condition) -> bool:
             return False
     if _is_random(earlier):
         return False
-    if _test_of(later) == _test_of(earlier):
+    if _test_of(later) == _test_of(earlier) or earlier.follows_from(later):
         return True
-    if isinstance(earlier, KeyPress) and isinstance(later, KeyPress):
-        return earlier.key == ANY_KEY
-    if isinstance(earlier, Digital) and isinstance(later, Digital):
-        edges = {
-            ("rising", "high"),
-            ("falling", "low"),
-            ("rising", "changed"),
-            ("falling", "changed"),
-        }
-        return earlier.input == later.input and (later.state, earlier.state) in edges
-    if earlier.kind == "touching" and isinstance(later, Inside):
-        return _test_of(earlier)[1:] == _test_of(later)[1:]
-    if isinstance(earlier, Outside) and later.kind == "invalid":
-        return getattr(later, "target", None) == earlier.target
     if earlier.hold:
         return False
-    if isinstance(later, All) and any(_implies(part, earlier) for part in later.of):
-        return True
-    return isinstance(earlier, AnyOf) and any(_implies(later, part) for part in earlier.of)
+    all_of = later.part_conditions if later.needs_all_parts else ()
+    any_of = () if earlier.needs_all_parts else earlier.part_conditions
+    return any(_implies(p, earlier) for p in all_of) or any(_implies(later, p) for p in any_of)
 
 
 def _is_random(condition: Condition) -> bool:

@@ -6,22 +6,17 @@ from collections.abc import Callable, Iterable, Iterator
 
 from tg._base.problems import Address
 from tg._check.possible_values import PossibleValues
-from tg._kinds.flow_conditions import Timeout
-from tg._kinds.flow_events import StartTrial
-from tg._kinds.line_events import LineEvent, Output
-from tg._kinds.message_events import Send
-from tg._kinds.target_events import Hide, Show
 from tg._model.kinds import END, Event
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
 
 
 class FlowChecker:
-    def __init__(self, loaded: LoadedTask, foresight: PossibleValues, rig: Rig | None) -> None:
+    def __init__(self, loaded: LoadedTask, possible: PossibleValues, rig: Rig | None) -> None:
         self._loaded = loaded
         self._task = loaded.task
         self._source = loaded.source
-        self._foresight = foresight
+        self._possible = possible
         self._rig = rig
         self._exits = {name: self._task.exits(name) for name in self._task.epochs}
         self._before: dict[str | None, set[str]] = {}
@@ -65,13 +60,13 @@ class FlowChecker:
             quit_counts = len(self._task.epochs) == 1
             leaves = any(
                 c.goto != name
-                and (c.goto != END or c.kind != "key" or len(c.address) > 2 or quit_counts)
+                and (c.goto != END or not c.is_key_press or len(c.address) > 2 or quit_counts)
                 for c in self._exits[name]
             )
             uses_up_trials = (
                 self._task.trials
                 and epoch.conditions
-                and any(isinstance(event, StartTrial) for event in epoch.events)
+                and any(event.starts_trial for event in epoch.events)
             )
             if not (leaves or uses_up_trials or epoch.is_broken):
                 message = f"the epoch '{name}' has no way out"
@@ -83,24 +78,23 @@ class FlowChecker:
         return device.safe if device and not device.is_broken else 0
 
     def _raises(self, event: Event) -> bool:
-        if not isinstance(event, Output) or event.is_broken:
+        if event.line_action != "level" or event.is_broken:
             return False
-        levels = self._foresight.of(event, "value").values
-        is_known = self._foresight.of(event, "value").is_complete
-        return not is_known or any(level != self._safe_level(event.line) for level in levels)
+        levels, safe = self._possible.of(event, "value"), self._safe_level(str(event.driven_line))
+        return not levels.is_complete or any(level != safe for level in levels.values)
 
     def _lowers(self, event: Event, line: str) -> bool:
-        ours = isinstance(event, LineEvent) and not isinstance(event, Send) and event.line == line
+        ours = event.line_action != "text" and event.driven_line == line
         return ours and event.guard is None and not self._raises(event)
 
     def _check_lines(self) -> None:
         for name, epoch in self._task.epochs.items():
             for index, event in enumerate(epoch.events):
-                if isinstance(event, Output) and self._raises(event):
-                    if any(self._lowers(later, event.line) for later in epoch.events[index + 1 :]):
+                if self._raises(event) and (line := event.driven_line):
+                    if any(self._lowers(later, line) for later in epoch.events[index + 1 :]):
                         continue
-                    if path := self._path_leaving_high(name, event.line):
-                        message = f"the line '{event.line}' is left high on the path {path}"
+                    if path := self._path_leaving_high(name, line):
+                        message = f"the line '{line}' is left high on the path {path}"
                         hint = "Lower it on that path, or use 'pulse', which ends by itself."
                         self._source.warn(event.address, message, "line-left-high", hint)
 
@@ -111,18 +105,18 @@ class FlowChecker:
             lowering = {
                 n for n, e in epochs if any(self._lowers(event, line) for event in e.events)
             }
-            hopeful, waiting = set(lowering), list(lowering)
+            can_lower, waiting = set(lowering), list(lowering)
             while waiting:
-                found = self._before.get(waiting.pop(), set()) - hopeful
-                hopeful |= found
+                found = self._before.get(waiting.pop(), set()) - can_lower
+                can_lower |= found
                 waiting += found
-            self._lowering_by_line[line] = lowering, hopeful
+            self._lowering_by_line[line] = lowering, can_lower
         return self._lowering_by_line[line]
 
     def _path_leaving_high(self, start: str, line: str) -> str | None:
         if self._steps_left < 0:
             return None
-        lowering, hopeful = self._lowering(line)
+        lowering, can_lower = self._lowering(line)
 
         def onward(epoch: str) -> Iterable[str | None]:
             # Quitting from anywhere is left out: it would be true of every line, and ends safe.
@@ -131,7 +125,7 @@ class FlowChecker:
 
         came_from = self._search(start, onward)
         self._steps_left -= len(came_from)
-        stuck = (epoch for epoch in (*came_from, start) if epoch not in hopeful)
+        stuck = (epoch for epoch in (*came_from, start) if epoch not in can_lower)
         last = next((e for e in (END, start) if e in came_from), None) or next(stuck, None)
         if last is None:
             return None
@@ -155,9 +149,7 @@ class FlowChecker:
     def _onsets(self) -> Iterator[tuple[str, str, Address]]:
         """Each epoch that brings a target into view, the target, and where it says so."""
         for name, epoch in self._task.epochs.items():
-            shown = {
-                event.target: event.address for event in epoch.events if isinstance(event, Show)
-            }
+            shown = {one: at for one, is_shown, at in _visibilities(epoch.events) if is_shown}
             if name == self._task.start and not any(c.goto == END for c in epoch.conditions):
                 targets = self._task.targets.items()
                 shown = {
@@ -172,9 +164,9 @@ class FlowChecker:
         while waiting:
             epoch = waiting.pop()
             for way in self._exits[epoch]:
-                if not isinstance(way, Timeout) or way.is_broken or way.origin != "entry":
+                if way.is_broken or way.timer_origin != "entry":
                     continue
-                after = self._foresight.of(way, "after").values
+                after = self._possible.of(way, "after").values
                 seconds = entered[epoch] + min(after, default=math.inf)
                 if seconds >= frame_s or way.hold or way.goto is None:
                     continue
@@ -187,6 +179,12 @@ class FlowChecker:
         return shortest
 
 
+def _visibilities(events: list[Event]) -> Iterator[tuple[str, bool, Address]]:
+    for event in events:
+        if (is_shown := event.target_changes().get("visible")) is not None:
+            yield str(event.changed_target), is_shown, event.address
+
+
 def _hidden_by(events: list[Event]) -> set[str]:
-    last = {event.target: event for event in events if isinstance(event, Show | Hide)}
-    return {target for target, event in last.items() if isinstance(event, Hide)}
+    last = {target: is_shown for target, is_shown, _ in _visibilities(events)}
+    return {target for target, is_shown in last.items() if not is_shown}

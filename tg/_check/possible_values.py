@@ -15,9 +15,8 @@ from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, RandomStream
 from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import Value, is_blank, spelling_of
-from tg._kinds.flow_events import Set
 from tg._model.loading import BLOCK, LoadedTask
-from tg._model.roles import MediaRole, Role
+from tg._model.roles import FormulaRole, MediaRole, Role
 from tg._model.settings import Settings, field_specs
 from tg._model.trials import RowSet
 
@@ -58,7 +57,7 @@ def _most_trials(loaded: LoadedTask) -> int:
 
 
 class PossibleValues:
-    """Also the scope in which it evaluates expressions."""
+    """Finds the values that fields can take. It is also the scope of their expressions."""
 
     def __init__(self, loaded: LoadedTask, overrides: Mapping[str, Value]) -> None:
         self.draws: RandomStream = _Sweep()
@@ -77,7 +76,7 @@ class PossibleValues:
         if any(len(block.rows) > limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
             self._open |= self._columns
         self._case: dict[str, Value] = {}
-        self._forecasts: dict[tuple[Role, str], FieldValues] = {}
+        self._found: dict[tuple[Role, str], FieldValues] = {}
         self._cases_by_names: dict[tuple[frozenset[str], int], list[dict[str, Value]]] = {}
         self._budget = _BUDGET
         self._learn_assignments(loaded)
@@ -85,16 +84,16 @@ class PossibleValues:
     def _learn_assignments(self, loaded: LoadedTask) -> None:
         trials = loaded.task.trials
         self._unknown = {as_read(name) for name in (trials.staircases if trials else ())}
-        written = (use for use in loaded.naming("variable") if not isinstance(use.item, Set))
+        written = (use for use in loaded.naming("variable") if not use.item.assigns)
         self._unknown |= {as_read(use.value) for use in written}  # By a decoder, say.
-        for event in loaded.items:
-            if isinstance(event, Set) and not event.is_broken:
-                name = as_read(event.variable)
+        for use in loaded.uses:
+            if use.item.assigns and isinstance(use.role, FormulaRole) and not use.item.is_broken:
+                name = as_read(use.item.names_of("variable")[0])
                 if name not in self._options:
                     self._options[name] = [self._first.get(name, 0), *self._column(name)]
-                outcomes: list[Value | None] = [event.value]
-                if isinstance(event.value, str):
-                    outcomes = list(self._outcomes(parse_expression(event.value).tree))
+                outcomes: list[Value | None] = [use.value]
+                if isinstance(use.value, str):
+                    outcomes = list(self._outcomes(parse_expression(use.value).tree))
                 self._options[name] += [value for value in outcomes if value is not None]
                 if None in outcomes:
                     self._open.add(name)
@@ -130,9 +129,9 @@ class PossibleValues:
 
     def of(self, item: Settings, attribute: str) -> FieldValues:
         role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
-        return FieldValues() if role is None or stored is None else self.forecast(role, stored)
+        return FieldValues() if role is None or stored is None else self.of_written(role, stored)
 
-    def possible(self, item: Settings, attribute: str) -> list[Any]:
+    def sampled(self, item: Settings, attribute: str) -> list[Any]:
         """Some values that the field can take, also by `trial` (from 1) and by random draws."""
         role, stored = field_specs(type(item))[attribute].role, getattr(item, attribute)
         expressions = role.expressions(stored) if role and stored is not None else []
@@ -198,11 +197,11 @@ class PossibleValues:
             or names.intersection(getattr(role, "local_names", ()))
         )
 
-    def forecast(self, role: Role, stored: Any) -> FieldValues:
+    def of_written(self, role: Role, stored: Any) -> FieldValues:
         key = role, repr(stored)
-        if key not in self._forecasts:
-            self._forecasts[key] = self._work_out(role, stored)
-        return self._forecasts[key]
+        if key not in self._found:
+            self._found[key] = self._work_out(role, stored)
+        return self._found[key]
 
     def _work_out(self, role: Role, stored: Any) -> FieldValues:
         expressions = role.expressions(stored)
@@ -217,23 +216,23 @@ class PossibleValues:
         cases = self._cases(names, most)
         self._budget -= cost * len(cases)
         still_open = names & self._open - (self._countable.keys() if is_media else set())
-        forecast = FieldValues(is_complete=len(cases) <= most and not still_open)
+        found = FieldValues(is_complete=len(cases) <= most and not still_open)
         read = role.reader(stored, self)
         for case in cases[:most]:
             self._case.update(case)
             try:
-                forecast.values.append(role.accept(read()))
+                found.values.append(role.accept(read()))
             except Exception as error:
                 # A counter's first value says little of what it will be when it is used.
                 is_sure = not names & self._options.keys()
                 is_sure &= not any(is_blank(case[name]) for name in names & self._with_blanks)
-                if forecast.failure is None and is_sure:
+                if found.failure is None and is_sure:
                     given = ", ".join(
                         f"{name} is {value!r}" for name, value in sorted(case.items())
                     )
-                    forecast.failure = explain(error) + (f" when {given}" if given else "")
-        forecast.values = list(dict.fromkeys(forecast.values))
-        return forecast
+                    found.failure = explain(error) + (f" when {given}" if given else "")
+        found.values = list(dict.fromkeys(found.values))
+        return found
 
     def _cases(self, names: frozenset[str], most: int) -> list[dict[str, Value]]:
         """Combinations of the variables' values: one more than `most` if there are too many."""

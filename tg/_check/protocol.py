@@ -204,8 +204,7 @@ def _check_training(checked: CheckedProtocol, index: int, step: Train) -> None:
             hint = suggest(name, earlier)
             source.report((*step.address, "from", number), message, "unknown-step", hint)
     for other in (sources := checked.sources(index, step)):
-        kinds = {getattr(item, "kind", "") for item in checked.task(other).items}
-        if not kinds & {"collect", "classifier_state"}:
+        if not any(event.collects_training_data for event in checked.task(other).events):
             message = f"'{checked.protocol.steps[other].name}' collects no training data"
             hint = "Its task needs a 'collect' event."
             source.report((*step.address, "from"), message, "no-blocks", hint)

@@ -1,4 +1,4 @@
-"""Whether a rig is sound, and has what a task needs."""
+"""Whether a rig is valid, and has what a task needs."""
 
 import itertools
 import os
@@ -8,9 +8,7 @@ from tg._base.problems import Address, closest, suggest
 from tg._check.max_high import MaxHighChecker
 from tg._check.possible_values import PossibleValues
 from tg._files.text import resolve, suggest_file
-from tg._kinds.input_conditions import Button
-from tg._kinds.line_events import Code, LineEvent, Output, Pulse
-from tg._kinds.message_events import Send
+from tg._model.kinds import Event
 from tg._model.loading import LoadedRig, LoadedTask
 from tg._model.rig import Device, Rig
 from tg._model.rig_parts import PositionCodes, Sync
@@ -55,10 +53,10 @@ def _wiring_faults(rig: Rig) -> Iterator[tuple[Address, str]]:
         elif not line.is_broken:
             codes = _codes_used(item, line.top_level)
             if line.safe or not codes or codes[-1] > line.top_level:
-                needs = f"codes from 1 to {line.top_level} and 'safe: 0'"
-                yield item.address, f"this does not fit '{item.line}', which must do with {needs}"
+                needs = f"they must lie from 1 to {line.top_level}, and the line needs 'safe: 0'"
+                yield item.address, f"these codes do not fit the line '{item.line}': {needs}"
             elif any(set(codes) & set(other) for other in taken.get(item.line, ())):
-                yield item.address, f"its codes on '{item.line}' are already used: give it others"
+                yield item.address, f"these codes are already used on '{item.line}': choose others"
             taken.setdefault(item.line, []).append(codes)
 
 
@@ -69,7 +67,7 @@ def _codes_used(item: Sync | PositionCodes, top_level: int) -> range:
     return range(first, first + 2 * steps * (steps >= 2))
 
 
-def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: PossibleValues) -> None:
+def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, possible: PossibleValues) -> None:
     task, source = loaded.task, loaded.source
     for item in (item for item in (rig.sync, *rig.position_codes) if item and not item.is_broken):
         if isinstance(item, PositionCodes) and item.target not in task.targets:
@@ -80,11 +78,9 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: PossibleValues
         if (line := rig.outputs.get(item.line)) is None or line.is_broken:
             continue
         codes = _codes_used(item, line.top_level)
-        for event in loaded.items:
-            if isinstance(event, Send):
-                continue
-            if isinstance(event, LineEvent) and not event.is_broken and event.line == item.line:
-                levels = [1] if isinstance(event, Pulse) else foresight.of(event, "value").values
+        for event in (e for e in loaded.events if not e.is_broken and e.driven_line == item.line):
+            if event.line_action not in (None, "text"):
+                levels = [1] if event.line_action == "pulse" else possible.of(event, "value").values
                 if any(level in codes for level in levels):
                     what = "sync" if isinstance(item, Sync) else "positions"
                     message = f"the rig keeps {codes[0]} to {codes[-1]} on '{item.line}' for {what}"
@@ -107,10 +103,10 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, foresight: PossibleValues
 
 
 def check_fit(
-    loaded: LoadedTask, rig: Rig, foresight: PossibleValues, *, needs_inputs: bool
+    loaded: LoadedTask, rig: Rig, possible: PossibleValues, *, needs_inputs: bool
 ) -> None:
     if not rig.is_broken and not loaded.task.workspace.is_broken:
-        _check_rigs_own_uses(loaded, rig, foresight)
+        _check_rigs_own_uses(loaded, rig, possible)
     if needs_inputs:
         _check_inputs(loaded, rig)
     if loaded.task.decoders and rig.neural is None and not rig.is_broken:
@@ -120,11 +116,11 @@ def check_fit(
         if name not in rig.outputs:
             message = f"the rig has no output '{name}'"
             loaded.source.report(address, message, "rig-lacks-name", _hint(name, rig, "outputs"))
-    for event in loaded.items:
-        if isinstance(event, LineEvent) and not event.is_broken:
-            _check_line_event(event, loaded, rig, foresight)
+    for event in loaded.events:
+        if event.line_action and not event.is_broken:
+            _check_line_event(event, loaded, rig, possible)
     if not rig.is_broken:
-        MaxHighChecker(loaded, rig, foresight).check()
+        MaxHighChecker(loaded, rig, possible).check()
 
 
 def _hint(name: str, rig: Rig, section: str) -> str:
@@ -147,42 +143,37 @@ def _check_inputs(loaded: LoadedTask, rig: Rig) -> None:
         else:
             message = f"the task needs a {wanted} input '{name}', but the rig's is {device.gives}"
             source.report(address, message, "wrong-input-kind")
-    for button in loaded.items:
-        if isinstance(button, Button) and not button.is_broken:
-            device = rig.inputs.get(button.input)
-            if device and not device.is_broken and button.button not in device.button_names:
-                message = f"the input '{button.input}' has no button '{button.button}'"
-                hint = suggest(button.button, device.button_names)
-                source.report((*button.address, "button"), message, "rig-lacks-name", hint)
+    for condition in (c for c in loaded.conditions if not c.is_broken and c.level_test):
+        name, _, button = (condition.level_test or [""])[0].partition(".")
+        device = rig.inputs.get(name)
+        if button and device and not device.is_broken and button not in device.button_names:
+            message = f"the input '{name}' has no button '{button}'"
+            hint = suggest(button, device.button_names)
+            source.report((*condition.address, "button"), message, "rig-lacks-name", hint)
 
 
-def _check_line_event(
-    event: LineEvent, loaded: LoadedTask, rig: Rig, foresight: PossibleValues
-) -> None:
-    device = rig.outputs.get(event.line)
+def _check_line_event(event: Event, loaded: LoadedTask, rig: Rig, possible: PossibleValues) -> None:
+    line, action = str(event.driven_line), event.line_action
+    device = rig.outputs.get(line)
     if device is None or device.is_broken:
         return
-    if isinstance(event, Send) and not device.carries_text:
-        message = f"the line '{event.line}' is a '{device.kind}' output, which carries no text"
+    if action == "text" and not device.carries_text:
+        message = f"the line '{line}' is a '{device.kind}' output, which carries no text"
         loaded.source.report((*event.address, "line"), message, "bad-value", "Use a 'udp' output.")
-    if isinstance(event, Output | Code):
-        top = max(foresight.of(event, "value").values, default=0)
+    if action in ("level", "code"):
+        top = max(possible.of(event, "value").values, default=0)
         if top > device.top_level:
-            message = (
-                f"{top} does not fit the line '{event.line}', which goes to {device.top_level}"
-            )
+            message = f"{top} does not fit the line '{line}', which goes to {device.top_level}"
             loaded.source.report((*event.address, "value"), message, "bad-value")
-    codes = foresight.possible(event, "value") if isinstance(event, Code) else ()
+    codes = possible.sampled(event, "value") if action == "code" else ()
     if device.safe in codes and not device.can_send_safe_level:
-        message = f"{device.safe} is the safe level of '{event.line}', so this code cannot be seen"
+        message = f"{device.safe} is the safe level of '{line}', so this code cannot be seen"
         hint = "Use another code, or give the line a 'strobe' in the rig."
-        is_always_zero = isinstance(event, Code) and event.value == 0
+        is_always_zero = any(use.spec.key == "value" and use.value == 0 for use in uses(event))
         report = loaded.source.report if is_always_zero else loaded.source.warn
         report((*event.address, "value"), message, "no-effect", hint)
-    if isinstance(event, Pulse | Code) and device.max_high is not None:
-        longest = max(foresight.possible(event, "duration"), default=0)
+    if action in ("pulse", "code") and device.max_high is not None:
+        longest = max(possible.sampled(event, "duration"), default=0)
         if longest > device.max_high:
-            message = (
-                f"the rig cuts '{event.line}' off after {device.max_high:g} s, not {longest:g}"
-            )
+            message = f"the rig cuts '{line}' off after {device.max_high:g} s, not {longest:g}"
             loaded.source.warn((*event.address, "duration"), message, "pulse-too-long")

@@ -7,12 +7,9 @@ from tg._base.problems import Address, suggest
 from tg._check.possible_values import PossibleValues
 from tg._expressions.compiler import as_read
 from tg._expressions.syntax import parse_expression
-from tg._kinds.flow_conditions import MovieDone
-from tg._kinds.shapes import Movie
-from tg._kinds.target_events import Animate, Follow, Look, Move, Play
-from tg._kinds.transforms import Integrate
-from tg._model.kinds import Target, Transform
+from tg._model.kinds import Describable, Event, Target, Transform
 from tg._model.loading import LoadedTask
+from tg._model.roles import PointsRole
 from tg._model.settings import Use, field_specs, uses
 
 _MOST_CIRCLES = 20
@@ -29,13 +26,13 @@ def check_circles(loaded: LoadedTask) -> None:
     visibility = {name: _visibility_needs(target) for name, target in targets.items()}
     if circle := _find_circle(visibility):
         _report_circle(loaded, circle, visibility[circle[0]][circle[1]])
-    follows = [e for e in loaded.items if isinstance(e, Follow) and e.target in targets]
-    switched = {event.target for event in follows}
+    follows = [(str(e.changed_target), e) for e in loaded.events if "input" in e.target_fields]
+    switched = {name for name, _ in follows}
     fixed = {name: wanted for name, wanted in needs.items() if name not in switched}
-    for event in follows:
-        if leader := loaded.leader(event.target, event.input):
+    for name, event in follows:
+        if name in targets and (leader := loaded.leader(name, event.target_changes()["input"])):
             at = (*event.address, "input")
-            if circle := _find_circle(fixed | {event.target: {leader: at}}):
+            if circle := _find_circle(fixed | {name: {leader: at}}):
                 _report_circle(loaded, circle, at)
 
 
@@ -88,7 +85,7 @@ def _report_circle(loaded: LoadedTask, circle: list[str], at: Address) -> None:
 def check_requests(loaded: LoadedTask) -> None:
     """Events and conditions that ask of a target what it cannot do."""
     source, targets = loaded.source, loaded.task.targets
-    switched = {event.target for event in loaded.items if isinstance(event, Follow)}
+    switched = {event.changed_target for event in loaded.events if "input" in event.target_fields}
     for name, target in targets.items():
         if (
             target.transforms
@@ -99,27 +96,29 @@ def check_requests(loaded: LoadedTask) -> None:
             message = f"'{name}' follows nothing, so its transforms do nothing"
             at = (*target.address, "transforms")
             source.warn(at, message, "no-effect", "Give it an 'input'.", key=True)
-    for item in loaded.items:
-        name = getattr(item, "target", "")
+    for use in loaded.naming("target"):
+        item, name = use.item, use.value
         if item.is_broken or name not in targets or (target := targets[name]).is_broken:
             continue
-        if isinstance(item, Play | MovieDone) and not isinstance(target, Movie):
-            source.report((*item.address, "target"), f"'{name}' is not a movie", "not-a-movie")
-        elif isinstance(item, Look):
-            has = [field for field in field_specs(type(target)) if field in field_specs(Look)]
-            for field in (field for field in item.changes() if field not in has):
-                message = f"'{name}' has the shape '{target.kind}', which has no '{field}'"
-                hint = suggest(field, (key for key in has if key != "note"))
-                source.report((*item.address, field), message, "unknown-key", hint, key=True)
-        elif isinstance(item, Move) and target.input is not None and name not in switched:
-            integrates = any(isinstance(transform, Integrate) for transform in target.transforms)
-            if not integrates and item.z is None and target.input not in loaded.task.decoders:
+        if isinstance(item, Describable) and item.needs_movie and not loaded.is_movie(name):
+            source.report(use.address, f"'{name}' is not a movie", "not-a-movie")
+        if not isinstance(item, Event) or name != item.changed_target:
+            continue
+        changes, has = item.target_changes(), field_specs(type(target))
+        for field in (field for field in changes if field not in has):
+            message = f"'{name}' has the shape '{target.kind}', which has no '{field}'"
+            hint = suggest(field, (key for key in has if key in item.target_fields))
+            source.report((*item.address, field), message, "unknown-key", hint, key=True)
+        is_move = "x" in item.target_fields and "z" not in changes
+        if is_move and target.input is not None and name not in switched:
+            integrates = any(transform.over_time == "integral" for transform in target.transforms)
+            if not integrates and target.input not in loaded.task.decoders:
                 message = f"'{name}' follows something else, so moving it does nothing"
                 hint = "Use a 'shift' transform, or first a 'follow' event with no input."
                 source.warn(item.address, message, "no-effect", hint)
 
 
-def check_bounds(loaded: LoadedTask, foresight: PossibleValues) -> None:
+def check_bounds(loaded: LoadedTask, possible: PossibleValues) -> None:
     workspace = loaded.task.workspace
     if workspace.is_broken:
         return
@@ -133,14 +132,15 @@ def check_bounds(loaded: LoadedTask, foresight: PossibleValues) -> None:
             )
             loaded.source.warn(at, message, "outside-workspace", "The origin is the centre.")
 
-    for item in loaded.items:
-        name = str(item.address[-1]) if isinstance(item, Target) else getattr(item, "target", "")
+    moves = ((str(event.changed_target), event) for event in loaded.events if event.moves_target)
+    for name, item in (*loaded.task.targets.items(), *moves):
         target = loaded.task.targets.get(name)
         if target is None or not target.has_shape:  # One with no shape may be just a vector.
             continue
-        for index, axis in enumerate(edges):
-            if isinstance(item, Target | Move):
-                check(name, axis, foresight.of(item, axis).values, (*item.address, axis))
-            elif isinstance(item, Animate):
-                points = [point for path in foresight.of(item, "path").values for point in path]
-                check(name, axis, (point[index] for point in points), (*item.address, "path"))
+        for use in uses(item):
+            if use.spec.key in edges:
+                check(name, use.spec.key, possible.of(item, use.spec.key).values, use.address)
+            elif item is not target and isinstance(use.role, PointsRole):
+                points = [p for path in possible.of(item, use.spec.attribute).values for p in path]
+                for index, axis in enumerate(edges):
+                    check(name, axis, (point[index] for point in points), use.address)

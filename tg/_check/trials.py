@@ -1,21 +1,20 @@
-"""Trials and outcomes that the task's events do not bear out."""
+"""Trials and outcomes that no event of the task starts or gives."""
 
 from collections.abc import Iterator
 
 from tg._base.problems import Address, suggest
 from tg._check.possible_values import PossibleValues
-from tg._kinds.flow_conditions import TrialsDone
-from tg._kinds.flow_events import EndTrial, StartTrial
 from tg._model.loading import LoadedTask
+from tg._model.roles import TextRole
 from tg._model.trials import Trials
 
 
-def check_trials(loaded: LoadedTask, foresight: PossibleValues) -> None:
+def check_trials(loaded: LoadedTask, possible: PossibleValues) -> None:
     if any(item.is_broken for item in loaded.items):  # It may be the very event that is missed.
         return
     source, trials = loaded.source, loaded.task.trials
-    endings = [item for item in loaded.items if isinstance(item, EndTrial)]
-    if not any(isinstance(item, StartTrial) for item in loaded.items):
+    endings = [event for event in loaded.events if event.ends_trial]
+    if not any(event.starts_trial for event in loaded.events):
         if unused := trials or next(iter(endings), None):
             message = "no event starts a trial, so trials.tsv will stay empty"
             hint = "Add {do: start_trial} to an epoch."
@@ -23,14 +22,9 @@ def check_trials(loaded: LoadedTask, foresight: PossibleValues) -> None:
         return
     if trials is None:
         return
-    for condition in loaded.task.always:
-        if isinstance(condition, TrialsDone) and not condition.skip_in:
-            message = "this is true as soon as the last trial starts, and so cuts it short"
-            hint = "Test it in an epoch between trials, or let 'start_trial' end the run."
-            source.warn(condition.address, message, "cuts-last-trial", hint)
-    forecasts = [foresight.of(ending, "outcome") for ending in endings]
-    if all(forecast.is_complete for forecast in forecasts):
-        outcomes = dict.fromkeys(value for forecast in forecasts for value in forecast.values)
+    found_values = [possible.of_written(TextRole(), ending.trial_outcome) for ending in endings]
+    if all(found.is_complete for found in found_values):
+        outcomes = dict.fromkeys(value for found in found_values for value in found.values)
         for address, outcome in _awaited_outcomes(trials):
             if outcome not in outcomes:
                 message = f"no 'end_trial' gives the outcome '{outcome}'"

@@ -8,7 +8,6 @@ from tg._base.problems import Address, BadValueError, Problem
 from tg._check.possible_values import PossibleValues
 from tg._files import text as text_files
 from tg._files.scalars import is_number, parse_word
-from tg._kinds.shapes import Movie
 from tg._model.loading import LoadedTask
 from tg._model.roles import MediaRole, Medium
 from tg._model.settings import Use
@@ -25,17 +24,17 @@ class MediaNeeds:
     speaks: Address | None = None
 
 
-def check_values(loaded: LoadedTask, foresight: PossibleValues) -> MediaNeeds:
+def check_values(loaded: LoadedTask, possible: PossibleValues) -> MediaNeeds:
     needs = MediaNeeds()
     failed = {problem.address for problem in loaded.source.problems if problem.severity == "error"}
     for use in loaded.uses:
         if use.address in failed:
             continue
         if isinstance(use.role, MediaRole):
-            _check_media(use, use.role, loaded, foresight, needs)
+            _check_media(use, use.role, loaded, possible, needs)
         is_computed = bool(use.role.expressions(use.value))
-        if is_computed and (failure := foresight.forecast(use.role, use.value).failure):
-            message = f"this will stop the run if it is reached: {failure}"
+        if is_computed and (failure := possible.of_written(use.role, use.value).failure):
+            message = f"'{use.spec.key}' will stop the run if it is reached: {failure}"
             loaded.source.warn(use.address, message, "will-fail")
     _check_row_limits(loaded)
     for item in (item for item in loaded.items if not item.is_broken):
@@ -45,6 +44,8 @@ def check_values(loaded: LoadedTask, foresight: PossibleValues) -> MediaNeeds:
             )
         for key, message in item.warn_against(loaded):
             loaded.source.warn((*item.address, key), message, "doubtful-value")
+    for event_or_condition in (*loaded.events, *loaded.conditions):
+        event_or_condition.report_problems(loaded)
     for name, variable in loaded.task.variables.items():
         if isinstance(variable.value, str) and is_number(
             parse_word(variable.value.replace(",", "."))
@@ -56,14 +57,14 @@ def check_values(loaded: LoadedTask, foresight: PossibleValues) -> MediaNeeds:
 
 
 def _check_media(
-    use: Use, role: MediaRole, loaded: LoadedTask, foresight: PossibleValues, needs: MediaNeeds
+    use: Use, role: MediaRole, loaded: LoadedTask, possible: PossibleValues, needs: MediaNeeds
 ) -> None:
-    source, forecast = loaded.source, foresight.forecast(role, use.value)
+    source, found = loaded.source, possible.of_written(role, use.value)
     if role.medium == "speech":
         needs.speaks = needs.speaks or use.address
-        needs.phrases |= {phrase: use.address for phrase in forecast.values if phrase.strip()}
+        needs.phrases |= {phrase: use.address for phrase in found.values if phrase.strip()}
         return
-    if not forecast.is_complete:
+    if not found.is_complete:
         if all(block.is_complete for block in loaded.blocks):
             message = f"the files that '{use.value}' stands for cannot be listed before the run"
             hint = (
@@ -74,10 +75,9 @@ def _check_media(
         return
     medium: Medium = role.medium
     if medium == "picture":
-        target = loaded.task.targets.get(getattr(use.item, "target", ""))
-        medium = "movie" if isinstance(target, Movie) else "image"
+        medium = "movie" if any(map(loaded.is_movie, use.item.names_of("target"))) else "image"
     missing = 0
-    for name in filter(None, forecast.values):
+    for name in filter(None, found.values):
         path = text_files.resolve(name, source.path.parent)
         if os.path.isfile(path):
             needs.files.setdefault(name, (medium, use.address))

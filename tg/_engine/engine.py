@@ -58,7 +58,7 @@ class Engine:
         self.ending: Ending | None = None
         self.orders = CommandHandler(self)
         self._task = loaded.task
-        self._before_outputs = epochs_before_outputs(loaded.task)
+        self._before_outputs = epochs_before_outputs(loaded.task, setup.rules)
         self._snapshots = Snapshots(self)
         self._steps: dict[str, tuple[_Step, ...]] = {}
         self._exits: dict[str, tuple[_Exit, ...]] = {}

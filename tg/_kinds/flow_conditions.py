@@ -1,19 +1,22 @@
 """Conditions on time, expressions, trials and other conditions."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import ClassVar, Literal
+from collections.abc import Iterator
+from typing import Literal
 
 from pydantic import Field
 
 from tg._engine.state.world import World
+from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.kinds import Condition, Test, in_words, seconds_in_words
+from tg._model.loading import LoadedTask
 from tg._model.settings import FieldFault, walk
 
 
 class Timeout(Condition):
     """A set time has passed in this epoch."""
 
+    decided_by = "waiting"
     after: fields.Wait = Field(
         description="How long to wait. It is evaluated once, after the epoch's events."
     )
@@ -22,6 +25,10 @@ class Timeout(Condition):
         alias="from",
         description="When the time starts. `flip` is the frame that first showed the epoch.",
     )
+
+    @property
+    def timer_origin(self) -> Literal["entry", "flip"]:
+        return self.origin
 
     def words(self) -> str:
         return f"after {seconds_in_words(self.after)}" + " from flip" * (self.origin == "flip")
@@ -39,15 +46,23 @@ class ExpressionTrue(Condition):
     """An expression is true."""
 
     wording = "{test}"
+    decided_by = "nothing"  # If it is a constant. An expression is taken apart.
     test: fields.Flag = Field(description="The expression, which is evaluated on every tick.")
+
+    @property
+    def tested_expression(self) -> Value:
+        return self.test
 
     def bind(self, world: World) -> Test:
         return world.reader(self, "test")
 
 
 class Group(Condition):
-    joiner: ClassVar[str]
     of: list[Condition] = Field(description="The conditions to combine, each without `goto`.")
+
+    @property
+    def part_conditions(self) -> list[Condition]:
+        return self.of
 
     def faults(self) -> Iterator[FieldFault]:
         if not self.of:
@@ -55,9 +70,10 @@ class Group(Condition):
 
     def words(self) -> str:
         parts = (f"({c.full_words()})" if isinstance(c, Group) else c.full_words() for c in self.of)
-        return f" {self.joiner} ".join(parts) or "?"
+        return (" and " if self.needs_all_parts else " or ").join(parts) or "?"
 
-    def _combine(self, world: World, combine: Callable[[Iterable[bool]], bool]) -> Test:
+    def bind(self, world: World) -> Test:
+        combine = all if self.needs_all_parts else any
         tests = [world.timers.bind(condition) for condition in self.of]
         # A hold must see every tick. The others may be skipped, so that one can guard the next.
         holding = [
@@ -80,29 +96,38 @@ class Group(Condition):
 class All(Group):
     """Every one of several conditions is true."""
 
-    joiner = "and"
-
-    def bind(self, world: World) -> Test:
-        return self._combine(world, all)
-
 
 class AnyOf(Group):
     """At least one of several conditions is true."""
 
-    joiner = "or"
-
-    def bind(self, world: World) -> Test:
-        return self._combine(world, any)
+    needs_all_parts = False
 
 
-class TrialsDone(Condition):
+class _OfTrials(Condition):
+    decided_by = "nothing"
+
+    def report_problems(self, loaded: LoadedTask) -> None:
+        if loaded.task.trials is None:
+            message = f"the task has no 'trials', so '{self.kind}' is never true"
+            loaded.source.warn(self.address, message, "never-true")
+
+
+class TrialsDone(_OfTrials):
     """No row of `trials` is left, or every staircase is finished."""
+
+    def report_problems(self, loaded: LoadedTask) -> None:
+        super().report_problems(loaded)
+        has_trials = loaded.task.trials and any(event.starts_trial for event in loaded.events)
+        if has_trials and self.address[:-1] == ("always",) and not self.skip_in:
+            message = "'trials_done' is true as soon as the last trial starts, and so cuts it short"
+            hint = "Test it in an epoch between trials, or let 'start_trial' end the run."
+            loaded.source.warn(self.address, message, "cuts-last-trial", hint)
 
     def bind(self, world: World) -> Test:
         return world.trials.is_done
 
 
-class BlockDone(Condition):
+class BlockDone(_OfTrials):
     """No row is left in the current block."""
 
     def bind(self, world: World) -> Test:
@@ -113,6 +138,7 @@ class AnimationDone(Condition):
     """A target is not being animated."""
 
     wording = "{target} has arrived"
+    decided_by = "waiting"
     target: fields.TargetName = Field(description="The target whose animation is awaited.")
 
     def bind(self, world: World) -> Test:
@@ -124,6 +150,8 @@ class MovieDone(Condition):
     """A movie is not playing, judged by its length."""
 
     wording = "{target} has ended"
+    decided_by = "clock"
+    needs_movie = True
     target: fields.TargetName = Field(description="The movie target whose end is awaited.")
 
     def bind(self, world: World) -> Test:
@@ -134,6 +162,7 @@ class MovieDone(Condition):
 class SoundDone(Condition):
     """A sound, tone or speech is not playing, judged by its length."""
 
+    decided_by = "clock"
     sound: fields.SoundName | None = Field(
         None, description="The `name` of the sound whose end is awaited. By default all sounds."
     )

@@ -15,6 +15,7 @@ class Set(Event):
 
     needs_valid_signals = False
     assigns = True
+    is_previewed = True
     wording = "set {variable} = {value}"
     variable: fields.VariableName = Field(description="The variable to set.")
     value: fields.Formula = Field(
@@ -46,6 +47,8 @@ class StartTrial(Event):
     """Load the next row of `trials` into variables. With no row left, end the run."""
 
     is_command = True
+    drives_outputs = False
+    starts_trial = True
 
     def bind(self, world: World) -> Action:
         def act() -> Value | None:
@@ -60,8 +63,14 @@ class EndTrial(Event):
 
     is_command = True
     needs_valid_signals = False
+    drives_outputs = False
+    ends_trial = True
     wording = "end trial: {outcome}"
     outcome: fields.Text = Field(description="The trial's outcome, such as `hit` or `miss`.")
+
+    @property
+    def trial_outcome(self) -> str:
+        return self.outcome
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "outcome")
@@ -81,6 +90,7 @@ class Marker(Event):
 
     is_command = True
     needs_valid_signals = False
+    drives_outputs = False
     wording = "mark {text}"
     text: fields.Text = Field(description="The text for the `name` column of events.tsv.")
     value: fields.Formula | None = Field(

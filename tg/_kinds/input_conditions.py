@@ -1,6 +1,7 @@
 """Conditions on where targets are and on what the subject does."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 from pydantic import Field
@@ -10,15 +11,40 @@ from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import Condition, Test, in_words
 from tg._model.settings import FieldFault
+from tg._model.traits import LevelState, RegionTest
 
-_State = Literal["high", "low", "rising", "falling", "changed"]
+_BUTTON_STATES: dict[str, LevelState] = {
+    "pressed": "rising",
+    "released": "falling",
+    "down": "high",
+    "up": "low",
+}
+_IMPLIED = {("rising", "high"), ("falling", "low"), ("rising", "changed"), ("falling", "changed")}
 
 
 class _Spatial(Condition):
+    decided_by = "state"
     target: fields.TargetName = Field(description="The target that moves, such as the cursor.")
     region: fields.RegionName = Field(
         description="The target whose shape is the region, visible or not."
     )
+
+    @property
+    def region_test(self) -> RegionTest:
+        return RegionTest(self.target, self.region)
+
+    def bind_distance(self, world: World) -> Callable[[], float]:
+        target, region = world.targets[self.target], world.targets[self.region]
+        test, sign = self.bind(world), 1 if self.region_test.wants_inside else -1
+
+        def distance() -> float:
+            if not (target.position and region.position):
+                return math.inf
+            apart = math.dist((*target.position, 0)[:3], (*region.position, 0)[:3])
+            # From within, the way out is away from the centre.
+            return sign * (-1 / (1 + apart) if test() == (sign > 0) else apart)
+
+        return distance
 
 
 class Inside(_Spatial):
@@ -36,6 +62,13 @@ class Outside(_Spatial):
 
     wording = "{target} outside {region}"
 
+    @property
+    def region_test(self) -> RegionTest:
+        return RegionTest(self.target, self.region, wants_inside=False)
+
+    def follows_from(self, other: Condition) -> bool:
+        return isinstance(other, Invalid) and other.target == self.target
+
     def bind(self, world: World) -> Test:
         target, region = world.targets[self.target], world.targets[self.region]
         return lambda: not region.contains(target.position)
@@ -46,6 +79,13 @@ class Touching(_Spatial):
 
     wording = "{target} touches {region}"
 
+    @property
+    def region_test(self) -> RegionTest:
+        return RegionTest(self.target, self.region, counts_overlap=True)
+
+    def follows_from(self, other: Condition) -> bool:
+        return other.region_test == RegionTest(self.target, self.region)
+
     def bind(self, world: World) -> Test:
         target, region = world.targets[self.target], world.targets[self.region]
         return lambda: region.touches(target)
@@ -54,6 +94,9 @@ class Touching(_Spatial):
 class Invalid(Condition):
     """A target or input has no signal. List this first, so that a dropout is not an error."""
 
+    decided_by = "state"
+    tests_signal = True
+    first_values = ("target", None), ("input", None)
     target: fields.TargetName | None = Field(
         None, description="The target whose position is tested."
     )
@@ -78,10 +121,16 @@ class Invalid(Condition):
 class Faulty(Condition):
     """A device is lost or silent, and has not recovered."""
 
+    decided_by = "state"
+    tests_signal = True
     device: fields.Label | None = Field(
         None,
         description="The device to test: an input, `neural`, `sync` or a decoder. By default any.",
     )
+
+    @property
+    def faulty_device(self) -> str:
+        return self.device or "neural"
 
     def words(self) -> str:
         return f"{self.device or 'a device'} has a fault"
@@ -94,6 +143,7 @@ class KeyPress(Condition):
     """A key was pressed in this tick."""
 
     wording = "key {key}"
+    decided_by = "edge"
     key: fields.Key = Field(
         description="The key, such as `space`, `left`, `a`, `1`, `f1` or `any`."
     )
@@ -101,6 +151,9 @@ class KeyPress(Condition):
     @property
     def is_momentary(self) -> bool:
         return True
+
+    def follows_from(self, other: Condition) -> bool:
+        return isinstance(other, KeyPress) and self.key == ANY_KEY
 
     def bind(self, world: World) -> Test:
         key, rose = world.reader(self, "key"), world.inputs.rose
@@ -115,37 +168,50 @@ class KeyPress(Condition):
         return pressed
 
 
-def _level_test(world: World, name: str, state: _State) -> Test:
-    inputs, channel = world.inputs, world.inputs.level(name)
-    # A level counts even if it lasted less than a tick.
-    tests: dict[_State, Test] = {
-        "high": lambda: bool(channel.value) or name in inputs.rose,
-        "low": lambda: channel.value == 0 or name in inputs.fell,
-        "rising": lambda: name in inputs.rose,
-        "falling": lambda: name in inputs.fell,
-        "changed": lambda: name in inputs.changed,
-    }
-    return tests[state]
+class _OfLevel(Condition):
+    decided_by = "state"
+
+    @property
+    def level_test(self) -> tuple[str, LevelState]:
+        raise NotImplementedError
+
+    @property
+    def is_momentary(self) -> bool:
+        return self.level_test[1] not in ("high", "low")
+
+    def follows_from(self, other: Condition) -> bool:
+        (name, state), theirs = self.level_test, other.level_test
+        return theirs is not None and theirs[0] == name and (theirs[1], state) in _IMPLIED
+
+    def bind(self, world: World) -> Test:
+        name, state = self.level_test
+        inputs, channel = world.inputs, world.inputs.level(name)
+        # A level counts even if it lasted less than a tick.
+        tests: dict[LevelState, Test] = {
+            "high": lambda: bool(channel.value) or name in inputs.rose,
+            "low": lambda: channel.value == 0 or name in inputs.fell,
+            "rising": lambda: name in inputs.rose,
+            "falling": lambda: name in inputs.fell,
+            "changed": lambda: name in inputs.changed,
+        }
+        return tests[state]
 
 
-class Digital(Condition):
+class Digital(_OfLevel):
     """A digital input is at a level, or has an edge in this tick. False if it is invalid."""
 
     wording = "{input} is {state}"
     input: fields.DigitalInputName = Field(description="An input of the rig, such as `lever`.")
-    state: _State = Field(
+    state: LevelState = Field(
         alias="is", description="The level or the edge that makes the condition true."
     )
 
     @property
-    def is_momentary(self) -> bool:
-        return self.state not in ("high", "low")
-
-    def bind(self, world: World) -> Test:
-        return _level_test(world, self.input, self.state)
+    def level_test(self) -> tuple[str, LevelState]:
+        return self.input, self.state
 
 
-class Button(Condition):
+class Button(_OfLevel):
     """A button of a position input, such as the mouse, is in a given state."""
 
     wording = "{input} button {button} {state}"
@@ -160,14 +226,5 @@ class Button(Condition):
     )
 
     @property
-    def is_momentary(self) -> bool:
-        return self.state in ("pressed", "released")
-
-    def bind(self, world: World) -> Test:
-        states: dict[str, _State] = {
-            "pressed": "rising",
-            "released": "falling",
-            "down": "high",
-            "up": "low",
-        }
-        return _level_test(world, f"{self.input}.{self.button}", states[self.state])
+    def level_test(self) -> tuple[str, LevelState]:
+        return f"{self.input}.{self.button}", _BUTTON_STATES[self.state]

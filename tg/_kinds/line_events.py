@@ -1,6 +1,6 @@
 """Events that drive output lines."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
@@ -18,12 +18,15 @@ _Level = Annotated[float | str, roles.NumberRole(least=0, most=65535, whole=True
 
 class LineEvent(Event):
     is_command = True
+    drives_outputs = True
     line: fields.LineName = Field(description="An output of the rig, such as `reward`.")
 
     def _value_reader(self, world: World) -> Reader:
         return world.reader(self, "value")
 
-    def _drive(self, world: World, action: Literal["level", "pulse", "code"]) -> Action:
+    def bind(self, world: World) -> Action:
+        action = self.line_action
+        assert action
         value = self._value_reader(world) if action != "pulse" else lambda: None
         duration = world.reader(self, "duration") if action != "level" else lambda: 0.0
 
@@ -41,11 +44,9 @@ class LineEvent(Event):
 class Output(LineEvent):
     """Set a line's level until something changes it."""
 
+    line_action = "level"
     wording = "line {line} to {value}"
     value: _Level = Field(description="The level: 0 or 1, or more on a line of several bits.")
-
-    def bind(self, world: World) -> Action:
-        return self._drive(world, "level")
 
     def leave_out(self, world: World) -> str:
         safe = world.setup.safe_levels.get(self.line, 0)
@@ -56,18 +57,17 @@ class Output(LineEvent):
 class Pulse(LineEvent):
     """Take a line away from its safe level for a time. A pulse during a pulse can lengthen it."""
 
+    line_action = "pulse"
     duration: fields.Seconds = Field(description="The pulse's length, timed on the real clock.")
 
     def words(self) -> str:
         return f"pulse {in_words(self.line)} for {seconds_in_words(self.duration)}"
 
-    def bind(self, world: World) -> Action:
-        return self._drive(world, "pulse")
-
 
 class Code(LineEvent):
     """Send a number to a recorder. Codes queue, with a gap as long as a code after each."""
 
+    line_action = "code"
     wording = "send code {value} on {line}"
     value: _Level = Field(
         description="The code. A code equal to the line's safe level, usually 0, needs a `strobe`."
@@ -89,6 +89,3 @@ class Code(LineEvent):
                 raise located(error, (*self.address, "value")) from error
 
         return value
-
-    def bind(self, world: World) -> Action:
-        return self._drive(world, "code")

@@ -34,6 +34,7 @@ class _MessageRole(roles.TextRole):
 class Send(LineEvent):
     """Send text on an output that can carry text, such as `udp`. Its level does not change."""
 
+    line_action = "text"
     wording = "send {text} on {line}"
     text: Annotated[str, _MessageRole()] = Field(
         description="The text to send, as in `GRASP {x:.1f} {y:.1f}`."

@@ -14,12 +14,17 @@ _Content = str | requests.Tone | requests.Speech
 
 
 class SoundEvent(Event):
+    drives_outputs = True
     volume: fields.Fraction = Field(1, description="The volume, from 0 (silent) to 1 (full).")
     name: fields.Label | None = Field(
         None,
         description="A name for `sound_done` and `stop_sound`. A sound of the same name is "
         "stopped.",
     )
+
+    @property
+    def played_sound(self) -> str:
+        return self.name or ""
 
     def _play(
         self,

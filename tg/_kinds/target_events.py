@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -23,6 +23,10 @@ from tg._model.task import Task
 class TargetEvent(Event):
     target: fields.TargetName = Field(description="The target on which the event acts.")
 
+    @property
+    def changed_target(self) -> str:
+        return self.target
+
 
 def _detail(target: str, values: dict[str, Any]) -> str:
     def spelt(value: Any) -> str:
@@ -35,32 +39,34 @@ class Show(TargetEvent):
     """Make a target visible."""
 
     is_command = True
+    is_previewed = True
+    makes_visible: ClassVar[bool] = True
+
+    def target_changes(self) -> dict[str, Any]:
+        return {"visible": self.makes_visible}
 
     def bind(self, world: World) -> Action:
-        return _set_visible(world, self.target, visible=True)
+        def act() -> str:
+            world.targets[self.target].show(self.makes_visible)
+            return self.target
+
+        return act
 
 
-class Hide(TargetEvent):
+class Hide(Show):
     """Make a target invisible. Conditions can still use it."""
 
-    is_command = True
-
-    def bind(self, world: World) -> Action:
-        return _set_visible(world, self.target, visible=False)
-
-
-def _set_visible(world: World, name: str, *, visible: bool) -> Action:
-    def act() -> str:
-        world.targets[name].show(visible)
-        return name
-
-    return act
+    makes_visible = False
 
 
 class Move(TargetEvent):
     """Put a target somewhere, ending any animation. An axis that is left out stays as it is."""
 
     is_command = True
+    is_previewed = True
+    moves_target = True
+    target_fields = Target.POSITION_FIELDS
+    first_values = ("x", 0), ("y", 0)
     x: fields.Coordinate | None = Field(
         None, description="The new position, rightwards from the centre."
     )
@@ -69,15 +75,12 @@ class Move(TargetEvent):
     )
     z: fields.Coordinate | None = Field(None, description="The new position in depth.")
 
-    def _axes(self) -> list[str]:
-        return [axis for axis in Target.POSITION_FIELDS if getattr(self, axis) is not None]
-
     def faults(self) -> Iterator[FieldFault]:
-        if not self._axes():
+        if not self.target_changes():
             yield "", "give 'x', 'y' or 'z'"
 
     def bind(self, world: World) -> Action:
-        readers = {axis: world.reader(self, axis) for axis in self._axes()}
+        readers = {axis: world.reader(self, axis) for axis in self.target_changes()}
 
         def act() -> str:
             axes = {axis: or_nan(read) for axis, read in readers.items()}
@@ -91,6 +94,8 @@ class Look(TargetEvent):
     """Change how a target looks. Give any of the fields that its shape has."""
 
     is_command = True
+    is_previewed = True
+    first_values = (("color", "red"),)
     color: fields.Color | None = Field(None, description="The target's new colour.")
     opacity: fields.Fraction | None = Field(None, description="The target's new opacity.")
     radius: fields.Size | None = Field(None, description="The target's new radius.")
@@ -105,20 +110,16 @@ class Look(TargetEvent):
         None, description="The target's new image or movie file."
     )
 
-    def changes(self) -> list[str]:
-        own = (name for name in field_specs(type(self)) if name not in field_specs(TargetEvent))
-        return [name for name in own if getattr(self, name) is not None]
-
     def faults(self) -> Iterator[FieldFault]:
-        if not self.changes():
+        if not self.target_changes():
             yield "", "give something to change, such as 'color'"
 
     def words(self) -> str:
-        changes = (f"{name} {in_words(getattr(self, name))}" for name in self.changes())
+        changes = (f"{name} {in_words(value)}" for name, value in self.target_changes().items())
         return f"give {in_words(self.target)} {', '.join(changes) or '?'}"
 
     def bind(self, world: World) -> Action:
-        readers = {name: world.reader(self, name) for name in self.changes()}
+        readers = {name: world.reader(self, name) for name in self.target_changes()}
 
         def act() -> str:
             target, values = world.targets[self.target], {}
@@ -138,11 +139,16 @@ class Look(TargetEvent):
         return act
 
 
+Look.target_fields = tuple(n for n in field_specs(Look) if n not in field_specs(TargetEvent))
+
+
 class Follow(TargetEvent):
     """Switch what a target follows."""
 
     is_command = True
     needs_valid_signals = False  # `assist` is read long after the event.
+    moves_target = True
+    target_fields = ("input",)
     input: fields.Source | None = Field(
         None,
         description="What to follow, as in a target's `input`. Without it, the target stays put.",
@@ -156,6 +162,9 @@ class Follow(TargetEvent):
     toward: fields.TargetName | None = Field(
         None, description="The target toward which assistance steers."
     )
+
+    def target_changes(self) -> dict[str, Any]:
+        return {"input": self.input}
 
     def check_against(self, task: Task) -> Iterator[FieldFault]:
         decoder = task.decoders.get(self.input) if isinstance(self.input, str) else None
@@ -171,7 +180,7 @@ class Follow(TargetEvent):
             loaded.task.targets.get(self.target),
         )
         if target and self.transforms is None and getattr(decoder, "train_on", None) == self.target:
-            for kind in {t.kind for t in target.transforms} - {"lowpass", "delay", "clamp"}:
+            for kind in {t.kind for t in target.transforms if not t.is_harmless_twice}:
                 advice = "give 'transforms' here, or train on a target without it"
                 yield (
                     "input",
@@ -203,6 +212,8 @@ class Animate(TargetEvent):
     """Move a target from where it is through the points of a path."""
 
     is_command = True
+    moves_target = True
+    first_values = (("duration", 1),)
     path: fields.Path = Field(
         description="Points as [x, y] or [x, y, z], joined by straight lines."
     )
@@ -244,6 +255,7 @@ def _soundtrack(target: str) -> str:
 class Play(TargetEvent):
     """Show a movie target and play it from its start."""
 
+    needs_movie = True
     loop: fields.Flag = Field(False, description="Start the movie again whenever it ends.")
     volume: fields.Fraction = Field(1, description="The volume of the movie's sound track.")
 

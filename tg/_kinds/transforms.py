@@ -73,6 +73,7 @@ class Rotate(Transform):
 class Clamp(Transform):
     """Keep within limits. By default they are the workspace's edges, and z is free."""
 
+    is_harmless_twice = True
     x_min: fields.Coordinate | None = Field(None, description="The least x.")
     x_max: fields.Coordinate | None = Field(None, description="The greatest x.")
     y_min: fields.Coordinate | None = Field(None, description="The least y.")
@@ -108,6 +109,9 @@ class Integrate(Clamp):
     """
 
     has_memory = True
+    over_time = "integral"
+    is_harmless_twice = False
+    settles_in_s = 0
 
     def bind(self, world: World, target: TargetState) -> PointMap:
         clamp, clock = super().bind(world, target), world.clock
@@ -155,6 +159,8 @@ class Differentiate(Transform):
     """Take a position and give its velocity, per second."""
 
     has_memory = True
+    over_time = "derivative"
+    settles_in_s = 1
     window: _Lag = Field(
         0.02,
         description="The time over which the change is measured, as devices are slower than ticks.",
@@ -180,6 +186,7 @@ class Delay(Transform):
 
     wording = "delay by {duration} s"
     has_memory = True
+    is_harmless_twice = True
     duration: _Lag = Field(description="The length of the delay.")
 
     def bind(self, world: World, target: TargetState) -> PointMap:
@@ -192,6 +199,8 @@ class LowPass(Transform):
 
     wording = "low-pass at {cutoff} Hz"
     has_memory = True
+    is_harmless_twice = True
+    settles_in_s = 0
     cutoff: fields.Hertz = Field(
         description="The frequency at which the amplitude has fallen by 3 dB."
     )

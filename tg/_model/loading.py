@@ -12,6 +12,7 @@ from tg._files.scalars import Value, is_blank, is_number, plain
 from tg._files.yaml_source import Source, read_source
 from tg._model import roles
 from tg._model.build import build
+from tg._model.kinds import Condition, Event
 from tg._model.protocol import PROTOCOL_FORMAT, Protocol
 from tg._model.rig import RIG_FORMAT, Rig
 from tg._model.settings import Settings, Use, uses, walk
@@ -67,6 +68,29 @@ class LoadedTask:
                 yield use
 
     @cached_property
+    def events(self) -> list[Event]:
+        return [item for item in self.items if isinstance(item, Event)]
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """With those that are parts of others, and those that guard events."""
+        return [item for item in self.items if isinstance(item, Condition)]
+
+    @property
+    def sound_names(self) -> list[str]:
+        return [name for event in self.events if (name := event.played_sound)]
+
+    @property
+    def buttons(self) -> list[str]:
+        """Those of position inputs that conditions test, as in `hand.left`."""
+        tests = filter(None, (condition.level_test for condition in self.conditions))
+        return [channel for channel, _ in tests if "." in channel]
+
+    def is_movie(self, target: str) -> bool:
+        found = self.task.targets.get(target)
+        return found is not None and found.has_role(roles.MediaRole("movie"))
+
+    @cached_property
     def variables(self) -> dict[str, Value]:
         """Every variable and its first value, as plain values that JSON can hold."""
         return {name: plain(value) for name, value in self.first_values.items()}
@@ -117,7 +141,7 @@ class LoadedTask:
 
 def follower_of(use: Use) -> str:
     """The target whose source this is, in the target's own entry or in an event."""
-    return str(getattr(use.item, "target", None) or use.item.address[-1])
+    return str(next(iter(use.item.names_of("target")), use.item.address[-1]))
 
 
 @dataclass

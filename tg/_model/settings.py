@@ -21,6 +21,12 @@ if typing.TYPE_CHECKING:
 
 # The key at fault ("" for the whole item) and what is wrong.
 FieldFault = tuple[str, str]
+_RENAMED_HOOKS = {
+    "misfits": "check_against",
+    "doubts": "warn_against",
+    "rig_misfits": "check_against_rig",
+    "rig_doubts": "rig_warnings",
+}
 _NOT_READ = "epoch", "line", "sound"
 
 
@@ -38,6 +44,14 @@ class Settings(BaseModel):
 
     _address: Address = PrivateAttr(())
     _is_broken: bool = PrivateAttr(False)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A plug-in may override or call a hook by its first name."""
+        super().__init_subclass__(**options)
+        for first, present in _RENAMED_HOOKS.items():
+            if hook := vars(cls).get(first) or vars(cls).get(present):
+                setattr(cls, first, hook)
+                setattr(cls, present, hook)
 
     @property
     def address(self) -> Address:
@@ -73,6 +87,13 @@ class Settings(BaseModel):
     def warn_against(self, loaded: "LoadedTask") -> Iterator[FieldFault]:
         """Like `check_against`, for what is probably a mistake but can be run."""
         return iter(())
+
+    misfits: ClassVar = check_against
+    doubts: ClassVar = warn_against
+
+    @classmethod
+    def has_role(cls, role: Role) -> bool:
+        return any(spec.role == role for spec in field_specs(cls).values())
 
     def names_of(self, *referents: Referent) -> list[str]:
         """The names of such things, as of targets, in its own fields."""

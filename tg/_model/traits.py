@@ -12,6 +12,7 @@ from tg._model.settings import Kind, field_specs
 
 if TYPE_CHECKING:
     from tg._model.kinds import Condition
+    from tg._model.loading import LoadedTask
 
 # What can change a condition's truth within an epoch: the state of the subject's inputs, an edge of
 # one, the clock, something that ends by itself (such as a timer or training), or nothing.
@@ -23,6 +24,9 @@ class Describable(Kind):
     """A kind that can say what it does in a few plain words."""
 
     wording: ClassVar[str] = ""  # A format string over the fields.
+    # What the editor puts in a new one, besides its required fields. None asks it to choose.
+    first_values: ClassVar[tuple[tuple[str, Value | None], ...]] = ()
+    needs_movie: ClassVar[bool] = False  # The target that it names must be one.
 
     def words(self) -> str:
         specs = field_specs(type(self))
@@ -31,6 +35,9 @@ class Describable(Kind):
             return self.wording.format_map(values)
         required = (values[name] for name, spec in specs.items() if spec.required)
         return " ".join((self.kind.replace("_", " ") or "?", *required))
+
+    def report_problems(self, loaded: "LoadedTask") -> None:
+        """Tell `loaded.source` of problems that have a code or a hint of their own."""
 
 
 def in_words(value: object) -> str:
@@ -41,7 +48,7 @@ def in_words(value: object) -> str:
 
 class TransformTraits(Describable):
     over_time: ClassVar[Literal["integral", "derivative"] | None] = None  # What it gives its input.
-    keeps_steady_points: ClassVar[bool] = False  # So applying it twice does no harm.
+    is_harmless_twice: ClassVar[bool] = False  # As when a decoder has learnt it, and it is kept.
     settles_in_s: ClassVar[float] = 5.0  # With memory: how long it can hide a change of its input.
 
 
@@ -92,7 +99,7 @@ class ConditionTraits(Describable):
 
     @property
     def is_key_press(self) -> bool:
-        return any(isinstance(spec.role, KeyRole) for spec in field_specs(type(self)).values())
+        return self.has_role(KeyRole())
 
     def follows_from(self, other: "Condition") -> bool:
         """Whether its test is sure to be true in a tick in which a different test is."""
@@ -103,7 +110,7 @@ class EventTraits(Describable):
     is_command: ClassVar[bool] = False
     drives_outputs: ClassVar[bool | None] = None
     starts_trial: ClassVar[bool] = False
-    ends_trial: ClassVar[bool] = False  # With the outcome in its field `outcome`.
+    ends_trial: ClassVar[bool] = False
     # What it asks of its line. A level or a code is in `value`, and a length in `duration`.
     line_action: ClassVar[Literal["level", "pulse", "code", "text"] | None] = None
     target_fields: ClassVar[tuple[str, ...]] = ()  # Those that it can set in its target.
@@ -115,8 +122,13 @@ class EventTraits(Describable):
     def may_drive_outputs(cls) -> bool:
         if cls.drives_outputs is not None:
             return cls.drives_outputs
-        roles = [spec.role for spec in field_specs(cls).values()]
-        return NameRole("line") in roles or not any(isinstance(role, NameRole) for role in roles)
+        names = any(isinstance(spec.role, NameRole) for spec in field_specs(cls).values())
+        return cls.has_role(NameRole("line")) or not names
+
+    @property
+    def trial_outcome(self) -> str | None:
+        """If it ends the trial, the outcome as written, which may hold expressions."""
+        return None
 
     @property
     def driven_line(self) -> str | None:

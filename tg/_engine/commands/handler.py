@@ -13,9 +13,6 @@ from tg._engine.commands.assignments import Assignment, DependentFields, all_or_
 from tg._engine.commands.validation import UNTIMELY, commanded_event, require_reward, untimely
 from tg._files import yaml_writer
 from tg._files.scalars import Value
-from tg._kinds.flow_events import StartTrial
-from tg._kinds.line_events import LineEvent
-from tg._kinds.target_events import TargetEvent
 from tg._runfolder.rows import CommandRow
 
 if TYPE_CHECKING:
@@ -112,7 +109,7 @@ class CommandHandler:
 
     def _plan_stop(self, reason: str, *, is_wanted: bool) -> None:
         world, trials = self._world, self._world.trials
-        if not (trials.number or any(isinstance(i, StartTrial) for i in world.loaded.items)):
+        if not (trials.number or any(event.starts_trial for event in world.loaded.events)):
             raise BadValueError("this task has no trials")
         if trials.is_last != is_wanted:
             trials.is_last = is_wanted
@@ -124,15 +121,15 @@ class CommandHandler:
     def _do(self, written: Mapping[str, Any]) -> None:
         engine, world = self._engine, self._world
         event = commanded_event(world.loaded, world.setup, written)
-        if engine.is_paused and isinstance(event, LineEvent):
+        if engine.is_paused and event.may_drive_outputs():
             raise untimely("the outputs stay safe during a pause; only 'reward' drives one")
         world.log("operator", event.kind, yaml_writer.inline(dict(written)))
         world.is_commanded = True
         try:
-            if isinstance(event, TargetEvent):
-                with all_or_nothing(world, [event.target]):
+            if target := event.changed_target:
+                with all_or_nothing(world, [target]):
                     engine.do(event)
-                    world.targets[event.target].figures()  # Also if it is hidden for now.
+                    world.targets[target].figures()  # Also if it is hidden for now.
             else:
                 engine.do(event)
         except TaskError as error:

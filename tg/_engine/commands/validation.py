@@ -5,16 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from tg._base.problems import BadValueError, suggest
-from tg._check.names import References
 from tg._engine.base.setup import Setup
 from tg._engine.state.names import position_names
 from tg._files.scalars import Value, is_number, parse_word
 from tg._files.yaml_source import Source
-from tg._kinds.line_events import LineEvent
-from tg._kinds.target_events import Look
 from tg._model.build import build
 from tg._model.kinds import Event
 from tg._model.loading import BLOCK, LoadedTask
+from tg._model.references import References
 from tg._model.roles import SourceRole, describe
 from tg._model.settings import field_specs, uses, walk
 
@@ -87,10 +85,10 @@ def commanded_event(loaded: LoadedTask, setup: Setup, written: Mapping[str, Any]
             raise BadValueError(f"the task has no input '{use.value}'", suggest(use.value, inputs))
     for _, message in event.check_against(loaded.task):
         raise BadValueError(message)
-    if isinstance(event, Look):
-        target = loaded.task.targets[event.target]
-        for key in (key for key in event.changes() if key not in field_specs(type(target))):
-            raise BadValueError(f"'{event.target}' has the shape '{target.kind}', with no '{key}'")
-    if isinstance(event, LineEvent):
-        require_line(setup.top_levels, event.line)
+    if name := event.changed_target:
+        target = loaded.task.targets[name]
+        for key in (key for key in event.target_changes() if key not in field_specs(type(target))):
+            raise BadValueError(f"'{name}' has the shape '{target.kind}', with no '{key}'")
+    for line in event.names_of("line"):
+        require_line(setup.top_levels, line)
     return event

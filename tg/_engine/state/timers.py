@@ -7,7 +7,7 @@ from tg._base.problems import spell_address
 from tg._engine.base.errors import MissingValueError, located
 from tg._engine.state.missing_values import expressions_of
 from tg._model.kinds import Condition, Test
-from tg._model.settings import Settings, field_specs
+from tg._model.settings import field_specs
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World
@@ -19,14 +19,14 @@ _IF_UNKNOWN_S = 1.0
 class Timer:
     """A duration in ticks, fixed for one stay in an epoch."""
 
-    def __init__(self, world: "World", item: Settings, attribute: str) -> None:
+    def __init__(self, world: "World", item: Condition, attribute: str) -> None:
         self._world = world
         self._read = world.reader(item, attribute, is_strict=True)
         self._expressions = tuple(expressions_of(item, attribute))
         self._last_s = _IF_UNKNOWN_S
         self._is_expression = isinstance(getattr(item, attribute), str)
         self._label = spell_address((*item.address, field_specs(type(item))[attribute].key))
-        self.awaits_flip = getattr(item, "origin", None) == "flip"
+        self.awaits_flip = item.timer_origin == "flip"
         self.ticks = 0
         self.true_since: int | None = None
 
@@ -64,7 +64,7 @@ class Timers:
         self.entry_tick = 0
         self.first_flip: int | None = None  # The active tick at which the epoch was first seen.
 
-    def duration(self, item: Settings, attribute: str) -> Timer:
+    def duration(self, item: Condition, attribute: str) -> Timer:
         """A timer for the condition that is being bound."""
         self._unclaimed.append(timer := Timer(self._world, item, attribute))
         return timer
