@@ -8,7 +8,7 @@ from PySide6.QtGui import QImageReader
 
 from editor._document import edits
 from tg._base.arrivals import PositionSample
-from tg._base.figures import Figure, Point, Rgb
+from tg._base.figures import Point, Primitive, Rgb
 from tg._base.problems import Address
 from tg._engine.base.errors import TaskError
 from tg._engine.base.setup import MediaFacts, Setup
@@ -29,10 +29,11 @@ _MOST_EVENTS = 300
 @dataclass(frozen=True)
 class TargetPreview:
     position: Point
-    figures: tuple[Figure, ...]
+    figures: tuple[Primitive, ...]
     opacity: float
     is_seen: bool  # By the subject, in this epoch.
-    look: dict[str, Any]
+    sizes: dict[str, Any]  # The fields that resizing scales.
+    is_turned: bool
     elsewhere: set[Point] = field(default_factory=set)  # Where other rows put it.
 
 
@@ -137,15 +138,17 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
         engine.ending.reason if engine.ending else "",
     )
     for target in sorted(engine.world.targets.values(), key=lambda t: t.look.get("layer", 0)):
+        figures: tuple[Primitive, ...] = ()
         try:
-            figures = target.figures()
-        except TaskError:
-            figures = ()
+            figures = target.drawing().figures
+        except TaskError as error:
+            result.fault = result.fault or f"'{target.name}' cannot be drawn: {error.message}"
+        sizes = target.settings.scalable_values(target.look, engine.world) if figures else {}
         is_seen = target.visible and target.look.get("show_to") != "operator"
         if target.position:
             opacity = target.look.get("opacity", 1)
             result.targets[target.name] = TargetPreview(
-                target.position, figures, opacity, is_seen, target.look
+                target.position, figures, opacity, is_seen, sizes, bool(target.look.get("rotation"))
             )
     distinct = _distinct_placements(part, rows)
     if len(distinct) > _MOST_PLACES and not result.fault:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtGui import QShowEvent
@@ -27,9 +28,20 @@ from tg.qt._value_editors import Choice
 _ADVICE = "Double-click to add a target. Dashed: hidden here. Dotted: where other trials put it."
 
 
-def _rounded(value: float) -> float:
+def _scaled(size: Any, factor: float) -> Any:
+    """A length, or points."""
+    return size * factor if is_number(size) else [_scaled(part, factor) for part in size]
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rounded(part) for part in value]
     rounded = round(value, 3) + 0.0
     return int(rounded) if rounded.is_integer() else rounded
+
+
+def _is_constant(written: Any) -> bool:
+    return all(map(_is_constant, written)) if isinstance(written, list) else is_number(written)
 
 
 class StagePane(QWidget):
@@ -114,7 +126,7 @@ class StagePane(QWidget):
         )
         return *(setter or ("targets", name)), key
 
-    def _apply(self, words: str, values: Mapping[tuple[str, str], float]) -> None:
+    def _apply(self, words: str, values: Mapping[tuple[str, str], Any]) -> None:
         """An expression is never written over, as a drag cannot say what it meant."""
         document = self._document
         data = document.data
@@ -123,7 +135,7 @@ class StagePane(QWidget):
                 at = self._set_by(name, key)
                 if key in ("x", "y") and document.loaded.task.targets[name].input is not None:
                     raise BadValueError(f"'{name}' follows an input, so it cannot be put somewhere")
-                if (written := edits.get(data, at)) is not None and not is_number(written):
+                if (written := edits.get(data, at)) is not None and not _is_constant(written):
                     raise BadValueError(
                         f"The {key} of '{name}' is the expression {written}. Edit that in its form"
                     )
@@ -153,24 +165,11 @@ class StagePane(QWidget):
         )
 
     def _resize(self, name: str, across: float, up: float) -> None:
-        shown = self.canvas.preview.targets[name]
-        # A picture may leave its size to its file.
-        sizes = {
-            k: shown.look[k] or getattr(shown.figures[0], k, 0)
-            for k in ("radius", "width", "height")
-            if k in shown.look
-        }
-        if sizes:
-            self._apply(
-                "resize target",
-                {(name, k): size * (up if k == "height" else across) for k, size in sizes.items()},
-            )
-            return
-        at = "targets", name, "points"
-        points = edits.get(self._document.data, at)
-        if points and all(is_number(value) for point in points for value in point):
-            scaled = [[_rounded(value * across) for value in point] for point in points]
-            self._document.put("resize target", at, scaled)
+        sizes = self.canvas.preview.targets[name].sizes
+        factors = {key: up if key == "height" else across for key in sizes}
+        self._apply(
+            "resize target", {(name, k): _scaled(sizes[k], by) for k, by in factors.items()}
+        )
 
     def _add(self, x: float, y: float) -> None:
         self.added.emit(

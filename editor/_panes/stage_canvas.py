@@ -19,7 +19,7 @@ from PySide6.QtWidgets import QWidget
 
 from editor._panes.preview import Preview, TargetPreview
 from tg._files.text import resolve
-from tg.qt._figures import draw_figure, outline
+from tg.qt._figures import QtCanvas, outline
 
 _MARGIN = 14
 _HANDLE = 5
@@ -89,7 +89,7 @@ class StageCanvas(QWidget):
     def handle(self) -> QPointF | None:
         """The corner by which the one selected target is resized, in pixels."""
         shown = self.preview.targets.get(self.selected[0]) if len(self.selected) == 1 else None
-        if shown is None or not shown.figures:
+        if shown is None or not shown.sizes:
             return None
         corner = _bounds(shown).bottomRight()
         return self.to_pixels(shown.position[0] + corner.x(), shown.position[1] - corner.y())
@@ -157,9 +157,10 @@ class StageCanvas(QWidget):
         painter.translate(shown.position[0] + shift.x(), -shown.position[1] - shift.y())
         if is_selected and self._stretch:
             painter.scale(*self._stretch)
+        canvas = QtCanvas(painter, lambda file: _image(resolve(file, self.folder)))
         for figure in shown.figures:
             painter.setOpacity(shown.opacity * (1 if shown.is_seen else 0.2))
-            draw_figure(painter, figure, lambda file: _image(resolve(file, self.folder)))
+            canvas.draw(figure)
             painter.setOpacity(0.8)
             if not shown.is_seen:
                 painter.strokePath(outline(figure), _pen(ink, Qt.PenStyle.DashLine))
@@ -220,12 +221,10 @@ class StageCanvas(QWidget):
                 for v in (at.x() - x, at.y() - y)
             ]
             across, up = reach[0] / (box.right() or 1), reach[1] / (box.bottom() or 1)
-            is_free = (
-                "width" in shown.look and "height" in shown.look and not shown.look.get("rotation")
-            )
-            self._stretch = (
-                (across, up) if is_free else (up, up) if "text" in shown.look else (across, across)
-            )
+            if shown.sizes.keys() == {"width", "height"} and not shown.is_turned:
+                self._stretch = across, up
+            else:
+                self._stretch = (up, up) if shown.sizes.keys() == {"height"} else (across, across)
         else:
             dragged = at - self._to_units(self._press)
             self._shift = QPointF(

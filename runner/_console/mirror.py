@@ -11,20 +11,13 @@ from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from runner._console.link import RunLink
 from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, row
-from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
-from tg.qt._figures import draw_figure, outline
+from tg._base.target_view import TargetView
+from tg.qt._figures import QtCanvas, outline
 
-_FIGURES: dict[str, Any] = {"disc": Disc, "polygon": Polygon, "text": Caption, "picture": Picture}
 _TRAIL_S = 1.5
 _WINDOW_COLOR, _HIDDEN_COLOR = "#ffe45c", "#a8adb5"
 _VEILS = {"running": None, "paused": "PAUSED", "ready": "NOT STARTED"}
 _MOST_IMAGES = 64
-
-
-def _figure(data: dict[str, Any]) -> Figure:
-    declaration = _FIGURES[data["kind"]]
-    made: Figure = declaration(**{key: data[key] for key in declaration._fields if key in data})
-    return made
 
 
 def _pen(color: str | QColor, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
@@ -130,31 +123,33 @@ class _Canvas(QWidget):
             painter.drawText(self.rect().adjusted(0, 0, -10, -6), place, words)
 
     def _draw_targets(self, painter: QPainter, scene: dict[str, Any], scale: float) -> None:
-        """Whatever is filled, the subject sees. Outlines are the operator's."""
+        """Filled shapes are visible to the subject. Outlines are for the operator."""
         regions = {window["region"] for window in scene["windows"]}
         shows_windows, shows_hidden = (self.overlays[n].isChecked() for n in ("windows", "hidden"))
-        for target in (target for target in scene["targets"] if target["position"]):
-            is_seen = target["visible"] and target["show_to"] != "operator"
-            is_for_operator = target["visible"] and not is_seen
-            is_window = shows_windows and target["name"] in regions
+        canvas = QtCanvas(painter, self._image)
+        for target in map(TargetView.from_json, scene["targets"]):
+            if not target.position:
+                continue
+            is_seen, is_window = target.is_seen, shows_windows and target.name in regions
+            figures, tested = target.drawing
             painter.save()
-            painter.translate(target["position"][0], -target["position"][1])
-            for figure in map(_figure, target["figures"]):
-                if is_seen or (is_for_operator and isinstance(figure, Caption)):
-                    painter.setOpacity(target["opacity"])
-                    draw_figure(painter, figure, self._image)
-                    painter.setOpacity(1)
-                if is_window:
-                    painter.strokePath(
-                        outline(figure), _pen(_WINDOW_COLOR, 2, Qt.PenStyle.DashLine)
-                    )
-                elif is_for_operator or (shows_hidden and not is_seen):
+            painter.translate(target.position[0], -target.position[1])
+            painter.setOpacity(target.opacity)
+            for figure in figures:
+                if is_seen or (target.visible and figure.is_label):
+                    canvas.draw(figure)
+            painter.setOpacity(1)
+            if is_window:
+                for figure in tested:
+                    pen = _pen(_WINDOW_COLOR, 2, Qt.PenStyle.DashLine)
+                    painter.strokePath(outline(figure), pen)
+            elif not is_seen and (target.visible or shows_hidden):
+                for figure in figures:
                     painter.strokePath(outline(figure), _pen(_HIDDEN_COLOR, 1, Qt.PenStyle.DotLine))
             if not is_seen and (is_window or shows_hidden):
                 painter.scale(1 / scale, 1 / scale)
                 painter.setPen(QColor(_WINDOW_COLOR if is_window else _HIDDEN_COLOR))
-                name = f"{'+ ' * (not target['figures'])}{target['name']}"
-                painter.drawText(QPointF(-4, 4), name)
+                painter.drawText(QPointF(-4, 4), "+ " * (not figures) + target.name)
             painter.restore()
 
     def _traced(self) -> dict[str, str]:

@@ -31,8 +31,8 @@ from tg._base.figures import Scene
 from tg._base.problems import Place, Problem, ProblemError
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
-from tg._kinds.shapes import Text
 from tg._kinds.sound_events import SoundEvent
+from tg._model.roles import FontRole
 
 _POLL_S = 0.001
 _SCENE_WAIT_S = 0.003  # After this the last scene is shown again: the loop is stalled.
@@ -94,13 +94,13 @@ class _Display:
     def _missing_fonts(self) -> list[Problem]:
         return [
             Problem(
-                self._plan.loaded.source.place((*text.address, "font")),
-                f"the font '{text.font}' is not installed, so another is used",
+                self._plan.loaded.source.place(use.address),
+                f"the font '{use.value}' is not installed, so another is used",
                 "missing-font",
                 severity="warning",
             )
-            for text in self._plan.loaded.items
-            if isinstance(text, Text) and text.font and not has_font(text.font)
+            for use in self._plan.loaded.uses
+            if isinstance(use.role, FontRole) and use.value and not has_font(use.value)
         ]
 
     def _open_audio(self, warnings: list[Problem]) -> Audio | None:

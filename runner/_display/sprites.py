@@ -4,42 +4,49 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 import pygame
 
-from runner._display.coverage import disc_coverage, polygon_coverage
-from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
+from runner._display.coverage import Coverage, disc_coverage, polygon_coverage
+from tg._base.figures import Caption, Disc, Picture, Polygon, Primitive, Rgb
 
 Sprite = tuple[pygame.Surface, tuple[int, int]]  # With its top left corner, from its centre.
+F = TypeVar("F", Disc, Polygon)
 _FONTS = "dejavusans,arial,helvetica,liberationsans"
 _LONGEST_SIDE = 8192
 _SPARE_PIXELS = 30_000_000  # Kept beyond what was made before the run.
 
 
 class Sprites:
+    """The canvas of pygame's windows. An operation gives a sprite, or None if out of sight."""
+
     def __init__(self, scale: float, images: Mapping[str, pygame.Surface]) -> None:
         self._scale = scale
         self._images = images
         self._prepared: dict[Hashable, pygame.Surface] = {}
         self._recent: OrderedDict[Hashable, pygame.Surface] = OrderedDict()
         self._recent_pixels = 0
+        self._visible = pygame.Rect()
         self.is_preparing = True
 
-    def sprite(self, figure: Figure, visible: pygame.Rect) -> Sprite | None:
+    def sprite(self, figure: Primitive, visible: pygame.Rect) -> Sprite | None:
         """`visible` is the screen, in pixels from the figure's centre."""
-        if isinstance(figure, Disc | Polygon):
-            area = self._bounds(figure)
-            if area.width * area.height > 2 * visible.width * visible.height:
-                area = area.clip(visible)
-            if not area.colliderect(visible) and not self.is_preparing:
-                return None
-            return self._cached(
-                (figure, tuple(area)), lambda: self._fill(figure, area)
-            ), area.topleft
-        if isinstance(figure, Caption):
-            return centred(self._cached(figure, lambda: self._write(figure)))
-        return centred(self._cached(figure, lambda: self.fit(self._images[figure.file], figure)))
+        self._visible = visible
+        return figure.draw(self)
+
+    def disc(self, disc: Disc) -> Sprite | None:
+        return self._filled(disc, self._paint_disc)
+
+    def polygon(self, polygon: Polygon) -> Sprite | None:
+        return self._filled(polygon, self._paint_polygon)
+
+    def caption(self, caption: Caption) -> Sprite:
+        return centred(self._cached(caption, lambda: self._write(caption)))
+
+    def picture(self, picture: Picture) -> Sprite:
+        return centred(self._cached(picture, lambda: self.fit(self._images[picture.file], picture)))
 
     def _cached(self, key: Hashable, make: Callable[[], pygame.Surface]) -> pygame.Surface:
         if key in self._prepared:
@@ -57,31 +64,26 @@ class Sprites:
             self._recent_pixels -= _cost(self._recent.popitem(last=False)[1])
         return surface
 
-    def _corners(self, polygon: Polygon) -> list[tuple[float, float]]:
-        return [(x * self._scale, -y * self._scale) for x, y in polygon.corners]
+    def _filled(
+        self, figure: F, paint: Callable[[F, pygame.Rect], pygame.Surface]
+    ) -> Sprite | None:
+        """Of a figure that is far larger than the screen, only the part that shows is made."""
+        left, right, bottom, top = (min(max(at * self._scale, -1e8), 1e8) for at in figure.bounds)
+        x, y, visible = math.floor(left) - 1, math.floor(-top) - 1, self._visible
+        area = pygame.Rect(x, y, math.ceil(right) + 1 - x, math.ceil(-bottom) + 1 - y)
+        if area.width * area.height > 2 * visible.width * visible.height:
+            area = area.clip(visible)
+        if not area.colliderect(visible) and not self.is_preparing:
+            return None
+        return self._cached((figure, tuple(area)), lambda: paint(figure, area)), area.topleft
 
-    def _bounds(self, figure: Disc | Polygon) -> pygame.Rect:
-        if isinstance(figure, Disc):
-            radius = figure.radius * self._scale
-            points = [(-radius, -radius), (radius, radius)]
-        else:
-            points = self._corners(figure)
-        xs, ys = (
-            [min(max(value, -1e8), 1e8) for value in axis] for axis in zip(*points, strict=True)
-        )
-        left, top = math.floor(min(xs)) - 1, math.floor(min(ys)) - 1
-        return pygame.Rect(left, top, math.ceil(max(xs)) + 1 - left, math.ceil(max(ys)) + 1 - top)
+    def _paint_disc(self, disc: Disc, area: pygame.Rect) -> pygame.Surface:
+        covered = disc_coverage(area, disc.radius * self._scale, disc.hole * self._scale)
+        return _tinted(covered, disc.color)
 
-    def _fill(self, figure: Disc | Polygon, area: pygame.Rect) -> pygame.Surface:
-        if isinstance(figure, Disc):
-            covered = disc_coverage(area, figure.radius * self._scale, figure.hole * self._scale)
-        else:
-            covered = polygon_coverage(area, self._corners(figure))
-        surface = pygame.Surface(area.size, pygame.SRCALPHA)
-        surface.fill(figure.color)
-        if covered.size:
-            pygame.surfarray.pixels_alpha(surface)[:] = (covered.T * 255 + 0.5).astype(np.uint8)
-        return surface
+    def _paint_polygon(self, polygon: Polygon, area: pygame.Rect) -> pygame.Surface:
+        corners = [(x * self._scale, -y * self._scale) for x, y in polygon.corners]
+        return _tinted(polygon_coverage(area, corners), polygon.color)
 
     def _write(self, caption: Caption) -> pygame.Surface:
         font = _font(caption.font, min(max(round(caption.height * self._scale), 1), 2000))
@@ -115,6 +117,14 @@ def centred(surface: pygame.Surface) -> Sprite:
 
 def has_font(name: str) -> bool:
     return _font_file(name) is not None
+
+
+def _tinted(covered: Coverage, color: Rgb) -> pygame.Surface:
+    surface = pygame.Surface(covered.shape[::-1], pygame.SRCALPHA)
+    surface.fill(color)
+    if covered.size:
+        pygame.surfarray.pixels_alpha(surface)[:] = (covered.T * 255 + 0.5).astype(np.uint8)
+    return surface
 
 
 def _cost(surface: pygame.Surface) -> int:

@@ -2,14 +2,12 @@
 
 import math
 import random
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from runner._rehearsal.goals import TROUBLES, Wish, as_it_is
 from runner._rehearsal.solving import less, solve, within
 from runner._rehearsal.what_if import Imagination, Pose
-from tg._base.figures import Disc, Point
-from tg._engine.base import geometry
+from tg._base.figures import Point
 from tg._engine.state.target import TargetState
 from tg._kinds.input_conditions import Inside, Outside, Touching
 
@@ -24,20 +22,6 @@ class Found:
     pose: Pose
     is_met: bool  # As far as the subject can bring it about.
     engaged: set[str]  # The controls that matter.
-
-
-def _inner_points(region: TargetState) -> Iterator[Point]:
-    """From its centre, which for a ring or a bent polygon is not in it."""
-    for figure in region.peek_figures():
-        candidates: list[Point] = [(0.0, 0.0)]
-        if isinstance(figure, Disc):
-            middle = (figure.radius + figure.hole) / 2
-            candidates += [(middle, 0.0), (0.0, middle), (-middle, 0.0), (0.0, -middle)]
-        else:
-            corners = figure.corners
-            trios = [corners, *zip(corners, corners[1:], corners[2:], strict=False)]
-            candidates += [tuple(sum(v) / len(v) for v in zip(*t, strict=True)) for t in trios]
-        yield from (point for point in candidates if geometry.contains(figure, (0.0, 0.0), point))
 
 
 class Search:
@@ -126,7 +110,7 @@ class Search:
     ) -> Pose:
         mind = self._mind
         involved = mind.involved((target.name, region.name))
-        inner = list(_inner_points(region)) or [(0.0, 0.0)]
+        inner = list(region.peek_drawing().inner_points()) or [(0.0, 0.0)]
         offset = (*(self._scattered(region, inner, scatter) if scatter else inner[0]), 0.0)
         for key, control in mind.controls.items():
 
@@ -147,7 +131,7 @@ class Search:
         angle = self._draws.uniform(0, math.tau)
         for _ in range(12):
             moved = point[0] + size * math.cos(angle), point[1] + size * math.sin(angle)
-            if any(geometry.contains(f, (0.0, 0.0), moved) for f in region.peek_figures()):
+            if region.peek_drawing().contains((0.0, 0.0), moved):
                 return tuple(a + scatter * (b - a) for a, b in zip(point, moved, strict=True))
             size *= 0.6
         return point

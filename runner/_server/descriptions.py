@@ -5,15 +5,12 @@ from typing import Any
 from runner._server.status import RunStatus
 from runner._setup.default_rig import default_rig_data, keys_of
 from runner._setup.plan import Plan
-from tg._base.figures import Caption, Disc, Figure, Picture, Polygon
 from tg._engine.commands.validation import trial_variables
 from tg._engine.overview import Overview
 from tg._kinds.input_conditions import Inside, Outside, Touching
 from tg._model.keys import key_name
 from tg._model.kinds import Decoder, Event
 from tg._model.settings import walk
-
-_FIGURE_KINDS = {Disc: "disc", Polygon: "polygon", Caption: "text", Picture: "picture"}
 
 
 def description(board: RunStatus) -> dict[str, Any]:
@@ -83,14 +80,5 @@ def windows_by_epoch(plan: Plan) -> dict[str, list[dict[str, str]]]:
 
 
 def scene(overview: Overview) -> dict[str, Any]:
-    targets = [
-        target._asdict() | {"figures": [_figure(figure) for figure in target.figures]}
-        for target in overview.targets
-    ]
+    targets = [target.to_json() for target in overview.targets]
     return {"background": overview.background, "targets": targets, "inputs": overview.inputs}
-
-
-def _figure(figure: Figure) -> dict[str, Any]:
-    keys = figure._asdict()
-    keys.pop("solid", None)
-    return {"kind": _FIGURE_KINDS[type(figure)], **keys}

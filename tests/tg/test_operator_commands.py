@@ -196,5 +196,5 @@ def test_being_watched_does_not_change_a_run():
         overview = overview_of(watched.engine, ["hand"])
     assert watched.world.rows == alone.world.rows
     assert [values[name] for name in ("cursor", "hand.y", "hand.z", "epoch")] == [(1, 2), 2, 0, "a"]
-    figures = {target.name: target.figures for target in overview.targets}
+    figures = {target.name: target.drawing.figures for target in overview.targets}
     assert (figures["broken"], figures["window"][0].radius) == ((), 2)

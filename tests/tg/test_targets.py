@@ -5,6 +5,7 @@ import pytest
 
 from tests.helpers.support import Play, hand
 from tg._base.arrivals import Command
+from tg._base.figures import Disc
 from tg._engine.base.setup import MediaFacts
 
 IDLE = "epochs: {a: {}}"
@@ -177,7 +178,7 @@ def test_the_scene_is_in_drawing_order_and_look_changes_it():
         ("second", "both"),
         ("top", "both"),
     ]
-    assert items[1].figures[0][:2] == (3, (16, 32, 48))
+    assert items[1].figures == (Disc(3, (16, 32, 48)),)
 
 
 def test_an_animation_keeps_its_speed_waits_in_a_pause_and_ends_on_time():

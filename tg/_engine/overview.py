@@ -2,20 +2,11 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from tg._base.figures import Figure, Point, Rgb
+from tg._base.figures import Point, Rgb
+from tg._base.target_view import TargetView
 
 if TYPE_CHECKING:
     from tg._engine.engine import Engine
-
-
-class TargetView(NamedTuple):
-    name: str
-    position: Point | None
-    visible: bool
-    show_to: str
-    opacity: float
-    follows: str | None
-    figures: tuple[Figure, ...]
 
 
 class Overview(NamedTuple):
@@ -35,7 +26,7 @@ def overview_of(engine: "Engine", positions: list[str]) -> Overview:
             target.look.get("show_to", "both"),
             target.look.get("opacity", 1.0),
             (target.feed.input or target.feed.leader) if target.feed else None,
-            target.peek_figures(),
+            target.peek_drawing(),
         )
         for target in sorted(world.targets.values(), key=lambda t: t.look.get("layer", 0))
     ]

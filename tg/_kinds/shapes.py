@@ -1,27 +1,36 @@
 """The shapes that a target can have."""
 
+import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 from pydantic import Field
 
-from tg._base.figures import Caption, Disc, Figure, Picture, Polygon, box, turn
+from tg._base.drawing import Drawing
+from tg._base.figures import Caption, Disc, Picture, Polygon, Primitive, box, turn
 from tg._engine.state.world import World
 from tg._model import fields
 from tg._model.kinds import Shape, ordered_limits
 from tg._model.settings import FieldFault
 
 Look = Mapping[str, Any]
-Figures = tuple[Figure, ...]
+Figures = tuple[Primitive, ...]
 
 
-class _Colored(Shape):
+class _BuiltIn(Shape):
+    def drawing_for(self, look: Look, world: World) -> Drawing:
+        """They give only primitives, of values that are checked already. A tick saves the time."""
+        figures = cast(Figures, self.figures(look, world))
+        return Drawing(figures, figures)
+
+
+class _Colored(_BuiltIn):
     color: fields.Color = Field(
         "white", description='The colour: a CSS name, "#rrggbb" or [red, green, blue].'
     )
 
 
-class _Turnable(Shape):
+class _Turnable(_BuiltIn):
     rotation: fields.Degrees = Field(
         0, description="The angle by which the shape is turned anticlockwise."
     )
@@ -35,10 +44,14 @@ class Circle(_Colored):
     def figures(self, look: Look, world: World) -> Figures:
         return (Disc(look["radius"], look["color"]),)
 
+    def goal_width(self, look: Mapping[str, float]) -> float:
+        return 2 * look["radius"]
+
 
 class Ring(_Colored):
     """A circular band."""
 
+    unscaled_fields = ("thickness",)
     radius: fields.Size = Field(1, description="The ring's outer radius.")
     thickness: fields.Size = Field(
         0.2, description="The width of the ring's band, inwards from `radius`."
@@ -51,6 +64,9 @@ class Ring(_Colored):
         hole = max(look["radius"] - look["thickness"], 0)
         return (Disc(look["radius"], look["color"], hole, look["solid"]),)
 
+    def goal_width(self, look: Mapping[str, float]) -> float:
+        return 2 * look["radius"] if look["solid"] == 1 else math.nan
+
 
 class Rectangle(_Colored, _Turnable):
     """A filled rectangle."""
@@ -61,10 +77,15 @@ class Rectangle(_Colored, _Turnable):
     def figures(self, look: Look, world: World) -> Figures:
         return (Polygon(box(look["width"], look["height"], look["rotation"]), look["color"]),)
 
+    def goal_width(self, look: Mapping[str, float]) -> float:
+        sides = look["width"], look["height"]
+        return min(sides) if math.isfinite(sum(sides)) else math.nan
+
 
 class Cross(_Colored, _Turnable):
     """A plus sign."""
 
+    unscaled_fields = ("thickness",)
     width: fields.Size = Field(1, description="The length of each bar, from tip to tip.")
     thickness: fields.Size = Field(0.15, description="The thickness of each bar.")
 
@@ -91,7 +112,7 @@ class Text(_Colored, _Turnable):
 
     text: fields.Text = Field(description="The text to show. `{hits}` shows the variable `hits`.")
     height: fields.Size = Field(1.2, description="The height of one line of text.")
-    font: fields.Label = Field("", description="A font installed on the computer, by name.")
+    font: fields.Font = Field("", description="A font installed on the computer, by name.")
 
     def figures(self, look: Look, world: World) -> Figures:
         return (Caption(look["text"], look["height"], look["color"], look["rotation"], self.font),)
@@ -132,11 +153,14 @@ class _Pictured(_Turnable):
         description="The picture's height. By default from `width`, or a third of the workspace's.",
     )
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def scalable_values(self, look: Look, world: World) -> dict[str, Any]:
         width, height, aspect = look["width"], look["height"], world.media(look["file"]).aspect
         if height is None:
             height = world.loaded.task.workspace.height / 3 if width is None else width / aspect
-        width = height * aspect if width is None else width
+        return {"width": height * aspect if width is None else width, "height": height}
+
+    def figures(self, look: Look, world: World) -> Figures:
+        width, height = self.scalable_values(look, world).values()
         return (Picture(look["file"], width, height, look["rotation"]),) if look["file"] else ()
 
 

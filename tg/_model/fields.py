@@ -31,6 +31,7 @@ FixedSize = Annotated[float, roles.FixedNumberRole(positive=True)]
 FixedSeconds = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=1e9)]
 Index = Annotated[int, roles.FixedNumberRole(least=0, whole=True)]
 Label = Annotated[str, roles.LabelRole()]
+Font = Annotated[str, roles.FontRole()]
 
 Text = Annotated[str, roles.TextRole()]
 Color = Annotated[str, roles.ColorRole()]
@@ -70,6 +71,9 @@ DESCRIPTIONS = {
     "Formula": "An expression that gives a number, a truth value or text.",
     "Text": "Text, which may hold expressions in braces.",
     "Color": "A CSS colour name or `#rrggbb`. It is read as red, green and blue, from 0 to 255.",
+    "Corners": "Three or more points as [x, y] in the workspace's units, or expressions.",
+    "ImageFile": "The path of an image, which is loaded before the run and copied to its folder.",
+    "MovieFile": "The path of a movie, treated like an image. `play` needs a field named `file`.",
     "FixedNumber": "A number that is no expression, so that it is known before the run.",
     "FixedSeconds": "A time of 0 s or more that is no expression.",
     "Index": "A whole number from 0 up that is no expression.",

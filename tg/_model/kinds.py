@@ -1,6 +1,7 @@
 """The families of things that a task is made of. A plug-in subclasses one of them."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import Field
@@ -10,6 +11,7 @@ from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault, Kind, uses, walk
+from tg._model.target_traits import TargetTraits
 from tg._model.traits import ConditionTraits, EventTraits, TransformTraits
 from tg._model.traits import Describable as Describable
 from tg._model.traits import in_words as in_words
@@ -57,7 +59,7 @@ class Transform(TransformTraits):
         raise NotImplementedError
 
 
-class Target(Kind):
+class Target(TargetTraits):
     """A target that is only a position: nothing is drawn."""
 
     family = "shapes"
@@ -66,7 +68,6 @@ class Target(Kind):
     needs_valid_signals = True
     default_kind = "none"
     POSITION_FIELDS: ClassVar[tuple[str, ...]] = ("x", "y", "z")
-    has_shape: ClassVar[bool] = False
 
     x: fields.Coordinate = Field(
         0, description="The target's position, rightwards from the centre."
@@ -83,13 +84,15 @@ class Target(Kind):
         [], description="Transforms applied in order to the position that the target follows."
     )
 
-    def figures(self, look: Mapping[str, Any], world: _World) -> tuple[Figure, ...]:
-        """What to draw and to hit-test, around the origin. `look` has each field's value now."""
-        return ()
-
 
 class Shape(Target):
-    """A target that can be drawn."""
+    """A target that is drawn: `{shape: NAME}`.
+
+    Declare its fields with the types in `fields`, and write `figures`. TG adds `x`, `y`, `z`,
+    `visible`, `input`, `transforms`, `opacity`, `layer` and `show_to`. A `look` event can change
+    the fields that it has too, such as `color`, `radius` and `rotation`. The editor resizes a shape
+    by its `Size` and `Corners` fields.
+    """
 
     has_shape = True
 
@@ -102,6 +105,27 @@ class Shape(Target):
     show_to: Literal["both", "subject", "operator"] = Field(
         "both", description="Whose screen shows the target."
     )
+
+    def figures(self, look: Mapping[str, Any], world: _World) -> Iterable[Figure]:
+        """What is drawn, the rearmost first, and what `inside` and `touching` test.
+
+        It is called again only when a field's value changes, so it must depend on `look` alone.
+        For a shape that changes by itself, give a field an expression such as `time`.
+
+        Args:
+            look: Each field's present value, by name. Expressions are evaluated, lengths are in
+                the workspace's units, and a colour is (red, green, blue) from 0 to 255.
+            world: The run. A shape of your own has no need of it.
+        """
+        raise NotImplementedError(f"the shape {type(self).__name__} must define figures()")
+
+    def goal_width(self, look: Mapping[str, float]) -> float:
+        """Optional. Its width as the goal of a reach, for the report's throughput. NaN if unknown.
+
+        Args:
+            look: Each numeric field's value, by name, or NaN where the report cannot tell it.
+        """
+        return math.nan
 
 
 class Condition(ConditionTraits):

@@ -89,6 +89,11 @@ class PathRole(LabelRole):
 
 
 @dataclass(frozen=True)
+class FontRole(LabelRole):
+    """The name of a font, of which the display warns if the computer lacks it."""
+
+
+@dataclass(frozen=True)
 class NameRole(LabelRole):
     refers_to: Referent
 

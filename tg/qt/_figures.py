@@ -14,45 +14,76 @@ from PySide6.QtGui import (
     QTransform,
 )
 
-from tg._base.figures import Caption, Disc, Figure, Picture
+from tg._base.figures import Caption, Disc, Picture, Polygon, Primitive
 
 _FONT_PIXELS = 100
 
 
-def outline(figure: Figure) -> QPainterPath:
-    path = QPainterPath()
-    if isinstance(figure, Disc):
-        for radius in filter(None, (figure.radius, figure.hole)):
+class _Outlines:
+    """A canvas that gives each figure's outline."""
+
+    def disc(self, disc: Disc) -> QPainterPath:
+        path = QPainterPath()
+        for radius in filter(None, (disc.radius, disc.hole)):
             path.addEllipse(QPointF(), radius, radius)
-    else:
+        return path
+
+    def polygon(self, figure: Polygon | Caption | Picture) -> QPainterPath:
+        path = QPainterPath()
         path.addPolygon(QPolygonF([QPointF(x, -y) for x, y in figure.corners]))
         path.closeSubpath()
-    return path
+        return path
+
+    caption = picture = polygon
 
 
-def _letters(caption: Caption) -> QPainterPath:
-    font = QFont(caption.font or "DejaVu Sans")
-    font.setPixelSize(_FONT_PIXELS)
-    metrics, lines, path = QFontMetricsF(font), caption.text.split("\n"), QPainterPath()
-    for number, line in enumerate(lines):
-        top = (number - len(lines) / 2) * metrics.lineSpacing()
-        path.addText(-metrics.horizontalAdvance(line) / 2, top + metrics.ascent(), font, line)
-    scale = caption.height / metrics.lineSpacing()
-    return QTransform().rotate(-caption.rotation).scale(scale, scale).map(path)
+_OUTLINES = _Outlines()
 
 
-def draw_figure(painter: QPainter, figure: Figure, image_of: Callable[[str], QImage]) -> None:
-    if not isinstance(figure, Picture):
-        painter.fillPath(
-            _letters(figure) if isinstance(figure, Caption) else outline(figure),
-            QColor(*figure.color),
-        )
-    elif (image := image_of(figure.file)).isNull():  # A movie, or a file that is missing.
-        painter.fillPath(outline(figure), Qt.GlobalColor.darkGray)
-    else:
-        painter.save()
-        painter.rotate(-figure.rotation)
-        painter.drawImage(
-            QRectF(-figure.width / 2, -figure.height / 2, figure.width, figure.height), image
-        )
-        painter.restore()
+class QtCanvas:
+    """`image_of` gives a file's image. For a null one a box is drawn, which may name the file."""
+
+    def __init__(
+        self, painter: QPainter, image_of: Callable[[str], QImage], *, names_missing: bool = False
+    ) -> None:
+        self._painter = painter
+        self._image_of = image_of
+        self._names_missing = names_missing
+
+    def draw(self, figure: Primitive) -> None:
+        before = self._painter.transform()
+        self._painter.translate(figure.at[0], -figure.at[1])
+        figure.draw(self)
+        self._painter.setTransform(before)
+
+    def disc(self, figure: Disc | Polygon) -> None:
+        self._painter.fillPath(figure.draw(_OUTLINES), QColor(*figure.color))
+
+    polygon = disc
+
+    def caption(self, caption: Caption) -> None:
+        font = QFont(caption.font or "DejaVu Sans")
+        font.setPixelSize(_FONT_PIXELS)
+        metrics, lines, path = QFontMetricsF(font), caption.text.split("\n"), QPainterPath()
+        for number, line in enumerate(lines):
+            top = (number - len(lines) / 2) * metrics.lineSpacing()
+            path.addText(-metrics.horizontalAdvance(line) / 2, top + metrics.ascent(), font, line)
+        scale = caption.height / metrics.lineSpacing()
+        letters = QTransform().rotate(-caption.rotation).scale(scale, scale).map(path)
+        self._painter.fillPath(letters, QColor(*caption.color))
+
+    def picture(self, picture: Picture) -> None:
+        painter, width, height = self._painter, picture.width, picture.height
+        if (image := self._image_of(picture.file)).isNull():  # A movie, or a missing file.
+            painter.fillPath(_OUTLINES.picture(picture), Qt.GlobalColor.darkGray)
+            if self._names_missing:
+                tall = min(height / 3, 1.6 * width / max(len(picture.file), 15))
+                words = f"{picture.file}\ncannot be shown"
+                self.caption(Caption(words, tall, (255, 255, 255), picture.rotation))
+        else:
+            painter.rotate(-picture.rotation)
+            painter.drawImage(QRectF(-width / 2, -height / 2, width, height), image)
+
+
+def outline(figure: Primitive) -> QPainterPath:
+    return figure.draw(_OUTLINES).translated(figure.at[0], -figure.at[1])

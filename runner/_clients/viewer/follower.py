@@ -7,8 +7,10 @@ from typing import Any
 
 from runner._clients.viewer.scene_items import Scene3D, visible_scene
 from tg import Client
+from tg._base.figures import Rgb
 from tg._base.network import TOKEN_VARIABLE, Code, RequestError
 from tg._base.problems import suggest
+from tg._base.target_view import TargetView
 
 _RATE_HZ = 120  # Twice a usual monitor's, so that each frame finds a new scene.
 _STALE_S = 1.0  # The client takes much longer to give up on a pulled cable.
@@ -34,7 +36,7 @@ class RunFollower:
 
     def _forget_run(self) -> None:
         self.description: dict[str, Any] | None = None
-        self._scene: dict[str, Any] | None = None
+        self._scene: tuple[Rgb, list[TargetView]] | None = None
         self._scene_at = 0.0
         self._values: dict[str, Any] | None = None
         self._z_fault = ""
@@ -53,8 +55,8 @@ class RunFollower:
     @property
     def picture_files(self) -> set[str]:
         """Those of hidden targets too, so that they are here when they are shown."""
-        targets = self._scene["targets"] if self._scene else ()
-        return {f["file"] for t in targets for f in t["figures"] if f["kind"] == "picture"}
+        targets = self._scene[1] if self._scene else ()
+        return {file for t in targets for figure in t.drawing.figures for file in figure.files}
 
     def look(self) -> Scene3D | str:
         """What the subject should see now, or else what is being waited for."""
@@ -76,7 +78,7 @@ class RunFollower:
             return "Waiting for the run to send its scene"
         values = self._values or {}
         return visible_scene(
-            self._scene, {t: values.get(name) for t, name in self._z_names.items()}
+            *self._scene, {t: values.get(name) for t, name in self._z_names.items()}
         )
 
     def _take(self, method: str, params: Any) -> None:
@@ -97,7 +99,8 @@ class RunFollower:
                 if not (self.description or self._describing):
                     self._describing = self.client.submit("describe")
             case "scene":
-                self._scene, self._scene_at = params, self._clock()
+                targets = [TargetView.from_json(target) for target in params["targets"]]
+                self._scene, self._scene_at = (tuple(params["background"]), targets), self._clock()
             case "update" if self._subscribing:
                 self._values = params["values"]
                 for target, name in self._z_names.items():

@@ -10,11 +10,9 @@ from runner._clients.viewer.options import Options
 from runner._clients.viewer.painter import FigurePainter
 from runner._clients.viewer.projection import Eye, ScreenPoint
 from runner._clients.viewer.room import Room, contrasting
-from runner._clients.viewer.scene_items import PlacedFigure, Scene3D
-from tg._base.figures import Caption, Picture, Polygon, Rgb
+from runner._clients.viewer.scene_items import Scene3D
+from tg._base.figures import Caption, Rgb
 from tg._model.task import Workspace
-
-_BOX = (110, 110, 110)
 
 
 class Renderer:
@@ -30,64 +28,57 @@ class Renderer:
         self._options = options
         self._images = images
         self._usable: dict[str, pygame.Surface] = {}
-        self._painter = FigurePainter(self._usable)
+        # Images are made grey once, as they arrive.
+        self._recolor = _grey if options.stereo == "anaglyph" else lambda color: color
+        self._painter = FigurePainter(self._usable, self._recolor)
         self._eyes = eyes
         self._rooms = [Room(workspace, eye) for eye in eyes]
         self._backdrops = [pygame.Surface(eye.view.size) for eye in eyes]
         self._background: Rgb | None = None
         self._spare = pygame.Surface(eyes[0].view.size)
 
-    def draw(self, surface: pygame.Surface, sight: Scene3D) -> None:
-        sight = self._as_shown(sight)
-        if sight.background != self._background:
-            self._background = sight.background
+    def draw(self, surface: pygame.Surface, scene: Scene3D) -> None:
+        scene = self._as_shown(scene)
+        if scene.background != self._background:
+            self._background = scene.background
             for backdrop, room in zip(self._backdrops, self._rooms, strict=True):
-                backdrop.fill(sight.background)
+                backdrop.fill(scene.background)
                 if self._options.room:
-                    room.paint(backdrop, sight.background)
+                    room.paint(backdrop, scene.background)
         if self._options.stereo == "anaglyph":
             for index, (canvas, tint) in enumerate([(surface, "red"), (self._spare, "cyan")]):
-                self._draw_eye(canvas, index, sight)
+                self._draw_eye(canvas, index, scene)
                 canvas.fill(tint, special_flags=pygame.BLEND_RGB_MULT)
             surface.blit(self._spare, special_flags=pygame.BLEND_RGB_ADD)
             return
         for index, pane in enumerate(_panes(surface, self._options)):
             if self._options.squeeze:
-                self._draw_eye(self._spare, index, sight)
+                self._draw_eye(self._spare, index, scene)
                 pane.blit(pygame.transform.smoothscale(self._spare, pane.get_size()))
             else:
-                self._draw_eye(pane, index, sight)
+                self._draw_eye(pane, index, scene)
 
-    def _draw_eye(self, canvas: pygame.Surface, index: int, sight: Scene3D) -> None:
+    def _draw_eye(self, canvas: pygame.Surface, index: int, scene: Scene3D) -> None:
         eye, room = self._eyes[index], self._rooms[index]
         canvas.blit(self._backdrops[index])
-        casting = sight.things if self._options.shadows else ()
+        casting = scene.figures if self._options.shadows else ()
         # The widest first, so that the cursor's shadow shows within the goal's.
-        for thing in sorted(casting, key=lambda thing: -thing.ball_radius):
-            room.paint_shadow(canvas, sight.background, thing)
-        lacking_lines = {thing.position for thing in casting}
-        for thing in back_to_front(sight.things, eye):
-            if thing.position in lacking_lines:
-                lacking_lines.remove(thing.position)
-                room.paint_drop_line(canvas, sight.background, thing)
-            if spot := eye.project(thing.position):
-                self._painter.paint(canvas, thing.figure, spot, thing.opacity)
+        for item in sorted(casting, key=lambda item: -item.figure.ball_radius):
+            room.paint_shadow(canvas, scene.background, item)
+        lacking_lines = {item.position for item in casting}
+        for item in back_to_front(scene.figures, eye):
+            if item.position in lacking_lines:
+                lacking_lines.remove(item.position)
+                room.paint_drop_line(canvas, scene.background, item)
+            if spot := eye.project(item.position):
+                self._painter.paint(canvas, item.figure, spot, item.opacity)
 
-    def _as_shown(self, sight: Scene3D) -> Scene3D:
+    def _as_shown(self, scene: Scene3D) -> Scene3D:
+        """A picture that is on its way is left out, as a box meanwhile would flash."""
         self._usable.clear()
-        things = []
-        for thing in sight.things:
-            if isinstance(picture := thing.figure, Picture):
-                if picture.file not in self._images:
-                    continue  # It is on its way, and a box meanwhile would flash.
-                if (image := self._images[picture.file]) is None:
-                    thing = thing._replace(figure=Polygon(picture.corners, _BOX))
-                else:
-                    self._usable[picture.file] = image
-            things.append(thing)
-        if self._options.stereo == "anaglyph":
-            return Scene3D(_grey(sight.background), tuple(map(_in_grey, things)))
-        return Scene3D(sight.background, tuple(things))
+        self._usable |= {file: image for file, image in self._images.items() if image is not None}
+        ready = (t for t in scene.figures if all(f in self._images for f in t.figure.files))
+        return Scene3D(self._recolor(scene.background), tuple(ready))
 
 
 def draw_message(surface: pygame.Surface, text: str, background: Rgb, options: Options) -> None:
@@ -114,9 +105,3 @@ def _grey(color: Rgb) -> Rgb:
     red, green, blue = color
     level = round((max(color) + 0.3 * red + 0.59 * green + 0.11 * blue) / 2)
     return level, level, level
-
-
-def _in_grey(thing: PlacedFigure) -> PlacedFigure:
-    if isinstance(figure := thing.figure, Picture):
-        return thing  # Images are made grey once, as they arrive.
-    return thing._replace(figure=figure._replace(color=_grey(figure.color)))

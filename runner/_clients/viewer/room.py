@@ -8,7 +8,7 @@ import pygame
 
 from runner._clients.viewer.projection import Eye
 from runner._clients.viewer.scene_items import PlacedFigure, Point3
-from tg._base.figures import Caption, Disc, Rgb
+from tg._base.figures import Rgb
 from tg._model.task import Workspace
 
 _CELLS = 8  # Along the longer side.
@@ -46,31 +46,28 @@ class Room:
             color = contrasting(background, _GRID if step else _SCREEN_PLANE)
             self._line(surface, color, [(x, y, step * self._cell) for x, y in around])
 
-    def paint_shadow(self, surface: pygame.Surface, background: Rgb, thing: PlacedFigure) -> None:
-        if not self._casts_shadow(thing):
+    def paint_shadow(self, surface: pygame.Surface, background: Rgb, item: PlacedFigure) -> None:
+        if not self._casts_shadow(item):
             return
-        (x, _, z), (left, right, _) = thing.position, _extent(thing)
+        (x, _, z), (left, right, _, _) = item.position, item.figure.bounds
         middle, wide = x + (left + right) / 2, (right - left) / 2
-        deep = thing.ball_radius or min(wide, self._cell / 16)
+        deep = item.figure.ball_radius or min(wide, self._cell / 16)
         points = ((middle + wide * cos, -self._top, z + deep * sin) for cos, sin in _CIRCLE)
         if _is_drawable(outline := self._pixels(points)):
-            shade = contrasting(background, _FLOOR).lerp("black", 0.85 * thing.opacity)
+            shade = contrasting(background, _FLOOR).lerp("black", 0.85 * item.opacity)
             pygame.draw.polygon(surface, shade, outline)
             # The rim keeps a shadow in sight on a black background.
-            rim = contrasting(background, _DROP_LINE * thing.opacity)
+            rim = contrasting(background, _DROP_LINE * item.opacity)
             pygame.draw.aalines(surface, rim, True, outline)
 
-    def paint_drop_line(
-        self, surface: pygame.Surface, background: Rgb, thing: PlacedFigure
-    ) -> None:
-        if self._casts_shadow(thing):
-            (x, y, z), (_, _, bottom) = thing.position, _extent(thing)
-            color = contrasting(background, _DROP_LINE * thing.opacity)
+    def paint_drop_line(self, surface: pygame.Surface, background: Rgb, item: PlacedFigure) -> None:
+        if self._casts_shadow(item):
+            (x, y, z), (_, _, bottom, _) = item.position, item.figure.bounds
+            color = contrasting(background, _DROP_LINE * item.opacity)
             self._line(surface, color, [(x, max(y + bottom, -self._top), z), (x, -self._top, z)])
 
-    def _casts_shadow(self, thing: PlacedFigure) -> bool:
-        """Text is a label, not a body."""
-        return not isinstance(thing.figure, Caption) and thing.position[1] >= -self._top
+    def _casts_shadow(self, item: PlacedFigure) -> bool:
+        return not item.figure.is_label and item.position[1] >= -self._top
 
     def _steps(self, half: float) -> list[float]:
         cells = max(round(half / self._cell), 1)
@@ -90,11 +87,3 @@ class Room:
 def _is_drawable(outline: list[tuple[float, float]]) -> bool:
     """pygame goes through every row of a polygon, also those off the screen."""
     return bool(outline) and max(abs(value) for pixel in outline for value in pixel) < 3e4
-
-
-def _extent(thing: PlacedFigure) -> tuple[float, float, float]:
-    """Its left, right and bottom, from its position."""
-    if isinstance(figure := thing.figure, Disc):
-        return -figure.radius, figure.radius, -figure.radius
-    xs, ys = zip(*figure.corners, strict=True)
-    return min(xs), max(xs), min(ys)

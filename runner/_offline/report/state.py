@@ -12,11 +12,12 @@ from tg._expressions.compiler import Reader, as_read, compile_expression
 from tg._expressions.functions import RandomStream
 from tg._expressions.syntax import parse_expression
 from tg._model.kinds import Condition
+from tg._model.roles import FormulaRole
 from tg._runfolder.reader import Run
 
 Point = tuple[float, float, float]
 NOWHERE: Point = (math.nan, math.nan, math.nan)
-_SIZE = re.compile(r" (radius|width|height)=(-?[0-9.]+(?:e[-+]?[0-9]+)?)(?= |$)")
+_SIZE = re.compile(r" (\w+)=(-?[0-9.]+(?:e[-+]?[0-9]+)?)(?= |$)")
 _ASSIST = re.compile(r"\bassist=([0-9.]+(?:e[-+]?[0-9]+)?)")
 
 
@@ -28,7 +29,7 @@ class RunState:
         self.sources = {name: target.input for name, target in design.targets.items()}
         self._design = design
         self._values = {as_read(k): v for k, v in mapping(run.info.get("variables")).items()}
-        self._sizes: dict[tuple[str, str], float] = {}
+        self._sizes: dict[str, dict[str, float]] = {}  # By target, what `look` events gave it.
         self._durations: dict[str, float] = {}
         self._assists: dict[str, float] = {}
         self._coming_assists = deque(
@@ -48,7 +49,7 @@ class RunState:
             self.is_paused = name == "pause"
         elif kind == "event" and name == "look":
             for field, size in _SIZE.findall(str(value)):
-                self._sizes[str(value).split(" ")[0], field] = float(size)
+                self._sizes.setdefault(str(value).split(" ")[0], {})[field] = float(size)
         elif kind == "event" and name == "follow":
             target, _, source = str(value).partition(" follows ")
             self.sources[target] = source
@@ -76,16 +77,12 @@ class RunState:
 
     def _width(self, name: str) -> float:
         target = self._design.targets[name]
-
-        def size(field: str) -> float:
-            restyled = self._sizes.get((name, field))
-            return self.evaluate(getattr(target, field)) if restyled is None else restyled
-
-        if target.kind == "circle" or (target.kind == "ring" and self.evaluate(target.solid) == 1):
-            return 2 * size("radius")
-        if target.kind == "rectangle" and math.isfinite(size("width") + size("height")):
-            return min(size("width"), size("height"))
-        return math.nan if target.has_shape else 0.0
+        numeric = (s.attribute for s in target.look_specs() if isinstance(s.role, FormulaRole))
+        look = {field: self.evaluate(getattr(target, field)) for field in numeric}
+        try:
+            return float(target.goal_width(look | self._sizes.get(name, {})))
+        except Exception:  # A plug-in's fault. The report then says that the width is not known.
+            return math.nan
 
     def width(self, aim: Aim) -> float:
         """Of the place in which the cursor's centre meets the condition."""

@@ -19,6 +19,7 @@ from tests.helpers.media import write_image
 from tests.helpers.support import TASKS, Play, hand, press, run_virtual, tg, write_task
 from tg._base.figures import Caption, Disc, Picture, Polygon, box
 from tg._base.network import Code, RequestError
+from tg._base.target_view import TargetView
 
 RED, GREEN, BLUE, BLACK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0, 0, 0)
 SIZE = 800, 600  # 20 pixels to the centimetre, with the origin at (400, 300).
@@ -150,9 +151,10 @@ def test_only_what_the_subject_may_see_is_drawn():
         target(figures=[{"kind": "disc", "radius": None, "hole": 0, "color": RED}]),
         target(figures=[{"kind": "hologram"}]),
     ]
-    sight = visible_scene(scene(*unseen, target(position=[0, 0, 3], opacity=0.5)), {})
-    assert sight.things == (ball(0, 0, 3, 2, RED, opacity=0.5),)
-    assert 90 < picture_of(*sight.things)[400, 300, 0] < 128
+    targets = map(TargetView.from_json, [*unseen, target(position=[0, 0, 3], opacity=0.5)])
+    sight = visible_scene(BLACK, targets, {})
+    assert sight.figures == (ball(0, 0, 3, 2, RED, opacity=0.5),)
+    assert 90 < picture_of(*sight.figures)[400, 300, 0] < 128
 
 
 @pytest.mark.parametrize("size", [0, 1e-9, 300, 1e14])
@@ -207,8 +209,8 @@ class FakeRun:
 def test_z_comes_from_a_variable():
     run = FakeRun(goal="depth")
     assert "Waiting" in run.begin()  # Rather than a frame at the wrong depth.
-    assert run.tell("update", {"values": {"depth": -7}}).things[0].position == (1, 2, -7)
-    assert run.tell("update", {"values": {"depth": None}}).things == ()
+    assert run.tell("update", {"values": {"depth": -7}}).figures[0].position == (1, 2, -7)
+    assert run.tell("update", {"values": {"depth": None}}).figures == ()
     assert "'depth' is not a number" in run.tell("update", {"values": {"depth": "far"}})
 
 
@@ -222,16 +224,16 @@ def test_unknown_names_and_a_wrong_token_are_told():
 
 def test_a_scene_is_shown_only_while_it_is_live():
     run = FakeRun()
-    assert run.begin().things
-    assert run.enter("paused").things
+    assert run.begin().figures
+    assert run.enter("paused").figures
     run.now += 2
     assert "Waiting" in run.follower.look()
-    assert run.begin().things
+    assert run.begin().figures
     run.run = "second"
     assert "Waiting" in run.enter("running")
-    assert run.begin().things
+    assert run.begin().figures
     assert "has ended" in run.enter("stopped")
-    assert run.begin().things
+    assert run.begin().figures
     assert run.tell("disconnected") == "Waiting for a run at here"
 
 

@@ -3,23 +3,25 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from tg._base.figures import Figure, Point, SceneItem
+from tg._base.drawing import Drawing
+from tg._base.figures import Point, SceneItem
 from tg._base.problems import Address
-from tg._engine.base import geometry
 from tg._engine.base.animation import Animation, Progress
 from tg._engine.base.errors import Cause, MissingValueError, TaskError, located
 from tg._engine.state.missing_values import Check, expressions_of
 from tg._expressions.compiler import Reader
 from tg._expressions.syntax import Expression
 from tg._model.kinds import PointMap, Target, Transform
-from tg._model.settings import field_specs
+from tg._model.settings import entries
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World
 
 _AXES = Target.POSITION_FIELDS
+_NOTHING = Drawing()
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class TargetState:
         self._live_axes: dict[str, LiveField] = {}
         self._live_looks: dict[str, LiveField] = {}
         self._live_visible: LiveField | None = None
-        self._figures: tuple[Figure, ...] | None = None
+        self._drawing: Drawing | None = None
         self._looked_at = (-1, -1)
         self._last_question: object = None
         self._last_answer = False
@@ -81,14 +83,17 @@ class TargetState:
     def bind(self) -> None:
         """Compile the fields. Every target must exist by now, as they can read each other."""
         settings, world = self.settings, self._world
-        for attribute, spec in field_specs(type(settings)).items():
-            if attribute in ("note", "input", "transforms"):
-                continue
+        for spec in settings.look_specs():
+            attribute = spec.attribute
             if spec.role is None or getattr(settings, attribute) is None:
                 self.look[attribute] = getattr(settings, attribute)
                 continue
             read = world.reader(settings, attribute)
-            expressions = spec.role.expressions(getattr(settings, attribute))
+            if spec.container:
+                read = partial(_read_all, world.readers(settings, attribute))
+            expressions = [
+                e for _, at in entries(settings, spec) for e in spec.role.expressions(at)
+            ]
             if not expressions:
                 self._set(attribute, read())
                 continue
@@ -268,13 +273,13 @@ class TargetState:
         self.look[attribute] = value
         self._live_looks.pop(attribute, None)
         self._lacks.pop(attribute, None)
-        self._figures = None
+        self._drawing = None
         self._classify_looks()
 
     def lack(self, attribute: str, cause: Cause) -> None:
         """It has no shape until the field is given a value."""
         self._live_looks.pop(attribute, None)
-        self._lacks[attribute], self._figures = cause, None
+        self._lacks[attribute], self._drawing = cause, None
         self._classify_looks()
         self._world.stage.reorder()
 
@@ -333,17 +338,17 @@ class TargetState:
         """Evaluate what would be drawn, so that errors do not depend on there being a display."""
         self.visible = self.is_visible()
         if self.visible:
-            self.figures()
+            self.drawing()
 
-    def figures(self) -> tuple[Figure, ...]:
+    def drawing(self) -> Drawing:
         """Empty while a field has no value."""
         try:
-            return self.whole_figures()
+            return self.whole_drawing()
         except MissingValueError:
-            self._looked_at, self._figures = (-1, -1), None
-            return ()
+            self._looked_at, self._drawing = (-1, -1), None
+            return _NOTHING
 
-    def whole_figures(self) -> tuple[Figure, ...]:
+    def whole_drawing(self) -> Drawing:
         """Raises MissingValueError while a field has no value."""
         world = self._world
         for attribute, cause in self._lacks.items():
@@ -354,26 +359,31 @@ class TargetState:
         if moment != self._looked_at:
             for attribute, live in self._live_looks.items():
                 if (value := live.read()) != self.look.get(attribute):
-                    self.look[attribute], self._figures = value, None
+                    self.look[attribute], self._drawing = value, None
             self._looked_at = moment
-        if self._figures is None:
+        if self._drawing is None:
             try:
-                self._figures = self.settings.figures(self.look, world)
+                self._drawing = self.settings.drawing_for(self.look, world)
             except Exception as error:
                 raise located(error, self.settings.address) from error
-        return self._figures
+        return self._drawing
 
-    def peek_figures(self) -> tuple[Figure, ...]:
+    whole_figures = whole_drawing
+
+    def figures(self) -> tuple[Any, ...]:
+        return self.drawing().outline
+
+    def peek_drawing(self) -> Drawing:
         """For an onlooker. A hidden target's are worked out aside, with no draw and no error."""
         if self._lacks:
-            return ()
-        if self._figures is not None and (self.visible or not self._live_looks):
-            return self._figures
+            return _NOTHING
+        if self._drawing is not None and (self.visible or not self._live_looks):
+            return self._drawing
         try:
             fresh = {a: live.read() for a, live in self._live_looks.items() if not live.is_random}
-            return self.settings.figures(self.look | fresh, self._world)
+            return self.settings.drawing_for(self.look | fresh, self._world)
         except Exception:  # The run raises it itself if the target is ever drawn or tested.
-            return ()
+            return _NOTHING
 
     def checkpoint(self) -> Callable[[], None]:
         """Returns what puts the target back as it is now."""
@@ -384,9 +394,9 @@ class TargetState:
         if point is None or (centre := self.position) is None:
             return False
         # Most ticks ask what the one before did.
-        if (question := (point, centre, self.figures())) != self._last_question:
+        if (question := (point, centre, self.drawing())) != self._last_question:
             self._last_question = question
-            self._last_answer = any(geometry.contains(f, centre, point) for f in question[2])
+            self._last_answer = question[2].contains(centre, point)
         return self._last_answer
 
     def touches(self, other: "TargetState") -> bool:
@@ -394,21 +404,21 @@ class TargetState:
             return False
         if not other.settings.has_shape:
             return self.contains(other.position)
-        return any(
-            geometry.overlap(mine, self.position, theirs, other.position)
-            for mine in self.figures()
-            for theirs in other.figures()
+        drawing = self.drawing()
+        return bool(drawing.outline) and drawing.overlaps(
+            self.position, other.drawing(), other.position
         )
 
     def scene_item(self) -> SceneItem | None:
-        if not self.visible or self.position is None or not self._figures:
+        figures = self._drawing and self._drawing.figures
+        if not self.visible or self.position is None or not figures:
             return None
         clock, look = self._world.clock, self.look
         played = self.playback.elapsed(clock.active) if self.playback else self.movie_ticks
         return SceneItem(
             self.name,
             self.position,
-            self._figures,
+            figures,
             look["opacity"],
             look["show_to"],
             played / clock.rate,
@@ -421,6 +431,10 @@ def or_nan(read: Reader) -> Any:
         return read()
     except MissingValueError:
         return math.nan
+
+
+def _read_all(readers: list[Reader]) -> tuple[Any, ...]:
+    return tuple(read() for read in readers)
 
 
 def _valid(point: Point | None) -> Point | None:

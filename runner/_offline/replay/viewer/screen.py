@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QWidget
 from runner._offline.replay.playback.setup import RecordedSetup
 from runner._offline.replay.viewer.frame_store import ReplayFrame
 from runner._offline.replay.viewer.pictures import Pictures
-from tg._base.figures import Caption, Picture, SceneItem
+from tg._base.figures import SceneItem
 from tg._files.scalars import is_number
-from tg.qt._figures import draw_figure
+from tg.qt._figures import QtCanvas
 
 _FAR = 1e8  # Pixels, as for the subject's display.
 _IMAGINED_HEIGHT = 720
@@ -76,13 +76,9 @@ class ScreenPainter:
         def image_of(file: str) -> Any:
             return self._pictures.picture(item.name, file, item.movie_s)
 
+        canvas = QtCanvas(painter, image_of, names_missing=True)
         for figure in item.figures:
-            draw_figure(painter, figure, image_of)
-            if isinstance(figure, Picture) and image_of(figure.file).isNull():
-                words = f"{figure.file}\ncannot be shown"
-                tall = min(figure.height / 3, 1.6 * figure.width / max(len(figure.file), 15))
-                label = Caption(words, tall, (255, 255, 255), figure.rotation)
-                draw_figure(painter, label, image_of)
+            canvas.draw(figure)
         painter.restore()
 
 
