@@ -31,6 +31,7 @@ from tests.helpers.support import (
 from tg._runfolder.stretches import read_positions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 20_261_220])
 def test_the_closed_loop_example_hits_under_brain_control(seed):
     run = run_virtual(TASKS / "closed-loop.yaml", "--rig", CORTEX, "--seed", seed)

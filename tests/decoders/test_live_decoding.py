@@ -9,7 +9,7 @@ import pytest
 from decoders import load
 from runner._system.terminal import parse_command
 from tests.helpers.live import is_alive, needs_linux, wait_for
-from tests.helpers.support import TASKS, of_kind, run_virtual, write_task
+from tests.helpers.support import TASKS, of_kind, run_virtual, slow, write_task
 from tg._check.checker import check
 
 pytestmark = needs_linux
@@ -45,6 +45,7 @@ def collecting(start):
     return run
 
 
+@pytest.mark.slow
 def test_the_operator_builds_switches_saves_and_loads_filters_without_stopping_the_run(start):
     run = collecting(start)
     run.type("pause")
@@ -100,7 +101,7 @@ def test_a_live_run_saves_the_very_spikes_of_a_virtual_one(start):
     assert len(virtual.spikes) > 3000
 
 
-@pytest.mark.parametrize("ending", ["worker killed", "run stopped"])
+@pytest.mark.parametrize("ending", ["worker killed", slow("run stopped")])
 def test_training_that_is_cut_off_harms_nothing(start, ending):
     run = collecting(start)
 
@@ -122,6 +123,7 @@ def test_training_that_is_cut_off_harms_nothing(start, ending):
     assert not is_alive(worker)
 
 
+@pytest.mark.slow
 def test_the_cortexs_window_opens_beside_the_subjects_and_the_run_outlives_it(start, new_screen):
     screen = new_screen("1800x700")
     env = screen.env | {"QT_QPA_PLATFORM": "xcb"}

@@ -24,6 +24,7 @@ from tests.helpers.support import (
     of_kind,
     problems_of,
     run_virtual,
+    slow,
     tg,
     write,
     write_script,
@@ -66,7 +67,7 @@ class Cells:
         return np.linalg.norm(made.predict(trials) - goals, axis=1).mean()
 
 
-@pytest.mark.parametrize(("units", "limit_cm"), [(60, 1.8), (200, 1.1)])
+@pytest.mark.parametrize(("units", "limit_cm"), [(60, 1.8), slow(200, 1.1)])
 def test_fitted_fields_meet_their_targets_with_nine_points(units, limit_cm):
     populations = [Cells(units, seed) for seed in (501, 502)]
     assert np.mean([cells.error(cells.fit()) for cells in populations]) < limit_cm
@@ -168,7 +169,7 @@ def test_the_robot_is_sent_the_goal_that_the_saved_filter_gives_offline():
     assert_allclose(offline, (reaches[-1]["x"], reaches[-1]["y"]), atol=0.05)
 
 
-@pytest.mark.parametrize(("grid", "method"), [(4, "center-of-mass"), (5, "fitted")])
+@pytest.mark.parametrize(("grid", "method"), [(4, "center-of-mass"), slow(5, "fitted")])
 def test_calibration_visits_every_point_of_a_larger_grid(grid, method):
     text = (TASKS / "parietal-calibration.yaml").read_text(encoding="utf-8")
     task = write("task.yaml", text.replace("train_on:", f"method: {method}, train_on:"))

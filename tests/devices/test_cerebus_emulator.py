@@ -16,7 +16,7 @@ from devices._recorders.cerebus.emulator import CerebusEmulator
 from tests.helpers import cerebus_bench
 from tests.helpers.cerebus_bench import HERE, UNITS, udp_socket
 from tests.helpers.live import wait_for
-from tests.helpers.support import write, write_task
+from tests.helpers.support import slow, write, write_task
 from tg._base.problems import BadValueError
 
 bench = cerebus_bench.bench
@@ -88,7 +88,9 @@ def pycbsdk(*arguments):
 
 
 @needs_pycbsdk
-@pytest.mark.parametrize(("protocol", "same_port"), [("4.0", False), ("4.1", True), ("4.2", False)])
+@pytest.mark.parametrize(
+    ("protocol", "same_port"), [slow("4.0", False), ("4.1", True), slow("4.2", False)]
+)
 def test_pycbsdk_gets_spikes_samples_and_digital_input(bench, protocol, same_port):
     recorder = bench(protocol, [("lfp", 1000, 3)])
     port, lfp = recorder.emulator.port, Block("lfp", 1, 1000, np.array([[1, -2, 3]]))
@@ -118,6 +120,7 @@ def logged():
     return [(float(r["device_time"]), int(r["channel"]), int(r["unit"])) for r in rows]
 
 
+@pytest.mark.slow
 @needs_pycbsdk
 def test_pycbsdk_gets_spikes_from_tg_simulate(start):
     _, port = simulate(start)

@@ -9,7 +9,7 @@ from scipy import signal
 import decoders
 from tests.helpers.live import free_port, needs_linux
 from tests.helpers.neural import FOLLOW, cortex, do, estimates, hit_rate, staged
-from tests.helpers.support import TASKS, of_kind, run_virtual, write, write_script, write_task
+from tests.helpers.support import TASKS, of_kind, run_virtual, slow, write, write_script, write_task
 
 RIG = TASKS / "rigs/simulated-ecog.yaml"
 BRIEF = ["--seed", 1, "--set", "rest=4", "--set", "brain_trials=16", "--set", "retrain_every=8"]
@@ -44,6 +44,7 @@ def test_the_simulator_is_pink_with_tuned_high_gamma():
     assert max(abs(follows(10, 40)), abs(follows(200, 400))) < 0.5
 
 
+@pytest.mark.slow
 def test_baseline_training_control_and_retraining_happen_in_one_run():
     run = run_virtual(TASKS / "ecog-center-out.yaml", "--rig", RIG, *BRIEF)
     assert (len(by_brain(run)), {trial["assist"] for trial in by_brain(run)}) == (16, {0})
@@ -61,6 +62,7 @@ def test_baseline_training_control_and_retraining_happen_in_one_run():
     assert run.signals["brain baseline"].data.shape == (2, 32 * 20)
 
 
+@pytest.mark.slow
 def test_push_pull_reaches_up_and_down():
     run = run_virtual(TASKS / "ecog-center-out-1d.yaml", "--rig", RIG, *BRIEF)
     assert hit_rate(by_brain(run)) >= 0.88
@@ -74,7 +76,7 @@ def test_with_no_modulation_control_falls_to_chance(task, most):
     assert max(made.score for made in built(run)) < 0.1
 
 
-@pytest.mark.parametrize("kind", ["population_vector", "optimal_linear"])
+@pytest.mark.parametrize("kind", ["population_vector", slow("optimal_linear")])
 def test_directions_are_decoded_from_spikes_too(kind):
     stages = (do("collect"), 20), (do("train"), 0.1), (FOLLOW, 5)
     task = staged(f"type: {kind}, train_on: cursor", *stages)
@@ -84,6 +86,7 @@ def test_directions_are_decoded_from_spikes_too(kind):
     assert np.ptp(estimates(run), axis=0).min() > 0.5
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("link", ["udp", "lsl"])
 def test_a_threshold_crossing_of_served_ecog_sends_a_command(start, link):

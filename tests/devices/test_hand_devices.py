@@ -21,7 +21,7 @@ from tests.fakes.library import HERE, FakeLibrary, FakePython, compiled
 from tests.fakes.phantom import FakeArm
 from tests.fakes.wintab import FakeTablet
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, importing_from, of_kind, problems_of, tg, write
+from tests.helpers.support import ROOT, importing_from, of_kind, problems_of, slow, tg, write
 from tg._base.problems import BadValueError
 from tg._files.yaml_source import read_source
 from tg._files.yaml_writer import block
@@ -349,7 +349,7 @@ def test_checking_loads_no_code():
     assert "does not exist" in errors_of("{device: python, file: absent.py}")[0]
 
 
-@pytest.mark.parametrize("kind", ["library", "python"])
+@pytest.mark.parametrize("kind", [slow("library"), "python"])
 def test_the_shipped_examples_play_center_out_and_are_kept_with_the_run(start, kind):
     Path("lab").mkdir()
     if kind == "library":
@@ -366,7 +366,7 @@ def test_the_shipped_examples_play_center_out_and_are_kept_with_the_run(start, k
 
 
 @pytest.mark.parametrize(
-    ("make", "cause"), [(FakeLibrary, "crashed"), (FakePython, "lab.py:12: ZeroDivisionError")]
+    ("make", "cause"), [(FakeLibrary, "crashed"), slow(FakePython, "lab.py:12: ZeroDivisionError")]
 )
 def test_a_failure_of_the_labs_code_loses_the_device_and_not_the_run(
     start, monkeypatch, make, cause

@@ -24,7 +24,7 @@ from runner._tick.lines import PortDriver, group_by_port
 from tests.fakes import advantech, ni, parallel, serial_port, udp
 from tests.helpers.device_bench import TASK, Bench
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, of_kind, problems_of, require, write, write_task
+from tests.helpers.support import ROOT, of_kind, problems_of, require, slow, write, write_task
 from tg._base.problems import BadValueError
 from tg._engine.base.requests import LineRequest
 from tg._files.yaml_writer import block
@@ -81,7 +81,7 @@ def made(monkeypatch):
 
 
 @needs_linux
-@pytest.mark.parametrize("kind", ["ni", "serial"])
+@pytest.mark.parametrize("kind", [slow("ni"), "serial"])
 def test_center_out_gets_hits_and_gives_rewards_on_real_devices(made, start, kind):
     """The serial device is one board on one port, as an Arduino is."""
     fake = made(ni.Server if kind == "ni" else serial_port.Tracker)
@@ -109,7 +109,7 @@ def test_center_out_gets_hits_and_gives_rewards_on_real_devices(made, start, kin
 
 
 @needs_linux
-@pytest.mark.parametrize("kind", ["ni", "serial"])
+@pytest.mark.parametrize("kind", [slow("ni"), "serial"])
 def test_a_port_that_a_killed_loop_held_is_made_safe(made, start, kind):
     fake = made(ni.Server if kind == "ni" else serial_port.Tracker)
     reward = fake.line if kind == "ni" else fake.position

@@ -27,10 +27,12 @@ needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's s
 
 
 def wait_for(condition, what="", seconds=90):
-    deadline = time.monotonic() + seconds
+    deadline, asked = time.monotonic() + seconds, time.thread_time()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what or condition}"
-        time.sleep(0.01)
+        # A costly question, such as one that reads a long table, must not starve what it waits for.
+        time.sleep(min(max(8 * (time.thread_time() - asked), 0.01), 0.5))
+        asked = time.thread_time()
     return result
 
 

@@ -1,5 +1,6 @@
 """Ways to check and play a task in virtual time."""
 
+import contextlib
 import os
 import shutil
 import textwrap
@@ -96,6 +97,22 @@ def tg(*arguments):
 def run_virtual(task, *flags, status=0, out="run"):
     assert tg("run", task, "--virtual", "--out", out, *flags) == status
     return read_run(out)
+
+
+def run_made_once(make):
+    """A fixture whose function writes ./run only once. Each test gets its own copy of the files."""
+    folders = []
+
+    @pytest.fixture(name=make.__name__)
+    def copy(tmp_path_factory):
+        if not folders:
+            with contextlib.chdir(folder := tmp_path_factory.mktemp(make.__name__)):
+                make()
+            folders.append(folder)
+        shutil.copytree(folders[0], ".", dirs_exist_ok=True)
+        return read_run("run")
+
+    return copy
 
 
 def of_kind(run, kind, *columns):

@@ -66,6 +66,7 @@ def test_clients_are_told_why_a_run_failed(start):
     assert (status["ended"], status["alarms"][-1]["code"]) == ("error", "loop-died")
 
 
+@pytest.mark.slow
 def test_a_change_keeps_the_filters_and_a_bad_one_changes_nothing(start):
     rig = write("rig.yaml", CORTEX)
     run = start(
@@ -145,6 +146,7 @@ def test_a_change_keeps_the_filters_and_a_bad_one_changes_nothing(start):
     assert "type: linear" in Path("run_2/task/closed-loop.yaml").read_text()
 
 
+@pytest.mark.slow
 def test_an_external_decoder_closes_the_loop(start):
     flags = (
         "--headless",

@@ -104,6 +104,7 @@ def test_each_control_works_and_is_logged_and_clients_change_only_what_is_expose
     assert " ".join(events) == "unsealed setting setting paused stopped skipped repeated ended"
 
 
+@pytest.mark.slow
 @needs_linux
 def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(begin, until):
     window = begin(write_steps(WAIT))
@@ -184,6 +185,7 @@ def test_practice_opens_no_hardware_and_is_marked_and_the_seal_is_checked_at_eac
     assert window.conductor.visit.position == 1
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_run_that_dies_is_shown_and_one_stopped_while_getting_ready_never_begins(begin, until):
     window = begin(write_steps(WAIT))
@@ -201,6 +203,7 @@ def test_a_run_that_dies_is_shown_and_one_stopped_while_getting_ready_never_begi
     assert (page.start.isEnabled(), window.conductor.visit.position) == (True, 0)
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_whole_visit_in_the_real_window_is_killed_in_the_middle_and_resumes(start, new_screen):
     screen = new_screen("1280x720", "400x300")
@@ -290,6 +293,7 @@ def test_a_protocol_is_built_and_sealed_in_the_editor(new_window, until):
     assert window.seal_state.text() == "Seal it again: visit.yaml has changed"
 
 
+@pytest.mark.slow
 def test_a_pause_is_not_undone_or_outlasted_unnoticed_and_closing_never_blocks_stop(begin, until):
     window = begin(write_steps(WAIT.replace("{step: task,", "{step: task, time_limit: 6,"), READ))
     click(window.checks.go_on)

@@ -73,6 +73,7 @@ def choose_file(window, path):
     dialog.accept()
 
 
+@pytest.mark.slow
 def test_calibration_building_and_brain_control(start, console):
     run = start(
         "run",
@@ -270,6 +271,7 @@ def test_a_run_that_is_silent_or_gone_is_never_shown_as_running(start, console):
     assert "process died" in late.alarms.text.text()
 
 
+@pytest.mark.slow
 def test_classes_are_shown_against_the_true_ones(start, console):
     body = """
         variables: {guess: 0}
@@ -354,6 +356,7 @@ def test_the_launcher_starts_runs_that_outlive_it(console, monkeypatch):
     assert (again.subject.text(), again.number.value()) == ("--M 1", 2)
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("subjects", [0, 1])
 def test_two_screens(start, new_screen, subjects):
@@ -397,6 +400,7 @@ def test_two_screens(start, new_screen, subjects):
     assert run.run.trials["outcome"][:2] == ["hit", "reached"]
 
 
+@pytest.mark.slow
 def test_the_operator_sees_spectra_and_drags_the_threshold_to_choose_features(start, console):
     flags = "--set", "rest=2", "--set", "training_trials=8", "--headless", "--port", 0, "--seed", 1
     rig = TASKS / "rigs/simulated-ecog.yaml"

@@ -18,7 +18,7 @@ from runner._setup.plan import RunOptions, make_plan
 from tests.helpers import operating
 from tests.helpers.live import needs_linux
 from tests.helpers.operating import cells, click, click_item, press, reach
-from tests.helpers.support import of_kind, tg, write, write_task
+from tests.helpers.support import of_kind, slow, tg, write, write_task
 from tg._base.problems import Place, Problem
 from tg._engine.base.ending import Ending
 from tg._runfolder.rows import TrialRow
@@ -86,7 +86,7 @@ def test_typing_meant_for_a_field_never_reaches_the_task(start, console):
 
 @needs_linux
 @pytest.mark.parametrize(
-    ("frozen", "words"), [("loop", "NO ANSWER"), ("supervisor", "NO CONNECTION")]
+    ("frozen", "words"), [("loop", "NO ANSWER"), slow("supervisor", "NO CONNECTION")]
 )
 def test_a_command_is_pending_and_a_frozen_run_is_not_green(start, console, frozen, words):
     run = headless(start)

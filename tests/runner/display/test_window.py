@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers.live import TriggerBox, needs_linux
 from tests.helpers.media import write_image, write_movie, write_sound
-from tests.helpers.support import of_kind, write, write_task
+from tests.helpers.support import of_kind, slow, write, write_task
 
 pytestmark = needs_linux
 RED, BLUE, WHITE, BLACK = (255, 0, 0), (0, 0, 255), (255, 255, 255), (0, 0, 0)
@@ -71,7 +71,7 @@ def see(run, screen, x, y, color):
     run.wait_until(lambda: screen.color(x, y) == color, f"{color} at {x}, {y}")
 
 
-@pytest.mark.parametrize("form", ["fullscreen: true", "window: [800, 600]"])
+@pytest.mark.parametrize("form", ["fullscreen: true", slow("window: [800, 600]")])
 def test_a_task_is_played_with_the_mouse_and_keys(start, screen, form):
     corner = (5, 5) if "fullscreen" in form else (105, 80)
     run = show(start, screen, REACH, form)
@@ -109,6 +109,7 @@ def test_a_task_is_played_with_the_mouse_and_keys(start, screen, form):
     assert all(row["tick"] / 1000 <= row["clock"] <= row["time"] + 1e-6 for row in frames)
 
 
+@pytest.mark.slow
 def test_every_press_of_a_burst_is_logged_once(start, screen):
     run = show(start, screen, HIGH.replace("1000", "0.1"))
     screen.do("mousemove", 400, 500)
@@ -118,7 +119,7 @@ def test_every_press_of_a_burst_is_logged_once(start, screen):
     assert pressed == [f"key.{key}" for key in "abcdefghij" * 20 + "q"]
 
 
-@pytest.mark.parametrize(("how", "status"), [("Escape", 0), ("close", 0), ("SIGKILL", 1)])
+@pytest.mark.parametrize(("how", "status"), [slow("Escape", 0), slow("close", 0), ("SIGKILL", 1)])
 def test_losing_the_window_mid_pulse_leaves_the_line_safe(start, screen, how, status):
     box = TriggerBox()
     run = show(start, screen, HIGH, output=f"{{device: serial, port: {box.port}}}")

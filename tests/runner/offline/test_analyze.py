@@ -71,6 +71,7 @@ def test_the_tuned_band_and_electrodes_are_found(run):
     assert drawn == {"maps", "r2", "decoding", "tuning", "sweep"}
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_change_nothing(run, no_figures):
     distributed = pytest.importorskip("distributed")
     from joblib.externals.loky import get_reusable_executor
@@ -145,6 +146,7 @@ def test_surrogates_keep_spectra_and_covariance(length):
     assert abs(surrogate - values).mean() > 1
 
 
+@pytest.mark.slow
 def test_noise_seldom_beats_its_surrogates_but_passes_the_papers_test():
     rank, ks = np.sum([alarms(seed, "slow") for seed in range(20)], axis=0)
     assert rank <= 3

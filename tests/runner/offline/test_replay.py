@@ -13,7 +13,16 @@ from runner._offline.replay.playback.recorded_rows import SignalCursor
 from tests.helpers.altering import alter, verify
 from tests.helpers.live import needs_linux
 from tests.helpers.neural import CORTEX, FOLLOW, KALMAN, do, staged
-from tests.helpers.support import ROOT, TASKS, run_virtual, write, write_script, write_task
+from tests.helpers.support import (
+    ROOT,
+    TASKS,
+    run_made_once,
+    run_virtual,
+    slow,
+    write,
+    write_script,
+    write_task,
+)
 from tg import RequestError, read_run
 
 REACHES = (0, "hand.x", 0), (0.5, "hand.x", 10), (1.2, "hand.x", 0), (2, "lever", 1)
@@ -41,11 +50,9 @@ TASK = """
 """
 
 
-@pytest.fixture
+@run_made_once
 def scripted():
-    return run_virtual(
-        write_task(TASK), "--script", write_script(*REACHES), "--duration", 4, "--seed", 1
-    )
+    run_virtual(write_task(TASK), "--script", write_script(*REACHES), "--duration", 4, "--seed", 1)
 
 
 def test_it_needs_only_the_run_folder(capsys):
@@ -112,12 +119,12 @@ def test_runs_of_the_first_format_verify(folder):
     ("task", "rig", "flags"),
     [
         ("meter", "tuned-units", ["--duration", 5]),
-        (
+        slow(
             "discrete-choice",
             "simulated-cortex",
             ["--set", "labelled_trials=8", "--set", "decoded_trials=2"],
         ),
-        (
+        slow(
             "reach-and-grasp",
             "reach-and-grasp",
             ["--set", "repeats=1", "--set", "rest_windows=1", "--set", "reaches=1"],
@@ -162,6 +169,7 @@ def test_a_damaged_folder_gets_a_message(scripted, damage, capsys):
     assert ": error: " in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_live_run_with_a_mouse_edits_a_pause_a_stall_and_training_verifies(start, new_screen):
     screen = new_screen()
@@ -213,6 +221,7 @@ def test_a_killed_run_verifies_as_far_as_it_goes(start, capsys):
     assert "was cut off" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_run_that_inherits_a_filter_and_has_a_client_s_input_verifies(start):
     rig = CORTEX.read_text().replace(

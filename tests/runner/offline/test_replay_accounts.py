@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers.altering import verify
 from tests.helpers.racing import Race, random_task_and_rig
-from tests.helpers.support import run_virtual, write, write_script, write_task
+from tests.helpers.support import run_made_once, run_virtual, write, write_script, write_task
 from tg import read_run
 
 CYCLE = """
@@ -67,7 +67,7 @@ def add_after(kind, *cells):
     edit("events", change)
 
 
-@pytest.fixture
+@run_made_once
 def virtual():
     task, rig = files()
     script = write_script((0.2, "lever", 1), (0.25, "lever", 0))
@@ -75,7 +75,7 @@ def virtual():
     assert verify() == 0
 
 
-@pytest.fixture
+@run_made_once
 def stalled():
     """Live, with a stall of 0.15 s at 1.3 s, a pause at 3.2 s and a stop at 5.4 s."""
     race = Race(*files(), seed=1)

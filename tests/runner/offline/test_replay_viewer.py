@@ -20,7 +20,16 @@ from runner._offline.replay.viewer.video import STRIP
 from runner._offline.replay.viewer.window import ReplayWindow
 from tests.helpers.altering import alter
 from tests.helpers.media import write_image, write_movie
-from tests.helpers.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
+from tests.helpers.support import (
+    ROOT,
+    TASKS,
+    run_made_once,
+    run_virtual,
+    tg,
+    write,
+    write_script,
+    write_task,
+)
 from tg import read_run
 from tg.qt._plain import Button
 
@@ -56,10 +65,10 @@ MEDIA = """
 """
 
 
-@pytest.fixture
+@run_made_once
 def run():
     script = write_script((0, "hand.x", 0), (0, "hand.y", -8), (1.25, "hand.x", 6))
-    return run_virtual(write_task(TASK), "--script", script, "--seed", 1)
+    run_virtual(write_task(TASK), "--script", script, "--seed", 1)
 
 
 @pytest.fixture
@@ -257,6 +266,7 @@ def test_images_and_movies_come_from_the_run_s_copies(view):
     assert seen(view(), 10, 3.7) == (128, 128, 128)
 
 
+@pytest.mark.slow
 def test_a_video_is_saved_with_no_screen(run):
     bare = {key: value for key, value in os.environ.items() if key != "QT_QPA_PLATFORM"}
     command = [sys.executable, "-m", "tg", "replay", "run"]
@@ -312,6 +322,7 @@ def test_the_window_saves_a_trial_and_asks_before_replacing(run, view, qtbot, to
     assert list(decoded(old, (-10, 5))[:, 0, 0] > 200) == [True] * 30 + [False]
 
 
+@pytest.mark.slow
 def test_a_video_waits_for_the_replay_and_cancel_leaves_the_old_file(run, view, qtbot, told):
     window, told.answer = view(waits=False), Button.Yes
     save(qtbot, window, "Save video…", "run.mp4")

@@ -20,7 +20,7 @@ from runner._setup.plan import RunOptions, make_plan
 from runner._system.terminal import parse_command
 from runner._tick.jobs import do_work
 from tests.helpers.live import needs_linux
-from tests.helpers.support import of_kind, tg, write, write_task
+from tests.helpers.support import of_kind, slow, tg, write, write_task
 from tg import read_run
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work
@@ -153,7 +153,7 @@ def test_a_run_never_writes_into_another_that_took_its_folders_name(plan, leave)
 
 
 @needs_linux
-@pytest.mark.parametrize("harm", ["tables", "moved", "deleted"])
+@pytest.mark.parametrize("harm", [slow("tables"), slow("moved"), "deleted"])
 def test_a_live_run_tells_of_the_harm_at_once_and_still_replays(start, task, harm):
     run = start("run", task, "--headless")
     run.wait_for_event("marker", "right")
@@ -173,7 +173,7 @@ def test_a_live_run_tells_of_the_harm_at_once_and_still_replays(start, task, har
 
 
 @needs_linux
-@pytest.mark.parametrize("way_out", ["room", "discard", "signals"])
+@pytest.mark.parametrize("way_out", ["room", slow("discard"), slow("signals")])
 def test_a_run_that_no_disk_takes_is_held_until_someone_decides(start, task, way_out):
     def limit_files(size):
         resource.prlimit(run.popen.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

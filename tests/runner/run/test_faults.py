@@ -22,7 +22,7 @@ from runner._setup.plan import RunOptions, make_plan
 from runner._tick.jobs import JobRunner
 from tests.fakes.frozen import FreezingDevice, FreezingWork
 from tests.helpers.live import TriggerBox, free_port, is_alive, needs_linux, wait_for
-from tests.helpers.support import ROOT, TASKS, importing_from, of_kind, write, write_task
+from tests.helpers.support import ROOT, TASKS, importing_from, of_kind, slow, write, write_task
 from tg import read_run
 from tg._base.processes.watchdog import Watchdog
 from tg._runfolder.rows import TrialRow
@@ -59,7 +59,7 @@ def test_a_silence_leaves_out_the_time_in_which_the_listener_stood_still(monkeyp
 
 
 @needs_linux
-@pytest.mark.parametrize("process", ["supervisor", "display"])
+@pytest.mark.parametrize("process", ["supervisor", slow("display")])
 def test_a_frozen_process_pauses_the_run_which_goes_on_when_it_is_back(start, process):
     box = TriggerBox()
     rig = f"format: 1\nrate: 100\noutputs: {{reward: {{device: serial, port: {box.port}}}}}"
@@ -83,7 +83,7 @@ def test_a_frozen_process_pauses_the_run_which_goes_on_when_it_is_back(start, pr
 @needs_linux
 @pytest.mark.parametrize(
     ("harm", "told"),
-    [("os._exit(1)", "[loop-died]"), ("os.killpg(0, signal.SIGINT)", "[not-started]")],
+    [slow("os._exit(1)", "[loop-died]"), ("os.killpg(0, signal.SIGINT)", "[not-started]")],
 )
 def test_a_death_or_ctrl_c_in_the_first_moment_of_a_process_is_told(start, harm, told):
     env = first_in_each_process(

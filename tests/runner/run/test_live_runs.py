@@ -14,7 +14,17 @@ from runner._ipc.messages import Batch
 from runner._recording.table_files import TableFiles
 from runner._run.supervisor import Supervisor
 from tests.helpers.live import TriggerBox, is_alive, needs_linux, wait_for
-from tests.helpers.support import of_kind, run_virtual, shared, tg, write, write_script, write_task
+from tests.helpers.support import (
+    of_kind,
+    run_virtual,
+    shared,
+    slow,
+    sweep,
+    tg,
+    write,
+    write_script,
+    write_task,
+)
 from tg import RequestError, read_run
 
 if sys.platform == "linux":
@@ -75,12 +85,12 @@ def test_the_shared_example_gives_the_same_events_in_real_and_virtual_time(start
     ("process", "how", "status", "ended"),
     [
         ("", "stop", 0, "stopped"),
-        ("supervisor", "SIGTERM", 0, "stopped"),
+        slow("supervisor", "SIGTERM", 0, "stopped"),
         ("all", "SIGINT", 0, "stopped"),
-        ("all", "SIGQUIT", 0, "stopped"),
-        ("loop", "SIGTERM", 0, "stopped"),
+        slow("all", "SIGQUIT", 0, "stopped"),
+        slow("loop", "SIGTERM", 0, "stopped"),
         ("loop", "SIGKILL", 1, "error"),
-        ("loop", "SIGSTOP", 1, "error"),
+        slow("loop", "SIGSTOP", 1, "error"),
         ("supervisor", "SIGKILL", -9, "error"),
     ],
 )
@@ -102,7 +112,7 @@ def test_a_run_that_is_ended_mid_pulse_leaves_the_line_safe(
 
 
 @pytest.mark.parametrize(
-    ("flags", "status"), [(["--duration", 1], 0), (["--script", "script.tsv"], 1)]
+    ("flags", "status"), [slow(["--duration", 1], 0), (["--script", "script.tsv"], 1)]
 )
 def test_the_timer_and_an_error_leave_the_line_safe(start, box, flags, status):
     write_script((1, "key.x", 1))
@@ -148,7 +158,7 @@ def test_a_thousand_epochs_with_stalls_end_on_schedule_and_lose_no_pulse(start, 
     assert box.levels == logged_levels(run.run) == [0] + [1, 0] * 1000
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", sweep(range(2), 0))
 def test_killing_every_process_leaves_the_finished_trials(start, box, seed):
     run = on_the_box(start, MANY_TRIALS.replace("REPEATS", "forever"))
     wanted = random.Random(seed).randint(5, 40)
@@ -188,6 +198,7 @@ def test_a_box_that_is_plugged_in_again_is_made_safe_and_the_run_goes_on(start):
     box.unplug()
 
 
+@pytest.mark.slow
 def test_a_box_that_stays_unplugged_ends_an_unattended_run_with_its_name(start, box):
     run = on_the_box(start, MANY_TRIALS.replace("REPEATS", "forever"))
     run.wait_for_event("output", "reward")
@@ -252,10 +263,14 @@ def test_a_run_that_ends_on_a_full_disk_is_saved_elsewhere(monkeypatch, capsys):
     assert read_run(refuge).trials["outcome"] == ["hit"] * 25 + ["unfinished"]
 
 
-def test_with_no_screen_a_run_says_so_and_the_demo_plays_itself(start):
+def test_with_no_screen_a_run_says_so(start):
     refused = start("run", write_task(MID_PULSE))
     assert refused.finish() == 1
     assert "[no-screen]" in refused.output
+
+
+@pytest.mark.slow
+def test_with_no_screen_the_demo_plays_itself(start):
     demo = start("demo", out="demo")
     assert demo.finish() == 0
     [folder] = Path("runs").iterdir()
@@ -271,6 +286,7 @@ def test_ctrl_z_pauses_where_it_would_have_frozen_the_line_high(start, box):
     assert (box.levels, of_kind(run.run, "operator", "name")) == ([0, 1, 0], [("pause",)])
 
 
+@pytest.mark.slow
 def test_pause_cuts_a_pulse_that_outlasts_the_task(start, box):
     run = on_the_box(start, MID_PULSE, "--script", write_script((0.1, "key.q", 1)))
     run.wait_for_event("enter", "end")
@@ -280,6 +296,7 @@ def test_pause_cuts_a_pulse_that_outlasts_the_task(start, box):
     assert (run.finish(), box.levels) == (0, [0, 1, 0])
 
 
+@pytest.mark.slow
 def test_a_run_whose_folder_is_deleted_is_saved_elsewhere(start, box):
     task = write_task(MANY_TRIALS.replace("REPEATS", "forever"))
     run = start("run", task, "--headless", env={"TMPDIR": str(Path.cwd())})
@@ -293,6 +310,7 @@ def test_a_run_whose_folder_is_deleted_is_saved_elsewhere(start, box):
     assert trials[-1]["outcome"] == "unfinished"
 
 
+@pytest.mark.slow
 def test_a_healthy_loop_is_not_taken_for_hung_when_its_rows_are_held_up(monkeypatch):
     receive, has_waited = Supervisor._receive, []
 

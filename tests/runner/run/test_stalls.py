@@ -19,7 +19,7 @@ from runner._tick import outputs as _outputs
 from runner._tick.lines import PortDriver
 from runner._tick.stalls import Stalls, Watched
 from tests.helpers.live import is_alive, needs_linux, wait_for
-from tests.helpers.support import TASKS, Play, of_kind, tg, write, write_task
+from tests.helpers.support import TASKS, Play, of_kind, slow, tg, write, write_task
 from tg import read_run
 from tg._base.arrivals import Flip
 from tg._engine.base.requests import LineRequest, MakeSafe
@@ -169,6 +169,7 @@ def gaps_of(run):
     return [rise[0] - fall[0] for fall, rise in itertools.pairwise(edges) if rise[1]]
 
 
+@pytest.mark.slow
 @needs_linux
 def test_no_burst_follows_a_stall_of_every_process(start, box):
     run = start("run", write_task(DRIPS), "--headless", "--rig", "rig.yaml")
@@ -211,6 +212,7 @@ def test_a_frozen_window_pauses_the_run_and_its_trials_say_what_they_missed(star
     assert f"Missed frames</dt><dd>{total}, in" in Path("page.html").read_text().replace("\n", "")
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_frozen_loop_whose_lines_are_safe_is_waited_for_and_then_pauses(start, box):
     run = start("run", write_task(DRIPS.replace("0.1", "600")), "--headless", "--rig", "rig.yaml")
@@ -223,6 +225,7 @@ def test_a_frozen_loop_whose_lines_are_safe_is_waited_for_and_then_pauses(start,
     assert (run.finish(), run.run.trials["device_faults"]) == (0, ["stall"])
 
 
+@pytest.mark.slow
 @needs_linux
 def test_frozen_features_pause_the_run(start):
     rig = TASKS / "rigs/simulated-ecog.yaml"
@@ -237,7 +240,7 @@ def test_frozen_features_pause_the_run(start):
 
 
 @needs_linux
-@pytest.mark.parametrize(("process", "how"), [("loop", "SIGKILL"), ("supervisor", "SIGTERM")])
+@pytest.mark.parametrize(("process", "how"), [("loop", "SIGKILL"), slow("supervisor", "SIGTERM")])
 def test_a_full_pipe_for_a_terminal_keeps_no_line_high_and_no_process_alive(box, process, how):
     reading, writing = os.pipe()
     os.set_blocking(writing, False)

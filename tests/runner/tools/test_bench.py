@@ -12,7 +12,7 @@ from runner._tools.bench import cables, computing, figures, host, paths, rounds
 from runner._tools.bench.figures import CONTESTANTS, Measurements
 from runner._tools.bench.targets import verdicts
 from tests.helpers.live import needs_linux
-from tests.helpers.support import tg, write
+from tests.helpers.support import slow, tg, write
 
 
 def row(bare, idle, console):
@@ -68,6 +68,7 @@ def test_every_decoder_and_feature_is_measured():
     assert steps == {kind for kind in public if hasattr(kind, "step")}
 
 
+@pytest.mark.slow
 @needs_linux
 def test_the_command_times_a_line_through_a_pty(start):
     bench = start("bench", "--only", "lines", "--seconds", 0.1, "--rounds", 1, "--json")
@@ -79,7 +80,9 @@ def test_the_command_times_a_line_through_a_pty(start):
         assert 0 < ms["median"] <= ms["p99"] <= ms["worst"]
 
 
-@pytest.mark.parametrize("kind", [paths.InputToOutput, paths.SpikesToCursor, paths.InputToFlip])
+@pytest.mark.parametrize(
+    "kind", [paths.InputToOutput, slow(paths.SpikesToCursor), slow(paths.InputToFlip)]
+)
 def test_each_path_answers_after_it_was_asked_also_with_no_pty(kind, monkeypatch, tmp_path):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     monkeypatch.setattr(paths, "serial_cable", cables.UdpCable)

@@ -4,7 +4,6 @@ import contextlib
 import csv
 import math
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -27,7 +26,7 @@ from runner._tick.window_inputs import WindowInputs
 from tests.fakes.lsl import Tracker
 from tests.helpers.live import TriggerBox, free_port, needs_linux, wait_for
 from tests.helpers.neural import recording
-from tests.helpers.support import TASKS, tg, write, write_task
+from tests.helpers.support import TASKS, require, tg, write, write_task
 from tg import Client, read_run
 from tg._base.problems import BadValueError
 from tg._check.checker import read_rig
@@ -170,6 +169,7 @@ def sent_spikes():
         return list(csv.DictReader(log, delimiter="\t"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["cerebus", "plexnet", "lsl"])
 def test_a_run_gets_every_spike_that_the_simulator_sent_and_its_own_sync_pulses(start, protocol):
     port, name = free_port(), uuid.uuid4().hex
@@ -245,13 +245,14 @@ def test_a_relay_publishes_a_saved_filters_output(start):
 @pytest.fixture
 def computers():
     """Three network namespaces, each joined to both others, and to nothing else."""
+    require("ip")
     names = [f"tg{os.getpid()}{letter}" for letter in "sdt"]
 
     def ip(line):
         subprocess.run(["ip", *line.split()], check=True, capture_output=True)
 
     try:
-        if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]]).returncode:
+        if subprocess.run(["ip", "netns", "add", names[0]]).returncode:
             pytest.skip("needs the right to make network namespaces")
         for name in names[1:]:
             ip(f"netns add {name}")
@@ -268,10 +269,11 @@ def computers():
             lambda n, line: ip(f"-n {names[n]} {line}"),
         )
     finally:
-        for name in names if shutil.which("ip") else ():
+        for name in names:
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 @needs_linux
 def test_source_decoder_and_task_run_on_three_computers_and_mend_a_cut_link(computers, start):
     (source, decoder, task), ip = computers
