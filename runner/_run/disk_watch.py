@@ -18,7 +18,7 @@ class DiskWatch:
     def __init__(
         self,
         folder: RunFolder,
-        scribe: WriterThread,
+        writer: WriterThread,
         tell_loop: Callable[[Any], None],
         alarm: Callable[[Problem], None],
     ) -> None:
@@ -26,14 +26,14 @@ class DiskWatch:
         self.saving_fault: str | None = None
         self._folder = folder
         self._place = Place(str(folder.path))
-        self._scribe = scribe
+        self._writer = writer
         self._tell_loop = tell_loop
         self._alarm = alarm
         # Little space at the start has been warned of already.
-        self._raised: set[str] = {"low-disk"} if (scribe.disk_free or 0) < LITTLE_SPACE else set()
+        self._raised: set[str] = {"low-disk"} if (writer.disk_free or 0) < LITTLE_SPACE else set()
 
     def look_around(self) -> None:
-        scribe = self._scribe
+        writer = self._writer
         folder, unsynced = self._folder, self._folder.recorder.files.sync_failure
         while not folder.news.empty():
             self._alarm(folder.news.get())
@@ -43,10 +43,10 @@ class DiskWatch:
             self._watch_for_full_disk(),
             self._warn_once("rows-lost", bool(folder.lost_rows), folder.lost_rows or ""),
             self._warn_once("disk-failing", bool(unsynced), unsure),
-            self._warn_once("slow-disk", scribe.blocked_s > _SLOW_DISK_S, slow),
+            self._warn_once("slow-disk", writer.blocked_s > _SLOW_DISK_S, slow),
         )
         self.saving_fault = next(filter(None, faults), None)
-        if (free := scribe.disk_free) is not None:
+        if (free := writer.disk_free) is not None:
             # Twice the limit clears it, so that hovering about the limit gives one alarm.
             limit = LITTLE_SPACE * (2 if "low-disk" in self._raised else 1)
             self._warn_once("low-disk", free < limit, f"only {free / 1e6:.0f} MB of disk are free")
@@ -59,7 +59,7 @@ class DiskWatch:
         return message if is_so else None
 
     def _watch_for_full_disk(self) -> str | None:
-        if failure := self._scribe.failure:
+        if failure := self._writer.failure:
             reason = f"the disk is full or failing ({describe_os_error(failure)})"
             if "disk-full" not in self._raised:
                 self._raised.add("disk-full")

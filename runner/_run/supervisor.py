@@ -32,11 +32,11 @@ from runner._server.dispatcher import PrepareChange, RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
-from runner._system import terminal as _terminal
-from runner._system.terminal import say
+from runner._system.terminal import CommandReader, Discard, ListFilters, SaveIn, Typed, say
 from runner._tick.jobs import JobRunner
 from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
+from tg._base import life_cycle
 from tg._base.arrivals import Command, WorkDone
 from tg._base.problems import Place, Problem, ProblemError
 from tg._base.processes.child import ChildProcesses, start_child
@@ -83,20 +83,20 @@ class Supervisor:
         self._processes: dict[str, Any] = {}
         self._starting: set[str] = set()
         self._ready = Ready()
-        self._links: dict[str, MessagePipe] = {}
-        self._scribe: WriterThread | None = None
+        self._pipes: dict[str, MessagePipe] = {}
+        self._writer: WriterThread | None = None
         self._origin: float | None = None
         self._slow_start = Watchdog(
             lambda: len(self._processes) - len(self._starting), _SLOW_START_S
         )
         self._orphans: list[ChildProcesses] = []
-        self._loop_signs = LoopHeartbeat(len(plan.rig.outputs))
-        self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
-        self.filters = self._narrator.filters
-        self._workshop: JobRunner | None = None
+        self._heartbeat = LoopHeartbeat(len(plan.rig.outputs))
+        self._operator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
+        self.filters = self._operator.filters
+        self._jobs: JobRunner | None = None
         self._is_loop_done = self._is_stop_wanted = False
 
-    def take_from_operator(self, typed: _terminal.Typed) -> None:
+    def take_from_operator(self, typed: Typed) -> None:
         if isinstance(typed, Command) and typed.action == "stop":
             self.continues = False
         self._inbox.put(("operator", typed))
@@ -105,34 +105,27 @@ class Supervisor:
         self.continues = True
         self._inbox.put(("operator", Command("stop", reason="the operator changed the set-up")))
 
-    def run(self, terminal: _terminal.CommandReader) -> RunResult:
+    def run(self, terminal: CommandReader) -> RunResult:
         """Raises ProblemError if the run cannot start."""
         try:
-            outcome = self._run(terminal)
-            self.continues &= outcome.ending.how != "error"
+            result = self._run(terminal)
+            self.continues &= result.ending.how != "error"
             if self._server:
-                self._server.end_run(outcome, continues=self.continues)
-            return outcome
+                self._server.end_run(result, continues=self.continues)
+            return result
         finally:
             self._end_processes()
 
-    def _run(self, terminal: _terminal.CommandReader) -> RunResult:
+    def _run(self, terminal: CommandReader) -> RunResult:
         plan, server = self._plan, self._server
+        # 1. Start the processes, and wait until each is ready.
         self._start_processes()
-        ready, loop = self._ready + (server.ready() if server else Ready()), self._links["loop"]
+        ready, loop = self._ready + (server.ready() if server else Ready()), self._pipes["loop"]
+        # 2. Make the run folder, with the threads that write it and that run jobs on it.
         folder = RunFolder(self._path, plan, ready)
-        scribe = WriterThread(
-            folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
-        )
-        self._scribe = scribe
-        disk_watch = DiskWatch(folder, scribe, loop.send, self._alarm)
-        self._workshop = JobRunner(
-            folder.locate,
-            lambda tick: scribe.written_tick >= tick,
-            self._pass_back,
-            self._post_alarm,
-            folder.unsaved.append,
-        )
+        writer, jobs = self._start_threads(folder)
+        disk_watch = DiskWatch(folder, writer, loop.send, self._alarm)
+        # 3. Let the loop begin, and take commands from the terminal and the network.
         announce_start(plan, folder, ready.warnings)
         disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
         if "display" in self._processes:
@@ -140,26 +133,36 @@ class Supervisor:
         loop.send(FolderOpened(ready.facts.get("display", {}).get("expected_hz")))
         loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
-            server.tell(server.desk.disk, None, scribe.disk_free)
+            server.tell(server.desk.disk, None, writer.disk_free)
             server.open_run(RunHandle(self._pass_on, self._prepare_change), ready, folder.warnings)
         platform.block_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
-        last_word = self._watch(folder, scribe, disk_watch)
-        if isinstance(last_word, Finished):
-            self._is_loop_done = True
-            problems = self._kill_loop()[1] if last_word.stuck_ports else []
-            self._workshop.finish()
-            scribe.finish()
-            folder.info |= last_word.facts
-            return close_and_summarize(
-                plan,
-                folder,
-                last_word.ending,
-                last_word.tick,
-                last_word.timing,
-                problems,
-                self._wait_for_room,
-            )
-        return self._clear_up_after_loop(last_word, folder, scribe)
+        # 4. Watch the loop and the disk until the loop ends, dies or freezes.
+        end = self._watch(folder, writer, disk_watch)
+        # 5. Make safe what the loop could not, and close the folder.
+        if isinstance(end, Problem):
+            return self._clear_up_after_loop(end, folder, writer, jobs)
+        self._is_loop_done = True
+        problems = self._kill_loop()[1] if end.stuck_ports else []
+        jobs.finish()
+        writer.finish()
+        folder.info |= end.facts
+        return close_and_summarize(
+            plan, folder, end.ending, end.tick, end.timing, problems, self._wait_for_room
+        )
+
+    def _start_threads(self, folder: RunFolder) -> tuple[WriterThread, JobRunner]:
+        server = self._server
+        self._writer = writer = WriterThread(
+            folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
+        )
+        self._jobs = JobRunner(
+            folder.locate,
+            lambda tick: writer.written_tick >= tick,
+            self._pass_back,
+            lambda problem: self._inbox.put(("jobs", Alarm(problem))),
+            folder.unsaved.append,
+        )
+        return writer, self._jobs
 
     def _wait_for_room(self, folder: RunFolder, failure: OSError) -> OSError | None:
         def alarm(problem: Problem) -> None:
@@ -180,7 +183,7 @@ class Supervisor:
         pipes = {name: context.Pipe() for name in peers}
         loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
         self._start(
-            "loop", _loop.main, plan, self._path, signs=self._loop_signs, to_peers=loop_ends
+            "loop", _loop.main, plan, self._path, heartbeat=self._heartbeat, to_peers=loop_ends
         )
         for end in loop_ends.values():
             end.close()  # While we held a copy, nobody would notice the loop dying.
@@ -198,36 +201,32 @@ class Supervisor:
         self._ready += Ready(facts={"processes": pids})
 
     def _start(self, name: str, main: Callable[..., None], *plain: Any, **shared: Any) -> None:
-        self._processes[name], self._links[name] = start_child(
+        self._processes[name], self._pipes[name] = start_child(
             name, main, plain, partial(self._receive, name), **shared
         )
         self._starting.add(name)
 
     def _receive(self, sender: str, message: Any) -> None:
-        """Rows go straight to the scribe, even while this process waits for its terminal."""
-        if isinstance(message, Batch | Edge) and self._scribe:
-            if self._server:  # Before the scribe, whose answers must find the state up to date.
+        """Rows go straight to the writer, even while this process waits for its terminal."""
+        if isinstance(message, Batch | Edge) and self._writer:
+            if self._server:  # Before the writer, whose answers must find the state up to date.
                 self._server.tell(self._server.desk.publish, message)
-            self._scribe.take(message)
+            self._writer.take(message)
             if isinstance(message, Batch) and message.glance:
                 self.set_by_operator |= message.glance.set_by_operator
             for row in filter(
                 OperatorMessages.may_tell, message.rows if isinstance(message, Batch) else [message]
             ):
                 self._inbox.put(("rows", row))
-        elif isinstance(message, Work) and self._workshop:
-            self._workshop.take(message)
+        elif isinstance(message, Work) and self._jobs:
+            self._jobs.take(message)
         else:
             self._inbox.put((sender, message))
 
     def _pass_on(self, request: object) -> None:
         """From the server's thread."""
         self._is_stop_wanted |= isinstance(request, Command) and request.action == "stop"
-        self._links["loop"].send(request)
-
-    def _post_alarm(self, problem: Problem) -> None:
-        """From another thread."""
-        self._inbox.put(("", Alarm(problem)))
+        self._pipes["loop"].send(request)
 
     def _next(self) -> tuple[str, Any]:
         try:
@@ -238,7 +237,7 @@ class Supervisor:
     def _pass_back(self, done: WorkDone) -> None:
         if done.failure and self._is_loop_done:
             say(Problem(self._place, done.failure, "cannot-write", severity="warning"))
-        self._links["loop"].send(done)
+        self._pipes["loop"].send(done)
 
     def _wait_until_ready(self) -> None:
         while self._starting:
@@ -246,6 +245,7 @@ class Supervisor:
 
     def _poll_starting(self) -> None:
         sender, message = self._next()
+        action = message.action if isinstance(message, Command) else ""
         if self._slow_start.poll() == "frozen" and self._starting:
             text = (
                 f"the run is still waiting for its {' and '.join(sorted(self._starting))} process"
@@ -265,18 +265,18 @@ class Supervisor:
         elif isinstance(message, PipeClosed):
             text = f"the {sender} process died while starting"
             raise ProblemError(Problem(self._place, text, f"{sender}-died"))
-        elif isinstance(message, Command) and message.action == "stop":
+        elif life_cycle.accepts("starting", action):  # Only a stop.
             text = "stopped before it started"
             raise StoppedEarlyError(Problem(self._place, text, "not-started"))
         elif sender == "operator":
-            say("Refused: the run is still being set up")
+            say(f"Refused: {life_cycle.refusal('starting', action)}")
 
     def _watch(
-        self, folder: RunFolder, scribe: WriterThread, disk_watch: DiskWatch
+        self, folder: RunFolder, writer: WriterThread, disk_watch: DiskWatch
     ) -> Finished | Problem:
-        """Returns the loop's last word, or why there was none."""
+        """Returns the loop's last message, or why none came."""
         told: object = None
-        loop_watch = LoopWatch(self._loop_signs, self._plan.rig.max_stall)
+        loop_watch = LoopWatch(self._heartbeat, self._plan.rig.max_stall)
         while True:
             sender, message = self._next()
             match message:
@@ -296,12 +296,12 @@ class Supervisor:
                         folder.note_start()
                 case MayResume():
                     say(f"The cause of the pause is over. {HOW_TO_GO_ON}")
-                case _terminal.ListFilters():
-                    self._narrator.list_filters()
-                case _terminal.SaveIn() | _terminal.Discard():
+                case ListFilters():
+                    self._operator.list_filters()
+                case SaveIn() | Discard():
                     say("Refused: that is for a run that has been stopped and could not be saved")
                 case _ if sender == "rows":
-                    self._narrator.tell(message)
+                    self._operator.tell(message)
             if verdict := loop_watch.poll(is_stop_wanted=self._is_stop_wanted):
                 text = f"the control loop has not answered for {loop_watch.watchdog.silent_s:.0f} s"
                 if verdict == "dead":
@@ -310,16 +310,16 @@ class Supervisor:
             if self._console and (death := self._console.poll_death()):
                 self._alarm(death)
             disk_watch.look_around()
-            if self._server and told != (disk := (disk_watch.saving_fault, scribe.disk_free)):
+            if self._server and told != (disk := (disk_watch.saving_fault, writer.disk_free)):
                 self._server.tell(self._server.desk.disk, *(told := disk))
 
     def _clock(self) -> float:
         return 0.0 if self._origin is None else time.perf_counter() - self._origin
 
     def _note(self, kind: str, problem: Problem) -> None:
-        if scribe := self._scribe:
-            row = EventRow(scribe.tick, self._clock(), -1, "", kind, problem.code, problem.message)
-            scribe.add(row)
+        if writer := self._writer:
+            row = EventRow(writer.tick, self._clock(), -1, "", kind, problem.code, problem.message)
+            writer.add(row)
             if self._server:
                 self._server.tell(self._server.desk.add_rows, [row])
 
@@ -330,22 +330,21 @@ class Supervisor:
         say(problem)
 
     def _clear_up_after_loop(
-        self, cause: Problem, folder: RunFolder, scribe: WriterThread
+        self, cause: Problem, folder: RunFolder, writer: WriterThread, jobs: JobRunner
     ) -> RunResult:
         made_safe, problems = self._kill_loop()
         clock = self._clock()
         self._note("error", cause)
-        if self._workshop:
-            self._workshop.finish()
-        scribe.finish()
+        jobs.finish()
+        writer.finish()
         recorder = folder.recorder
         for line in made_safe:
             if recorder.levels.get(line, safe := self._plan.rig.outputs[line].safe) != safe:
-                recorder.add([Edge(scribe.tick, clock, line, safe, False, 2**62)])
-        recorder.add(filter(None, [scribe.open_trial]))
+                recorder.add([Edge(writer.tick, clock, line, safe, False, 2**62)])
+        recorder.add(filter(None, [writer.open_trial]))
         ending = Ending("error", cause.message, cause)
         return close_and_summarize(
-            self._plan, folder, ending, scribe.tick, None, problems, self._wait_for_room
+            self._plan, folder, ending, writer.tick, None, problems, self._wait_for_room
         )
 
     def _kill_loop(self) -> tuple[list[str], list[Problem]]:
@@ -360,8 +359,8 @@ class Supervisor:
             process.join(5)
 
     def _end_processes(self) -> None:
-        if not self._is_loop_done and "loop" in self._links:
-            self._links["loop"].send(Command("stop", reason="the supervisor failed"))
+        if not self._is_loop_done and "loop" in self._pipes:
+            self._pipes["loop"].send(Command("stop", reason="the supervisor failed"))
         for name, process in self._processes.items():
             # The display may still be playing the run's last sound.
             deadline = time.perf_counter() + {"loop": 3, "display": 12}.get(name, 0)
@@ -372,5 +371,5 @@ class Supervisor:
             self._kill(process)
         for orphans in self._orphans:
             orphans.kill_survivors()
-        for link in self._links.values():
-            link.finish(1)
+        for pipe in self._pipes.values():
+            pipe.finish(1)
