@@ -17,12 +17,10 @@ from runner._clinician.window import ClinicianWindow
 from runner._console.link import RunLink
 from runner._console.window import ConsoleWindow
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.sources import Sources
+from runner._tick.ticker import VirtualTicker
 from tg import read_run
-from tg._base.arrivals import Arrival
 from tg._base.network import LOOPBACK
 from tg._base.problems import Address
-from tg._engine.engine import Engine
 from tg.qt._preferences import HOME_VARIABLE
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -73,12 +71,9 @@ def _cortex() -> QWidget:
     )
     with TemporaryDirectory() as scratch:
         plan = make_plan(options, Path(scratch))
-    engine = Engine(plan.loaded, plan.setup)
-    sources = Sources(plan, engine.world)
-    for tick in range(900):
-        arrivals: list[Arrival] = []
-        sources.read(tick, arrivals)
-        engine.step(arrivals)
+    ticker = VirtualTicker(plan, lambda edge: None, lambda work: None)
+    ticker.step_through(899)
+    sources = ticker.sources
     assert plan.rig.neural and sources.context.neural
     window: QWidget = plan.rig.neural.make_window(print)
     window.show_view(sources.context.neural.view())  # type: ignore[attr-defined]

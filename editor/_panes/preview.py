@@ -7,6 +7,7 @@ from typing import Any
 from PySide6.QtGui import QImageReader
 
 from editor._document import edits
+from runner._tick.feeder import Feeder
 from tg._base.arrivals import PositionSample
 from tg._base.figures import Point, Primitive, Rgb
 from tg._base.problems import Address
@@ -128,9 +129,8 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     part, pictures = _valid_part(loaded, events, faulty), _PictureSizes(loaded)
 
     def run(row: Row) -> Engine:
-        engine = Engine(part, Setup(overrides=row, media=pictures))
-        engine.step([PositionSample(name, (0.0, 0.0), 0) for name in part.wiring.positions])
-        return engine
+        at_origin = [PositionSample(name, (0.0, 0.0), 0) for name in part.wiring.positions]
+        return Feeder(part, Setup(overrides=row, media=pictures), {0: at_origin}).step_through(0)
 
     engine = run(rows[min(row_index, len(rows) - 1)] if rows else {})
     result.background, result.fault = (
@@ -181,14 +181,14 @@ def trial_order(loaded: LoadedTask, seed: int, most: int) -> tuple[list[Row], st
             {"format": TASK_FORMAT, **written, "start": "only", "epochs": {"only": only}},
         )
     )
-    engine = Engine(part, Setup(seed=seed))
+    feeder = Feeder(part, Setup(seed=seed))
     rows: list[Row] = []
     columns = dict.fromkeys(
         ["block"] * (loaded.blocks[0].name is not None)
         + [c for b in loaded.blocks for c in b.columns]
     )
-    for _ in range(most):
-        engine.step()
+    for tick in range(most):
+        engine = feeder.step_through(tick)
         if engine.ending:
             return rows, engine.ending.reason if engine.ending.problem else ""
         rows.append({name: engine.world.variables[name] for name in columns})

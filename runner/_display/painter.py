@@ -8,9 +8,9 @@ from runner._display.movie import MoviePlayer
 from runner._display.sprites import Sprite, Sprites, centred
 from runner._display.view import View
 from runner._setup.plan import Plan
+from runner._tick.feeder import Feeder
 from tg._base.figures import Picture, Primitive, Scene, SceneItem
 from tg._engine.base.errors import TaskError
-from tg._engine.engine import Engine
 from tg._engine.state.target import TargetState
 
 _FAR = 1e8  # Pixels. Beyond this nothing can reach the screen, and pygame's integers end.
@@ -55,8 +55,7 @@ class Painter:
 
     def _prepare(self, plan: Plan) -> tuple[int, int, int]:
         """Make each target's first look, and each picture, before any frame counts."""
-        engine = Engine(plan.loaded, plan.setup)
-        engine.step()
+        engine = Feeder(plan.loaded, plan.setup).step_through(0)
         targets = engine.world.targets
         for target in targets.values():
             self._prepare_target(target)

@@ -20,8 +20,7 @@ from runner._rehearsal.what_if import Imagination
 from runner._setup.plan import Plan
 from runner._tick.jobs import do_work
 from runner._tick.lines import Edge
-from runner._tick.outputs import Outputs
-from runner._tick.ticker import Ticker
+from runner._tick.ticker import VirtualTicker
 from tg._base.arrivals import Arrival, WorkDone
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
@@ -84,11 +83,9 @@ class Session:
     ) -> None:
         self.result = Result(cost=_START_COST)
         self._plan, self._knowledge, self._chooser = plan, knowledge, chooser
-        self._now = 0.0
         self._works: list[Work] = []
         self._high_since: dict[str, float] = {}
-        self._outputs = Outputs(plan, lambda: self._now, self._take_edge, threads=False)
-        self._ticker = Ticker(plan, self._outputs, lambda sound: None, self._works.append)
+        self._ticker = VirtualTicker(plan, self._take_edge, self._works.append)
         self._engine, self._world = self._ticker.engine, self._ticker.engine.world
         self._folder = RunFolder(path, plan, self._ticker.ready()) if path else None
         neural, loaded = plan.rig.neural, plan.loaded
@@ -116,11 +113,9 @@ class Session:
 
     def play(self, most_cost: float, is_enough: Callable[[Result], bool]) -> Result:
         engine, ticker, body, subject = self._engine, self._ticker, self._body, self._subject
-        result, rate, world = self.result, self._plan.rig.rate, self._world
+        result, world = self.result, self._world
         entries = -1
         while not engine.ending and result.cost + self._mind.thoughts * _THOUGHT_COST < most_cost:
-            self._now = body.tick / rate
-            self._outputs.advance(self._now)
             if self._dropouts and body.tick >= self._dropouts.due:
                 self._dropouts.act()
             if missed := body.levels[MISSED_FRAMES]:
@@ -266,7 +261,7 @@ class Session:
         self._changed_at -= self._calm - 2
 
     def _finish(self) -> Result:
-        engine, outputs, result = self._engine, self._outputs, self.result
+        engine, result = self._engine, self.result
         result.ending, result.ticks, result.script = (
             engine.ending,
             self._ticker.tick,
@@ -281,12 +276,7 @@ class Session:
         self._works[:] = [work for work in self._works if not work.is_heavy]
         if self._works:
             self._work()
-        self._ticker.sources.close()
-        outputs.wind_down(self._ticker.tick)
-        while not outputs.is_idle and (due := outputs.next_due()) < math.inf:
-            self._now = due
-            outputs.advance(due)
-        outputs.close()
+        self._ticker.close()
         if self._folder and engine.ending:
             self._folder.close(engine.ending, self._ticker.tick, {})
         return result

@@ -73,7 +73,7 @@ class _Loop:
             self._start()
             self._tick_until_ended()
             # 4. Let the last pulses finish.
-            self._wind_down()
+            self._ticker.wind_down(self._wait_for_pulses)
         except ProblemError as error:
             self._supervisor.send(messages.Failed(error.problems))
         except Exception as error:
@@ -190,11 +190,8 @@ class _Loop:
             self._inbox.read()
             self._inbox.stalls.look_around(time.perf_counter())
             self._inbox.commands[:0], self._inbox.stalls.news = self._inbox.stalls.news, []
-            while self._inbox.commands and not engine.ending:
-                engine.orders.obey([command := self._inbox.commands.pop(0)])
-                engine.take_inputs([command])  # A fault, say.
-                if isinstance(command, Command) and command.action == "start":
-                    return
+            if self._ticker.feed_until_start(self._inbox.commands):
+                return
             if self._has_news(now := time.perf_counter()) or now - sent_at > _BATCH_S:
                 self._send_batch(sent_at := now)
 
@@ -246,16 +243,13 @@ class _Loop:
             rows = engine.take_rows()
             self._supervisor.send(messages.Batch(tick, rows, engine.open_trial(), status))
 
-    def _wind_down(self) -> None:
-        """Pulses finish after `goto: end`, unless the operator stops them."""
-        self._outputs.wind_down(self._ticker.tick)
-        while not self._outputs.is_idle and not self._inbox.is_cut_short:
+    def _wait_for_pulses(self) -> bool:
+        """They finish after `goto: end`, unless the operator stops them."""
+        if not self._inbox.is_cut_short:
             self._send_batch()
             time.sleep(0.005)
             self._inbox.read()
-        fault = self._outputs.fault or next(iter(dict(self._outputs.lost).values()), None)
-        if fault and self._engine.ending and self._engine.ending.how != "error":
-            self._ticker.abort(fault)
+        return not self._inbox.is_cut_short
 
     def _shut_down(self, stuck_ports: list[Problem]) -> None:
         pipes = self._pipes

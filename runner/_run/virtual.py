@@ -18,8 +18,7 @@ from runner._system.terminal import say
 from runner._tick.client_requests import ClientRequests
 from runner._tick.jobs import do_work
 from runner._tick.lines import Edge
-from runner._tick.outputs import Outputs
-from runner._tick.ticker import Ticker
+from runner._tick.ticker import VirtualTicker
 from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import Arrival, Command
 from tg._base.problems import Place, Problem
@@ -27,7 +26,6 @@ from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
 from tg._model.roles import TextRole
-from tg._runfolder.rows import EventRow
 
 _FLUSH_TICKS = 500
 _PATIENCE_S = 600
@@ -51,13 +49,9 @@ class _VirtualRun:
         self._requests: deque[Any] = deque()
         self._published_at = 0.0
         self._plan = plan
-        self._now = 0.0
         self._coming: list[Arrival] = []
         self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
-        self._outputs = Outputs(
-            plan, lambda: self._now, self._take_edge, threads=False, warn=self._take_warning
-        )
-        self._ticker = Ticker(plan, self._outputs, lambda sound: None, self._do_at_once)
+        self._ticker = VirtualTicker(plan, self._take_edge, self._do_at_once)
         self.engine = self._ticker.engine
         ready = self._ticker.ready() + (server.ready() if server else Ready())
         self.folder = RunFolder(path, plan, ready)
@@ -90,9 +84,6 @@ class _VirtualRun:
         if self._server:
             self._server.tell(self._server.desk.publish, edge)
 
-    def _take_warning(self, row: EventRow) -> None:
-        self.engine.world.rows.append(row)
-
     def _take_rows(self) -> None:
         self.folder.recorder.add(rows := self.engine.take_rows())
         for row in filter(OperatorMessages.may_tell, rows):
@@ -122,12 +113,10 @@ class _VirtualRun:
     def _wait_for_client(self) -> None:
         while not self.engine.ending:
             self._serve()
-            while self._coming and not self.engine.ending:
-                self.engine.orders.obey([command := self._coming.pop(0)])
-                if isinstance(command, Command) and command.action == "start":
-                    self.folder.note_start()
-                    self._look_after_folder()  # A failure is met again in the first tick.
-                    return
+            if self._ticker.feed_until_start(self._coming):
+                self.folder.note_start()
+                self._look_after_folder()  # A failure is met again in the first tick.
+                return
 
     def _do_at_once(self, work: Work) -> None:
         """Virtual time stands still meanwhile, so the answer comes in the next tick."""
@@ -144,17 +133,10 @@ class _VirtualRun:
                 )
 
     def run(self) -> int:
-        ticker, engine, outputs, rate = (
-            self._ticker,
-            self.engine,
-            self._outputs,
-            self._plan.rig.rate,
-        )
+        ticker, engine = self._ticker, self.engine
         if self._plan.options.waits:
             self._wait_for_client()
         while not engine.ending:
-            self._now = (ticker.tick + 1) / rate
-            outputs.advance(self._now)
             arrivals, self._coming = self._coming, []
             ticker.step(arrivals)
             if ticker.tick % _FLUSH_TICKS == 0 and not engine.ending:
@@ -162,15 +144,9 @@ class _VirtualRun:
             if self._server:
                 self._serve()
         self._take_rows()
-        ticker.sources.close()
-        tick = ticker.tick
-        outputs.wind_down(tick)
-        while not outputs.is_idle:
-            self._now = outputs.next_due()
-            outputs.advance(self._now)
-        outputs.close()
+        ticker.close()
         self._take_rows()
-        return tick
+        return ticker.tick
 
     def _look_after_folder(self) -> OSError | None:
         failure = self.folder.maintain()

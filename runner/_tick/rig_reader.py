@@ -12,11 +12,11 @@ from devices._base.recorder import Block, Chunk
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._system import platform
 from runner._system.terminal import say
+from runner._tick.feeder import Feeder
 from runner._tick.sources import Sources
 from tg._base.arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
 from tg._base.problems import Problem, ProblemError, has_errors
 from tg._check.checker import read_rig
-from tg._engine.engine import Engine
 from tg._model.loading import LoadedRig
 
 # Gives a virtual subject something to reach for.
@@ -69,7 +69,8 @@ class RigReader(contextlib.AbstractContextManager["RigReader"]):
 
     def __init__(self, plan: Plan, report: Callable[[Problem], None] | None = None) -> None:
         platform.raise_timer_resolution()
-        self.engine = Engine(plan.loaded, plan.setup)
+        self._feeder = Feeder(plan.loaded, plan.setup)
+        self.engine = self._feeder.engine
         self.sources = Sources(plan, self.engine.world, report)
         self.is_stopped = False
         self.given: list[Arrival] = []  # For the next tick.
@@ -98,7 +99,7 @@ class RigReader(contextlib.AbstractContextManager["RigReader"]):
             arrivals, self.given = self.given, []
             self.sources.read(tick, arrivals)
             self.is_stopped |= any(isinstance(arrival, Command) for arrival in arrivals)
-            self.engine.step(arrivals)
+            self._feeder.step(arrivals)
             self.engine.take_rows()
             yield arrivals
             tick += 1

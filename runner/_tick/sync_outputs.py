@@ -9,23 +9,20 @@ from tg._model.rig_parts import PositionCodes, Sync
 
 
 class SyncOutputs:
-    """They rest during a pause, like every output. `is_busy` tells of a line with a backlog."""
-
-    def __init__(self, rig: Rig, world: World, is_busy: Callable[[str], bool]) -> None:
+    def __init__(self, rig: Rig, world: World) -> None:
         self._rig = rig
         self._world = world
-        self._is_busy = is_busy
         self._pulses = 0
         self._next_pulse = 0
         self._periods = [max(round(rig.rate / codes.rate), 1) for codes in rig.position_codes]
-        self.is_needed = bool(rig.sync or rig.position_codes)
 
-    def requests(self, tick: int) -> Iterator[LineRequest]:
+    def requests(self, tick: int, is_busy: Callable[[str], bool]) -> Iterator[LineRequest]:
+        """`is_busy` tells of a line with a backlog."""
         if (sync := self._rig.sync) and tick >= self._next_pulse:
             self._next_pulse = tick + self._world.clock.ticks(sync.every)
             yield self._pulse(sync, tick)
         for codes, period in zip(self._rig.position_codes, self._periods, strict=True):
-            if tick % period == 0 and not self._is_busy(codes.line):  # The task's codes go first.
+            if tick % period == 0 and not is_busy(codes.line):  # The task's codes go first.
                 for code in self._codes_of(codes):
                     yield LineRequest(tick, "code", codes.line, code, codes.duration)
 

@@ -10,8 +10,7 @@ import pytest
 from devices import Chunk
 from devices._base import device_stream
 from runner._setup.plan import RunOptions, make_plan
-from runner._tick.outputs import Outputs
-from runner._tick.ticker import Ticker
+from runner._tick.ticker import VirtualTicker
 from tests.helpers.support import codes_of, write, write_task
 from tg._base.arrivals import Command, LevelSample, PositionSample
 from tg._runfolder.rows import EventRow, SpikeRows, SyncRow, TrialRow
@@ -53,8 +52,7 @@ class Lab:
         plan = make_plan(RunOptions(write_task(TASK), rig, mode), Path())
         self.now, self.truth, self.edges, self._words = 0.0, [], [], []
         self._draws, self._arrives = random.Random(seed), 0.0
-        self.outputs = Outputs(plan, lambda: self.now, self._on_edge, threads=False)
-        self.ticker = Ticker(plan, self.outputs, print, print)
+        self.ticker = VirtualTicker(plan, self._on_edge, print)
         self.is_sending = True
 
     def device_time(self, clock):
@@ -72,7 +70,6 @@ class Lab:
     def run(self, seconds, arrivals=lambda tick: []):
         for _ in range(round(seconds * 1000)):
             self.now = (tick := self.ticker.tick + 1) / 1000
-            self.outputs.advance(self.now)
             self.ticker.step(arrivals(tick))
             spikes = [self.now - self._draws.random() / 1000] * (tick % 4 == 0)
             words, self._words = self._words, []

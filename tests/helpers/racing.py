@@ -11,11 +11,11 @@ from pathlib import Path
 from runner._ipc.messages import Ready
 from runner._recording.folder import RunFolder
 from runner._setup.plan import RunOptions, make_plan
+from runner._tick.feeder import Feeder
 from runner._tick.lines import PortDriver
 from tests.helpers.support import write, write_task
 from tg._base.arrivals import Command
 from tg._engine.base.requests import LineRequest, MakeSafe
-from tg._engine.engine import Engine
 
 
 def random_task_and_rig(draws):
@@ -49,7 +49,8 @@ class Race:
         self.draws = random.Random(seed)
         self.plan = plan = make_plan(RunOptions(task, rig, "headless", seed=seed), Path())
         self.folder = RunFolder(Path(out), plan, Ready(facts={"processes": {}}))
-        self.engine, self.rate = Engine(plan.loaded, plan.setup), plan.rig.rate
+        self.feeder = Feeder(plan.loaded, plan.setup)
+        self.engine, self.rate = self.feeder.engine, plan.rig.rate
         self.tick, self.began, self.worst_ms = -1, 0.0, 0.0
         self.now, self.due, self.jobs, self.serial, self.safe_from = 0.0, math.inf, deque(), 0, 0
         self.driver = self.open_driver()
@@ -101,7 +102,7 @@ class Race:
         self.run_thread_until(self.began)
         late_ms = round((self.began - self.tick / self.rate) * 1000, 3)
         self.worst_ms = max(self.worst_ms, late_ms)
-        self.engine.step([Command(action) for action in commands], late_ms)
+        self.feeder.step([Command(action) for action in commands], late_ms)
         for request in self.engine.take_requests():
             if isinstance(request, LineRequest | MakeSafe):
                 self.submit(request)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from runner._tick.feeder import Feeder
 from tg import read_run
 from tg._base.arrivals import LevelSample, PositionSample
 from tg._check.checker import check
 from tg._cli import main
 from tg._engine.base.setup import Setup
-from tg._engine.engine import Engine
 from tg._runfolder.rows import EventRow, TrialRow
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -131,23 +131,23 @@ def press(key):
     return [level(f"key.{key}", 1), level(f"key.{key}", 0)]
 
 
-class Play:
+class Play(Feeder):
     """An engine, with what will arrive at each tick."""
 
     def __init__(self, body, arrivals=(), **setup):
         checked = check(Path("task.yaml"), text=task_text(body))
         assert not checked.has_errors, "\n".join(map(str, checked.problems))
-        self.engine = Engine(checked.task, Setup(**setup))
-        self.world = self.engine.world
-        self.tick = -1
         self.arrivals = defaultdict(list)
         for tick, arriving in dict(arrivals).items():
             self.arrivals[tick] += arriving if isinstance(arriving, list) else [arriving]
+        super().__init__(checked.task, Setup(**setup), self.arrivals)
+        self.world = self.engine.world
 
     def until(self, tick, late=None):
-        while self.tick < tick and not self.engine.ending:
-            self.tick += 1
-            self.engine.step(self.arrivals.get(self.tick, ()), (late or {}).get(self.tick, 0.0))
+        for late_tick, late_ms in (late or {}).items():
+            self.step_through(late_tick - 1)
+            self.step([], late_ms)
+        self.step_through(tick)
         return self
 
     def events(self, kind):

@@ -119,6 +119,11 @@ class Engine:
         except Exception as error:
             raise located(error, event.address) from error
 
+    def take_before_start(self, arrival: Arrival) -> None:
+        """A command or a fault that comes between `prepare` and the first tick."""
+        self.orders.obey([arrival])
+        self.take_inputs([arrival])
+
     def step(self, arrivals: Sequence[Arrival] = (), late_ms: float = 0.0) -> None:
         """Never raises: an error ends the run, and `ending` says why."""
         if self.ending:

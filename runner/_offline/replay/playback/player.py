@@ -20,7 +20,7 @@ from runner._offline.replay.playback.recorded_rows import (
     time_of,
 )
 from runner._offline.replay.playback.setup import RecordedSetup, inside, read_recorded_setup
-from runner._tick.ideal_monitor import IdealMonitor
+from runner._tick.feeder import Feeder
 from tg import Run
 from tg._base.arrivals import (
     Arrival,
@@ -37,7 +37,6 @@ from tg._base.arrivals import (
 )
 from tg._base.problems import Place, Problem, ProblemError
 from tg._base.rules import FIRST_RULES
-from tg._engine.engine import Engine
 
 _OTHERS_CLOCKS = ("output", "input", "recorder", "warning", "error")  # Kinds that may have one.
 
@@ -49,7 +48,9 @@ class Replay:
         self.run = run
         self.setting: RecordedSetup = read_recorded_setup(run)
         setup, rate = self.setting.setup, self.setting.setup.rate
-        self.engine = Engine(self.setting.loaded, setup)
+        loaded, has_window = self.setting.loaded, run.info["mode"] == "window"
+        self.feeder = Feeder(loaded, setup, rig=self.setting.rig, has_window=has_window)
+        self.engine = self.feeder.engine
         if self.setting.units:
             self.engine.world.units = self.setting.units
         if refresh_hz := self.setting.refresh_hz:
@@ -83,16 +84,14 @@ class Replay:
             for name, signal in run.signals.items()
             if signal._facts.get("of") != "baseline"  # The engine works that out again.
         ]
-        loaded, refresh = self.setting.loaded, self.setting.rig.display.nominal_refresh
-        needs_monitor = run.info["mode"] != "window" and IdealMonitor.is_needed_by(loaded)
-        self._monitor = IdealMonitor(refresh, rate) if needs_monitor else None
         self._before_the_start()
 
     def _before_the_start(self) -> None:
         self.faults = self.fault_tape.through(BEFORE_THE_START)
         self.commands = self.command_tape.through(BEFORE_THE_START)
-        self.engine.take_inputs(self._made(self.fault_tape, self.faults, _fault))
-        self.engine.orders.obey(self._made(self.command_tape, self.commands, self._command))
+        waiting = self._made(self.fault_tape, self.faults, _fault)
+        waiting += self._made(self.command_tape, self.commands, self._command)
+        self.feeder.feed_until_start(waiting)
 
     @property
     def has_unknown_device(self) -> bool:
@@ -141,8 +140,6 @@ class Replay:
         arrivals += self._made(self.event_tape, self.events, _level)
         arrivals += self._made(self.position_tape, self.positions, self._position)
         arrivals += self._read(self.frame_tape, tick, lambda row: Flip(row["tick"], row["clock"]))
-        if self._monitor:
-            arrivals += self._monitor.flips(tick)
         if units := self._read(
             self.spike_tape, tick, lambda r: (int(r["channel"]), int(r["unit"]))
         ):
@@ -151,7 +148,7 @@ class Replay:
         arrivals += (samples for _, samples in self.samples if samples.decoder)
         self.has_stepped = not self.engine.ending and (tick > 0 or self._has_started())
         if self.has_stepped:
-            self.engine.step(arrivals, self._late_ms() if self.is_live else 0.0)
+            self.feeder.step(arrivals, self._late_ms() if self.is_live else 0.0)
         for row in self.events:
             if is_outside_error(row) and not is_death(row):
                 self.engine.abort(Problem(Place(""), str(row["value"]), row["name"]))

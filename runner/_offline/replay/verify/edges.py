@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
@@ -9,7 +10,6 @@ from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
 from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
 from runner._offline.replay.verify.line_check import LineCheck
 from runner._offline.replay.verify.line_model import RequestTime, stand_in_for
-from runner._tick.sync_outputs import SyncOutputs
 from tg._engine.base.requests import LineRequest, MakeSafe, Request
 from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
@@ -31,7 +31,6 @@ class EdgeCheck:
             else:
                 self._lines[name] = LineCheck(replay, tally, name, self._stand_in(name, device))
         self._due = math.inf
-        self._beacons = SyncOutputs(rig, replay.engine.world, self._is_busy)
 
     def _stand_in(self, name: str, device: OutputDevice) -> OutputDevice:
         written = (self._replay.setting.rig_data.get("outputs") or {}).get(name)
@@ -53,21 +52,14 @@ class EdgeCheck:
         return RequestTime.between(earliest, earliest + unknown_s * (not replay.knows_lateness))
 
     def step(self, requests: list[Request], faults: list[FaultRow]) -> None:
-        replay, engine, tick = self._replay, self._replay.engine, max(self._replay.tick, 0)
+        replay, tick = self._replay, max(self._replay.tick, 0)
         if self._due <= tick / self._rate + 1e-9:
             self._pass_virtual_time(tick)
         for fault in faults:
             if fault.code.startswith("output-") and fault.device in self._lines:
                 self._lines[fault.device].note_fault(fault, self._asked(tick))
-        for request in requests:
+        for request in chain(requests, replay.feeder.requests(self._is_busy)):
             self._pass_on(request)
-        if (
-            self._beacons.is_needed
-            and replay.has_stepped
-            and not (engine.is_paused or engine.ending)
-        ):
-            for request in self._beacons.requests(tick):
-                self._pass_on(request)
         for row in replay.events if self._unchecked else ():
             self.count_if_unchecked(row)
 
