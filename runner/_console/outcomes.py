@@ -10,7 +10,8 @@ from PySide6.QtWidgets import QVBoxLayout
 from runner._console.link import RunLink
 from runner._console.parts import ElidedLabel, Pane, Pick, row
 from tg._expressions.functions import as_text
-from tg._runfolder.rows import LIKELY_SUCCESSES, UNFINISHED
+from tg._model.outcomes import is_named_as_success
+from tg._runfolder.rows import UNFINISHED
 from tg.qt._plain import ValueTable
 
 _NOTHING = "(nothing)"
@@ -85,7 +86,7 @@ class Outcomes(Pane):
         for outcome in dict.fromkeys(trial["outcome"] for trial in piece["rows"]):
             if outcome != UNFINISHED and self.success.findText(outcome) < 0:
                 self.success.addItem(outcome)
-                if self.success.currentIndex() < 0 and outcome.lower() in LIKELY_SUCCESSES:
+                if self.success.currentIndex() < 0 and is_named_as_success(outcome):
                     self.success.setCurrentText(outcome)
         self.touch()
 
