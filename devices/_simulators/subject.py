@@ -8,18 +8,18 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from devices._simulators.body import Body, closing_rate
 from devices._simulators.settings import Subject
 from tg._base.arrivals import Arrival, PositionSample
 from tg._base.figures import Point
 from tg._base.problems import BadValueError, suggest
 from tg._engine.state.target import TargetState
 from tg._expressions.functions import RandomStream as Draws
-from tg._kinds.input_conditions import Inside, Outside, Touching
+from tg._model.kinds import Condition
 from tg._model.settings import walk
 from tg._model.streams import Stream, StreamContext
 
 _UPDATE_S = 0.01
-_APPROACH_S = 0.25  # It means to cover what is left in this long.
 _ARM_S = 0.08  # How quickly its velocity follows what it means.
 _NOISE_S = 0.15  # How long an error of aim lasts.
 _TREMOR = 0.05  # Of its top speed: the noise that is left at rest.
@@ -30,7 +30,7 @@ class SubjectStream(Stream):
         self._name = name
         self._settings = settings
         self._world = world = context.world
-        self._intentions = context.intentions
+        self._body = Body(world.loaded, [name], context.intentions)
         task = world.loaded.task
         if settings.goal and settings.goal not in task.targets:
             raise BadValueError(
@@ -39,26 +39,18 @@ class SubjectStream(Stream):
         self._draws = Draws(world.setup.seed, f"subject {name}")
         self._period = max(round(_UPDATE_S * world.clock.rate), 1)
         self._period_s = self._period / world.clock.rate
-        self._top_speed = settings.speed or task.workspace.width / 2
-        self._reach = task.workspace.width / 2, task.workspace.height / 2, task.workspace.width / 2
+        self._top_speed = settings.speed or self._body.reach[0]
         self._tests = {
             epoch: [
-                c
+                part.region_test
                 for way in task.exits(epoch)
-                for c in walk(way)
-                if isinstance(c, Inside | Touching | Outside)
+                for part in walk(way)
+                if isinstance(part, Condition) and part.region_test
             ]
             for epoch in task.epochs
         }
-        has_depth = any(
-            getattr(item, "z", None) is not None
-            for item in world.loaded.items
-            if hasattr(item, "visible") or hasattr(item, "target")
-        )
-        self._axes = range(3 if has_depth else 2)
-        self._hand, self._velocity, self._error, self._travelled = (
-            [0.0 for _ in self._axes] for _ in range(4)
-        )
+        self._axes = range(len(self._body.origin))
+        self._velocity, self._error, self._travelled = (list(self._body.origin) for _ in range(3))
         self._goals: deque[Point | None] = self._delay_line(settings.reaction_time)
         # Where the cursor was, less how far the subject had meant to move by then.
         self._offsets: deque[Point | None] = self._delay_line(settings.feedback_delay)
@@ -72,11 +64,16 @@ class SubjectStream(Stream):
             return ()
         if tick:
             self._look()
-            self._move()
-        self._intentions[self._name] = tuple(self._velocity)
-        deflection = [v / self._top_speed * self._reach[0] / 2 for v in self._velocity]
-        position = tuple(round(v, 5) for v in (deflection if self._settings.steers else self._hand))
+            self._update_velocity()
+        if self._settings.steers:
+            self._body.deflect(self._name, tuple(self._velocity), self._top_speed)
+        else:
+            self._body.drive(self._name, tuple(self._velocity), self._period_s)
+        position = tuple(round(at, 5) for at in self._hand())
         return (PositionSample(self._name, position, tick / self._world.clock.rate),)
+
+    def _hand(self) -> Point:
+        return self._body.hands[self._name] or self._body.origin
 
     def _aim(self) -> tuple[TargetState | None, TargetState | None]:
         """The cursor and the goal."""
@@ -88,24 +85,24 @@ class SubjectStream(Stream):
         cursors += [t for t in targets.values() if t.feed and t.feed.input and t.settings.has_shape]
         named = targets.get(self._settings.goal or "goal")
         goals = [named] * bool(self._settings.goal and named and named.visible)
-        goals += [targets[test.region] for test in tests if not isinstance(test, Outside)]
+        goals += [targets[test.region] for test in tests if test.wants_inside]
         goals += [targets[test.region] for test in tests if targets[test.region].visible]
         goals += [named] * bool(named and named.visible)
         return next(iter(cursors), None), next(iter(goals), None)
 
     def _look(self) -> None:
         cursor, goal = self._aim()
-        unaided = [0.0] * len(self._axes) if self._settings.steers else self._hand
+        unaided = self._body.origin if self._settings.steers else self._hand()
         seen = (*((cursor and cursor.position) or unaided), 0.0)
         self._offsets.append(tuple(seen[axis] - self._travelled[axis] for axis in self._axes))
         self._goals.append(goal.position if goal else None)
 
-    def _move(self) -> None:
+    def _update_velocity(self) -> None:
         goal, offset, step_s = self._goals[0], self._offsets[0], self._period_s
         way = [0.0 for _ in self._axes]
         if goal and offset:
             way = [(*goal, 0.0)[axis] - offset[axis] - self._travelled[axis] for axis in self._axes]
-        per_second = 1 / max(_APPROACH_S, math.hypot(*way) / self._top_speed)
+        per_second = closing_rate(way, self._top_speed)
         spread = self._settings.noise * (math.hypot(*way) * per_second + _TREMOR * self._top_speed)
         keep = math.exp(-step_s / _NOISE_S)
         for axis in self._axes:
@@ -115,5 +112,3 @@ class SubjectStream(Stream):
             meant = way[axis] * per_second + spread * self._error[axis]
             self._velocity[axis] += (meant - self._velocity[axis]) * min(step_s / _ARM_S, 1)
             self._travelled[axis] += self._velocity[axis] * step_s
-            moved = self._hand[axis] + self._velocity[axis] * step_s
-            self._hand[axis] = min(max(moved, -self._reach[axis]), self._reach[axis])
