@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Annotated
 
@@ -10,7 +11,6 @@ from pydantic import Field
 from tg._base.arrivals import Arrival, LevelSample
 from tg._base.problems import BadValueError, suggest
 from tg._expressions.functions import RandomStream as Draws
-from tg._kinds.message_events import copies_of
 from tg._model import fields, roles
 from tg._model.rig import InputDevice, Rig
 from tg._model.settings import FieldFault
@@ -63,7 +63,8 @@ class _Robot(Stream):
         self._object = world.targets[wanted]
         self._centimetres = _CENTIMETRES[units]
         self._reach_ticks = max(world.clock.ticks(settings.duration), 1)
-        self._commands = copies_of(world, settings.line)
+        self._commands: deque[str] = deque()
+        world.text_receivers.setdefault(settings.line, []).append(self._commands)
         self._draws = Draws(world.setup.seed, f"robot {name}")
         self._place: list[float] | None = None
         self._due = 0  # On the clock that stands still during a pause.

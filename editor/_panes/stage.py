@@ -118,11 +118,9 @@ class StagePane(QWidget):
 
     def _set_by(self, name: str, key: str) -> Address:
         """What gives the target this value here: the last event on the way to set it, or itself."""
-        events = (
-            e for e in reversed(self.canvas.preview.events) if getattr(e, "target", "") == name
-        )
+        events = (e for e in reversed(self.canvas.preview.events) if e.changed_target == name)
         setter = next(
-            (e.address for e in events if getattr(e, key, None) is not None and not e.guard), None
+            (e.address for e in events if key in e.target_changes() and not e.guard), None
         )
         return *(setter or ("targets", name)), key
 

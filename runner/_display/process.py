@@ -31,7 +31,6 @@ from tg._base.figures import Scene
 from tg._base.problems import Place, Problem, ProblemError
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
-from tg._kinds.sound_events import SoundEvent
 from tg._model.roles import FontRole
 
 _POLL_S = 0.001
@@ -105,7 +104,7 @@ class _Display:
 
     def _open_audio(self, warnings: list[Problem]) -> Audio | None:
         plan = self._plan
-        users = [item.address for item in plan.loaded.items if isinstance(item, SoundEvent)]
+        users = [event.address for event in plan.loaded.events if event.played_sound is not None]
         users += [file.address for file in plan.media.files.values() if file.soundtrack]
         if not users:
             return None

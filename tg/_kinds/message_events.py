@@ -1,8 +1,6 @@
 """The event that sends text, such as a robot's command, on an output line."""
 
-from collections import deque
 from typing import Annotated
-from weakref import WeakKeyDictionary
 
 from pydantic import Field
 
@@ -14,14 +12,6 @@ from tg._model import roles
 from tg._model.kinds import Action
 
 _LONGEST_BYTES = 1400  # So that it travels in one datagram.
-_COPIES: WeakKeyDictionary[World, list[tuple[str, deque[str]]]] = WeakKeyDictionary()
-
-
-def copies_of(world: World, line: str) -> deque[str]:
-    """For a simulated receiver: a queue that gets each text that this run sends on the line."""
-    queue: deque[str] = deque()
-    _COPIES.setdefault(world, []).append((line, queue))
-    return queue
 
 
 class _MessageRole(roles.TextRole):
@@ -46,9 +36,8 @@ class Send(LineEvent):
         def act() -> str:
             text = read()
             world.requests.append(LineRequest(world.clock.tick, "text", self.line, text=text))
-            for line, queue in _COPIES.get(world, ()):
-                if line == self.line:
-                    queue.append(text)
+            for queue in world.text_receivers.get(self.line, ()):
+                queue.append(text)
             return f"{self.line} text={text}"
 
         return act

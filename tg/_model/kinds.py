@@ -40,8 +40,8 @@ class Transform(TransformTraits):
     """One step between what a target follows and where it is: `{type: NAME}` in `transforms`.
 
     Declare its fields with the types in `fields`, and write `bind`. If it remembers earlier points,
-    keep them in `world.state` and set `has_memory = True`. It is then called exactly once in a
-    tick, and rehearsal takes it to leave a point that stands still as it is, as smoothing does.
+    set `has_memory = True`. It is then called exactly once in a tick, and rehearsal takes it to
+    leave a point that stands still as it is, as smoothing does.
     """
 
     family = "transforms"
@@ -161,8 +161,8 @@ class Condition(ConditionTraits):
     def bind(self, world: _World) -> Test:
         """Called before the run. Returns a function that says whether it is true in this tick.
 
-        That function must change nothing but its own `world.state`: rehearsal also calls it to
-        try out inputs.
+        That function must change nothing but its own memory: rehearsal also calls it to try out
+        inputs.
         """
         raise NotImplementedError
 

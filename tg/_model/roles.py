@@ -272,6 +272,16 @@ class MediaRole(TextRole):
 
 
 @dataclass(frozen=True)
+class FileNameRole(TextRole):
+    """The path of a file or folder that is read or written during the run."""
+
+    is_written: bool = False
+
+    def path_in(self, text: str) -> str:
+        return text
+
+
+@dataclass(frozen=True)
 class KeyRole(TextRole):
     def accept(self, value: Any) -> str:
         return key_name(value)

@@ -1,6 +1,7 @@
 """The state of a run, as events, conditions, transforms and shapes see it."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -59,6 +60,7 @@ class World:
         self.decoders: dict[str, DecoderState] = {}
         self.units: frozenset[Unit] | None = None  # The neural source's, if it can tell.
         self.faults: set[tuple[str, str]] = set()  # Those that last, as device and code.
+        self.text_receivers: dict[str, list[deque[str]]] = {}  # By line: simulators' queues.
         self.is_commanded = False  # True while an event is done for the operator.
         self._jobs_asked = 0
         self.missed_frames = MissedFrames(self.clock)
