@@ -6,10 +6,8 @@ import numpy as np
 
 from decoders._analysis.statistics import correlation, standardised
 from decoders._filters.arrays import FEWEST_BINS, Floats
-from decoders._filters.direction_fit import ColumnTuning
+from decoders._filters.tuning import SECTORS, TuningSums, degrees, design_rows, least_speed
 
-SECTORS = 8
-_STILL = 0.1  # Slower than this share of a brisk speed, a movement has no direction.
 _FEWEST_PERIODS = 2
 
 
@@ -28,24 +26,18 @@ class Curves:
 def tuning_curves(power: Floats, velocity: Floats, lead: int) -> Curves:
     """Power, (bins, channels, bands), by the direction `lead` bins later in the first two axes."""
     velocity = np.column_stack([velocity, np.zeros(len(velocity))])[lead:, :2]
-    speed = np.nan_to_num(np.linalg.norm(velocity, axis=1))
-    brisk = np.percentile(speed[speed > 0], 90) if speed.any() else 0
-    moving = np.flatnonzero(speed > _STILL * brisk)
+    speed = np.linalg.norm(velocity, axis=1)
+    moving = np.flatnonzero(speed > least_speed(speed))
     if len(moving) < FEWEST_BINS:
         raise ValueError(f"too little movement: {len(moving)} bins, of {FEWEST_BINS} needed")
     columns = power[moving].reshape(len(moving), -1)
     scores, directions = standardised(columns, columns), velocity[moving] / speed[moving, None]
-    turns = np.arctan2(directions[:, 1], directions[:, 0]) / (2 * np.pi)
-    sectors = np.rint(turns * SECTORS) % SECTORS
-    means = np.full((SECTORS, scores.shape[1]), np.nan)
-    for sector in np.unique(sectors):
-        means[int(sector)] = scores[sectors == sector].mean(axis=0)
-    cosine, shape = ColumnTuning(scores, directions), power.shape[1:]
-    angles = np.degrees(np.arctan2(cosine.preferred[:, 1], cosine.preferred[:, 0])) % 360
-    angles[cosine.r_squared == 0] = np.nan
-    return Curves(
-        means.reshape(SECTORS, *shape), cosine.r_squared.reshape(shape), angles.reshape(shape)
-    )
+    rows = design_rows(directions, directions, 0)
+    sums = TuningSums(rows.T @ rows, rows.T @ scores, (scores**2).sum(axis=0))
+    cosine, shape = sums.fit([0, 1]), power.shape[1:]
+    angles = np.where(cosine.r_squared == 0, np.nan, degrees(cosine.slopes))
+    means = sums.curves(1).reshape(SECTORS, *shape)
+    return Curves(means, cosine.r_squared.reshape(shape), angles.reshape(shape))
 
 
 def signed_r_squared(power: Floats, labels: Floats) -> tuple[Floats, tuple[int, int]]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from decoders._filters.arrays import Floats, varying
+from decoders._filters.tuning import TuningFit
 
 _SHUFFLES = 200
 _BLOCKS = 16
@@ -24,7 +25,7 @@ def _whitened(directions: Floats) -> Floats:
     return spanning
 
 
-class ColumnTuning:
+class ColumnTuning(TuningFit):
     """Equation 3 of Degenhart et al. 2011 for each column. `order` ranks those that vary."""
 
     def __init__(self, counts: Floats, directions: Floats) -> None:
@@ -37,9 +38,7 @@ class ColumnTuning:
         self.directions = directions - self.centre
         self._basis = _whitened(directions)
         self._size = np.where(varies, np.linalg.norm(self.centred, axis=0), 1)
-        along = self._basis.T @ self.centred
-        self.r_squared = np.minimum(((along / self._size) ** 2).sum(axis=0), 1)
-        self.slopes = (np.linalg.pinv(self._basis.T @ self.directions) @ along).T
+        super().__init__(self._basis.T @ self.directions, self._basis.T @ self.centred, self._size)
         depth = np.linalg.norm(self.slopes, axis=1, keepdims=True)
         self.preferred = self.slopes / np.where(depth > 0, depth, 1)
         self.preferred[depth[:, 0] == 0, 0] = 1

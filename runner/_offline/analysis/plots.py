@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from decoders._analysis.tuning import SECTORS, Curves
+from decoders._analysis.tuning import Curves
 from decoders._filters.arrays import Floats
+from decoders._filters.tuning import SECTORS
 from runner._offline.analysis.results import Results
 
 _REAL, _CHANCE = "#1f77b4", "#999999"

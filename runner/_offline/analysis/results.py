@@ -13,8 +13,9 @@ import numpy as np
 import tg
 from decoders._analysis.decoding import Fit, Method, Verdict
 from decoders._analysis.power import Power
-from decoders._analysis.tuning import SECTORS, Curves
+from decoders._analysis.tuning import Curves
 from decoders._filters.arrays import Floats
+from decoders._filters.tuning import SECTORS
 from tg._files.text import write_atomically
 from tg._runfolder.cells import encode
 
