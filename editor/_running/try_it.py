@@ -1,5 +1,6 @@
 """Try It: a real run of the task as it stands, with the mouse and no hardware, that is watched."""
 
+import contextlib
 import sys
 import tempfile
 from pathlib import Path
@@ -11,9 +12,10 @@ from editor._document import edits
 from editor._document.document import TaskDocument
 from editor._running.run import RunLog
 from runner._setup.default_rig import default_rig_data, stand_in_words
+from tg._base.rules import RULES
 from tg._files import yaml_writer
 from tg._files.scalars import Value
-from tg._runfolder import cells
+from tg._runfolder.columns import TableFile
 from tg.qt._plain import ValueTable
 
 _WATCH_MS = 40
@@ -83,19 +85,15 @@ class VariablesPane(ValueTable):
         self.entered.emit(None)
 
     def _catch_up(self) -> None:
-        try:
-            with self._events.open("rb") as file:
-                file.seek(self._read)
-                whole = file.read().rpartition(b"\n")[0]
-        except OSError:  # The run has not begun yet.
-            return
-        lines = whole.decode(errors="replace").split("\n")[self._read == 0 :] if whole else []
-        self._read += len(whole) + bool(whole)
-        for _, _, trial, epoch, kind, name, value, *_ in (line.split("\t") for line in lines):
-            self.values |= {"trial": int(trial), "epoch": cells.decode(epoch, is_text_column=True)}
-            if kind == "variable":
-                self.values[name] = cells.decode(value)
-        if lines:
+        before = self._read
+        with contextlib.suppress(OSError, ValueError):  # The run tells of a table that is damaged.
+            for piece in TableFile(self._events, RULES).pieces(begin=before):
+                for row in piece.rows():
+                    self.values |= {"trial": row["trial"], "epoch": row["epoch"]}
+                    if row["kind"] == "variable":
+                        self.values[row["name"]] = row["value"]
+                self._read = piece.end
+        if self._read != before:
             self._show()
             self.entered.emit(self.values["epoch"])
 

@@ -39,9 +39,10 @@ each_format = pytest.mark.parametrize("to", ["nwb", "mat", "tdms"])
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     """So that short runs cross the borders between pieces."""
-    for module in (columns, reading, samples):
+    for module in (columns, samples):
         monkeypatch.setattr(module, "PIECE_ROWS", 301)
-    monkeypatch.setattr(samples, "_PIECE_VALUES", 5000)
+    monkeypatch.setattr(reading, "LARGE_PIECE", 10_000)
+    monkeypatch.setattr("tg._runfolder.reader._PIECE_VALUES", 5000)
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,7 @@ def test_a_bad_counter_of_udp_blocks_is_one_problem():
         ("events.tsv", "\tkind\t", "\tsort\t", "events.tsv has no column 'kind'"),
         ("signals/1-ecog.json", '"<f4"', '"O"', "1-ecog.json:1:1: error: the signal's 'dtype'"),
         ("signals/1-ecog.json", '"channels"', '"x"', "the signal's 'channels' is missing"),
-        ("signals/1-ecog.tsv", "tick\n", "tick\n0\t0\tInf\t0\n", "1-ecog.tsv:2:1: error: 'inf'"),
+        ("signals/1-ecog.tsv", "tick\n", "tick\n0\t0\tInf\t0\n", "1-ecog.tsv:2:1: error: 'Inf'"),
         ("signals/1-ecog.tsv", "tick\n", "tick\n0\n", "1-ecog.tsv:2:1: error: this row has 1"),
         ("signals/1-ecog.tsv", "tick\n", "tick\n\t0\t1\t0\n", "these samples have no time"),
     ],

@@ -6,63 +6,42 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn, overload
+from typing import Any, overload
 
 from tg._base.problems import Place, Problem, ProblemError
 from tg._base.rules import FIRST_RULES
 from tg._runfolder import cells
-from tg._runfolder.rows import COLUMNS, RUN_FORMAT, SIGNAL_COLUMNS, TEXT_COLUMNS
+from tg._runfolder.columns import TableFile
+from tg._runfolder.rows import RUN_FORMAT
 
-UNOBSERVED_COLUMNS = ("start", "stop", "of", "target", "channel", "unit")
-# Only a run that has unobserved time has that table.
-KNOWN_COLUMNS = {**COLUMNS, "unobserved": UNOBSERVED_COLUMNS}
-KNOWN_TEXT_COLUMNS = {**TEXT_COLUMNS, "unobserved": ("of", "target")}
-
-
-class _NoSuchColumnError(ProblemError, KeyError):
-    pass
-
-
-class _RowWithGaps(dict[str, Any]):
-    """A row of a table that lacks one of its usual columns. Asking for that names the file."""
-
-    def __init__(self, values: dict[str, Any], table: "Table") -> None:
-        super().__init__(values)
-        self._table = table
-
-    def __missing__(self, name: str) -> NoReturn:
-        raise self._table._lack_of(name)
+_PIECE_VALUES = 1 << 18
 
 
 class Table(Sequence[dict[str, Any]]):
     """One table of a run: a sequence of rows, each a dict from column to value.
 
-    `table["outcome"]` gives a column as a list. Looping over the table or taking a column reads
-    the file row by row; `table[3]` keeps all of it in memory. Get tables from `read_run`.
+    A value is a number, a truth value, text, or None for an empty cell. Times are in seconds, and
+    positions in the workspace's units. Looping over the table or taking a column reads the file in
+    pieces; `table[3]` keeps all rows in memory. A damaged row raises ValueError when it is reached.
+    Get tables from `read_run`.
     """
 
     def __init__(self, _folder: Path, _name: str, _rules: int = FIRST_RULES) -> None:
-        self._rules = _rules
         self._path = _folder / f"{_name}.tsv"
-        self._name = _name
-        # The size is fixed here, so that a run still being written reads the same every time.
-        self._size = self._path.stat().st_size if self._path.is_file() else 0
+        self._file = TableFile(self._path, _rules)
 
-    @cached_property
+    @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(next(self._lines(), KNOWN_COLUMNS.get(self._name, SIGNAL_COLUMNS)))
+        """The names of the columns, in the file's order."""
+        return self._file.columns
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        layout = [(name, name in KNOWN_TEXT_COLUMNS.get(self._name, ())) for name in self.columns]
-        has_gaps = not set(KNOWN_COLUMNS.get(self._name, SIGNAL_COLUMNS)) <= set(self.columns)
-        for line in self._body():
-            row = {
-                name: cells.decode(cell, is_text_column=is_text, rules=self._rules)
-                for (name, is_text), cell in zip(layout, line, strict=True)
-            }
-            yield _RowWithGaps(row, self) if has_gaps else row
+        """Each row as a new dict, in the file's order."""
+        for piece in self._file.pieces():
+            yield from piece.rows()
 
     def __len__(self) -> int:
+        """The number of whole rows that the file had when `read_run` opened it."""
         return self._length
 
     @overload
@@ -70,20 +49,17 @@ class Table(Sequence[dict[str, Any]]):
     @overload
     def __getitem__(self, key: slice | str) -> list[Any]: ...
     def __getitem__(self, key: int | slice | str) -> Any:
+        """A row by its index, a list of rows by a slice, or a column's values by its name.
+
+        A name that is no column raises KeyError.
+        """
         if not isinstance(key, str):
             return self._rows[key]
-        if key not in self.columns:
-            raise self._lack_of(key)
-        index, is_text = self.columns.index(key), key in KNOWN_TEXT_COLUMNS.get(self._name, ())
-        column = (line[index] for line in self._body())
-        return [cells.decode(cell, is_text_column=is_text, rules=self._rules) for cell in column]
+        self._file.require(key)  # An empty table refuses a wrong name too.
+        return [value for piece in self._file.pieces() for value in piece.values(key)]
 
     def __repr__(self) -> str:
         return f"<{self._path.name}: {len(self)} rows of {', '.join(self.columns)}>"
-
-    def _lack_of(self, column: str) -> _NoSuchColumnError:
-        message = f"{self._path.name} has no column '{column}', only {self.columns}"
-        return _NoSuchColumnError(Problem(Place(str(self._path)), message, "bad-run"))
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
@@ -91,34 +67,7 @@ class Table(Sequence[dict[str, Any]]):
 
     @cached_property
     def _length(self) -> int:
-        return sum(1 for _ in self._body())
-
-    def _body(self) -> Iterator[list[str]]:
-        lines = self._lines()
-        width = len(next(lines, ()))
-        for number, line in enumerate(lines, 2):
-            if len(line) != width:
-                message = f"this row has {len(line)} cells, but there are {width} columns"
-                raise ProblemError(Problem(Place(str(self._path), number), message, "bad-run"))
-            yield line
-
-    def _lines(self) -> Iterator[list[str]]:
-        if not (left := self._size):
-            return
-        with self._path.open("rb") as file:
-            for number, line in enumerate(file, 1):
-                left -= len(line)
-                # A power cut can leave zeros where the last block should have been.
-                if left < 0 or not line.endswith(b"\n") or b"\0" in line:
-                    return
-                try:
-                    text = line.decode("utf-8-sig" if number == 1 else "utf-8").rstrip("\r\n")
-                except UnicodeDecodeError:
-                    place, hint = Place(str(self._path), number), "Was it saved by another program?"
-                    problem = Problem(place, "this line is not UTF-8", "bad-run", hint)
-                    raise ProblemError(problem) from None
-                if text:
-                    yield text.split("\t")
+        return sum(map(len, self._file.pieces()))
 
 
 def _damaged_keys(facts: dict[str, Any]) -> list[str]:
@@ -143,10 +92,15 @@ def _damaged_keys(facts: dict[str, Any]) -> list[str]:
 
 
 class Signal:
-    """Continuous samples: `data` is (samples, channels), at `rate` samples a second.
+    """A continuous signal of a run, or a decoder's features. Get signals from `Run.signals`.
 
-    `chunks` has a row for each stretch that arrived, with the time of its first sample. If the
-    rate of a converted signal changes, `chunks` also has each one's own `rate`.
+    Attributes:
+        data: A read-only NumPy array of (samples, channels), in the recorder's units. It is mapped
+            from the file, so only the parts that are used are read.
+        rate: Samples a second, in Hz.
+        chunks: A `Table` with a row for each stretch of `data`: the task `time` of its first sample
+            and its `device_time`, in seconds, its number of `samples`, and the `tick` in which it
+            arrived. If the rate of a converted signal changes, each row also has its own `rate`.
     """
 
     def __init__(self, _description: Path, _facts: dict[str, Any]) -> None:
@@ -166,15 +120,41 @@ class Signal:
         )
 
     def _chunk_lengths(self) -> Iterator[int]:
-        for line, count in enumerate(self.chunks["samples"], 2):
-            if type(count) is not int or count < 0:
-                place = Place(str(self.chunks._path), line)
-                raise ProblemError(Problem(place, f"'{count}' is no count of samples", "bad-run"))
-            yield count
+        for piece in self.chunks._file.pieces():
+            yield from piece.checked("samples", lambda n: type(n) is int and n >= 0, "a count")
+
+    def _piece(self, first: int, least: int = 1) -> Any:
+        """`least` samples or more, from the file: pages of the memory map would stay in memory."""
+        import numpy as np
+
+        (count, width), kind = self.data.shape, self.data.dtype
+        rows = min(max(least, _PIECE_VALUES // width), count - first)
+        offset = first * width * kind.itemsize
+        return np.fromfile(self.data.filename, kind, rows * width, offset=offset).reshape(-1, width)
 
 
 class Run:
-    """A run folder. `info` is run.json; the other attributes are its tables. Use `read_run`."""
+    """A run folder. Get one from `read_run`.
+
+    Each table is a `Table`, and is empty if the folder lacks its file. docs/data.md lists their
+    columns. `time` is task time in seconds, and positions are in the workspace's units.
+
+    Attributes:
+        path: The folder, as an absolute `Path`.
+        info: run.json as a dict. It is empty if that file is missing or damaged.
+        trials: A row for each trial, with its outcome and every variable.
+        events: A row for each epoch entered, event, input, output edge and warning.
+        kinematics: A row for each position of an input, a target or a decoder.
+        frames: A row for each flip of the subject's screen.
+        lateness: A row for each rise of the control loop's lateness, in ms.
+        spikes: A row for each spike, with its channel and unit.
+        sync: A row for each sync pulse that the recorder reported.
+        filters: A row for each time that a filter was built, loaded, switched to or changed.
+        blocks: A row for each start, stop and label of a block of training data.
+        commands: A row for each command from the operator or a client.
+        faults: A row for each start and end of a device's fault.
+        unobserved: A row for each interval in which spikes or positions were not recorded.
+    """
 
     def __init__(self, _path: Path, _info: dict[str, Any]) -> None:
         self.path = _path
@@ -195,7 +175,7 @@ class Run:
 
     @cached_property
     def signals(self) -> dict[str, Signal]:
-        """The continuous signals, by name."""
+        """The continuous signals and features, by name. Raises ValueError if one is damaged."""
         signals = {}
         for description in sorted(self.path.glob("signals/*.json")):
             try:
@@ -211,9 +191,12 @@ class Run:
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run folder. Each table is read up to its last whole row.
+    """Open the run folder at `path`, and return it as a `Run`.
 
-    Raises ValueError if this is no run folder, or one from a newer TG.
+    The run may have been cut off or still be going on. Each table is read up to the last row that
+    was whole at this call; call again to see later rows.
+
+    Raises ValueError if `path` is not a run folder, or is one from a newer TG.
     """
     folder = Path(path).absolute()
     description = folder / "run.json"

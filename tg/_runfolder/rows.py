@@ -167,4 +167,8 @@ TEXT_COLUMNS: dict[str, tuple[str, ...]] = {
     "blocks": ("decoder", "block", "action", "target", "toward"),
     "commands": ("action", "values", "reason"),
     "faults": ("device", "code", "message"),
+    "unobserved": ("of", "target"),
 }
+UNOBSERVED_COLUMNS = ("start", "stop", "of", "target", "channel", "unit")
+# Only a run that has unobserved time has that table.
+KNOWN_COLUMNS = {**COLUMNS, "unobserved": UNOBSERVED_COLUMNS}

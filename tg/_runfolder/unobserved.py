@@ -10,7 +10,8 @@ import numpy as np
 from tg._base.arrivals import Unit
 from tg._base.problems import Place, Problem, ProblemError
 from tg._runfolder.cells import encode, is_plausible
-from tg._runfolder.reader import UNOBSERVED_COLUMNS, Run
+from tg._runfolder.reader import Run
+from tg._runfolder.rows import UNOBSERVED_COLUMNS
 
 FILE = "unobserved.tsv"
 ALL, SPIKES, POSITION = "all", "spikes", "position"

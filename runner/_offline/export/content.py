@@ -47,6 +47,7 @@ class Content:
     subject: dict[str, str]
     started: datetime | None
     texts: dict[str, str]  # `task` and `rig`.
+    length_unit: str
     end_s: float = 0.0
     tables: dict[str, ColumnSet] = field(default_factory=dict)
     tracks: dict[str, ExportedTrack] = field(default_factory=dict)
@@ -57,11 +58,6 @@ class Content:
     @property
     def title(self) -> str:
         return storable(str(self.info.get("name") or "A run of TG"))
-
-    @property
-    def length_unit(self) -> str:
-        workspace = self.info.get("workspace")
-        return str((isinstance(workspace, dict) and workspace.get("units")) or "unknown")
 
 
 def as_json(facts: dict[str, Any]) -> str:

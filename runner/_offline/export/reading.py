@@ -2,21 +2,13 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from runner._offline.export.columns import (
-    PIECE_ROWS,
-    Column,
-    ColumnSet,
-    ColumnSpooler,
-    held,
-    storable,
-)
+from runner._offline.export.columns import Column, ColumnSet, ColumnSpooler, held, storable
 from runner._offline.export.content import Content, ExportedTrack, ExportedUnit, Series, as_json
 from runner._offline.export.privacy import Disclosure
 from runner._offline.export.samples import sample_times, samples
@@ -24,12 +16,15 @@ from tg._base.problems import Place, Problem, ProblemError
 from tg._base.rules import FIRST_RULES
 from tg._base.wording import free_name
 from tg._files import text as text_files
-from tg._runfolder.cells import decode, decode_spelled
-from tg._runfolder.reader import KNOWN_COLUMNS, KNOWN_TEXT_COLUMNS, Run, Signal, Table
+from tg._runfolder.cells import decode
+from tg._runfolder.columns import LARGE_PIECE, Piece
+from tg._runfolder.reader import Run, Signal, Table
+from tg._runfolder.stretches import length_unit_of
 from tg._runfolder.unobserved import read_gaps
 
 _LONGEST_TASK = 50_000_000
 _TIMES = ("time", "start", "stop")
+_CHUNK = ("time", "samples", "rate")
 _NEEDED = {
     "trials": ("start", "stop"),
     "events": ("time", "trial", "kind", "name", "value"),
@@ -57,10 +52,11 @@ class ExportReader:
     def read(self, subject: dict[str, str]) -> Content:
         run, disclosure = self._run, self._disclosure
         started = disclosure.date(started_at(run))
-        content = Content(disclosure.info(run.info), subject, started, self._texts())
+        unit = self._name(length_unit_of(run) or "unknown")
+        content = Content(disclosure.info(run.info), subject, started, self._texts(), unit)
         content.tracks, content.units = self._tracks(), self._units()
         content.gaps = read_gaps(run)
-        for name, signal in self._signals().items():
+        for name, signal in run.signals.items():
             if len(signal.data):
                 name = free_name(self._name(name), {one.name for one in content.signals})
                 content.signals.append(self._series(name, signal))
@@ -84,7 +80,9 @@ class ExportReader:
             path = self._run.path / name
             try:
                 if not path.resolve().is_relative_to(self._run.path.resolve()):
-                    raise ProblemError(Problem(Place(name), "it is outside the run", "bad-run"))
+                    raise ProblemError(
+                        Problem(Place(name), "the file is outside the run folder", "bad-run")
+                    )
                 text = text_files.decode(text_files.read_bytes(path, _LONGEST_TASK), name, [])
                 if told := self._disclosure.source(key, text, path):
                     texts[key] = told
@@ -93,57 +91,44 @@ class ExportReader:
                 self.warnings.append(Problem(Place(str(path)), message, "no-text", "", "warning"))
         return texts
 
-    def _signals(self) -> dict[str, Signal]:
+    def _pieces(self, table: Table) -> Iterator[Piece]:
+        file = table._file
         try:
-            return self._run.signals
-        except (KeyError, TypeError, ZeroDivisionError) as error:
-            raise _damaged(self._run.path / "signals", f"a description is wrong: {error}") from None
-
-    def _cells(self, name: str, table: Table) -> Iterator[dict[str, Any]]:
-        """Undecoded and by column, which is several times as fast as a dict for each row."""
-        lines = table._body()
-        if missing := [column for column in _NEEDED.get(name, ()) if column not in table.columns]:
-            raise _damaged(table._path, f"it has no column '{missing[0]}'")
-        try:
-            while some := list(itertools.islice(lines, PIECE_ROWS)):
-                yield dict(zip(table.columns, zip(*some, strict=True), strict=True))
+            file.require(*_NEEDED.get(file.name, ()))
+            yield from file.pieces(LARGE_PIECE)
         except OSError as error:
             message = f"cannot read this file: {text_files.describe_os_error(error)}"
-            raise ProblemError(Problem(Place(str(table._path)), message, "bad-file")) from None
+            raise ProblemError(Problem(Place(str(file.path)), message, "bad-file")) from None
 
-    def _numbers(self, table: Table, piece: dict[str, Any], column: str) -> Any:
-        try:
-            numbers = np.array([cell or "nan" for cell in piece[column]], float)
-        except (KeyError, ValueError) as error:
-            raise _damaged(table._path, f"in the column '{column}': {error}") from None
-        if column in _TIMES:
-            self._end_s = float(np.fmax.reduce(numbers, initial=self._end_s))
+    def _numbers(self, piece: Piece, columns: Sequence[str]) -> dict[str, Any]:
+        numbers = dict(zip(columns, piece.numbers(*columns), strict=True))
+        for column in numbers.keys() & _TIMES:
+            self._end_s = float(np.fmax.reduce(numbers[column], initial=self._end_s))
         return numbers
 
     def _sheet(self, name: str, table: Table) -> ColumnSet:
-        texts = KNOWN_TEXT_COLUMNS.get(name, ())
-        headings: dict[str, str] = {}
+        file, headings = table._file, dict[str, str]()
         for column in self._disclosure.columns(table.columns):
-            is_users = column not in KNOWN_COLUMNS.get(name, ())
+            is_users = column not in file.usual_columns
             heading = self._name(str(decode(column, is_text_column=True))) if is_users else column
             headings[column] = free_name(heading, {*headings.values()})
-        gatherer = ColumnSpooler(self._spool, headings.values(), texts)
-        for cells in self._cells(name, table):
-            piece = {}
-            for column, values in cells.items():
-                if column in _TIMES and column in KNOWN_COLUMNS.get(name, ()):
-                    piece[column] = self._numbers(table, cells, column).tolist()
-                else:
-                    known = {cell: _value(cell, table, column in texts) for cell in set(values)}
-                    piece[column] = [known[cell] for cell in values]
-            piece = self._disclosure.rows(name, piece)
-            gatherer.add({heading: piece[column] for column, heading in headings.items()})
-        return gatherer.sheet()
+        spooler = ColumnSpooler(self._spool, headings.values(), file.text_columns)
+        for piece in self._pieces(table):
+            values = {
+                column: self._numbers(piece, [column])[column].tolist()
+                if column in _TIMES and column in file.usual_columns
+                # A trial's cell keeps its spelling, for a column that becomes text.
+                else piece.values(column, spelled=file.rules != FIRST_RULES)
+                for column in table.columns
+            }
+            values = self._disclosure.rows(name, values)
+            spooler.add({heading: values[column] for column, heading in headings.items()})
+        return spooler.sheet()
 
     def _epochs(self, events: ColumnSet, end_s: float) -> ColumnSet:
         """An epoch lasts until the next is entered. Its trial is the latest started by then."""
         names = "start", "stop", "epoch", "trial"
-        gatherer = ColumnSpooler(self._spool, names, ["epoch"])
+        spooler = ColumnSpooler(self._spool, names, ["epoch"])
         current: tuple[float, str] | None = None
         trial = 0
         needed = (events[column].pieces() for column in ("time", "trial", "kind", "name"))
@@ -154,11 +139,11 @@ class ExportReader:
                     rows += [(current[0], time, current[1], trial)] if current else []
                     current = None if name == "end" else (time, name)
             if rows:
-                gatherer.add(dict(zip(names, zip(*rows, strict=True), strict=True)))
+                spooler.add(dict(zip(names, zip(*rows, strict=True), strict=True)))
         if current:
             last = current[0], max(end_s, current[0]), current[1], trial
-            gatherer.add({name: [value] for name, value in zip(names, last, strict=True)})
-        return gatherer.sheet()
+            spooler.add({name: [value] for name, value in zip(names, last, strict=True)})
+        return spooler.sheet()
 
     def _tracks(self) -> dict[str, ExportedTrack]:
         table = self._run.kinematics
@@ -167,16 +152,17 @@ class ExportReader:
             lambda: ColumnSpooler(self._spool, columns)
         )
         used = defaultdict[tuple[str, str], set[str]](lambda: {"time", "x", "y"})
-        for cells in self._cells("kinematics", table):
-            numbers = {column: self._numbers(table, cells, column) for column in columns}
+        for piece in self._pieces(table):
+            cells = {column: piece.cells(column) for column in table.columns}
+            numbers = self._numbers(piece, columns)
             kinds = cells.get("of", itertools.repeat("target"))
-            for key, rows in _grouped(zip(cells["name"], kinds, strict=False)).items():
+            for key, rows in _grouped(zip(piece.values("name"), kinds, strict=False)).items():
                 found[key].add({column: values[rows] for column, values in numbers.items()})
                 used[key] |= {c for c in columns if any(cells[c][row] for row in rows)}
         tracks: dict[str, ExportedTrack] = {}
         # An input may have a target's name. The target keeps it.
         for key in sorted(found, key=lambda key: key[1] != "target"):
-            name = self._name(str(decode(key[0], is_text_column=True)))
+            name = self._name(key[0])
             sheet = {c: column for c, column in found[key].sheet().items() if c in used[key]}
             label = free_name(f"{name}_{key[1]}", tracks) if name in tracks else name
             tracks[label] = ExportedTrack(name, key[1], sheet)
@@ -193,32 +179,22 @@ class ExportReader:
             channel, _, number = str(label).partition(":")
             if channel.isdecimal() and number.isdecimal():
                 found[int(channel), int(number)] = ColumnSpooler(self._spool, columns)
-        for cells in self._cells("spikes", table):
-            numbers = {column: self._numbers(table, cells, column) for column in columns}
-            for (channel, number), rows in _grouped(
-                zip(cells["channel"], cells["unit"], strict=True)
-            ).items():
-                try:
-                    gatherer = found[int(channel), int(number)]
-                except ValueError:
-                    raise _damaged(table._path, f"'{channel}:{number}' is no unit") from None
-                gatherer.add({column: values[rows] for column, values in numbers.items()})
+        for piece in self._pieces(table):
+            numbers = self._numbers(piece, columns)
+            units = (piece.checked(c, _is_whole, "a whole number") for c in ("channel", "unit"))
+            for key, rows in _grouped(zip(*units, strict=True)).items():
+                found[key].add({column: values[rows] for column, values in numbers.items()})
         return [ExportedUnit(*key, _in_order(found[key].sheet())) for key in sorted(found)]
 
     def _series(self, name: str, signal: Signal) -> Series:
         facts, (count, width), rate = signal._facts, signal.data.shape, float(signal.rate)
-        gatherer, done, start_s, unevenness_s = (
-            ColumnSpooler(self._spool, ["time", "samples", "rate"]),
-            0,
-            0.0,
-            0.0,
-        )
-        for cells in self._cells("signal", signal.chunks):
-            times, sizes = (self._numbers(signal.chunks, cells, c) for c in ("time", "samples"))
-            rates = np.full(len(times), rate)
-            if "rate" in cells:
-                rates = self._numbers(signal.chunks, cells, "rate")
-            gatherer.add({"time": times, "samples": sizes, "rate": rates})
+        spooler = ColumnSpooler(self._spool, _CHUNK)
+        done, start_s, unevenness_s = 0, 0.0, 0.0
+        for piece in self._pieces(signal.chunks):
+            chunks = self._numbers(piece, _CHUNK if "rate" in piece.file.columns else _CHUNK[:2])
+            rates = chunks.setdefault("rate", np.full(len(piece), rate))
+            times, sizes = chunks["time"], chunks["samples"]
+            spooler.add(chunks)
             start_s = start_s if done else float(times[0])
             even = start_s + (done + np.cumsum(sizes) - sizes) / rate
             errors = times - even, times - even + (sizes - 1) * (1 / rates - 1 / rate)
@@ -234,8 +210,8 @@ class ExportReader:
             rate,
             start_s,
             unevenness_s,
-            sample_times(gatherer.sheet(), count),
-            samples(signal.data),
+            sample_times(spooler.sheet(), count),
+            samples(signal),
             [
                 self._name(channel) if isinstance(channel, str) else str(channel)
                 for channel in names
@@ -245,18 +221,11 @@ class ExportReader:
         )
 
 
-def _value(cell: str, table: Table, is_text: bool) -> Any:
-    """A trial's cell keeps its spelling, for a column that becomes text."""
-    if is_text or table._rules == FIRST_RULES:
-        return decode(cell, is_text_column=is_text, rules=table._rules)
-    return decode_spelled(cell, table._rules)
+def _is_whole(value: object) -> bool:
+    return type(value) is int
 
 
-def _damaged(path: Path, cause: str) -> ProblemError:
-    return ProblemError(Problem(Place(str(path)), f"this is damaged: {cause}", "bad-run"))
-
-
-def _grouped(keys: Iterator[tuple[str, str]]) -> dict[tuple[str, str], list[int]]:
+def _grouped(keys: Iterator[tuple[Any, Any]]) -> dict[tuple[Any, Any], list[int]]:
     rows = defaultdict(list)
     for row, key in enumerate(keys):
         rows[key].append(row)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from runner._offline.export.columns import PIECE_ROWS, Column, ColumnSet
-
-_PIECE_VALUES = 1 << 18
+from tg import Signal
 
 
 def sample_times(chunks: ColumnSet, count: int) -> Column:
@@ -28,15 +27,11 @@ def sample_times(chunks: ColumnSet, count: int) -> Column:
     return Column(np.dtype(float), (count,), pieces)
 
 
-def samples(mapped: Any) -> Column:
-    """Read from the file: pages of a memory map would stay in the process's memory."""
-    count, width = mapped.shape
-
+def samples(signal: Signal) -> Column:
     def pieces() -> Iterator[Any]:
-        step = max(_PIECE_VALUES // width, 1)
-        with open(mapped.filename, "rb") as file:
-            for first in range(0, count, step):
-                values = min(step, count - first) * width
-                yield np.fromfile(file, mapped.dtype, values).reshape(-1, width)
+        done = 0
+        while done < len(signal.data) and len(piece := signal._piece(done)):
+            yield piece
+            done += len(piece)
 
-    return Column(mapped.dtype, (count, width), pieces)
+    return Column(signal.data.dtype, signal.data.shape, pieces)

@@ -23,6 +23,7 @@ from runner._offline.report.reading import listed, mapping, number
 from runner._offline.report.study import Study
 from runner._offline.report.timing import timing
 from runner._offline.report.tuning import tuning
+from tg._runfolder.stretches import length_unit_of
 
 REPORT_FORMAT = 1
 # How every report begins, of any format. Only such a file is ever replaced.
@@ -77,7 +78,7 @@ class Chapter(NamedTuple):
 def chapter(study: Study, folder: str) -> Chapter:
     info = study.run.info
     protocol = mapping(info.get("protocol"))
-    units = text(mapping(info.get("workspace")).get("units")) or "unit"
+    units = text(length_unit_of(study.run)) or "unit"
     duration = number(info.get("duration"))
     duration = duration if duration >= 0 else study.last_time
     ended = text(info.get("ended")) or "no recorded end"

@@ -10,10 +10,9 @@ from runner._offline.report.decoding import DecoderScores
 from runner._offline.report.design import Design
 from runner._offline.report.deviations import Deviations
 from runner._offline.report.reaches import ReachFinder
-from runner._offline.report.reading import mapping, not_a_number, number, raw_rows, timed_rows
+from runner._offline.report.reading import mapping, number, timed_rows
 from runner._offline.report.state import NOWHERE, Point, RunState
 from runner._offline.report.tuning_fit import Movement
-from tg._runfolder.cells import decode, decode_spelled
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 
@@ -72,14 +71,12 @@ class Study:
 
     def _levels(self) -> Iterator[tuple[Any, ...]]:
         """Of each trial, as they were spelled: the pictures 1.1 and 1.10 are two."""
-        trials = self.run.trials
-        places = [
-            trials.columns.index(n) if n in trials.columns else None for n in self.design.factors
-        ]
-        for cells in trials._body():
-            yield tuple(
-                None if at is None else decode_spelled(cells[at], trials._rules) for at in places
-            )
+        for piece in self.run.trials._file.pieces():
+            columns = [
+                piece.values(n, spelled=True) if n in piece.file.columns else [None] * len(piece)
+                for n in self.design.factors
+            ]
+            yield from zip(*columns, strict=True) if columns else [()] * len(piece)
 
     def _scan(self) -> None:
         samples = self._samples()
@@ -102,22 +99,16 @@ class Study:
         self.movement.take_tick(self.last_time)
 
     def _samples(self) -> Iterator[_Sample]:
-        table, names = self.run.kinematics, dict[str, str]()
-        columns = ("time", "name", "of", "x", "y", "z", "device_x", "device_y", "device_z")
-        for line, (time, name, of, x, y, z, *own) in enumerate(raw_rows(table, *columns), 2):
-            if name not in names:
-                names[name] = str(decode(name, is_text_column=True))
-            try:
-                point, raw = (float(x or "nan"), float(y or 0), float(z or 0)), NOWHERE
-                if of == "decoder":
-                    raw = float(own[0] or 0), float(own[1] or 0), float(own[2] or 0)
+        for piece in self.run.kinematics._file.pieces():
+            names, kinds = piece.values("name"), piece.cells("of")
+            times, xs = piece.numbers("time", "x", finite=["time"]).tolist()
+            points = zip(xs, *piece.numbers("y", "z", empty="0").tolist(), strict=True)
+            own = piece.where(of="decoder").numbers("device_x", "device_y", "device_z", empty="0")
+            estimates = zip(*own.tolist(), strict=True)
+            for time, name, of, point in zip(times, names, kinds, points, strict=True):
                 point = point if math.hypot(*point) < _FARTHEST else NOWHERE
-                sample = _Sample(float(time), names[name], of, point, raw)
-            except ValueError:
-                raise not_a_number(table, line) from None
-            if not math.isfinite(sample.time):
-                raise not_a_number(table, line)
-            yield sample
+                estimate = next(estimates) if of == "decoder" else NOWHERE
+                yield _Sample(time, name, of, point, estimate)
 
     def _take_sample(self, sample: _Sample) -> None:
         time, name, of, point, estimate = sample

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from decoders._filters.tuning import SECTORS
 from runner._offline.report.charts import BLUE, Chart
 from runner._offline.report.markup import (
     NOTHING,
@@ -17,7 +18,7 @@ from runner._offline.report.markup import (
     tag,
 )
 from runner._offline.report.study import Study
-from runner._offline.report.tuning_fit import BIN_S, FEWEST_MOVING_BINS, SECTORS, TuningFit, UnitFit
+from runner._offline.report.tuning_fit import BIN_S, FEWEST_MOVING_BINS, BinnedMovement, UnitFit
 from tg._base.wording import counted
 
 _SIGNIFICANT, _MOST_CURVES, _MOST_ROWS = 0.01, 8, 256
@@ -28,9 +29,9 @@ def tuning(study: Study, units: str) -> Html:
     if next(iter(study.run.spikes), None) is None:
         has_signals = any(study.run.path.glob("signals/*.json"))
         return absent("the run has no spikes" + "; tg analyze maps field potentials" * has_signals)
-    fit = TuningFit(movement)
-    if fit.moving_bins < FEWEST_MOVING_BINS:
-        seen, needed = fit.moving_bins * BIN_S, FEWEST_MOVING_BINS * BIN_S
+    binned = BinnedMovement(movement)
+    if binned.moving_bins < FEWEST_MOVING_BINS:
+        seen, needed = binned.moving_bins * BIN_S, FEWEST_MOVING_BINS * BIN_S
         moved = (
             f"'{movement.name}' moved the cursor for {seen:g} s"
             if movement.name
@@ -38,12 +39,12 @@ def tuning(study: Study, units: str) -> Html:
         )
         why = "; brain control does not count" * bool(study.design.decoders)
         return absent(f"tuning needs {needed:g} s of movement, and {moved}{why}")
-    if not (fits := sorted(fit.units(study.run.spikes), key=lambda unit: -unit.r_squared)):
+    if not (fits := sorted(binned.fit_units(study.run.spikes), key=lambda unit: -unit.r_squared)):
         return absent("no spike fell in the time for which there are positions")
     tuned = [unit for unit in fits if unit.p < _SIGNIFICANT]
     lead = (
         f"{len(tuned)} of {counted(len(fits), 'unit')} that fired are tuned to the velocity of "
-        f"'{movement.name}' (p < {_SIGNIFICANT}), in {fit.used_bins * BIN_S:,.0f} s of data."
+        f"'{movement.name}' (p < {_SIGNIFICANT}), in {binned.used_bins * BIN_S:,.0f} s of data."
     )
     headings = ["Unit", "Rate (spikes/s)", "Preferred direction", f"Depth (spikes/{units})", "R²"]
     rows = [_row(unit) for unit in fits[:_MOST_ROWS]]
@@ -66,14 +67,14 @@ def tuning(study: Study, units: str) -> Html:
             "so tuning to position can shift its peak.",
             "Pauses, and times when the cursor followed something else, are left out.",
             "The movement kept to one line, so only its two directions can be told apart."
-            * (fit.dimensions == 1),
+            * (binned.dimensions == 1),
             "A decoder moved the cursor, so this reflects the decoder too." * movement.is_decoded,
         ),
     )
 
 
 def _row(unit: UnitFit) -> list[str]:
-    slope = [f"{round(unit.preferred_deg) % 360}°", f"{np.linalg.norm(unit.slope):.2f}"]
+    slope = [f"{round(unit.preferred_deg) % 360}°", f"{unit.depth:.2f}"]
     shown = slope if unit.p < _SIGNIFICANT else [NOTHING] * 2
     return [unit.name, f"{unit.rate_hz:.1f}", *shown, f"{unit.r_squared:.2f}"]
 

@@ -69,5 +69,7 @@ def test_a_damaged_table_is_named(runs, capsys):
     folder = shutil.copytree(runs / "gap", Path("run"))
     append(folder / "spikes.tsv", ["soon", 1, 1, 1, 1])
     export(folder, "tdms", status=1)
-    assert "spikes.tsv:1:1: error: this is damaged" in capsys.readouterr().err
+    line = len((folder / "spikes.tsv").read_text().splitlines())
+    told = f"spikes.tsv:{line}:1: error: 'soon' in the column 'time' is not a number"
+    assert told in capsys.readouterr().err
     assert os.listdir() == ["run"]

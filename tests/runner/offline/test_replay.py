@@ -244,7 +244,7 @@ def test_a_run_that_inherits_a_filter_and_has_a_client_s_input_verifies(start):
 
 @pytest.mark.parametrize("piece", [1, 100, 10**6])
 def test_samples_are_replayed_as_saved_however_their_file_is_read(piece, monkeypatch):
-    monkeypatch.setattr("runner._offline.replay.playback.recorded_rows._PIECE_VALUES", piece)
+    monkeypatch.setattr("tg._runfolder.reader._PIECE_VALUES", piece)
     signal = read_run(ROOT / "tests/formats/run-1-features").signals["ecog"]
     signal.data = signal.data[:-3]  # As if it had been cut off.
     chunks = [samples.data for _, samples in SignalCursor("ecog", signal, 1000).through(10**9)]

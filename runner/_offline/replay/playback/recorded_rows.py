@@ -9,17 +9,15 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tg import Run, Signal, Table
 from tg._base.arrivals import Command, Samples
 from tg._base.problems import Place, Problem, ProblemError
 from tg._files.yaml_source import parse_source
-from tg._runfolder.cells import decode, is_plausible
+from tg._runfolder.cells import is_plausible
+from tg._runfolder.columns import bad_cell
 
 Cells = dict[str, Any]
 BEFORE_THE_START = -1
-_PIECE_VALUES = 1 << 18
 _MOST_SET_ASIDE = 4096
 _LINE_WARNINGS = ("max-high", "line-resting", "code-unseen")
 
@@ -30,7 +28,7 @@ def is_time(value: object) -> bool:
 
 def time_of(cell: Any) -> float:
     if not is_time(cell):
-        raise ValueError(f"'{cell}' is no time")
+        raise ValueError(f"'{cell}' is not a time")
     return float(cell)
 
 
@@ -78,7 +76,7 @@ class TableCursor:
         for line, row in enumerate(rows, 2):
             when = row.get(by, math.nan)
             if when is not None and not is_time(when):
-                raise self.bad_row(line, f"'{when}' is no {by}")
+                raise bad_cell(Place(str(self.file), line), by, when, "a number from 0 up")
             row["line"] = line
             row["due"] = (
                 BEFORE_THE_START if when is None else round(when * (rate if by == "time" else 1))
@@ -130,10 +128,11 @@ class EventCursor(TableCursor):
     @staticmethod
     def _annotated(table: Table) -> Iterator[Cells]:
         before = 0, ""
-        for row, cells in zip(table, table._body(), strict=True):
-            row["spelling"], row["before"] = cells[-1], before
-            before = row["trial"], row["epoch"]
-            yield row
+        for piece in table._file.pieces():
+            for row, spelling in zip(piece.rows(), piece.cells("value"), strict=True):
+                row["spelling"], row["before"] = spelling, before
+                before = row["trial"], row["epoch"]
+                yield row
 
     def through(self, tick: float) -> list[Cells]:
         taken, aside = [], self._aside
@@ -160,15 +159,12 @@ class EventCursor(TableCursor):
 
 def rows_of_line(events: Table, rate: int, name: str, kind: str) -> Iterator[Cells]:
     """A line's edges or warnings. Only their cells are decoded, as each line has its own pass."""
-    for number, cells in enumerate(events._body(), 2):
-        if cells[4] == kind:
-            row: Cells = {"kind": kind, "name": decode(cells[5], is_text_column=True)}
-            if kind == "output" and row["name"] != name:
-                continue
-            row["time"], row["clock"], row["value"] = map(decode, (*cells[:2], cells[6]))
+    for piece in events._file.pieces():
+        own = piece.where(kind=kind, name=name) if kind == "output" else piece.where(kind=kind)
+        for row, cell, distance in zip(own.rows(), own.cells("value"), own.distances, strict=True):
             if is_of_a_line(row) and line_of(row, [name]):
                 due = round(row["time"] * rate) if is_time(row["time"]) else BEFORE_THE_START
-                yield row | {"line": number, "due": due, "spelling": cells[6]}
+                yield row | {"line": distance + 2, "due": due, "spelling": cell}
 
 
 class SignalCursor:
@@ -181,15 +177,9 @@ class SignalCursor:
         self.decoder: str = signal._facts.get("decoder", "")
 
     def _samples(self, first: int, stop: int) -> Any:
-        """Read from the file: pages of a memory map would stay in the process's memory."""
-        mapped = self._signal.data
-        count, width = mapped.shape
-        stop = min(stop, count)
+        stop = min(stop, len(self._signal.data))
         if stop > max(first, self._piece_start + len(self._piece)):
-            rows = min(max(stop - first, _PIECE_VALUES // width), count - first)
-            offset = first * width * mapped.itemsize
-            values = np.fromfile(mapped.filename, mapped.dtype, rows * width, offset=offset)
-            self._piece, self._piece_start = values.reshape(-1, width), first
+            self._piece, self._piece_start = self._signal._piece(first, stop - first), first
         return self._piece[first - self._piece_start : stop - self._piece_start]
 
     def through(self, tick: int) -> Iterator[tuple[int, Samples]]:

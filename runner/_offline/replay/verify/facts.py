@@ -92,7 +92,7 @@ class FactCheck:
         return stand_ins_of(setting.rig, defaults, info["mode"], is_scripted=bool(info["script"]))
 
     def _check_table(self, table: Table) -> None:
-        replay, name, mode = self._replay, table._name, self._info["mode"]
+        replay, name, mode = self._replay, table._file.name, self._info["mode"]
         for words in self._faults_of(table):
             raise self._tally.error(table._path, 1, words)
         is_barred = {"frames": mode != "window", "lateness": not replay.is_live}.get(name)
@@ -101,13 +101,13 @@ class FactCheck:
 
     def _faults_of(self, table: Table) -> Iterator[str]:
         # The first folders had fewer tables and columns. The columns of trials are checked apart.
-        ours, theirs = COLUMNS[table._name], table.columns
-        if not table._size:
+        ours, theirs = COLUMNS[table._file.name], table.columns
+        if not table._file.size:
             if not self._has_first_rules:
                 yield "this table is missing or empty"
             return
         if (
-            table._name != "trials"
+            table._file.name != "trials"
             and theirs != ours[: len(theirs) if self._has_first_rules else None]
         ):
             yield f"the run has the columns {shorten(', '.join(theirs), 200)}"

@@ -37,7 +37,7 @@ class TrialCheck:
             words = f"the run has the columns {theirs}, but the replay gives {ours}"
             raise tally.error(table._path, 1, words)
         self._marks_faults = len(table.columns) - len(always) > (self._rules != FIRST_RULES)
-        self._rows = table._body()
+        self._rows = (line.split("\t") for piece in table._file.pieces() for line in piece.lines)
         self._line, self._number, self._stop = 1, 0, 0.0
         self._advance()
 

@@ -146,7 +146,7 @@ class Verifier:
             words = "of a filter's copy outside the folder"
             tally.left_out["row", words] += len(replay.filters) - len(theirs)
             tally.compare(replay.filter_tape, filters, theirs, FilterRow._fields[1:], "other row")
-        if (blocks and replay.run.blocks._size) or self._block_tape.due <= replay.tick:
+        if (blocks and replay.run.blocks._file.size) or self._block_tape.due <= replay.tick:
             theirs = self._block_tape.through(replay.tick)
             tally.compare(self._block_tape, blocks, theirs, BlockRow._fields[1:], "other row")
 

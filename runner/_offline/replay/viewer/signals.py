@@ -77,7 +77,7 @@ class SignalsPane(Pane):
             top.insertWidget(place, key := plain_label(axis))
             key.setStyleSheet(f"background: #16171a; color: {color}; padding: 0 6px")
         self.raster = pg.ImageItem(autoDownsample=True)
-        if run.info.get("units") and run.spikes._size:
+        if run.info.get("units") and run.spikes._file.size:
             self._plot("spikes").addItem(self.raster)
         self.waves = [pg.PlotCurveItem(pen="#8fd694") for _ in range(_CHANNELS)]
 
