@@ -61,7 +61,7 @@ def take_apart(figures: Any) -> Drawing:
     tested: list[Primitive] = []
     for figure in figures if is_several else (figures,):
         if type(figure) in PRIMITIVES.values():
-            drawn.append(checked(type(figure), vars(figure)))
+            drawn.append(checked(figure.kind, vars(figure)))
             tested.append(drawn[-1])
         elif isinstance(figure, Figure):
             parts, outline = take_apart(figure.parts()), figure.outline()

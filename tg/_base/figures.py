@@ -5,7 +5,7 @@ made of them. Lengths are in the workspace's units from the target's position, w
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar
@@ -212,16 +212,20 @@ class Picture(_Cornered):
 
 Primitive = Disc | Polygon | Caption | Picture
 PRIMITIVES = {each.kind: each for each in (Disc, Polygon, Caption, Picture)}
-_adapter: Callable[[type[Primitive]], TypeAdapter[Primitive]] = cache(TypeAdapter)
 
 
-def checked(primitive: type[Primitive], values: Mapping[str, Any]) -> Primitive:
+@cache
+def _adapter(kind: str) -> TypeAdapter[Primitive]:
+    return TypeAdapter(PRIMITIVES[kind])
+
+
+def checked(kind: str, values: Mapping[str, Any]) -> Primitive:
     """One made of plain numbers and tuples, from those or lists or arrays. Raises BadValueError."""
     try:
-        return _adapter(primitive).validate_python(values)
+        return _adapter(kind).validate_python(values)
     except ValidationError as error:
         name, cause = (fault := error.errors()[0])["loc"][0], fault["msg"].partition(" ")[2]
-        message = f"the '{name}' of a {primitive.__name__} {cause}"
+        message = f"the '{name}' of a {error.title} {cause.replace(' after validation', '')}"
         raise BadValueError(
             f"{message}: {shorten(repr(fault['input']))}", "", "bad-figure"
         ) from None
@@ -230,7 +234,7 @@ def checked(primitive: type[Primitive], values: Mapping[str, Any]) -> Primitive:
 def from_json(keys: Mapping[str, Any]) -> Primitive | None:
     """None if it is invalid, or of a kind that a later version has added."""
     try:
-        return checked(PRIMITIVES[keys["kind"]], keys)
+        return checked(keys["kind"], keys)
     except (KeyError, BadValueError):
         return None
 

@@ -10,6 +10,7 @@ from tg._check.blanks import check_blanks
 from tg._check.flow import FlowChecker
 from tg._check.possible_values import PossibleValues
 from tg._check.rig import check_fit, check_rig_alone
+from tg._check.shapes import check_shapes
 from tg._check.trials import check_trials
 from tg._check.values import MediaNeeds, check_values
 from tg._files.scalars import Value
@@ -84,6 +85,7 @@ def analyse(
     targets.check_requests(loaded)
     targets.check_bounds(loaded, possible)
     media = check_values(loaded, possible)
+    check_shapes(loaded, possible)
     check_blanks(loaded, possible)
     check_trials(loaded, possible)
     FlowChecker(loaded, possible, rig).check()

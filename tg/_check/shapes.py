@@ -65,11 +65,11 @@ def _values(target: Target, spec: FieldSpec, possible: PossibleValues) -> tuple[
     stored = getattr(target, spec.attribute)
     if spec.role is None or stored is None:
         return [stored], True
-    each = [possible.forecast(spec.role, value) for _, value in entries(target, spec)]
+    each = [possible.of_written(spec.role, value) for _, value in entries(target, spec)]
     is_complete = all(one.is_complete for one in each)
     if spec.container:
         firsts = itertools.islice(itertools.product(*(one.values for one in each)), 1)
         return list(firsts), is_complete and all(len(one.values) == 1 for one in each)
     if each[0].values or spec.default is None:
         return each[0].values, is_complete
-    return possible.forecast(spec.role, spec.default).values, False
+    return possible.of_written(spec.role, spec.default).values, False

@@ -264,7 +264,7 @@ class Play(TargetEvent):
         loop, volume = world.reader(self, "loop"), world.reader(self, "volume")
 
         def act() -> str:
-            target.whole_figures()  # Brings its file up to date.
+            target.whole_drawing()  # Brings its file up to date.
             if "file" not in target.look:
                 raise BadValueError(f"'{self.target}' is not a movie", code="not-a-movie")
             file, loops, loudness = target.look["file"], loop(), volume()

@@ -88,7 +88,7 @@ class LoadedTask:
 
     def is_movie(self, target: str) -> bool:
         found = self.task.targets.get(target)
-        return found is not None and found.has_role(roles.MediaRole("movie"))
+        return found is not None and found.is_movie()
 
     @cached_property
     def variables(self) -> dict[str, Value]:

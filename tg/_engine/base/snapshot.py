@@ -22,6 +22,7 @@ from functools import cache, partial
 from itertools import chain, compress
 from typing import Any, NamedTuple
 
+from tg._base.drawing import Drawing
 from tg._engine.base.setup import Setup
 from tg._expressions.syntax import Expression
 from tg._model.loading import LoadedTask
@@ -208,7 +209,10 @@ _FIXED_PARTS: dict[type | str, Callable[[Any], Iterable[Any]]] = {
     partial: lambda call: (call.func, *call.args, *call.keywords.values()),
     "Generator": lambda generator: (generator.bit_generator,),
 }
-_CONSTANT = Constant, LoadedTask, LoadedBlock, Setup, Role, Expression, Enum, type, str, int, float
+_CONSTANT = (
+    *(Constant, Drawing, LoadedTask, LoadedBlock, Setup, Role, Expression),
+    *(Enum, type, str, int, float),
+)
 _Layout = tuple[tuple[_Saver, ...], Callable[[Any], Iterable[Any]]]
 
 

@@ -129,7 +129,7 @@ class CommandHandler:
             if target := event.changed_target:
                 with all_or_nothing(world, [target]):
                     engine.do(event)
-                    world.targets[target].figures()  # Also if it is hidden for now.
+                    world.targets[target].drawing()  # Also if it is hidden for now.
             else:
                 engine.do(event)
         except TaskError as error:

@@ -368,8 +368,6 @@ class TargetState:
                 raise located(error, self.settings.address) from error
         return self._drawing
 
-    whole_figures = whole_drawing
-
     def figures(self) -> tuple[Any, ...]:
         return self.drawing().outline
 
