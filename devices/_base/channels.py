@@ -14,19 +14,36 @@ from tg._model.streams import DeviceContext, Stream, StreamContext
 
 
 class Frame(NamedTuple):
-    """One reading. NaN is no signal. One with no values says that nothing has changed."""
+    """One reading of an input device.
+
+    Attributes:
+        values: A number for each channel that has changed, in the device's own units. NaN is no
+            signal. With no values, the frame says that the device is there and nothing has changed.
+        device_time: When it was measured, in seconds on the device's own clock, if it has one.
+        age: How long before `read` returned it was measured, in seconds.
+    """
 
     values: Mapping[str, float]
-    device_time: float | None = None  # Seconds on the device's own clock.
-    age: float = 0.0  # How long before `read` returned it was measured, in seconds.
+    device_time: float | None = None
+    age: float = 0.0
 
 
 class ChannelInput(CalibratedInput):
-    """Inputs whose own settings are the same share one connection."""
+    """The base of an input device that gives named numbers, its channels.
+
+    Declare the device's settings as fields, and define `connect`. The rig picks a position or a
+    digital level from the channels. Inputs whose own fields are equal share one connection.
+
+    Attributes:
+        usual_axes: The channels that are x, y and perhaps z if the rig names none.
+        spans_unit_square: True if its axes go from -1 to 1, which then spans the workspace.
+        runs_apart: True to give the connection a process of its own, for a library that can crash.
+        sees_variables: True to have the connection's `see` called.
+    """
 
     is_hardware = True
-    usual_axes: ClassVar[tuple[str, ...]] = ()  # If the rig names no channel.
-    spans_unit_square: ClassVar[bool] = False  # Its axes go from -1 to 1, not in lengths.
+    usual_axes: ClassVar[tuple[str, ...]] = ()
+    spans_unit_square: ClassVar[bool] = False
 
     axes: list[fields.Label] = Field(
         [], description="The channels that are x, y and perhaps z, which make the input a position."
@@ -49,7 +66,12 @@ class ChannelInput(CalibratedInput):
     invert: bool = Field(False, description="Swap high and low for `channel` and `buttons`.")
 
     def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
-        """Open the device. Its first frames must give every one of `channels`."""
+        """Open the device, or raise. It is called again after each loss.
+
+        Args:
+            channels: The names that the rig uses. The first frames must give every one.
+            context: Its `folder` is the rig's, from which paths start.
+        """
         raise NotImplementedError
 
     def channel_fault(self, name: str) -> str | None:
@@ -58,11 +80,13 @@ class ChannelInput(CalibratedInput):
 
     @property
     def connection_key(self) -> Hashable:
+        """Inputs with equal keys share one connection. By default, all its own fields."""
         own = (name for name in field_specs(type(self)) if name not in field_specs(ChannelInput))
         return self.kind, *(repr(getattr(self, name)) for name in own)
 
     @property
     def gives(self) -> Literal["position", "digital"]:  # type: ignore[override]
+        """Whether the rig makes a position or a digital level of it."""
         return "position" if self.channel is None else "digital"
 
     @property
@@ -75,9 +99,11 @@ class ChannelInput(CalibratedInput):
 
     @property
     def channels(self) -> list[str]:
+        """The names of all channels that the rig uses of this input."""
         return [*self.position_channels, *self.buttons.values(), *filter(None, [self.channel])]
 
     def faults(self) -> Iterator[FieldFault]:
+        """Yield a field's key and a message for each mistake. An override yields these too."""
         count = len(self.position_channels)
         if self.channel is not None:
             for key in ("axes", "buttons", "scale", "offset", "calibration"):
@@ -97,6 +123,7 @@ class ChannelInput(CalibratedInput):
                 yield key, fault
 
     def level_of(self, value: float) -> float | None:
+        """The digital level of a channel's `value`, by `threshold` and `invert`. None for NaN."""
         if not math.isfinite(value):
             return None
         if self.threshold is not None:
@@ -104,6 +131,7 @@ class ChannelInput(CalibratedInput):
         return int(not value) if self.invert else int(value) if value == int(value) else value
 
     def open(self, name: str, context: StreamContext) -> Stream | None:
+        """Called by TG. Only the first of the inputs that share a connection gives a stream."""
         from devices._base.channel_stream import ChannelStream
 
         sharing: dict[str, Any] = {

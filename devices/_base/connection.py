@@ -25,20 +25,33 @@ _LEAVING_S = 2
 
 
 class Connection(Generic[T]):
-    """An open device. One thread makes it, calls all its methods, and closes it."""
+    """An open input device or recorder. One thread makes it, calls all its methods, and closes it.
+
+    Subclass it, and return one from the `connect` of a `ChannelInput` or a `Recorder`. When a
+    method raises, the device counts as lost, and TG calls `connect` again until it is back.
+    """
 
     def read(self) -> Iterable[T]:
-        """What has arrived, after waiting up to about 50 ms for something. Raise if it is lost."""
+        """Wait up to about 50 ms for data. Raise if the device is lost.
+
+        Returns:
+            What has arrived, the oldest first: an input's `Frame`s, or a recorder's `Chunk`s.
+        """
         raise NotImplementedError
 
     def close(self) -> None:
         """Release the hardware. It is also called after `read` has raised."""
 
     def see(self, values: dict[str, Any]) -> None:
-        """The run's variables, for a device whose declaration has `sees_variables`."""
+        """Called up to 100 times a second, if the device's class sets `sees_variables = True`.
+
+        Args:
+            values: By name: the task's variables, `time` in seconds, `trial`, `epoch`, and each
+                target's `.x`, `.y` and `.z` in workspace units.
+        """
 
     def facts(self) -> dict[str, Any]:
-        """What it has learnt of the device, as plain data for run.json."""
+        """What it has learnt of the device, as plain data for run.json. Called once it is open."""
         return {}
 
 

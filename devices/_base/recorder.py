@@ -15,30 +15,54 @@ from tg._model.streams import DeviceContext, NeuralStream, StreamContext
 
 
 class Block(NamedTuple):
-    """Evenly spaced samples. A signal of one name always has the same rate and channels."""
+    """Evenly spaced samples of one of a recorder's signals.
+
+    Attributes:
+        name: The signal's. A signal of one name always has the same rate and channels.
+        time: Of the first sample, in seconds on the recorder's own clock.
+        rate: Samples in a second.
+        data: A numpy array shaped (samples, channels), in the recorder's own units.
+    """
 
     name: str
-    time: float  # Of the first.
+    time: float
     rate: float
-    data: Any  # A numpy array, (samples, channels).
+    data: Any
 
 
 class Chunk(NamedTuple):
     """What a recorder has sent. Times are seconds on its own clock, which may wrap or restart.
 
-    Any chunk counts as a sign of life, so give none for a mere heartbeat.
+    Any chunk counts as data from the recorder, so give none for a mere heartbeat.
+
+    Attributes:
+        spike_times: One for each spike, the oldest first.
+        spike_units: For each spike, its channel, from 1, and its unit, where 0 is unsorted.
+        blocks: Continuous samples.
+        words: Changes of its digital input: each is a time, and all the bits as one number.
+        lost: How many packets are known to be missing since the chunk before.
+        offset: `time.perf_counter()` less the recorder's clock, in seconds, if the protocol tells.
     """
 
     spike_times: Sequence[float] = ()
-    spike_units: Sequence[Unit] = ()  # Channel, from 1, and unit, where 0 is unsorted.
+    spike_units: Sequence[Unit] = ()
     blocks: Sequence[Block] = ()
-    words: Sequence[tuple[float, int]] = ()  # Its digital input: when, and all its bits.
-    lost: int = 0  # Packets that are known to be missing since the chunk before.
-    offset: float | None = None  # `time.perf_counter()` less its clock, if the protocol tells.
+    words: Sequence[tuple[float, int]] = ()
+    lost: int = 0
+    offset: float | None = None
 
 
 class Recorder(NeuralSource):
-    """Its connection's `facts` may give `units`, and `wraps_after` in seconds."""
+    """The base of a neural source that is real hardware, with a clock of its own.
+
+    Declare its settings as fields, and define `connect`. TG reads it in a process of its own and
+    maps its clock onto the run's. Fields named `channels` (a count) and `rate` (in Hz) also shape
+    the simulated signal that replaces it in rehearsal.
+
+    Attributes:
+        gives_spikes: False if it never does. The checker then refuses a decoder of spikes.
+        gives_samples: False if it never does. The checker then refuses a decoder of features.
+    """
 
     is_hardware = True
     runs_apart = True
@@ -48,6 +72,14 @@ class Recorder(NeuralSource):
     )
 
     def connect(self, context: DeviceContext) -> Connection[Chunk]:
+        """Open the recorder, or raise. It is called again after each loss.
+
+        The connection's `facts` may give `units`, a list of (channel, unit), and `wraps_after`, the
+        seconds after which the recorder's clock starts again from 0.
+
+        Args:
+            context: Its `folder` is the rig's, from which paths start.
+        """
         raise NotImplementedError
 
     def open(self, context: StreamContext) -> NeuralStream:
@@ -60,6 +92,7 @@ class RecorderInput(InputDevice):
     """A bit of the neural recorder's digital input. It reads low until that input first changes."""
 
     gives = "digital"
+    is_read_by_source = True
     is_hardware = True
     bit: Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)] = Field(
         0, description="The bit's number, from 0."

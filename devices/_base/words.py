@@ -14,10 +14,14 @@ _Bit = Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)]
 
 
 class WordPort:
-    """An open port. Its methods are never called at the same time."""
+    """An open output port, which `WordLine.connect` returns. No two calls of it overlap."""
 
     def write(self, word: int) -> None:
-        """Return once the lines have these levels. Raise if the device is lost."""
+        """Set all lines of the port, and return once they are set. Raise if the device is lost.
+
+        Args:
+            word: Bit n is the level of the port's line n, for the `width` bits of the port.
+        """
         raise NotImplementedError
 
     def check(self) -> None:
@@ -28,7 +32,15 @@ class WordPort:
 
 
 class WordLine(OutputDevice):
-    """Lines whose `port_fields` are the same share a port."""
+    """The base of an output device whose lines are bits of one word.
+
+    Declare its settings as fields, and define `connect`. TG times the pulses and codes, and writes
+    the whole word at each change.
+
+    Attributes:
+        port_fields: The fields that tell its ports apart. Lines in which they are equal share one.
+            By default that is `port`, and a device with no such field has one port.
+    """
 
     port_fields: ClassVar[tuple[str, ...]] = ("port",)
 
@@ -49,7 +61,12 @@ class WordLine(OutputDevice):
         return 8
 
     def connect(self, lines: Sequence[Any], context: DeviceContext) -> WordPort:
-        """Open the port. `lines` are all that share it, this one among them."""
+        """Open the port, or raise. It is called again after each loss.
+
+        Args:
+            lines: The settings of all lines that share the port, this one among them.
+            context: Its `folder` is the rig's, from which paths start.
+        """
         raise NotImplementedError
 
     @property
@@ -74,9 +91,10 @@ class WordLine(OutputDevice):
 
     @property
     def port_key(self) -> Hashable:
-        return self.kind, *(getattr(self, name) for name in self.port_fields)
+        return self.kind, *(getattr(self, name, None) for name in self.port_fields)
 
     def faults(self) -> Iterator[FieldFault]:
+        """Yield a field's key and a message for each mistake. An override yields these too."""
         if self.mask >> self.width:
             key = "strobe" if (self.strobe or 0) >= self.width else "bits" if self.bits else "bit"
             yield key, f"the port has the bits 0 to {self.width - 1}"

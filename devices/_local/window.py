@@ -41,6 +41,8 @@ class _OnScreen(_Sensed, CalibratedInput):
 class Mouse(_OnScreen):
     """The mouse pointer and its buttons. Outside the subject's window it is invalid."""
 
+    reads_pointer = True
+
     @property
     def button_names(self) -> tuple[str, ...]:
         return "left", "middle", "right"
@@ -73,6 +75,10 @@ class Key(_Sensed):
 
     gives = "digital"
     key: fields.Label = Field(description="The key to read, such as `space`, `left`, `a` or `1`.")
+
+    @property
+    def keys_read(self) -> tuple[str, ...]:
+        return (key_name(self.key),)
 
     def faults(self) -> Iterator[FieldFault]:
         try:

@@ -1,13 +1,11 @@
 """The declaration of the ECoG simulator. Checking a rig imports no numpy."""
 
-from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from tg._model import fields, roles
-from tg._model.rig import NeuralSource, Rig
-from tg._model.settings import FieldFault
+from tg._model.rig import NeuralSource
 from tg._model.streams import NeuralStream, StreamContext
 
 
@@ -16,6 +14,7 @@ class Ecog(NeuralSource):
 
     stands_in_as = "simulated ECoG"
     gives_spikes = False
+    follows_position = True
     input: fields.Label = Field(
         "hand", description="The position input that drives the simulated activity."
     )
@@ -40,8 +39,9 @@ class Ecog(NeuralSource):
         "plane", description="The space in which the preferred directions lie."
     )
 
-    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
-        return rig.lacks_position(self.input)
+    @property
+    def driving_input(self) -> str:
+        return self.input
 
     def open(self, context: StreamContext) -> NeuralStream:
         from devices._simulators.ecog_stream import EcogStream

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tg._model import fields, roles
-from tg._model.rig import NeuralSource, Rig
+from tg._model.rig import NeuralSource
 from tg._model.settings import FieldFault
 from tg._model.streams import NeuralStream, StreamContext
 
@@ -41,9 +41,9 @@ class Parietal(NeuralSource):
         if self.target is not None and self.input is not None:
             yield "input", "give 'target' or 'input', not both"
 
-    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
-        if self.input is not None:
-            yield from rig.lacks_position(self.input)
+    @property
+    def driving_input(self) -> str | None:
+        return self.input
 
     def open(self, context: StreamContext) -> NeuralStream:
         from devices._simulators.parietal_stream import ParietalStream

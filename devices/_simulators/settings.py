@@ -67,8 +67,9 @@ class Cortex(NeuralSource):
     def has_window(self) -> bool:
         return self.window
 
-    def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
-        return rig.lacks_position(self.input)
+    @property
+    def driving_input(self) -> str:
+        return self.input
 
     def open(self, context: StreamContext) -> NeuralStream:
         from devices._simulators.cortex import CortexStream
@@ -115,6 +116,7 @@ class Playback(NeuralSource):
     """Plays a run folder, a recorder's file or a file of counts. The run stops at its end."""
 
     stands_in_as = "played back from a recording"
+    plays_recording = True
     file: fields.Recording = Field(
         description="What to play, relative to the rig's folder: a run folder, a file that `tg "
         "convert` reads, or a .mat, .npz or CSV file of counts."
@@ -153,6 +155,7 @@ class Recorded(InputDevice):
 
     gives = "position"
     stands_in_as = "played back from the recording"
+    plays_recording = True
     name: fields.Label | None = Field(
         None,
         description="The input or target to play from a run folder. By default this input's name.",

@@ -111,14 +111,13 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add("--tolerance", type=between(0, 1e6), metavar="LENGTH", help="the largest error to accept")
     add("--port", type=port_number, metavar="N", help="for a console to attach, and press space")
     given = parser.parse_args(arguments)
-    inputs = checked_rig(given.rig).rig.inputs
-    names = [
-        n for n, d in inputs.items() if isinstance(d, CalibratedInput) and d.gives == "position"
-    ]
+    listed = checked_rig(given.rig).rig.inputs.items()
+    inputs = {n: d for n, d in listed if isinstance(d, CalibratedInput) and d.gives == "position"}
+    names = list(inputs)
     if (name := given.input or "".join(names if len(names) == 1 else ())) not in names:
         hint = suggest(name, names) or "The rig has none that comes from a device."
         raise BadValueError("name a position input that can be calibrated", hint, "unknown-input")
-    workspace, axes = _workspace(given.task), len(getattr(inputs[name], "position_channels", "xy"))
+    workspace, axes = _workspace(given.task), len(inputs[name].position_channels)
     points = _points(workspace, given.points, axes)
     with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
         task = Path(scratch, "calibration.yaml")

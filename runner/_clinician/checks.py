@@ -18,7 +18,7 @@ from runner._tools.doctor import Readings, try_port
 from tg._base.problems import BadValueError, Problem, ProblemError
 from tg._check.checker import check
 from tg._model.loading import LoadedRig
-from tg._model.rig import Device
+from tg._model.rig import Device, InputDevice
 
 _LISTEN_S = 2
 _COMFORTABLE_SPACE = 5_000_000_000
@@ -134,11 +134,11 @@ def _inputs(loaded: LoadedRig) -> Iterator[CheckResult]:
         elif device.address in silent:
             words = "It gives no signal. Check its cable, and keep it moving while you check again."
             yield CheckResult(what, "failed", words)
-        elif getattr(device, "is_sensed_by_window", False):
+        elif isinstance(device, InputDevice) and device.is_sensed_by_window:
             yield CheckResult(
                 what, "good", f"The {device.kind.replace('_', ' ')} is read in each task."
             )
-        elif getattr(device, "is_set_by_clients", False):
+        elif isinstance(device, InputDevice) and device.is_set_by_clients:
             yield CheckResult(
                 what, "doubtful", "It comes from another program, and was not checked."
             )

@@ -94,9 +94,9 @@ def _take_hand(run: Client, name: str, reader: RigReader, driven: str) -> None:
 def _open_emulator(given: argparse.Namespace, reader: RigReader) -> Emulator:
     neural, rig = reader.sources.context.neural, reader.sources.context.rig
     assert neural is not None
-    signals = getattr(neural, "signals", ())
+    units = neural.units or ()
     what = Emulated(
-        given.address, given.port, neural.units or (), signals, given.protocol, given.name, rig.lsl
+        given.address, given.port, units, neural.signals, given.protocol, given.name, rig.lsl
     )
     try:
         emulator: Emulator = registry.load("emulators", given.serve)(what)
@@ -124,9 +124,11 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         parser.error("give FILE for playback, unless --rig names it, and for nothing else")
     given.serve = given.serve or ("udp" if given.what == "ecog" else "cerebus")
     plan = neural_plan(loaded := _rig(given), given.seed)
-    if (kind := getattr(plan.rig.neural, "kind", "")) != given.what:
-        raise BadValueError(f"the neural source of {loaded.source.path} is '{kind}'")
-    driven = getattr(plan.rig.neural, "input", "")
+    source = plan.rig.neural
+    assert source is not None
+    if source.kind != given.what:
+        raise BadValueError(f"the neural source of {loaded.source.path} is '{source.kind}'")
+    driven = source.driving_input or ""
     if given.follow:
         plan = neural_plan(loaded, given.seed, with_input=False)
     with contextlib.ExitStack() as stack:

@@ -10,6 +10,7 @@ from pydantic import Field
 from tg._base.arrivals import LevelSample, PositionSample
 from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._base.problems import BadValueError
+from tg._files.scalars import is_number
 from tg._model import fields, roles
 from tg._model.rig_parts import Calibration, Lsl, PositionCodes, RemoteDecoder, Sync
 from tg._model.settings import FieldFault, Kind, Settings
@@ -117,7 +118,13 @@ class Device(Kind):
     is_hardware: ClassVar[bool] = False  # It cannot run in virtual time.
     runs_apart: ClassVar[bool] = False  # Its connection gets a process of its own.
     runs_code: ClassVar[bool] = False  # It loads a file that the rig names.
-    sees_variables: ClassVar[bool] = False
+    sees_variables: ClassVar[bool] = False  # Its connection's `see` is called.
+    plays_recording: ClassVar[bool] = False  # It needs a recording, at whose end the run stops.
+
+    @property
+    def is_simulator(self) -> bool:
+        """Whether it needs nothing outside TG, so that rehearsal and practice keep it as it is."""
+        return bool(self.stands_in_as) and not self.plays_recording
 
     def check_against_rig(self, rig: "Rig") -> Iterator[FieldFault]:
         """What is wrong between this device, which is valid in itself, and the rest of its rig."""
@@ -137,6 +144,8 @@ class InputDevice(Device):
     gives: ClassVar[Literal["position", "digital"]]
     is_sensed_by_window: ClassVar[bool] = False
     is_set_by_clients: ClassVar[bool] = False
+    is_read_by_source: ClassVar[bool] = False  # The neural source gives it, when it changes.
+    reads_pointer: ClassVar[bool] = False  # Moving the system's pointer moves it.
 
     bridge: fields.FixedSeconds = Field(
         0, description="Keep the last value through gaps, such as blinks, of up to this long."
@@ -147,7 +156,18 @@ class InputDevice(Device):
 
     @property
     def button_names(self) -> tuple[str, ...]:
+        """The buttons that a task may test."""
         return ()
+
+    @property
+    def keys_read(self) -> tuple[str, ...]:
+        """The keyboard's keys that it follows, which the console then passes on."""
+        return ()
+
+    @property
+    def calibrated_in(self) -> str | None:
+        """The units of its calibration, if it has one."""
+        return None
 
     def open(self, name: str, context: StreamContext) -> Stream | None:
         """None for a device that the subject's window senses, or that another's stream serves."""
@@ -165,6 +185,15 @@ class CalibratedInput(InputDevice):
         None,
         description="The map that `tg calibrate` made. It replaces any other map to the workspace.",
     )
+
+    @property
+    def position_channels(self) -> Sequence[str]:
+        """The device's own coordinates, which a calibration maps to the workspace."""
+        return "x", "y"
+
+    @property
+    def calibrated_in(self) -> str | None:
+        return self.calibration.units if self.calibration else None
 
 
 class StrobedLevel(int):
@@ -211,6 +240,7 @@ class OutputDevice(Device):
 
     @property
     def rest_s(self) -> float:
+        """`rest` with its default applied, in seconds."""
         return (self.max_high or 0.0) if self.rest is None else self.rest
 
     @staticmethod
@@ -228,6 +258,7 @@ class OutputDevice(Device):
 
     @property
     def top_level(self) -> int:
+        """The highest level or code that the line can carry."""
         return 65535
 
     @property
@@ -258,12 +289,32 @@ class NeuralSource(Device):
     noun = "neural source"
     gives_spikes: ClassVar[bool] = True
     gives_samples: ClassVar[bool] = True
+    follows_position: ClassVar[bool] = False  # Of `driving_input`. Most follow its velocity.
+
+    @property
+    def driving_input(self) -> str | None:
+        """The position input that a simulator follows."""
+        return None
+
+    @property
+    def sampling(self) -> tuple[int | None, float | None]:
+        """Its number of channels and their rate in Hz, if fields of those names give them."""
+        channels, rate = map(dict(self).get, ("channels", "rate"))
+        return channels if type(channels) is int else None, rate if is_number(rate) else None
+
+    def check_against_rig(self, rig: "Rig") -> Iterator[FieldFault]:
+        if (name := self.driving_input) is not None:
+            device = rig.inputs.get(name)
+            if device is None or (not device.is_broken and device.gives != "position"):
+                yield "input", f"the rig has no position input '{name}'"
 
     @property
     def has_window(self) -> bool:
+        """Whether a run with windows calls `make_window`."""
         return False
 
     def open(self, context: StreamContext) -> NeuralStream:
+        """Called by TG before the run. Raises if the source cannot be opened."""
         raise NotImplementedError
 
     def make_window(self, send: Callable[[Any], None]) -> Any:
@@ -303,9 +354,3 @@ class Rig(Settings):
         None, description="Where to look for Lab Streaming Layer streams on other computers."
     )
     network: Network = Field(default_factory=Network.model_construct)
-
-    def lacks_position(self, name: str) -> Iterator[FieldFault]:
-        """For a simulator whose `input` this is."""
-        device = self.inputs.get(name)
-        if device is None or (not device.is_broken and device.gives != "position"):
-            yield "input", f"the rig has no position input '{name}'"

@@ -46,6 +46,7 @@ class NeuralStream(Stream):
     """Gives `Spikes` and `Samples`, in task time."""
 
     units: Sequence[Unit] | None = None  # None if the source cannot tell beforehand.
+    signals: Sequence[tuple[str, float, int]] = ()  # Name, rate and channels, where it can tell.
 
     def tables(self) -> Mapping[str, str]:
         """The text of any files that describe the source, by name, for the run folder."""
