@@ -11,6 +11,7 @@ from pathlib import Path
 
 import tg
 from tg._base import registry
+from tg._base.imports import lasting_imports
 from tg._base.problems import BadValueError, ProblemError, suggest
 
 # Kept here so that `tg --help` need not import every command to describe it.
@@ -62,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name = parser.parse_args(given[:1]).command
     if name not in commands:
         parser.error(f"there is no command '{name}'. {suggest(name, commands)}")
-    return _run(name, given[1:])
+    return _run(name, given[1:], owns_process=arguments is None)
 
 
 def _prepare_output() -> None:
@@ -100,12 +101,14 @@ def _plugins_of(parser: argparse.ArgumentParser, arguments: list[str]) -> Iterat
             registry.unload_file(path)
 
 
-def _run(name: str, arguments: list[str]) -> int:
+def _run(name: str, arguments: list[str], *, owns_process: bool) -> int:
     # Shortened flags would have to keep working whenever a new flag is added.
     parser = argparse.ArgumentParser(f"tg {name}", None, _SUMMARIES.get(name), allow_abbrev=False)
     try:
         with _plugins_of(parser, arguments) if name in _READ_KINDS else contextlib.nullcontext():
-            return int(registry.load("commands", name)(parser, arguments))
+            with lasting_imports() if owns_process else contextlib.nullcontext():
+                command = registry.load("commands", name)
+            return int(command(parser, arguments))
     except ProblemError as error:
         print(error, file=sys.stderr)
     except BadValueError as error:

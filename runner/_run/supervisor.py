@@ -23,8 +23,8 @@ from runner._recording.folder import RunFolder
 from runner._recording.summary import RunResult, announce_start, close_and_summarize
 from runner._recording.unsaved import wait_for_room
 from runner._recording.writer_thread import WriterThread
+from runner._run import display_process, source_window
 from runner._run import loop as _loop
-from runner._run import source_window
 from runner._run.console_process import ConsoleProcess
 from runner._run.disk_watch import HOW_TO_GO_ON, DiskWatch
 from runner._run.operator_messages import OperatorMessages
@@ -50,12 +50,6 @@ from tg._runfolder.rows import EventRow
 _SOURCE_WINDOW = "source window"
 _POLL_S = 0.05
 _SLOW_START_S = 20
-
-
-def _display_main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
-    from runner._display.process import main  # Only that process imports pygame.
-
-    main(plan, to_supervisor, to_loop)
 
 
 class StoppedEarlyError(ProblemError):
@@ -179,7 +173,8 @@ class Supervisor:
         if plan.options.mode == "window":
             if plan.rig.neural and plan.rig.neural.has_window and platform.may_have_screen():
                 peers[_SOURCE_WINDOW] = source_window.main, plan.rig.neural
-            peers["display"] = _display_main, plan  # Last, so that it lies on top and has the keys.
+            # Last, so that it lies on top and has the keys.
+            peers["display"] = display_process.main, plan
         pipes = {name: context.Pipe() for name in peers}
         loop_ends = {name: pipe[0] for name, pipe in pipes.items()}
         self._start(

@@ -12,6 +12,7 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
+from tg._base.imports import lasting_imports
 from tg._base.processes.background_output import printing_in_background
 from tg._base.processes.pipe import MessagePipe
 
@@ -33,11 +34,11 @@ def start_child(
     Raises OSError. `plain` goes down that pipe: Python would wait for ever to hand a dead or frozen
     child more than a pipe holds, so it is left only `shared`, which are pipes and shared memory.
     """
-    context, packed = multiprocessing.get_context("spawn"), pickle.dumps(plain)
+    context, packed = multiprocessing.get_context("spawn"), pickle.dumps((main, plain))
     ours, theirs = context.Pipe()
     shared[pipe_as] = theirs
     process = context.Process(
-        target=_child_main, args=(main, pipe_as, shared), name=f"tg-{name}", daemon=daemon
+        target=_child_main, args=(pipe_as, shared), name=f"tg-{name}", daemon=daemon
     )
     with theirs, _ctrl_c_held_back():
         process.start()
@@ -57,7 +58,7 @@ def _ctrl_c_held_back() -> Iterator[None]:
         yield
 
 
-def _child_main(main: Callable[..., None], pipe_as: str, shared: dict[str, Any]) -> None:
+def _child_main(pipe_as: str, shared: dict[str, Any]) -> None:
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, lambda number, frame: None)  # The supervisor gets it too.
     if sys.platform != "win32":
@@ -67,7 +68,9 @@ def _child_main(main: Callable[..., None], pipe_as: str, shared: dict[str, Any])
     except (EOFError, OSError):  # The parent has died.
         return
     with printing_in_background(patience_s=1):
-        main(*pickle.loads(packed), **shared)
+        with lasting_imports():
+            main, plain = pickle.loads(packed)
+        main(*plain, **shared)
 
 
 class ChildProcesses:
