@@ -31,7 +31,7 @@ from tg._runfolder.rows import EventRow, TrialRow
 
 _REWARD = re.compile(r"reward|juice|water|pellet|feeder|valve|pump|milk", re.IGNORECASE)
 # What things cost, in plain ticks. Limits are counted in these, so that a seed fixes the result.
-_TICK_COSTS = {"ecog": 8}
+_SAMPLE_COST = 8
 _SPIKING_COST, _ENTRY_COST, _THOUGHT_COST, _START_COST, _WORK_COST = 4, 150, 4, 3000, 50_000
 _FLUSH_TICKS = 500
 
@@ -89,17 +89,19 @@ class Session:
         self._engine, self._world = self._ticker.engine, self._ticker.engine.world
         self._folder = RunFolder(path, plan, self._ticker.ready()) if path else None
         neural, loaded = plan.rig.neural, plan.loaded
-        driver = getattr(neural, "input", None)
+        driver = neural.driving_input if neural else None
         hands = dict.fromkeys([*loaded.wiring.positions, *filter(None, [driver])])
         self._body = Body(self._world, list(hands) if chooser else [])
         self._dropouts = Dropouts(dropping, self._world, self._body) if dropping else None
         self._mind = Imagination(self._world, self._body, driver)
-        steering = Steering(self._mind, deflects=bool(neural and neural.kind == "ecog"))
+        steering = Steering(self._mind, deflects=bool(neural and neural.follows_position))
         if isinstance(chooser, Able):
             steering.intentions = self._ticker.sources.context.intentions
         seed = plan.setup.seed
         self._subject = chooser and Subject(self._engine, self._mind, steering, chooser, seed)
-        self._tick_cost = _TICK_COSTS.get(neural.kind, _SPIKING_COST) if neural else 1
+        self._tick_cost = (
+            1 if not neural else _SAMPLE_COST if neural.gives_samples else _SPIKING_COST
+        )
         self._may_skip = not (neural or self._mind.has_own_motion or chooser is None)
         lags = 60 * any(isinstance(item, Delay) for item in loaded.items)
         lags += 1 * any(isinstance(item, Differentiate) for item in loaded.items)

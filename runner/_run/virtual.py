@@ -5,7 +5,6 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from devices._simulators.settings import Playback
 from runner._ipc.messages import Batch, Ready
 from runner._recording.folder import RunFolder
 from runner._recording.summary import RunResult, announce_start, close_and_summarize
@@ -69,7 +68,7 @@ class _VirtualRun:
         )
         expressions = (e for use in deciding for e in use.role.expressions(use.value))
         watches_time = any(e.names & {"time", "epoch_time"} for e in expressions)
-        is_played_back = isinstance(plan.rig.neural, Playback)  # That ends by itself.
+        is_played_back = plan.rig.neural and plan.rig.neural.plays_recording  # That ends by itself.
         self._may_be_stuck = plan.options.duration is None and not (
             watches_time or is_played_back or server
         )

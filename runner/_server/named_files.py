@@ -23,7 +23,7 @@ from tg._expressions.templates import Slot, parse_template
 from tg._files.yaml_source import Source
 from tg._model.build import build
 from tg._model.kinds import Decoder, Event
-from tg._model.rig import InputDevice
+from tg._model.rig import Device, InputDevice
 from tg._model.roles import MediaRole, PathRole, TextRole
 from tg._model.settings import FieldSpec, Settings, Use, field_specs, uses, walk
 
@@ -158,7 +158,7 @@ class NamedFiles:
                 folders.require_file(str(asked))
             kept = {use.value for e in present_entries.values() for use in _files_of(e) if is_same}
             for name, written in entries.items():
-                if getattr(item := _built(family, written), "runs_code", False):
+                if isinstance(item := _built(family, written), Device) and item.runs_code:
                     message = f"'{name}' loads code, so only a rig file can set it up"
                     raise BadValueError(message, "Edit the rig, and change again.")
                 for use in (use for use in _files_of(item) if use.value not in kept):

@@ -60,7 +60,7 @@ def neural_plan(loaded: LoadedRig, seed: int | None = None, *, with_input: bool 
     if (source := loaded.rig.neural) is None:
         place = loaded.source.place(())
         raise ProblemError(Problem(place, "the rig has no neural source", "rig-lacks-name"))
-    inputs = {n: d for n, d in loaded.rig.inputs.items() if n == getattr(source, "input", None)}
+    inputs = {n: d for n, d in loaded.rig.inputs.items() if n == source.driving_input}
     return plan_without_task(loaded, seed, inputs=inputs if with_input else {})
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from tg._base import life_cycle
 from tg._base.arrivals import Answer, Arrival, Command
 from tg._base.problems import BadValueError
 from tg._engine.base.ending import Ending
@@ -61,8 +62,12 @@ class CommandHandler:
 
     def _obey_one(self, command: Command) -> None:
         engine, world, values = self._engine, self._world, command.values or {}
-        if not engine.is_started and command.action not in ("set", "note", "start", "stop"):
-            raise untimely("the run has not started")
+        state = "paused" if engine.is_paused else "running" if engine.is_started else "ready"
+        if not life_cycle.accepts(state, command.action):
+            # A `start` in a pause has always done nothing here, so replays expect no refusal.
+            if command.action != "start" and (why := life_cycle.refusal(state, command.action)):
+                raise untimely(why)
+            return
         match command.action:
             case "set":
                 self._set(Assignment(world, values))
@@ -73,8 +78,6 @@ class CommandHandler:
             case "key":  # The key itself comes as an input, in the same tick.
                 change = "down" if values.get("down") else "up"
                 world.log("operator", "key", f"{values.get('key')} {change}")
-            case "start" if engine.is_started:
-                pass
             case "note" | "start":
                 world.log("operator", command.action, command.reason or None)
             case "stop":
@@ -82,7 +85,7 @@ class CommandHandler:
                 engine.finish(Ending("stopped", command.reason))
             case "stop_after_trial":
                 self._plan_stop(command.reason, is_wanted=not values.get("cancel"))
-            case _ if engine.is_paused != (command.action == "pause"):
+            case "pause" | "resume":
                 world.log("operator", command.action, command.reason or None)
                 engine.set_paused(command.action == "pause")
 
