@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from runner._recording.folder_handle import move_obstacle_aside, stray_folder
+from runner._system.folder_handle import move_obstacle_aside, stray_folder
 from tg._files.text import write_atomically
 
 Content = Path | bytes  # A path is a copy that only this run knows of.

@@ -13,11 +13,11 @@ from runner._ipc.messages import Ready
 from runner._recording import run_info
 from runner._recording.archive import inputs_to_archive
 from runner._recording.fixed_files import FixedFiles
-from runner._recording.folder_handle import FolderHandle
 from runner._recording.folder_name import cannot_write, refuse_if_used
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import TableWriter
 from runner._setup.plan import Plan
+from runner._system.folder_handle import FolderHandle
 from tg._base.problems import Place, Problem, ProblemError
 from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error, unused_path

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import IO
 
-from runner._recording.folder_handle import aside, move_obstacle_aside
+from runner._system.folder_handle import aside, move_obstacle_aside
 
 _PIECE = 1 << 20
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)

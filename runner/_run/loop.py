@@ -8,11 +8,11 @@ from typing import Any
 
 from runner._ipc import messages
 from runner._ipc.loop_watch import LoopHeartbeat
-from runner._recording.folder_handle import FolderHandle
 from runner._recording.orphaned_folder import close_orphaned_folder
 from runner._run.loop_inbox import LoopInbox, LoopPipes, OutputsChanged
 from runner._setup.plan import Plan
 from runner._system import platform
+from runner._system.folder_handle import FolderHandle
 from runner._system.terminal import say
 from runner._system.timing import Histogram, wait_until
 from runner._tick.lines import Edge
