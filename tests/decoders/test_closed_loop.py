@@ -25,21 +25,28 @@ from tests.helpers.support import (
     of_kind,
     run_virtual,
     shared,
+    slow,
     write,
     write_script,
 )
 from tg._runfolder.stretches import read_positions
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 20_261_220])
-def test_the_closed_loop_example_hits_under_brain_control(seed):
-    run = run_virtual(TASKS / "closed-loop.yaml", "--rig", CORTEX, "--seed", seed)
+@pytest.mark.parametrize(
+    ("seed", "flags", "calibration", "brain"),
+    [
+        (1, ["--set", "calibration_trials=8", "--set", "brain_trials=4"], 8, 4),
+        slow(1, [], 24, 48),
+        slow(20_261_220, [], 24, 48),
+    ],
+)
+def test_the_closed_loop_example_hits_under_brain_control(seed, flags, calibration, brain):
+    run = run_virtual(TASKS / "closed-loop.yaml", "--rig", CORTEX, "--seed", seed, *flags)
     by_brain = [row for row in run.trials if row["control"] == "brain"]
-    assert (len(by_brain), {row["assist"] for row in by_brain}) == (48, {0})
+    assert (len(by_brain), {row["assist"] for row in by_brain}) == (brain, {0})
     assert hit_rate(by_brain) >= 0.9
     [switch] = [row for row in run.filters if row["action"] == "switched"]
-    assert run.trials[23]["stop"] < switch["time"] < by_brain[0]["start"]
+    assert run.trials[calibration - 1]["stop"] < switch["time"] < by_brain[0]["start"]
     assert len(load(run.path / switch["file"]).units) == 96
 
 

@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from decoders import OptimalLinearEstimator, PopulationVector, PushPull, load
 from decoders._filters.arrays import folds, r_squared
+from tests.helpers.support import slow
 
 both = pytest.mark.parametrize("kind", [PopulationVector, OptimalLinearEstimator])
 
@@ -74,7 +75,7 @@ def test_no_modulation_scores_about_zero(kind):
     assert -0.25 < decoder.score < 0.05
 
 
-@pytest.mark.parametrize("tuned", [20, 400])
+@pytest.mark.parametrize("tuned", [20, slow(400)])
 def test_the_estimator_cancels_shared_noise(tuned):
     features, directions, _ = session(5, tuned, 0, trials=64)
     random = np.random.default_rng(5)

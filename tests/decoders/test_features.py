@@ -12,7 +12,7 @@ from decoders._training.blocks import blocks_of
 from decoders._training.feature_rows import read_features
 from decoders.features import ARSpectrum, BandPower, CommonAverage, Laplacian, Notch, ZScore
 from decoders.features._burg import burg
-from tests.helpers.support import ROOT
+from tests.helpers.support import ROOT, slow
 from tg import read_run
 from tg._base.problems import BadValueError
 
@@ -197,7 +197,7 @@ def test_references_take_the_mean_of_the_good_channels():
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("reference", REFERENCES)
-@pytest.mark.parametrize("fault", ["nan", "flat", "railed", "clipped"])
+@pytest.mark.parametrize("fault", ["nan", slow("flat"), slow("railed"), "clipped"])
 def test_a_bad_channel_is_nan_spoils_no_other_and_recovers(kind, reference, fault):
     clean = noise(7200, 8) + 1000 * np.arange(8)
     data, during = clean.copy(), slice(1800, 3000)

@@ -4,7 +4,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from tests.helpers.editing import answer, errors_of, go_to, open_copy, part, pick_row, shortcut
-from tests.helpers.support import TASKS, write
+from tests.helpers.support import TASKS, sweep, write
 from tg.qt._plain import Button
 
 
@@ -46,7 +46,9 @@ def test_a_duplicated_target_lies_under_the_cursor(window):
     assert list(document.data["targets"])[-2:] == ["home2", "cursor"]
 
 
-@pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "task", sweep(sorted(TASKS.glob("*.yaml")), "center-out", "closed-loop", "pursuit")
+)
 def test_all_epochs_of_an_example_paste_into_an_empty_task(window, new_window, task):
     document = open_copy(window, task.name)
     shortcut(window, "A")

@@ -29,7 +29,7 @@ from tests.helpers.editing import (
     type_cell,
     type_over,
 )
-from tests.helpers.support import TASKS, run_virtual, write, write_script
+from tests.helpers.support import TASKS, run_virtual, slow, sweep, write, write_script
 from tg._files.yaml_source import read_source
 from tg._model.kinds import Condition, Event, Target, Transform
 from tg._model.settings import field_specs
@@ -121,7 +121,7 @@ def test_errors_block_run_but_not_save_and_a_click_goes_to_them(window):
 
 
 @pytest.mark.parametrize(
-    "family", [Target, Transform, Event, Condition], ids=lambda family: family.noun
+    "family", [Target, Transform, slow(Event), slow(Condition)], ids=lambda family: family.noun
 )
 def test_every_kind_has_a_form_with_every_field(window, family):
     document = open_copy(window)
@@ -208,8 +208,8 @@ def test_an_events_condition_can_be_added_and_keeps_its_short_form(window):
     assert document.data["epochs"]["hit"]["events"][1]["if"] == {"when": "key", "key": "space"}
 
 
-@pytest.mark.parametrize("seed", [4, 5, 6])
-def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed):
+@pytest.mark.parametrize(("seed", "count"), [(3, 18), slow(4, 60), slow(5, 60), slow(6, 60)])
+def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed, count):
     document, draws = open_copy(window), random.Random(seed)
     original = document.path.read_bytes()
 
@@ -257,7 +257,7 @@ def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed):
             window.redo_action.trigger,
         ),
     ]
-    for _ in range(60):
+    for _ in range(count):
         show_view(window, "Graph")
         window.graph.fit(whole=True)
         draws.choice(steps)()
@@ -274,7 +274,7 @@ def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed):
         assert [at[1] for at in window.outline.targets.addresses] == list(saved["targets"])
         if at := window.outline.targets.address:
             assert part(window, "y").line.text() == as_typed(saved["targets"][at[1]].get("y"))
-    assert document.history.index() > 10
+    assert document.history.index() > count / 6
     document.history.setIndex(0)
     window.save_action.trigger()
     assert document.path.read_bytes() == original
@@ -312,7 +312,9 @@ def test_a_file_with_errors_opens_and_its_text_stays_text(window):
     assert "&lt;img" in window.graph.nodes["<img src=a>"].toolTip()
 
 
-@pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "task", sweep(sorted(TASKS.glob("*.yaml")), "center-out", "closed-loop", "pursuit")
+)
 def test_the_examples_open_with_no_overlapping_nodes_or_labels(window, task):
     open_copy(window, task.name)
     boxes = [node.box.translated(node.pos()) for node in window.graph.nodes.values()]

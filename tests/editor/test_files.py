@@ -107,6 +107,7 @@ def test_work_is_recovered_after_a_crash_but_not_from_a_living_editor(window, ne
     assert document.text == saved
 
 
+@pytest.mark.slow
 def test_recovery_is_offered_on_opening_and_spares_later_changes_to_the_file(window):
     path = write("t.yaml", (TASKS / "center-out.yaml").read_text())
     subprocess.run([sys.executable, "-c", CRASH], check=False, timeout=120)

@@ -23,7 +23,7 @@ from tests.helpers.editing import (
     shortcut,
     type_over,
 )
-from tests.helpers.support import TASKS, write, write_task
+from tests.helpers.support import TASKS, importing_from, slow, write, write_task
 from tg._model.kinds import Event
 from tg._model.loading import kind_of_file
 from tg._model.rig import Rig
@@ -238,7 +238,7 @@ def test_an_installed_plug_in_has_a_form():
     write("site/my_lab.py", PLUG_IN)
     write("site/lab-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: lab\nVersion: 1\n")
     write("site/lab-1.dist-info/entry_points.txt", "[tg.events]\ndouble = my_lab:Double\n")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(["site", str(TASKS.parent)])}
+    environment = os.environ | importing_from("site")
     said = subprocess.check_output([sys.executable, "-c", USE_IT], env=environment, text=True)
     assert said.startswith("The one to double.")
     assert "{do: double, variable: variable}" in said
@@ -318,7 +318,11 @@ def nested_addresses(value, at=()):
             yield from nested_addresses(inner, (*at, key))
 
 
-@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [p if p.stem in ("closed-loop", "every-step", "inputs-2") else slow(p) for p in SAMPLES],
+    ids=lambda path: path.name,
+)
 def test_typing_what_a_field_shows_gives_what_the_file_says(new_window, path):
     window = new_window(kind_of_file(path), path)
 

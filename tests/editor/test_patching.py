@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from editor._document import edits
 from editor._document.patch import equal
 from editor._document.patch import patched as patched_source
-from tests.helpers.support import TASKS
+from tests.helpers.support import TASKS, slow
 from tg._check.checker import check
 from tg._files import yaml_writer
 from tg._files.yaml_source import parse_source
@@ -119,7 +119,7 @@ def test_whatever_is_written_is_read_back(value):
 
 
 @pytest.mark.parametrize(
-    "text", [COMMENTED, *(t.read_text() for t in sorted(TASKS.glob("*.yaml")))], ids=len
+    "text", [COMMENTED, *(slow(t.read_text()) for t in sorted(TASKS.glob("*.yaml")))], ids=len
 )
 def test_random_edits_give_exactly_the_new_data_and_never_need_a_rewrite(text):
     draws = random.Random(0)

@@ -14,7 +14,7 @@ from tests.helpers.editing import (
     shortcut,
     show_view,
 )
-from tests.helpers.support import TASKS, run_virtual, write, write_task
+from tests.helpers.support import TASKS, run_virtual, sweep, write, write_task
 
 
 def at(window, x, y):
@@ -87,7 +87,9 @@ def test_a_drag_changes_the_event_that_placed_the_target_and_spares_expressions(
     assert "is the expression 2 * 5" in window.stage.message.text()
 
 
-@pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "task", sweep(sorted(TASKS.glob("*.yaml")), "center-out", "closed-loop", "pursuit")
+)
 def test_every_epoch_of_the_examples_can_be_shown(window, task):
     loaded = open_copy(window, task.name).loaded
     for epoch in loaded.task.epochs:

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from editor._document import edits
 from tests.helpers.editing import activate, part
-from tests.helpers.support import task_text
+from tests.helpers.support import sweep, task_text
 from tg._model import roles
 from tg._model.protocol import Protocol
 from tg._model.rig import Rig
@@ -101,7 +101,7 @@ def forms_of(window, root):
         yield form, address, declaration
 
 
-@pytest.mark.parametrize("noun", ROOTS)
+@pytest.mark.parametrize("noun", sweep(ROOTS, "protocol"))
 def test_every_field_of_every_form_takes_what_is_typed(new_window, noun):
     window = new_window(noun)
     document, typed_in, wrong = window.document, set(), []

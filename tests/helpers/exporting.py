@@ -1,5 +1,6 @@
 """Runs to export, and readers of what was exported."""
 
+import functools
 import json
 import math
 import shutil
@@ -47,7 +48,12 @@ def small_pieces(monkeypatch):
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    home = tmp_path_factory.mktemp("runs")
+    return _runs_in(tmp_path_factory.getbasetemp() / "runs-to-export")
+
+
+@functools.cache  # Each module that imports a fixture would otherwise make them again.
+def _runs_in(home):
+    home.mkdir()
 
     def shipped(name, task, rig, seconds):
         flags = "--rig", TASKS / "rigs" / rig, "--duration", seconds, "--seed", 1

@@ -24,11 +24,20 @@ from tests.helpers.manual import (
     try_yaml,
 )
 from tests.helpers.neural import recording
-from tests.helpers.support import ROOT, TASKS, run_virtual, write, write_script
+from tests.helpers.support import (
+    ROOT,
+    TASKS,
+    importing_from,
+    run_virtual,
+    slow,
+    write,
+    write_script,
+)
 from tg._check.checker import check
 from tg._expressions.functions import DRAWS, FUNCTIONS
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
+_WITH_WHOLE_SESSIONS = "data.md", "decoders.md", "devices/simulators.md", "field-potentials.md"
 _TESTED_APART = set()
 
 
@@ -80,7 +89,11 @@ def try_block(language, text, start):
         pytest.fail(f"no test tries this block:\n{text}")
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page",
+    [slow(page) if name_of(page) in _WITH_WHOLE_SESSIONS else page for page in PAGES],
+    ids=name_of,
+)
 def test_every_block_works_in_the_order_of_its_page(page, start):
     shutil.copytree(TASKS, "tasks")
     for language, text in blocks_of(page):
@@ -236,7 +249,7 @@ def install(module, project):
     write("site/my_lab.py", module)
     write("site/my_lab-1.0.dist-info/METADATA", "Name: my-lab\nVersion: 1.0\n")
     write("site/my_lab-1.0.dist-info/entry_points.txt", f"[{group}]\n{kind} = {target}\n")
-    return {"PYTHONPATH": str(Path("site").absolute())}
+    return importing_from("site")
 
 
 def test_the_worked_event_doubles_a_variable(start):

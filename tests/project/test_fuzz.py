@@ -12,7 +12,7 @@ import pytest
 from tests.fuzz.damage import damaged_bytes, damaged_values
 from tests.fuzz.files import FORMATS
 from tests.helpers.live import needs_linux
-from tests.helpers.support import ROOT, tg, write
+from tests.helpers.support import ROOT, sweep, tg, write
 from tg import read_run
 from tg._check.checker import read_rig
 
@@ -21,7 +21,7 @@ CASES |= dict.fromkeys(["filters", "cerebus", "plexnet", "udp_blocks", "records"
 
 
 @needs_linux
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", sweep(CASES, "expressions", "udp_blocks"))
 def test_damaged_input_works_or_is_refused(name):
     flags = name, f"--cases={CASES[name]}", "--seconds=inf"
     command = [sys.executable, "-m", "tests.fuzz", *flags]

@@ -1,11 +1,19 @@
 import copy
 import random
 import re
-from pathlib import Path
 
 import pytest
 
-from tests.helpers.support import TASKS, codes_of, problems_of, tg, write, write_task
+from tests.helpers.support import (
+    ROOT,
+    TASKS,
+    codes_of,
+    problems_of,
+    sweep,
+    tg,
+    write,
+    write_task,
+)
 from tg._check.checker import check
 from tg._engine.base.setup import Setup
 from tg._engine.engine import Engine
@@ -302,9 +310,7 @@ _JUNK = [
 
 
 @pytest.mark.parametrize(
-    "task",
-    [*EXAMPLES, Path(__file__).parents[1] / "formats/task-1/every-kind.yaml"],
-    ids=lambda p: p.stem,
+    "task", sweep([*EXAMPLES, ROOT / "tests/formats/task-1/every-kind.yaml"], "center-out", "meter")
 )
 def test_a_damaged_task_gives_problems_or_runs_but_never_a_traceback(task):
     draws, original = random.Random(1), read_source(task).data

@@ -4,6 +4,8 @@ import json
 import random
 from pathlib import Path
 
+import pytest
+
 from tests.helpers.support import (
     hand,
     press,
@@ -100,6 +102,7 @@ def play_through(checked, arrivals):
     return engine.ending
 
 
+@pytest.mark.slow
 def test_no_field_of_any_kind_ends_a_run_on_a_blank_cell():
     write("a.png", "")
     draws, refused, played = random.Random(13), set(), 0

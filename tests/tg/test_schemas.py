@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers.support import ROOT, TASKS, shared, task_text, tg, write
+from tests.helpers.support import ROOT, TASKS, importing_from, shared, task_text, tg, write
 from tg._base.problems import BadValueError
 from tg._files.yaml_source import Source, parse_source, read_source
 from tg._model import roles
@@ -168,7 +168,7 @@ def test_the_command_includes_a_labs_plug_in(start):
     write("site/my_lab.py", code)
     write("site/my_lab-1.0.dist-info/METADATA", "Name: my-lab\nVersion: 1.0\n")
     write("site/my_lab-1.0.dist-info/entry_points.txt", "[tg.events]\npuff = my_lab:Puff\n")
-    env = {"PYTHONPATH": str(Path("site").absolute())}
+    env = importing_from("site")
     assert start("schema", "task", "--out", "lab/task.json", env=env).finish() == 0
     labs = Validator(json.loads(Path("lab/task.json").read_bytes()))
     for pressure, is_valid in ((20, True), (0, False)):

@@ -14,7 +14,7 @@ from runner._clients.viewer.options import Options
 from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer
 from runner._clients.viewer.scene_items import PlacedFigure, Scene3D, visible_scene
-from tests.helpers.live import Screen, needs_linux
+from tests.helpers.live import needs_linux
 from tests.helpers.media import write_image
 from tests.helpers.support import TASKS, Play, hand, press, run_virtual, tg, write_task
 from tg._base.figures import Caption, Disc, Picture, Polygon, box
@@ -266,10 +266,8 @@ def test_a_missing_screen_is_a_clear_error(driver, message, monkeypatch, capsys)
 
 
 @pytest.fixture
-def screen(tmp_path):
-    screen = Screen(tmp_path, "800x600")
-    yield screen
-    screen.close()
+def screen(new_screen):
+    return new_screen("800x600")
 
 
 @needs_linux

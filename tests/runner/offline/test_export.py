@@ -23,7 +23,7 @@ from tests.helpers.exporting import (
     pynwb,
     read_back,
 )
-from tests.helpers.support import TASKS, run_virtual, tg, write
+from tests.helpers.support import TASKS, require, run_virtual, slow, tg, write
 from tg import read_run
 
 small_pieces = exporting.small_pieces
@@ -34,8 +34,14 @@ SUBJECT = "--subject", "M1", "--species", "Macaca mulatta", "--sex", "f", "--age
 RUNS = "spikes", "ecog", "3d", "awkward", "gap", "run-1", "run-1-decoding"
 
 
-@each_format
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize(
+    ("name", "to"),
+    [  # Validating an NWB file takes more than a second.
+        slow(name, to) if to == "nwb" and name not in ("spikes", "gap") else (name, to)
+        for name in RUNS
+        for to in ("nwb", "mat", "tdms")
+    ],
+)
 def test_the_file_holds_what_the_run_does(runs, name, to):
     run = read_run(runs / name)
     found = read_back(export(run.path, to, *SUBJECT))
@@ -84,13 +90,13 @@ def test_each_of_many_epochs_has_its_tag():
     assert tags[:300] == [["go"], ["rest"]] * 150
 
 
-@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+@pytest.mark.slow
 def test_octave_loads_the_mat_file_with_its_text(runs):
     export(runs / "gap", "mat")
     script = """load out.mat; s = signals.lfp_raw;
         printf('%s|', trials.outcome{2}, run_info.name, class(trials.flag), task_text(1:9));
         printf('%g|', size(s.data), s.data(3, 2), s.time(201), units(2).channel, units(1).time);"""
-    told = subprocess.run(["octave-cli", "--norc", "--eval", script], capture_output=True)
+    told = subprocess.run([require("octave-cli"), "--norc", "--eval", script], capture_output=True)
     assert told.stdout.decode() == f"{WORDS}|{WORDS}|logical|format: 1|300|2|5|4|4|0.15|0.25|"
 
 
@@ -110,7 +116,7 @@ def test_a_table_beyond_mats_limit_is_refused(runs, monkeypatch, capsys):
     assert os.listdir() == []
 
 
-@pytest.mark.parametrize("to", ["nwb", "tdms"])
+@pytest.mark.parametrize("to", [slow("nwb"), "tdms"])
 def test_convert_reads_the_export_back(runs, to):
     assert tg("convert", export(runs / "ecog", to), "--out", "back") == 0
     before, after = (read_run(path).signals["ecog"] for path in (runs / "ecog", "back"))

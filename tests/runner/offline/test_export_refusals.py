@@ -11,7 +11,7 @@ import pytest
 from runner._offline.export import staging
 from tests.helpers import exporting
 from tests.helpers.exporting import append, export
-from tests.helpers.support import tg
+from tests.helpers.support import slow, tg
 from tg._base.problems import ProblemError
 
 small_pieces = exporting.small_pieces
@@ -43,7 +43,13 @@ def test_an_unwritable_place_is_named(runs, capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 @pytest.mark.parametrize(
     ("to", "room"),
-    [("nwb", 1000), ("nwb", 100_000), ("nwb", 600_000), ("mat", 300_000), ("tdms", 300_000)],
+    [
+        slow("nwb", 1000),
+        ("nwb", 100_000),
+        slow("nwb", 600_000),
+        ("mat", 300_000),
+        slow("tdms", 300_000),
+    ],
 )
 def test_a_full_disk_gives_a_message_and_leaves_nothing(runs, to, room):
     limited = f"import resource as r, sys, tg._cli; r.setrlimit(r.RLIMIT_FSIZE, ({room},) * 2); sys.exit(tg._cli.main())"

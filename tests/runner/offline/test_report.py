@@ -16,7 +16,16 @@ import pytest
 
 from runner._offline.report.decoding import wolpaw_bits
 from runner._offline.report.study import Study
-from tests.helpers.support import ROOT, TASKS, run_virtual, tg, write, write_script, write_task
+from tests.helpers.support import (
+    ROOT,
+    TASKS,
+    require,
+    run_virtual,
+    tg,
+    write,
+    write_script,
+    write_task,
+)
 from tg._runfolder.cells import encode
 
 FORMATS = ROOT / "tests" / "formats"
@@ -342,9 +351,9 @@ def test_users_text_stays_text():
     assert "\\ud800\\u202e" in page.text[""]
 
 
+@pytest.mark.slow
 def test_chromium_shows_the_text_and_asks_for_nothing(tmp_path):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
+    chromium = shutil.which("chromium") or require("chromium-browser")
     asked = []
 
     class Listener(BaseHTTPRequestHandler):

@@ -8,7 +8,7 @@ import pytest
 
 from runner._rehearsal import rehearse as rehearsing
 from runner._setup.plan import RunOptions
-from tests.helpers.support import TASKS, tg, write, write_task
+from tests.helpers.support import TASKS, slow, tg, write, write_task
 from tg import read_run
 
 CURSOR = "cursor: {shape: circle, radius: 0.3, input: hand}"
@@ -171,9 +171,10 @@ SOUND = {
           rest: {conditions: [{when: timeout, after: 1, goto: end}]}
     """,
 }
+LONG = "levers, buttons and keys", "streaks and reaction times"
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", [slow(name) if name in LONG else name for name in SOUND])
 def test_every_epoch_of_a_sound_task_is_reached(name, capsys):
     found = rehearse(SOUND[name], capsys=capsys)
     assert (found["unvisited_epochs"], found["stuck"], found["errors"]) == ([], [], [])
@@ -256,7 +257,7 @@ def test_a_division_by_zero_on_one_path_comes_with_a_script_that_repeats_it(caps
     ("old", "new"),
     [
         ("x: distance * cos", "x: 40 + distance * cos"),
-        ("input: hand}", "input: hand, transforms: [{type: scale, gain: 0.3}]}"),
+        slow("input: hand}", "input: hand, transforms: [{type: scale, gain: 0.3}]}"),
     ],
 )
 def test_a_target_out_of_reach_is_found(old, new, impatient, capsys):

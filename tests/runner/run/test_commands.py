@@ -10,6 +10,7 @@ import pytest
 from tests.helpers.media import write_movie, write_sound
 from tests.helpers.support import (
     TASKS,
+    importing_from,
     of_kind,
     run_virtual,
     shared,
@@ -225,7 +226,7 @@ def test_another_packages_kind_is_the_equal_of_a_built_in(start):
           a: {events: [{do: double, variable: n}], conditions: [{when: timeout, after: 0, goto: b}]}
           b: {events: [{do: double, variable: zero}], conditions: [{when: timeout, after: 0, goto: end}]}
     """)
-    process = start("run", task, "--headless", env={"PYTHONPATH": "site"})
+    process = start("run", task, "--headless", env=importing_from("site"))
     assert process.finish() == 1
     assert of_kind(read_run("run"), "variable", "value") == [(0.5,)]
     assert "error: division by zero in epochs.b.events[1]" in process.output
