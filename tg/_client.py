@@ -25,10 +25,17 @@ _Notification = tuple[str, Any]
 class Client:
     """Talks to a run, and connects again by itself whenever the connection is lost.
 
-    The run need not have begun. A request waits `timeout` seconds for a connection and as long for
-    its answer, and then raises ConnectionError. It is never sent twice, as it may have been carried
-    out. One that the run refuses raises RequestError. `token` defaults to the environment's
-    TG_TOKEN, and `name` is how the run's log calls this client. Threads may share a client.
+    The run need not have begun, and threads may share a client. As a context manager, it closes at
+    the end. A request that the run refuses raises RequestError, and one with no connection or no
+    answer raises ConnectionError. A request is never sent twice, as it may have been carried out.
+    Times are task time in seconds, and positions are in the workspace's units.
+
+    Args:
+        host: The name or IP address of the run's computer.
+        port: The run's TCP port.
+        token: The rig's `network.token`. By default the environment's TG_TOKEN.
+        timeout: The seconds that a request waits for a connection, and again for its answer.
+        name: What the run's log calls this client.
     """
 
     def __init__(
@@ -64,42 +71,58 @@ class Client:
 
     @property
     def is_connected(self) -> bool:
+        """Whether a run has accepted this client, and the connection is still up."""
         return self._is_greeted
 
     def get(self, names: str | Iterable[str]) -> Any:
-        """The value of one name, or a dict of those of several."""
+        """The value of one name, such as `hits` or `cursor.x`, or a dict of several from one tick.
+
+        A position such as `cursor` is a list [x, y] or [x, y, z]. An invalid value is None.
+        """
         values = self.call("get", names=_listed(names))
         return values[names] if isinstance(names, str) else values
 
     def set(self, values: Mapping[str, Any]) -> float:
-        """Returns the task time at which they were applied."""
+        """Apply `values`, by name, all in one tick. Returns that tick's task time in seconds."""
         return float(self.call("set", values=dict(values))["time"])
 
     def subscribe(self, names: str | Iterable[str], rate: float = 60) -> None:
-        """`receive` then gives `update`s, also after a reconnection."""
+        """Have `receive` give an `update` with the values of `names`, `rate` times a second.
+
+        This replaces any earlier subscription, and is restored after a reconnection.
+        """
         self.call("subscribe", names=_listed(names), rate=rate)
 
     def watch(self, streams: str | Iterable[str], rate: float = 60, history: bool = False) -> None:
-        """`receive` then gives these streams, also after a reconnection."""
+        """Have `receive` give `streams`, such as `events` or `spikes`, up to `rate` times a second.
+
+        With `history`, `events` and `trials` begin with the rows that the run still holds. This
+        replaces any earlier watch, and is restored after a reconnection.
+        """
         self.call("watch", streams=_listed(streams), rate=rate, history=history)
 
     def status(self) -> Any:
+        """The run's status as a dict, with `state`, `time`, `trial`, `alarms` and more."""
         return self.call("status")
 
     def start(self) -> Any:
+        """Start a run that is ready and waiting. Returns the status."""
         return self.call("start")
 
     def pause(self) -> Any:
+        """Pause the run, which makes its outputs safe. Returns the status."""
         return self.call("pause")
 
     def resume(self) -> Any:
+        """Resume a paused run. Returns the status."""
         return self.call("resume")
 
     def stop(self) -> Any:
+        """End the run at once, cutting pulses short. Returns the status."""
         return self.call("stop")
 
     def call(self, method: str, /, **params: Any) -> Any:
-        """Any method of the protocol. Returns its result."""
+        """Call any `method` of docs/network.md with its `params`, and return its result."""
         with self._changed:
             self._changed.wait_for(self._is_worth_trying, self._timeout)
         try:
@@ -108,7 +131,7 @@ class Client:
             raise ConnectionError(f"{self._where()} did not answer '{method}' in time") from None
 
     def submit(self, method: str, /, **params: Any) -> Future[Any]:
-        """Like `call`, but it waits for nothing: with no connection, the future has failed."""
+        """Like `call`, but return a future at once. With no connection, it has failed already."""
         future: Future[Any] = Future()
         if not self._is_greeted:
             future.set_exception(self._why_not_connected())
@@ -118,7 +141,7 @@ class Client:
         return self._send(method, params, future)
 
     def receive(self, timeout: float | None = None) -> _Notification | None:
-        """The next notification as (method, params), or None after `timeout` or `close`.
+        """The next notification as (method, params), or None after `close` or `timeout` seconds.
 
         Of `update`, `status`, `scene` and `filters` only the newest waits. The client adds
         `connected`, `disconnected`, and `error` for what it could not restore or keep.
@@ -128,6 +151,7 @@ class Client:
             return self._notifications.popleft() if self._notifications else None
 
     def close(self) -> None:
+        """End the connection for good. The run goes on."""
         with self._changed:
             self._closed.set()
             self._changed.notify_all()

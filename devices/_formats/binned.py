@@ -135,7 +135,7 @@ def _read_archive(path: Path) -> dict[str, Any]:
 
 
 def _read_table(path: Path, warnings: list[Problem]) -> dict[str, Any]:
-    """`time`, `x`, `y`, `z` and `label` are what they say, and every other column is a unit."""
+    """`time`, `x`, `y`, `z` and `label` are reserved, and every other column is a unit."""
     sheet = read_sheet(path, warnings, _MOST_ROWS)
     named = {name.lower(): name for name in sheet.columns}
     label = next((named[name] for name in _LABELS if name in named), None)

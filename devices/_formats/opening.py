@@ -50,7 +50,9 @@ def format_of(path: Path) -> Format:
         hint = "Save it as .plx with Plexon's PlexUtil, and use that."
         raise BadValueError("PL2 files can be read only by Plexon's own library", hint)
     if (known := _BY_SUFFIX.get(path.suffix.lower())) is None:
-        raise BadValueError("its name is not that of a recorder's file", f"TG reads {SUFFIXES}.")
+        raise BadValueError(
+            "this file's suffix is not that of a recorder's format", f"TG reads {SUFFIXES}."
+        )
     return known
 
 
@@ -124,7 +126,7 @@ def _check_beginning(beginning: bytes, expected: Format) -> None:
 
 def _refuse_unless_whole(recording: Recording, salvage: bool) -> None:
     if recording.cut and recording.is_empty:
-        hint = "; ".join(["Nothing before that can be saved", *recording.notes]) + "."
+        hint = "; ".join(["Nothing before the damage can be saved", *recording.notes]) + "."
         raise BadValueError(recording.cut, hint, "cut-recording")
     if recording.cut and not salvage:
         hint = f"'tg convert --salvage' saves the {recording.duration:.6g} s before that."

@@ -59,9 +59,9 @@ _PIECE_VALUES = 1 << 20
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help=f"a {SUFFIXES} file")
-    add("--out", type=Path, metavar="DIR", required=True, help="the run folder: new, or empty")
-    add("--salvage", action="store_true", help="save the whole part of a file that is cut short")
-    add("--rate", type=float, metavar="HZ", help="of TDMS channels that do not give their own")
+    add("--out", type=Path, metavar="DIR", required=True, help="a new or empty run folder")
+    add("--salvage", action="store_true", help="save the intact part of a file that is cut short")
+    add("--rate", type=float, metavar="HZ", help="the rate of TDMS channels that give none")
     options = parser.parse_args(arguments)
     if options.rate is not None and not 0 < options.rate <= 1e9:
         parser.error("--rate must be above 0, and at most 1e9")
@@ -86,7 +86,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """Being told to end tidies up as Ctrl-C does."""
+    """A signal to terminate cleans up as Ctrl-C does."""
     with contextlib.ExitStack() as undo:
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -107,7 +107,7 @@ def _staged(out: Path) -> Iterator[Path]:
         if not is_there:
             stage.rename(out)
         elif list(out.iterdir()) != [stage]:
-            raise OSError("something else has put files in it meanwhile")
+            raise OSError("another program put files in this folder during the conversion")
         else:
             for part in sorted(stage.iterdir(), key=lambda part: part.name == "run.json"):
                 part.rename(out / part.name)
@@ -121,7 +121,7 @@ def _staged(out: Path) -> Iterator[Path]:
 def _require_space(folder: Path, recording: Recording) -> None:
     needed = sum(np.dtype(s.dtype).itemsize * s.samples * len(s.units) for s in recording.signals)
     if needed > (free := shutil.disk_usage(folder).free):
-        raise OSError(f"its signals need {needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB are free")
+        raise OSError(f"the signals need {needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB are free")
 
 
 def _write_tables(folder: Path, source: Path, recording: Recording) -> None:
@@ -281,4 +281,4 @@ def _summary(source: Path, recording: Recording) -> Iterator[str]:
         parts = f", in {len(one.stretches):,} stretches" * (len(one.stretches) > 1)
         yield f"  signal '{one.name}': {size} at {one.rate:,g} Hz{parts}"
     if others := companions(source):
-        yield f"Not converted, though of the same recording: {', '.join(others)}"
+        yield f"Other files of this recording, not converted: {', '.join(others)}"

@@ -27,7 +27,7 @@ _PLAIN_MARKS = str.maketrans(",\N{MINUS SIGN}", ".-")
 
 
 def _spelled_value(cell: str) -> Value | None:
-    """That of `TRUE`, `1E5`, `+3`, `.5` and the like, as a trial's cell may be spelled."""
+    """The value of `TRUE`, `1E5`, `+3`, `.5` and the like, as a trial's cell may be spelled."""
     if cell[:1] not in "TF+-.0123456789" or isinstance(value := parse_word(cell), str):
         return None
     return value if math.isfinite(value) else None

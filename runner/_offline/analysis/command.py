@@ -39,7 +39,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     _require_packages(options)
     with _as_problem(options.out, "cannot-write"):
         if options.out.exists() and (not options.out.is_dir() or any(options.out.iterdir())):
-            raise ValueError("this is in use: give --out a new or empty folder")
+            raise ValueError("this path is in use: give --out a new or empty folder")
         options.out.mkdir(parents=True, exist_ok=True)  # Now, so as not to fail after the work.
     try:
         with _as_problem(options.data):
@@ -61,7 +61,7 @@ def _require_packages(options: argparse.Namespace) -> None:
     needs = {"joblib": "analysis", "matplotlib": "analysis"}
     for package, extra in (needs | ({"distributed": "cluster"} if options.cluster else {})).items():
         if importlib.util.find_spec(package) is None:
-            place, message = Place(str(options.data)), f"this needs the package {package}"
+            place, message = Place(str(options.data)), f"tg analyze needs the package {package}"
             raise ProblemError(Problem(place, message, "missing-package", install_hint(extra)))
 
 
@@ -167,7 +167,9 @@ def _splits(train: _Series, options: argparse.Namespace) -> tuple[list[Split], F
     if options.test:
         test = _read(options.test, options)
         if (test.names, test.power.bands) != (train.names, train.power.bands):
-            raise ValueError(f"its channels or bands are not those of {options.test}")
+            raise ValueError(
+                f"this recording's channels or bands differ from those of {options.test}"
+            )
         first, times, raw = len(power), test.times, raw + test.raw
         power = np.concatenate([power, test.power.values])
         behaviour = np.concatenate([behaviour, test.behaviour])

@@ -57,42 +57,56 @@ def _channels(text: str) -> list[int]:
     return sorted(set(channels))
 
 
+def _adder(group: Any) -> Callable[..., None]:
+    """Adds flags that take a value, with any default shown in their help."""
+
+    def add(flag: str, metavar: str | None, meaning: str, read: Any = str, **more: Any) -> None:
+        shown = " (default: %(default)s)" * isinstance(more.get("default"), str | int | float)
+        group.add_argument(flag, metavar=metavar, type=read, help=meaning + shown, **more)
+
+    return add
+
+
 def parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
-    add = parser.add_argument
-    add("data", type=Path, metavar="RUN_OR_FILE", help="a run folder, or a recorder's file")
-    add("--out", type=Path, metavar="DIR", required=True, help="for the results: new, or empty")
-    add("--test", type=Path, metavar="OTHER", help="test on this; by default on the last quarter")
+    add = _adder(parser)
+    add("data", "RUN_OR_FILE", "a run folder, or a recorder's file", Path)
+    add("--out", "DIR", "a new or empty folder for the results", Path, required=True)
+    add("--test", "OTHER", "a recording to test on, in place of the last quarter", Path)
 
-    add = parser.add_argument_group("the signal").add_argument
-    add("--signal", metavar="NAME", help="if there are several")
-    add("--rate", type=_number(float, 1, 1e9), metavar="HZ", help="of TDMS channels that give none")
-    add("--channels", type=_channels, metavar="LIST", help="from 1, as in 1-16,20; by default all")
-    add("--grid", type=_grid, metavar="RxC", help="the electrodes, row by row, as in 4x8")
-    add("--reference", choices=("none", "average", "laplacian"), default="none")
-    add("--notch", type=_number(float, 1, 1e6), metavar="HZ", help="the mains frequency")
-    add("--bands", type=_bands, metavar="LIST", help="in Hz, as in 8-13,13-30")
-    add("--bin", type=_number(float, 0.01, 10), default=0.1, metavar="SECONDS", help="(0.1)")
-    add("--no-log", action="store_true", help="use power itself, not its logarithm")
-    add("--ar", type=_number(float, 1, 1e4), metavar="HZ", help="map R2 in AR bands this wide")
+    add = _adder(group := parser.add_argument_group("the signal"))
+    add("--signal", "NAME", "the signal to use, if there are several")
+    add("--rate", "HZ", "the rate of TDMS channels that give none", _number(float, 1, 1e9))
+    add("--channels", "LIST", "the channels to use, as in 1-16,20; by default all", _channels)
+    add("--grid", "RxC", "rows and columns of electrodes, numbered row by row, as in 4x8", _grid)
+    references = "none", "average", "laplacian"
+    add("--reference", None, "what to subtract from a channel", choices=references, default="none")
+    add("--notch", "HZ", "the mains frequency to remove", _number(float, 1, 1e6))
+    add("--bands", "LIST", "frequency bands in Hz, as in 8-13,13-30", _bands)
+    add("--bin", "SECONDS", "the width of a bin", _number(float, 0.01, 10), default=0.1)
+    group.add_argument("--no-log", action="store_true", help="use power itself, not its logarithm")
+    add("--ar", "HZ", "map R2 in autoregressive bands this wide", _number(float, 1, 1e4))
 
-    add = parser.add_argument_group("the behaviour").add_argument
-    add("--target", metavar="NAME", help="whose positions to use (cursor, or the only one)")
-    add("--axes", choices=("x", "y", "z", "xy", "xz", "yz", "xyz"), default="xy", help="(xy)")
-    add("--velocity", action="store_true", help="decode velocity, not position")
-    add("--state", metavar="NAME", help="use labelled periods: an event, a variable, or 'epoch'")
-    add("--contrast", nargs=2, default=["1", "0"], metavar=("A", "B"), help="its two values (1 0)")
+    add = _adder(group := parser.add_argument_group("the behaviour"))
+    add("--target", "NAME", "the target to decode; by default cursor, or the only one")
+    axes = "x", "y", "z", "xy", "xz", "yz", "xyz"
+    add("--axes", None, "the axes to decode", choices=axes, default="xy")
+    group.add_argument("--velocity", action="store_true", help="decode velocity, not position")
+    add("--state", "NAME", "use labelled periods: an event, a variable, or 'epoch'")
+    add("--contrast", "VALUE", "two values of --state (default: 1 0)", nargs=2, default=["1", "0"])
 
-    add = parser.add_argument_group("the method").add_argument
-    add("--taps", type=_SWEPT["taps"], default=25, metavar="BINS", help="of the filter (25)")
-    add("--lag", type=_SWEPT["lag"], default=0, metavar="BINS", help="newest bins left out (0)")
-    add("--ridge", type=_SWEPT["ridge"], help="by default chosen in the training data")
-    add("--window", type=_number(float, 0.1, 1e5), default=20, metavar="SECONDS", help="of r (20)")
-    add("--surrogates", type=_number(int, 0, 100_000), default=99, metavar="N", help="(99)")
-    add("--randomise", choices=("power", "signal"), default="power", help="whose phases (power)")
-    add("--seed", type=_number(int, 0, 2**63), default=0, help="of the surrogates (0)")
-    add("--sweep", type=_sweep, action="append", default=[], metavar="NAME=LIST", help="taps=5,15")
-    add("--jobs", type=_number(int, 1, 1024), default=-1, metavar="N", help="by default all cores")
-    add("--cluster", metavar="ADDRESS", help="of a Dask scheduler, as in tcp://host:8786")
+    add = _adder(parser.add_argument_group("the method"))
+    add("--taps", "BINS", "the length of the filter", _SWEPT["taps"], default=25)
+    add("--lag", "BINS", "how many of the newest bins to leave out", _SWEPT["lag"], default=0)
+    add("--ridge", None, "the ridge penalty; by default chosen in training", _SWEPT["ridge"])
+    add("--window", "SECONDS", "the length of r's windows", _number(float, 0.1, 1e5), default=20)
+    add("--surrogates", "N", "the number of surrogates", _number(int, 0, 100_000), default=99)
+    parts = "power", "signal"
+    add("--randomise", None, "what surrogates randomise", choices=parts, default="power")
+    add("--seed", None, "the seed of the surrogates", _number(int, 0, 2**63), default=0)
+    add("--sweep", "NAME=LIST", "values to try: taps=5,15", _sweep, action="append", default=[])
+    add("--jobs", "N", "how many cores to use; by default all", _number(int, 1, 1024))
+    add("--cluster", "ADDRESS", "a Dask scheduler's address, as in tcp://host:8786")
+    parser.set_defaults(jobs=-1)
 
     options = parser.parse_args(arguments)
     if options.reference == "laplacian" and not options.grid:

@@ -163,7 +163,7 @@ def lines(results: Results) -> Iterator[str]:
     for row in _decoding(results):
         line = f"{row['band']} Hz, {row['axis']}: "
         if math.isnan(row["r"]):
-            yield line + "it never changes in the test data"
+            yield line + "the behaviour never changes in the test data"
         elif row["p"] is None:
             yield line + f"r = {row['r']:.2f}"
         else:

@@ -29,7 +29,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a run folder")
     add("--to", type=str.lower, choices=_FORMATS, required=True, help="the format")
-    add("--out", type=Path, metavar="FILE", required=True, help="a file that does not exist yet")
+    add("--out", type=Path, metavar="FILE", required=True, help="the new file to write")
     meaning = "leave out dates, notes and the subject's code"
     add("--anonymize", "--anonymise", action="store_true", help=meaning)
     subject.add_flags(parser)
@@ -95,7 +95,7 @@ def _warnings(run: Run, content: Content, options: argparse.Namespace) -> Iterat
         yield Problem(place, message, "no-date", "", "warning")
     code = str(options.subject or run.info.get("subject") or "")
     if options.anonymize and len(code) > 1 and code.casefold() in options.out.stem.casefold():
-        message = "the file's own name holds the subject's code"
+        message = "the exported file's name contains the subject's code"
         yield Problem(Place(str(options.out)), message, "named-file", "Rename it.", "warning")
 
 

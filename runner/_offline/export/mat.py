@@ -33,7 +33,7 @@ def write(content: Content, path: Path) -> list[str]:
     if len(groups) == 1:
         return []
     rest = "signals_2" + f" to signals_{len(groups)}" * (len(groups) > 2)
-    return [f"a MAT file's variable holds 2 GiB, so the signals go on in {rest}"]
+    return [f"a MAT file's variable holds at most 2 GiB, so the signals go on in {rest}"]
 
 
 def _plain(value: Any) -> Any:

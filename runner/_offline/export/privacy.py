@@ -54,7 +54,7 @@ _FOLDERS = re.compile(r"[^=]*[/\\]")
 
 
 class Disclosure:
-    """Tells everything."""
+    """What an export may contain. This base class leaves nothing out."""
 
     def text(self, text: str) -> str:
         return text
@@ -132,7 +132,7 @@ class Anonymous(Disclosure):
         if key != "task":
             return None
         if not isinstance(task := parse_source(text, path).data, dict):
-            message = "it cannot be parsed, so its notes cannot be taken out"
+            message = "it is not valid YAML, so its notes cannot be removed"
             raise ProblemError(Problem(Place(str(path)), message, "bad-run"))
         return yaml_writer.block(self.data(task))
 

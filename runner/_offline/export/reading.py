@@ -42,7 +42,7 @@ def started_at(run: Run) -> datetime | None:
 
 
 class ExportReader:
-    """All passes through `disclosure`, so that no writer sees what is to be left out."""
+    """All data pass through `disclosure`, so that no writer sees what is to be left out."""
 
     def __init__(self, run: Run, disclosure: Disclosure, spool: IO[bytes]) -> None:
         self._run, self._disclosure, self._spool = run, disclosure, spool

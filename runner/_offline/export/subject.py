@@ -16,11 +16,11 @@ _SEXES |= {"o": "O", "other": "O", "u": "U", "unknown": "U"}
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the subject").add_argument
     add("--subject", metavar="ID", help="the subject's code, in place of the run's own")
-    add("--species", metavar="NAME", help="in Latin, such as 'Homo sapiens' or 'Macaca mulatta'")
+    add("--species", metavar="NAME", help="the Latin name, such as 'Macaca mulatta'")
     add("--sex", type=_sex, metavar="M|F|O|U", help="male, female, other or unknown")
     add("--age", type=_age, help="years, an ISO 8601 period such as P90D, or a range: P30Y/P40Y")
-    add("--date-of-birth", type=_date, metavar="YYYY-MM-DD", help="in place of --age")
-    add("--weight", type=_weight, help="with its unit, such as '8.5 kg'")
+    add("--date-of-birth", type=_date, metavar="YYYY-MM-DD", help="an alternative to --age")
+    add("--weight", type=_weight, help="the weight with its unit, such as '8.5 kg'")
     add("--strain", metavar="NAME", help="the strain or breed")
 
 

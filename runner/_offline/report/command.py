@@ -26,7 +26,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         action="append",
         default=[],
         metavar="OUTCOME",
-        help="an outcome that is a success; by default the task shows which (may be repeated)",
+        help="an outcome that counts as a success (may be repeated); by default from the task",
     )
     options = parser.parse_args(arguments)
     try:
@@ -108,7 +108,7 @@ def _require_free(out: Path, folders: list[Path]) -> None:
             with out.open("rb") as file:
                 head = file.read(len(SIGNATURE))
         if head != SIGNATURE.encode():
-            message = "this exists and is not an earlier report, so it is left as it is"
+            message = "this file exists and is not an earlier report, so it is not replaced"
             raise _refusal(out, message, "exists", hint)
     is_in_a_run = any(out.resolve().is_relative_to(folder.resolve()) for folder in folders)
     if is_in_a_run and out.suffix.lower() not in (".html", ".htm"):

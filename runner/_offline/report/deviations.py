@@ -51,7 +51,7 @@ class Deviations:
         if self._rows:
             parts += [
                 table(("Time (s)", "Trial", "What", "Detail"), self._rows, "words"),
-                method("The trial is the latest that had started."),
+                method("Each row's trial is the latest that had started."),
             ]
         if self._counts.total() > len(self._rows):
             parts += [
@@ -78,7 +78,7 @@ def _circumstances(info: dict[str, Any]) -> Iterator[str]:
     for deviation in listed(protocol.get("deviations")):
         yield f"Deviation from the protocol: {text(deviation)}"
     if info.get("continues"):
-        yield f"It continues the run {text(info['continues'])}."
+        yield f"This run continues the run {text(info['continues'])}."
     for name, value in mapping(info.get("set")).items():
         yield f"Set before the start: {name} = {text(value)}."
     for stand_in in listed(info.get("stand_ins")):

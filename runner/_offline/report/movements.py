@@ -28,7 +28,7 @@ _SPREAD = "Each figure is a median, with its quartiles in brackets."
 
 
 def measured(study: Study) -> dict[str, list[Reach]]:
-    """The sound reaches of successful trials, by what moved the cursor."""
+    """The flawless reaches of successful trials, by what moved the cursor."""
     groups = defaultdict(list)
     for reach in _counting(study):
         if not reach.flaw:
@@ -143,13 +143,13 @@ def times(study: Study) -> Html:
             _SPREAD,
             "Only successful trials count." * bool(study.design.successes),
             f"The go cue is the entry to the epoch {cues}, in task time, so the screen's delay is",
-            f"part of the reaction time. That ends when the speed of '{study.design.cursor}',",
+            f"part of the reaction time. That time ends when the speed of '{study.design.cursor}',",
             f"over {SPEED_WINDOW_S:g} s, last rose above {ONSET_SHARE:.0%} of its peak before",
             f"it had gone {ONSET_SHARE:.0%} of the distance to {goals}. Movement time runs from",
             "then to the arrival that met the goal's condition, and leaves out the hold.",
-            f"In {counted(early, 'trial')} the cursor moved within {_QUICKEST_S:g} s, which is no "
-            "reaction to the cue. Their reaction times are left out, and where they are over "
-            "half of a row it shows none."
+            f"In {counted(early, 'trial')} the cursor moved within {_QUICKEST_S:g} s, too soon to "
+            "be a reaction to the cue. Those reaction times are left out, and a row in which they "
+            "are over half shows no reaction time."
             if early
             else "",
             f"Left out: {_flaws(study)}." if _flaws(study) else "",

@@ -44,7 +44,7 @@ def outcomes(study: Study) -> Html:
     if design.successes:
         lead = f"{counted(total, 'trial')}. Success rate: {success_rate(study)}."
         if len(study.finder.counts) > 1:
-            lead += f" It mixes trials moved by {' and by '.join(study.finder.counts)}."
+            lead += f" These trials mix control by {' and by '.join(study.finder.counts)}."
         unscored = [name for name in study.outcomes if not design.is_scored(name)]
         rule = method(
             f"Success is the outcome {_quoted(design.successes)}, {design.why_success}.",

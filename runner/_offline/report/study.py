@@ -70,7 +70,7 @@ class Study:
         return timed_rows(self.run.trials, "outcome", times="trial")
 
     def _levels(self) -> Iterator[tuple[Any, ...]]:
-        """Of each trial, as they were spelled: the pictures 1.1 and 1.10 are two."""
+        """Each trial's levels as they were spelled, since the pictures 1.1 and 1.10 differ."""
         for piece in self.run.trials._file.pieces():
             columns = [
                 piece.values(n, spelled=True) if n in piece.file.columns else [None] * len(piece)

@@ -44,7 +44,7 @@ def timing(study: Study) -> Html:
 def _summary(figures: object) -> str:
     median, p99, worst = (number(mapping(figures).get(key)) for key in ("median", "p99", "worst"))
     if math.isnan(median):
-        return "not recorded, as the run did not end in order"
+        return "not recorded, as the run did not end normally"
     return f"median {median:.3f} ms, 99th percentile {p99:.3f} ms, worst {worst:.3f} ms"
 
 
@@ -75,7 +75,7 @@ def _missed_frames(study: Study) -> Iterator[tuple[str, str]]:
 
 
 def _marked_trials(study: Study) -> Html:
-    """Those that the subject may not have lived through as the task says. The worst come first."""
+    """The trials with missed frames or faults, the worst first."""
     marked = [trial for trial in study.trials if trial.missed_frames > 0 or trial.faults]
     if not marked:
         return join()

@@ -62,7 +62,7 @@ def tuning(study: Study, units: str) -> Html:
             "The preferred direction is that of the velocity's weights in the x-y plane,",
             "anticlockwise from the right, and the depth is their length.",
             "Both are given only where an F-test finds that velocity matters;",
-            "it is not corrected for the number of units.",
+            "that test is not corrected for the number of units.",
             "A curve is the plain mean rate by direction of movement, without rare directions,",
             "so tuning to position can shift its peak.",
             "Pauses, and times when the cursor followed something else, are left out.",
