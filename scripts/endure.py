@@ -27,6 +27,7 @@ from devices._simulators.cortex import CortexStream
 from runner._system import platform
 from runner._tools.bench.live import live_run, write_file
 from tg import read_run
+from tg._base import system
 from tg._base.arrivals import Arrival, Spikes
 from tg._base.network import LOOPBACK
 from tg._cli import main as tg
@@ -118,7 +119,7 @@ def _children(pid: int) -> list[int]:
 
 
 def _live(scratch: Path, seconds: float) -> bool:
-    if not platform.may_have_screen():
+    if not system.may_have_screen():
         sys.exit("The console needs a screen: run this under xvfb-run.")
     (recorder := _Recorder()).start()
     neural = {"source": "plexnet", "port": recorder.emulator.port}

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,7 @@ from errno import EINVAL
 from pathlib import Path
 
 import tg
-from tg._base import registry
+from tg._base import registry, system
 from tg._base.imports import lasting_imports
 from tg._base.problems import BadValueError, ProblemError, suggest
 
@@ -44,7 +43,7 @@ _READ_KINDS = _SUMMARIES.keys() - {"demo", "examples", "view3d", "desktop", "ben
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    _prepare_output()
+    system.prepare_output()
     given = list(sys.argv[1:] if arguments is None else arguments)
     commands = sorted(registry.names("commands"), key=lambda n: [*_SUMMARIES, n].index(n))
     listing = "\n".join(f"  {name:<10}{_SUMMARIES.get(name, '')}" for name in commands)
@@ -64,15 +63,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name not in commands:
         parser.error(f"there is no command '{name}'. {suggest(name, commands)}")
     return _run(name, given[1:], owns_process=arguments is None)
-
-
-def _prepare_output() -> None:
-    # Into a file or a pipe, such as the editor's, Windows would write a code page.
-    needs_utf8 = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A terminal may lack a user's letters.
-            encoding = "utf-8" if needs_utf8 else stream.encoding
-            stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
 
 
 def _is_unread() -> bool:

@@ -1,10 +1,9 @@
 """`tg draw`."""
 
 import argparse
-import os
-import sys
 from pathlib import Path
 
+from tg._base import system
 from tg._base.problems import Place, Problem, ProblemError
 from tg._check.checker import check
 from tg._files.text import describe_os_error
@@ -25,8 +24,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     checked = check(options.task)
     if checked.task is None:
         raise ProblemError(*checked.problems)
-    if sys.platform == "linux":
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    system.keep_qt_off_screen()
     from PySide6.QtWidgets import QApplication
 
     from tg.qt._graph_export import export_graph

@@ -8,6 +8,8 @@ from PySide6.QtCore import QEvent, QObject, QPoint, QRect
 from PySide6.QtGui import QGuiApplication, QScreen
 from PySide6.QtWidgets import QWidget
 
+from tg._base import system
+
 _HELPER = [sys.executable, "-P", "-m", "runner._display.identify"]
 
 
@@ -27,8 +29,8 @@ def screens() -> list[QScreen]:
 
 
 def _pixels(screen: QScreen) -> QRect:
-    """In SDL's units: points on macOS, else pixels."""
-    scale = 1 if sys.platform == "darwin" else screen.devicePixelRatio()
+    """In SDL's units."""
+    scale = system.screen_scale(screen.devicePixelRatio())
     return QRect(screen.geometry().topLeft(), screen.size() * scale)
 
 

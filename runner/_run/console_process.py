@@ -10,6 +10,7 @@ from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
 from runner._system.terminal import CONTROL_VARIABLE
+from tg._base import system
 from tg._base.network import TOKEN_VARIABLE
 from tg._base.problems import Problem
 
@@ -32,7 +33,7 @@ class ConsoleProcess:
         """Returns, with any warning, once its window is up. `attend` is called meanwhile."""
         attached, plan, display = self._server.has_console, self._plan, self._plan.rig.display
         wait_s = self._listening_since + _RETURN_S - time.perf_counter()
-        if not platform.may_have_screen() or attached.wait(max(wait_s, 0)):
+        if not system.may_have_screen() or attached.wait(max(wait_s, 0)):
             return []
         flags = [f"--port={self._server.port}", f"--subject-screen={display.screen}"]
         flags += [] if display.console_screen is None else [f"--screen={display.console_screen}"]

@@ -32,14 +32,15 @@ from runner._server.dispatcher import PrepareChange, RunHandle
 from runner._server.listener import Server
 from runner._setup.plan import Plan
 from runner._system import platform
+from runner._system.orphans import ChildProcesses
 from runner._system.terminal import CommandReader, Discard, ListFilters, SaveIn, Typed, say
 from runner._tick.jobs import JobRunner
 from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
-from tg._base import life_cycle
+from tg._base import life_cycle, system
 from tg._base.arrivals import Command, WorkDone
 from tg._base.problems import Place, Problem, ProblemError
-from tg._base.processes.child import ChildProcesses, start_child
+from tg._base.processes.child import start_child
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._base.processes.watchdog import Watchdog
 from tg._engine.base.ending import Ending
@@ -171,7 +172,7 @@ class Supervisor:
         platform.keep_maths_to_one_thread()
         peers: dict[str, tuple[Any, Any]] = {}
         if plan.options.mode == "window":
-            if plan.rig.neural and plan.rig.neural.has_window and platform.may_have_screen():
+            if plan.rig.neural and plan.rig.neural.has_window and system.may_have_screen():
                 peers[_SOURCE_WINDOW] = source_window.main, plan.rig.neural
             # Last, so that it lies on top and has the keys.
             peers["display"] = display_process.main, plan

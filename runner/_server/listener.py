@@ -5,7 +5,6 @@ import contextlib
 import errno
 import ipaddress
 import socket
-import sys
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +18,7 @@ from runner._server.dispatcher import Dispatcher, RunHandle
 from runner._server.methods import Methods
 from runner._setup.plan import Plan
 from runner._system.terminal import say
+from tg._base import system
 from tg._base.network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
 from tg._base.problems import Problem, ProblemError
 from tg._files.text import describe_os_error
@@ -48,10 +48,7 @@ def _bind(address: str, port: int) -> list[socket.socket]:
         for host in [address] if has_loopback else [address, LOOPBACK]:
             family = socket.AF_INET6 if host == address and wanted.version == 6 else socket.AF_INET
             sockets.append(listening := socket.socket(family))
-            if sys.platform == "win32":
-                listening.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
-            else:  # Or the port would stay taken for a minute after a run.
-                listening.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            system.keep_port_exclusive(listening)
             if family == socket.AF_INET6:
                 listening.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
             listening.bind((host, port))

@@ -1,4 +1,4 @@
-"""The few things that differ between Windows, macOS and Linux."""
+"""What a run asks of Windows, macOS and Linux: signals, timers, priorities and the terminal."""
 
 import contextlib
 import ctypes
@@ -173,12 +173,6 @@ def keep_maths_to_one_thread() -> None:
     """For processes started from now on. A pool of spinning threads would crowd out the loop."""
     for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
         os.environ.setdefault(f"{library}_THREADS", "1")
-
-
-def may_have_screen() -> bool:
-    if sys.platform in ("win32", "darwin"):
-        return True
-    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
 @contextlib.contextmanager

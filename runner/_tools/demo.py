@@ -7,9 +7,9 @@ from dataclasses import replace
 from runner._recording.summary import RunResult
 from runner._run.command import run
 from runner._setup.plan import RunOptions
-from runner._system import platform
 from runner._system.terminal import say
 from tg import read_run
+from tg._base import system
 from tg._base.problems import ProblemError
 from tg._base.wording import counted
 from tg._examples import examples_folder
@@ -44,7 +44,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
 
 def _play_with_mouse(options: RunOptions) -> RunResult | None:
-    if not platform.may_have_screen():
+    if not system.may_have_screen():
         return None
     say(_INVITATION)
     try:

@@ -15,6 +15,7 @@ from runner._system.terminal import say
 from runner._tick.lines import group_by_port
 from runner._tick.outputs import Outputs
 from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task, print_faults
+from tg._base import system
 from tg._base.arrivals import (
     Arrival,
     LevelSample,
@@ -71,7 +72,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
 
 def _check_screen(plan: Plan, report: Callable[[Problem], None]) -> None:
-    if not platform.may_have_screen():
+    if not system.may_have_screen():
         say("display: not checked, as there is no screen here")
         return
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")

@@ -7,7 +7,6 @@ import os
 import re
 import shutil
 import stat
-import sys
 import time
 import unicodedata
 import uuid
@@ -17,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
+from tg._base import system
 from tg._base.problems import Place, Problem, ProblemError, closest
 
 _MARKS = (
@@ -74,14 +74,12 @@ def cannot_copy(path: Path, error: OSError) -> Problem:
 @contextlib.contextmanager
 def _opened(path: Path, *, may_be_pipe: bool = False) -> Iterator[BinaryIO]:
     """Opening a pipe or a device must not wait. Raises ProblemError."""
-    place, no_waiting = Place(str(path)), getattr(os, "O_NONBLOCK", 0)
+    place = Place(str(path))
     try:
-        with open(path, "rb", opener=lambda name, flags: os.open(name, flags | no_waiting)) as file:
+        with open(path, "rb", opener=system.open_at_once) as file:
             mode = os.fstat(file.fileno()).st_mode
             if not (stat.S_ISREG(mode) or (may_be_pipe and stat.S_ISFIFO(mode))):
                 raise ValueError("it is a pipe or a device, not a file")
-            if no_waiting and sys.platform != "win32":
-                os.set_blocking(file.fileno(), True)
             if stat.S_ISFIFO(mode) and not file.peek(1):
                 raise ValueError("it is a pipe that nothing writes to")
             yield file

@@ -1,20 +1,18 @@
 """Starts Qt for a command, or says why it cannot. Importing this does not load Qt."""
 
 import os
-import sys
 from typing import TYPE_CHECKING
 
+from tg._base import system
 from tg._base.problems import BadValueError
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
 
-_SCREEN_SIGNS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-
 
 def application(command: str) -> "QApplication":
     """Raises BadValueError."""
-    if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, _SCREEN_SIGNS)):
+    if not (system.may_have_screen() or os.environ.get("QT_QPA_PLATFORM")):
         raise BadValueError("there is no screen to open its window on", code="no-screen")
     try:
         from PySide6.QtWidgets import QApplication

@@ -2,7 +2,6 @@
 
 import contextlib
 import socket
-import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from devices._base.recorder import Chunk, Emulated, Emulator
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.encoding import Encoder
 from devices._recorders.cerebus.sockets import enlarge_buffer
+from tg._base import system
 
 _MOST_CLIENTS = 32  # None says when it leaves, so the one that asked longest ago makes room.
 _MOST_REQUESTS = 16  # In one call.
@@ -48,8 +48,7 @@ class CerebusEmulator(Emulator):
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             # The port is not shared: a client that bound it too would get its own requests.
-            if sys.platform == "win32":
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+            system.keep_port_exclusive(self._socket)
             port = wire.USUAL_PORT if emulated.port is None else emulated.port
             self._socket.bind((emulated.host, port))
         except BaseException:

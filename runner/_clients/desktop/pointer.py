@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from runner._clients.desktop.settings import DesktopSettings
+from tg._base import system
 
 Point = tuple[int, int]
 
@@ -19,11 +20,10 @@ class Area(NamedTuple):
     density: float = 1.0
 
 
-def area_of(geometry: tuple[int, int, int, int], ratio: float, platform: str) -> Area:
+def area_of(geometry: tuple[int, int, int, int], ratio: float) -> Area:
     """From a screen's left, top, width and height and its pixel ratio, as Qt gives them."""
     left, top, width, height = geometry
-    # Qt scales a screen's size but not its corner. Only macOS places the pointer in scaled units.
-    density = 1.0 if platform == "darwin" else ratio
+    density = system.screen_scale(ratio)  # Qt scales a screen's size but not its corner.
     return Area(left, top, round(width * density), round(height * density), density)
 
 

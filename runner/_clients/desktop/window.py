@@ -1,7 +1,6 @@
 """The window of `tg desktop`: its state, the buttons that arm and disarm it, and the settings."""
 
 import contextlib
-import sys
 import threading
 import time
 
@@ -30,7 +29,7 @@ _UNLOCK_AFTER_S = 0.3  # A click or key that is still on its way must find the c
 
 def _screens() -> list[Area]:
     return [
-        area_of((box.x(), box.y(), box.width(), box.height()), ratio, sys.platform)
+        area_of((box.x(), box.y(), box.width(), box.height()), ratio)
         for box, ratio in ((s.geometry(), s.devicePixelRatio()) for s in QGuiApplication.screens())
     ]
 

@@ -13,6 +13,7 @@ import tg
 from runner._system import platform as _platform
 from runner._system.arguments import between, whole_between
 from runner._tools.bench.host import StealTime
+from tg._base import system
 
 if TYPE_CHECKING:
     from runner._tools.bench.figures import Results
@@ -49,7 +50,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     from runner._tools.bench import figures
     from runner._tools.bench.targets import verdicts
 
-    if not (has_screen := _platform.may_have_screen()):
+    if not (has_screen := system.may_have_screen()):
         os.environ.update(SDL_VIDEODRIVER="dummy", QT_QPA_PLATFORM="offscreen")
     os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
     results: Results = {}

@@ -9,6 +9,7 @@ import time
 from collections import deque
 from concurrent.futures import Future
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -137,8 +138,9 @@ def test_the_workspace_fills_the_screen(position, settings, point):
     ("platform", "centre"),
     [("linux", (3840, 1080)), ("win32", (3840, 1080)), ("darwin", (2880, 540))],
 )
-def test_a_dense_second_screen_is_measured_as_its_system_does(platform, centre):
-    area = area_of((1920, 0, 1920, 1080), 2, platform)
+def test_a_dense_second_screen_is_measured_as_its_system_does(monkeypatch, platform, centre):
+    monkeypatch.setattr("tg._base.system.sys", SimpleNamespace(platform=platform))
+    area = area_of((1920, 0, 1920, 1080), 2)
     assert place([0, 0], (40, 30), DesktopSettings(), area) == centre
 
 
@@ -494,6 +496,6 @@ def test_a_run_moves_clicks_and_types_until_the_stop_key(screen, reached, start)
     [({"XDG_SESSION_TYPE": "wayland"}, "Wayland"), ({"PYNPUT_BACKEND": "dummy"}, "the system")],
 )
 def test_a_stop_key_that_cannot_be_heard_is_noticed(screen, env, cause):
-    code = "from runner._clients.desktop.system import *; print(SystemDesktop().why_deaf())"
+    code = "from runner._clients.desktop.system import *; print(SystemDesktop().stop_key_fault())"
     command, env = [sys.executable, "-c", code], os.environ | screen.env | env
     assert cause in subprocess.run(command, env=env, capture_output=True, text=True).stdout

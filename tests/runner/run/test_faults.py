@@ -151,7 +151,7 @@ def test_a_dead_console_is_told_of_once_and_a_frozen_one_is_ended(monkeypatch, h
         return subprocess.Popen(["sleep", "600"])
 
     monkeypatch.setattr("runner._system.platform.start_tg", start_tg)
-    monkeypatch.setattr("runner._system.platform.may_have_screen", lambda: True)
+    monkeypatch.setattr("tg._base.system.may_have_screen", lambda: True)
     server = SimpleNamespace(has_console=threading.Event(), port=1234)
     console = ConsoleProcess(plan_of(HIGH), server)
     assert console.open(print) == []

@@ -100,7 +100,7 @@ def test_on_windows_redirected_output_is_utf_8(monkeypatch):
     monkeypatch.delenv("PYTHONIOENCODING", raising=False)
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(out, "cp1252"))
     monkeypatch.setattr(
-        "tg._cli.sys", SimpleNamespace(platform="win32", stdout=stream, stderr=None)
+        "tg._base.system.sys", SimpleNamespace(platform="win32", stdout=stream, stderr=None)
     )
     assert tg("check", task) == 1
     assert "unknown key '日本'" in out.getvalue().decode()
