@@ -163,6 +163,6 @@ class RunControls:
             cause = _NOT_SAVED if self.log.holds_data else "The run has not ended yet."
             tell(self._window, f"{cause}\n\nThis window stays open until its data are saved.")
             return False
-        self.watcher.clean_up()
+        self.watcher.copy.remove()
         self.rehearsal.shut_down()
         return True

@@ -1,17 +1,14 @@
 """Rehearse: runs `tg rehearse` on the task as it stands, and shows what it found."""
 
 import json
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QProcess, QProcessEnvironment, Qt, Signal
+from PySide6.QtCore import QProcess, Qt, Signal
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from editor._document import edits
 from editor._document.document import TaskDocument
+from editor._running.process import TaskCopy, start_tg
 from tg._base.problems import Address
 from tg.qt._plain import color_of, plain_tip
 
@@ -29,7 +26,7 @@ class RehearsalPane(QListWidget):
         self.setWordWrap(True)
         self._document = document
         self._rehearsed: Any = None  # The task that the findings are of, less its layout.
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._copy = TaskCopy(document)
         self._process = QProcess(self)
         self._process.stateChanged.connect(lambda _: self.state_changed.emit())
         self._process.finished.connect(self._show)
@@ -48,21 +45,13 @@ class RehearsalPane(QListWidget):
 
     def start(self) -> None:
         """Nothing need be saved. Scripts for its faults last until the next rehearsal."""
-        document = self._document
-        self.shut_down()
-        self._scratch = tempfile.TemporaryDirectory(prefix="tg-try-", ignore_cleanup_errors=True)
-        folder = Path(self._scratch.name)
-        data = edits.rebase_paths(document.loaded.task, document.data, document.folder, folder)
-        (task := folder / document.file_name).write_text(document.text_with(data), encoding="utf-8")
-        flags = ["--json", f"--out={folder / 'scripts'}"]
-        flags += [f"--rig={document.rig_path}"] * bool(document.rig_path)
-        environment = QProcessEnvironment.systemEnvironment()
-        environment.insert("PYTHONIOENCODING", "utf-8")
-        self._process.setProcessEnvironment(environment)
+        self.stop()
+        task, rig = self._copy.write({}), self._document.rig_path
+        flags = ["--json", f"--out={task.with_name('scripts')}", *[f"--rig={rig}"] * bool(rig)]
         self._rehearsed = self._task_without_layout()
         self.covered.emit(None)
         self._say("Rehearsing. It takes from a few seconds to a minute.")
-        self._process.start(sys.executable, ["-P", "-m", "tg", "rehearse", str(task), *flags])
+        start_tg(self._process, ["rehearse", str(task), *flags])
 
     def stop(self, why: str = "The rehearsal was stopped.") -> None:
         if self.is_running:
@@ -73,8 +62,7 @@ class RehearsalPane(QListWidget):
 
     def shut_down(self) -> None:
         self.stop()
-        if self._scratch:
-            self._scratch.cleanup()
+        self._copy.remove()
 
     def _say(self, text: str) -> None:
         self.clear()

@@ -2,11 +2,10 @@
 
 import codecs
 import itertools
-import sys
 import time
 from pathlib import Path
 
-from PySide6.QtCore import QProcess, QProcessEnvironment, QUrl, Signal
+from PySide6.QtCore import QProcess, QUrl, Signal
 from PySide6.QtGui import QDesktopServices, QFontDatabase
 from PySide6.QtWidgets import (
     QComboBox,
@@ -17,6 +16,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from editor._running.process import start_tg
 from runner._recording.folder_name import choose_folder
 from runner._setup.plan import RunOptions
 from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
@@ -62,19 +62,14 @@ class RunLog(QPlainTextEdit):
         self, task: Path, rig: Path | None, subject: str, runs: Path, try_at: str = ""
     ) -> None:
         """A try has its window at `try_at`, and dies with the editor. A real run goes on."""
-        environment = QProcessEnvironment.systemEnvironment()
-        environment.insert(CONTROL_VARIABLE, STOPS_WITH_PARENT if try_at else "1")
-        environment.insert("PYTHONIOENCODING", "utf-8")
-        if try_at:
-            environment.insert("SDL_VIDEO_WINDOW_POS", try_at)
-        self._process.setProcessEnvironment(environment)
+        variables = {CONTROL_VARIABLE: STOPS_WITH_PARENT if try_at else "1"}
+        variables |= {"SDL_VIDEO_WINDOW_POS": try_at} if try_at else {}
         self.clear()
         self.holds_data = False
         self._folder = choose_folder(RunOptions(task, subject=subject, runs=runs))
         flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
         flags += ["--no-console", "--port=0"] if try_at else []
-        # With -P, a user's folder that is named like one of our packages is not imported.
-        self._process.start(sys.executable, ["-P", "-m", "tg", "run", str(task), *flags])
+        start_tg(self._process, ["run", str(task), *flags], **variables)
         self.started.emit(self._folder)
 
     def stop(self, *, wait: bool = False) -> None:

@@ -2,14 +2,13 @@
 
 import contextlib
 import sys
-import tempfile
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QScreen
 
-from editor._document import edits
 from editor._document.document import TaskDocument
+from editor._running.process import TaskCopy
 from editor._running.run import RunLog
 from runner._setup.default_rig import default_rig_data, stand_in_words
 from tg._base.rules import RULES
@@ -20,7 +19,7 @@ from tg.qt._plain import ValueTable
 
 _WATCH_MS = 40
 _WINDOW = 480, 360
-# What a trial must not leave behind in the user's folders.
+# What a try must not leave behind in the user's folders.
 _LASTING_EVENTS = ("save_filter",)
 
 
@@ -42,7 +41,7 @@ class VariablesPane(ValueTable):
         self.values: dict[str, Value | None] = {}
         self._document = document
         self._log = log
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self.copy = TaskCopy(document)
         self._events = Path()
         self._read = 0
         self._timer = QTimer(self, interval=_WATCH_MS)
@@ -52,26 +51,16 @@ class VariablesPane(ValueTable):
 
     def try_it(self) -> None:
         """Nothing need be saved. Its data last until the next try."""
-        document, loaded = self._document, self._document.loaded
-        self.clean_up()
-        self._scratch = tempfile.TemporaryDirectory(prefix="tg-try-", ignore_cleanup_errors=True)
-        folder = Path(self._scratch.name)
-        data = edits.rebase_paths(loaded.task, document.data, document.folder, folder)
-        for item in loaded.items:
-            if getattr(item, "kind", "") in _LASTING_EVENTS:
-                data = edits.put(data, (*item.address, "file"), "tried.npz")
+        loaded = self._document.loaded
+        saving = (item for item in loaded.items if getattr(item, "kind", "") in _LASTING_EVENTS)
+        task = self.copy.write({(*item.address, "file"): "tried.npz" for item in saving})
         size, place = _beside_graph(self.screen())
         rig = default_rig_data(loaded) | {"display": {"window": size}}
-        task_path, rig_path = folder / document.file_name, folder / "mouse and keys.yaml"
-        task_path.write_text(document.text_with(data), encoding="utf-8")
+        rig_path = task.with_name("mouse and keys.yaml")
         rig_path.write_text(yaml_writer.block(rig), encoding="utf-8")
-        self._log.start(task_path, rig_path, "", folder, try_at=place)
+        self._log.start(task, rig_path, "", task.parent, try_at=place)
         if words := stand_in_words(rig):
             self.window().statusBar().showMessage(f"Trying it: {'; '.join(words)}.", 15_000)  # type: ignore[attr-defined]
-
-    def clean_up(self) -> None:
-        if self._scratch:
-            self._scratch.cleanup()
 
     def _watch(self, folder: Path) -> None:
         self._events, self._read = folder / "events.tsv", 0

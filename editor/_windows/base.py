@@ -7,15 +7,17 @@ from typing import ClassVar
 
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QKeySequence
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget, QToolBar
 
 from editor._document import recovery
 from editor._document.document import Document
 from editor._panes.yaml_pane import YamlPane
 from editor._windows.files import Files
+from tg._base import registry
 from tg._base.problems import Address, Problem, spell_address
 from tg._model.loading import kind_of_file
 from tg.qt._plain import Button, color_of, tell
+from tg.qt._plugins import PluginBar
 from tg.qt._preferences import preference, set_preference
 from tg.qt._tab_order import pass_focus
 from tg.qt._theme import THEMES, use_theme
@@ -54,6 +56,14 @@ class DocumentWindow(QMainWindow):
         self._listed: list[Problem] = []
         self.problems.itemClicked.connect(self._go_to_problem)
         self.problems.itemActivated.connect(self._go_to_problem)
+        self.plugins = PluginBar()
+        self.plugins.setContentsMargins(8, 2, 8, 2)
+        self.plugins.reload()
+        self.plugins.changed.connect(document.check_again)
+        self.addToolBar(Qt.ToolBarArea.BottomToolBarArea, bar := QToolBar(movable=False))
+        bar.addWidget(self.plugins)
+        bar.toggleViewAction().setVisible(False)
+        self.plugins.has_news.connect(bar.setVisible)
         document.changed.connect(self._refresh)
         document.checked.connect(self._refresh)
         document.saved.connect(self._note_file)
@@ -78,6 +88,7 @@ class DocumentWindow(QMainWindow):
         recent.aboutToShow.connect(lambda: self._list_recent(recent))
         self.save_action = add_action(menu, "&Save", files.save, Keys.Save)
         add_action(menu, "Save &As…", files.save_as, "Ctrl+Shift+S")
+        add_action(menu, "Pl&ug-ins…", self.plugins.open_dialog)
         self.end_of_file_menu = menu.addSeparator()
         add_action(menu, "&Close", self.close, "Ctrl+W")
         add_action(
@@ -174,6 +185,9 @@ class DocumentWindow(QMainWindow):
             item.setData(Qt.ItemDataRole.ForegroundRole, color_of([problem.severity]))
             self.problems.addItem(item)
         self.tabs.setTabText(0, f"Problems ({len(problems)})")
+        unknown = (p.message for p in problems if registry.missing_hint() in p.hint)
+        self.plugins.near = document.folder
+        self.plugins.show_missing(next(unknown, ""))
         for index in range(self.views.count()):
             if (view := self.views.widget(index)) and view is not self.yaml:
                 view.setEnabled(not document.syntax_problems)
@@ -211,6 +225,7 @@ class DocumentWindow(QMainWindow):
 
     def check_disk(self) -> None:
         """On coming back from another program, which may have changed the file."""
+        self.plugins.reload()
         self.files.offer_reload()
 
     def may_close(self) -> bool:

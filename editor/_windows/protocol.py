@@ -1,13 +1,13 @@
 """The window of a protocol: the same forms as a task's, and a button that seals it."""
 
-import sys
 from pathlib import Path
 
-from PySide6.QtCore import QProcess, QProcessEnvironment
+from PySide6.QtCore import QProcess
 from PySide6.QtWidgets import QPlainTextEdit, QToolBar, QToolButton
 
 from editor._document.document import ProtocolDocument
 from editor._panes.context import ProtocolContext
+from editor._running.process import start_tg
 from editor._windows.base import add_action
 from editor._windows.form import FormWindow
 from tg._base.problems import ProblemError, has_errors
@@ -29,9 +29,6 @@ class ProtocolWindow(FormWindow):
         self.seal_state = plain_label()
         self.seal_state.setMargin(6)
         self._sealer = QProcess(self)
-        environment = QProcessEnvironment.systemEnvironment()
-        environment.insert("PYTHONIOENCODING", "utf-8")
-        self._sealer.setProcessEnvironment(environment)
         self._sealer.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
         self._sealer.readyRead.connect(self._read)
         self._sealer.stateChanged.connect(self._show_seal)
@@ -65,8 +62,7 @@ class ProtocolWindow(FormWindow):
         if is_saved or self.files.save():
             self.log.clear()
             self.tabs.setCurrentWidget(self.log)
-            arguments = ["-P", "-m", "tg", "protocol", str(document.path), "--seal"]
-            self._sealer.start(sys.executable, arguments)
+            start_tg(self._sealer, ["protocol", str(document.path), "--seal"])
 
     def _read(self) -> None:
         while self._sealer.canReadLine():

@@ -22,10 +22,12 @@ from runner._console import monitors
 from runner._console.link import RunLink
 from runner._console.parts import PathField, Pick, button, row
 from runner._system import platform
+from tg._base import registry
 from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._check.checker import read_rig
 from tg._model.rig import Rig
 from tg.qt._plain import ERROR_COLOR, plain_label
+from tg.qt._plugins import PluginBar
 from tg.qt._preferences import preference, set_preference
 
 _STORE = "console"
@@ -53,6 +55,8 @@ class Launcher(QWidget):
         self.investigator = QLineEdit(_remembered("investigator", ""))
         self.number = QSpinBox(minimum=1, maximum=999_999)
         self.task, self.rig = (PathField(n, _remembered(n, "")) for n in ("task", "rig"))
+        self.plugins = PluginBar()
+        self.plugins.reload()
         self.folder = PathField("folder", _remembered("folder", str(Path("runs").absolute())))
         self.subjects_screen, self.operators_screen = Pick(), Pick()
         self.fullscreen = QCheckBox("Full screen")
@@ -77,6 +81,7 @@ class Launcher(QWidget):
         self.rig.line.textChanged.connect(self._follow_rig)
         for pick in (self.subjects_screen, self.operators_screen):
             pick.currentIndexChanged.connect(self._choose_fullscreen)
+        self.plugins.changed.connect(lambda: self._say(""))
         link.state_changed.connect(self._show_connection)
         self._number_next_run()
 
@@ -87,6 +92,7 @@ class Launcher(QWidget):
         form.addRow("Run number", row(self.number, None))
         form.addRow("Task", self.task)
         form.addRow("Rig", self.rig)
+        form.addRow("Plug-ins", self.plugins)
         form.addRow("Save runs in", self.folder)
         form.addRow("Subject's monitor", row(self.subjects_screen, self.fullscreen, None))
         form.addRow("Operator's monitor", row(self.operators_screen, self.identify, None))
@@ -178,6 +184,8 @@ class Launcher(QWidget):
             self._say("Choose a task.", is_fault=True)
             return
         self.number.interpretText()
+        self.plugins.show_missing("")
+        self.plugins.reload()
         chosen: dict[str, Any] = {
             "subject": self.subject.text().strip(),
             "investigator": self.investigator.text().strip(),
@@ -218,6 +226,9 @@ class Launcher(QWidget):
             self._link.attach(LOOPBACK, int(listening[1]), rig.network.token if rig else None)
         elif has_ended:
             self._say(f"The run did not start.\n{said[:2000]}", is_fault=True)
+            missing = re.search(rf"error: (.*) \[.*\n.*{re.escape(registry.missing_hint())}", said)
+            self.plugins.near = Path(self.task.path).parent
+            self.plugins.show_missing(missing[1] if missing else "")
             self._attach()
         else:
             return

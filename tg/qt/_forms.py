@@ -89,7 +89,6 @@ class Form(Editor):
         self._problem_label = plain_label(wraps=True)
         if issubclass(base, Kind):
             self.kind_choice.setObjectName(base.tag)
-            self.kind_choice.offer(base.kinds())
             self.kind_choice.textActivated.connect(self._change_kind)
             self._layout.addRow(base.tag, self.kind_choice)
             self._layout.addRow(self._summary)
@@ -108,6 +107,7 @@ class Form(Editor):
             kind = self._values.get(self._base.tag) or self._base.default_kind
             found = declaration_of(self._base, kind)
             declaration = found or self._base
+            self.kind_choice.offer(self._base.kinds())
             self.kind_choice.setPlaceholderText(as_typed(kind))
             self.kind_choice.setCurrentIndex(self.kind_choice.findText(as_typed(kind)))
             self._summary.setText(found.summary() if found else "")

@@ -2,6 +2,7 @@
 
 from PySide6.QtWidgets import QMenu
 
+from tg._base import plugin_files
 from tg._base.problems import BadValueError
 from tg._model.settings import Kind
 from tg.qt._editing import Report
@@ -16,12 +17,26 @@ def declaration_of(base: type[Kind], kind: object) -> type[Kind] | None:
 
 
 def fill_kinds_menu(menu: QMenu, base: type[Kind], choose: Report) -> None:
-    """A group for each package, so that the everyday kinds are not lost among the decoders'."""
+    """It follows the plug-ins that are loaded."""
+    listed: dict[str, type[Kind] | None] = {}
+
+    def fill() -> None:
+        nonlocal listed
+        if (known := {kind: declaration_of(base, kind) for kind in base.kinds()}) != listed:
+            _list_kinds(menu, listed := known, choose)
+
     menu.setToolTipsVisible(True)
+    menu.aboutToShow.connect(fill)
+    fill()
+
+
+def _list_kinds(menu: QMenu, known: dict[str, type[Kind] | None], choose: Report) -> None:
+    """A group for each package, so that the everyday kinds are not lost among the others."""
+    menu.clear()
     groups: dict[str, dict[str, str]] = {"tg": {}}
-    for kind in base.kinds():
-        declaration = declaration_of(base, kind)
-        package = declaration.__module__.partition(".")[0] if declaration else ""
+    for kind, declaration in known.items():
+        module = declaration.__module__ if declaration else ""
+        package = "" if module.startswith(plugin_files.__name__) else module.partition(".")[0]
         groups.setdefault(package, {})[kind] = declaration.summary() if declaration else ""
     for summaries in groups.values():
         if not menu.isEmpty():

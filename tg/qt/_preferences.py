@@ -40,6 +40,7 @@ def preference(name: str, store: str = "editor") -> Any:
     return read_stored(home() / f"{store}.json").get(name)
 
 
-def set_preference(name: str, value: Any, store: str = "editor") -> None:
+def set_preference(name: str, value: Any, store: str = "editor") -> str | None:
+    """Returns why it could not be saved."""
     path = home() / f"{store}.json"
-    write_stored(path, read_stored(path) | {name: value})
+    return write_stored(path, read_stored(path) | {name: value})
