@@ -44,7 +44,7 @@ class Lab:
             "bit": 0,
         } | recorder
         self.zero = recorder.get("zero", 1234.5)
-        monkeypatch.setattr(device_stream, "Tether", lambda *_, **__: self)
+        monkeypatch.setattr(device_stream, "ConnectionKeeper", lambda *_, **__: self)
         monkeypatch.setattr(
             "devices._hardware.serial.output.SerialLine.connect", lambda *_: _Nowhere()
         )

@@ -102,7 +102,7 @@ class Race:
         self.run_thread_until(self.began)
         late_ms = round((self.began - self.tick / self.rate) * 1000, 3)
         self.worst_ms = max(self.worst_ms, late_ms)
-        self.feeder.step([Command(action) for action in commands], late_ms)
+        self.feeder.step([Command(c) if isinstance(c, str) else c for c in commands], late_ms)
         for request in self.engine.take_requests():
             if isinstance(request, LineRequest | MakeSafe):
                 self.submit(request)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import decoders
+from runner._offline.replay.playback.client_inputs import ClientInputs
 from runner._offline.replay.playback.extent import measure_extent
 from runner._offline.replay.playback.recorded_rows import (
     BEFORE_THE_START,
@@ -56,6 +57,7 @@ class Replay:
         if refresh_hz := self.setting.refresh_hz:
             self.engine.world.missed_frames.expect(refresh_hz)
         self.engine.prepare()
+        self._client_inputs = ClientInputs(self.feeder)
         self.tick = BEFORE_THE_START
         self.is_live = run.info["mode"] != "virtual"
         self.extent = measure_extent(run, rate)
@@ -148,7 +150,12 @@ class Replay:
         arrivals += (samples for _, samples in self.samples if samples.decoder)
         self.has_stepped = not self.engine.ending and (tick > 0 or self._has_started())
         if self.has_stepped:
-            self.feeder.step(arrivals, self._late_ms() if self.is_live else 0.0)
+            late_ms = self._late_ms() if self.is_live else 0.0
+            # In tick 0 a `set` comes after the other inputs, and in the others before them.
+            if tick == 0 or (self.commands and any(r["action"] == "event" for r in self.commands)):
+                recorded = self.events + self.positions
+                arrivals = self._client_inputs.put_in_order(arrivals, late_ms, recorded)
+            self.feeder.step(arrivals, late_ms)
         for row in self.events:
             if is_outside_error(row) and not is_death(row):
                 self.engine.abort(Problem(Place(""), str(row["value"]), row["name"]))

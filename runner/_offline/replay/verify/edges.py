@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain
 
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.player import Replay
@@ -51,14 +50,14 @@ class EdgeCheck:
         unknown_s = min(world.trials.worst_late_ms / 1000, replay.setting.rig.max_stall)
         return RequestTime.between(earliest, earliest + unknown_s * (not replay.knows_lateness))
 
-    def step(self, requests: list[Request], faults: list[FaultRow]) -> None:
+    def step(self, faults: list[FaultRow]) -> None:
         replay, tick = self._replay, max(self._replay.tick, 0)
         if self._due <= tick / self._rate + 1e-9:
             self._pass_virtual_time(tick)
         for fault in faults:
             if fault.code.startswith("output-") and fault.device in self._lines:
                 self._lines[fault.device].note_fault(fault, self._asked(tick))
-        for request in chain(requests, replay.feeder.requests(self._is_busy)):
+        for request in replay.feeder.requests(self._is_busy):
             self._pass_on(request)
         for row in replay.events if self._unchecked else ():
             self.count_if_unchecked(row)

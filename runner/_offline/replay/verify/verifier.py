@@ -99,7 +99,7 @@ class Verifier:
         if rows or has_record or replay.filters or replay.faults or self._block_tape.due <= tick:
             self._check_rows(rows)
         faults = [row for row in rows if type(row) is FaultRow] if replay.faults else []
-        self._edges.step(engine.take_requests(), faults)
+        self._edges.step(faults)
 
     def _check_rows(self, rows: list[Row], *, is_before_the_start: bool = False) -> None:
         replay, tally = self._replay, self.tally
