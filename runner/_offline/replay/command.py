@@ -14,7 +14,7 @@ def verify(path: Path) -> None:
     """Raises ProblemError at the first difference."""
     verifier = Verifier(replay := Replay(read_run(path)))
     verifier.verify()
-    counts = verifier.tally.compared
+    counts = verifier.comparison.compared
     parts = [counted(counts[noun], noun) for noun in ("event", "trial", "position", "other row")]
     seconds = max(replay.tick, 0) / replay.setting.setup.rate
     same = f"{', '.join(parts)} and {counted(counts['fact'], 'fact')} of run.json"
@@ -23,7 +23,7 @@ def verify(path: Path) -> None:
         print(f"  The samples give the same {counted(rows, 'row')} of features.")
     if replay.is_cut_off or replay.extent.lacks_last_edges:
         print("  The run was cut off, so it was compared as far as its tables go.")
-    for (noun, words), count in sorted((+verifier.tally.left_out).items()):
+    for (noun, words), count in sorted((+verifier.comparison.left_out).items()):
         print(f"  Not compared: {counted(count, noun)} {words}.")
 
 

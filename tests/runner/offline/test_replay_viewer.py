@@ -180,7 +180,7 @@ def test_it_opens_before_the_run_is_worked_out(run, view, qtbot):
 
 
 def test_only_frames_that_changed_are_kept(run, view):
-    assert [list(second.frames) for second in view().film.seconds(0, 2)] == [[0, 30], [60, 75, 90]]
+    assert [list(second.frames) for second in view().store.seconds(0, 2)] == [[0, 30], [60, 75, 90]]
 
 
 def test_signals_hold_what_was_set_before_their_window(run, view):
@@ -229,7 +229,7 @@ def test_a_window_s_own_size_and_flips_are_used(run, view):
 def test_a_pause_is_marked(run, view):
     write("run/commands.tsv", "time\taction\tvalues\treason\n0.1\tpause\t\t\n0.2\tresume\t\t\n")
     window = view()
-    assert window.film.pauses == [6, 12]
+    assert window.store.pauses == [6, 12]
     for number, is_paused in ((5, False), (6, True), (12, False)):
         window.slider.setValue(number)
         assert window.paused.isVisible() == is_paused

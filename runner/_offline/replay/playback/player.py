@@ -71,16 +71,16 @@ class Replay:
         self.faults: list[Cells] = []
         self.lateness: list[Cells] = []
         self.samples: list[tuple[Place, Samples]] = []
-        self.event_tape = EventCursor(run.events, rate)
-        self.position_tape = TableCursor.of(run.kinematics, rate)
-        self.filter_tape = TableCursor.of(run.filters, rate)
+        self.event_table = EventCursor(run.events, rate)
+        self.position_table = TableCursor.of(run.kinematics, rate)
+        self.filter_table = TableCursor.of(run.filters, rate)
         self.has_command_table = setup.rules != FIRST_RULES or run.commands._path.is_file()
         commands = run.commands if self.has_command_table else commands_in_events(run)
-        self.command_tape = TableCursor(commands, run.commands._path, rate)
-        self.fault_tape = TableCursor.of(run.faults, rate)
-        self.lateness_tape = TableCursor.of(run.lateness, rate)
-        self.frame_tape = TableCursor.of(run.frames, rate)
-        self.spike_tape = TableCursor.of(run.spikes, rate, "tick")
+        self.command_table = TableCursor(commands, run.commands._path, rate)
+        self.fault_table = TableCursor.of(run.faults, rate)
+        self.lateness_table = TableCursor.of(run.lateness, rate)
+        self.frame_table = TableCursor.of(run.frames, rate)
+        self.spike_table = TableCursor.of(run.spikes, rate, "tick")
         self._signals = [
             SignalCursor(name, signal, rate)
             for name, signal in run.signals.items()
@@ -89,10 +89,10 @@ class Replay:
         self._before_the_start()
 
     def _before_the_start(self) -> None:
-        self.faults = self.fault_tape.through(BEFORE_THE_START)
-        self.commands = self.command_tape.through(BEFORE_THE_START)
-        waiting = self._made(self.fault_tape, self.faults, _fault)
-        waiting += self._made(self.command_tape, self.commands, self._command)
+        self.faults = self.fault_table.through(BEFORE_THE_START)
+        self.commands = self.command_table.through(BEFORE_THE_START)
+        waiting = self._made(self.fault_table, self.faults, _fault)
+        waiting += self._made(self.command_table, self.commands, self._command)
         self.feeder.feed_until_start(waiting)
 
     @property
@@ -103,18 +103,18 @@ class Replay:
         return any(device and device.is_broken for device in devices)
 
     @property
-    def signal_tapes(self) -> list[TableCursor]:
+    def signal_tables(self) -> list[TableCursor]:
         return [signal.chunks for signal in self._signals]
 
     @property
     def is_over(self) -> bool:
         return self.tick >= self.last_tick or (self.engine.ending is not None and self.tick >= 0)
 
-    def _read(self, tape: TableCursor, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
-        return self._made(tape, tape.through(tick), make) if tape.due <= tick else []
+    def _read(self, table: TableCursor, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
+        return self._made(table, table.through(tick), make) if table.due <= tick else []
 
     def _made(
-        self, tape: TableCursor, rows: list[Cells], make: Callable[[Cells], Any]
+        self, table: TableCursor, rows: list[Cells], make: Callable[[Cells], Any]
     ) -> list[Any]:
         made: list[Any] = []
         if not rows:
@@ -125,25 +125,25 @@ class Replay:
             except ProblemError:
                 raise
             except (KeyError, TypeError, ValueError) as error:
-                raise tape.bad_row(row["line"], f"this row cannot be replayed ({error})") from None
+                raise table.bad_row(row["line"], f"this row cannot be replayed ({error})") from None
         return [arrival for arrival in made if arrival is not None]
 
     def step(self) -> None:
         self.tick = tick = self.tick + 1
-        self.events = self.event_tape.through(tick)
-        self.positions = self.position_tape.through(tick)
-        self.filters = self.filter_tape.through(tick)
-        self.commands = self.command_tape.through(tick)
-        self.faults = self.fault_tape.through(tick)
-        self.lateness = self.lateness_tape.through(tick)
-        arrivals: list[Arrival] = self._made(self.command_tape, self.commands, self._command)
-        arrivals += self._made(self.fault_tape, self.faults, _fault)
-        arrivals += self._made(self.filter_tape, self.filters, self._work_done)
-        arrivals += self._made(self.event_tape, self.events, _level)
-        arrivals += self._made(self.position_tape, self.positions, self._position)
-        arrivals += self._read(self.frame_tape, tick, lambda row: Flip(row["tick"], row["clock"]))
+        self.events = self.event_table.through(tick)
+        self.positions = self.position_table.through(tick)
+        self.filters = self.filter_table.through(tick)
+        self.commands = self.command_table.through(tick)
+        self.faults = self.fault_table.through(tick)
+        self.lateness = self.lateness_table.through(tick)
+        arrivals: list[Arrival] = self._made(self.command_table, self.commands, self._command)
+        arrivals += self._made(self.fault_table, self.faults, _fault)
+        arrivals += self._made(self.filter_table, self.filters, self._work_done)
+        arrivals += self._made(self.event_table, self.events, _level)
+        arrivals += self._made(self.position_table, self.positions, self._position)
+        arrivals += self._read(self.frame_table, tick, lambda row: Flip(row["tick"], row["clock"]))
         if units := self._read(
-            self.spike_tape, tick, lambda r: (int(r["channel"]), int(r["unit"]))
+            self.spike_table, tick, lambda r: (int(r["channel"]), int(r["unit"]))
         ):
             arrivals.append(Spikes([], units, []))
         self.samples = list(self._samples(tick))
@@ -171,7 +171,7 @@ class Replay:
         """lateness.tsv has the rises. Else an event's clock tells it, to the last digit but one."""
         self.knows_lateness = True
         if self.lateness:
-            late = self._made(self.lateness_tape, self.lateness, lambda r: time_of(r["late_ms"]))
+            late = self._made(self.lateness_table, self.lateness, lambda r: time_of(r["late_ms"]))
             return float(max(late))
         for row in reversed(self.events):
             if row["kind"] not in _OTHERS_CLOCKS and is_time(row["clock"]):
@@ -181,9 +181,9 @@ class Replay:
         return 0.0
 
     def _samples(self, tick: int) -> Iterator[tuple[Place, Samples]]:
-        for tape in sorted(self._signals, key=lambda tape: bool(tape.decoder)):
-            for line, samples in tape.through(tick) if tape.chunks.due <= tick else ():
-                yield Place(str(tape.chunks.file), line), samples
+        for table in sorted(self._signals, key=lambda table: bool(table.decoder)):
+            for line, samples in table.through(tick) if table.chunks.due <= tick else ():
+                yield Place(str(table.chunks.file), line), samples
 
     def _command(self, row: Cells) -> Command:
         command, variables = command_of(row), self.engine.world.variables

@@ -65,24 +65,24 @@ class Comparison:
         return DifferenceError(Place(str(file), line), tick, self._rate, words)
 
     def difference(
-        self, tape: TableCursor, row: Cells | None, theirs: Any, ours: Any, what: str
+        self, table: TableCursor, row: Cells | None, theirs: Any, ours: Any, what: str
     ) -> DifferenceError:
         words = f"the run has {_spell(theirs)}, but the replay gives {_spell(ours)} ({what})"
-        return self.error(tape.file, (row or tape.next or {"line": 1})["line"], words)
+        return self.error(table.file, (row or table.next or {"line": 1})["line"], words)
 
-    def has_ended(self, tape: TableCursor) -> bool:
+    def has_ended(self, table: TableCursor) -> bool:
         """Whether the run was cut off before more of this table was saved."""
         extent = self._replay.extent
-        return extent.has_uneven_tables and self._replay.tick > extent.last_tick and not tape.next
+        return extent.has_uneven_tables and self._replay.tick > extent.last_tick and not table.next
 
-    def require_tick(self, tape: TableCursor, row: Cells, tick: int) -> None:
+    def require_tick(self, table: TableCursor, row: Cells, tick: int) -> None:
         time = tick / self._rate
         if row["time"] is None or abs(row["time"] - time) > TIME_ROUNDING_S:
-            raise self.difference(tape, row, [row["time"]], [round(time, 6)], "time")
+            raise self.difference(table, row, [row["time"]], [round(time, 6)], "time")
 
     def compare(
         self,
-        tape: TableCursor,
+        table: TableCursor,
         ours: Sequence[Any],
         rows: Sequence[Cells],
         columns: Sequence[str],
@@ -93,14 +93,14 @@ class Comparison:
     ) -> None:
         """`ours` are the engine's rows of one tick, and `rows` the recorded ones."""
         for mine, row in itertools.zip_longest(ours, rows):
-            if row is None and (may_lack or self.has_ended(tape)):
+            if row is None and (may_lack or self.has_ended(table)):
                 return
             theirs = row and [row[column] for column in columns]
             cells = mine and [getattr(mine, column) for column in columns]
             if not (cells and theirs and agree(cells, theirs)):
-                raise self.difference(tape, row, theirs, cells, ", ".join(columns))
+                raise self.difference(table, row, theirs, cells, ", ".join(columns))
             if mine.tick is not None or row["time"] is not None:
-                self.require_tick(tape, row, -1 if mine.tick is None else mine.tick)
+                self.require_tick(table, row, -1 if mine.tick is None else mine.tick)
             if check_more:
                 check_more(mine, row)
             self.compared[noun] += 1

@@ -17,10 +17,10 @@ from tg._runfolder.rows import FaultRow
 class EdgeCheck:
     """Its methods raise DifferenceError."""
 
-    def __init__(self, replay: Replay, tally: Comparison) -> None:
+    def __init__(self, replay: Replay, comparison: Comparison) -> None:
         rig, self._rate = replay.setting.rig, replay.setting.setup.rate
         self._replay = replay
-        self._tally = tally
+        self._comparison = comparison
         self._lines: dict[str, LineCheck] = {}
         self._unchecked: dict[str, str] = {}
         coded = {codes.line for codes in rig.position_codes}
@@ -28,7 +28,9 @@ class EdgeCheck:
             if name in coded and (replay.is_live or device.is_broken):  # Sent as the line allows.
                 self._unchecked[name] = f"of '{name}', which carries position codes"
             else:
-                self._lines[name] = LineCheck(replay, tally, name, self._stand_in(name, device))
+                self._lines[name] = LineCheck(
+                    replay, comparison, name, self._stand_in(name, device)
+                )
         self._due = math.inf
 
     def _stand_in(self, name: str, device: OutputDevice) -> OutputDevice:
@@ -64,7 +66,7 @@ class EdgeCheck:
 
     def count_if_unchecked(self, row: Cells) -> None:
         if row["kind"] == "output" and (words := self._unchecked.get(row["name"])):
-            self._tally.left_out["edge", words] += 1
+            self._comparison.left_out["edge", words] += 1
 
     def _pass_virtual_time(self, tick: int) -> None:
         dues = [line.pass_virtual_time(tick / self._rate) for line in self._lines.values()]

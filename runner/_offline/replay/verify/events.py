@@ -48,13 +48,13 @@ def without_path(error: object) -> str:
 class EventCheck:
     """The rows that lines give are left to `EdgeCheck`, but for their place in the file."""
 
-    def __init__(self, replay: Replay, tally: Comparison) -> None:
+    def __init__(self, replay: Replay, comparison: Comparison) -> None:
         self.first_lacking_tick: int | None = None  # Of a run that was cut off.
         self.worst_late_ms = 0.0
         self.was_cut_short = False
         self._replay = replay
-        self._tally = tally
-        self._tape = replay.event_tape
+        self._comparison = comparison
+        self._table = replay.event_table
         self._setting = replay.setting
         self._rate, self._rules = replay.setting.setup.rate, replay.setting.setup.rules
         self._errors: set[bool] = set()  # Of those from outside: whether each was a death.
@@ -86,13 +86,15 @@ class EventCheck:
                 order = [(row["name"], row["value"]) for row in rows]
                 mine.sort(key=lambda event: (event[5:] not in order, event.name, str(event.value)))
                 rows.sort(key=lambda row: (row["name"], str(row["value"])))
-            self._tally.compare(
-                self._tape, mine, rows, _COLUMNS, "event", may_lack=may_lack, check_more=self._rest
+            self._comparison.compare(
+                self._table, mine, rows, _COLUMNS, "event", may_lack=may_lack, check_more=self._rest
             )
 
     def _rest(self, event: EventRow, row: Cells) -> None:
         if event.kind != "error" and not is_spelled_as(row["spelling"], event.value, self._rules):
-            raise self._tally.difference(self._tape, row, [row["spelling"]], [event.value], "value")
+            raise self._comparison.difference(
+                self._table, row, [row["spelling"]], [event.value], "value"
+            )
         if event.kind in ("input", "recorder"):
             self._require(row, self._has_source(row), "the rig has nothing that gives")
             self._require(row, is_plausible(row["clock"]), "there is no clock in")
@@ -113,13 +115,13 @@ class EventCheck:
     def _require(self, row: Cells, is_so: bool, words: str) -> None:
         if not is_so:
             what = f"{words} '{row['kind']} {row['name']}'"
-            raise self._tally.error(self._tape.file, row["line"], what, row["due"])
+            raise self._comparison.error(self._table.file, row["line"], what, row["due"])
 
     def _require_clock(self, row: Cells, clock: float) -> None:
         slack_s = _CLOCK_ROUNDING_S if self._replay.is_live else TIME_ROUNDING_S
         if not (is_plausible(row["clock"]) and abs(row["clock"] - clock) <= slack_s):
-            raise self._tally.difference(
-                self._tape, row, [row["clock"]], [round(clock, 6)], "clock"
+            raise self._comparison.difference(
+                self._table, row, [row["clock"]], [round(clock, 6)], "clock"
             )
         if self._replay.is_live:
             self._require_loop_clock(row)
@@ -142,7 +144,7 @@ class EventCheck:
 
     def take_if_from_outside(self, row: Cells) -> bool:
         """Returns whether the engine's replay cannot be expected to give the row."""
-        replay, tally = self._replay, self._tally
+        replay, comparison = self._replay, self._comparison
         if is_of_a_line(row):
             self._require(row, line_of(row, self._setting.rig.outputs) is not None, "no line gives")
         elif row["kind"] == "warning":
@@ -154,35 +156,35 @@ class EventCheck:
             self._require(row, is_at_end, "the run is not ending, but has")
             self._require_loop_clock(row)
             self.was_cut_short = True
-            tally.left_out["stop", "that cut the last pulses short"] += 1
+            comparison.left_out["stop", "that cut the last pulses short"] += 1
         elif self._is_old_refusal(row):
-            tally.left_out["refusal", "of a command that was not saved"] += 1
+            comparison.left_out["refusal", "of a command that was not saved"] += 1
         else:
             return False
-        tally.require_tick(self._tape, row, row["due"])
+        comparison.require_tick(self._table, row, row["due"])
         # Such a row is given the trial and epoch of the row before it.
         theirs, before = (row["trial"], row["epoch"]), row["before"]
         is_orphaned = replay.extent.kind == "supervisor-died" or replay.extent.lacks_last_edges
         is_postscript = is_orphaned and theirs == (0, "")
         if not (is_postscript or (theirs == before and type(row["trial"]) is int)):
-            raise tally.difference(self._tape, row, theirs, before, "trial, epoch")
+            raise comparison.difference(self._table, row, theirs, before, "trial, epoch")
         return True
 
     def _take_warning(self, row: Cells) -> None:
         replay = self._replay
         self._require(row, isinstance(row["value"], str), "there is no message in")
         if row["name"] == "filter-mismatch" and not row["due"] and replay.run.info.get("inherited"):
-            self._tally.left_out["warning", "of a filter that was offered and not saved"] += 1
+            self._comparison.left_out["warning", "of a filter that was offered and not saved"] += 1
             return
         if row["name"] == "output-dropped" and replay.is_live and self._rules > FIRST_RULES:
             is_possible = is_plausible(row["clock"]) and row["clock"] >= row["time"] - UNSURE_S
             self._require(row, is_possible, "the clock is impossible in")
-            self._tally.left_out["warning", "from outside the task"] += 1
+            self._comparison.left_out["warning", "from outside the task"] += 1
             return
         known = _FIRST_SUPERVISOR_WARNINGS if self._rules == FIRST_RULES else SUPERVISOR_WARNINGS
         self._require(row, replay.is_live and row["name"] in known, "the replay does not give")
         self._require_supervisor_clock(row)
-        self._tally.left_out["warning", "from outside the task"] += 1
+        self._comparison.left_out["warning", "from outside the task"] += 1
 
     def _require_supervisor_clock(self, row: Cells) -> None:
         clock = row["clock"]
@@ -207,4 +209,4 @@ class EventCheck:
             self._require_supervisor_clock(row)
         else:
             self._require_loop_clock(row)
-        self._tally.left_out["error", "from outside the task"] += 1
+        self._comparison.left_out["error", "from outside the task"] += 1

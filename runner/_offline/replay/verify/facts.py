@@ -40,16 +40,16 @@ def _is_same(ours: Any, theirs: Any) -> bool:
 
 
 class FactCheck:
-    def __init__(self, replay: Replay, tally: Comparison) -> None:
+    def __init__(self, replay: Replay, comparison: Comparison) -> None:
         self._replay = replay
-        self._tally = tally
+        self._comparison = comparison
         self._info = replay.run.info
         self._has_first_rules = replay.setting.setup.rules == FIRST_RULES
 
     def _require(self, key: str, ours: Any, within: dict[str, Any] | None = None) -> None:
         theirs = (self._info if within is None else within).get(key, _ABSENT)
         if _is_same(ours, theirs):
-            self._tally.compared["fact"] += ours is not _ABSENT
+            self._comparison.compared["fact"] += ours is not _ABSENT
             return
         if isinstance(ours, dict) and isinstance(theirs, dict):
             for name in ours | theirs:
@@ -65,7 +65,7 @@ class FactCheck:
         lines = enumerate(path.read_bytes().splitlines(), 1)
         start = f"{json.dumps(key)}:".encode()
         line = next((number for number, text in lines if text.lstrip().startswith(start)), 1)
-        return self._tally.error(path, line, f"{words} ({key})")
+        return self._comparison.error(path, line, f"{words} ({key})")
 
     def check_the_start(self, plan: Plan) -> None:
         replay, info = self._replay, self._info
@@ -94,10 +94,10 @@ class FactCheck:
     def _check_table(self, table: Table) -> None:
         replay, name, mode = self._replay, table._file.name, self._info["mode"]
         for words in self._faults_of(table):
-            raise self._tally.error(table._path, 1, words)
+            raise self._comparison.error(table._path, 1, words)
         is_barred = {"frames": mode != "window", "lateness": not replay.is_live}.get(name)
         if is_barred and next(iter(table), None):
-            raise self._tally.error(table._path, 2, f"a {mode} run has no such row")
+            raise self._comparison.error(table._path, 2, f"a {mode} run has no such row")
 
     def _faults_of(self, table: Table) -> Iterator[str]:
         # The first folders had fewer tables and columns. The columns of trials are checked apart.

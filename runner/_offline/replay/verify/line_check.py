@@ -29,10 +29,12 @@ _MOST_BRANCHES = 32
 
 
 class LineCheck:
-    def __init__(self, replay: Replay, tally: Comparison, name: str, device: OutputDevice) -> None:
+    def __init__(
+        self, replay: Replay, comparison: Comparison, name: str, device: OutputDevice
+    ) -> None:
         extent, setup = replay.extent, replay.setting.setup
         self._replay = replay
-        self._tally = tally
+        self._comparison = comparison
         self._rate = setup.rate
         self._troubled_since = math.inf
         edges, warnings = (
@@ -195,10 +197,10 @@ class LineCheck:
             branches,
             key=lambda b: (b.edges + b.warnings, b.missing.tick if b.missing else math.inf),
         )
-        row, missing, file = branch.next_row, branch.missing, self._replay.event_tape.file
+        row, missing, file = branch.next_row, branch.missing, self._replay.event_table.file
         if missing and not (row and row["due"] <= missing.tick):
             words = f"the replay gives '{missing.words}', which the run lacks"
-            return self._tally.error(file, row["line"] if row else 1, words, missing.tick)
+            return self._comparison.error(file, row["line"] if row else 1, words, missing.tick)
         assert row is not None
         theirs = f"{row['kind']} {row['name']} {row['value']}"
         what = (
@@ -207,7 +209,7 @@ class LineCheck:
             else ""
         )
         words = f"the run has '{theirs}', which the replay does not give {what}".rstrip()
-        return self._tally.error(file, row["line"], words, row["due"])
+        return self._comparison.error(file, row["line"], words, row["due"])
 
     def finish(
         self, tick: int, asked: RequestTime, *, was_cut_short: bool, has_failed: bool
@@ -256,9 +258,9 @@ class LineCheck:
                     words = (
                         f"the run has '{row['kind']} {row['name']} {row['value']}' after its end"
                     )
-                    file = self._replay.event_tape.file
-                    raise self._tally.error(file, row["line"], words, row["due"])
-                self._tally.leave_out_of_the_end()
+                    file = self._replay.event_table.file
+                    raise self._comparison.error(file, row["line"], words, row["due"])
+                self._comparison.leave_out_of_the_end()
 
     def _may_follow(self, row: Cells | None, tick: int, last_rise_tick: float) -> bool:
         if row is None:
@@ -276,9 +278,9 @@ class LineCheck:
                 [branch for branch in branches if branch.missing or branch.next_row]
             )
         branch = max(done, key=lambda branch: (branch.edges + branch.warnings, -branch.unsent))
-        self._tally.compared["event"] += branch.edges + branch.warnings
+        self._comparison.compared["event"] += branch.edges + branch.warnings
         words = "for a line that was made safe or lost before it was sent"
-        self._tally.left_out["request", words] += branch.unsent
+        self._comparison.left_out["request", words] += branch.unsent
         return branch
 
     def difference_before(self, tick: int) -> DifferenceError | None:

@@ -34,11 +34,13 @@ def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
 
 
 class ScriptCheck:
-    def __init__(self, replay: Replay, tally: Comparison, script: dict[int, list[Sample]]) -> None:
+    def __init__(
+        self, replay: Replay, comparison: Comparison, script: dict[int, list[Sample]]
+    ) -> None:
         self.script = script
         self.lacks_a_level = False  # In a run that was cut off.
         self._replay = replay
-        self._tally = tally
+        self._comparison = comparison
         self._levels: dict[str, float | None] = defaultdict(int)
         self._has_clients = "network" in replay.run.info
 
@@ -64,13 +66,13 @@ class ScriptCheck:
         is_cut = extent.has_uneven_tables and tick >= extent.last_event_tick
         rows = [r for r in replay.events if r["kind"] == "input" and self.is_scripted(r["name"])]
         self.lacks_a_level |= len(rows) < len(levels)
-        self._compare(replay.event_tape, levels, rows, ("name", "value"), has_failed or is_cut)
+        self._compare(replay.event_table, levels, rows, ("name", "value"), has_failed or is_cut)
         rows = [row for row in replay.positions if row["of"] == "input"]
-        self._compare(replay.position_tape, positions, rows, ("name", "x", "y", "z"), has_failed)
+        self._compare(replay.position_table, positions, rows, ("name", "x", "y", "z"), has_failed)
 
     def _compare(
         self,
-        tape: TableCursor,
+        table: TableCursor,
         ours: list[EventRow] | list[KinematicsRow],
         rows: list[Cells],
         columns: tuple[str, ...],
@@ -80,8 +82,8 @@ class ScriptCheck:
             if not (
                 is_plausible(row["clock"]) and abs(row["clock"] - mine.clock) < TIME_ROUNDING_S
             ):
-                raise self._tally.difference(tape, row, [row["clock"]], [mine.clock], "clock")
+                raise self._comparison.difference(table, row, [row["clock"]], [mine.clock], "clock")
 
-        self._tally.compare(
-            tape, ours, rows, columns, "scripted input", may_lack=may_lack, check_more=check_clock
+        self._comparison.compare(
+            table, ours, rows, columns, "scripted input", may_lack=may_lack, check_more=check_clock
         )

@@ -18,10 +18,10 @@ from tg._runfolder.rows import FAULTS_COLUMN, TRIAL_COLUMNS, UNFINISHED, TrialRo
 class TrialCheck:
     """It reads the cells as they are written, since a spelling is part of a value."""
 
-    def __init__(self, replay: Replay, tally: Comparison, columns: tuple[str, ...]) -> None:
+    def __init__(self, replay: Replay, comparison: Comparison, columns: tuple[str, ...]) -> None:
         """`columns` are those that the run would have under today's rules."""
         self._replay = replay
-        self._tally = tally
+        self._comparison = comparison
         self._table = table = replay.run.trials
         self._rate, self._rules = replay.setting.setup.rate, replay.setting.setup.rules
         variables = replay.setting.loaded.variables
@@ -35,7 +35,7 @@ class TrialCheck:
         if table.columns not in layouts:
             theirs, ours = (shorten(", ".join(names), 300) for names in (table.columns, layouts[0]))
             words = f"the run has the columns {theirs}, but the replay gives {ours}"
-            raise tally.error(table._path, 1, words)
+            raise comparison.error(table._path, 1, words)
         self._marks_faults = len(table.columns) - len(always) > (self._rules != FIRST_RULES)
         self._rows = (line.split("\t") for piece in table._file.pieces() for line in piece.lines)
         self._line, self._number, self._stop = 1, 0, 0.0
@@ -51,7 +51,7 @@ class TrialCheck:
         return round(stop * self._rate) if is_plausible(stop) else math.inf
 
     def error(self, words: str) -> DifferenceError:
-        return self._tally.error(self._table._path, self._line, words)
+        return self._comparison.error(self._table._path, self._line, words)
 
     def check(self, trial: TrialRow, *, may_be_later: bool) -> None:
         """`may_be_later` if lateness.tsv has ended."""
@@ -75,7 +75,7 @@ class TrialCheck:
                 words = f"the run has '{column} {theirs}', but the replay gives '{column} {mine}'"
                 raise self.error(f"{words} (trial {trial.trial})")
         self._number, self._stop = trial.trial, times[1]
-        self._tally.compared["trial"] += 1
+        self._comparison.compared["trial"] += 1
         self._advance()
 
     @staticmethod
@@ -100,7 +100,7 @@ class TrialCheck:
         if not follows:
             raise self.error(f"the run has a trial {number} that cannot follow what came before")
         self._number, self._stop = int(self.next[0]), self.next_stop_tick / self._rate
-        self._tally.leave_out_of_the_end()
+        self._comparison.leave_out_of_the_end()
         self._advance()
 
     @property

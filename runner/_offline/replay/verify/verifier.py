@@ -42,27 +42,27 @@ class Verifier:
     """Its methods raise ProblemError, which is a DifferenceError for the first difference."""
 
     def __init__(self, replay: Replay) -> None:
-        self.tally = tally = Comparison(replay)
+        self.comparison = comparison = Comparison(replay)
         self._replay = replay
         self._rate = replay.setting.setup.rate
-        self._facts = FactCheck(replay, tally)
+        self._facts = FactCheck(replay, comparison)
         self._facts.check_the_start(plan := plan_of(replay))
-        self._trials = TrialCheck(replay, tally, plan.trial_columns)
-        self._events = EventCheck(replay, tally)
-        self._edges = EdgeCheck(replay, tally)
+        self._trials = TrialCheck(replay, comparison, plan.trial_columns)
+        self._events = EventCheck(replay, comparison)
+        self._edges = EdgeCheck(replay, comparison)
         script = script_of(replay)
-        self._script = None if script is None else ScriptCheck(replay, tally, script)
-        self._block_tape = TableCursor.of(replay.run.blocks, self._rate)
-        self._tapes = [
-            replay.position_tape,
-            replay.filter_tape,
-            replay.command_tape,
-            replay.fault_tape,
-            replay.lateness_tape,
-            self._block_tape,
+        self._script = None if script is None else ScriptCheck(replay, comparison, script)
+        self._block_table = TableCursor.of(replay.run.blocks, self._rate)
+        self._tables = [
+            replay.position_table,
+            replay.filter_table,
+            replay.command_table,
+            replay.fault_table,
+            replay.lateness_table,
+            self._block_table,
         ]
-        for tape in (replay.event_tape, *self._tapes):
-            tape.end_before(replay.extent.appended_tick)
+        for table in (replay.event_table, *self._tables):
+            table.end_before(replay.extent.appended_tick)
         self._early_rows: list[Row] = []
         self._worst_late_ms, self._was_paused = 0.0, False
         task = replay.setting.loaded.task
@@ -96,13 +96,13 @@ class Verifier:
         has_record = replay.events or replay.positions or replay.lateness or replay.commands
         if self._script and (has_record or replay.tick in self._script.script):
             self._script.check_tick()
-        if rows or has_record or replay.filters or replay.faults or self._block_tape.due <= tick:
+        if rows or has_record or replay.filters or replay.faults or self._block_table.due <= tick:
             self._check_rows(rows)
         faults = [row for row in rows if type(row) is FaultRow] if replay.faults else []
         self._edges.step(faults)
 
     def _check_rows(self, rows: list[Row], *, is_before_the_start: bool = False) -> None:
-        replay, tally = self._replay, self.tally
+        replay, comparison = self._replay, self.comparison
         ours: dict[type, list[Any]] = defaultdict(list)
         for row in rows:
             ours[type(row)].append(row)
@@ -115,40 +115,46 @@ class Verifier:
             self._check_positions(ours[KinematicsRow])
             self._check_decoding(ours[FilterRow], ours[BlockRow])
             if (late := ours[LatenessRow]) or replay.lateness:
-                tally.compare(replay.lateness_tape, late, replay.lateness, ["late_ms"], "other row")
+                comparison.compare(
+                    replay.lateness_table, late, replay.lateness, ["late_ms"], "other row"
+                )
                 self._worst_late_ms = max(self._worst_late_ms, replay.engine.world.clock.late_ms)
         if replay.commands and replay.has_command_table:
             columns: Any = "action", "reason"
-            tally.compare(
-                replay.command_tape, ours[CommandRow], replay.commands, columns, "other row"
+            comparison.compare(
+                replay.command_table, ours[CommandRow], replay.commands, columns, "other row"
             )
         if replay.faults:
             columns = FaultRow._fields[1:]
-            tally.compare(replay.fault_tape, ours[FaultRow], replay.faults, columns, "other row")
+            comparison.compare(
+                replay.fault_table, ours[FaultRow], replay.faults, columns, "other row"
+            )
         for trial in ours[TrialRow]:
             self._check_trial(trial)
 
     def _check_positions(self, rows: list[KinematicsRow]) -> None:
-        replay, tape = self._replay, self._replay.position_tape
+        replay, table = self._replay, self._replay.position_table
         theirs = []
         for row in replay.positions:
             if row["of"] == "input":
-                self.tally.require_tick(tape, row, replay.tick)
+                self.comparison.require_tick(table, row, replay.tick)
             else:
                 theirs.append(row)
         ours = [row for row in rows if row.of != "input"]
-        self.tally.compare(tape, ours, theirs, _POSITION_COLUMNS, "position")
+        self.comparison.compare(table, ours, theirs, _POSITION_COLUMNS, "position")
 
     def _check_decoding(self, filters: list[FilterRow], blocks: list[BlockRow]) -> None:
-        replay, tally = self._replay, self.tally
+        replay, comparison = self._replay, self.comparison
         if filters or replay.filters:
             theirs = [r for r in replay.filters if not _is_export(r["action"], r["filter"])]
             words = "of a filter's copy outside the folder"
-            tally.left_out["row", words] += len(replay.filters) - len(theirs)
-            tally.compare(replay.filter_tape, filters, theirs, FilterRow._fields[1:], "other row")
-        if (blocks and replay.run.blocks._file.size) or self._block_tape.due <= replay.tick:
-            theirs = self._block_tape.through(replay.tick)
-            tally.compare(self._block_tape, blocks, theirs, BlockRow._fields[1:], "other row")
+            comparison.left_out["row", words] += len(replay.filters) - len(theirs)
+            comparison.compare(
+                replay.filter_table, filters, theirs, FilterRow._fields[1:], "other row"
+            )
+        if (blocks and replay.run.blocks._file.size) or self._block_table.due <= replay.tick:
+            theirs = self._block_table.through(replay.tick)
+            comparison.compare(self._block_table, blocks, theirs, BlockRow._fields[1:], "other row")
 
     def _check_trial(self, trial: TrialRow) -> None:
         replay, extent, trials = self._replay, self._replay.extent, self._trials
@@ -156,7 +162,7 @@ class Verifier:
             if trials.next is None or trials.next_stop_tick == extent.appended_tick:
                 return
             self._require_in_reach()
-        may_be_later = replay.is_live and self.tally.has_ended(replay.lateness_tape)
+        may_be_later = replay.is_live and self.comparison.has_ended(replay.lateness_table)
         trials.check(trial, may_be_later=may_be_later)
 
     def _check_features(self) -> None:
@@ -172,7 +178,7 @@ class Verifier:
             if not (is_alike and np.allclose(ours, samples.data, 1e-5, 1e-5, equal_nan=True)):
                 words = f"the saved features of '{samples.decoder}' are not those of the samples"
                 raise DifferenceError(place, self._replay.tick, self._rate, words)
-            self.tally.compared["row of features"] += 1
+            self.comparison.compared["row of features"] += 1
 
     def _play_whole(self) -> None:
         """Also for a loop that died, since the supervisor saved all that it had sent."""
@@ -188,7 +194,7 @@ class Verifier:
                 if engine.ending
                 else "the run ended, but the replay goes on"
             )
-            raise self.tally.error(replay.run.path / "run.json", 1, words)
+            raise self.comparison.error(replay.run.path / "run.json", 1, words)
         if replay.is_cut_off or replay.extent.lacks_last_edges:
             self._edges.break_off(replay.tick + 1, replay.tick)
         else:
@@ -196,27 +202,27 @@ class Verifier:
 
     def _require_no_more(self) -> None:
         replay = self._replay
-        for row in replay.event_tape.rest():
+        for row in replay.event_table.rest():
             self._edges.count_if_unchecked(row)
             is_postscript = row["due"] == replay.extent.appended_tick
             if is_postscript and not is_of_a_line(row):
-                self.tally.leave_out_of_the_end()
+                self.comparison.leave_out_of_the_end()
             elif not (is_of_a_line(row) and self._events.take_if_from_outside(row)):
-                raise self._after_the_end(replay.event_tape, row, (row["kind"], row["name"]))
-        for tape in self._tapes:
-            for row in tape.rest():
+                raise self._after_the_end(replay.event_table, row, (row["kind"], row["name"]))
+        for table in self._tables:
+            for row in table.rest():
                 if row["due"] != replay.extent.appended_tick:
-                    raise self._after_the_end(tape, row, ())
-                self.tally.leave_out_of_the_end()
+                    raise self._after_the_end(table, row, ())
+                self.comparison.leave_out_of_the_end()
         if self._trials.next and self._trials.next_stop_tick == replay.extent.appended_tick:
             self._trials.pass_over(None, replay.tick)
         if cells := self._trials.next:
             raise self._trials.error(f"the run has a trial {cells[0]}, but the replay has no more")
 
     def _after_the_end(
-        self, tape: TableCursor, row: Cells, cells: tuple[str, ...]
+        self, table: TableCursor, row: Cells, cells: tuple[str, ...]
     ) -> DifferenceError:
-        return self.tally.difference(tape, row, (row["time"], *cells), None, "it has ended")
+        return self.comparison.difference(table, row, (row["time"], *cells), None, "it has ended")
 
     def _play_loose_ends(self) -> None:
         """Until every table has ended, or a row may be due to something that was not saved."""
@@ -244,7 +250,7 @@ class Verifier:
         if lacking_since is not None and replay.tick > lacking_since + _LONGEST_LEAD_S * self._rate:
             return False
         has_trial = replay.tick < stop < replay.extent.appended_tick
-        has_rows = has_trial or replay.event_tape.has_more or any(t.next for t in self._tapes)
+        has_rows = has_trial or replay.event_table.has_more or any(t.next for t in self._tables)
         return has_rows and replay.tick + 1 < replay.extent.appended_tick
 
     def _reach(self) -> float:
@@ -252,9 +258,9 @@ class Verifier:
         replay, lacking_since = self._replay, self._events.first_lacking_tick
         if replay.extent.kind == "supervisor-died":
             return replay.extent.appended_tick
-        tapes = *self._tapes, replay.frame_tape, replay.spike_tape
+        tables = *self._tables, replay.frame_table, replay.spike_table
         reach = max(
-            replay.tick if lacking_since is None else lacking_since, *(t.reach for t in tapes)
+            replay.tick if lacking_since is None else lacking_since, *(t.reach for t in tables)
         )
         return reach + (UNSURE_S * self._rate if replay.is_live else _VIRTUAL_LEAD_TICKS)
 
@@ -265,23 +271,23 @@ class Verifier:
     def _may_lack_a_cause(self, difference: DifferenceError) -> bool:
         """Whether something can have reached the engine that its table no longer has."""
         replay, tick, extent = self._replay, self._replay.tick, self._replay.extent
-        loaded, has_ended = replay.setting.loaded, self.tally.has_ended
+        loaded, has_ended = replay.setting.loaded, self.comparison.has_ended
         if tick <= extent.last_tick:
             return False
         kinds = {row["kind"] for row in replay.events}
         expressions = (e for use in loaded.uses for e in use.role.expressions(use.value))
-        spikes = [replay.spike_tape] * (replay.spike_tape.reach >= 0)
+        spikes = [replay.spike_table] * (replay.spike_table.reach >= 0)
         fed = [
-            *[replay.position_tape] * bool(loaded.wiring.positions or replay.setting.rig.decoders),
-            *[*spikes, *replay.signal_tapes] * bool(loaded.task.decoders),
-            *[replay.filter_tape] * bool(loaded.task.decoders),
-            *[replay.frame_tape] * (replay.run.info["mode"] == "window"),
-            *[replay.lateness_tape] * any("late_ms" in e.names for e in expressions),
-            *[replay.command_tape] * ("operator" in kinds),
-            *[replay.fault_tape] * bool(kinds & {"warning", "recovered"}),
+            *[replay.position_table] * bool(loaded.wiring.positions or replay.setting.rig.decoders),
+            *[*spikes, *replay.signal_tables] * bool(loaded.task.decoders),
+            *[replay.filter_table] * bool(loaded.task.decoders),
+            *[replay.frame_table] * (replay.run.info["mode"] == "window"),
+            *[replay.lateness_table] * any("late_ms" in e.names for e in expressions),
+            *[replay.command_table] * ("operator" in kinds),
+            *[replay.fault_table] * bool(kinds & {"warning", "recovered"}),
         ]
         # An event comes after its causes, so no lost event explains one that was saved.
-        is_event = difference.problems[0].place.file == str(replay.event_tape.file)
+        is_event = difference.problems[0].place.file == str(replay.event_table.file)
         is_after_events = tick >= extent.last_event_tick + is_event
         return any(map(has_ended, fed)) or (is_after_events and self._may_lack_an_event())
 
@@ -303,14 +309,14 @@ class Verifier:
         self._trials.pass_over(start_tick, self._replay.tick)
 
     def _pass_over_the_rest(self) -> None:
-        replay, tally = self._replay, self.tally
-        tally.leave_out_of_the_end(sum(not is_of_a_line(row) for row in replay.events))
-        for row in replay.event_tape.rest():
+        replay, comparison = self._replay, self.comparison
+        comparison.leave_out_of_the_end(sum(not is_of_a_line(row) for row in replay.events))
+        for row in replay.event_table.rest():
             self._edges.count_if_unchecked(row)
-            tally.leave_out_of_the_end(not is_of_a_line(row))
-        for tape in self._tapes:
-            for row in tape.rest():
-                tape.reach = max(tape.reach, row["due"])
-                tally.leave_out_of_the_end()
+            comparison.leave_out_of_the_end(not is_of_a_line(row))
+        for table in self._tables:
+            for row in table.rest():
+                table.reach = max(table.reach, row["due"])
+                comparison.leave_out_of_the_end()
         while self._trials.next:
             self._pass_over_trial()

@@ -1,4 +1,4 @@
-"""Fills a film from another process, as a busy thread would make the window stutter."""
+"""Fills a frame store from another process, as a busy thread would make the window stutter."""
 
 import multiprocessing
 from pathlib import Path
@@ -14,11 +14,11 @@ _POLL_MS, _MOST_AT_ONCE = 30, 200
 class BackgroundReplay(QObject):
     advanced = Signal()
 
-    def __init__(self, parent: QObject, path: Path, film: FrameStore) -> None:
+    def __init__(self, parent: QObject, path: Path, store: FrameStore) -> None:
         super().__init__(parent)
         self.is_over = False
         self.failure = ""
-        self._film = film
+        self._store = store
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe(duplex=False)
         self._process = context.Process(target=send_frames, args=(far_end, path), daemon=True)
@@ -29,7 +29,7 @@ class BackgroundReplay(QObject):
         self._timer.start()
 
     def _collect(self) -> None:
-        done = self._film.done
+        done = self._store.done
         for _ in range(_MOST_AT_ONCE):
             try:
                 if not self._pipe.poll():
@@ -41,8 +41,8 @@ class BackgroundReplay(QObject):
                 self.failure = message or ""
                 self.stop()
                 break
-            self._film.add(message)
-        if self.is_over or self._film.done != done:
+            self._store.add(message)
+        if self.is_over or self._store.done != done:
             self.advanced.emit()
 
     def stop(self) -> None:

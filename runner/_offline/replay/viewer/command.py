@@ -49,29 +49,29 @@ def _start_qt_without_a_screen() -> Any:
     return application("replay")
 
 
-def _frames(replay: Replay, film: FrameStore) -> Iterator[tuple[int, ReplayFrame]]:
-    for reel in FrameRecorder(replay).reels():
-        first = film.done
-        film.add(reel)
-        yield from ((n, frame) for n in range(first, film.done) if (frame := film.frame(n)))
+def _frames(replay: Replay, store: FrameStore) -> Iterator[tuple[int, ReplayFrame]]:
+    for batch in FrameRecorder(replay).batches():
+        first = store.done
+        store.add(batch)
+        yield from ((n, frame) for n in range(first, store.done) if (frame := store.frame(n)))
         if sys.stderr.isatty():
-            print(f"{100 * film.done // film.length}%", end="\r", file=sys.stderr, flush=True)
+            print(f"{100 * store.done // store.length}%", end="\r", file=sys.stderr, flush=True)
 
 
 def save_video(path: Path, out: Path) -> None:
-    """Raises ProblemError, also once it has saved a replay that departs from the run."""
+    """Raises ProblemError, also once it has saved a replay that diverges from the run."""
     replay = Replay(run := read_run(path))
     _start_qt_without_a_screen()
     from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
     from runner._offline.replay.viewer.video import VideoMaker, check_destination
 
     check_destination(out, run.path)
-    film = FrameStore(frames_per_second(replay.setting))
-    maker = VideoMaker(ScreenPainter(run.info, replay.setting), marks_of(run.info), film.fps)
-    with contextlib.closing(maker.write(out, _frames(replay, film))) as writing:
+    store = FrameStore(frames_per_second(replay.setting))
+    maker = VideoMaker(ScreenPainter(run.info, replay.setting), marks_of(run.info), store.fps)
+    with contextlib.closing(maker.write(out, _frames(replay, store))) as writing:
         written = max(writing)
-    print(f"Saved {out}: {counted(written, 'frame')}, {film.fps} a second.")
-    if departure := film.departure:
-        message = f"at {departure.seconds:.3f} s {departure.words}"
+    print(f"Saved {out}: {counted(written, 'frame')}, {store.fps} a second.")
+    if divergence := store.divergence:
+        message = f"at {divergence.seconds:.3f} s {divergence.words}"
         hint = "From there on, the video is marked NOT AS RECORDED. --verify names the row."
         raise ProblemError(Problem(Place(str(path)), message, "differs", hint))

@@ -74,7 +74,7 @@ class FrameRecorder:
             if len(data := recorded.data) and recorded._facts.get("of") != "baseline"
         }
 
-    def reels(self) -> Iterator[FrameBatch]:
+    def batches(self) -> Iterator[FrameBatch]:
         """Raises ProblemError."""
         replay, fps, rate = self._replay, self._fps, self._rate
         length = math.ceil(max(replay.last_tick, 0) * fps / rate) + 1
@@ -136,12 +136,12 @@ def _point(row: dict[str, Any]) -> tuple[float, ...]:
 
 
 def send_frames(pipe: Any, path: Path) -> None:
-    """A process's whole job. It sends reels, and then None, or in words why it stopped."""
+    """A process's whole job. It sends batches, and then None, or in words why it stopped."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window ends it.
     try:
         try:
-            for reel in FrameRecorder(Replay(read_run(path))).reels():
-                pipe.send(reel)
+            for batch in FrameRecorder(Replay(read_run(path))).batches():
+                pipe.send(batch)
         except Exception as error:
             pipe.send(str(error) if isinstance(error, ProblemError) else repr(error))
         else:

@@ -56,7 +56,7 @@ class FrameBatch(NamedTuple):
     frames_done: int
     frames_in_all: int
     pauses: list[int]  # The frames in which one began or ended.
-    departure: Divergence | None
+    divergence: Divergence | None
     sources: list[tuple[str, str]]  # Of positions.
     signals: dict[str, SignalFile]
 
@@ -82,16 +82,16 @@ class FrameStore:
         self.done = 0
         self.length = 0
         self.pauses: list[int] = []
-        self.departure: Divergence | None = None
+        self.divergence: Divergence | None = None
         self.sources: list[tuple[str, str]] = []
         self.signals: dict[str, SignalFile] = {}
         self._seconds: list[bytes] = []
 
-    def add(self, reel: FrameBatch) -> None:
-        self._seconds.append(reel.packed)
-        self.done, self.length = reel.frames_done, reel.frames_in_all
-        self.pauses += reel.pauses
-        self.departure, self.sources, self.signals = reel.departure, reel.sources, reel.signals
+    def add(self, batch: FrameBatch) -> None:
+        self._seconds.append(batch.packed)
+        self.done, self.length = batch.frames_done, batch.frames_in_all
+        self.pauses += batch.pauses
+        self.divergence, self.sources, self.signals = batch.divergence, batch.sources, batch.signals
 
     def number_at(self, seconds: float) -> int:
         """The first frame at or after that time."""

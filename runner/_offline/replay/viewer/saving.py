@@ -24,10 +24,19 @@ _SLICE_S = 0.03  # Then the window has its turn.
 
 class VideoSaver(QWidget):
     def __init__(
-        self, run: Run, film: FrameStore, background: BackgroundReplay, artist: ScreenPainter
+        self,
+        run: Run,
+        store: FrameStore,
+        background: BackgroundReplay,
+        screen_painter: ScreenPainter,
     ) -> None:
         super().__init__()
-        self._run, self._film, self._background, self._artist = run, film, background, artist
+        self._run, self._store, self._background, self._screen_painter = (
+            run,
+            store,
+            background,
+            screen_painter,
+        )
         self._writing: Generator[int, None, None] | None = None
         self._out, self._span = Path(), range(0)
         self.words, self.bar = ElidedLabel(), QProgressBar()
@@ -76,7 +85,9 @@ class VideoSaver(QWidget):
         if exists and tell(self, question, Button.Yes | Button.No) != Button.Yes:
             return
         # A copy, so that what is ticked in the window meanwhile does not change the video.
-        maker = VideoMaker(copy.copy(self._artist), marks_of(self._run.info), self._film.fps)
+        maker = VideoMaker(
+            copy.copy(self._screen_painter), marks_of(self._run.info), self._store.fps
+        )
         self._writing = maker.write(out, self._frames(span), may_replace=exists)
         self._out, self._span = out, span
         self.words.say(f"Saving {out.name}")
@@ -87,7 +98,7 @@ class VideoSaver(QWidget):
 
     def _frames(self, span: range) -> Iterator[tuple[int, ReplayFrame] | None]:
         for number in span:
-            while (frame := self._film.frame(number)) is None:
+            while (frame := self._store.frame(number)) is None:
                 if not self._background.is_over:
                     yield None
                 elif self._background.failure or number == span.start:
@@ -110,7 +121,7 @@ class VideoSaver(QWidget):
             self._end("The video was not saved.")
             tell(self, f"The video was not saved.\n{error}")
         else:
-            in_all = min(self._span.stop, self._film.length) - self._span.start
+            in_all = min(self._span.stop, self._store.length) - self._span.start
             self.bar.setValue(100 * written // max(in_all, 1))
 
     def cancel(self) -> None:

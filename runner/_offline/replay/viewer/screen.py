@@ -83,9 +83,9 @@ class ScreenPainter:
 
 
 class ScreenView(QWidget):
-    def __init__(self, artist: ScreenPainter) -> None:
+    def __init__(self, screen_painter: ScreenPainter) -> None:
         super().__init__()
-        self.artist = artist
+        self.screen_painter = screen_painter
         self.frame: ReplayFrame | None = None
         self._excuse = ""
         self.setMinimumSize(240, 160)
@@ -97,7 +97,7 @@ class ScreenView(QWidget):
             self.update()
 
     def show_operators(self, is_wanted: bool) -> None:
-        self.artist.shows_operators = is_wanted
+        self.screen_painter.shows_operators = is_wanted
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -105,7 +105,9 @@ class ScreenView(QWidget):
             has_diverged = self.frame and self.frame.has_diverged
             painter.fillRect(self.rect(), QColor("#c4161c" if has_diverged else "#2b2d31"))
             if self.frame:
-                self.artist.draw(painter, QRectF(self.rect().adjusted(4, 4, -4, -4)), self.frame)
+                self.screen_painter.draw(
+                    painter, QRectF(self.rect().adjusted(4, 4, -4, -4)), self.frame
+                )
             else:
                 painter.setPen(QColor("white"))
                 painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, self._excuse)

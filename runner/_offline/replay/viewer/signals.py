@@ -33,9 +33,9 @@ _AXES = {"x": ACTUAL_COLOR, "y": DECODED_COLOR, "z": "#e8e8e8"}
 
 
 class SignalsPane(Pane):
-    def __init__(self, run: Run, film: FrameStore) -> None:
+    def __init__(self, run: Run, store: FrameStore) -> None:
         super().__init__()
-        self._run, self._film = run, film
+        self._run, self._store = run, store
         self._now = 0.0
         self._read: tuple[float, float] | None = None
         self._sources: list[tuple[str, str]] = []
@@ -108,13 +108,13 @@ class SignalsPane(Pane):
         self.touch()
 
     def _offer(self) -> None:
-        film = self._film
-        if len(film.sources) != len(self._sources):
+        store = self._store
+        if len(store.sources) != len(self._sources):
             chosen = self.source.currentText() or None
-            self._sources = sorted(film.sources, key=lambda s: (s[1] != "cursor", s[0] != "input"))
+            self._sources = sorted(store.sources, key=lambda s: (s[1] != "cursor", s[0] != "input"))
             self.source.offer([f"{name} ({of})" for of, name in self._sources], chosen)
-        if film.signals and "samples" not in self._plots:
-            self.signal.offer(list(film.signals))
+        if store.signals and "samples" not in self._plots:
+            self.signal.offer(list(store.signals))
             self.signal.show()
             self.channel.show()
             plot = self._plot("samples")
@@ -124,12 +124,12 @@ class SignalsPane(Pane):
 
     def draw(self) -> None:
         self._offer()
-        now, end = self._now, max(self._film.done - 1, 0) / self._film.fps
+        now, end = self._now, max(self._store.done - 1, 0) / self._store.fps
         start, stop = min(max(now - _HALF_S, 0), end), min(now + _HALF_S, end)
         if not (self._read and self._read[0] <= start and stop <= self._read[1]):
             self._read = first, last = int(start), min(math.ceil(stop) + _SPARE_S, end)
             try:
-                self._fill(self._film.seconds(first, int(last) + 1), first, last)
+                self._fill(self._store.seconds(first, int(last) + 1), first, last)
                 self.note.say("")
             except (ProblemError, OSError) as error:
                 self.note.say(str(error))
@@ -184,7 +184,7 @@ class SignalsPane(Pane):
         self._plots["spikes"].setYRange(-0.5, len(places) - 0.5, padding=0.02)
 
     def _fill_waves(self, seconds: list[Second]) -> None:
-        file = self._film.signals[name := self.signal.currentText()]
+        file = self._store.signals[name := self.signal.currentText()]
         self.channel.setMaximum(file.shape[1])
         first = self.channel.value()
         times, data = samples_of(name, file, seconds, slice(first - 1, first - 1 + _CHANNELS))

@@ -16,9 +16,9 @@ _MARGIN = 6
 class TimeSlider(QSlider):
     """In frames. Blue is worked out, amber a pause, and red not as recorded."""
 
-    def __init__(self, film: FrameStore) -> None:
+    def __init__(self, store: FrameStore) -> None:
         super().__init__(Qt.Orientation.Horizontal)
-        self._film = film
+        self._store = store
         self.setAccessibleName("Time")
         self.setToolTip("Blue: worked out. Amber: a pause. Red: not as recorded.")
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -38,11 +38,11 @@ class TimeSlider(QSlider):
             self.setValue(round(min(max(share, 0), 1) * self.maximum()))
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        film, middle = self._film, self.height() / 2
-        spans = [(0, self.maximum() + 1, "#a8adb5"), (0, film.done, BLUE)]
-        if film.departure:
-            spans.append((film.number_at(film.departure.seconds), film.done, RED))
-        pauses = zip(film.pauses[::2], [*film.pauses[1::2], film.done], strict=False)
+        store, middle = self._store, self.height() / 2
+        spans = [(0, self.maximum() + 1, "#a8adb5"), (0, store.done, BLUE)]
+        if store.divergence:
+            spans.append((store.number_at(store.divergence.seconds), store.done, RED))
+        pauses = zip(store.pauses[::2], [*store.pauses[1::2], store.done], strict=False)
         spans += ((start, stop, AMBER) for start, stop in pauses)
         with QPainter(self) as painter:
             for start, stop, color in spans:
@@ -53,10 +53,10 @@ class TimeSlider(QSlider):
 
 
 class Transport(QWidget):
-    def __init__(self, film: FrameStore) -> None:
+    def __init__(self, store: FrameStore) -> None:
         super().__init__()
-        self._film = film
-        self.slider = TimeSlider(film)
+        self._store = store
+        self.slider = TimeSlider(store)
         self.play_button = button("Play", self.toggle, "Space")
         self.speed = Pick()
         self.speed.offer([f"{speed:g}\N{MULTIPLICATION SIGN}" for speed in _SPEEDS])
@@ -98,10 +98,10 @@ class Transport(QWidget):
         self.speed.setCurrentIndex(min(max(self.speed.currentIndex() + steps, 0), len(_SPEEDS) - 1))
 
     def _advance(self) -> None:
-        now, film, here = time.perf_counter(), self._film, self.slider.value()
-        self._owed += (now - self._then) * film.fps * _SPEEDS[self.speed.currentIndex()]
+        now, store, here = time.perf_counter(), self._store, self.slider.value()
+        self._owed += (now - self._then) * store.fps * _SPEEDS[self.speed.currentIndex()]
         frames, self._owed = divmod(self._owed, 1)
         self._then = now
-        self.slider.setValue(max(min(here + int(frames), film.done - 1), here))
-        if film.done and self.slider.value() == self.slider.maximum():
+        self.slider.setValue(max(min(here + int(frames), store.done - 1), here))
+        if store.done and self.slider.value() == self.slider.maximum():
             self.pause()

@@ -61,9 +61,9 @@ def _whole_or_nothing(out: Path, may_replace: bool) -> Iterator[Path]:
 
 
 class VideoMaker:
-    def __init__(self, artist: ScreenPainter, marks: list[str], fps: int) -> None:
-        self._artist, self._marks, self._fps = artist, marks, fps
-        size = artist.size
+    def __init__(self, screen_painter: ScreenPainter, marks: list[str], fps: int) -> None:
+        self._screen_painter, self._marks, self._fps = screen_painter, marks, fps
+        size = screen_painter.size
         if size.width() > _LARGEST.width() or size.height() > _LARGEST.height():
             size = size.scaled(_LARGEST, Qt.AspectRatioMode.KeepAspectRatio)
         width, height = (max(2 * round(side / 2), 2) for side in (size.width(), size.height()))
@@ -110,7 +110,7 @@ class VideoMaker:
             if frame != self._drawn:
                 self._drawn = frame
                 painter.fillRect(self._room, QColor("#2b2d31"))
-                self._artist.draw(painter, self._room, frame)
+                self._screen_painter.draw(painter, self._room, frame)
             strip = QRectF(0, self._room.height(), self._room.width(), STRIP)
             painter.fillRect(strip, QColor("#c4161c" if frame.has_diverged else "#2b2d31"))
             font = QFont()

@@ -63,15 +63,15 @@ class ReplayWindow(QWidget):
     def __init__(self, run: Run, setting: RecordedSetup) -> None:
         super().__init__()
         self._trials = _trials_of(run)
-        self.film = film = FrameStore(frames_per_second(setting))
-        self._starts = [film.number_at(trial["start"]) for trial in self._trials]
-        self.background = BackgroundReplay(self, run.path, film)
+        self.store = store = FrameStore(frames_per_second(setting))
+        self._starts = [store.number_at(trial["start"]) for trial in self._trials]
+        self.background = BackgroundReplay(self, run.path, store)
         self.view = ScreenView(ScreenPainter(run.info, setting))
-        self.saver = VideoSaver(run, film, self.background, self.view.artist)
-        self.signals, self.transport = SignalsPane(run, film), Transport(film)
+        self.saver = VideoSaver(run, store, self.background, self.view.screen_painter)
+        self.signals, self.transport = SignalsPane(run, store), Transport(store)
         self.slider = self.transport.slider
         if _is_time(run.info.get("duration")):
-            self.slider.setMaximum(film.number_at(run.info["duration"]))
+            self.slider.setMaximum(store.number_at(run.info["duration"]))
         self.graph = EpochGraph(RunLink())  # A link that is never attached: the slider lights it.
         self.graph.show_task(setting.loaded.task, [])
         for node in self.graph.nodes.values():
@@ -114,7 +114,7 @@ class ReplayWindow(QWidget):
         return header
 
     def _make_controls(self) -> Any:
-        transport, second = self.transport, self.film.fps
+        transport, second = self.transport, self.store.fps
         self.operators = QCheckBox("&Operator's targets")
         self.operators.setToolTip("Also draw what the subject did not see (O)")
         self.operators.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -177,22 +177,23 @@ class ReplayWindow(QWidget):
     def _save_trial(self) -> None:
         if self._trials:
             trial = self._trials[index := max(self._trial_index, 0)]
-            span = range(self._starts[index], self.film.number_at(trial["stop"]) + 1)
+            span = range(self._starts[index], self.store.number_at(trial["stop"]) + 1)
             self.saver.ask(span, f"_trial-{index + 1}")
 
     def _show_progress(self) -> None:
-        film, background, alarms = self.film, self.background, []
-        self.slider.setMaximum(max(film.done if background.is_over else film.length, 1) - 1)
+        store, background, alarms = self.store, self.background, []
+        self.slider.setMaximum(max(store.done if background.is_over else store.length, 1) - 1)
         self.slider.update()
-        self.progress.setValue(100 * film.done // max(film.length, 1))
+        self.progress.setValue(100 * store.done // max(store.length, 1))
         self.progress.setVisible(not background.is_over)
-        if departure := film.departure:
+        if divergence := store.divergence:
             alarms.append(
-                f"NOT AS RECORDED from {departure.seconds:.3f} s: {shorten(departure.words, 300)}. "
+                f"NOT AS RECORDED from {divergence.seconds:.3f} s: "
+                f"{shorten(divergence.words, 300)}. "
                 "From there on, the screen and the graph may show what did not happen."
             )
         if background.failure:
-            when = f"{film.done / film.fps:.0f} s"
+            when = f"{store.done / store.fps:.0f} s"
             alarms.append(f"The replay stops after {when}: {shorten(background.failure, 600)}")
         self.alarm.setText("\n".join(alarms))
         self.alarm.setVisible(bool(alarms))
@@ -200,7 +201,7 @@ class ReplayWindow(QWidget):
 
     def _show_moment(self) -> None:
         number = self.slider.value()
-        frame, seconds = self.film.frame(number), number / self.film.fps
+        frame, seconds = self.store.frame(number), number / self.store.fps
         excuse = "This cannot be replayed." if self.background.is_over else "Not worked out yet…"
         self.view.show_frame(frame, excuse)
         self.graph.light(frame.epoch if frame else None)
