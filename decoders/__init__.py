@@ -8,6 +8,7 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from decoders._filters.base import Filter
     from decoders._filters.classifier import MaximumLikelihood
     from decoders._filters.direction import OptimalLinearEstimator, PopulationVector
     from decoders._filters.integrator import LeakyIntegrator
@@ -18,6 +19,7 @@ if _typing.TYPE_CHECKING:
     from decoders._filters.receptive_field.filter import ReceptiveField
 
 __all__ = [
+    "Filter",
     "KalmanFilter",
     "LeakyIntegrator",
     "LinearFilter",
@@ -29,6 +31,7 @@ __all__ = [
     "load",
 ]
 _HOMES = {
+    "Filter": "base",
     "KalmanFilter": "kalman",
     "LeakyIntegrator": "integrator",
     "LinearFilter": "linear",

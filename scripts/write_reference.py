@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from decoders._kinds.decoders import Units
 from decoders._kinds.features import Features
+from decoders._training.units import Units
 from devices._simulators.settings import Change
 from tg._files.yaml_writer import inline
 from tg._model import roles

@@ -7,7 +7,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, Indices, as_matrix
-from decoders._filters.base import Filter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import BuiltInFilter
 
 # How many imagined trials at a unit's overall mean are added to each class.
 _SHRINKAGES = (0.1, 0.3, 1.0, 3.0, 10.0)
@@ -29,13 +30,15 @@ def _log_likelihoods(counts: Floats, rates: Floats) -> Floats:
     return scores
 
 
-class MaximumLikelihood(Filter):
+class MaximumLikelihood(BuiltInFilter):
     """Picks the class under which a trial's counts are likeliest. All classes are equally expected.
 
     `bin_width` is the length of the window in which the spikes of a trial are counted.
     """
 
     _kind = "classifier"
+    _learns = "labels"
+    _gives = "class"
     _saved_settings = ()
     _saved_arrays = ("rates",)
     _rates: Floats  # (classes, units), in spikes for each window.
@@ -114,6 +117,9 @@ class MaximumLikelihood(Filter):
 
     def predict(self, counts: npt.ArrayLike) -> npt.NDArray[Any]:
         """A label for each row."""
+        return self._predict(counts)
+
+    def _predict(self, counts: npt.ArrayLike) -> npt.NDArray[Any]:
         best = self.probabilities(counts).argmax(axis=1)
         is_mixed = len({isinstance(label, str) for label in self.classes}) > 1
         labels: npt.NDArray[Any] = np.array(self.classes, object if is_mixed else None)[best]

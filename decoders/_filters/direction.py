@@ -9,7 +9,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import FOLDS, Floats, Mask, folds, training_pair, usable_rows, varying
-from decoders._filters.base import StreamFilter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import BuiltInFilter
 from decoders._filters.direction_fit import ColumnTuning, NestedFits, Whitener
 
 _FEWEST_ROWS = 16
@@ -23,7 +24,7 @@ def _checked(threshold: Any, demand: str = "threshold must be an R²") -> float:
     return float(threshold)
 
 
-class DirectionFilter(StreamFilter):
+class DirectionFilter(BuiltInFilter):
     """Regresses each column on the direction, and decodes from those whose R² reaches `threshold`.
 
     Without a threshold, `fit` takes the R² that the best of all columns reaches in one shuffle of
@@ -32,6 +33,9 @@ class DirectionFilter(StreamFilter):
     squares, so it is shorter than the directions when tuning is weak.
     """
 
+    control = "velocity"
+    _learns = "directions"
+    _has_tuning = True
     _saved_settings = "threshold", "share_of_best"
     _saved_arrays = "r_squared", "preferred", "mean", "centre", "order", "votes", "gains", "scores"
     _is_optimal: ClassVar[bool]
@@ -128,6 +132,9 @@ class DirectionFilter(StreamFilter):
         self.units = named
         self._choose()
         return self
+
+    def _count_used(self) -> int:
+        return len(self._columns)
 
     def _own_threshold(self, tuning: ColumnTuning, shuffled: Floats) -> float:
         near_best = self.share_of_best * float(tuning.r_squared.max())

@@ -7,10 +7,11 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, as_matrix, positive
-from decoders._filters.base import StreamFilter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import BuiltInFilter
 
 
-class LeakyIntegrator(StreamFilter):
+class LeakyIntegrator(BuiltInFilter):
     """Tends to `offset` plus the sum of each weight times its unit's spikes a second.
 
     It needs no training. The value is held between `minimum` and `maximum`, so it leaves a limit
@@ -18,6 +19,7 @@ class LeakyIntegrator(StreamFilter):
     """
 
     _kind = "integrator"
+    _learns = None
     _saved_settings = "time_constant", "offset", "minimum", "maximum"
     _saved_arrays = ("weights",)
 

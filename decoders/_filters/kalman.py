@@ -1,5 +1,6 @@
 """The Kalman filter, in the information form."""
 
+import copy
 import itertools
 from collections import deque
 from collections.abc import Sequence
@@ -20,7 +21,8 @@ from decoders._filters.arrays import (
     usable_rows,
     whole,
 )
-from decoders._filters.base import TrainedStreamFilter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import GuardedFilter
 
 _LONGEST_LAG_S = 0.2
 _MOST_LAGS = 5
@@ -39,7 +41,7 @@ def _change(values: Floats) -> Floats:
     return np.diff(values, axis=0, prepend=np.nan)
 
 
-class KalmanFilter(TrainedStreamFilter):
+class KalmanFilter(GuardedFilter):
     """Estimates position, or with `control="velocity"` velocity per second, from positions alone.
 
     Counts are taken to lead the movement by `lag` bins. `fit` chooses the lag, unless it is given,
@@ -76,6 +78,10 @@ class KalmanFilter(TrainedStreamFilter):
         self.lag = None if lag is None else whole(lag, "lag", 0, 1000)
         self.control = control
 
+    @property
+    def _history(self) -> int:
+        return 1 + (self.lag or 0)
+
     def fit(
         self,
         counts: npt.ArrayLike,
@@ -90,6 +96,9 @@ class KalmanFilter(TrainedStreamFilter):
         is_position = self.control == "position"
         states = np.hstack([outputs, velocity, _change(velocity)]) if is_position else velocity
         return self._fit_states(inputs, states, positions, units)
+
+    def _refit(self, counts: Floats, outputs: Floats, units: Sequence[Unit]) -> Self:
+        return copy.copy(self)._fit_states(counts, outputs, outputs, units)
 
     def _fit_states(
         self, counts: Floats, states: Floats, positions: npt.ArrayLike, units: Sequence[Unit] | None
@@ -175,7 +184,7 @@ class KalmanFilter(TrainedStreamFilter):
 
     def reset(self) -> None:
         self._require_fitted()
-        self._screen.reset()
+        self._guard.reset()
         self._weigh()
         self._age = 0
         self._state = np.zeros(len(self._motion))
@@ -185,7 +194,7 @@ class KalmanFilter(TrainedStreamFilter):
     def step(self, counts: npt.ArrayLike) -> Any:
         """Take one bin's counts and give the estimate. Its cost is linear in the units."""
         row = self._row(counts)
-        self._waiting.append(self._screen.step(row))
+        self._waiting.append(self._guard.step(row))
         self._seen = centred, missing = self._waiting.popleft()
         expected = self._motion @ self._state
         if missing is not None:  # A missing count is taken to be just what was expected.

@@ -15,12 +15,13 @@ from decoders._filters.arrays import (
     usable_rows,
     whole,
 )
-from decoders._filters.base import TrainedStreamFilter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import GuardedFilter
 
 _LOUDEST = 4  # Times the typical standard deviation.
 
 
-class LinearFilter(TrainedStreamFilter):
+class LinearFilter(GuardedFilter):
     """Ridge regression of position on `length` bins of counts.
 
     The newest `lag` bins are left out, and the last `average` estimates are averaged. Without a
@@ -47,6 +48,10 @@ class LinearFilter(TrainedStreamFilter):
         self.lag = whole(lag, "lag", 0, 1000)
         self.average = whole(average, "average", 1, 1000)
         self.ridge = None if ridge is None else positive(ridge, "ridge")
+
+    @property
+    def _history(self) -> int:
+        return self.length + self.lag
 
     def fit(
         self,
@@ -80,7 +85,7 @@ class LinearFilter(TrainedStreamFilter):
 
     def reset(self) -> None:
         self._require_fitted()
-        self._screen.reset()
+        self._guard.reset()
         # Each bin's share of the coming estimates is added as it arrives, so no counts are kept.
         self._coming = np.zeros((self.length + self.lag + 1, len(self._centre)))
         self._by_age = np.ascontiguousarray(self._weights[::-1].transpose(0, 2, 1))
@@ -89,7 +94,7 @@ class LinearFilter(TrainedStreamFilter):
     def step(self, counts: npt.ArrayLike) -> Any:
         """Take one bin's counts and give the position."""
         row = self._row(counts)
-        centred, _ = self._screen.step(row)
+        centred, _ = self._guard.step(row)
         self._coming[:-1] = self._coming[1:]
         self._coming[self.lag : -1] += self._by_age @ centred
         self._recent.append(self._coming[0] + self._centre)

@@ -8,7 +8,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import Floats, as_matrix, training_pair, varying, whole
-from decoders._filters.base import StreamFilter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import BuiltInFilter
 
 
 def _indices(columns: Any, name: str) -> tuple[int, ...]:
@@ -16,12 +17,14 @@ def _indices(columns: Any, name: str) -> tuple[int, ...]:
     return tuple(whole(column, f"a column of {name}", 0, 10**6) for column in listed)
 
 
-class PushPull(StreamFilter):
+class PushPull(BuiltInFilter):
     """The mean of the `push` columns less that of the `pull` columns, which count from 0.
 
     `fit` finds the gain and offset that give this zero mean and unit variance.
     """
 
+    control = "velocity"
+    _learns = "directions"
     _kind = "push_pull"
     _saved_settings = "push", "pull"
     _saved_arrays = "weights", "mean"

@@ -1,75 +1,24 @@
 """The decoders that a task can declare. Checking a task imports this, so it imports no numpy."""
 
-import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from decoders._kinds.features import Features
+from decoders._training.units import UnitRole, Units
 from tg._base.arrivals import Unit
-from tg._base.problems import BadValueError
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
-from tg._files.scalars import Value, spell
 from tg._model import fields, roles
+from tg._model.decoding import DecoderTraits
 from tg._model.kinds import Decoder, ordered_limits
-from tg._model.settings import FieldFault, Settings, field_specs
+from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
-    from decoders._filters.base import Filter
+    from decoders._training.train import Recipe
 
-UnitName = tuple[int, int | None]  # A channel, and one of its units or all of them.
 _Span = Annotated[float | str, roles.NumberRole(unit="s", least=0, most=10)]
-_Window = Annotated[float, roles.FixedNumberRole(unit="s", least=-10, most=10)]
-
-
-@dataclass(frozen=True)
-class UnitRole(roles.Role):
-    def parse(self, written: Any) -> UnitName:
-        match = re.fullmatch(
-            r"(\d{1,9})(?::(\d{1,9}))?", spell(written) if isinstance(written, Value) else ""
-        )
-        if not match:
-            raise BadValueError(
-                f"must be a channel, as in 12, or a unit, as in 12:1, not {roles.describe(written)}"
-            )
-        return int(match[1]), None if match[2] is None else int(match[2])
-
-
-def _is_named(unit: Unit, names: list[UnitName]) -> bool:
-    return unit in names or (unit[0], None) in names
-
-
-class Units(Settings):
-    """Which units a filter is built on. A plain list stands for `only`."""
-
-    min_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0)] = Field(
-        0, description="Leave out units whose rate in the training data is below this."
-    )
-    only: list[Annotated[Any, UnitRole()]] | None = Field(
-        None, description="Use only these channels (12) or units (12:1)."
-    )
-    leave_out: list[Annotated[Any, UnitRole()]] = Field(
-        [], alias="except", description="Leave out these channels (12) or units (12:1)."
-    )
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"only": written}
-
-    def lacking(self, units: Collection[Unit] | None) -> list[str]:
-        """Those named under `only` that are not among these."""
-        if units is None:
-            return []
-        there = {*units, *((channel, None) for channel, _ in units)}
-        names = (name for name in self.only or () if name not in there)
-        return [f"{channel}" if unit is None else f"{channel}:{unit}" for channel, unit in names]
-
-    def allows(self, unit: Unit) -> bool:
-        is_wanted = self.only is None or _is_named(unit, self.only)
-        return is_wanted and not _is_named(unit, self.leave_out)
 
 
 class Trainable(Decoder):
@@ -83,13 +32,46 @@ class Trainable(Decoder):
         None, description="A variable that receives each new filter's cross-validated score."
     )
 
-    @property
-    def width_s(self) -> float:
-        """The length of time in which it counts spikes."""
-        raise NotImplementedError
+    def filter_settings(self, world: World) -> dict[str, Any]:
+        """The arguments of its `filter_class`, beside `bin_width`."""
+        return {}
 
-    def untrained(self, world: World) -> "Filter":
-        raise NotImplementedError
+    def recipe(
+        self,
+        world: World,
+        available: Collection[Unit] | None = None,
+        units: Units | None = None,
+        *,
+        refit: bool = False,
+    ) -> "Recipe":
+        """For a source with the `available` units. `units` replaces the decoder's own choice."""
+        traits = self.traits
+        start, stop = window = traits.window_s or (0, 0)
+        untrained = self.filter_class()._make(
+            self.kind, bin_width=traits.bin_s or stop - start, **self.filter_settings(world)
+        )
+        return self._recipe_class()(
+            untrained,
+            units or self.units,
+            tuple(map("xyz".index, traits.axes)),
+            window,
+            available,
+            refit,
+            traits.feature_recipe,
+            world.loaded.task.workspace.units,
+        )
+
+    def _recipe_class(self) -> "Callable[..., Recipe]":
+        from decoders._training.train import Recipe
+
+        return Recipe
+
+
+def axis_faults(axes: Sequence[str], variables: Sequence[str]) -> Iterator[FieldFault]:
+    if not axes or len(set(axes)) != len(axes):
+        yield "axes", "list one to three different axes"
+    elif variables and len(variables) != len(axes):
+        yield "variables", f"list one variable for each of the {len(axes)} axes"
 
 
 class Moving(Decoder):
@@ -113,18 +95,18 @@ class Moving(Decoder):
     )
 
     @property
-    def is_velocity(self) -> bool:
-        return False
-
-    @property
-    def width_s(self) -> float:
-        return self.bin
+    def traits(self) -> DecoderTraits:
+        return DecoderTraits(
+            "position",
+            tuple(self.axes),
+            tuple(self.variables),
+            bin_s=self.bin,
+            toward=self.toward,
+            assist=self.assist,
+        )
 
     def faults(self) -> Iterator[FieldFault]:
-        if not self.axes or len(set(self.axes)) != len(self.axes):
-            yield "axes", "list one to three different axes"
-        elif self.variables and len(self.variables) != len(self.axes):
-            yield "variables", f"list one variable for each of the {len(self.axes)} axes"
+        yield from axis_faults(self.axes, self.variables)
         if self.assist and self.toward is None:
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
@@ -141,25 +123,22 @@ class Featured(Moving):
     )
 
     @property
-    def feature_recipe(self) -> dict[str, Any] | None:
-        """All that decides a feature's value, as plain data."""
-        if self.features is None:
-            return None
-        specs = field_specs(type(self.features)).values()
-        values = {s.key: getattr(self.features, s.attribute) for s in specs}
-        del values["note"], values["signal"]
-        return {"type": self.features.kind, "bin": self.bin, **values}
+    def traits(self) -> DecoderTraits:
+        return super().traits._replace(features=self.features)
 
 
 class Learnt(Featured, Trainable):
-    learns_direction: ClassVar[bool] = False
     train_on: fields.TargetName | None = Field(
         None, description="The target whose movement is learnt, unless `collect` names one."
     )
 
     @property
+    def traits(self) -> DecoderTraits:
+        return super().traits._replace(is_trained=True, train_on=self.train_on)
+
+    @property
     def can_be_remote(self) -> bool:
-        return self.features is None and not getattr(self, "adapt", None)
+        return self.features is None
 
 
 class Regression(Learnt):
@@ -182,16 +161,19 @@ class Linear(Regression):
         None, description="The strength of the ridge penalty. By default it is chosen in training."
     )
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.linear import LinearFilter
 
-        return LinearFilter(
-            world.reader(self, "length")(),
-            bin_width=self.bin,
-            lag=self._bins(world, "lag"),
-            average=max(self._bins(world, "average"), 1),
-            ridge=world.reader(self, "ridge")(),
-        )
+        return LinearFilter
+
+    def filter_settings(self, world: World) -> dict[str, Any]:
+        return {
+            "length": world.reader(self, "length")(),
+            "lag": self._bins(world, "lag"),
+            "average": max(self._bins(world, "average"), 1),
+            "ridge": world.reader(self, "ridge")(),
+        }
 
 
 class Kalman(Regression):
@@ -205,21 +187,30 @@ class Kalman(Regression):
     )
 
     @property
-    def is_velocity(self) -> bool:
-        return self.control == "velocity"
+    def traits(self) -> DecoderTraits:
+        learns = self.control == "velocity"  # Only a velocity can be inferred from a goal.
+        return super().traits._replace(gives=self.control, can_refit=learns, can_adapt=learns)
+
+    @property
+    def can_be_remote(self) -> bool:
+        return super().can_be_remote and not self.adapt
 
     def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
-        if self.adapt and not (self.is_velocity and self.toward):
+        if self.adapt and not (self.traits.can_adapt and self.toward):
             yield (
                 "adapt",
                 "'adapt' needs 'control: velocity', and 'toward' to tell what is intended",
             )
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.kalman import KalmanFilter
 
-        return KalmanFilter(bin_width=self.bin, lag=self._bins(world, "lag"), control=self.control)
+        return KalmanFilter
+
+    def filter_settings(self, world: World) -> dict[str, Any]:
+        return {"lag": self._bins(world, "lag"), "control": self.control}
 
 
 class Integrator(Moving):
@@ -249,53 +240,13 @@ class Integrator(Moving):
         if len(self.axes) > 1:
             yield "axes", "an integrator has one axis"
 
+    @classmethod
+    def filter_class(cls) -> Any:
+        from decoders._filters.integrator import LeakyIntegrator
+
+        return LeakyIntegrator
+
     def bind(self, world: World) -> DecoderState:
         from decoders._live.integrator import IntegratorState
 
         return IntegratorState(self, world)
-
-
-class Classifier(Trainable):
-    """Picks the likeliest class from the spikes in a window around a `classifier_state` event."""
-
-    gives_position: ClassVar[bool] = False
-    window_start: _Window = Field(
-        0,
-        alias="from",
-        description="When spike counting starts, from the event. It may be negative.",
-    )
-    window_stop: _Window = Field(
-        0.5, alias="to", description="When spike counting stops, from the event."
-    )
-    variable: fields.VariableName | None = Field(
-        None, description="A variable that receives the likeliest class."
-    )
-    probability: fields.VariableName | None = Field(
-        None, description="A variable that receives the likeliest class's probability."
-    )
-    classes: list[fields.Constant] = Field(
-        [], description="The labels of the classes whose `probabilities` are wanted."
-    )
-    probabilities: list[fields.VariableName] = Field(
-        [], description="Variables that receive the probabilities of `classes`, in order."
-    )
-
-    @property
-    def width_s(self) -> float:
-        return self.window_stop - self.window_start
-
-    def faults(self) -> Iterator[FieldFault]:
-        if self.width_s <= 0:
-            yield "to", "the window must end after it begins"
-        if len(self.classes) != len(self.probabilities):
-            yield "probabilities", "list one variable for each label under 'classes'"
-
-    def untrained(self, world: World) -> "Filter":
-        from decoders._filters.classifier import MaximumLikelihood
-
-        return MaximumLikelihood(bin_width=self.width_s)
-
-    def bind(self, world: World) -> DecoderState:
-        from decoders._live.choice import ChoiceState
-
-        return ChoiceState(self, world)

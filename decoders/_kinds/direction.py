@@ -1,18 +1,21 @@
 """Decoders whose output is a direction or a weighted sum. This imports no numpy."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Featured, Learnt, UnitRole
+from decoders._kinds.decoders import Featured, Learnt
+from decoders._training.units import UnitRole, Units
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
+from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
-    from decoders._filters.base import Filter
+    from decoders._training.train import Recipe
 
 _Unit = Annotated[Any, UnitRole()]
 
@@ -20,7 +23,6 @@ _Unit = Annotated[Any, UnitRole()]
 class Directional(Learnt):
     """It learns the direction from `train_on` to `toward`, or with no goal its own direction."""
 
-    learns_direction: ClassVar[bool] = True
     speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
         None,
         description="The speed for an output of 1. By default a quarter of the workspace's width "
@@ -28,8 +30,14 @@ class Directional(Learnt):
     )
 
     @property
-    def is_velocity(self) -> bool:
-        return True
+    def traits(self) -> DecoderTraits:
+        return super().traits._replace(gives="velocity")
+
+    def bind(self, world: World) -> DecoderState:
+        from decoders._live.movement import MovementState
+
+        speed = world.reader(self, "speed", world.loaded.task.workspace.width / 4)
+        return MovementState(self, world, speed)
 
 
 class Tuned(Directional):
@@ -41,27 +49,28 @@ class Tuned(Directional):
         0, description="With no `threshold`, a unit's R² must also reach this share of the best."
     )
 
+    def filter_settings(self, world: World) -> dict[str, Any]:
+        return {"threshold": self.threshold, "share_of_best": self.share_of_best}
+
 
 class Population(Tuned):
     """The population vector: each tuned unit votes along its preferred direction."""
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.direction import PopulationVector
 
-        return PopulationVector(
-            bin_width=self.bin, threshold=self.threshold, share_of_best=self.share_of_best
-        )
+        return PopulationVector
 
 
 class OptimalLinear(Tuned):
     """The optimal linear estimator, which allows for uneven directions and shared noise."""
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.direction import OptimalLinearEstimator
 
-        return OptimalLinearEstimator(
-            bin_width=self.bin, threshold=self.threshold, share_of_best=self.share_of_best
-        )
+        return OptimalLinearEstimator
 
 
 class PushAndPull(Directional):
@@ -84,10 +93,17 @@ class PushAndPull(Directional):
         if not (self.push or self.pull) or set(self.push) & set(self.pull):
             yield "pull", "'push' and 'pull' must name different units"
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.push_pull import PushPull
 
-        return PushPull(bin_width=self.bin)  # Its columns are known only in training.
+        return PushPull
+
+    def _recipe_class(self) -> "Callable[..., Recipe]":
+        from decoders._training.push_pull import PushPullRecipe
+
+        sides = tuple(Units.model_construct(only=side) for side in (self.push, self.pull))
+        return partial(PushPullRecipe, sides=sides)
 
 
 class Weights(Featured):
@@ -113,8 +129,8 @@ class Weights(Featured):
     )
 
     @property
-    def is_velocity(self) -> bool:
-        return self.control == "velocity"
+    def traits(self) -> DecoderTraits:
+        return super().traits._replace(gives=self.control)
 
     def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Classifier, Kalman, Learnt, Moving, Trainable, Units
+from decoders._kinds.decoders import Moving, Trainable
+from decoders._training.units import Units
 from tg._engine.state.world import World
 from tg._files.text import resolve
 from tg._model import fields
@@ -26,13 +27,12 @@ def split_run(written: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (written, None)
 
 
-class _OfDecoder(Settings):
-    needs: ClassVar[type[Decoder]] = Trainable
+class OfDecoder(Settings):
+    needs: ClassVar[type[Decoder]] = Trainable  # The base of the decoders that it applies to.
     decoder: fields.DecoderName = Field(description="The name of one of the task's decoders.")
 
     @classmethod
     def suits(cls, decoder: Any) -> bool:
-        """The editor offers such a decoder first."""
         return isinstance(decoder, cls.needs)
 
     def check_against(self, task: Task) -> Iterator[FieldFault]:
@@ -40,14 +40,14 @@ class _OfDecoder(Settings):
         if decoder is None or decoder.is_broken:
             return
         if isinstance(decoder, self.needs):
-            yield from self._misfits_with(decoder)
+            yield from self._check_decoder(decoder)
         else:
             yield (
                 "decoder",
                 f"this has no meaning for '{self.decoder}', whose type is {decoder.kind}",
             )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         return iter(())
 
     def _state(self, world: World) -> "LiveDecoder":
@@ -55,13 +55,21 @@ class _OfDecoder(Settings):
         return state  # type: ignore[no-any-return]
 
 
-class DecoderCommand(_OfDecoder, Event):
+class DecoderCommand(OfDecoder, Event):
     is_command = True
 
 
-class DecoderCondition(_OfDecoder, Condition):
+class DecoderCondition(OfDecoder, Condition):
     decided_by = "waiting"
     is_foreseeable = False
+
+
+class WindowIsOver(DecoderCondition):
+    wording = "{decoder} has its window"
+
+    def bind(self, world: World) -> Test:
+        state: Any = self._state(world)
+        return lambda: bool(state.is_window_over)
 
 
 class Collect(DecoderCommand):
@@ -78,8 +86,8 @@ class Collect(DecoderCommand):
         description="The block's name, by default 1, 2 and so on. Using a name again adds to it.",
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
-        if isinstance(decoder, Learnt) and not (self.target or decoder.train_on):
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
+        if decoder.traits.bin_s and not (self.target or decoder.traits.train_on):
             yield (
                 "",
                 "say which target to learn from: give 'target' here, or 'train_on' in the decoder",
@@ -124,10 +132,10 @@ class Train(_Naming):
         False, description="ReFIT: assume that every movement was aimed at the goal."
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
-        if self.refit and not (isinstance(decoder, Kalman) and decoder.is_velocity):
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
+        if self.refit and not decoder.traits.can_refit:
             yield "refit", "'refit' needs a Kalman decoder with 'control: velocity'"
-        elif self.refit and not decoder.toward:
+        elif self.refit and not decoder.traits.toward:
             yield "refit", "'refit' needs 'toward' in the decoder, to tell what was intended"
 
     def warn_against(self, loaded: LoadedTask) -> Iterator[FieldFault]:
@@ -226,10 +234,8 @@ class Adjust(DecoderCommand):
         if not self._changes():
             yield "", "give 'gain', 'assist' or 'adapt'"
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
-        if self.adapt and not (
-            isinstance(decoder, Kalman) and decoder.is_velocity and decoder.toward
-        ):
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
+        if self.adapt and not (decoder.traits.can_adapt and decoder.traits.toward):
             yield "adapt", "'adapt' needs a Kalman decoder with 'control: velocity' and 'toward'"
 
     def words(self) -> str:
@@ -242,32 +248,6 @@ class Adjust(DecoderCommand):
         def act() -> str:
             state: Any = self._state(world)
             state.adjust(readers)
-            return self.decoder
-
-        return act
-
-
-class ClassifierState(_OfDecoder, Event):
-    """Mark a window of time for a classifier to classify. With a `label` it is training data."""
-
-    needs = Classifier
-    is_command = True
-    collects_training_data = True
-    label: fields.Formula | None = Field(None, description="The true class, as an expression.")
-
-    def words(self) -> str:
-        return (
-            f"classify for {in_words(self.decoder)}"
-            if self.label is None
-            else f"label {in_words(self.label)} for {in_words(self.decoder)}"
-        )
-
-    def bind(self, world: World) -> Action:
-        label = world.reader(self, "label")
-
-        def act() -> str:
-            state: Any = self._state(world)
-            state.mark(label())
             return self.decoder
 
         return act
@@ -292,14 +272,3 @@ class TrainingFailed(DecoderCondition):
         state = self._state(world)
         state.expects_failure = True
         return lambda: state.has_failed
-
-
-class Classified(DecoderCondition):
-    """The window of the last `classifier_state` is over, and any result is in its variables."""
-
-    needs = Classifier
-    wording = "{decoder} has its window"
-
-    def bind(self, world: World) -> Test:
-        state: Any = self._state(world)
-        return lambda: bool(state.is_classified)

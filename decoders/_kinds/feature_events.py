@@ -27,7 +27,7 @@ class Baseline(DecoderCommand):
     def suits(cls, decoder: Any) -> bool:
         return bool(super().suits(decoder) and decoder.features and decoder.features.zscore)
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         if not self.suits(decoder):
             yield "decoder", f"'{self.decoder}' has no z-scored 'features' to take a baseline of"
 

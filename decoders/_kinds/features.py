@@ -10,7 +10,7 @@ from pydantic import Field
 
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
-from tg._model.settings import FieldFault, Kind
+from tg._model.settings import FieldFault, Kind, field_specs
 
 if TYPE_CHECKING:
     from decoders.features._pipeline import Estimator, Pipeline
@@ -77,7 +77,28 @@ class Features(Kind):
 
         for _, fault in self.faults():
             raise ValueError(fault)
-        return Pipeline(self, rate, channels, bin_s)
+        return Pipeline(
+            self.estimator,
+            rate,
+            channels,
+            bin_s,
+            chosen=self.channels,
+            reference=self.reference,
+            grid=self.grid or (),
+            notch_hz=self.notch,
+            is_log=self.log,
+        )
+
+    def recipe(self, bin_s: float) -> dict[str, Any]:
+        """All that decides a feature's value, as plain data."""
+        values = {s.key: getattr(self, s.attribute) for s in field_specs(type(self)).values()}
+        del values["note"], values["signal"]
+        return {"type": self.kind, "bin": bin_s, **values}
+
+    @property
+    def warm_up_s(self) -> float:
+        """How much signal its first row may need."""
+        return 2
 
     def estimator(self, rate: float, bin_s: float) -> "Estimator":
         raise NotImplementedError
@@ -106,6 +127,10 @@ class ArFeatures(Features):
         yield from super().faults()
         if self.highest <= self.lowest:
             yield "to", "'to' must be above 'from'"
+
+    @property
+    def warm_up_s(self) -> float:
+        return self.window
 
     def estimator(self, rate: float, bin_s: float) -> "Estimator":
         from decoders.features._spectrum import ArEstimator

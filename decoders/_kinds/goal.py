@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Trainable
-from decoders._kinds.events import DecoderCondition, _OfDecoder
+from decoders._kinds.decoders import Trainable, axis_faults
+from decoders._kinds.events import DecoderCommand, WindowIsOver
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
-from tg._model.kinds import Action, Event, Test, in_words
+from tg._model.decoding import DecoderTraits
+from tg._model.kinds import Action, in_words
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
-    from decoders._filters.base import Filter
-
-Use = Literal["decode", "calibration", "rest"]
+    from decoders._training.train import Recipe
 
 
 class Goal(Trainable):
@@ -43,40 +42,53 @@ class Goal(Trainable):
     )
 
     @property
-    def width_s(self) -> float:
-        return self.window_stop - self.window_start
+    def traits(self) -> DecoderTraits:
+        return DecoderTraits(
+            "goal",
+            tuple(self.axes),
+            tuple(self.variables),
+            window_s=(self.window_start, self.window_stop),
+            is_trained=True,
+            train_on=self.train_on,
+        )
 
     def faults(self) -> Iterator[FieldFault]:
-        if self.width_s <= 0:
+        if self.window_stop <= self.window_start:
             yield "to", "the window must end after it begins"
-        if not self.axes or len(set(self.axes)) != len(self.axes):
-            yield "axes", "list one to three different axes"
-        elif self.variables and len(self.variables) != len(self.axes):
-            yield "variables", f"list one variable for each of the {len(self.axes)} axes"
+        yield from axis_faults(self.axes, self.variables)
 
-    def untrained(self, world: World) -> "Filter":
+    @classmethod
+    def filter_class(cls) -> Any:
         from decoders._filters.receptive_field.filter import ReceptiveField
 
-        return ReceptiveField(self.method, bin_width=self.width_s)
+        return ReceptiveField
+
+    def filter_settings(self, world: World) -> dict[str, Any]:
+        return {"method": self.method}
+
+    def _recipe_class(self) -> "type[Recipe]":
+        from decoders._training.goals import GoalRecipe
+
+        return GoalRecipe
 
     def bind(self, world: World) -> DecoderState:
-        from decoders._live.goal import LiveGoal
+        from decoders._live.goal import GoalDecodingState
 
-        return LiveGoal(self, world)
+        return GoalDecodingState(self, world, (self.window_start, self.window_stop))
 
 
-class GoalState(_OfDecoder, Event):
+class GoalState(DecoderCommand):
     """Mark a window for a `receptive_field` decoder: to decode, to calibrate, or as rest."""
 
     needs = Goal
-    is_command = True
-    use: Use = Field(
+    collects_training_data = True
+    use: Literal["decode", "calibration", "rest"] = Field(
         "decode",
         alias="as",
         description="What the window is for. A calibration point is the position of `train_on`.",
     )
 
-    def _misfits_with(self, decoder: Any) -> Iterator[FieldFault]:
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         if self.use == "calibration" and not decoder.train_on:
             yield "as", "give 'train_on' in the decoder: the target that marks the point"
 
@@ -93,12 +105,7 @@ class GoalState(_OfDecoder, Event):
         return act
 
 
-class Decoded(DecoderCondition):
+class Decoded(WindowIsOver):
     """The window of the last `goal_state` is over, and any goal is in the decoder's output."""
 
     needs = Goal
-    wording = "{decoder} has its window"
-
-    def bind(self, world: World) -> Test:
-        state: Any = self._state(world)
-        return lambda: bool(state.is_decoded)

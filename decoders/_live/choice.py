@@ -1,28 +1,19 @@
 """A classifier during a run."""
 
-from collections import Counter, deque
+from collections import deque
 
-from decoders._kinds.decoders import Classifier
-from decoders._live.state import LiveDecoder
+from decoders._live.windows import WindowState
 from decoders._training.blocks import window_ticks
-from tg._base.arrivals import Spikes, Unit
 from tg._engine.state.world import World
 from tg._expressions.functions import as_text
 from tg._files.scalars import Value
+from tg._model.kinds import Decoder
 
 
-class ChoiceState(LiveDecoder):
-    def __init__(self, settings: Classifier, world: World) -> None:
-        super().__init__(settings, world)
-        self.is_classified = False
-        self._first, self._last = window_ticks(
-            (settings.window_start, settings.window_stop), world.clock.rate
-        )
-        self._recent: deque[tuple[int, list[Unit]]] = deque()
+class ChoiceState(WindowState):
+    def __init__(self, settings: Decoder, world: World, window_s: tuple[float, float]) -> None:
+        super().__init__(settings, world, *window_ticks(window_s, world.clock.rate))
         self._marks: deque[int] = deque()
-
-    def take(self, spikes: Spikes) -> None:
-        self._recent.append((self._world.clock.tick, spikes.units))
 
     def mark(self, label: Value | None) -> None:
         if label is not None:
@@ -30,7 +21,7 @@ class ChoiceState(LiveDecoder):
         elif self._filter is None:
             self._world.log("warning", "no-filter", f"'{self.name}' has no filter to classify with")
         self._marks.append(self._world.clock.tick)
-        self.is_classified = False
+        self.is_window_over = False
 
     def _warm_up(self) -> None:
         known = list(map(as_text, self._filter.classes))
@@ -42,19 +33,13 @@ class ChoiceState(LiveDecoder):
         tick = self._world.clock.tick
         while self._marks and tick >= self._marks[0] + self._last:
             self._classify(self._marks.popleft())
-            self.is_classified = not self._marks
-        oldest_needed = (self._marks[0] if self._marks else tick) + self._first
-        while self._recent and self._recent[0][0] <= oldest_needed:
-            self._recent.popleft()
+            self.is_window_over = not self._marks
+        self._forget_before(self._marks[0] if self._marks else tick)
 
     def _classify(self, mark: int) -> None:
         if self._filter is None:
             return
-        counts: Counter[Unit] = Counter()
-        for tick, units in self._recent:
-            if mark + self._first < tick <= mark + self._last:
-                counts.update(units)
-        [row] = self._filter.probabilities([[counts[unit] for unit in self._filter.units]])
+        [row] = self._filter.probabilities([self._count(mark)])
         chances = dict(zip(self._filter.classes, row.tolist(), strict=True))
         best, settings = max(chances, key=chances.__getitem__), self._settings
         self._world.log("class", self.name, best)

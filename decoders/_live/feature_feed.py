@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from decoders._filters.arrays import Floats, Indices
-from decoders._kinds.features import Features
 from decoders._live.binning import KEPT_BINS
-from decoders._training.jobs import spell_units
+from decoders._training.units import spell_units
 from decoders.features._zscore import ZScore
 from tg._base.arrivals import Samples, Unit
 from tg._base.problems import BadValueError
@@ -20,10 +19,10 @@ _FEWEST_ROWS = 5
 
 
 class FeatureFeed:
-    def __init__(self, decoder: str, settings: Features, bin_s: float, world: World) -> None:
+    def __init__(self, decoder: str, bin_s: float, world: World, *, is_zscored: bool) -> None:
         self.units: list[Unit] = []  # Known with the first row.
         self._decoder = decoder
-        self._needs_baseline = settings.zscore
+        self._needs_baseline = is_zscored
         self._bin_s = bin_s
         self._world = world
         self._recent: deque[Floats] = deque(maxlen=KEPT_BINS)

@@ -1,23 +1,17 @@
 """A decoder of goals during a run."""
 
-from collections import Counter, deque
-from functools import partial
+from collections import deque
+from typing import Literal
 
-from decoders._filters.base import Filter
-from decoders._kinds.decoders import Units
-from decoders._kinds.goal import Goal, Use
 from decoders._live.collecting import BlockLog
-from decoders._live.state import LiveDecoder
+from decoders._live.windows import WindowState
 from decoders._training import goals
-from decoders._training.jobs import Fit
-from tg._base.arrivals import Spikes, Unit
 from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
-from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.scalars import Value
-from tg._runfolder.rows import KinematicsRow
+from tg._model.kinds import Decoder
 
 
 class _Blocks(BlockLog):
@@ -31,7 +25,7 @@ class _Blocks(BlockLog):
         self._log("label", label=label)
 
 
-class LiveGoal(LiveDecoder):
+class GoalDecodingState(WindowState):
     """Its output is the last goal that it decoded, and is invalid until there is one.
 
     A label is logged when its window closes, so that only whole windows are training data.
@@ -39,23 +33,18 @@ class LiveGoal(LiveDecoder):
 
     blocks: _Blocks
 
-    def __init__(self, settings: Goal, world: World) -> None:
-        super().__init__(settings, world)
-        self.blocks = _Blocks(self.name, world, settings.train_on)
-        self.is_decoded = False
-        self._last = max(round(settings.window_stop * world.clock.rate), 1)
-        self._first = self._last - round(settings.width_s * world.clock.rate)
+    def __init__(self, settings: Decoder, world: World, window_s: tuple[float, float]) -> None:
+        (start, stop), rate = window_s, world.clock.rate
+        last = max(round(stop * rate), 1)
+        super().__init__(settings, world, last - round((stop - start) * rate), last)
+        self.blocks = _Blocks(self.name, world, self._traits.train_on)
         if self._first == self._last:
             raise BadValueError("the window is shorter than a tick")
-        self._axes = ["xyz".index(axis) for axis in settings.axes]
+        self._axes = ["xyz".index(axis) for axis in self._traits.axes]
         self._output = world.inputs.position(self.name)
-        self._recent: deque[tuple[int, list[Unit]]] = deque()
         self._marks: deque[tuple[int, str | None]] = deque()  # Each with its label.
 
-    def take(self, spikes: Spikes) -> None:
-        self._recent.append((self._world.clock.tick, spikes.units))
-
-    def mark(self, use: Use) -> None:
+    def mark(self, use: Literal["decode", "calibration", "rest"]) -> None:
         label = goals.REST if use == "rest" else None
         if use == "calibration":
             name = self.blocks.target
@@ -66,7 +55,7 @@ class LiveGoal(LiveDecoder):
         elif use == "decode" and self._filter is None:
             self._world.log("warning", "no-filter", f"'{self.name}' has no filter to decode with")
         self._marks.append((self._world.clock.tick, label))
-        self.is_decoded = False
+        self.is_window_over = False
 
     def pause(self, is_paused: bool) -> None:
         """What the subject means during a pause is not the task, so an open window starts anew."""
@@ -83,61 +72,19 @@ class LiveGoal(LiveDecoder):
                 self.blocks.label(label)
             if label != goals.REST and self._filter is not None:
                 self._decode(mark)
-            self.is_decoded = not self._marks
+            self.is_window_over = not self._marks
         is_counting = self._marks and not self._is_paused
-        oldest_needed = min(self._marks[0][0] if is_counting else tick, tick) + self._first
-        while self._recent and self._recent[0][0] <= oldest_needed:
-            self._recent.popleft()
+        self._forget_before(min(self._marks[0][0] if is_counting else tick, tick))
 
     def _decode(self, mark: int) -> None:
-        counts = Counter(
-            unit
-            for tick, units in self._recent
-            if mark + self._first < tick <= mark + self._last
-            for unit in units
-        )
-        rates = [counts[unit] / self._filter.bin_width for unit in self._filter.units]
+        rates = [count / self._filter.bin_width for count in self._count(mark)]
         goal = self._filter.predict([rates]).ravel().tolist()
         by_axis = dict(zip(self._axes, goal, strict=True))
         self._output.value = at = tuple(by_axis.get(n, 0.0) for n in range(2 + (2 in by_axis)))
-        clock, (x, y, z), raw = self._world.clock, padded(at), by_axis.get
-        self._world.rows.append(
-            KinematicsRow(
-                clock.tick,
-                self.name,
-                x,
-                y,
-                z,
-                None,
-                raw(0),
-                raw(1),
-                raw(2),
-                "decoder",
-                clock.real_time(),
-            )
-        )
-        for variable, value in zip(self._settings.variables, goal, strict=False):
+        self._log_output(at, by_axis)
+        for variable, value in zip(self._traits.variables, goal, strict=False):
             self._world.assign(variable, value)
 
     def hand_over(self, target: TargetState, assist: Reader | None, toward: str | None) -> None:
         if assist and assist():
             raise BadValueError(f"'{self.name}' decodes goals, and takes no 'assist'")
-
-    def require_match(self, candidate: Filter, file: str) -> None:
-        super().require_match(candidate, file)
-        ours = [self._settings.window_start, self._settings.window_stop]
-        if (theirs := candidate._facts.get("window", ours)) != ours:
-            message = f"the filter '{file}' is refused: its window is {theirs}, not {ours}"
-            raise BadValueError(message, code="filter-mismatch")
-
-    def _fit_with(self, units: Units | None, *, refit: bool) -> Fit:
-        world, settings = self._world, self._settings
-        order = goals.Order(
-            settings.untrained(world),
-            units or settings.units,
-            world.units,
-            self._axes,
-            (settings.window_start, settings.window_stop),
-            world.loaded.task.workspace.units,
-        )
-        return partial(goals.fit, order)

@@ -1,31 +1,24 @@
 """The leaky integrator during a run."""
 
 from decoders._filters.integrator import LeakyIntegrator
-from decoders._kinds.decoders import Integrator
 from decoders._live.movement import MovementState
+from decoders._training.units import units_named
 from tg._base.arrivals import Unit
-from tg._base.problems import BadValueError
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
+from tg._model.kinds import Decoder
 
 
 class IntegratorState(MovementState):
     """Its filter is made from its settings, and made anew whenever their values change."""
 
-    def __init__(self, settings: Integrator, world: World) -> None:
+    def __init__(self, settings: Decoder, world: World) -> None:
         super().__init__(settings, world)
         self._units: list[Unit] = []
         self._weights: list[Reader] = []
-        weights = world.readers(settings, "weights")
-        for (channel, unit), weight in zip(
-            settings.units, weights * len(settings.units), strict=False
-        ):
-            if world.units is None and unit is None:
-                raise BadValueError(f"{channel} under 'units' needs its unit, as in {channel}:1")
-            known = [(channel, unit)] if world.units is None else sorted(world.units)
-            if not (found := [u for u in known if u[0] == channel and unit in (None, u[1])]):
-                name = channel if unit is None else f"{channel}:{unit}"
-                raise BadValueError(f"the neural source has no unit {name}", code="unknown-unit")
+        names, weights = self._settings.units, world.readers(settings, "weights")
+        for name, weight in zip(names, weights * len(names), strict=False):
+            found = units_named(name, world.units, "has no unit")
             self._units += found
             self._weights += [weight] * len(found)
         self._others = [

@@ -4,21 +4,16 @@ import math
 from array import array
 from collections.abc import Mapping
 
-import numpy as np
-
-from decoders._kinds.decoders import Moving
 from decoders._live.binning import SpikeBins
 from decoders._live.feature_feed import FeatureFeed
 from decoders._live.state import LiveDecoder
-from decoders._training.jobs import spell_units
+from decoders._training.units import spell_units
 from tg._base.arrivals import Estimate, Samples, Spikes, Unit
 from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
-from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
-from tg._model.kinds import Target
-from tg._runfolder.rows import KinematicsRow
+from tg._model.kinds import Decoder, Target
 
 _REPORT_S = 5  # Units that vanish together are reported together.
 _HELD_BINS = 3  # A velocity that is not renewed holds for this many.
@@ -28,38 +23,36 @@ _APPROACH_S = 0.3  # An ideal reach slows down as if to cover what is left in th
 class MovementState(LiveDecoder):
     """Its output is always a valid position. With no filter, only assistance moves it."""
 
-    def __init__(self, settings: Moving, world: World) -> None:
+    def __init__(self, settings: Decoder, world: World, speed: Reader | None = None) -> None:
+        """With `speed`, the filter gives a direction, which this makes a velocity."""
         super().__init__(settings, world)
-        self._bin_ticks = round(settings.bin * world.clock.rate)
-        self._bin_ticks = max(self._bin_ticks, 1)
-        features = getattr(settings, "features", None)  # Their bins are counted in samples.
-        self.features = features and FeatureFeed(self.name, features, settings.bin, world)
-        if not features and abs(self._bin_ticks - settings.bin * world.clock.rate) > 1e-6:
+        traits, bin_s = self._traits, self._settings.bin
+        self._is_velocity = traits.gives == "velocity"
+        self._bin_ticks = max(round(bin_s * world.clock.rate), 1)
+        self.features = None
+        if traits.features:  # Their bins are counted in samples.
+            self.features = FeatureFeed(self.name, bin_s, world, is_zscored=traits.features.zscore)
+        elif abs(self._bin_ticks - bin_s * world.clock.rate) > 1e-6:
             raise BadValueError(
                 f"of 'bin' is not a whole number of ticks at {world.clock.rate} a second"
             )
-        self._axes = [Target.POSITION_FIELDS.index(axis) for axis in settings.axes]
+        self._axes = [Target.POSITION_FIELDS.index(axis) for axis in traits.axes]
         workspace = world.loaded.task.workspace
         edges = workspace.width / 2, workspace.height / 2, max(workspace.width, workspace.height)
         self._limits = [(-edge, edge) for edge in edges]
         self._usual_speed = workspace.width / 2
-        # A direction's length is 1, and this makes it a velocity.
-        self._speed = hasattr(settings, "speed") and world.reader(
-            settings, "speed", workspace.width / 4
-        )
+        self._speed = speed
         self._position = [0.0] * (3 if 2 in self._axes else 2)
         self._unassisted = list(self._position)  # Where a position decoder with no filter rests.
         self._velocity = [0.0] * len(self._axes)
         self._output = world.inputs.position(self.name)
         self._bins = SpikeBins()
         self._readers = {name: world.reader(settings, name) for name in ("gain", "assist")}
-        self._readers["adapt"] = (
-            world.reader(settings, "adapt") if hasattr(settings, "adapt") else float
-        )
+        self._readers["adapt"] = world.reader(settings, "adapt") if traits.can_adapt else float
         self._values = self._logged = {"gain": 1.0, "assist": 0.0, "adapt": 0.0}
         self._logged_at = 0
         self._was_changing = False
-        self.blocks.toward = settings.toward
+        self.blocks.toward = traits.toward
         self._watched: list[TargetState] = []
         self._reported: set[Unit] = set()
         self._has_adapted = False
@@ -108,7 +101,7 @@ class MovementState(LiveDecoder):
 
     def _place(self, axes: dict[int, float]) -> None:
         """A decoded position goes where its filter says; any other can be put somewhere."""
-        if self._settings.is_velocity or self._filter is None:
+        if self._is_velocity or self._filter is None:
             for axis in set(axes) & set(self._axes):
                 self._position[axis] = self._unassisted[axis] = axes[axis]
             self._output.value = tuple(self._position)
@@ -123,7 +116,7 @@ class MovementState(LiveDecoder):
             self._follow_fed_estimates(is_due)
         elif is_due:
             self._close_bin()
-        elif self._settings.is_velocity and not self._is_paused:
+        elif self._is_velocity and not self._is_paused:
             self._advance()
 
     def take_estimate(self, estimate: Estimate) -> None:
@@ -135,7 +128,7 @@ class MovementState(LiveDecoder):
         self.features.take(rows, is_paused=self._is_paused)
         if self._filter is not None:
             for row in self.features.rows(self._filter.units, only_newest=True):
-                self._fed_estimate = np.atleast_1d(self._filter.step(row)).tolist()
+                self._fed_estimate = self._filter._estimate(row)
 
     def _follow_fed_estimates(self, is_due: bool) -> None:
         """With bins that are closed elsewhere. While none comes, the output stands still."""
@@ -147,7 +140,7 @@ class MovementState(LiveDecoder):
             self._fed_tick = clock.tick
             self._read_settings()
             self._apply(estimate)
-        elif self._settings.is_velocity and is_fresh and not self._is_paused:
+        elif self._is_velocity and is_fresh and not self._is_paused:
             self._advance()
 
     def _advance(self) -> None:
@@ -172,7 +165,7 @@ class MovementState(LiveDecoder):
 
     def _apply(self, estimate: list[float] | None) -> None:
         gain, assist, goal = self._values["gain"], self._values["assist"], self._goal()
-        if self._settings.is_velocity:
+        if self._is_velocity:
             gain *= self._speed() if self._speed else 1
             own = [gain * value for value in estimate or [0.0] * len(self._axes)]
             self._velocity = _blend(own, goal and self._ideal_velocity(goal), assist)
@@ -190,20 +183,20 @@ class MovementState(LiveDecoder):
 
     def _estimate(self, spikes: "array[int]") -> list[float]:
         row = self._bins.counts(spikes, self._filter.units)
-        estimate: list[float] = np.atleast_1d(self._filter.step(row)).tolist()
+        estimate: list[float] = self._filter._estimate(row)
         return estimate
 
     def _warm_up(self) -> None:
         """On the last bins, or the cursor would jump to the mean position and creep back."""
         if self.features:
             rows = self.features.rows(self._filter.units, only_newest=False)
-            estimates = [np.atleast_1d(self._filter.step(row)).tolist() for row in rows]
+            estimates = [self._filter._estimate(row) for row in rows]
             if not self.features.is_ready and self.features.units:
                 message = f"'{self.name}' gives nothing until a baseline has been taken"
                 self._world.log("warning", "no-baseline", message)
         else:
             estimates = [self._estimate(spikes) for spikes in self._bins.closed]
-        if estimates and not self._settings.is_velocity:
+        if estimates and not self._is_velocity:
             own = [self._values["gain"] * value for value in estimates[-1]]
             self._move_to(_blend(own, self._goal(), self._values["assist"]))
 
@@ -235,7 +228,7 @@ class MovementState(LiveDecoder):
 
     def _ideal_velocity(self, goal: list[float]) -> list[float]:
         way = [there - self._position[axis] for axis, there in zip(self._axes, goal, strict=True)]
-        trained = getattr(self._filter, "_facts", {}).get("speed")
+        trained = None if self._filter is None else self._filter._facts.get("speed")
         fastest = self._speed() if self._speed else trained or self._usual_speed
         per_second = 1 / max(_APPROACH_S, math.hypot(*way) / fastest)
         return [length * per_second for length in way]
@@ -256,8 +249,8 @@ class MovementState(LiveDecoder):
     def _note_vanished(self) -> None:
         clock = self._world.clock
         is_due = clock.tick % (_REPORT_S * clock.rate) < self._bin_ticks
-        if is_due and (screen := getattr(self._filter, "_screen", None)):
-            vanished = [self._filter.units[index] for index in np.flatnonzero(screen.vanished)]
+        if is_due:
+            vanished = self._filter._vanished()
             if not self._reported.issuperset(vanished):
                 self._reported.update(vanished)
                 count = f"{len(vanished)} of its {len(self._filter.units)} units"
@@ -265,27 +258,10 @@ class MovementState(LiveDecoder):
                 self._world.log("warning", "units-vanished", message)
 
     def _publish(self, estimate: list[float] | None) -> None:
-        world, clock = self._world, self._world.clock
-        for variable, axis in zip(self._settings.variables, self._axes, strict=False):
-            world.assign(variable, self._position[axis], warns=False)
+        for variable, axis in zip(self._traits.variables, self._axes, strict=False):
+            self._world.assign(variable, self._position[axis], warns=False)
         if estimate is not None:
-            x, y, z = padded(tuple(self._position))
-            raw = dict(zip(self._axes, estimate, strict=True))
-            world.rows.append(
-                KinematicsRow(
-                    clock.tick,
-                    self.name,
-                    x,
-                    y,
-                    z,
-                    None,
-                    raw.get(0),
-                    raw.get(1),
-                    raw.get(2),
-                    "decoder",
-                    clock.real_time(),
-                )
-            )
+            self._log_output(tuple(self._position), dict(zip(self._axes, estimate, strict=True)))
 
 
 def _blend(own: list[float], helped: list[float] | None, assist: float) -> list[float]:

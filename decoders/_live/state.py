@@ -11,20 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from decoders._filters.base import Filter
-from decoders._kinds.decoders import Trainable, Units
 from decoders._live.collecting import BlockLog
 from decoders._training import jobs
-from decoders._training.train import recipe_for, train
+from decoders._training.units import Units
 from tg._base.arrivals import Estimate, Samples, Spikes, WorkDone
 from tg._base.problems import Address, BadValueError, suggest
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
 from tg._engine.state.target import TargetState
+from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
 from tg._model.kinds import Decoder
-from tg._runfolder.rows import FilterRow
+from tg._runfolder.rows import FilterRow, KinematicsRow
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,6 @@ class _PendingFilter:
     asked_at: Address | None  # None if the operator asked.
 
 
-def _units_used(made: Filter) -> int:
-    chosen = getattr(made, "chosen", None)
-    return len(made.units) if chosen is None else int(chosen.sum())
-
-
 def _copied(made: Filter) -> Filter:
     """The names of its units are shared, as copying a thousand would take several ticks."""
     return copy.deepcopy(made, {id(made.units): made.units})
@@ -57,11 +52,12 @@ def _copied(made: Filter) -> Filter:
 class LiveDecoder:
     def __init__(self, settings: Decoder, world: World) -> None:
         self.name = str(settings.address[-1])
-        self.blocks = BlockLog(self.name, world, getattr(settings, "train_on", None))
+        self._traits = traits = settings.traits
+        self.blocks = BlockLog(self.name, world, traits.train_on)
         self.expects_failure = False
         self.has_failed = False
         self.in_use: tuple[int, Filter | None] = 0, None  # Numbered, and as it was switched to.
-        self._settings: Any = settings
+        self._settings: Any = settings  # Its class is in the layer above.
         self._world = world
         self._folder = world.loaded.source.path.absolute().parent
         self._filters: dict[str, _Entry] = {}
@@ -72,17 +68,21 @@ class LiveDecoder:
         self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
         self._is_paused = False
         # Which features there are is known only once the signal has come.
-        self._available = None if getattr(settings, "features", None) else world.units
+        self._available = None if traits.features else world.units
         self._first_file = None
-        if isinstance(settings, Trainable):
-            settings.untrained(world)  # Imports what a filter needs now, and not in a tick.
-            self.require_units(settings.units)
+        if traits.is_trained:
+            self._settings.recipe(world)  # Imports what a filter needs now, and not in a tick.
+            self.require_units(self._settings.units)
             if file := world.reader(settings, "filter")():
                 self.require_match(world.setup.filters[file], file)
                 self._first_file = file
 
+    @property
+    def is_collecting(self) -> bool:
+        return self.blocks.is_collecting
+
     def prepare(self) -> None:
-        if isinstance(self._settings, Trainable):
+        if self._traits.is_trained:
             self._inherit()
 
     def begin(self) -> None:
@@ -142,9 +142,7 @@ class LiveDecoder:
         return self._filter is not None and not self._pending and not self.has_failed
 
     def require_match(self, candidate: Filter, file: str) -> None:
-        settings, world = self._settings, self._world
-        recipe = recipe_for(settings, settings.untrained(world), None, self._available, refit=False)
-        if fault := jobs.mismatch(candidate, recipe, world.loaded.task.workspace.units):
+        if fault := self._settings.recipe(self._world, self._available).mismatch(candidate):
             raise BadValueError(f"the filter '{file}' is refused: {fault}", code="filter-mismatch")
 
     def require_units(self, units: Units | None) -> None:
@@ -153,10 +151,6 @@ class LiveDecoder:
             raise BadValueError(
                 f"the neural source has no unit {', '.join(lacking)}", code="unknown-unit"
             )
-
-    def _fit_with(self, units: Units | None, *, refit: bool) -> jobs.Fit:
-        untrained = self._settings.untrained(self._world)
-        return partial(train, recipe_for(self._settings, untrained, units, self._available, refit))
 
     def train(
         self,
@@ -168,13 +162,14 @@ class LiveDecoder:
         name: str | None,
         use: bool,
     ) -> None:
-        world, fit = self._world, self._fit_with(units, refit=refit)
+        world = self._world
+        recipe = self._settings.recipe(world, self._available, units, refit=refit)
         self.blocks.stop()
         earlier = [(resolve(path, self._folder), block) for path, block in runs]
         pending = self._new_pending("built", name, use, asked_at)
         self._log("training", filter=pending.name)
         data = self.name, blocks, earlier, world.clock.tick
-        job = partial(jobs.build, fit, " with ReFIT" * refit, *data, pending.file)
+        job = partial(jobs.build, recipe, *data, pending.file)
         self._pending[self._ask(job, is_heavy=True)] = pending
 
     def load(self, asked_at: Address, file: str, name: str | None, use: bool) -> None:
@@ -193,7 +188,7 @@ class LiveDecoder:
         if self._filter is None:
             raise BadValueError(f"'{self.name}' has no filter to save yet", code="no-filter")
         job = partial(jobs.export, self._filter._to_bytes(), resolve(file, self._folder))
-        self._exports[self._ask(job)] = self._filter_name
+        self._exports[self._ask(job, is_export=True)] = self._filter_name
 
     def switch(self, name: str) -> None:
         if name not in self._filters:
@@ -222,7 +217,6 @@ class LiveDecoder:
         self._adopt(pending, made, f"from R² {threshold:g}")
 
     def awaited(self, name: str) -> int | None:
-        """The number of the work that is to give this filter."""
         return next((number for number, c in self._pending.items() if c.name == name), None)
 
     def receive(self, done: WorkDone) -> None:
@@ -288,13 +282,19 @@ class LiveDecoder:
         self._filter_name = name
         self._log("changed", entry, filter=name, detail=detail)
 
-    def _ask(self, job: Callable[[Path], Any], *, is_heavy: bool = False) -> int:
+    def _ask(self, job: Callable[[Path], Any], **flags: bool) -> int:
         number = self._world.next_work_number()
-        self._world.requests.append(Work(self._world.clock.tick, self.name, number, job, is_heavy))
+        self._world.requests.append(Work(self._world.clock.tick, self.name, number, job, **flags))
         return number
+
+    def _log_output(self, position: tuple[float, ...], raw: dict[int, float]) -> None:
+        """`raw` is the filter's own estimate, by axis."""
+        clock, own = self._world.clock, (raw.get(0), raw.get(1), raw.get(2))
+        cells = *padded(position), None, *own, "decoder", clock.real_time()
+        self._world.rows.append(KinematicsRow(clock.tick, self.name, *cells))
 
     def _log(self, action: str, entry: _Entry | None = None, **cells: Any) -> None:
         if entry:
             score = entry.filter.score if math.isfinite(entry.filter.score) else None
-            cells |= {"file": entry.file, "score": score, "units": _units_used(entry.filter)}
+            cells |= {"file": entry.file, "score": score, "units": entry.filter._count_used()}
         self._world.rows.append(FilterRow(self._world.clock.tick, self.name, action, **cells))

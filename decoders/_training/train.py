@@ -1,6 +1,5 @@
 """From stretches of recorded runs to a trained filter. Live runs and `tg decode` both use this."""
 
-import copy
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,14 +9,13 @@ import numpy as np
 
 from decoders._filters.arrays import Floats
 from decoders._filters.base import Filter, Unit
-from decoders._filters.classifier import MaximumLikelihood
 from decoders._filters.kalman import refit_velocities
-from decoders._filters.push_pull import PushPull
-from decoders._kinds.decoders import Classifier, Units
 from decoders._training.blocks import BlockSpan, window_ticks
 from decoders._training.feature_rows import read_features
+from decoders._training.units import Units, spell_units
 from tg import Run
 from tg._base.wording import counted
+from tg._files.yaml_writer import inline
 from tg._runfolder.stretches import (
     SpikeArrays,
     length_unit_of,
@@ -28,55 +26,6 @@ from tg._runfolder.stretches import (
 from tg._runfolder.unobserved import Gap, lacks_behaviour, lacks_spikes, read_gaps
 
 _LONGEST_BLOCK_DAYS = 7
-
-
-@dataclass(frozen=True)
-class Recipe:
-    untrained: Filter
-    units: Units
-    axes: tuple[int, ...] = (0, 1)
-    window: tuple[float, float] = (0.0, 0.5)
-    available: Collection[Unit] | None = None  # The units that the neural source has now.
-    refit: bool = False
-    features: dict[str, Any] | None = None  # How they are made, if it does not read spikes.
-    learns_direction: bool = False
-    push_and_pull: tuple[Units, Units] | None = None
-
-    @property
-    def purpose(self) -> dict[str, Any]:
-        """Saved with the filter, whose arrays would also fit other axes or another window."""
-        if isinstance(self.untrained, MaximumLikelihood):
-            return {"window": list(self.window)}
-        features = {"features": self.features} if self.features else {}
-        return {"axes": ["xyz"[axis] for axis in self.axes], **features}
-
-
-def recipe_for(
-    settings: Any,
-    untrained: Filter,
-    units: Units | None,
-    available: Collection[Unit] | None,
-    refit: bool,
-) -> Recipe:
-    if isinstance(settings, Classifier):
-        window = settings.window_start, settings.window_stop
-        return Recipe(untrained, units or settings.units, (), window, available)
-    axes = tuple("xyz".index(axis) for axis in settings.axes)
-    sides = [
-        Units.model_construct(only=getattr(settings, s))
-        for s in ("push", "pull")
-        if hasattr(settings, s)
-    ]
-    return Recipe(
-        untrained,
-        units or settings.units,
-        axes,
-        available=available,
-        refit=refit,
-        features=getattr(settings, "feature_recipe", None),
-        learns_direction=getattr(settings, "learns_direction", False),
-        push_and_pull=(sides[0], sides[1]) if sides else None,
-    )
 
 
 @dataclass(frozen=True)
@@ -91,44 +40,77 @@ class Examples:
         return Examples(self.counts[rows], self.units, self.answers[rows])
 
 
-def train(recipe: Recipe, stretches: list[BlockSpan]) -> tuple[Filter, str]:
-    """The filter, and how much data it had. Raises ValueError with the cause."""
-    examples = gather(recipe, stretches)
-    made = fit(recipe, examples)
-    note_purpose(made, recipe, stretches[0].run)
-    if isinstance(made, MaximumLikelihood):
-        return made, counted(len(examples.counts), "trial")
-    return made, f"{(~np.isnan(examples.answers).any(axis=1)).sum() * made.bin_width:.1f} s"
+@dataclass(frozen=True)
+class Recipe:
+    """How a decoder's filters are built, and so which saved ones suit it."""
 
+    untrained: Filter
+    units: Units
+    axes: tuple[int, ...] = (0, 1)
+    window: tuple[float, float] = (0.0, 0.5)
+    available: Collection[Unit] | None = None  # The units that the neural source has now.
+    refit: bool = False
+    features: dict[str, Any] | None = None  # How they are made, if it does not read spikes.
+    length_unit: str = ""  # Of the task's workspace.
 
-def note_purpose(made: Filter, recipe: Recipe, run: Run) -> None:
-    made._facts |= recipe.purpose
-    if "axes" in made._facts and (unit := length_unit_of(run)):
-        made._facts["unit of length"] = unit
+    @property
+    def reads_windows(self) -> bool:
+        return self.untrained._learns in ("labels", "goals")
 
+    @property
+    def purpose(self) -> dict[str, Any]:
+        """Saved with the filter, whose arrays would also fit other axes or another window."""
+        if not self.axes:
+            return {"window": list(self.window)}
+        features = {"features": self.features} if self.features else {}
+        return {"axes": ["xyz"[axis] for axis in self.axes], **features}
 
-def fit(recipe: Recipe, examples: Examples) -> Filter:
-    made: Any = copy.copy(recipe.untrained)
-    made._on_progress = recipe.untrained._on_progress
-    columns = _choose_columns(recipe, examples)
-    if recipe.push_and_pull:
-        columns, made = _push_pull(recipe, examples.units, columns)
-    counts, units = examples.counts[:, columns], [examples.units[column] for column in columns]
-    if recipe.refit:
-        made._fit_states(counts, examples.answers, examples.answers, units)
-    else:
-        made.fit(counts, examples.answers, units=units)
-    return made  # type: ignore[no-any-return]
+    def train(self, stretches: list[BlockSpan]) -> tuple[Filter, str]:
+        """The filter, and how much data it had. Raises ValueError with the cause."""
+        examples = gather(self, stretches)
+        made = self.fit(examples)
+        self.note_purpose(made, stretches[0].run)
+        if self.reads_windows:
+            return made, counted(len(examples.counts), "trial")
+        return made, f"{(~np.isnan(examples.answers).any(axis=1)).sum() * made.bin_width:.1f} s"
 
+    def fit(self, examples: Examples) -> Filter:
+        untrained, columns = self._arrange(examples.units, choose_columns(self, examples))
+        train = untrained._refit if self.refit else untrained._train
+        units = [examples.units[column] for column in columns]
+        return train(examples.counts[:, columns], examples.answers, units)
 
-def _push_pull(recipe: Recipe, units: list[Unit], columns: list[int]) -> tuple[list[int], Filter]:
-    assert recipe.push_and_pull
-    there = [units[column] for column in columns]
-    if lacking := [name for side in recipe.push_and_pull for name in side.lacking(there)]:
-        raise ValueError(f"the training data have nothing from {', '.join(lacking)}")
-    push, pull = ([c for c in columns if side.allows(units[c])] for side in recipe.push_and_pull)
-    pulled = range(len(push), len(push) + len(pull))
-    return push + pull, PushPull(range(len(push)), pulled, bin_width=recipe.untrained.bin_width)
+    def _arrange(self, units: list[Unit], columns: list[int]) -> tuple[Filter, list[int]]:
+        """The untrained filter for these columns, and those of them that it reads, in order."""
+        return self.untrained, columns
+
+    def note_purpose(self, made: Filter, run: Run) -> None:
+        made._facts |= self.purpose
+        if self.axes and (unit := length_unit_of(run)):
+            made._facts["unit of length"] = unit
+
+    def mismatch(self, other: Filter) -> str | None:
+        """Why a saved filter cannot serve in place of one that this builds, if it cannot."""
+        own, facts = self.untrained, other._facts
+        if other._kind != own._kind:
+            return f"its type is {other._kind}, and the decoder's is {own._kind}"
+        if abs(other.bin_width - own.bin_width) > 1e-9:
+            return f"it counts in {other.bin_width:g} s, and the decoder in {own.bin_width:g} s"
+        if other._gives != own._gives:
+            return f"it decodes {other._gives}, and the decoder does not"
+        if (dimensions := facts.get("dimensions", 0)) != len(self.axes):
+            return (
+                f"it has {counted(dimensions, 'dimension')}, and the decoder has {len(self.axes)}"
+            )
+        if bool(self.features) != ("features" in facts):
+            return "of it and the decoder, one reads spikes and the other features"
+        for fact, ours in (self.purpose | {"unit of length": self.length_unit}).items():
+            if (theirs := facts.get(fact, ours)) != ours:
+                return f"it was trained with the {fact} {inline(theirs)}, not {inline(ours)}"
+        there = self.available
+        if there is not None and (lacking := [unit for unit in other.units if unit not in there]):
+            return f"it reads units that the neural source does not have: {spell_units(lacking)}"
+        return None
 
 
 def _choose_features(recipe: Recipe, examples: Examples) -> list[int]:
@@ -139,11 +121,14 @@ def _choose_features(recipe: Recipe, examples: Examples) -> list[int]:
         c for c, unit in enumerate(examples.units) if is_known[c] and recipe.units.allows(unit)
     ]
     if not columns:
-        raise ValueError("every chosen channel was flat, clipped or missing")
+        kind = (recipe.features or {})["type"]
+        raise ValueError(
+            f"the feature '{kind}' has no value: every chosen channel was flat, clipped or missing"
+        )
     return columns
 
 
-def _choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
+def choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
     if recipe.features:
         return _choose_features(recipe, examples)
     known = ~np.isnan(examples.counts)
@@ -171,14 +156,13 @@ def _choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
 def gather(recipe: Recipe, stretches: list[BlockSpan]) -> Examples:
     if not stretches:
         raise ValueError("too little data: no block has been collected")
-    is_classifier = isinstance(recipe.untrained, MaximumLikelihood)
     stretches = list(
         {(s.run.path, s.first_tick, s.last_tick, s.target): s for s in stretches}.values()
     )
-    if len({length_unit_of(s.run) for s in stretches}) > 1 and not is_classifier:
+    if len({length_unit_of(s.run) for s in stretches}) > 1 and not recipe.reads_windows:
         raise ValueError("the runs' workspaces are in different units")
     gaps = {path: read_gaps(run) for path, run in {s.run.path: s.run for s in stretches}.items()}
-    read = _trials if is_classifier else _bins
+    read = _trials if recipe.reads_windows else _bins
     parts = [read(recipe, stretch, gaps[stretch.run.path]) for stretch in stretches]
     units = sorted({unit for part in parts for unit in part.units})
     columns = {unit: column for column, unit in enumerate(units)}
@@ -190,7 +174,7 @@ def gather(recipe: Recipe, stretches: list[BlockSpan]) -> Examples:
     if not len(counts):
         what = (
             "no 'classifier_state' event has labelled a whole window"
-            if is_classifier
+            if recipe.reads_windows
             else "the blocks are shorter than a bin"
         )
         observed = ", or were not observed" * any(gaps.values())
@@ -218,10 +202,10 @@ def _bins(recipe: Recipe, stretch: BlockSpan, gaps: list[Gap]) -> Examples:
     untrained = recipe.untrained
     if not stretch.target:
         raise ValueError(f"the block '{stretch.block}' has labels, and no target's positions")
-    history = getattr(untrained, "length", 1) + (getattr(untrained, "lag", 0) or 0)
+    history, learns_direction = untrained._history, untrained._learns == "directions"
     if recipe.features:
         counts, units, ends, middles = read_features(stretch, recipe.features, history)
-        if recipe.learns_direction:  # The one that was meant while the signal was being recorded.
+        if learns_direction:  # The one that was meant while the signal was being recorded.
             ends = np.rint(middles * rate_of(stretch.run)).astype(int)
         is_history = ends < stretch.first_tick
     else:
@@ -238,7 +222,7 @@ def _bins(recipe: Recipe, stretch: BlockSpan, gaps: list[Gap]) -> Examples:
     if recipe.refit:
         goals = _goals(stretch, ends, recipe.axes)
         answers = refit_velocities(answers, goals, np.array(stretch.radius), untrained.bin_width)
-    elif recipe.learns_direction:
+    elif learns_direction:
         answers = _directions(stretch, answers, ends, recipe.axes)
     if recipe.features or not gaps:
         return Examples(counts, units, answers)

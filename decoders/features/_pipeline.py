@@ -1,7 +1,8 @@
 """From a source's samples to rows of features, as a task declares them."""
 
 import math
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 import numpy.typing as npt
@@ -11,9 +12,6 @@ from decoders.features._blocks import BlockChecker, SampleBins
 from decoders.features._faults import FaultDetector, Offsets
 from decoders.features._recursive import Notch
 from decoders.features._references import less_average, less_neighbours
-
-if TYPE_CHECKING:
-    from decoders._kinds.features import Features
 
 Row = npt.NDArray[np.float32]
 
@@ -32,23 +30,35 @@ class Pipeline:
     `delay_s` is from the middle of what a row describes to the newest sample that it needed.
     """
 
-    def __init__(self, settings: "Features", rate: float, channels: int, bin_s: float) -> None:
+    def __init__(
+        self,
+        estimator: Callable[[float, float], Estimator],
+        rate: float,
+        channels: int,
+        bin_s: float,
+        *,
+        chosen: Sequence[int] | None,
+        reference: str,
+        grid: Sequence[int],
+        notch_hz: float | None,
+        is_log: bool,
+    ) -> None:
         channels = whole(channels, "the number of channels", 1, 10**6)
-        chosen = settings.channels or range(1, channels + 1)
+        chosen = chosen or range(1, channels + 1)
         if max(chosen) > channels:
             raise ValueError(f"there is no channel {max(chosen)}: the signal has {channels}")
-        self._reference, self._is_log = settings.reference, settings.log
-        self._grid = settings.grid or []
+        self._reference, self._is_log = reference, is_log
+        self._grid = grid
         self._chosen = np.array(chosen) - 1
         self._read = self._chosen
         if self._reference != "none":
             self._read = np.arange(self._referred_count(channels, max(chosen)))
-        self._intake = BlockChecker(channels)
+        self._checker = BlockChecker(channels)
         self._bins = SampleBins(rate, bin_s)
         self._faults = FaultDetector(rate, len(self._read), jumps=self._reference != "none")
         self._offsets = Offsets(len(self._read))
-        self._notch = Notch(rate, settings.notch) if settings.notch else None
-        self._estimator = settings.estimator(rate, bin_s)
+        self._notch = Notch(rate, notch_hz) if notch_hz else None
+        self._estimator = estimator(rate, bin_s)
         self.bands = self._estimator.bands
         self.delay_s = self._estimator.delay_s
         self.units = [(channel, int(low)) for channel in chosen for low, _ in self.bands]
@@ -71,7 +81,7 @@ class Pipeline:
     def push(self, block: npt.ArrayLike) -> list[tuple[int, Row]]:
         """For each bin that the block completes: the count of samples to its end, and its row."""
         rows = []
-        for end, samples in self._bins.add(self._intake.take(block)):
+        for end, samples in self._bins.add(self._checker.take(block)):
             with np.errstate(all="ignore"):
                 if (power := self._estimator.add(self._cleaned(samples))) is None:
                     continue

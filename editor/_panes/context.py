@@ -208,8 +208,8 @@ class TaskContext(_Context):
                 wants_mover = spec.key == "target" and issubclass(declaration, Condition)
                 targets = self._document.loaded.task.targets
                 names.sort(key=lambda name: (targets[name].input is not None) != wants_mover)
-            if spec.role.refers_to == "decoder" and (suits := getattr(declaration, "suits", None)):
+            if spec.role.refers_to == "decoder":
                 decoders = self._document.loaded.task.decoders
-                names.sort(key=lambda name: not suits(decoders[name]))
+                names.sort(key=lambda name: not declaration.suits(decoders[name]))
             return next(iter(names), None)
         return super()._likely(spec, declaration)

@@ -4,9 +4,9 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from decoders._kinds.decoders import Trainable
 from decoders._training import jobs
 from decoders._training.blocks import blocks_of
-from decoders._training.train import recipe_for, train
 from runner._clinician.carry_over import FILTER_FILE, CarriedState, Folders
 from runner._setup.plan import RunOptions, make_plan
 from tg import read_run
@@ -46,7 +46,8 @@ class TrainingJob:
         with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
             plan = make_plan(replace(self.user, mode="headless"), Path(scratch))
         settings = plan.loaded.task.decoders[step.decoder]
-        untrained = settings.untrained(World(plan.loaded, plan.setup))  # type: ignore[attr-defined]
+        assert isinstance(settings, Trainable)
+        recipe = settings.recipe(World(plan.loaded, plan.setup))
         # A run that was cut short need not have every block.
         stretches = [
             stretch
@@ -56,9 +57,11 @@ class TrainingJob:
         ]
         if lacking := set(step.blocks or ()) - {stretch.block for stretch in stretches}:
             raise ValueError(f"no block '{min(lacking)}' has been collected")
-        made, amount = train(recipe_for(settings, untrained, None, None, False), stretches)
+        made, amount = recipe.train(stretches)
         is_accepted = step.least_score is None or made.score >= step.least_score
         jobs.keep(made._to_bytes(), FILTER_FILE if is_accepted else REJECTED_FILE, self.out)
-        words = f"The decoder scored {made.score:.2f} on {amount} of data"
-        words += "" if step.least_score is None else f", and needs {step.least_score:g} or more"
-        return TrainingResult(is_accepted, words)
+        score = f"score {made.score:.2f}, on {amount} of data"
+        if is_accepted:
+            return TrainingResult(True, f"Training succeeded ({score})")
+        needed = f"the score must be {step.least_score:g} or more"
+        return TrainingResult(False, f"Training was not good enough ({score}): {needed}")

@@ -86,7 +86,7 @@ class TrainingPane(QGroupBox):
         for widget in (self.target, self._from_label):
             widget.setVisible(bool(facts["axes"]))
         self.refit.setChecked(False)
-        self.refit.setVisible(written.get("control") == "velocity")
+        self.refit.setVisible(facts["can_refit"])
         self.blocks.clear()
 
     def show_record(self, record: dict[str, Any]) -> None:

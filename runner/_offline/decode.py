@@ -1,6 +1,7 @@
 """`tg decode`: train on the first part of a recording, and score on the rest."""
 
 import argparse
+import contextlib
 import math
 import sys
 from pathlib import Path
@@ -8,18 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from decoders import KalmanFilter, LinearFilter, MaximumLikelihood
 from decoders._filters.arrays import r_squared
-from decoders._kinds.decoders import UnitRole, Units
 from decoders._training.blocks import BlockSpan, blocks_of
-from decoders._training.train import Examples, Recipe, fit, gather, note_purpose
+from decoders._training.train import Examples, Recipe, gather
+from decoders._training.units import UnitRole, Units
 from devices._formats.binned import read_binned, refusal
 from runner._offline.decode_plot import plot_classes, plot_traces, require_plots
 from runner._system.terminal import say
 from tg import read_run
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base import registry
+from tg._base.problems import BadValueError, Place, Problem, ProblemError
 from tg._base.wording import counted
 from tg._files.text import describe_os_error, unused_path
+from tg._files.yaml_source import parse_source
+from tg._model.build import build
+from tg._model.kinds import Decoder
+from tg._model.settings import field_specs, uses
 
 _USUAL_BIN_S = 0.05
 
@@ -44,6 +49,15 @@ def _unit_names(text: str) -> list[Any]:
         raise argparse.ArgumentTypeError(f"each {error}") from None
 
 
+def _filter_classes() -> dict[str, Any]:
+    """By type, those that learn from positions or labels alone."""
+    found = {}
+    for name in registry.names("decoders"):
+        with contextlib.suppress(BadValueError):  # A broken plug-in must not stop the others.
+            found[name] = registry.load("decoders", name).filter_class()
+    return {name: c for name, c in found.items() if c and c._learns in ("positions", "labels")}
+
+
 def _declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -52,7 +66,8 @@ def _declare(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         help="a run folder, or a .mat, .npz or CSV file of counts",
     )
-    add("--type", choices=("kalman", "linear", "classifier"), default="kalman")
+    add("--type", choices=list(_filter_classes()), default="kalman")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a plug-in's setting")
     add(
         "--test",
         type=_number(0, 0.9),
@@ -71,8 +86,8 @@ def _declare(parser: argparse.ArgumentParser) -> None:
     add(
         "--lag", type=_number(0, 10), metavar="SECONDS", help="by default 0, or for kalman the best"
     )
-    add("--length", type=int, default=20, metavar="BINS", help="of a linear filter (20)")
-    add("--control", choices=("position", "velocity"), default="position", help="for kalman")
+    add("--length", type=int, metavar="BINS", help="of a linear filter (20)")
+    add("--control", choices=("position", "velocity"), help="for kalman or a plug-in")
     add(
         "--axes",
         choices=("x", "y", "z", "xy", "xz", "yz", "xyz"),
@@ -109,8 +124,14 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
             raise ProblemError(Problem(Place(str(path)), why, "cannot-write"))
     if options.out and options.out == options.plot:
         parser.error("--out and --plot name the same file")
-    if options.control == "velocity" and options.type != "kalman":
-        parser.error("--control is for --type kalman")
+    options.filter_class = cls = _filter_classes()[options.type]
+    options.has_labels = cls._learns == "labels"
+    if options.control == "velocity" and "control" not in cls._saved_settings:
+        parser.error(f"--type {options.type} cannot decode a velocity")
+    for name in ("lag", "length"):
+        if getattr(options, name) is not None and name not in cls._saved_settings:
+            say(f"--{name} has no meaning for --type {options.type}, and is ignored.")
+    options.own_settings = _own_settings(options)
     if options.plot:
         require_plots(options.plot)
     try:
@@ -123,20 +144,35 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return 0
 
 
+def _own_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Those of --set, checked as they would be in a task."""
+    lines = [f"type: {options.type}", *(text.replace("=", ": ", 1) for text in options.set)]
+    source, names = (
+        parse_source("\n".join(lines), Path("--set")),
+        options.filter_class._own_fields(),
+    )
+    item = build(Decoder, source.data, (), source)
+    for name in item.model_fields_set - names.keys():
+        key = field_specs(type(item))[name].key
+        source.report((key,), f"'{key}' is not a plug-in's own setting", "unknown-key")
+    for use in (use for use in uses(item) if use.role.expressions(use.value)):
+        source.report(use.address, f"'{use.spec.key}' must be a constant here", "bad-value")
+    if source.problems:
+        raise ProblemError(*source.problems)
+    return {name: getattr(item, name) for name in names}
+
+
 def _recipe(options: argparse.Namespace, bin_s: float) -> Recipe:
+    cls, (start, stop) = options.filter_class, options.window
     lag = None if options.lag is None else round(options.lag / bin_s)
-    untrained: Any
-    if options.type == "classifier":
-        untrained = MaximumLikelihood(bin_width=options.window[1] - options.window[0])
-    elif options.type == "linear":
-        untrained = LinearFilter(options.length, bin_width=bin_s, lag=lag or 0)
-    else:
-        untrained = KalmanFilter(bin_width=bin_s, lag=lag, control=options.control)
+    given = {"lag": lag, "length": options.length, "control": options.control}
+    settings = {n: given[n] for n in cls._saved_settings if given.get(n) is not None}
+    width_s = stop - start if options.has_labels else bin_s
+    untrained = cls._make(options.type, bin_width=width_s, **settings, **options.own_settings)
     untrained._on_progress = _Progress()
     units = Units.model_construct(min_rate=options.min_rate, only=options.units)
-    return Recipe(
-        untrained, units, tuple(map("xyz".index, options.axes or "xy")), tuple(options.window)
-    )
+    axes = () if options.has_labels else tuple(map("xyz".index, options.axes or "xy"))
+    return Recipe(untrained, units, axes, (start, stop))
 
 
 class _Progress:
@@ -157,7 +193,7 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
         examples = gather(
             recipe, stretches or [BlockSpan(run, "all", 0, math.inf, options.target or "cursor")]
         )
-        if len(run.unobserved) and options.type != "classifier":
+        if len(run.unobserved) and not options.has_labels:
             say("What was not observed is left out.")
             # Spikes that outlast the positions would be all that is kept back for the test.
             known = np.flatnonzero(~np.isnan(examples.answers).any(axis=1))
@@ -167,7 +203,7 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
     binned = read_binned(options.data, warnings, options.counts, options.positions)
     for warning in warnings:
         say(warning)
-    wanted = "labels" if options.type == "classifier" else "positions"
+    wanted = "labels" if options.has_labels else "positions"
     if (answers := getattr(binned, wanted)) is None:
         hint = f"The file has: {', '.join(list(binned.arrays)[:20])}."
         raise refusal(options.data, f"the file has no {wanted}", hint)
@@ -194,21 +230,21 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
 
 def _decode(options: argparse.Namespace) -> None:
     recipe, examples = _read(options)
-    total, noun = len(examples.counts), "trial" if options.type == "classifier" else "bin"
+    total, noun = len(examples.counts), "trial" if options.has_labels else "bin"
     split = int(total * (1 - options.test))
     say(f"Training on {counted(split, noun)}, testing on {total - split:,}.")
     if lacking := recipe.units.lacking(examples.units):
         raise ValueError(f"the data have no unit {', '.join(lacking)}")
-    made: Any = fit(recipe, examples.part(slice(split)))
+    made: Any = recipe.fit(examples.part(slice(split)))
     if options.data.is_dir():
-        note_purpose(made, recipe, read_run(options.data))
+        recipe.note_purpose(made, read_run(options.data))
     recipe.untrained._on_progress(1)
     column_of = {unit: column for column, unit in enumerate(examples.units)}
-    estimates = made.predict(examples.counts[:, [column_of[unit] for unit in made.units]])
+    estimates = made._predict(examples.counts[:, [column_of[unit] for unit in made.units]])
     actual = examples.answers
-    if getattr(made, "control", None) == "velocity":
+    if made._gives == "velocity":
         actual = np.diff(actual, axis=0, prepend=np.nan) / made.bin_width
-    measure = "accuracy" if options.type == "classifier" else "R2"
+    measure = "accuracy" if options.has_labels else "R2"
     lag = made._facts.get("lag", 0) * made.bin_width
     say(
         f"Built on {counted(len(made.units), 'unit')}"
@@ -219,9 +255,7 @@ def _decode(options: argparse.Namespace) -> None:
     shown = slice(split if split < total else 0, None)
     actual, estimates = actual[shown], estimates[shown]
     score = (
-        float(np.mean(actual == estimates))
-        if options.type == "classifier"
-        else r_squared(actual, estimates)
+        float(np.mean(actual == estimates)) if options.has_labels else r_squared(actual, estimates)
     )
     title = (
         f"{measure.capitalize()} on the {'test' if split < total else 'training'} data: {score:.3f}"
@@ -232,7 +266,7 @@ def _decode(options: argparse.Namespace) -> None:
         say(f"Saved the filter as {options.out}")
     plot = options.plot or unused_path(Path(f"{options.data.absolute().stem}-{options.type}.png"))
     require_plots(plot)
-    if options.type == "classifier":
+    if options.has_labels:
         plot_classes(plot, title, made.classes, actual, estimates)
     else:
         axes = options.axes or "xy"

@@ -172,7 +172,7 @@ def numbers_in(node: ast.expr) -> Iterator[float]:
 
 def _nature(expression: Expression, world: World) -> Nature:
     loaded = world.loaded
-    decoded = (name for d in loaded.task.decoders.values() for name in getattr(d, "variables", ()))
+    decoded = (name for d in loaded.task.decoders.values() for name in d.traits.variables)
     swayed = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}
     swayed |= {"missed_frames"} - world.variables.keys()
     if expression.fields or expression.names & swayed:

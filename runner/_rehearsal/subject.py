@@ -190,8 +190,7 @@ class Subject:
         return self._mind.has_own_motion or any(t.animation for t in self._world.targets.values())
 
     def _is_studied(self) -> bool:
-        logs = (getattr(decoder, "blocks", None) for decoder in self._world.decoders.values())
-        return any(log and log.is_collecting for log in logs)
+        return any(decoder.is_collecting for decoder in self._world.decoders.values())
 
     def _start(self) -> Pose:
         """Only while dreaming. It keeps going where it was going, and faults are over."""
@@ -262,7 +261,7 @@ class Subject:
     def _toward_goal(self, search: Search, found: Found) -> Found:
         """With nothing else to do it reaches for what it sees, which a decoder may be learning."""
         targets = self._world.targets
-        named = [getattr(d, "toward", None) for d in self._world.loaded.task.decoders.values()]
+        named = [d.traits.toward for d in self._world.loaded.task.decoders.values()]
         goal = next(
             (targets[n] for n in (*named, "goal") if n in targets and targets[n].visible), None
         )

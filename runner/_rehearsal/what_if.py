@@ -52,6 +52,7 @@ class Imagination:
         task = world.loaded.task
         width, height = task.workspace.width, task.workspace.height
         self.limits = width / 2, height / 2, max(width, height)
+        self._decoders = {name: d.traits for name, d in task.decoders.items()}
         self._neural_input = neural_input
         self._transforms = {i.address: i for i in world.loaded.items if isinstance(i, Transform)}
         self._reads = {name: _names_read(target) for name, target in world.targets.items()}
@@ -112,13 +113,13 @@ class Imagination:
         self.actual = {**body.hands, **body.levels}
         for target in self._moving:
             self._settle_chain(target)
-        for name, decoder in world.loaded.task.decoders.items():
-            if self._neural_input and (axes := getattr(decoder, "axes", None)):
+        for name, traits in self._decoders.items():
+            if self._neural_input and (axes := traits.axes):
                 self.actual[name] = point = world.inputs.position(name).value or (0.0, 0.0)
                 reach = [
                     most * (axis in axes) for axis, most in zip("xyz", self.limits, strict=True)
                 ]
-                names = frozenset((name, *getattr(decoder, "variables", ())))
+                names = frozenset((name, *traits.variables))
                 self.controls[name] = Control(
                     "decoder", names, tuple(reach[: len(point)]), self._neural_input
                 )
@@ -171,8 +172,8 @@ class Imagination:
             if control.kind in ("hand", "decoder"):
                 inputs.position(name).value = pose[name]
             if control.kind == "decoder":
-                decoder: Any = world.loaded.task.decoders[name]
-                for variable, axis in zip(decoder.variables, decoder.axes, strict=False):
+                traits = self._decoders[name]
+                for variable, axis in zip(traits.variables, traits.axes, strict=False):
                     world.variables[variable] = pose[name]["xyz".index(axis)]
         world.stage.revalidate()
         for target in self._moving:

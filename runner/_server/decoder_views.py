@@ -66,8 +66,8 @@ class DecoderViews:
                 self._filters[decoder] = file, decoders.load(file)
             except ValueError:
                 raise not_now("the filter has not reached the run folder yet") from None
-        if not hasattr(made := self._filters[decoder][1], "preferred"):
-            raise bad_params(f"'{decoder}' is no population vector or optimal linear estimator")
+        if not (made := self._filters[decoder][1])._has_tuning:
+            raise bad_params(f"'{decoder}' has no tuning, as a population vector has")
         return made
 
     def activity(self, decoder: str, made: Any) -> list[float]:

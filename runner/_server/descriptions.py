@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from decoders._kinds.events import OfDecoder
 from runner._server.status import RunStatus
 from runner._setup.default_rig import default_rig_data, keys_of
 from runner._setup.plan import Plan
@@ -54,15 +55,16 @@ def _variables(plan: Plan) -> dict[str, Any]:
 
 
 def _decoder(decoder: Decoder) -> dict[str, Any]:
-    declarations = {kind: Event.class_of(kind) for kind in Event.kinds()}
+    traits, events = decoder.traits, {kind: Event.class_of(kind) for kind in Event.kinds()}
+    needs = {kind: e.needs for kind, e in events.items() if e and issubclass(e, OfDecoder)}
     return {
         "type": decoder.kind,
-        "axes": list(getattr(decoder, "axes", ())),
-        "features": getattr(decoder, "feature_recipe", None),
-        "train_on": getattr(decoder, "train_on", None),
-        "events": [
-            k for k, d in declarations.items() if isinstance(decoder, getattr(d, "needs", ()))
-        ],
+        "gives": traits.gives,
+        "axes": list(traits.axes),
+        "features": traits.feature_recipe,
+        "train_on": traits.train_on,
+        "can_refit": traits.can_refit,
+        "events": [kind for kind, base in needs.items() if isinstance(decoder, base)],
     }
 
 

@@ -11,8 +11,6 @@ from tg._model.loading import LoadedTask, load_rig
 from tg._model.rig import RIG_FORMAT, Rig
 from tg._model.roles import KeyRole
 
-_GOAL = "receptive_field"
-
 
 def keys_of(loaded: LoadedTask) -> set[str]:
     """The keys that the task's conditions are known to wait for."""
@@ -30,13 +28,13 @@ def default_rig_data(loaded: LoadedTask) -> dict[str, Any]:
     inputs |= {name: {"device": "key", "key": next(free)} for name in wiring.digitals}
     outputs = {name: {"device": "log"} for name in wiring.lines}
     data = {"format": RIG_FORMAT, "inputs": inputs, "outputs": outputs}
-    decoders = loaded.task.decoders.values()
-    if goal := next((getattr(d, "train_on", None) for d in decoders if d.kind == _GOAL), None):
+    decoders = [decoder.traits for decoder in loaded.task.decoders.values()]
+    if goal := next((d.train_on for d in decoders if d.gives == "goal"), None):
         data["neural"] = {"source": "parietal", "target": goal}
     elif decoders:
         driver = next(iter(wiring.positions), "hand")
         inputs[driver] = {"device": "mouse"}
-        wants_samples = any(getattr(d, "features", None) for d in decoders)
+        wants_samples = any(d.takes == "samples" for d in decoders)
         data["neural"] = {"source": "ecog" if wants_samples else "cortex", "input": driver}
     return data
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import decoders
-from decoders._kinds.decoders import UnitRole
+from decoders._training.units import UnitRole
 from runner._setup.default_rig import default_rig_data
 from tg._check.checker import Checked
 from tg._files import yaml_writer
@@ -71,7 +71,7 @@ def _match_the_recorder(checked: Checked, real: Rig, neural: dict[str, Any], fol
     assert checked.task is not None
     task, named = checked.task.task, set(_named_units(checked, checked.task))
     if neural["source"] == "ecog":
-        wanted = [f for d in task.decoders.values() if (f := getattr(d, "features", None))]
+        wanted = [f for d in task.decoders.values() if (f := d.traits.features)]
         needed = [channel for channel, _ in named] + [c for f in wanted for c in f.channels or ()]
         needed += [f.grid[0] * f.grid[1] for f in wanted if f.grid]
         channels, rate = (getattr(real.neural, key, None) for key in ("channels", "rate"))

@@ -13,6 +13,7 @@ from tg._base.arrivals import Arrival, Fault, Samples
 from tg._base.problems import Problem, ProblemError
 from tg._base.processes.child import start_child
 from tg._base.processes.pipe import MessagePipe, PipeClosed
+from tg._model.kinds import Decoder
 from tg._runfolder.sample_types import USUAL_TYPE
 
 _LATE_S = 1.0  # Beyond the window that a first row needs.
@@ -20,10 +21,12 @@ _Failure = tuple[str, str]  # The decoder, and the cause.
 
 
 class Extractor:
-    def __init__(self, name: str, decoder: Any) -> None:
+    def __init__(self, name: str, decoder: Decoder) -> None:
         self.name = name
-        self._decoder = decoder
-        self._signal: str | None = decoder.features.signal
+        self._traits = traits = decoder.traits
+        self._bin_s = traits.bin_s or 0
+        self.first_due = 2 * _LATE_S + self._bin_s + traits.features.warm_up_s
+        self._signal: str | None = traits.features.signal
         self._pipeline: Any = None
         self._facts: dict[str, Any] | None = None
         self._pushed = 0
@@ -31,23 +34,19 @@ class Extractor:
 
     def take(self, samples: Samples) -> list[Samples]:
         """Raises ValueError if the settings do not fit the signal."""
-        decoder, self._signal = self._decoder, self._signal or samples.name
+        traits, self._signal = self._traits, self._signal or samples.name
         if samples.name != self._signal:
             return []
         if self._pipeline is None:
-            made = decoder.features.pipeline(samples.rate, samples.data.shape[1], decoder.bin)
+            made = traits.features.pipeline(samples.rate, samples.data.shape[1], self._bin_s)
             self._pipeline, self._saved_as = made, (samples.facts or {}).get("dtype", USUAL_TYPE)
-            self._facts = {
-                "of": "features",
-                "decoder": self.name,
-                "recipe": decoder.feature_recipe,
-            }
+            self._facts = {"of": "features", "decoder": self.name, "recipe": traits.feature_recipe}
             self._facts |= {"units": made.units, "bands": made.bands, "delay": made.delay_s}
         rows = []
         for count, row in self._pipeline.push(samples.data.astype(self._saved_as)):
             after_s = (count - self._pushed - 1) / samples.rate
             times = round(samples.time + after_s, 6), round(samples.device_time + after_s, 6)
-            name, rate = f"{self.name} features", 1 / decoder.bin
+            name, rate = f"{self.name} features", 1 / self._bin_s
             rows.append(
                 Samples(name, *times, rate, row[None].astype(USUAL_TYPE), self.name, self._facts)
             )
@@ -84,10 +83,10 @@ class FeatureWorker:
     def __init__(self, plan: Plan) -> None:
         decoders = plan.loaded.task.decoders.items()
         self._plan = plan
-        self._extractors = {n: Extractor(n, d) for n, d in decoders if getattr(d, "features", None)}
+        self._extractors = {n: Extractor(n, d) for n, d in decoders if d.traits.features}
         self.is_needed = bool(self._extractors)
         self._results: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._due = {name: self._first_due(d) for name, d in decoders if name in self._extractors}
+        self._due = {name: extractor.first_due for name, extractor in self._extractors.items()}
         self._late: set[str] = set()
         self._worker: MessagePipe | None = None
         self.close: Callable[[], None] = lambda: None
@@ -105,10 +104,6 @@ class FeatureWorker:
 
     def signs_of_life(self) -> int | None:
         return self._worker.received if self._worker else None
-
-    @staticmethod
-    def _first_due(decoder: Any) -> float:
-        return float(2 * _LATE_S + decoder.bin + getattr(decoder.features, "window", 2))
 
     def add_to(self, arrivals: list[Arrival], now: float) -> None:
         """Passes on this tick's samples, and adds the rows that are ready. Raises ProblemError."""

@@ -6,13 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import decoders
-from decoders._filters.base import StreamFilter
 from decoders._filters.loading import from_bytes
 from decoders._live.binning import SpikeBins
-from decoders._training.jobs import spell_units
+from decoders._training.units import spell_units
 from devices._base.connection import ConnectionKeeper, Lost, Opened
 from devices._base.recorder import Emulated
 from devices._recorders.lsl.publisher import LslPublisher
@@ -75,8 +72,8 @@ class _Decoding:
         return ticks
 
     def _switch(self, made: Any, tag: int) -> None:
-        if not isinstance(made, StreamFilter):
-            raise BadValueError("this filter gives classes, and not a position")
+        if made._gives not in ("position", "velocity"):
+            raise BadValueError(f"this filter gives a {made._gives}, and not a movement")
         there = self._reader.engine.world.units
         if there is not None and (lacking := [unit for unit in made.units if unit not in there]):
             raise BadValueError(f"the filter reads units that are not here: {spell_units(lacking)}")
@@ -85,7 +82,7 @@ class _Decoding:
             self._bins.closed.clear()
         self._filter, self._tag = made, tag
         for closed in self._bins.closed:  # Or the cursor would jump, as in a run.
-            made.step(self._bins.counts(closed, made.units))
+            made._estimate(self._bins.counts(closed, made.units))
 
     def run(self, duration: float | None) -> None:
         lsl = self._reader.sources.context.rig.lsl
@@ -114,8 +111,7 @@ class _Decoding:
     def _estimate(self, closed: Any) -> list[float]:
         if self._filter is None:
             return []
-        estimate = self._filter.step(self._bins.counts(closed, self._filter.units))
-        return list(np.atleast_1d(estimate).tolist())
+        return list(self._filter._estimate(self._bins.counts(closed, self._filter.units)))
 
     def _receive(self, news: Any) -> None:
         if not isinstance(news, Lost | Opened) and news[0] != self._tag:

@@ -229,7 +229,7 @@ def test_the_kalman_step_is_the_textbook_filter():
     motion, tuning, patterns = kalman._motion, kalman._tuning, kalman._noise_patterns
     noise = np.linalg.inv(np.diag(kalman._noise_diagonal) - patterns @ patterns.T)
     state, covariance = np.zeros(6), np.eye(6)
-    for row in COUNTS[:300] - kalman._screen.mean - kalman._offset:
+    for row in COUNTS[:300] - kalman._guard.mean - kalman._offset:
         state, covariance = motion @ state, motion @ covariance @ motion.T + kalman._wander
         gain = covariance @ tuning.T @ np.linalg.inv(tuning @ covariance @ tuning.T + noise)
         state, covariance = (

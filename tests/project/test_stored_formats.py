@@ -9,12 +9,11 @@ from pathlib import Path
 import pytest
 
 from decoders import load
-from decoders._filters.loading import _CLASSES
 from devices._simulators.tuning import read_tuning
 from tests.helpers.support import ROOT, of_kind, run_virtual, tg
 from tg import read_run
 from tg._check.checker import check, read_rig
-from tg._model.kinds import Condition, Event, Target, Transform
+from tg._model.kinds import Condition, Decoder, Event, Target, Transform
 
 FORMATS = Path(__file__).parents[1] / "formats"
 FILTER_RESULTS = {
@@ -52,7 +51,9 @@ def test_a_run_folder_of_format_1_opens_and_its_task_still_gives_the_same_trials
 
 
 def test_filters_of_format_1_open_and_give_what_they_gave():
-    assert FILTER_RESULTS.keys() == _CLASSES.keys()
+    assert FILTER_RESULTS.keys() == {
+        k for k in Decoder.kinds() if Decoder.class_of(k).filter_class()
+    }
     for name, expected in FILTER_RESULTS.items():
         result = load(FORMATS / f"filter-1/{name}.npz").predict(
             [[1, 2, 3, 0], [4, 0, 1, 2], [2, 2, 0, 5]]

@@ -8,9 +8,9 @@ from scipy.io import loadmat
 
 from decoders import KalmanFilter
 from decoders._filters.arrays import r_squared
-from decoders._kinds.decoders import Units
 from decoders._training.blocks import BlockSpan
 from decoders._training.train import Recipe, gather
+from decoders._training.units import Units
 from runner._offline.analysis.reading import open_source
 from tests.helpers.neural import recording
 from tests.helpers.recordings import convert, exported_and_converted, nwb, play, table

@@ -211,7 +211,7 @@ def _check_training(checked: CheckedProtocol, index: int, step: Train) -> None:
     at = (*step.address, "decoder")
     if (user := checked.trained_for(index, step)) is not None:
         decoder = checked.task(user).task.decoders[step.decoder]
-        if not (decoder.is_broken or hasattr(decoder, "untrained")):
+        if not (decoder.is_broken or decoder.traits.is_trained):
             source.report(at, f"a decoder of type {decoder.kind} is not trained", "bad-value")
     elif sources:
         known = dict.fromkeys(name for i in checked.tasks for name in checked.task(i).task.decoders)

@@ -86,7 +86,7 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, possible: PossibleValues)
                     message = f"the rig keeps {codes[0]} to {codes[-1]} on '{item.line}' for {what}"
                     source.report((*event.address, "line"), message, "line-clash")
     for name, decoder in task.decoders.items():
-        wants = "samples" if getattr(decoder, "features", None) else "spikes"
+        wants = decoder.traits.takes
         if rig.neural and not (decoder.is_broken or getattr(rig.neural, f"gives_{wants}")):
             message = f"'{name}' reads {wants}, and the rig's source '{rig.neural.kind}' gives none"
             source.report(decoder.address, message, "wrong-input-kind", key=True)

@@ -95,6 +95,11 @@ class Settings(BaseModel):
     def has_role(cls, role: Role) -> bool:
         return any(spec.role == role for spec in field_specs(cls).values())
 
+    @classmethod
+    def suits(cls, decoder: Any) -> bool:
+        """Whether the editor should offer this decoder first, in a field that names one."""
+        return True
+
     def names_of(self, *referents: Referent) -> list[str]:
         """The names of such things, as of targets, in its own fields."""
         roles = [NameRole(referent) for referent in referents]

@@ -7,7 +7,8 @@ import numpy as np
 import numpy.typing as npt
 
 from decoders._filters.arrays import FOLDS, Floats, as_matrix, r_squared, varying
-from decoders._filters.base import Filter, Unit
+from decoders._filters.base import Unit
+from decoders._filters.built_in import BuiltInFilter
 from decoders._filters.receptive_field import center_of_mass as published
 from decoders._filters.receptive_field import fitted
 from decoders._filters.receptive_field.data import CalibrationData, RestRates, point_numbers
@@ -16,7 +17,7 @@ _ARRAYS = {"fitted": fitted.Fields, "center-of-mass": published.Centres}
 _HIGHEST_RATE = 1e9
 
 
-class ReceptiveField(Filter):
+class ReceptiveField(BuiltInFilter):
     """Gives a location for each trial's rates. `bin_width` is the window in which they are counted.
 
     `center-of-mass` is the method of Becedas and Quian Quiroga. `fitted` fits Gaussian fields of
@@ -24,8 +25,9 @@ class ReceptiveField(Filter):
     """
 
     _kind = "receptive_field"
+    _learns = "goals"
+    _gives = "goal"
     _saved_settings = ("method",)
-    _saved_arrays = ()
     _model: fitted.Fields | published.Centres
 
     def __init__(
@@ -86,11 +88,7 @@ class ReceptiveField(Filter):
 
     def predict(self, rates: npt.ArrayLike) -> Any:
         """A location for one row of rates, or a row for each of many."""
-        if np.ndim(rates) == 1:
-            return self.step(rates)
-        rows = self._rows(rates)
-        shape = () if self._facts["is_flat"] else (self._facts["dimensions"],)
-        return np.array([self.step(row) for row in rows]).reshape(len(rows), *shape)
+        return self.step(rates) if np.ndim(rates) == 1 else self._predict(rates)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: getattr(self._model, name) for name in self._model.saved}

@@ -67,7 +67,7 @@ class RemoteDecoding(DeviceStream):
         super().__init__(None, [name], connect, settings.stale_after, context)
 
     def read(self, tick: int) -> Sequence[Arrival]:
-        decoder: Any = self._context.world.decoders[self._name]
+        decoder = self._context.world.decoders[self._name]
         if (
             decoder.in_use[0] != self._shown or tick % _SHOW_TICKS == 0
         ):  # Again for a new connection.

@@ -23,7 +23,7 @@ def class_in(row: dict[str, Any], settings: DesktopSettings) -> str | None:
 def names_of(source: str, description: dict[str, Any]) -> list[str]:
     if source == "classifier":
         decoders = description["decoders"]
-        return [name for name in decoders if decoders[name]["type"] == "classifier"]
+        return [name for name in decoders if "classifier_state" in decoders[name]["events"]]
     return list(description["variables"]) if source == "variable" else []
 
 

@@ -75,9 +75,9 @@ class DecoderScores:
         self._sums: defaultdict[str, Any] = defaultdict(lambda: np.zeros((4, 3)))
         self._last: dict[str, Point] = {}
         for row in timed_rows(run.blocks, "decoder", "action", "label"):
-            settings = design.decoders.get(row["decoder"])
-            if row["action"] == "label" and settings and settings.kind == "classifier":
-                tick = self._tick(row["time"]) + max(self._tick(settings.window_stop), 1)
+            traits = design.decoders.get(row["decoder"])
+            if row["action"] == "label" and traits and traits.gives == "class" and traits.window_s:
+                tick = self._tick(row["time"]) + max(self._tick(traits.window_s[1]), 1)
                 self.choices[row["decoder"]].labels[tick] = text(row["label"])
 
     def _tick(self, time: float) -> int:
@@ -91,15 +91,15 @@ class DecoderScores:
                 choices.pairs[true, text(event["value"])] += 1
 
     def take_estimate(self, name: str, estimate: Point) -> None:
-        settings, state = self._design.decoders.get(name), self._state
+        traits, state = self._design.decoders.get(name), self._state
         last, self._last[name] = self._last.get(name, NOWHERE), estimate
-        if settings is None or state.is_paused:
+        if traits is None or state.is_paused:
             return
-        trained_on, cursor = getattr(settings, "train_on", None) or "", self._design.cursor or ""
-        used = np.array([axis in getattr(settings, "axes", "xy") for axis in "xyz"])
+        trained_on, cursor = traits.train_on or "", self._design.cursor or ""
+        used = np.array([axis in (traits.axes or "xy") for axis in "xyz"])
         true = np.array(state.positions.get(trained_on, NOWHERE)) * used
-        is_velocity = getattr(settings, "is_velocity", False)
-        if settings.kind == "receptive_field":
+        is_velocity = traits.gives == "velocity"
+        if traits.gives == "goal":
             if math.isfinite(miss := math.dist(true, estimate)):
                 self._misses[name].append(miss)
         elif state.sources.get(cursor) == name:

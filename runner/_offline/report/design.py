@@ -48,7 +48,7 @@ class Design:
         loaded, self.lack = _load(run)
         self.task = task = loaded.task if loaded else None
         self.targets: Mapping[str, Any] = task.targets if task else {}
-        self.decoders: Mapping[str, Any] = task.decoders if task else {}
+        self.decoders = {name: d.traits for name, d in task.decoders.items()} if task else {}
         self.epochs = task.epochs if task else {}
         self._events = [event for epoch in self.epochs.values() for event in epoch.events]
         self.successes, self.why_success = self._successes(outcomes, successes)
@@ -100,7 +100,7 @@ class Design:
     def _is_steered(self, name: str) -> bool:
         follows = (e.input for e in self._events if isinstance(e, Follow) and e.target == name)
         # A decoded goal jumps from place to place, and has no path.
-        jumping = [key for key, one in self.decoders.items() if one.kind == "receptive_field"]
+        jumping = [key for key, one in self.decoders.items() if one.gives == "goal"]
         sources = [s for s in (self.targets[name].input, *follows) if s not in jumping]
         return any(isinstance(s, str) and (s == name or s not in self.targets) for s in sources)
 

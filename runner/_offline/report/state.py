@@ -99,6 +99,6 @@ class RunState:
         while self._coming_assists and self._coming_assists[0][0] <= time:
             _, decoder, assist = self._coming_assists.popleft()
             self._assists[decoder] = assist
-        first = self.evaluate(getattr(self._design.decoders[source], "assist", 0))
+        first = self.evaluate(self._design.decoders[source].assist)
         assist = self._assists.get(source, first)
         return "the computer" if assist >= 1 else f"{source} (decoder{', assisted' * (assist > 0)})"

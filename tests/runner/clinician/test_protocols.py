@@ -77,7 +77,7 @@ def test_sealing_rehearses_with_the_trained_filter_and_survives_a_move():
     _, seal = open_protocol(Path("here/visit.yaml"))
     assert list(seal.files) == ["reach.yaml", "rig.yaml"]
     assert 6 <= seal.expected_s("By hand") < 7
-    assert "The decoder scored" in seal.steps["Train"]["result"]
+    assert "Training succeeded (score 0." in seal.steps["Train"]["result"]
 
 
 @pytest.mark.parametrize("name", ["visit.yaml", "wait.yaml", "rig.yaml", "rows.csv"])

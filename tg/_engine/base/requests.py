@@ -51,7 +51,8 @@ class Work(NamedTuple):
     decoder: str
     number: int
     do: Callable[[Path], Any]  # Takes the run folder. It must survive pickling.
-    is_heavy: bool  # It gets a process of its own, and is abandoned if the run ends.
+    is_heavy: bool = False  # It gets a process of its own, and is abandoned if the run ends.
+    is_export: bool = False  # It writes outside the run folder.
 
 
 SoundRequest = PlaySound | StopSound | HoldSounds

@@ -1,6 +1,6 @@
 """What the engine asks of a decoder during a run."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from tg._base.arrivals import Estimate, Samples, Spikes, WorkDone
 from tg._expressions.compiler import Reader
@@ -10,6 +10,14 @@ if TYPE_CHECKING:
 
 
 class DecoderState(Protocol):
+    in_use: tuple[int, Any]  # How many switches there have been, and the filter or None.
+
+    @property
+    def is_collecting(self) -> bool: ...
+
+    def awaited(self, name: str) -> int | None:
+        """The number of the work that is to give the filter of this name."""
+
     def prepare(self) -> None:
         """Once the task is compiled, which may be long before the first tick."""
 
