@@ -116,7 +116,7 @@ class ChannelInput(CalibratedInput):
                 if len(getattr(self, key)) not in (0, 1, count):
                     yield key, f"give one '{key}', or one for each of the {count} axes"
             if self.calibration and self.calibration.inputs != count:
-                yield "calibration", f"it was not made for {count} axes: run 'tg calibrate' again"
+                yield "calibration", f"the calibration is not for {count} axes: run 'tg calibrate'"
         named = {"axes": self.axes, "buttons": self.buttons.values(), "channel": [self.channel]}
         for key, names in named.items():
             for fault in filter(None, (self.channel_fault(n) for n in names if n is not None)):

@@ -27,7 +27,7 @@ class _OnScreen(_Sensed, CalibratedInput):
 
     def faults(self) -> Iterator[FieldFault]:
         if self.calibration and self.calibration.inputs != 2:
-            yield "calibration", "it was not made for 2 axes: run 'tg calibrate' again"
+            yield "calibration", "the calibration is not for 2 axes: run 'tg calibrate'"
 
     def from_window(self, name: str, sample: Sample) -> Sample | None:
         source, dot, button = sample.name.partition(".")

@@ -12,7 +12,6 @@ from tg import read_run
 from tg._check.protocol import CheckedProtocol
 from tg._engine.base.setup import Inherited
 from tg._files.scalars import Value, spell
-from tg._model.protocol import Train
 from tg._runfolder.rows import FilterRow
 
 FILTER_FILE = "filter.npz"  # In the folder of a training step, if its filter may be used.
@@ -64,20 +63,19 @@ class CarriedState:
         return values
 
     def _filters(self) -> list[Inherited]:
-        shelf: list[Inherited] = []
+        inherited: list[Inherited] = []
         for index, folder in self._earlier:
-            step = self._checked.protocol.steps[index]
             try:
-                if isinstance(step, Train):
+                if step := self._checked.protocol.training_steps.get(index):
                     made, origin = decoders.load(folder / FILTER_FILE), f"from {folder.name}"
-                    shelf.append(Inherited(step.decoder, step.name, made, origin, True))
+                    inherited.append(Inherited(step.decoder, step.name, made, origin, True))
                 else:
-                    shelf = inherit_filters(
-                        shelf, _filter_list(folder), folder, self.troubles.append
+                    inherited = inherit_filters(
+                        inherited, _filter_list(folder), folder, self.troubles.append
                     )
             except (ValueError, OSError) as error:
                 self.troubles.append(f"No filter could be carried from {folder.name}: {error}")
-        return shelf
+        return inherited
 
 
 def _last_values(folder: Path, names: set[str]) -> dict[str, Value]:

@@ -89,9 +89,8 @@ def _screen(loaded: LoadedRig) -> CheckResult:
         words = "There is only one screen, so each task will open over this window."
         return CheckResult(what, "doubtful", f"{words} In a task, F9 pauses and Esc stops.")
     if display.console_screen is not None and display.console_screen >= count:
-        return CheckResult(
-            what, "doubtful", "It is there, but the rig's screen for this window is not."
-        )
+        words = "The subject's screen is connected, but the rig's screen for this window is not."
+        return CheckResult(what, "doubtful", words)
     return CheckResult(what, "good", f"Connected, with {width} by {height} pixels.")
 
 
@@ -106,13 +105,15 @@ def _outputs(loaded: LoadedRig) -> Iterator[CheckResult]:
         try:
             try_port(loaded, list(lines), None)
         except ProblemError as error:
-            yield CheckResult(f"Output: {', '.join(lines)}", "failed", _mend(error.problems[0]))
+            yield CheckResult(
+                f"Output: {', '.join(lines)}", "failed", _repair_advice(error.problems[0])
+            )
         else:
             for name in lines:
                 yield _working(f"Output: {name}", loaded.rig.outputs[name], "Connected, and safe.")
 
 
-def _mend(problem: Problem) -> str:
+def _repair_advice(problem: Problem) -> str:
     more = f" For the technician: {problem.hint}" * bool(problem.hint)
     return plain_words(replace(problem, hint=_PLUG_IN + more))
 
@@ -127,7 +128,7 @@ def _inputs(loaded: LoadedRig) -> Iterator[CheckResult]:
     devices |= {f"Input: {name}": device for name, device in plan.rig.inputs.items()}
     for what, device in devices.items():  # In the order in which they were opened.
         if device.address in failed:
-            yield CheckResult(what, "failed", _mend(problems.pop(0)))
+            yield CheckResult(what, "failed", _repair_advice(problems.pop(0)))
         elif device.address in silent and device is plan.rig.neural:
             words = "Nothing is coming from the recorder. See that it is recording and connected."
             yield CheckResult(what, "failed", words)

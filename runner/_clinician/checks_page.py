@@ -1,4 +1,4 @@
-"""The second page: what works, and what to mend."""
+"""The second page: what works, and what to fix."""
 
 from dataclasses import asdict
 
@@ -19,10 +19,10 @@ _MARKS = {"good": ("OK", GREEN), "doubtful": ("Note", AMBER), "failed": ("Mend",
 class ChecksPage(QWidget):
     passed = Signal()
 
-    def __init__(self, itinerary: VisitPlan) -> None:
+    def __init__(self, visit_plan: VisitPlan) -> None:
         super().__init__()
         self.findings: list[CheckResult] = []
-        self._itinerary = itinerary
+        self._visit_plan = visit_plan
         self._job: WorkerProcess | None = None
         self._title = words("", 32, bold=True)
         self._grid = QGridLayout()
@@ -52,7 +52,7 @@ class ChecksPage(QWidget):
 
     def check(self) -> None:
         self._show([], "Checking the equipment. Keep the tablet or joystick moving.")
-        self._job = job = WorkerProcess(self._itinerary.checks(), self)
+        self._job = job = WorkerProcess(self._visit_plan.checks(), self)
         job.answered.connect(self._take)
         QTimer.singleShot(_PATIENCE_MS, job, job.kill)
         job.start()
@@ -68,10 +68,10 @@ class ChecksPage(QWidget):
         if isinstance(answer, Failure):
             text = f"The checks did not finish. {answer.words} See that every device is plugged in."
             answer = [CheckResult("Equipment", "failed", text)]
-        self._itinerary.visit.log("checked", findings=[asdict(finding) for finding in answer])
+        self._visit_plan.visit.log("checked", findings=[asdict(finding) for finding in answer])
         states = {finding.state for finding in answer}
         title = "Ready, with the notes below" if "doubtful" in states else "Everything is ready"
-        self._show(answer, "Mend this, and check again" if "failed" in states else title)
+        self._show(answer, "Fix what failed, and check again" if "failed" in states else title)
 
     def _show(self, findings: list[CheckResult], title: str) -> None:
         self.findings = sorted(findings, key=lambda finding: finding.state != "failed")
@@ -92,5 +92,5 @@ class ChecksPage(QWidget):
     def _pass(self) -> None:
         for failure in self._failures:
             text = f"A failed check was passed over. {failure.what}: {failure.words}"
-            self._itinerary.visit.deviate("check-passed-over", None, text)
+            self._visit_plan.visit.deviate("check-passed-over", None, text)
         self.passed.emit()

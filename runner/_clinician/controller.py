@@ -19,7 +19,6 @@ from runner._clinician.wording import plain_words
 from runner._clinician.worker import TaskRun
 from runner._recording.run_info import write_info
 from tg._files.scalars import Value, spell
-from tg._model.protocol import Checklist, Rest, RunTask, Train
 
 
 class VisitController(QObject):
@@ -28,10 +27,10 @@ class VisitController(QObject):
     alarmed = Signal(str)
     run_ended = Signal()
 
-    def __init__(self, itinerary: VisitPlan, parent: QObject) -> None:
+    def __init__(self, visit_plan: VisitPlan, parent: QObject) -> None:
         super().__init__(parent)
-        self.itinerary = itinerary
-        self.visit = itinerary.visit
+        self.visit_plan = visit_plan
+        self.visit = visit_plan.visit
         self.activity: Activity | None = None
         self.notice = StepResult("done")  # What the clinician should know of what just happened.
         self.ticked: set[int] = set()
@@ -49,7 +48,7 @@ class VisitController(QObject):
 
     @property
     def can_repeat(self) -> bool:
-        return self.itinerary.to_repeat() is not None
+        return self.visit_plan.to_repeat() is not None
 
     @property
     def is_stopping(self) -> bool:
@@ -61,14 +60,14 @@ class VisitController(QObject):
 
     def arrive(self, *, goes_on: bool = False) -> None:
         """Rests and trainings start by themselves if the visit `goes_on`; a task never does."""
-        step, visit, self.ticked = self.itinerary.step, self.visit, set()
+        step, visit, self.ticked = self.visit_plan.step, self.visit, set()
         self._carrier = None
-        if isinstance(step, RunTask):
-            self._carrier = CarriedState(self.itinerary.checked, visit.position, visit.folders())
+        if step and step.runs_task:
+            self._carrier = CarriedState(self.visit_plan.checked, visit.position, visit.folders())
         if step is None:
             self._machine.send("end")
         self.arrived.emit()
-        if goes_on and isinstance(step, Rest | Train):
+        if goes_on and step and step.starts_by_itself:
             self._begin()
         self.changed.emit()
 
@@ -76,7 +75,7 @@ class VisitController(QObject):
         assert self._carrier is not None
         index = self.visit.position
         live = self.activity.values if isinstance(self.activity, TaskActivity) else {}
-        first = self.itinerary.checked.task(index).variables
+        first = self.visit_plan.checked.task(index).variables
         return {**first, **self._carrier.values, **self.visit.chosen(index), **live}[name]
 
     def set_value(self, name: str, value: Value) -> None:
@@ -86,9 +85,9 @@ class VisitController(QObject):
             self._note_setting(name, value)
 
     def _note_setting(self, name: str, value: Value) -> None:
-        step = self.itinerary.step
-        assert isinstance(step, RunTask)
-        words = f"'{step.expose[name].label}' was set to {spell(value)}"
+        step = self.visit_plan.step
+        assert step is not None
+        words = f"'{step.exposed[name].label}' was set to {spell(value)}"
         self.visit.deviate("setting", self.visit.position, words, name=name, value=value)
         self.changed.emit()
 
@@ -99,26 +98,27 @@ class VisitController(QObject):
             self.changed.emit()
 
     def _begin(self) -> None:
-        step, visit, index = self.itinerary.step, self.visit, self.visit.position
-        if breaches := self.itinerary.breaches():
+        visit, index = self.visit, self.visit.position
+        step = self.visit_plan.steps[index]
+        if breaches := self.visit_plan.breaches():
             self._conclude(StepResult("failed", " ".join(map(plain_words, breaches[:3]))))
             return
         folder = visit.new_folder(index)
         activity: Activity
-        if isinstance(step, RunTask):
+        if step.runs_task:
             activity = self._prepare_run(folder)
-        elif isinstance(step, Train):
-            training = TrainingJob.of(self.itinerary.checked, index, visit.folders(), folder)
+        elif step.trains:
+            training = TrainingJob.of(self.visit_plan.checked, index, visit.folders(), folder)
             activity = TrainingActivity(training, self)
-        elif isinstance(step, Rest):
-            activity = RestActivity(step.duration, self)
+        elif step.countdown_s is not None:
+            activity = RestActivity(step.countdown_s, self)
         else:
-            for number, item in enumerate(step.items if isinstance(step, Checklist) else ()):
+            for number, text in enumerate(step.to_tick):
                 if number not in self.ticked:
-                    visit.deviate("unticked", index, f"'{item.text}' was not ticked")
+                    visit.deviate("unticked", index, f"'{text}' was not ticked")
             self._conclude(StepResult("done"))
             return
-        visit.log("started", index, folder=None if isinstance(step, Rest) else folder.name)
+        visit.log("started", index, folder=None if step.countdown_s else folder.name)
         self.activity = activity
         self._machine.send("start")
         activity.deviated.connect(lambda event, words: visit.deviate(event, index, words))
@@ -126,24 +126,24 @@ class VisitController(QObject):
         activity.begin()
 
     def _prepare_run(self, folder: Path) -> TaskActivity:
-        itinerary, visit, index = self.itinerary, self.visit, self.visit.position
-        carrier = CarriedState(itinerary.checked, index, visit.folders())
+        visit_plan, visit, index = self.visit_plan, self.visit, self.visit.position
+        carrier = CarriedState(visit_plan.checked, index, visit.folders())
         options = carrier.options(visit.chosen(index))
-        for words in (*carrier.troubles, *itinerary.lacking_filters()):
+        for words in (*carrier.troubles, *visit_plan.lacking_filters()):
             visit.deviate("not-carried", index, words)
             self.alarmed.emit(f"{words}.")
-        network = itinerary.rig.rig.network
+        network = visit_plan.rig.rig.network
         options = replace(
             options,
-            rig=itinerary.rig.source.path,
+            rig=visit_plan.rig.source.path,
             subject=visit.facts["subject"],
             out=folder,
             waits=True,
-            port=0 if itinerary.needs_simulation else network.port or 0,
+            port=0 if visit_plan.needs_simulation else network.port or 0,
             first_seed=visit.facts["seed"],
-            facts=itinerary.run_facts(index),
+            facts=visit_plan.run_facts(index),
         )
-        running = TaskActivity(TaskRun(options, itinerary.needs_simulation), network.token, self)
+        running = TaskActivity(TaskRun(options, visit_plan.needs_simulation), network.token, self)
         running.was_set.connect(self._note_setting)
         running.alarmed.connect(self._note_alarm)
         return running
@@ -172,7 +172,7 @@ class VisitController(QObject):
         if then:
             then()
         if isinstance(activity, TaskActivity):
-            _amend_run(activity.folder, self.itinerary.run_facts(index))
+            _amend_run(activity.folder, self.visit_plan.run_facts(index))
             self.run_ended.emit()
         if activity:
             activity.deleteLater()
@@ -217,7 +217,7 @@ class VisitController(QObject):
         self._leave_step("skip", "skipped", self.visit.position)
 
     def repeat(self) -> None:
-        self._leave_step("repeat", "repeated", self.itinerary.to_repeat() or 0)
+        self._leave_step("repeat", "repeated", self.visit_plan.to_repeat() or 0)
 
     def end_visit(self) -> None:
         if "end" in self.allowed():

@@ -1,26 +1,20 @@
 """Where a visit stands, in words."""
 
-from runner._clinician.activities import TrainingActivity
 from runner._clinician.controller import VisitController
 from runner._clinician.running import TaskActivity
 from runner._clinician.schedule import VisitPlan
 from runner._clinician.wording import clock_words
 from tg._base.network import NOT_SAVED
 from tg._base.wording import counted
-from tg._model.protocol import Checklist, Rest, RunTask, Step, Train
 
 
-def is_only_read(step: Step | None) -> bool:
-    return step is not None and not isinstance(step, RunTask | Rest | Train)
-
-
-def title(itinerary: VisitPlan) -> str:
-    if step := itinerary.step:
-        return f"Step {itinerary.visit.position + 1} of {len(itinerary.steps)}: {step.name}"
-    visit = itinerary.visit
+def title(visit_plan: VisitPlan) -> str:
+    if step := visit_plan.step:
+        return f"Step {visit_plan.visit.position + 1} of {len(visit_plan.steps)}: {step.name}"
+    visit = visit_plan.visit
     if visit.is_ended:
         return "The visit was ended early"
-    skipped = sum(visit.step_status(index) == "skipped" for index in range(len(itinerary.steps)))
+    skipped = sum(visit.step_status(index) == "skipped" for index in range(len(visit_plan.steps)))
     return (
         f"The visit is over, with {counted(skipped, 'step')} skipped"
         if skipped
@@ -28,54 +22,54 @@ def title(itinerary: VisitPlan) -> str:
     )
 
 
-def doubt(conductor: VisitController) -> str:
+def question_before_start(controller: VisitController) -> str:
     """What to ask before the step begins."""
-    step = conductor.itinerary.step
-    if isinstance(step, Checklist) and len(conductor.ticked) < len(step.items):
+    step = controller.visit_plan.step
+    if step and len(controller.ticked) < len(step.to_tick):
         return "Not every item is ticked. Go on anyway?"
-    if isinstance(step, RunTask) and (lacking := conductor.itinerary.lacking_filters()):
+    if step and step.runs_task and (lacking := controller.visit_plan.lacking_filters()):
         return f"{lacking[0]}, and the cursor may not move. Start anyway?"
     return ""
 
 
-def state(conductor: VisitController) -> str:
-    step, activity, visit = conductor.itinerary.step, conductor.activity, conductor.visit
+def state(controller: VisitController) -> str:
+    step, activity, visit = controller.visit_plan.step, controller.activity, controller.visit
     if step is None:
         return "You can close this window."
     if isinstance(activity, TaskActivity) and activity.awaited:
-        return "Stopping. " * conductor.is_stopping + activity.awaited
-    if conductor.is_stopping:
+        return "Stopping. " * controller.is_stopping + activity.awaited
+    if controller.is_stopping:
         return "Stopping"
     if activity:
         if activity.is_paused:
-            is_timed = isinstance(step, RunTask) and step.time_limit is not None
+            is_timed = step.runs_task and step.limit_s is not None
             return "PAUSED. Press Resume to go on." + " The time limit runs on." * is_timed
         if not activity.is_under_way:
             return "Getting ready"
         if isinstance(activity, TaskActivity):
             return "Running and recording" + f": trial {activity.trial}" * bool(activity.trial)
-        return "Working" if isinstance(activity, TrainingActivity) else "Resting"
-    if isinstance(step, Checklist):
-        left = len(step.items) - len(conductor.ticked)
+        return "Working" if step.trains else "Resting"
+    if step.to_tick:
+        left = len(step.to_tick) - len(controller.ticked)
         return f"Tick what is true: {counted(left, 'item')} to go." if left else "Press Next."
-    if is_only_read(step):
+    if step.is_only_read:
         return "Read this, and then press Next."
-    if isinstance(step, Train) and conductor.notice.how == "failed":
+    if step.trains and controller.notice.how == "failed":
         return "Press Repeat to collect new data, or Skip to go on without this decoder."
     if visit.was_started(visit.position):
         return "This step was not finished. Press Start to begin it again, or Skip to go on."
     return "Press Start when everyone is ready."
 
 
-def time(conductor: VisitController) -> tuple[str, str]:
+def time(controller: VisitController) -> tuple[str, str]:
     """The figure, and what it means."""
-    itinerary = conductor.itinerary
-    step, elapsed = itinerary.step, conductor.activity.elapsed_s if conductor.activity else 0
-    if isinstance(step, Rest):
-        return clock_words(step.duration - elapsed), "left"
-    if not isinstance(step, RunTask):
+    visit_plan = controller.visit_plan
+    step, elapsed = visit_plan.step, controller.activity.elapsed_s if controller.activity else 0
+    if step and step.countdown_s is not None:
+        return clock_words(step.countdown_s - elapsed), "left"
+    if not (step and step.runs_task):
         return "", ""
-    expected, limit = itinerary.expected_s(itinerary.visit.position), step.time_limit
+    expected, limit = visit_plan.expected_s(visit_plan.visit.position), step.limit_s
     if limit is not None:
         is_shorter = expected is not None and elapsed < expected < limit
         usual = f"; likely {clock_words((expected or 0) - elapsed)}" * is_shorter
@@ -85,15 +79,15 @@ def time(conductor: VisitController) -> tuple[str, str]:
     return clock_words(int(elapsed)), "so far"
 
 
-def time_after(itinerary: VisitPlan) -> str:
-    if itinerary.step is None or not (seconds := itinerary.later_s()):
+def time_after(visit_plan: VisitPlan) -> str:
+    if visit_plan.step is None or not (seconds := visit_plan.later_s()):
         return ""
-    return f"After this step: {'about' if itinerary.seal else 'up to'} {clock_words(seconds)} more"
+    return f"After this step: {'about' if visit_plan.seal else 'up to'} {clock_words(seconds)} more"
 
 
-def summary(itinerary: VisitPlan) -> str:
-    deviations = itinerary.visit.deviations
-    visit = itinerary.visit
+def summary(visit_plan: VisitPlan) -> str:
+    deviations = visit_plan.visit.deviations
+    visit = visit_plan.visit
     lines = [f"The data are in {visit.folder}", ""]
     if visit.saving_fault or any(entry["event"] == NOT_SAVED for entry in visit.entries):
         lines[0] = f"NOT ALL of the data are in {visit.folder}. Tell the researcher now."

@@ -49,8 +49,8 @@ class TaskActivity(Activity):
         link.update.connect(self._take_values)
         link.refused.connect(lambda words: self.alarmed.emit(sentence(words)))
         link.unanswered.connect(lambda words: self.alarmed.emit(f"No answer came to {words}."))
-        self._insisting = QTimer(self, interval=_STOPPING_MS)
-        self._insisting.timeout.connect(self._insist)
+        self._force_stop_timer = QTimer(self, interval=_STOPPING_MS)
+        self._force_stop_timer.timeout.connect(self._force_stop)
         self._finder = QTimer(self, interval=POLL_MS)
         self._finder.timeout.connect(self._find_port)
 
@@ -61,9 +61,9 @@ class TaskActivity(Activity):
     def stop(self) -> None:
         self._finder.stop()
         self._job.tell("stop")  # By the pipe, which works also when the network does not.
-        self._insisting.start()
+        self._force_stop_timer.start()
 
-    def _insist(self) -> None:
+    def _force_stop(self) -> None:
         """A supervisor that has hung is killed, and its loop then makes the outputs safe.
 
         One that answers, or that has told of trouble with the disk, may hold the only copy of data.
@@ -160,7 +160,7 @@ class TaskActivity(Activity):
 
     def _conclude(self, answer: Any) -> None:
         self._finder.stop()
-        self._insisting.stop()
+        self._force_stop_timer.stop()
         self._link.detach()
         try:
             self._take_events(read_run(self.folder).events)  # Any that the network did not bring.

@@ -10,7 +10,7 @@ from tg._base.problems import Problem
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
 from tg._model.loading import LoadedRig
-from tg._model.protocol import Rest, RunTask, Step, Train
+from tg._model.protocol import Step
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class VisitPlan:
         index, folders = self.visit.position, self.visit.folders()
         return [
             f"The step '{step.name}' gave no decoder, so this task starts without it"
-            for earlier, step in enumerate(self.steps[:index])
-            if isinstance(step, Train)
+            for earlier, step in self.checked.protocol.training_steps.items()
+            if earlier < index
             and earlier not in folders
             and self.checked.trained_for(earlier, step) == index
         ]
@@ -64,22 +64,22 @@ class VisitPlan:
         visit, index = self.visit, self.visit.position
         if visit.is_ended:
             return None
-        if isinstance(self.step, RunTask) and visit.was_started(index):
+        if self.step and self.step.runs_task and visit.was_started(index):
             return index
         earlier = [i for i in self.checked.tasks if i < index]
         return earlier[-1] if earlier else index - 1 if index else None
 
     def expected_s(self, index: int) -> float | None:
         step = self.steps[index]
-        if isinstance(step, Rest):
-            return step.duration
+        if step.countdown_s is not None:
+            return step.countdown_s
         rehearsed = self.seal.expected_s(step.name) if self.seal else None
-        return rehearsed or getattr(step, "time_limit", None)
+        return rehearsed or step.limit_s
 
     def later_s(self) -> float | None:
         """How long the tasks and rests after the current step take, if each is known."""
-        later = range(self.visit.position + 1, len(self.steps))
-        times = [self.expected_s(i) for i in later if isinstance(self.steps[i], RunTask | Rest)]
+        later = list(enumerate(self.steps))[self.visit.position + 1 :]
+        times = [self.expected_s(i) for i, step in later if step.runs_task or step.countdown_s]
         return None if None in times else sum(filter(None, times))
 
     def run_facts(self, index: int) -> dict[str, Any]:

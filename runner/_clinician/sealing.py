@@ -17,7 +17,7 @@ from tg._base.wording import counted
 from tg._check.protocol import CheckedProtocol, valid_protocol
 from tg._check.seal import Seal, checksum, seal_path, used_files
 from tg._files.text import describe_os_error
-from tg._model.protocol import Rest, RunTask, Train
+from tg._model.protocol import Step
 
 _SEED = 1
 
@@ -59,12 +59,12 @@ class _ProtocolRehearsal:
         found: dict[str, dict[str, Any]] = {}
         for index, step in enumerate(steps := self._checked.protocol.steps):
             say(f"Step {index + 1} of {len(steps)}: {step.name}")
-            if isinstance(step, RunTask):
+            if step.runs_task:
                 found[step.name] = self._play(index, step)
-            elif isinstance(step, Train):
+            elif step.trains:
                 found[step.name] = self._train(index)
-            elif isinstance(step, Rest):
-                found[step.name] = {"expected_s": step.duration}
+            elif step.countdown_s is not None:
+                found[step.name] = {"expected_s": step.countdown_s}
         return found
 
     def _problem(self, index: int, words: str, hint: str = "", how: Severity = "error") -> Problem:
@@ -76,7 +76,7 @@ class _ProtocolRehearsal:
             )
         return Problem(place, f"not sealed: '{step.name}' {words}", "not-sealed", hint)
 
-    def _play(self, index: int, step: RunTask) -> dict[str, Any]:
+    def _play(self, index: int, step: Step) -> dict[str, Any]:
         carrier, kept = (
             CarriedState(self._checked, index, self._folders),
             self._scratch / str(index + 1),
@@ -88,13 +88,13 @@ class _ProtocolRehearsal:
         if has_errors(problems):
             hint = f"'tg rehearse {options.task}' tells more."
             raise ProblemError(*problems, self._problem(index, "failed its rehearsal", hint))
-        if not findings.ends and step.time_limit is None:
+        if not findings.ends and step.limit_s is None:
             hint = "Give the step a 'time_limit', or the task an end."
             raise ProblemError(*problems, self._problem(index, "never ends", hint))
         for warning in problems:
             say(warning)
         self._folders[index] = [kept] if kept.is_dir() else []
-        times = [s for s in (findings.expected_s, step.time_limit) if s is not None]
+        times = [s for s in (findings.expected_s, step.limit_s) if s is not None]
         return {"expected_s": min(times, default=None), "warnings": [p.message for p in problems]}
 
     def _train(self, index: int) -> dict[str, Any]:

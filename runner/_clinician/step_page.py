@@ -12,7 +12,6 @@ from runner._clinician.running import TaskActivity
 from runner._clinician.setting_row import SettingRow
 from runner._clinician.widgets import AMBER, BLUE, GREEN, GREY, RED, Banner, BigButton, words
 from tg._base.problems import shorten
-from tg._model.protocol import Checklist, RunTask
 
 _REFRESH_MS = 200
 _ITEM_WIDTH = 70  # Characters. A tick box does not wrap its text.
@@ -20,10 +19,10 @@ _STEP_STATUSES = {"done": "\N{CHECK MARK}", "skipped": "(skipped)", "unticked": 
 
 
 class StepPage(QWidget):
-    def __init__(self, conductor: VisitController) -> None:
+    def __init__(self, controller: VisitController) -> None:
         super().__init__()
-        self._conductor = conductor
-        self._itinerary = conductor.itinerary
+        self._controller = controller
+        self._visit_plan = controller.visit_plan
         self.ticks: list[QCheckBox] = []
         self.settings: dict[str, SettingRow] = {}
         self.title = words("", 34, bold=True)
@@ -31,7 +30,7 @@ class StepPage(QWidget):
         self.time, self._time_is = words("", 60, bold=True, wraps=False), words("", 16, wraps=False)
         self.notice, self.trouble = Banner(), Banner()
         self._body = QVBoxLayout()
-        self._names = [words("", 18) for _ in self._itinerary.steps]
+        self._names = [words("", 18) for _ in self._visit_plan.steps]
         self._later = words("", 16)
         self.start = BigButton("Start", GREEN, "F5")
         self.pause = BigButton("Pause", AMBER, "F9")
@@ -41,12 +40,12 @@ class StepPage(QWidget):
         self._captions = [words("", 15) for _ in range(5)]
         self._lay_out()
         self.start.clicked.connect(self._start)
-        self.pause.clicked.connect(conductor.pause)
-        self.skip.clicked.connect(conductor.skip)
-        self.repeat.clicked.connect(conductor.repeat)
+        self.pause.clicked.connect(controller.pause)
+        self.skip.clicked.connect(controller.skip)
+        self.repeat.clicked.connect(controller.repeat)
         self.stop.clicked.connect(self._stop)
-        conductor.arrived.connect(self._show_step)
-        conductor.changed.connect(self._refresh)
+        controller.arrived.connect(self._show_step)
+        controller.changed.connect(self._refresh)
         timer = QTimer(self, interval=_REFRESH_MS)
         timer.timeout.connect(self._refresh)
         timer.start()
@@ -89,34 +88,36 @@ class StepPage(QWidget):
         whole.addLayout(controls)
 
     def _show_step(self) -> None:
-        step, index = self._itinerary.step, self._itinerary.visit.position
+        step, index = self._visit_plan.step, self._visit_plan.visit.position
         self.ticks, self.settings = [], {}
         widgets.empty(self._body)
         self._list_steps()
-        if text := step.text if step else progress.summary(self._itinerary):
+        if text := step.text if step else progress.summary(self._visit_plan):
             self._body.addWidget(words(text, 24 if step else 20))
-        for number, item in enumerate(step.items if isinstance(step, Checklist) else ()):
+        for number, text in enumerate(step.to_tick if step else ()):
             self.ticks.append(
-                tick := QCheckBox(textwrap.fill(item.text, _ITEM_WIDTH).replace("&", "&&"))
+                tick := QCheckBox(textwrap.fill(text, _ITEM_WIDTH).replace("&", "&&"))
             )
             tick.toggled.connect(partial(self._tick, number))
             self._body.addWidget(tick)
-        for name, exposed in step.expose.items() if isinstance(step, RunTask) else ():
-            limits = self._itinerary.checked.limits(index, name)
+        for name, exposed in step.exposed.items() if step else ():
+            limits = self._visit_plan.checked.limits(index, name)
             row = self.settings[name] = SettingRow(
-                exposed.label, self._conductor.value_of(name), limits
+                exposed.label, self._controller.value_of(name), limits
             )
-            row.wanted.connect(partial(self._conductor.set_value, name))
-            row.refused.connect(self._conductor.alarmed)
+            row.wanted.connect(partial(self._controller.set_value, name))
+            row.refused.connect(self._controller.alarmed)
             self._body.addWidget(row)
         self._body.addStretch(1)
 
     def _list_steps(self) -> None:
-        visit = self._itinerary.visit
-        for index, (label, step) in enumerate(zip(self._names, self._itinerary.steps, strict=True)):
+        visit = self._visit_plan.visit
+        for index, (label, step) in enumerate(
+            zip(self._names, self._visit_plan.steps, strict=True)
+        ):
             step_status, is_current = (
                 _STEP_STATUSES.get(visit.step_status(index)),
-                step is self._itinerary.step,
+                step is self._visit_plan.step,
             )
             label.setText(f"{index + 1}. {step.name}" + (f"  {step_status}" if step_status else ""))
             marked = f"background: {BLUE}; color: white; font-weight: bold; border-radius: 6px"
@@ -125,43 +126,45 @@ class StepPage(QWidget):
                 self._side.ensureWidgetVisible(label)
 
     def _tick(self, number: int, is_on: bool) -> None:
-        (self._conductor.ticked.add if is_on else self._conductor.ticked.discard)(number)
+        (self._controller.ticked.add if is_on else self._controller.ticked.discard)(number)
         self._refresh()
 
     def _start(self) -> None:
         for row in self.settings.values():
             row.commit()
-        if not (doubt := progress.doubt(self._conductor)) or widgets.is_sure(self, doubt):
-            self._conductor.start()
+        if not (
+            question_before_start := progress.question_before_start(self._controller)
+        ) or widgets.is_sure(self, question_before_start):
+            self._controller.start()
 
     def _stop(self) -> None:
         question = "End the visit now? The steps that are left will not be done."
-        if self._conductor.activity:
-            self._conductor.stop()
+        if self._controller.activity:
+            self._controller.stop()
         elif widgets.is_sure(self, question):
-            self._conductor.end_visit()
+            self._controller.end_visit()
 
     def _refresh(self) -> None:
-        conductor, itinerary = self._conductor, self._itinerary
-        activity, notice = conductor.activity, conductor.notice
-        self.title.setText(progress.title(itinerary))
-        self.state.setText(progress.state(conductor))
-        for label, text in zip((self.time, self._time_is), progress.time(conductor), strict=True):
+        controller, visit_plan = self._controller, self._visit_plan
+        activity, notice = controller.activity, controller.notice
+        self.title.setText(progress.title(visit_plan))
+        self.state.setText(progress.state(controller))
+        for label, text in zip((self.time, self._time_is), progress.time(controller), strict=True):
             label.setText(text)
-        self._later.setText(progress.time_after(itinerary))
+        self._later.setText(progress.time_after(visit_plan))
         self.notice.say(notice.words, {"done": GREEN, "stopped": AMBER, "failed": RED}[notice.how])
         self.trouble.say(activity.trouble if isinstance(activity, TaskActivity) else "", RED)
-        allowed = conductor.allowed()
+        allowed = controller.allowed()
         for name, row in self.settings.items():
             row.setEnabled("set" in allowed)
-            row.show_value(conductor.value_of(name))
+            row.show_value(controller.value_of(name))
         self._refresh_controls(allowed)
 
     def _refresh_controls(self, allowed: set[str]) -> None:
-        conductor, itinerary = self._conductor, self._itinerary
-        activity, again = conductor.activity, itinerary.to_repeat()
+        controller, visit_plan = self._controller, self._visit_plan
+        activity, again = controller.activity, visit_plan.to_repeat()
         is_paused = bool(activity and activity.is_paused)
-        self.start.setText("Next" if progress.is_only_read(itinerary.step) else "Start")
+        self.start.setText("Next" if visit_plan.step and visit_plan.step.is_only_read else "Start")
         self.start.setEnabled("start" in allowed)
         self.pause.setText("Resume" if is_paused else "Pause")
         self.pause.setEnabled("pause" in allowed)
@@ -174,7 +177,7 @@ class StepPage(QWidget):
             self.skip: "Leave out this step",
             self.repeat: ""
             if again is None
-            else f"Redo: {shorten(itinerary.steps[again].name, 30)}",
+            else f"Redo: {shorten(visit_plan.steps[again].name, 30)}",
             self.stop: "Stop this step at once" if activity else "End the visit",
         }
         for label, (button, text) in zip(self._captions, captions.items(), strict=True):

@@ -44,7 +44,7 @@ class ClinicianWindow(QWidget):
         self._has_left = False
         self.checks: ChecksPage | None = None
         self.steps: StepPage | None = None
-        self.conductor: VisitController | None = None
+        self.controller: VisitController | None = None
         self.setWindowTitle(f"{checked.protocol.name} - TG protocol".replace("[*]", "[*][*]"))
         self.setStyleSheet(widgets.STYLE)
         self._subject = words("", 22, bold=True, wraps=False)
@@ -110,7 +110,7 @@ class ClinicianWindow(QWidget):
             visit = Visit.begin(self._checked, self._seal, self._runs, subject, is_practice)
         except OSError as error:
             text = f"Nothing can be saved in {self._runs.absolute()}. {cause_of(error)}"
-            self.welcome.complaint.say(f"{text} Mend that, or start again with --runs DIR.", RED)
+            self.welcome.complaint.say(f"{text} Fix that, or start again with --runs DIR.", RED)
             return
         self._visit_lock = _lock(visit)
         self._check(visit)
@@ -125,29 +125,29 @@ class ClinicianWindow(QWidget):
 
     def _check(self, visit: Visit) -> None:
         self._visit = visit
-        itinerary = VisitPlan(self._checked, self._seal, visit)
-        self._mark_practice(itinerary.is_practice)
+        visit_plan = VisitPlan(self._checked, self._seal, visit)
+        self._mark_practice(visit_plan.is_practice)
         self._subject.setText(f"Subject {visit.facts['subject']}")
-        self.checks = ChecksPage(itinerary)
-        self.checks.passed.connect(lambda: self._go_through(itinerary))
+        self.checks = ChecksPage(visit_plan)
+        self.checks.passed.connect(lambda: self._go_through(visit_plan))
         self._turn_to(self.checks)
         self.checks.check()
 
-    def _go_through(self, itinerary: VisitPlan) -> None:
-        self.conductor = VisitController(itinerary, self)
-        self.conductor.alarmed.connect(self.show_fault)
-        self.conductor.run_ended.connect(self.activateWindow)  # The subject's window had the keys.
-        self.steps = StepPage(self.conductor)
+    def _go_through(self, visit_plan: VisitPlan) -> None:
+        self.controller = VisitController(visit_plan, self)
+        self.controller.alarmed.connect(self.show_fault)
+        self.controller.run_ended.connect(self.activateWindow)  # The subject's window had the keys.
+        self.steps = StepPage(self.controller)
         self._turn_to(self.steps)
-        self.conductor.arrive()
+        self.controller.arrive()
 
     def _turn_to(self, page: QWidget) -> None:
         self.pages.setCurrentIndex(self.pages.addWidget(page))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         question = "The visit is not over. Close anyway? It can be resumed later."
-        is_busy = self.conductor and not (self.conductor.visit.is_over or self._has_left)
-        if is_busy and self.conductor and self.conductor.activity:
+        is_busy = self.controller and not (self.controller.visit.is_over or self._has_left)
+        if is_busy and self.controller and self.controller.activity:
             self.show_fault("A step is going on. Press Stop, and then close the window.")
             event.ignore()
         elif is_busy and not widgets.is_sure(self, question):
@@ -161,7 +161,7 @@ class ClinicianWindow(QWidget):
             self._has_left = True
             if self.checks:
                 self.checks.leave()
-            if self.conductor:
-                self.conductor.leave()
+            if self.controller:
+                self.controller.leave()
             if self._visit_lock:
                 self._visit_lock.unlock()

@@ -36,7 +36,7 @@ from runner._console.variables import Variables
 from tg.qt._plain import plain_label, plain_tip
 
 _REFUSAL_MS = 12_000
-_HELD = "The task gets no keys from here until F2"
+_HELD = "Keys do not go to the task until you press F2"
 
 
 def _tabs(**pages: QWidget) -> QTabWidget:

@@ -130,7 +130,7 @@ class FrameShown(NamedTuple):
 
 @dataclass(frozen=True)
 class Finished:
-    """The loop's last word. Its outputs are safe and closed, but for the stuck ones."""
+    """The loop's last message. Its outputs are safe and closed, but for the stuck ones."""
 
     ending: Ending
     tick: int

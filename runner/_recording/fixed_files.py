@@ -63,7 +63,7 @@ class FixedFiles:
             return data
         return Path(copy.name)
 
-    def harmed(self, folder: Path) -> list[str]:
+    def damaged_files(self, folder: Path) -> list[str]:
         """The files that another program has touched."""
         return [
             name
@@ -82,7 +82,7 @@ class FixedFiles:
         self._stamps[name] = stamp
         return True
 
-    def mend(self, folder: Path, name: str) -> None:
+    def repair(self, folder: Path, name: str) -> None:
         """What the other program wrote is kept beside it."""
         move_obstacle_aside(folder, name)
         self.put(folder, name, self._contents[name])

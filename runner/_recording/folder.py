@@ -93,7 +93,7 @@ class RunFolder:
         if (now := time.perf_counter()) < self._tables_due:
             return None
         try:
-            self._mend(all_files=now >= self._all_files_due or self._is_info_stale)
+            self._repair(all_files=now >= self._all_files_due or self._is_info_stale)
             if self._is_info_stale:
                 self._write_info()
         except OSError as error:
@@ -105,21 +105,27 @@ class RunFolder:
         self._fixed.put(self.locate(), run_info.INFO_FILE, run_info.encoded(self.info))
         self._is_info_stale = False
 
-    def _mend(self, *, all_files: bool, thorough: bool = False) -> None:
+    def _repair(self, *, all_files: bool, thorough: bool = False) -> None:
         files = self.recorder.files
         self._follow()
         self._fixed.adopt(self.path, "filters/*.npz")
         if all_files:
             self._all_files_due = time.perf_counter() + _ALL_FILES_S
-        if not (files.harmed(thorough=thorough) or (all_files and self._fixed.harmed(self.path))):
+        if not (
+            files.damaged_files(thorough=thorough)
+            or (all_files and self._fixed.damaged_files(self.path))
+        ):
             return
         time.sleep(_OTHERS_TURN_S)
         self._follow()
-        tables, others = files.harmed(thorough=thorough), self._fixed.harmed(self.path)
+        tables, others = (
+            files.damaged_files(thorough=thorough),
+            self._fixed.damaged_files(self.path),
+        )
         for name in tables:
-            files.mend(name)
+            files.repair(name)
         for name in others:
-            self._fixed.mend(self.path, name)
+            self._fixed.repair(self.path, name)
         if mended := [name for name in (*tables, *others) if name not in files.damaged]:
             listed = ", ".join(mended[:5]) + f" and {len(mended) - 5} more" * (len(mended) > 5)
             text = f"another program deleted or changed {listed}; TG put it all back"
@@ -179,7 +185,7 @@ class RunFolder:
 
     def _finish_here(self) -> None:
         files = self.recorder.files
-        self._mend(all_files=True, thorough=True)
+        self._repair(all_files=True, thorough=True)
         if failure := files.flush():
             raise failure
         while self.unsaved:

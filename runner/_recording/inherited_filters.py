@@ -9,10 +9,10 @@ from tg._engine.base.setup import Inherited
 
 
 def inherit_filters(
-    shelf: Sequence[Inherited], filters: FilterList, folder: Path, complain: Callable[[str], None]
+    earlier: Sequence[Inherited], filters: FilterList, folder: Path, complain: Callable[[str], None]
 ) -> list[Inherited]:
-    """`shelf`, followed by the filters of the run in `folder`."""
-    shelved = list(shelf)
+    """`earlier`, followed by the filters of the run in `folder`."""
+    kept = list(earlier)
     for decoder, record in filters.decoders.items():
         for name, row in record.filters.items():
             try:
@@ -21,11 +21,11 @@ def inherit_filters(
                 complain(f"The filter '{name}' cannot be kept: {error}")
                 continue
             # Those of another type stay, in case the operator changes back.
-            shelved = [
+            kept = [
                 item
-                for item in shelved
+                for item in kept
                 if item[:2] != (decoder, name) or item.filter._kind != made._kind
             ]
             origin = row.detail if row.action == "loaded" else f"from {folder.name}"
-            shelved.append(Inherited(decoder, name, made, origin, name == record.in_use))
-    return shelved
+            kept.append(Inherited(decoder, name, made, origin, name == record.in_use))
+    return kept

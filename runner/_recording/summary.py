@@ -37,7 +37,7 @@ def announce_start(plan: Plan, folder: RunFolder, warnings: list[Problem]) -> No
     if network := folder.info.get("network"):
         say("Listening on {address}, port {port}.".format(**network))
     if plan.options.waits:
-        say("It waits for the start: from the console or a client, by F9, or type start.")
+        say("The run is ready. Start it from the console or a client, with F9, or by typing start.")
 
 
 def close_and_summarize(

@@ -26,7 +26,7 @@ class _File:
         self.size = self.io.seek(0, os.SEEK_END)
         self.spare: IO[bytes] | None = None
         if has_spare:
-            with contextlib.suppress(OSError):  # An overwriting is then told, but not mended.
+            with contextlib.suppress(OSError):  # An overwriting is then reported, but not repaired.
                 self.spare = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
 
     def write(self, waiting: bytearray) -> None:
@@ -145,7 +145,7 @@ class TableFiles:
                 if error.errno not in _CANNOT_SYNC:
                     self.sync_failure = error
 
-    def harmed(self, *, thorough: bool) -> list[str]:
+    def damaged_files(self, *, thorough: bool) -> list[str]:
         """The files that another program has touched. Raises OSError."""
         folder = self._locate()
         return [
@@ -154,7 +154,7 @@ class TableFiles:
             if not file.is_at(folder / name) or file.is_overwritten(thorough=thorough)
         ]
 
-    def mend(self, name: str) -> None:
+    def repair(self, name: str) -> None:
         """What the other program wrote is kept beside it. Raises OSError."""
         file, path = self._files[name], self._locate() / name
         if file.is_overwritten(thorough=False) and not file.spare:

@@ -71,7 +71,7 @@ class DiskWatch:
         if "disk-full" in self._raised:
             self._raised.remove("disk-full")
             self._tell_loop(Hold(None, resumes=not self.can_be_resumed))
-            say("The disk takes data again, and nothing was lost.")
+            say("The disk can be written again, and nothing was lost.")
             if self.can_be_resumed:
                 say(HOW_TO_GO_ON)
         return None

@@ -70,7 +70,7 @@ class _Session:
         self._scratch = scratch
         self._server = server
         self._next: Plan | None = None
-        self._shelf: list[Inherited] = []
+        self._inherited: list[Inherited] = []
         self._supervisor = Supervisor(plan, folder, server, self._prepare_change, console)
         self._terminal = terminal.CommandReader(lambda: self._plan.loaded, self._take_typed)
 
@@ -89,7 +89,9 @@ class _Session:
 
     def _follow(self, outcome: RunResult, plan: Plan) -> RunResult:
         before = self._plan
-        self._shelf = inherit_filters(self._shelf, self._supervisor.filters, outcome.folder, say)
+        self._inherited = inherit_filters(
+            self._inherited, self._supervisor.filters, outcome.folder, say
+        )
         try:
             return self._run_next(plan, outcome.folder, None)
         except StoppedEarlyError:
@@ -101,7 +103,7 @@ class _Session:
             return self._run_next(again, outcome.folder, replace(cause, message=message))
 
     def _run_next(self, plan: Plan, after: Path, trouble: Problem | None) -> RunResult:
-        setup = replace(plan.setup, inherited=tuple(self._shelf), first_seed=self._first_seed)
+        setup = replace(plan.setup, inherited=tuple(self._inherited), first_seed=self._first_seed)
         self._plan = plan = replace(plan, setup=setup, continues=after.name)
         if plan.options.out:
             folder = unused_path(self._first_folder, "_")

@@ -295,7 +295,7 @@ class Supervisor:
                 case ListFilters():
                     self._operator.list_filters()
                 case SaveIn() | Discard():
-                    say("Refused: that is for a run that has been stopped and could not be saved")
+                    say("Refused: 'save' and 'discard' are for a stopped run that is not saved")
                 case _ if sender == "rows":
                     self._operator.tell(message)
             if verdict := loop_watch.poll(is_stop_wanted=self._is_stop_wanted):

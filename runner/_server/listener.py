@@ -74,7 +74,7 @@ def _listen(plan: Plan, warnings: list[Problem]) -> list[socket.socket]:
             raise ProblemError(Problem(place, message, "cannot-listen")) from None
     busy = f"port {port} is in use by another run or program"
     if asked is not None:
-        hint = "End that one, or give another --port. --port 0 takes any that is free."
+        hint = "End that program, or give another --port. --port 0 takes any free port."
         raise ProblemError(Problem(place, busy, "port-in-use", hint))
     sockets = _bind(network.host, 0)
     message = f"{busy}, so this run takes port {sockets[0].getsockname()[1]}"
@@ -129,7 +129,7 @@ class Server:
         self._thread.start()
 
     def tell(self, call: Callable[_P, None], *arguments: _P.args, **named: _P.kwargs) -> None:
-        """Have one of the desk's methods called on the server's thread."""
+        """Have one of the dispatcher's methods called on the server's thread."""
         with contextlib.suppress(RuntimeError):  # It has closed.
             self._loop.call_soon_threadsafe(partial(call, *arguments, **named))
 
@@ -160,7 +160,7 @@ class Server:
             self.has_console.set()
 
     def _report_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """Straight to the board, as sending the alarm may be what fails."""
+        """Straight to the status, as sending the alarm may be what fails."""
         board, cause = self.desk.board, context.get("exception") or context["message"]
         message = f"a fault in the network server, not in the run: {cause!r}"
         problem = Problem(

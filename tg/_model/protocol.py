@@ -1,7 +1,7 @@
 """A protocol: the steps of one visit, in order."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -21,12 +21,42 @@ class Step(Describable):
     tag = "step"
     noun = "step"
     leading_fields = ("name",)
+    runs_task: ClassVar[bool] = False
+    trains: ClassVar[bool] = False
 
     name: fields.Label = Field(description="The step's title, which no other step may have.")
     text: fields.Label = Field("", description="What the clinician reads during the step.")
 
     def words(self) -> str:
         return f"{self.name or '?'}  ({self.kind or '?'})"
+
+    @property
+    def countdown_s(self) -> float | None:
+        """How long it lasts, if it only waits."""
+        return None
+
+    @property
+    def limit_s(self) -> float | None:
+        """The longest that it can take, if that is known."""
+        return self.countdown_s
+
+    @property
+    def to_tick(self) -> Sequence[str]:
+        return ()
+
+    @property
+    def exposed(self) -> Mapping[str, "Exposed"]:
+        """The variables that the clinician may change."""
+        return {}
+
+    @property
+    def starts_by_itself(self) -> bool:
+        """Once the step before it is done."""
+        return self.trains or self.countdown_s is not None
+
+    @property
+    def is_only_read(self) -> bool:
+        return not (self.runs_task or self.starts_by_itself)
 
 
 class Instructions(Step):
@@ -55,6 +85,10 @@ class Checklist(Step):
     """A list of items to tick. Each item left unticked is recorded as a deviation."""
 
     items: list[Item] = Field(description="The items to tick, in the order shown.")
+
+    @property
+    def to_tick(self) -> Sequence[str]:
+        return [item.text for item in self.items]
 
     def faults(self) -> Iterator[FieldFault]:
         if not self.items:
@@ -97,6 +131,7 @@ class Exposed(Settings):
 class RunTask(Step):
     """A run of a task, with a run folder of its own. It gets the filters of earlier steps."""
 
+    runs_task = True
     file: _File = Field(description="The task file, relative to the protocol's folder.")
     time_limit: _Duration | None = Field(
         None, description="The run ends after this long, pauses included."
@@ -113,16 +148,29 @@ class RunTask(Step):
         [], description="Variables whose last values become their first values in later tasks."
     )
 
+    @property
+    def limit_s(self) -> float | None:
+        return self.time_limit
+
+    @property
+    def exposed(self) -> Mapping[str, Exposed]:
+        return self.expose
+
 
 class Rest(Step):
     """A countdown, in which nothing is recorded."""
 
     duration: _Duration = Field(description="How long the rest lasts, not counting pauses.")
 
+    @property
+    def countdown_s(self) -> float:
+        return self.duration
+
 
 class Train(Step):
     """Build a filter from the blocks that earlier steps collected, for later steps to use."""
 
+    trains = True
     decoder: fields.Label = Field(
         description="The decoder to train, with the settings of the next task that has it."
     )
@@ -156,3 +204,12 @@ class Protocol(Settings):
         description="The rig file for practice. By default `rig`, with its hardware simulated.",
     )
     steps: list[Step] = Field([], description="The steps of a visit, in order.")
+
+    @property
+    def task_steps(self) -> dict[int, RunTask]:
+        """By their index, from 0."""
+        return {i: step for i, step in enumerate(self.steps) if isinstance(step, RunTask)}
+
+    @property
+    def training_steps(self) -> dict[int, Train]:
+        return {i: step for i, step in enumerate(self.steps) if isinstance(step, Train)}

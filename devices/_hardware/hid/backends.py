@@ -69,7 +69,7 @@ class _HidApi(_Reports):
         hid = library("hidraw" if PLATFORM == "linux" else "hid", "hid")
         if not hasattr(hid, "device"):
             hint = f"Uninstall 'hid'. {install_hint('hid')}"
-            raise BadValueError("the Python package 'hid' is in the way of 'hidapi'", hint)
+            raise BadValueError("the Python package 'hid' hides the package 'hidapi'", hint)
         listed = hid.enumerate(int(device.vendor, 16), int(device.product, 16))
         by_path = {entry["path"]: entry for entry in listed}  # It is listed once for each usage.
         found = [

@@ -23,7 +23,7 @@ _read_by_inputs: set[str] = set()
 
 def baud_doubts(baud: int | None) -> Iterator[FieldFault]:
     if baud == 1200:
-        yield "baud", "1200 baud sends many USB boxes into their bootloader, where they are deaf"
+        yield "baud", "1200 baud sends many USB boxes into their bootloader, which takes no data"
 
 
 def _open(port: str, baud: int) -> "serial.Serial":

@@ -49,7 +49,7 @@ class Voice:
         if self._waiting.qsize() < _MOST_WAITING:
             self._waiting.put((text, self._hushed))
         else:
-            self.fault = "the typing is too far ahead, so some was left out"
+            self.fault = "speech fell behind the typing, so some text was not spoken"
 
     def stop_speaking(self) -> None:
         """Ends what is being said, and drops what waits."""

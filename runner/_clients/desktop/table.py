@@ -38,7 +38,7 @@ class _Row:
         self.what.setEditable(not choices)
         self.what.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.what.addItems(choices)
-        self.what.setToolTip("" if choices else "Spaces count: end a whole word with one.")
+        self.what.setToolTip("" if choices else "To type a whole word, end it with a space.")
 
     @property
     def value(self) -> tuple[str, str]:

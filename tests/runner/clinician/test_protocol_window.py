@@ -90,7 +90,7 @@ def test_each_control_works_and_is_logged_and_clients_change_only_what_is_expose
     until(page.start.isEnabled)
     info = run_of(0).info
     assert (info["ended"], info["practice"], info["subject"]) == ("stopped", False, "S01")
-    assert info["protocol"]["deviations"] == window.conductor.visit.deviations
+    assert info["protocol"]["deviations"] == window.controller.visit.deviations
     click(page.skip)
     assert "<b>Hello</b>" in [label.text() for label in page.findChildren(QLabel)]
     click(page.start)
@@ -100,7 +100,7 @@ def test_each_control_works_and_is_logged_and_clients_change_only_what_is_expose
     answer(Button.Yes)
     click(page.stop)
     assert page.title.text() == "The visit was ended early"
-    events = [entry["event"] for entry in window.conductor.visit.entries if "deviation" in entry]
+    events = [entry["event"] for entry in window.controller.visit.entries if "deviation" in entry]
     assert " ".join(events) == "unsealed setting setting paused stopped skipped repeated ended"
 
 
@@ -111,11 +111,11 @@ def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(b
     click(window.checks.go_on)
     click((page := window.steps).start)
     until(page.pause.isEnabled)
-    activity, line = window.conductor.activity, page.settings["size"].line
+    activity, line = window.controller.activity, page.settings["size"].line
     activate(window)
     type_over(line, "3", enter=False)
     QTest.keyClick(window.windowHandle(), Qt.Key.Key_Escape)
-    assert (line.text(), window.conductor.is_stopping) == ("2", False)
+    assert (line.text(), window.controller.is_stopping) == ("2", False)
     type_over(line, "1", enter=False)
     (other := QLabel()).show()
     activate(other)
@@ -129,19 +129,19 @@ def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(b
     click(page.stop)
     until(lambda: "NOT SAVED" in page.trouble.text())
     assert page.state.text() == "Stopping. Waiting for space to save the data"
-    activity._insisting.timeout.emit()
+    activity._force_stop_timer.timeout.emit()
     resource.prlimit(pid, size, before)
     until(page.start.isEnabled)
     assert (run_of(0).info["ended"], logged("setting")) == ("stopped", [])
 
     click(page.start)
     until(page.pause.isEnabled)
-    activity = window.conductor.activity
+    activity = window.controller.activity
     os.kill(pid := activity._job._process.processId(), signal.SIGSTOP)
     until(lambda: "does not answer" in page.trouble.text())
     assert page.state.text() == "No news from the task"
     click(page.stop)
-    activity._insisting.timeout.emit()
+    activity._force_stop_timer.timeout.emit()
     until(lambda: not is_alive(pid))
 
 
@@ -182,7 +182,7 @@ def test_practice_opens_no_hardware_and_is_marked_and_the_seal_is_checked_at_eac
     write("wait.yaml", "# Edited.")
     click(window.steps.start)
     assert "'wait.yaml' has changed" in window.steps.notice.text()
-    assert window.conductor.visit.position == 1
+    assert window.controller.visit.position == 1
 
 
 @pytest.mark.slow
@@ -200,7 +200,7 @@ def test_a_run_that_dies_is_shown_and_one_stopped_while_getting_ready_never_begi
     os.kill(run_of(1).info["processes"]["loop"], signal.SIGKILL)
     until(lambda: logged("failed"))
     assert "process died" in page.notice.text()
-    assert (page.start.isEnabled(), window.conductor.visit.position) == (True, 0)
+    assert (page.start.isEnabled(), window.controller.visit.position) == (True, 0)
 
 
 @pytest.mark.slow
@@ -307,7 +307,7 @@ def test_a_pause_is_not_undone_or_outlasted_unnoticed_and_closing_never_blocks_s
     until(lambda: logged("stopped"))
     assert "a script asked" in logged("paused")[0]["deviation"]
     assert "not from this window" in window.alarm.text()
-    assert (window.conductor.visit.position, logged("done")) == (0, [])
+    assert (window.controller.visit.position, logged("done")) == (0, [])
     assert "ran out during the pause" in page.notice.text()
     click(page.skip)
     click(page.start)
