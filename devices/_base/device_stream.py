@@ -65,7 +65,7 @@ class DeviceStream(Stream):
         arrivals: list[Arrival] = []
         origin, now, inbox = self._context.origin, tick / self._rate, self._keeper.inbox
         if self._show_ticks and tick % self._show_ticks == 0:
-            self._keeper.show(self._context.world.snapshot())
+            self._keeper.show(self._context.world.current_values())
         if inbox:
             for at, news in self._due(origin + now):
                 if isinstance(news, Lost):

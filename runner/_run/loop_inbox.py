@@ -143,7 +143,7 @@ class LoopInbox:
             message = f"the run cannot {command.action} yet: {cause}"
             if command.ticket:
                 refusal = Answer(command.ticket, self._ticker.tick, message, is_untimely=True)
-                self._engine.orders.answers.append(refusal)
+                self._engine.commands.answers.append(refusal)
             self._pipes.supervisor.send(
                 Alarm(Problem(Place(str(self._folder)), message, "still-held"))
             )

@@ -56,7 +56,7 @@ class _VirtualRun:
         self.folder = RunFolder(path, plan, ready)
         announce_start(plan, self.folder, ready.warnings)
         feed = WindowInputs(plan.rig.inputs, is_scripted=plan.script is not None)
-        self._liaison = ClientRequests(self.engine, feed)
+        self._clients = ClientRequests(self.engine, feed)
         if server:
             server.open_run(RunHandle(self._requests.append), ready, self.folder.warnings)
         self._last_scripted = max(plan.script or [0])
@@ -89,16 +89,16 @@ class _VirtualRun:
             self._narrator.tell(row)
         if server := self._server:
             self._published_at = time.perf_counter()
-            glance, tick = self._liaison.glance(self._published_at), self._ticker.tick
-            if glance.answers:
+            status, tick = self._clients.status(self._published_at), self._ticker.tick
+            if status.answers:
                 self.folder.recorder.flush_through(max(tick, 0))
-            server.tell(server.desk.publish, Batch(tick, rows, None, glance))
-            server.tell(server.desk.logged, glance.answers)
+            server.tell(server.desk.publish, Batch(tick, rows, None, status))
+            server.tell(server.desk.logged, status.answers)
 
     def _serve(self) -> None:
         """Between two ticks. While nothing can happen, time passes no faster than real time."""
         now = time.perf_counter()
-        if self._liaison.has_news(now, lambda: True) or now - self._published_at > _PUBLISH_S:
+        if self._clients.has_news(now, lambda: True) or now - self._published_at > _PUBLISH_S:
             self._take_rows()
             time.sleep(0)  # Lets the server's thread run.
         if self.engine.is_paused or not self.engine.is_started:
@@ -106,7 +106,7 @@ class _VirtualRun:
         while self._requests:
             request = self._requests.popleft()
             self._coming += (
-                [request] if isinstance(request, Command) else self._liaison.take(request)
+                [request] if isinstance(request, Command) else self._clients.take(request)
             )
 
     def _wait_for_client(self) -> None:
@@ -139,7 +139,7 @@ class _VirtualRun:
             arrivals, self._coming = self._coming, []
             ticker.step(arrivals)
             if ticker.tick % _FLUSH_TICKS == 0 and not engine.ending:
-                self._save_and_look_around()
+                self._save_and_check()
             if self._server:
                 self._serve()
         self._take_rows()
@@ -153,7 +153,7 @@ class _VirtualRun:
             say(self.folder.news.get())
         return failure
 
-    def _save_and_look_around(self) -> None:
+    def _save_and_check(self) -> None:
         recorder, world = self.folder.recorder, self.engine.world
         self._take_rows()
         if failure := self._look_after_folder() or recorder.flush(self._ticker.tick):

@@ -44,7 +44,7 @@ class ClientRequests:
         if isinstance(message, KeyChange):
             clock = self._engine.world.clock
             if message.ticket:
-                self._engine.orders.answers.append(Answer(message.ticket, clock.tick + 1))
+                self._engine.commands.answers.append(Answer(message.ticket, clock.tick + 1))
             _, key, is_down, sender = message
             samples = self._feed.take_key(key, is_down, (clock.tick + 1) / clock.rate)
             return Command("key", {"key": key, "down": is_down}, sender), *samples
@@ -68,7 +68,7 @@ class ClientRequests:
 
     def has_news(self, now: float, is_settled: Callable[[], bool]) -> bool:
         """Answers wait a moment for the outputs, so that the log can be written in order."""
-        if self._engine.orders.answers:
+        if self._engine.commands.answers:
             self._answers_due = (
                 now if is_settled() else min(self._answers_due, now + _LONGEST_HOLD_S)
             )
@@ -83,9 +83,13 @@ class ClientRequests:
             self._scene_due = _next(self._scene_due, interest.scene_period_s, now)
             overview = overview_of(engine, self._positions)
         if now >= self._answers_due or engine.ending:
-            answers, engine.orders.answers, self._answers_due = engine.orders.answers, [], math.inf
+            answers, engine.commands.answers, self._answers_due = (
+                engine.commands.answers,
+                [],
+                math.inf,
+            )
         gets, self._gets = self._gets, []
-        set_by_operator, engine.orders.variables_set = engine.orders.variables_set, {}
+        set_by_operator, engine.commands.variables_set = engine.commands.variables_set, {}
         late_ms, self._late_ms = self._late_ms, 0.0
         invalid = (name for name, channel in self._inputs.items() if channel.value is None)
         return Status(

@@ -64,7 +64,7 @@ DRAWN = """
 @pytest.mark.parametrize("values", [{"side": -1}, {"level": 2}, {"block": "far"}])
 def test_what_the_open_trial_was_given_cannot_be_set(values):
     play = Play(DRAWN, {2: set_(size=2, **values), 3: set_(size=3, side=1)}).until(5)
-    refused, taken = play.engine.orders.answers
+    refused, taken = play.engine.commands.answers
     assert f"'{next(iter(values))}' cannot be set during a trial" in refused.refusal
     assert (refused.is_untimely, taken.refusal, play.position("goal")) == (True, None, (5, 0))
     [trial] = play.until(20).trials
@@ -80,7 +80,7 @@ def test_it_can_between_trials_and_in_the_replay_of_an_older_run(tick, rules):
 def test_variables_and_positions_are_set_together():
     play = play_with(set_(size=3, goal_y=4, spare=[1, 2, 3]))
     assert (play.position("goal"), play.position("spare")) == ((5, 4), (1, 2, 3))
-    assert [answer[1:3] for answer in play.engine.orders.answers] == [(1, None)]
+    assert [answer[1:3] for answer in play.engine.commands.answers] == [(1, None)]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_variables_and_positions_are_set_together():
 )
 def test_a_refused_command_changes_nothing_and_the_run_goes_on(command, cause):
     play, untouched = play_with(command), play_with()
-    [answer] = play.engine.orders.answers
+    [answer] = play.engine.commands.answers
     assert cause in answer.refusal
     assert play.engine.ending is None
     assert play.world.variables == untouched.world.variables
@@ -125,7 +125,7 @@ def test_a_client_can_carry_the_logic():
 def test_during_a_pause_only_a_reward_drives_a_line():
     reward = Command("reward", {"reward": 0.1})
     play = play_with(Command("pause"), do("output", line="reward", value=1), reward)
-    assert play.engine.orders.answers[0].is_untimely
+    assert play.engine.commands.answers[0].is_untimely
     assert [r.action for r in play.world.requests if isinstance(r, LineRequest)] == ["pulse"]
 
 
@@ -140,9 +140,9 @@ def test_an_input_of_a_client_keeps_the_axes_that_are_left_out():
 def test_a_value_set_before_the_start_decides_the_number_of_trials():
     play = Play(TASK, {tick: do("start_trial") for tick in range(1, 9)})
     play.engine.prepare()
-    play.engine.orders.obey([set_(n=5), Command("pause", ticket=2)])
+    play.engine.commands.apply([set_(n=5), Command("pause", ticket=2)])
     assert len(play.until(20).trials) == 5
-    assert "not started" in play.engine.orders.answers[1].refusal
+    assert "not started" in play.engine.commands.answers[1].refusal
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ def test_stop_after_trial_can_be_cancelled_and_needs_trials():
     assert play.until(2000).engine.ending is None
     assert (
         "no trials"
-        in play_with(Command("stop_after_trial", ticket=1)).engine.orders.answers[0].refusal
+        in play_with(Command("stop_after_trial", ticket=1)).engine.commands.answers[0].refusal
     )
 
 

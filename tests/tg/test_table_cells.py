@@ -114,7 +114,7 @@ def test_a_truth_value_stays_one_for_json_and_for_operators():
     )
     assert play.until(0).events("marker")[0].name == "false true true"
     assert reader_of(play.world, Name("variable", "cell"))() is True
-    assert '"other": false' in json.dumps(play.world.snapshot())
+    assert '"other": false' in json.dumps(play.world.current_values())
 
 
 def test_equal_numbers_with_two_spellings_are_two_pictures():

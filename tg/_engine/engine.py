@@ -56,7 +56,7 @@ class Engine:
     def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
         self.world = World(loaded, setup)
         self.ending: Ending | None = None
-        self.orders = CommandHandler(self)
+        self.commands = CommandHandler(self)
         self._task = loaded.task
         self._before_outputs = epochs_before_outputs(loaded.task, setup.rules)
         self._snapshots = Snapshots(self)
@@ -121,7 +121,7 @@ class Engine:
 
     def take_before_start(self, arrival: Arrival) -> None:
         """A command or a fault that comes between `prepare` and the first tick."""
-        self.orders.obey([arrival])
+        self.commands.apply([arrival])
         self.take_inputs([arrival])
 
     def step(self, arrivals: Sequence[Arrival] = (), late_ms: float = 0.0) -> None:
@@ -151,12 +151,12 @@ class Engine:
         self._for_each_decoder("begin")
         self.world.stage.begin()
         self._enter(self._task.start)
-        self.orders.obey(arrivals)
+        self.commands.apply(arrivals)
 
     def _tick(self, arrivals: Sequence[Arrival]) -> None:
         world = self.world
         if arrivals:
-            self.orders.obey(arrivals)
+            self.commands.apply(arrivals)
         if not world.is_paused:
             world.clock.active += 1
         if arrivals:

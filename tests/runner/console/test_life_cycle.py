@@ -65,7 +65,7 @@ class Run(contextlib.AbstractContextManager):
         if engine.is_started:
             engine.step(arrivals)
         else:
-            engine.orders.obey(arrivals)
+            engine.commands.apply(arrivals)
             if arrivals[0].action == "start":
                 engine.step()
         rows = engine.take_rows()

@@ -121,9 +121,9 @@ class Assignment:
             hint = f"First free it with the event {{do: follow, target: {name}}}."
             raise BadValueError(f"'{name}' follows something, so it cannot be moved", hint)
 
-    def apply(self, parameters: DependentFields) -> None:
+    def apply(self, dependents: DependentFields) -> None:
         world = self._world
-        readers = [read for name in self.variables for read in parameters.readers_of(name)]
+        readers = [read for name in self.variables for read in dependents.readers_of(name)]
         if names := [*self.variables, *self.moves]:
             with all_or_nothing(world, self.moves):
                 world.log("operator", "set", ", ".join(names))

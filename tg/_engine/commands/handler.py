@@ -25,16 +25,16 @@ class CommandHandler:
         self.answers: list[Answer] = []
         self.variables_set: dict[str, Value] = {}
         self._engine = engine
-        self._parameters = DependentFields(engine.world)
+        self._dependents = DependentFields(engine.world)
         self._world = engine.world
 
-    def obey(self, arrivals: Sequence[Arrival]) -> None:
+    def apply(self, arrivals: Sequence[Arrival]) -> None:
         """At the beginning of a tick, or between the engine's `prepare` and its first."""
         for command in arrivals:
             if isinstance(command, Command) and not self._engine.ending:
                 answer = Answer(command.ticket, self._world.clock.tick)
                 try:
-                    self._obey_one(command)
+                    self._apply_one(command)
                 except BadValueError as error:
                     refusal = f"{error}. {error.hint}" if error.hint else str(error)
                     self._world.log("operator", "refused", refusal)
@@ -60,7 +60,7 @@ class CommandHandler:
             CommandRow(self._engine.tick_so_far, command.action, text, command.reason)
         )
 
-    def _obey_one(self, command: Command) -> None:
+    def _apply_one(self, command: Command) -> None:
         engine, world, values = self._engine, self._world, command.values or {}
         state = "paused" if engine.is_paused else "running" if engine.is_started else "ready"
         if not life_cycle.accepts(state, command.action):
@@ -92,13 +92,13 @@ class CommandHandler:
     def _set(self, assignment: Assignment) -> None:
         samples = assignment.samples()
         if self._engine.is_started:
-            assignment.apply(self._parameters)
+            assignment.apply(self._dependents)
             self._engine.take_inputs(samples)
         elif samples or assignment.moves:
             raise untimely("positions cannot be set before the run has started")
         else:
             with all_or_nothing(self._world, ()):
-                assignment.apply(self._parameters)
+                assignment.apply(self._dependents)
                 self._engine.order_trials()  # `repeats` may be one of the variables.
         self.variables_set |= assignment.variables
 

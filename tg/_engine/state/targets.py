@@ -97,17 +97,17 @@ class TargetSet:
             for target in self._order:
                 before = target.position
                 if target in lacking:
-                    self._void(target)
+                    self._invalidate(target)
                 elif before and not target.animation and (needed := changed & target.needs):
                     if target.is_derived:
                         target.step()
                     elif any(self._targets[name].is_invalid() for name in needed):
-                        self._void(target)  # Its transforms have had their step of this tick.
+                        self._invalidate(target)  # Its transforms have had their step of this tick.
                 if target.position != before:
                     changed.add(target.name)
 
-    def _void(self, target: TargetState) -> None:
-        target.void()
+    def _invalidate(self, target: TargetState) -> None:
+        target.invalidate()
         self.invalidated.append(target)
 
     def try_out(self) -> None:

@@ -123,7 +123,7 @@ class World:
         if fault.lasts:
             self.faults.add(fault[:2])
 
-    def snapshot(self) -> dict[str, Any]:
+    def current_values(self) -> dict[str, Any]:
         """The variables, `time`, `trial`, `epoch`, and each target's `.x`, `.y` and `.z`."""
         values: dict[str, Any] = {"time": self.clock.time(), "trial": self.trials.number}
         for name, target in self.targets.items():
