@@ -14,7 +14,7 @@ from tg._engine.base.errors import MissingValueError, TaskError, located
 from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
 from tg._engine.base.setup import Setup
 from tg._engine.base.snapshot import Snapshot, Snapshots
-from tg._engine.commands.handler import CommandHandler
+from tg._engine.command_handler import CommandHandler
 from tg._engine.commands.last_trial import epochs_before_outputs
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
