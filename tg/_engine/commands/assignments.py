@@ -13,7 +13,7 @@ from tg._engine.commands.validation import require_settable, trial_variables, un
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader, as_read
 from tg._files.scalars import Value, is_number, same
-from tg._model.kinds import Target
+from tg._model.kinds import Event, Target
 from tg._model.roles import describe
 from tg._model.settings import Use
 
@@ -68,7 +68,8 @@ def _depends_only_on(use: Use, name: str) -> bool:
     found = use.role.expressions(use.value)
     is_plain = all(e.names == {name} and not (e.fields or e.is_random) for e in found)
     is_plain &= not use.spec.container
-    return bool(found) and is_plain and getattr(use.item, "guard", None) is None
+    is_guarded = isinstance(use.item, Event) and use.item.guard is not None
+    return bool(found) and is_plain and not is_guarded
 
 
 def _works(read: Reader) -> bool:
