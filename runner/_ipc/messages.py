@@ -87,7 +87,7 @@ class Batch(NamedTuple):
     tick: int
     rows: list[Row]
     open_trial: TrialRow | None  # For trials.tsv, should the loop die before the next batch.
-    glance: Status | None = None  # For the server, if there is one.
+    run_status: Status | None = None  # For the server, if there is one.
 
 
 @dataclass(frozen=True)

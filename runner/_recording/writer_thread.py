@@ -51,7 +51,7 @@ class WriterThread:
             self._waiting.put((self.tick, [message], []))
             return
         self.tick, self.open_trial = max(message.tick, 0), message.open_trial
-        answers = message.glance.answers if message.glance else []
+        answers = message.run_status.answers if message.run_status else []
         self._waiting.put((self.tick, message.rows, answers))
         if answers:
             self._is_due.set()

@@ -239,7 +239,7 @@ class _Loop:
         self._heartbeat.beats.value += 1
         if not self._inbox.is_orphaned:
             engine, tick, now = self._engine, self._ticker.tick, now or time.perf_counter()
-            status = clients.glance(now) if (clients := self._inbox.clients) else None
+            status = clients.run_status(now) if (clients := self._inbox.clients) else None
             rows = engine.take_rows()
             self._supervisor.send(messages.Batch(tick, rows, engine.open_trial(), status))
 

@@ -208,8 +208,8 @@ class Supervisor:
             if self._server:  # Before the writer, whose answers must find the state up to date.
                 self._server.tell(self._server.desk.publish, message)
             self._writer.take(message)
-            if isinstance(message, Batch) and message.glance:
-                self.set_by_operator |= message.glance.set_by_operator
+            if isinstance(message, Batch) and message.run_status:
+                self.set_by_operator |= message.run_status.set_by_operator
             for row in filter(
                 OperatorMessages.may_tell, message.rows if isinstance(message, Batch) else [message]
             ):

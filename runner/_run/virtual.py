@@ -89,7 +89,7 @@ class _VirtualRun:
             self._narrator.tell(row)
         if server := self._server:
             self._published_at = time.perf_counter()
-            status, tick = self._clients.glance(self._published_at), self._ticker.tick
+            status, tick = self._clients.run_status(self._published_at), self._ticker.tick
             if status.answers:
                 self.folder.recorder.flush_through(max(tick, 0))
             server.tell(server.desk.publish, Batch(tick, rows, None, status))

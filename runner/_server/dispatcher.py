@@ -71,13 +71,15 @@ class Dispatcher:
     def publish(self, message: Batch | Edge) -> None:
         if isinstance(message, Edge):
             self.feeds.take([message])
-        elif (glance := message.glance) and self.board.state != "stopped":
-            self.board.take(message.tick, message.rows, glance, message.open_trial)
+        elif (run_status := message.run_status) and self.board.state != "stopped":
+            self.board.take(message.tick, message.rows, run_status, message.open_trial)
             self.feeds.take(message.rows)
-            for ticket, values in glance.readings:
+            for ticket, values in run_status.readings:
                 self._resolve(ticket, values)
-            if glance.answers:
-                asyncio.get_running_loop().call_later(_LONGEST_WRITE_S, self.logged, glance.answers)
+            if run_status.answers:
+                asyncio.get_running_loop().call_later(
+                    _LONGEST_WRITE_S, self.logged, run_status.answers
+                )
             self.announce()
 
     def logged(self, answers: list[Answer]) -> None:

@@ -29,7 +29,7 @@ from tg._runfolder.rows import (
 State = Literal["starting", "ready", "running", "paused", "stopped"]
 _RECENT_S = 5
 _MOST_ALARMS = 20
-_NO_GLANCE = Status(False, "", 0, False, 0.0, 0, [], {}, None, [], [], {})
+_NO_STATUS = Status(False, "", 0, False, 0.0, 0, [], {}, None, [], [], {})
 
 
 @dataclass
@@ -73,7 +73,7 @@ class RunStatus:
         self.run = secrets.token_hex(4)
         self.state: State = "starting"
         self.tick = 0
-        self.glance = _NO_GLANCE
+        self.run_status = _NO_STATUS
         self.units: list[list[int]] | None = None
         self.warnings: list[str] = []
         self.saving_fault: str | None = None
@@ -107,14 +107,16 @@ class RunStatus:
     def folders(self) -> Folders:
         return Folders(self._stated, self.folder)
 
-    def take(self, tick: int, rows: list[Row], glance: Status, open_trial: TrialRow | None) -> None:
-        self.tick, self.glance, self.heard_at = max(tick, 0), glance, time.monotonic()
+    def take(
+        self, tick: int, rows: list[Row], run_status: Status, open_trial: TrialRow | None
+    ) -> None:
+        self.tick, self.run_status, self.heard_at = max(tick, 0), run_status, time.monotonic()
         self._missed_in_open_trial = open_trial.missed_frames if open_trial else 0
         if tick >= 0:
-            self.state = "paused" if glance.is_paused else "running"
+            self.state = "paused" if run_status.is_paused else "running"
         second = int(time.monotonic())
         worst = self._lateness.pop()[1] if self._lateness and self._lateness[-1][0] == second else 0
-        self._lateness.append((second, max(worst, glance.late_ms)))
+        self._lateness.append((second, max(worst, run_status.late_ms)))
         for row in rows:
             if isinstance(row, KinematicsRow):
                 if row.of == "input":
@@ -142,15 +144,15 @@ class RunStatus:
         return None if record.in_use is None else record.filters[record.in_use].file
 
     def status(self, clients: int) -> dict[str, Any]:
-        plan, glance, ending = self.plan, self.glance, self.ending
+        plan, run_status, ending = self.plan, self.run_status, self.ending
         is_open = self.state in ("ready", "running", "paused")
         return {
             "state": self.state,
             "run": self.run,
             "time": self.time,
-            "trial": glance.trial,
-            "epoch": glance.epoch,
-            "stop_after_trial": glance.is_last_trial and is_open,
+            "trial": run_status.trial,
+            "epoch": run_status.epoch,
+            "stop_after_trial": run_status.is_last_trial and is_open,
             "task": plan.title,
             "subject": plan.options.subject,
             "investigator": plan.options.investigator,
@@ -167,13 +169,13 @@ class RunStatus:
             "health": {
                 "late_ms": max((worst for _, worst in self._lateness), default=0.0),
                 "ticks": self.tick,
-                "late_ticks": glance.late_ticks,
+                "late_ticks": run_status.late_ticks,
                 "frames": self._frames,
                 "late_frames": self._late_frames,
                 "missed_frames": self._missed_frames + self._missed_in_open_trial,
                 "silence": round(time.monotonic() - self.heard_at, 3) if is_open else 0.0,
                 "ages": {n: (self.tick - at) / plan.rig.rate for n, at in self._heard.items()},
-                "no_signal": glance.no_signal,
+                "no_signal": run_status.no_signal,
                 "disk_free": self.disk_free,
                 "clients": clients,
             },

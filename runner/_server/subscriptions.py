@@ -118,14 +118,16 @@ class Feeds:
 
     def take(self, rows: list[Row] | list[Edge]) -> None:
         events, trials, spikes = self._rings.values()
-        glance = self._board.glance
+        run_status = self._board.run_status
         wants_spikes = any("spikes" in wants.places for wants in self._wants.values())
         for row in rows:
             if isinstance(row, Edge):
                 row = EventRow(row.tick, row.clock, -1, "", "output", row.line, row.level)
             if isinstance(row, EventRow):
                 events.add(
-                    row._replace(trial=glance.trial, epoch=glance.epoch) if row.trial < 0 else row
+                    row._replace(trial=run_status.trial, epoch=run_status.epoch)
+                    if row.trial < 0
+                    else row
                 )
             elif isinstance(row, TrialRow):
                 trials.add(row)
@@ -144,7 +146,7 @@ class Feeds:
         key = (
             board.run,
             board.state,
-            board.glance.is_last_trial,
+            board.run_status.is_last_trial,
             board.saving_fault,
             board.alarms.latest_id,
             len(board.alarms.standing),
@@ -166,7 +168,7 @@ class Feeds:
             names = wants.names
             if is_going and names is not None and update(names) and wants.updates.is_due(now):
                 lines.append(update(names))
-            has_scene = is_going and board.glance.overview and "scene" in wants.streams
+            has_scene = is_going and board.run_status.overview and "scene" in wants.streams
             if has_scene and wants.scenes.is_due(now):
                 lines.append(scene())
             if wants.places and (is_last or wants.rows.is_due(now)):
@@ -178,17 +180,17 @@ class Feeds:
 
     def _update(self, names: tuple[str, ...]) -> bytes:
         """Nothing until the loop has heard of the names."""
-        board, values = self._board, self._board.glance.values
+        board, values = self._board, self._board.run_status.values
         if board.state == "starting" or not all(name in values for name in names):
             return b""
         return notification("update", {"time": board.time, "values": {n: values[n] for n in names}})
 
     def _scene(self) -> bytes:
-        board, glance = self._board, self._board.glance
-        assert glance.overview is not None
-        moment = {"time": board.time, "epoch": glance.epoch, "paused": glance.is_paused}
-        windows = {"windows": self._windows.get(glance.epoch, [])}
-        return notification("scene", moment | descriptions.scene(glance.overview) | windows)
+        board, run_status = self._board, self._board.run_status
+        assert run_status.overview is not None
+        moment = {"time": board.time, "epoch": run_status.epoch, "paused": run_status.is_paused}
+        windows = {"windows": self._windows.get(run_status.epoch, [])}
+        return notification("scene", moment | descriptions.scene(run_status.overview) | windows)
 
     def _piece(self, name: str, place: int) -> tuple[bytes, int]:
         board, ring = self._board, self._rings[name]

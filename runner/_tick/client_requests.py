@@ -74,7 +74,7 @@ class ClientRequests:
             )
         return bool(self._gets) or now >= min(self._due, self._scene_due, self._answers_due)
 
-    def glance(self, now: float) -> Status:
+    def run_status(self, now: float) -> Status:
         engine, world, interest = self._engine, self._engine.world, self._interest
         overview, answers = None, []
         if now >= self._due:

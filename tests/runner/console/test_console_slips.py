@@ -111,8 +111,8 @@ def served(console):
     server.open_run(RunHandle(lambda request: None), Ready(), [])
 
     def publish(*rows, open_trial=None):
-        glance = Status(False, "a", 1, False, 0.0, 0, [], {}, None, [], [], {})
-        server.tell(server.desk.publish, Batch(900, list(rows), open_trial, glance))
+        run_status = Status(False, "a", 1, False, 0.0, 0, [], {}, None, [], [], {})
+        server.tell(server.desk.publish, Batch(900, list(rows), open_trial, run_status))
 
     publish()
     window = console(server.port)

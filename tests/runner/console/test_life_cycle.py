@@ -72,7 +72,7 @@ class Run(contextlib.AbstractContextManager):
         logged = [row for row in rows if isinstance(row, EventRow)]
         self.has_acted = any(row.name != "refused" for row in logged)
         self._requests.has_news(0, lambda: True)
-        status, tick = self._requests.glance(0), engine.tick_so_far
+        status, tick = self._requests.run_status(0), engine.tick_so_far
         server.tell(server.desk.publish, Batch(-1 if tick is None else tick, rows, None, status))
         server.tell(server.desk.logged, status.answers)
         if engine.ending and self._is_disk_full:
