@@ -2,50 +2,35 @@
 
 import math
 
+from devices._simulators.body import Body
 from runner._rehearsal.goals import FAULT, TROUBLES
 from tg._base.arrivals import Arrival, Fault, LevelSample, PositionSample
 from tg._base.figures import Point
 from tg._engine.state.world import World
-from tg._kinds.input_conditions import Button, Faulty
-from tg._model.kinds import Target
-from tg._model.loading import LoadedTask
 from tg._runfolder.cells import encode
 
 
-def _has_depth(loaded: LoadedTask) -> bool:
-    """Whether the task leaves a depth to be reached that no cursor's own `z` supplies."""
-    deep = [i for i in loaded.items if getattr(i, "z", None) not in (None, 0, 1, "z")]
-    deep += [target for target in loaded.task.targets.values() if target.z is not None]
-    reads_z = any(
-        part == "z"
-        for use in loaded.uses
-        for expression in use.role.expressions(use.value)
-        for _, part in expression.fields
-    )
-    has_own = any(isinstance(i, Target) and isinstance(i.input, str) for i in deep)
-    return (bool(deep) or reads_z) and not has_own
+class RehearsalBody(Body):
+    """It also has levers, buttons and keys, and brings about faults, lateness and missed frames."""
 
-
-class Body:
-    def __init__(self, world: World, hands: list[str]) -> None:
+    def __init__(self, world: World, hands: list[str], intentions: dict[str, Point] | None) -> None:
         loaded = world.loaded
-        self.origin: Point = (0.0,) * (3 if _has_depth(loaded) else 2)
-        self.hands: dict[str, Point | None] = dict.fromkeys(hands)
-        buttons = [f"{c.input}.{c.button}" for c in loaded.items if isinstance(c, Button)]
-        self.levels: dict[str, float | None] = dict.fromkeys([*loaded.wiring.digitals, *buttons], 0)
+        super().__init__(loaded, hands, intentions)
+        lines = *loaded.wiring.digitals, *loaded.buttons
+        self.levels: dict[str, float | None] = dict.fromkeys(lines, 0)
         self.levels |= dict.fromkeys(TROUBLES, 0)
         self.arrivals: list[Arrival] = []  # For the next tick.
         self.lost: frozenset[str] = frozenset()  # The hands whose signal is cut, wherever they are.
         self.tick = 0
         self.moved_at = 0
-        faulty = (c.device or "neural" for c in loaded.items if isinstance(c, Faulty))
+        faulty = filter(None, (condition.faulty_device for condition in loaded.conditions))
         self.faulty_devices = list(dict.fromkeys(faulty))
         self._rate = world.clock.rate
         self._rows: list[tuple[int, str, Point | float | None]] = []
         for name in hands:
-            self.move(name, self.origin)
+            self._send(name, self.origin)
 
-    def move(self, name: str, position: Point | None) -> None:
+    def place(self, name: str, position: Point | None) -> None:
         position = position and tuple(round(value, 9) + 0.0 for value in position)
         if position != self.hands[name]:
             self.hands[name], self.moved_at = position, self.tick

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from runner._rehearsal.knowledge import Knowledge
-from runner._rehearsal.session import Result, is_reward
+from runner._rehearsal.session import Result
 from runner._rehearsal.warnings import doubts, dropout_doubts, row_in_words, why_never
 from runner._setup.plan import Plan
 from tg._base.problems import Problem, spell_address
 from tg._base.wording import counted
 from tg._model.kinds import Condition
+from tg._model.outcomes import is_reward
 from tg._runfolder.rows import UNFINISHED
 
 _MOST_ROWS_SHOWN = 24

@@ -2,22 +2,19 @@
 
 import ast
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
-from typing import Literal
 
 from tg._engine.state.world import World
 from tg._expressions.compiler import as_read, compile_expression
 from tg._expressions.syntax import Expression, parse_expression
-from tg._kinds import flow_conditions as flow
-from tg._kinds import input_conditions as sensed
+from tg._files.scalars import is_number
 from tg._model.kinds import Condition, Test
+from tg._model.roles import NumberRole
+from tg._model.settings import uses, walk
+from tg._model.traits import Decider
 
-# What decides it: the subject, by a state or by a single edge; the clock; something else that may
-# come by itself; or nothing while this epoch lasts.
-Nature = Literal["state", "edge", "clock", "coming", "fixed"]
 _CLOCKS = frozenset(("time", "epoch_time"))
-_BUTTON_STATES = {"pressed": "rising", "released": "falling", "down": "high", "up": "low"}
 _ORDERINGS = ast.Lt, ast.LtE, ast.Gt, ast.GtE
 FAULT, LATENESS, MISSED_FRAMES = "!fault", "late_ms", "!missed_frames"
 TROUBLES = FAULT, LATENESS, MISSED_FRAMES  # Levels that are no input of the task.
@@ -25,24 +22,31 @@ TROUBLES = FAULT, LATENESS, MISSED_FRAMES  # Levels that are no input of the tas
 
 @dataclass
 class Wish:
-    """One with `parts` is their conjunction, or else their disjunction."""
+    """A test, or else all or any of its `parts`."""
 
     test: Test = bool
-    nature: Nature = "fixed"
+    nature: Decider = "nothing"
     names: frozenset[str] = frozenset()  # The targets, inputs and variables that it reads.
-    gap: Callable[[], float] = float  # Falls as its truth comes nearer to changing.
+    gap: Callable[[], float] = float  # Its size falls as the truth comes nearer to changing.
     is_negated: bool = False
     parts: list["Wish"] = field(default_factory=list)
     needs_all: bool = True
     condition: Condition | None = None
     edge: tuple[str, str] = ("", "")  # The channel, and rising, falling or changed.
-    numbers: tuple[float, ...] = ()  # Those that its expression mentions.
+    numbers: tuple[float, ...] = ()  # Those that it mentions.
     asks_validity: bool = False
     is_foreseeable: bool = True  # If it is the same now and later, it is so in between.
+    is_opaque: bool = False  # A lab's own: it may also depend on time or on its memory.
 
     @property
     def has_clock(self) -> bool:
         return not self.names.isdisjoint(_CLOCKS)
+
+    def known_numbers(self, world: World) -> list[float]:
+        """Those that it mentions, and those in the variables that it reads."""
+        values = (world.variables.get(name) for name in sorted(self.names))
+        numbers = (*self.numbers, *(value for value in values if isinstance(value, int | float)))
+        return [number for number in numbers if math.isfinite(number)]
 
     def leaves(self, want: bool = True) -> Iterator[tuple["Wish", bool]]:
         """Each with the truth that would serve `want`."""
@@ -75,55 +79,60 @@ def as_it_is(leaf: Wish, want: bool) -> float:
     if (truth := leaf.is_true()) is None or truth == want:
         return 0.0 if truth == want or not want else 50.0
     try:
-        gap = float(leaf.gap())
+        gap = abs(float(leaf.gap()))
     except Exception:
         return 50.0
-    return 1 + math.log1p(gap) if 0 <= gap < 1e12 else 50.0
+    return 1 + math.log1p(gap) if gap < 1e12 else 50.0
 
 
 def wish_for(condition: Condition, world: World) -> Wish:
-    match condition:
-        case flow.Group():
-            parts = [wish_for(part, world) for part in condition.of]
-            return Wish(parts=parts, needs_all=isinstance(condition, flow.All))
-        case flow.ExpressionTrue(test=str(text)):
-            return _of_expression(parse_expression(text).tree, world)
-        case flow.Timeout():  # Binding it again would add a timer to the epoch.
-            return Wish(nature="coming", condition=condition)
-    wish = Wish(condition.bind(world), "coming", condition=condition)
+    if parts := condition.part_conditions:
+        terms = [wish_for(part, world) for part in parts]
+        return Wish(parts=terms, needs_all=condition.needs_all_parts)
+    if isinstance(text := condition.tested_expression, str):
+        return _of_expression(parse_expression(text).tree, world)
+    if condition.timer_origin:  # Binding it again would add a timer to the epoch.
+        return Wish(nature="waiting", condition=condition)
+    wish = Wish(
+        condition.bind(world), condition=condition, gap=condition.bind_distance(world) or float
+    )
     world.timers.claim()
-    match condition:
-        case sensed.Inside() | sensed.Outside() | sensed.Touching():
-            target, region = world.targets[condition.target], world.targets[condition.region]
-            is_outside = isinstance(condition, sensed.Outside)
-
-            def gap() -> float:
-                assert target.position
-                assert region.position
-                apart = math.dist((*target.position, 0)[:3], (*region.position, 0)[:3])
-                return 1 / (1 + apart) if wish.test() != is_outside else apart
-
-            wish.nature, wish.names, wish.gap = "state", frozenset((target.name, region.name)), gap
-        case sensed.Invalid():
-            wish.nature, wish.asks_validity = "state", True
-            wish.names = frozenset((str(condition.target or condition.input),))
-        case sensed.Faulty():
-            wish.nature, wish.names = "state", frozenset((FAULT,))
-        case sensed.KeyPress():
-            wish.nature = "edge"
-        case sensed.Digital() | sensed.Button():
-            name, state = condition.input, str(condition.state)
-            if isinstance(condition, sensed.Button):
-                name, state = f"{name}.{condition.button}", _BUTTON_STATES[state]
-            wish.nature = "edge" if condition.is_momentary else "state"
-            wish.names, wish.edge = frozenset((name,)), (name, state)
-        case flow.TrialsDone() | flow.BlockDone() | flow.ExpressionTrue():
-            wish.nature = "fixed"
-        case flow.SoundDone() | flow.MovieDone():
-            wish.nature = "clock"
-        case _:
-            wish.is_foreseeable = isinstance(condition, flow.AnimationDone)
+    if condition.decided_by is None:
+        return _made_opaque(wish, condition, world)
+    wish.nature = "edge" if condition.is_momentary else condition.decided_by
+    wish.is_foreseeable = condition.is_foreseeable
+    if condition.level_test:
+        wish.edge = condition.level_test
+        wish.names = frozenset(wish.edge[:1])
+    elif condition.faulty_device:
+        wish.names = frozenset((FAULT,))
+    elif wish.nature == "state":
+        wish.names, wish.asks_validity = frozenset(condition.names_read()), condition.tests_signal
     return wish
+
+
+def _made_opaque(wish: Wish, condition: Condition, world: World) -> Wish:
+    """All that is known of a lab's own condition is what its fields say."""
+    loaded, found = world.loaded, [use for item in walk(condition) for use in uses(item)]
+    # With no name to go by, it may read anything.
+    names = condition.names_read() or {*world.targets, *loaded.wiring.inputs}
+    expressions = [e for use in found for e in use.role.expressions(use.value)]
+    numbers = [u.value for u in found if isinstance(u.role, NumberRole) and is_number(u.value)]
+    wish.numbers = (*numbers, *(n for e in expressions for n in numbers_in(e.tree)))
+    wish.names, wish.is_opaque, wish.asks_validity = _as_named(names, world), True, True
+    reads_position = not wish.names.isdisjoint((*world.targets, *loaded.task.decoders))
+    is_random = any(expression.is_random for expression in expressions)
+    wish.nature = "state" if reads_position else _nature(set(map(as_read, names)), is_random, world)
+    wish.is_foreseeable = wish.nature == "nothing"
+    return wish
+
+
+def _as_named(names: Iterable[str], world: World) -> frozenset[str]:
+    """As the task spells them, which expressions may not."""
+    known = {as_read(name): name for name in (*world.targets, *world.loaded.wiring.inputs)}
+    known |= {as_read(name): name for name in (*world.variables, *world.loaded.task.decoders)}
+    known.setdefault("missed_frames", MISSED_FRAMES)
+    return frozenset(known.get(name, name) for name in names)
 
 
 def _of_expression(node: ast.expr, world: World) -> Wish:
@@ -139,14 +148,11 @@ def _of_expression(node: ast.expr, world: World) -> Wish:
             return Wish(parts=[_of_expression(link, world) for link in compared])
     expression = _parsed(node)
     read = compile_expression(expression, world)
-    known = {as_read(name): name for name in (*world.targets, *world.loaded.wiring.inputs)}
-    known |= {as_read(name): name for name in (*world.variables, *world.loaded.task.decoders)}
-    known.setdefault("missed_frames", MISSED_FRAMES)
     named = (*expression.names, *(owner for owner, _ in expression.fields))
     wish = Wish(
         lambda: bool(value := read()) and value == value,
-        _nature(expression, world),
-        frozenset(known.get(name, name) for name in named),
+        "state" if expression.fields else _nature(expression.names, expression.is_random, world),
+        _as_named(named, world),
         numbers=tuple(numbers_in(node)),
         asks_validity=any(part == "valid" for _, part in expression.fields),
     )
@@ -154,7 +160,7 @@ def _of_expression(node: ast.expr, world: World) -> Wish:
         first, second = (
             compile_expression(_parsed(side), world) for side in (node.left, *node.comparators)
         )
-        wish.gap = lambda: abs(first() - second())
+        wish.gap = lambda: first() - second()
     if expression.is_random or (expression.names & _CLOCKS and not _is_monotonic(node)):
         wish.is_foreseeable = False
     return wish
@@ -170,21 +176,21 @@ def numbers_in(node: ast.expr) -> Iterator[float]:
             yield part.value
 
 
-def _nature(expression: Expression, world: World) -> Nature:
+def _nature(names: Set[str], is_random: bool, world: World) -> Decider:
     loaded = world.loaded
     decoded = (name for d in loaded.task.decoders.values() for name in d.traits.variables)
     swayed = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}
     swayed |= {"missed_frames"} - world.variables.keys()
-    if expression.fields or expression.names & swayed:
+    if names & swayed:
         return "state"
-    if expression.is_random:
-        return "coming"
-    if expression.names & _CLOCKS:
+    if is_random:
+        return "waiting"
+    if names & _CLOCKS:
         return "clock"
     set_by_decoders = {
         as_read(use.value) for use in loaded.naming("variable") if use.address[0] == "decoders"
     }
-    return "coming" if expression.names & set_by_decoders else "fixed"
+    return "waiting" if names & set_by_decoders else "nothing"
 
 
 def _is_monotonic(node: ast.expr) -> bool:

@@ -1,6 +1,5 @@
 """What the subject has found out about a task, which grows from one session to the next."""
 
-import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable
 from functools import lru_cache
@@ -8,18 +7,13 @@ from typing import Literal, NamedTuple
 
 from tg._base.problems import Address
 from tg._model.kinds import Condition
+from tg._model.outcomes import is_named_as_failure, successes
 from tg._model.task import Task
-from tg._runfolder.rows import LIKELY_SUCCESSES
 
 # At a person's pace; at once; after a long wait; off centre; or first toward another way out.
 Manner = Literal["natural", "quick", "late", "sloppy", "wavering"]
 Goal = tuple[str | None, Condition]  # The epoch, or None for any, and its way out.
 FAILURE, UNCLEAR, SUCCESS = 0, 1, 2
-_GOOD = re.compile(rf"\b({'|'.join(LIKELY_SUCCESSES)})\b")
-_BAD = re.compile(
-    r"miss|fail|error|abort|early|\blate|slow|wrong|time.?out|bro?ke|break|incorrect|false|lost"
-    r"|\bno\b|\bnot\b|unfinished|omi|premature|anticipat"
-)
 
 
 class Try(NamedTuple):
@@ -36,13 +30,6 @@ class Step(NamedTuple):
     tried: Try | None
 
 
-def grade(outcome: str, was_rewarded: bool, repeated: list[str]) -> int:
-    words = outcome.lower().replace("_", " ")
-    if was_rewarded or (_GOOD.search(words) and not _BAD.search(words)):
-        return SUCCESS
-    return FAILURE if outcome in repeated or _BAD.search(words) else UNCLEAR
-
-
 class Knowledge:
     """Ways out are known by their addresses, and trials by their rows."""
 
@@ -52,6 +39,7 @@ class Knowledge:
         self.taken: Counter[Address] = Counter()
         self.tried: Counter[tuple[str | None, Address]] = Counter()
         self.were_open: set[Address] = set()  # The variables allowed them at some time.
+        self.came_by_waiting: set[Address] = set()  # Although their variables had not allowed them.
         self.possible_in: dict[Address, set[Hashable]] = defaultdict(set)
         self.impossible_in: dict[Address, set[Hashable]] = defaultdict(set)
         self.beaten_by: dict[Address, Counter[Address]] = defaultdict(Counter)
@@ -64,6 +52,13 @@ class Knowledge:
             for way in task.exits(epoch):
                 self._leading_to[str(way.goto)].add(epoch)
         self.distances = lru_cache(maxsize=64)(self._distances)
+        self.grade = lru_cache(maxsize=64)(self._grade)
+
+    def _grade(self, outcome: str, was_rewarded: bool) -> int:
+        if outcome in successes(self.task, [outcome], [outcome] * was_rewarded)[0]:
+            return SUCCESS
+        is_repeated = self.task.trials is not None and outcome in self.task.trials.repeat_on
+        return FAILURE if is_repeated or is_named_as_failure(outcome) else UNCLEAR
 
     def goals(self) -> list[Goal]:
         own = ((name, way) for name, epoch in self.task.epochs.items() for way in epoch.conditions)

@@ -1,4 +1,4 @@
-"""The tempers of the subject: how each chooses what to try next."""
+"""The subject's policies: how each chooses what to try next."""
 
 import math
 import random
@@ -8,9 +8,6 @@ from typing import Any
 
 from runner._rehearsal.knowledge import SUCCESS, UNCLEAR, Goal, Knowledge, Manner, Try
 from tg._base.problems import Address
-from tg._kinds import flow_conditions as flow
-from tg._kinds import input_conditions as sensed
-from tg._kinds.flow_events import EndTrial
 from tg._model.kinds import END, Condition
 from tg._model.settings import walk
 
@@ -27,6 +24,7 @@ class Chooser:
         self.had_choice = False  # In the current epoch.
         self.can_sway: Callable[[Condition], bool] = bool  # The subject supplies it.
         self.last_try: Try | None = None
+        self.long_shots: set[Address] = set()  # Ways that it waits for, though they seem shut.
         self._knowledge = knowledge
         self._draws = random.Random(seed)
 
@@ -46,8 +44,14 @@ class Chooser:
         """For the manner `late`, in place of a random one."""
         return None
 
+    def waits_for(self, epoch: str, way: Condition) -> bool:
+        """For an opaque test that its variables do not meet: ever more seldom, if in vain."""
+        known = self._knowledge
+        is_due = known.entries[epoch] >> known.tried[epoch, way.address] > 0
+        return is_due or way.address in known.came_by_waiting
+
     def note_reward(self) -> None:
-        """One has been given."""
+        """A reward has been given."""
 
     def note_open(self, ways: list[Condition]) -> None:
         self._knowledge.were_open.update(way.address for way in ways)
@@ -165,7 +169,7 @@ class Able(Chooser):
         self._failures = {outcome for staircase in staircases for outcome in staircase.failure}
         self._errs = False
         epochs = knowledge.task.epochs.items()
-        ends = [name for name, e in epochs if any(isinstance(i, EndTrial) for i in e.events)]
+        ends = [name for name, e in epochs if any(event.ends_trial for event in e.events)]
         self._to_trial_ends = [knowledge.distances(name) for name in ends[:_MOST_ENDS]]
 
     def begin_trial(self, row: Row) -> None:
@@ -173,15 +177,18 @@ class Able(Chooser):
         self._in_this_trial.clear()
         self._errs = self._draws.random() < _AT_THRESHOLD  # Or no staircase would ever reverse.
 
+    def waits_for(self, epoch: str, way: Condition) -> bool:
+        return way.address in self._knowledge.came_by_waiting
+
     def note_reward(self) -> None:
         self._in_this_trial.clear()
 
     def _effort(self, way: Condition) -> int:
         """2 for doing something, 1 for waiting, and less for what is usually a lapse."""
-        parts = [part for part in walk(way) if not isinstance(part, flow.Group)]
-        if any(isinstance(part, sensed.Invalid | sensed.Faulty) for part in parts):
+        parts = [p for p in walk(way) if isinstance(p, Condition) and not p.part_conditions]
+        if any(part.tests_signal for part in parts):
             return -1
-        if all(isinstance(part, sensed.Outside) for part in parts):
+        if all(part.region_test and not part.region_test.wants_inside for part in parts):
             return 0
         return 1 + self.can_sway(way)
 
@@ -194,7 +201,7 @@ class Able(Chooser):
             outcomes = known.outcomes[way.address, self.row]
             return (
                 -(self._in_this_trial[way.address] // _GOING_IN_CIRCLES),
-                way.goto != END or isinstance(way, sensed.Inside | sensed.Touching),
+                way.goto != END or bool(way.region_test and way.region_test.wants_inside),
                 bool(known.possible_in[way.address]) or not known.impossible_in[way.address],
                 self._errs and in_row < SUCCESS and bool(self._failures & outcomes),
                 usual,

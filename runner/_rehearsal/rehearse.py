@@ -1,4 +1,4 @@
-"""Plays a task many times, each with a subject of another temper, within a fixed allowance."""
+"""Plays a task many times, each with a subject of another policy, within a fixed allowance."""
 
 import itertools
 import shutil
@@ -16,7 +16,6 @@ from runner._setup.simulated_rig import write_simulated_rig
 from tg._base.problems import Address, Place, Problem, ProblemError
 from tg._check.checker import check
 from tg._files.text import describe_os_error, unused_path
-from tg._kinds.input_conditions import KeyPress
 from tg._model.kinds import END
 
 # In the costs of session.py, of which a million take some seconds.
@@ -214,7 +213,7 @@ class _Rehearsal:
             part.repeats != float("inf") for part in (trials, *(b.settings for b in loaded.blocks))
         )
         has_limit = self._options.duration is not None or bool(trials and trials.staircases)
-        return is_finite or has_limit or any(not isinstance(way, KeyPress) for way in ways)
+        return is_finite or has_limit or any(not way.is_key_press for way in ways)
 
     def conclude(self, keep: Path | None) -> Findings:
         allowance = _FOR_TYPICAL if self._may_end() else _FOR_ENDLESS

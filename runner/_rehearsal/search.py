@@ -9,12 +9,12 @@ from runner._rehearsal.solving import less, solve, within
 from runner._rehearsal.what_if import Imagination, Pose
 from tg._base.figures import Point
 from tg._engine.state.target import TargetState
-from tg._kinds.input_conditions import Inside, Outside, Touching
 
 _WANTED_WEIGHT = 100  # Against a rival's 1.
 _MOST_THOUGHTS = 500
 _FINEST = 1e-4  # Of the workspace.
 _RESTARTS = 40
+_GUESSES, _FEW_GUESSES = 400, 20
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Found:
 
 
 class Search:
-    """Make and use one while dreaming."""
+    """Make and use one within `WhatIf.hypothetical`."""
 
     def __init__(
         self, mind: Imagination, wanted: Wish | None, rivals: list[Wish], draws: random.Random
@@ -47,7 +47,7 @@ class Search:
         return set(self._controls)
 
     def _leaf_cost(self, leaf: Wish, want: bool) -> float | None:
-        if leaf.nature in ("clock", "coming"):
+        if leaf.nature in ("clock", "waiting"):
             return None
         return as_it_is(leaf, want)
 
@@ -61,12 +61,12 @@ class Search:
         level = self._mind.world.inputs.level(name).value
         return float(level is None or bool(level) == (edge == "rising"))
 
-    def _try(self, pose: Pose) -> bool:
+    def _try(self, pose: Pose, *, takes_tie: bool = False) -> bool:
         self._mind.suppose(pose)
         cost = sum(rival.cost(False, self._leaf_cost) or 0.0 for rival in self._rivals)
         if self._wanted:
             cost += _WANTED_WEIGHT * (self._wanted.cost(True, self._own_cost) or 0.0)
-        if is_better := cost < self._least - 1e-12:
+        if is_better := cost < self._least - 1e-12 or (takes_tie and cost <= self._least):
             self._best, self._least = pose, cost
         return is_better
 
@@ -77,6 +77,8 @@ class Search:
             self._try(start)
         if self._least:
             self._flip_switches()
+        if any(leaf.is_opaque for leaf, _ in self._leaves):
+            self._guess(start, _GUESSES if is_thorough else _FEW_GUESSES)
         if is_thorough and self._least:
             self._look_everywhere(start)
         self._mind.suppose(self._best)
@@ -98,8 +100,8 @@ class Search:
     def _centred(self, pose: Pose, scatter: float) -> Pose:
         targets, placed = self._mind.world.targets, set()
         for leaf, want in self._leaves:
-            test = leaf.condition
-            if isinstance(test, Inside | Touching | Outside) and want != isinstance(test, Outside):
+            test = leaf.condition and leaf.condition.region_test
+            if test and want == test.wants_inside:
                 if test.target not in placed:
                     pose = self.centre(pose, targets[test.target], targets[test.region], scatter)
                 placed.add(test.target)
@@ -136,12 +138,25 @@ class Search:
             size *= 0.6
         return point
 
+    def _guess(self, start: Pose, count: int) -> None:
+        """For a test that may show no way toward it. If none meets it, a random pose is kept."""
+        draws, controls = self._draws, self._mind.controls
+        numbers = [n for leaf, _ in self._leaves for n in leaf.known_numbers(self._mind.world)]
+
+        def coordinate(most: float) -> float:
+            near = draws.choice([0, *numbers]) + draws.gauss(0, most / 100)
+            return draws.choice((1, -1)) * draws.choice((most, near, draws.uniform(0, most)))
+
+        for _ in range(count if self._controls or self._switches else 0):
+            if self._least:
+                limits = {key: controls[key].limits for key in self._controls}
+                pose: Pose = {k: within(list(map(coordinate, at)), at) for k, at in limits.items()}
+                pose |= {name: draws.choice(self._options(name)) for name in self._switches}
+                self._try(start | pose, takes_tie=True)
+
     def _options(self, name: str) -> list[float | None]:
-        about = [leaf for leaf, _ in self._leaves if name in leaf.names]
-        variables = self._mind.world.variables
-        numbers = [number for leaf in about for number in leaf.numbers]
-        named = (variables.get(other) for leaf in about for other in sorted(leaf.names))
-        numbers += [value for value in named if isinstance(value, int | float) and value == value]
+        about = (leaf for leaf, _ in self._leaves if name in leaf.names)
+        numbers = [number for leaf in about for number in leaf.known_numbers(self._mind.world)]
         near = [value + step for value in numbers for step in (0, 1, -1) if value + step >= 0]
         return list(dict.fromkeys([0, 1, *near]))
 

@@ -1,18 +1,16 @@
 """One run of a rehearsal, in virtual time, passing over stretches in which nothing can happen."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from decoders._training import jobs
 from runner._recording.folder import RunFolder
-from runner._rehearsal.body import Body
+from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.dropouts import Dropouts
 from runner._rehearsal.goals import LATENESS, MISSED_FRAMES
-from runner._rehearsal.knowledge import Knowledge, Step, grade
+from runner._rehearsal.knowledge import Knowledge, Step
 from runner._rehearsal.policies import Able, Chooser
 from runner._rehearsal.steering import Steering
 from runner._rehearsal.subject import Subject
@@ -26,10 +24,10 @@ from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._engine.base.requests import Work
 from tg._files.scalars import Value, is_number, plain
-from tg._kinds.transforms import Delay, Differentiate
+from tg._model.kinds import Transform
+from tg._model.outcomes import is_reward
 from tg._runfolder.rows import EventRow, TrialRow
 
-_REWARD = re.compile(r"reward|juice|water|pellet|feeder|valve|pump|milk", re.IGNORECASE)
 # What things cost, in plain ticks. Limits are counted in these, so that a seed fixes the result.
 _SAMPLE_COST = 8
 _SPIKING_COST, _ENTRY_COST, _THOUGHT_COST, _START_COST, _WORK_COST = 4, 150, 4, 3000, 50_000
@@ -56,10 +54,6 @@ class Result:
     @property
     def error(self) -> Problem | None:
         return self.ending.problem if self.ending else None
-
-
-def is_reward(line: str) -> bool:
-    return _REWARD.search(line) is not None
 
 
 def _as_key(cell: Value) -> Value:
@@ -91,21 +85,19 @@ class Session:
         neural, loaded = plan.rig.neural, plan.loaded
         driver = neural.driving_input if neural else None
         hands = dict.fromkeys([*loaded.wiring.positions, *filter(None, [driver])])
-        self._body = Body(self._world, list(hands) if chooser else [])
+        intentions = self._ticker.sources.context.intentions if isinstance(chooser, Able) else None
+        self._body = RehearsalBody(self._world, list(hands) if chooser else [], intentions)
         self._dropouts = Dropouts(dropping, self._world, self._body) if dropping else None
         self._mind = Imagination(self._world, self._body, driver)
         steering = Steering(self._mind, deflects=bool(neural and neural.follows_position))
-        if isinstance(chooser, Able):
-            steering.intentions = self._ticker.sources.context.intentions
         seed = plan.setup.seed
         self._subject = chooser and Subject(self._engine, self._mind, steering, chooser, seed)
         self._tick_cost = (
             1 if not neural else _SAMPLE_COST if neural.gives_samples else _SPIKING_COST
         )
         self._may_skip = not (neural or self._mind.has_own_motion or chooser is None)
-        lags = 60 * any(isinstance(item, Delay) for item in loaded.items)
-        lags += 1 * any(isinstance(item, Differentiate) for item in loaded.items)
-        calm_s = max([min(lags, 5), *plan.setup.bridges.values()])
+        lags = (i.settles_in_s for i in loaded.items if isinstance(i, Transform) and i.has_memory)
+        calm_s = max([0, *lags, *plan.setup.bridges.values()])
         self._calm = self._world.clock.ticks(calm_s) + 2
         self._changed_at = 0
         self._columns = sorted({name for block in loaded.blocks for name in block.columns})
@@ -189,6 +181,7 @@ class Session:
         if way:
             self._steps.append(Step(way.address, chooser.had_choice, chooser.last_try))
             known.note_step(self._steps[-1], chooser.row)
+            known.came_by_waiting |= chooser.long_shots & {way.address}
         chooser.last_try, chooser.had_choice = None, False
         if world.trials.number != self._trial_number or self._engine.ending:
             self._trial_number = world.trials.number
@@ -199,8 +192,8 @@ class Session:
         """A trial's reward may come after its end, so it is judged when the next begins."""
         rewards = sum(count for line, count in self.result.rises.items() if is_reward(line))
         if self._last_trial:
-            trials, (row, outcome) = self._world.loaded.task.trials, self._last_trial
-            mark = grade(outcome, rewards > self._rewards_then, trials.repeat_on if trials else [])
+            row, outcome = self._last_trial
+            mark = self._knowledge.grade(outcome, rewards > self._rewards_then)
             self._knowledge.learn(self._steps, row, outcome, mark)
             self.result.grades[mark] += 1
             self.result.last_grade = mark
@@ -215,14 +208,14 @@ class Session:
             way
             and self._subject
             and any(
-                leaf.condition and leaf.condition.kind == "training_failed"
+                leaf.condition and leaf.condition.tests_failed_training
                 for leaf, _ in self._subject.wish(way).leaves()
             )
         )
         answers: list[Arrival] = []
         for work in self._works:
             self.result.cost += _WORK_COST * work.is_heavy
-            if getattr(work.do, "func", None) is jobs.export:  # Leave the user's folders alone.
+            if work.is_export:  # Leave the user's folders alone.
                 answers.append(WorkDone(work.decoder, work.number, "(not saved in a rehearsal)"))
             elif must_fail and work.is_heavy:
                 answers.append(WorkDone(work.decoder, work.number, failure="a rehearsed failure"))
@@ -244,9 +237,8 @@ class Session:
             for way in world.loaded.task.exits(world.epoch)
             for leaf, _ in subject.wish(way).leaves()
         ]
-        is_blind = any(t.animation for t in world.targets.values()) or not all(
-            leaf.is_foreseeable for leaf in leaves
-        )
+        is_animated = any(target.animation for target in world.targets.values())
+        is_blind = is_animated or not subject.can_foresee(leaves)
         ticks = 0 if is_blind else int(ticks) - 3
         watched = [leaf for leaf in leaves if leaf.nature == "clock" or leaf.has_clock]
         while ticks > 0 and watched:

@@ -2,20 +2,20 @@
 
 import math
 
+from devices._simulators.body import closing_rate
 from runner._rehearsal.search import Found
-from runner._rehearsal.solving import less, solve, within
+from runner._rehearsal.solving import less, solve
 from runner._rehearsal.what_if import Control, Imagination, Pose, through
 from tg._base.figures import Point
 
 PERIOD_S = 0.01
 _SPEED = 1.5  # In half widths of the workspace, a second.
-_APPROACH = {"integral": 25.0, "decoder": 3.5}  # The share of what is left that a second covers.
+_INTEGRAL_APPROACH_S = 0.04
 _NEAR = 1e-3
 
 
-def _limited(way: Point, longest: float) -> Point:
-    length = math.hypot(*way)
-    return way if length <= longest else tuple(part * longest / length for part in way)
+def _scaled(way: Point, factor: float) -> Point:
+    return tuple(factor * part for part in way)
 
 
 class Steering:
@@ -29,7 +29,6 @@ class Steering:
         self._indirect: dict[str, Control] = {}
         self._rests: str | None = None
         self.is_quick = False
-        self.intentions: dict[str, Point] | None = None  # The simulated cortex's, if it may know.
         self.has_arrived = True
 
     def aim(self, found: Found) -> None:
@@ -52,16 +51,16 @@ class Steering:
     def step(self) -> None:
         body, places = self._body, self.aims()
         for name, place in places.items():
-            if self.intentions:
-                self.intentions.pop(name, None)
+            body.relax(name)
             place = body.origin if name == self._rests else place
             if place and (now := body.hands[name]) and not self.is_quick:
-                step = _limited(less(place, now), self._speed * PERIOD_S)
+                way = less(place, now)
+                step = _scaled(way, closing_rate(way, self._speed, PERIOD_S) * PERIOD_S)
                 place = tuple(at + part for at, part in zip(now, step, strict=True))
-            body.move(name, place)
+            body.place(name, place)
         for key, control in self._indirect.items():
             if self._aims[control.hand] is None:
-                body.move(control.hand, None)
+                body.place(control.hand, None)
             elif control.kind == "decoder":
                 self._drive_decoder(key, control)
             else:
@@ -75,18 +74,12 @@ class Steering:
     def _drive_decoder(self, key: str, control: Control) -> None:
         """It sees the decoded cursor, but reaches it only through the simulated signals."""
         body, now = self._body, self._mind.world.inputs.position(key).value or (0.0, 0.0)
-        way = (*(_APPROACH["decoder"] * part for part in less(self._aims[key], now)), 0.0)
-        velocity = _limited(way[: len(body.origin)], self._mind.limits[0])
+        way, top_speed = (*less(self._aims[key], now), 0.0)[: len(body.origin)], body.reach[0]
+        velocity = _scaled(way, closing_rate(way, top_speed))
         if self._deflects:
-            body.move(control.hand, tuple(part / 2 for part in velocity))
+            body.deflect(control.hand, velocity, top_speed)
         else:
-            hand = body.hands[control.hand] or body.origin
-            moved = [at + part * PERIOD_S for at, part in zip(hand, velocity, strict=True)]
-            # A script holds only positions, so with no intentions the arm must be longer.
-            room = 2 if self.intentions is None else 1
-            body.move(control.hand, within(moved, [room * most for most in self._mind.limits]))
-            if self.intentions is not None:
-                self.intentions[control.hand] = velocity
+            body.drive(control.hand, velocity, PERIOD_S)
 
     def _drive_transform(self, key: str, control: Control) -> None:
         mind, body = self._mind, self._body
@@ -97,9 +90,10 @@ class Steering:
             wanted = self._aims[key]
             if control.kind == "integral":
                 way = less(wanted, mind.actual[key])
-                share = 0 if math.hypot(*way) < _NEAR * mind.limits[0] else _APPROACH["integral"]
-                wanted = tuple(share * part for part in way)
-                wanted = wanted if self.is_quick else _limited(wanted, self._speed)
+                top_speed = math.inf if self.is_quick else self._speed
+                is_near = math.hypot(*way) < _NEAR * mind.limits[0]
+                rate = 0 if is_near else closing_rate(way, top_speed, _INTEGRAL_APPROACH_S)
+                wanted = _scaled(way, rate)
             else:
                 at = through(control.before, hand) or body.origin
                 wanted = tuple(a + speed * PERIOD_S for a, speed in zip(at, wanted, strict=False))
@@ -111,4 +105,4 @@ class Steering:
             start = hand if control.kind == "derivative" or any(wanted) else body.origin
             place = solve(miss, start, limits, scale=limits[0]) or start
         is_at_edge = control.kind == "derivative" and place == hand and any(self._aims[key])
-        body.move(control.hand, tuple(-at for at in hand) if is_at_edge else place)
+        body.place(control.hand, tuple(-at for at in hand) if is_at_edge else place)

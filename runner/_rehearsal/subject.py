@@ -14,13 +14,13 @@ from runner._rehearsal.steering import PERIOD_S, Steering
 from runner._rehearsal.what_if import Imagination, Pose
 from tg._engine.engine import Engine
 from tg._files.scalars import is_number
-from tg._kinds.input_conditions import KeyPress
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import END, Condition
 
 _REACTION_S = 0.25
 _TRACKING_S, _PRESS_S, _AGAIN_S, _ROAMING_S = 0.02, 0.06, 0.15, 0.5
 _PATIENCE_S, _PATIENCE_WITH_CHANCE_S = 6, 60
+_LONGEST_DOUBT_S = 120  # How long an opaque test is watched in every tick, or waited for.
 _FARTHEST_S = 200_000
 _ANY_KEYS = "space", "a", "f1", "f2"
 
@@ -35,17 +35,27 @@ class _Attempt:
     is_quick: bool = False
     searches: int = 0
     found: Found | None = None
+    retry_at: float = math.inf
     pressed_at: float = -math.inf
     edges: list[Wish] = field(default_factory=list)
 
 
-def _is_open(wish: Wish) -> bool:
-    """Whether anything could still make it true in this epoch."""
-    return not wish.cost(True, lambda leaf, want: as_it_is(leaf, want) * (leaf.nature == "fixed"))
+def _is_open(wish: Wish, *, is_hoped_for: bool = False) -> bool:
+    """Whether anything could still make it true in this epoch, or if hoped for an opaque part."""
+
+    def cost(leaf: Wish, want: bool) -> float:
+        is_fixed = leaf.nature == "nothing" and not (is_hoped_for and leaf.is_opaque)
+        return as_it_is(leaf, want) * is_fixed
+
+    return not wish.cost(True, cost)
 
 
 def _is_forced(wish: Wish) -> bool:
-    return not wish.cost(True, lambda leaf, w: as_it_is(leaf, w) if leaf.nature == "fixed" else 1)
+    return not wish.cost(True, lambda one, w: as_it_is(one, w) if one.nature == "nothing" else 1)
+
+
+def _has_opaque_state(wish: Wish) -> bool:
+    return any(leaf.is_opaque and leaf.nature == "state" for leaf, _ in wish.leaves())
 
 
 def is_swayed(wish: Wish) -> bool:
@@ -72,8 +82,17 @@ class Subject:
 
     def wish(self, way: Condition) -> Wish:
         if id(way) not in self._wishes:
-            self._wishes[id(way)] = wish_for(way, self._world)
+            self._wishes[id(way)] = made = wish_for(way, self._world)
+            for leaf in (leaf for leaf, _ in made.leaves() if leaf.is_opaque):
+                self._mind.own_tests += leaf.test, leaf.gap
         return self._wishes[id(way)]
+
+    def can_foresee(self, leaves: list[Wish]) -> bool:
+        """Whether each of these, if it is the same now and later, is so in between."""
+        is_in_doubt = self._world.clock.epoch_time() < _LONGEST_DOUBT_S
+        if is_in_doubt and self._policy.long_shots:
+            return False
+        return all(leaf.is_foreseeable or (leaf.is_opaque and not is_in_doubt) for leaf in leaves)
 
     def _ticks(self, seconds: float) -> int:
         return max(self._world.clock.ticks(seconds), 1)
@@ -88,9 +107,15 @@ class Subject:
     def _attempts(self) -> Iterator[_Attempt]:
         task, epoch, policy = self._world.loaded.task, self._world.epoch, self._policy
         exits = task.exits(epoch)
+        pairs = [(way, self.wish(way)) for way in exits]
         with self._mind.dreaming():
-            is_forced = any(way.hold is None and _is_forced(self.wish(way)) for way in exits)
-            ways = [way for way in exits if _is_open(self.wish(way))]
+            is_forced = any(way.hold is None and _is_forced(wish) for way, wish in pairs)
+            closed = [(way, wish) for way, wish in pairs if not _is_open(wish)]
+            # An opaque test that names only variables may yet come true with time.
+            long_shots = [way for way, wish in closed if _is_open(wish, is_hoped_for=True)]
+        policy.long_shots = {w.address for w in long_shots if policy.waits_for(epoch, w)}
+        shut = {way.address for way, _ in closed} - policy.long_shots
+        ways = [way for way in exits if way.address not in shut]
         if is_forced:
             yield _Attempt(None, [], self._body.tick + 2)
         policy.note_open(ways)
@@ -112,6 +137,9 @@ class Subject:
         for way in (*ranked, *ranked[:1] * 3 * bool(task.decoders)):
             is_awaited = any(way is other for other in unlikely) and self._is_restless()
             yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S * is_awaited, is_quick=True)
+        for way in long_shots:  # Before it calls itself stuck.
+            policy.long_shots.add(way.address)
+            yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S, is_quick=True)
 
     def _rivals(self, way: Condition, exits: list[Condition]) -> list[Wish]:
         wish, place = self.wish(way), next(n for n, other in enumerate(exits) if other is way)
@@ -122,10 +150,10 @@ class Subject:
         return [self.wish(other) for other in others if is_swayed(self.wish(other))]
 
     def _seems_possible(self, way: Condition) -> bool:
-        if not is_swayed(self.wish(way)) or self._is_restless():
+        if not is_swayed(wish := self.wish(way)) or self._is_restless() or _has_opaque_state(wish):
             return True
         with self._mind.dreaming():
-            search = Search(self._mind, self.wish(way), [], self._draws)
+            search = Search(self._mind, wish, [], self._draws)
             return search.find(self._start(), is_thorough=True).is_met
 
     def _pursue(self, way: Condition, exits: list[Condition], manner: Manner) -> Iterator[_Attempt]:
@@ -183,6 +211,8 @@ class Subject:
                 return waited if leaf.is_true() == want else 0
         animations = (t.animation for t in self._world.targets.values() if t.animation)
         chance = self._ticks(_PATIENCE_WITH_CHANCE_S) * (not leaf.is_foreseeable)
+        if leaf.is_opaque:  # One of its numbers may be a time.
+            chance += self._ticks(min(max([0, *leaf.known_numbers(self._world)]), _LONGEST_DOUBT_S))
         return max((animation.progress.ticks for animation in animations), default=0) + chance
 
     def _is_restless(self) -> bool:
@@ -193,7 +223,7 @@ class Subject:
         return any(decoder.is_collecting for decoder in self._world.decoders.values())
 
     def _start(self) -> Pose:
-        """Only while dreaming. It keeps going where it was going, and faults are over."""
+        """Only within `hypothetical`. It keeps going where it was going, and faults are over."""
         pose = self._mind.actual | self._steering.aims() | {FAULT: 0}
         for name in (name for name, value in pose.items() if value is None):
             pose[name] = self._body.origin if name in self._body.hands else 0
@@ -228,7 +258,11 @@ class Subject:
             self._is_restless() or any(leaf.nature == "state" and leaf.has_clock for leaf in leaves)
         )
         is_changing |= is_roaming
-        if attempt.found is None or is_changing:
+        is_due = now >= attempt.retry_at
+        if attempt.found is None or is_changing or is_due:
+            if wish and _has_opaque_state(wish) and (is_due or attempt.found is None):
+                # It may count time or movements, so the search is repeated at uneven intervals.
+                attempt.retry_at = now + self._ticks(0.05 * 100 ** self._draws.random())
             with mind.dreaming():
                 attempt.found = self._search(attempt, wish)
                 self._steering.is_quick = attempt.is_quick
@@ -241,7 +275,8 @@ class Subject:
         if attempt.edges and now - attempt.pressed_at >= self._ticks(_AGAIN_S):
             self._press(attempt)
         is_watching = is_changing or attempt.edges
-        self._review_at = now + self._ticks(_TRACKING_S) if is_watching else attempt.until
+        next_look = now + self._ticks(_TRACKING_S) if is_watching else attempt.until
+        self._review_at = int(min(next_look, attempt.retry_at))
 
     def _search(self, attempt: _Attempt, wish: Wish | None) -> Found:
         search = Search(self._mind, wish, attempt.rivals, self._draws)
@@ -280,7 +315,7 @@ class Subject:
         earlier = exits[: next(n for n, other in enumerate(exits) if other is attempt.way)]
 
         def ready(leaf: Wish, want: bool) -> float:
-            return 0.0 if leaf.nature == "coming" else as_it_is(leaf, want)
+            return 0.0 if leaf.nature == "waiting" else as_it_is(leaf, want)
 
         chosen: Pose | None = None
         with mind.dreaming():
@@ -302,7 +337,7 @@ class Subject:
         """Each by itself in a random order, and then all at once."""
         levels, changes = self._body.levels, []
         for leaf in self._draws.sample(edges, len(edges)):
-            if isinstance(leaf.condition, KeyPress):
+            if leaf.condition and leaf.condition.is_key_press:
                 try:
                     key = self._world.reader(leaf.condition, "key")()
                 except Exception:  # The engine will report it, when any key is pressed.

@@ -8,7 +8,6 @@ from runner._rehearsal.session import Result
 from runner._setup.plan import Plan
 from tg._base.problems import Address, Problem, spell_address
 from tg._files.scalars import Value, spell
-from tg._kinds.input_conditions import Inside, Touching
 from tg._model.kinds import Condition
 from tg._model.settings import walk
 
@@ -20,7 +19,8 @@ def row_in_words(row: Iterable[tuple[str, Value]]) -> str:
 
 
 def _why_impossible(way: Condition) -> str:
-    if any(isinstance(part, Inside | Touching) for part in walk(way)):
+    tests = (part.region_test for part in walk(way) if isinstance(part, Condition))
+    if any(test and test.wants_inside for test in tests):
         return "The region is out of reach: no position of the inputs in the workspace meets it."
     return "No state of the inputs meets it."
 

@@ -10,19 +10,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from runner._rehearsal.body import Body
+from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, numbers_in
 from runner._rehearsal.solving import less, solve
 from tg._base.figures import Point
+from tg._engine.base.snapshot import Snapshots
 from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
-from tg._kinds.transforms import Differentiate, Integrate
 from tg._model.keys import key_channel
 from tg._model.kinds import PointMap, Target, Transform
 from tg._model.settings import uses, walk
 
 Pose = dict[str, Any]
-_THOUGHTS_TO_FALL_ASLEEP = 4
+_SNAPSHOT_COST = 4  # In poses tried.
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def through(stages: Iterable[PointMap], point: Point | None) -> Point | None:
 
 
 class Imagination:
-    def __init__(self, world: World, body: Body, neural_input: str | None) -> None:
+    def __init__(self, world: World, body: RehearsalBody, neural_input: str | None) -> None:
         self.world = world
         self.body = body
         self.thoughts = 0  # How many poses it has tried.
@@ -61,6 +61,8 @@ class Imagination:
         self.has_own_motion = _has_own_motion(world)
         found = (e for use in world.loaded.uses for e in use.role.expressions(use.value))
         self.numbers = sorted({number for e in found for number in numbers_in(e.tree)})
+        self.own_tests: list[object] = []  # Bound by the subject. Their memory is restored too.
+        self._snapshots = Snapshots(world, self.own_tests)
         self._idle_draws = random.Random(0).random
 
     def involved(self, names: Iterable[str]) -> set[str]:
@@ -76,36 +78,14 @@ class Imagination:
 
     @contextlib.contextmanager
     def dreaming(self) -> Iterator[None]:
-        world, inputs, clock = self.world, self.world.inputs, self.world.clock
+        """Within it the world may be changed at will: it is restored afterwards."""
+        world = self.world
         self._moving = [t for t in world.stage.in_order() if not t.animation and _may_move(t)]
-        restorers = [target.checkpoint() for target in world.targets.values()]
-        for name in self.body.levels:  # So that none is first made, and left changed, in a dream.
-            inputs.level(name)
-        channels = [(channel, channel.value) for channel in inputs.channels()]
-        kept = dict(world.variables), set(world.faults), world.trials.worst_late_ms
-        times, unit, world.draws._unit = (
-            (clock.tick, clock.active),
-            world.draws._unit,
-            self._idle_draws,
-        )
-        invalidated, missed = list(world.stage.invalidated), world.missed_frames.count
-        edges = [(group, set(group)) for group in (inputs.rose, inputs.fell, inputs.changed)]
-        try:
-            self.thoughts += _THOUGHTS_TO_FALL_ASLEEP
+        self.thoughts += _SNAPSHOT_COST
+        with self._snapshots.take():
+            world.draws._unit = self._idle_draws  # Or it would foresee the task's next draws.
             self._find_controls()
             yield
-        finally:
-            for restore in restorers:
-                restore()
-            for channel, value in channels:
-                channel.value = value
-            for group, members in edges:
-                group.clear()
-                group.update(members)
-            world.variables.update(kept[0])
-            world.stage.invalidated, world.missed_frames.count = invalidated, missed
-            world.faults, world.trials.worst_late_ms = kept[1:]
-            (clock.tick, clock.active), world.draws._unit = times, unit
 
     def _find_controls(self) -> None:
         body, world = self.body, self.world
@@ -132,8 +112,8 @@ class Imagination:
         key, kind, before = f"!{target.name}", None, ()
         for stage, address in target.chain.stages:
             transform = self._transforms[address]
-            if isinstance(transform, Integrate | Differentiate):
-                kind, before, stages = type(transform), tuple(s for s, _ in stages), []
+            if transform.over_time:
+                kind, before, stages = transform.over_time, tuple(s for s, _ in stages), []
             elif not transform.has_memory:
                 stages.append((stage, address))
         hand = self._hand_of(target)
@@ -145,15 +125,8 @@ class Imagination:
                 lambda p: (q := through(after, p)) and less(q, there), start, limits, self.limits[0]
             )
             self.actual[key] = now or start
-            is_integral = issubclass(kind, Integrate)
-            reach = (self.limits if is_integral else limits)[: len(start)]
-            self.controls[key] = Control(
-                "integral" if is_integral else "derivative",
-                frozenset((target.name,)),
-                reach,
-                hand,
-                before,
-            )
+            reach = (self.limits if kind == "integral" else limits)[: len(start)]
+            self.controls[key] = Control(kind, frozenset((target.name,)), reach, hand, before)
             stages.insert(0, (lambda point: point and self._pose[key], ()))
         target.chain = replace(target.chain, stages=tuple(stages))
 
@@ -164,7 +137,7 @@ class Imagination:
         return name if name in self.body.hands else None
 
     def suppose(self, pose: Pose) -> None:
-        """Only while dreaming, as are the next two."""
+        """Only within `hypothetical`, as are the next two."""
         world, inputs, self._pose = self.world, self.world.inputs, pose
         self.thoughts += 1
         self.suppose_levels({n: v for n, v in pose.items() if n not in self.controls})
@@ -227,8 +200,7 @@ def _may_move(target: TargetState) -> bool:
 
 
 def _names_read(target: TargetState) -> set[str]:
-    names = set(target.settings.input) if isinstance(target.settings.input, tuple) else set()
-    for use in (use for item in walk(target.settings) for use in uses(item)):
-        for expression in use.role.expressions(use.value):
-            names |= expression.names | {owner for owner, _ in expression.fields}
-    return names
+    items = walk(target.settings)
+    return {name for item in items for use in uses(item) for name in use.names_read()} - {
+        target.settings.input  # Its feed says what it follows now.
+    }
