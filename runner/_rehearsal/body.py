@@ -3,7 +3,7 @@
 import math
 
 from devices._simulators.body import Body
-from runner._rehearsal.goals import FAULT, TROUBLES
+from runner._rehearsal.goals import FAULT, PSEUDO_INPUTS
 from tg._base.arrivals import Arrival, Fault, LevelSample, PositionSample
 from tg._base.figures import Point
 from tg._engine.state.world import World
@@ -18,7 +18,7 @@ class RehearsalBody(Body):
         super().__init__(loaded, hands, intentions)
         lines = *loaded.wiring.digitals, *loaded.buttons
         self.levels: dict[str, float | None] = dict.fromkeys(lines, 0)
-        self.levels |= dict.fromkeys(TROUBLES, 0)
+        self.levels |= dict.fromkeys(PSEUDO_INPUTS, 0)
         self.arrivals: list[Arrival] = []  # For the next tick.
         self.lost: frozenset[str] = frozenset()  # The hands whose signal is cut, wherever they are.
         self.tick = 0
@@ -53,7 +53,7 @@ class RehearsalBody(Body):
         if name == FAULT:
             cause = "a rehearsed fault" if level else None
             self.arrivals += (Fault(device, "device-lost", cause) for device in self.faulty_devices)
-        elif name not in TROUBLES:
+        elif name not in PSEUDO_INPUTS:
             self.arrivals.append(LevelSample(name, level, self.tick / self._rate))
             self._rows.append((self.tick, name, math.nan if level is None else level))
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from runner._rehearsal.knowledge import Knowledge
 from runner._rehearsal.session import Result
-from runner._rehearsal.warnings import doubts, dropout_doubts, row_in_words, why_never
+from runner._rehearsal.warnings import coverage_warnings, dropout_warnings, row_in_words, why_never
 from runner._setup.plan import Plan
 from tg._base.problems import Problem, spell_address
 from tg._base.wording import counted
@@ -25,7 +25,7 @@ _MOST_ROWS_SHOWN = 24
 
 
 @dataclass
-class Mishap:
+class Failure:
     """A run-time error, or a place that the subject could not leave."""
 
     problem: Problem
@@ -39,12 +39,12 @@ class Mishap:
     is_reproduced: bool | None = None
 
     @classmethod
-    def of(cls, result: Result, plan: Plan, seed: int) -> "Mishap | None":
+    def of(cls, result: Result, plan: Plan, seed: int) -> "Failure | None":
         problem = result.error
         if epoch := result.stuck_in:
             place = plan.loaded.source.place(("epochs", epoch), key=True)
             message = f"the task stuck in '{epoch}': the subject could meet none of its conditions"
-            hint = "Give it a timeout, or see that a condition can be met."
+            hint = "Give the epoch a timeout, or a condition that can be met."
             problem = Problem(place, message, "stuck", hint, address=("epochs", epoch))
         seconds = result.ticks / plan.rig.rate
         return cls(problem, epoch, seed, result.ticks, seconds, result.script) if problem else None
@@ -70,7 +70,7 @@ class Findings:
     plan: Plan
     knowledge: Knowledge
     typical: Result
-    mishaps: list[Mishap]
+    failures: list[Failure]
     sessions: int
     played_s: float
     stepped_s: float  # Of that, what was not passed over.
@@ -88,29 +88,29 @@ class Findings:
     def unvisited(self) -> list[str]:
         return [name for name in self.knowledge.task.epochs if not self.knowledge.entries[name]]
 
-    def _problem_of(self, mishap: Mishap) -> Problem:
-        problem, known = mishap.problem, self.knowledge
-        ways = known.task.epochs[mishap.stuck_in].conditions if mishap.stuck_in else []
+    def _problem_of(self, failure: Failure) -> Problem:
+        problem, known = failure.problem, self.knowledge
+        ways = known.task.epochs[failure.stuck_in].conditions if failure.stuck_in else []
         if known.task.decoders and any(known.taken[way.address] for way in ways):
-            hint = "It left at other times, so a poor filter may be the cause. Give it a timeout."
+            hint = "The subject got out at other times, so the filter may be poor. Add a timeout."
             problem = replace(problem, severity="warning", hint=hint)
         return problem
 
-    def _with_command(self, mishap: Mishap) -> Problem:
-        problem = self._problem_of(mishap)
-        if command := mishap.command(self.plan):
-            lead = "See it with" if mishap.is_reproduced is not False else _NEEDS_MORE
+    def _with_command(self, failure: Failure) -> Problem:
+        problem = self._problem_of(failure)
+        if command := failure.command(self.plan):
+            lead = "See it with" if failure.is_reproduced is not False else _NEEDS_MORE
             problem = replace(problem, hint=f"{problem.hint} {lead}: {command}".strip())
         return problem
 
     @cached_property
     def _warnings(self) -> list[Problem]:
-        found = doubts(self.plan, self.knowledge, self.typical)
-        return [*found, *dropout_doubts(self.plan, self.dropouts)]
+        found = coverage_warnings(self.plan, self.knowledge, self.typical)
+        return [*found, *dropout_warnings(self.plan, self.dropouts)]
 
     @property
     def problems(self) -> list[Problem]:
-        return [*map(self._with_command, self.mishaps), *self._warnings]
+        return [*map(self._with_command, self.failures), *self._warnings]
 
     def _by_condition(self) -> list[dict[str, Any]]:
         outcomes: dict[Any, Counter[str]] = {}
@@ -129,21 +129,23 @@ class Findings:
             for line, count in sorted(self.typical.rises.items())
         }
 
-    def _describe(self, mishap: Mishap) -> dict[str, Any]:
-        problem = mishap.problem
+    def _describe(self, failure: Failure) -> dict[str, Any]:
+        problem = failure.problem
         return {
-            **({"epoch": mishap.stuck_in} if mishap.stuck_in else {}),
+            **({"epoch": failure.stuck_in} if failure.stuck_in else {}),
             "place": str(problem.place),
             "message": problem.message,
-            "time": mishap.seconds,
-            "seed": mishap.seed,
-            "script": mishap.script and str(mishap.script),
-            "command": mishap.command(self.plan),
-            **({} if mishap.stuck_in else {"reproduced": mishap.is_reproduced}),
+            "time": failure.seconds,
+            "seed": failure.seed,
+            "script": failure.script and str(failure.script),
+            "command": failure.command(self.plan),
+            **({} if failure.stuck_in else {"reproduced": failure.is_reproduced}),
         }
 
     def as_json(self) -> dict[str, Any]:
-        listed = [(self._problem_of(mishap), mishap.command(self.plan)) for mishap in self.mishaps]
+        listed = [
+            (self._problem_of(failure), failure.command(self.plan)) for failure in self.failures
+        ]
         problems = [
             {"severity": p.severity, "code": p.code, "message": p.message, "hint": p.hint}
             | {"path": p.address, "command": command}
@@ -171,8 +173,10 @@ class Findings:
             "task": str(self.plan.options.task),
             "unvisited_epochs": self.unvisited,
             "unreached_conditions": [way for way in conditions if not way["taken"]],
-            "stuck": [self._describe(mishap) for mishap in self.mishaps if mishap.stuck_in],
-            "errors": [self._describe(mishap) for mishap in self.mishaps if not mishap.stuck_in],
+            "stuck": [self._describe(failure) for failure in self.failures if failure.stuck_in],
+            "errors": [
+                self._describe(failure) for failure in self.failures if not failure.stuck_in
+            ],
             "ends": self.ends,
             "expected_duration": self.expected_s,
             "trials": sum(row["trials"] for row in by_condition),
@@ -204,8 +208,10 @@ class Findings:
         if self.ends:
             yield f"An able subject takes {lasted}{trials}."
         else:
-            how = "failed" if typical.error else "stuck" if typical.stuck_in else "had not ended"
-            yield f"With an able subject it {how} after {lasted}{trials}."
+            how = (
+                "failed" if typical.error else "got stuck" if typical.stuck_in else "had not ended"
+            )
+            yield f"With an able subject the task {how} after {lasted}{trials}."
         for row in (rows := facts["trials_per_condition"])[:_MOST_ROWS_SHOWN]:
             values = row_in_words(row["condition"].items())
             counts = ", ".join(f"{count} {name}" for name, count in row["outcomes"].items())
@@ -216,9 +222,7 @@ class Findings:
             yield f"  Line {name}: {counted(line['pulses'], 'pulse')}, {line['seconds']:g} s in all"
 
 
-_NEEDS_MORE = (
-    "It needs more than inputs, such as a fault or the rig's own lines. This comes nearest"
-)
+_NEEDS_MORE = "Inputs alone do not repeat it: it may need a device's fault. The nearest run is"
 
 
 def _order(row: Any) -> list[tuple[bool, Any]]:

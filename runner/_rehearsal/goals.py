@@ -17,19 +17,19 @@ from tg._model.traits import Decider
 _CLOCKS = frozenset(("time", "epoch_time"))
 _ORDERINGS = ast.Lt, ast.LtE, ast.Gt, ast.GtE
 FAULT, LATENESS, MISSED_FRAMES = "!fault", "late_ms", "!missed_frames"
-TROUBLES = FAULT, LATENESS, MISSED_FRAMES  # Levels that are no input of the task.
+PSEUDO_INPUTS = FAULT, LATENESS, MISSED_FRAMES  # Levels that are no input of the task.
 
 
 @dataclass
-class Wish:
+class Term:
     """A test, or else all or any of its `parts`."""
 
     test: Test = bool
-    nature: Decider = "nothing"
+    decided_by: Decider = "nothing"
     names: frozenset[str] = frozenset()  # The targets, inputs and variables that it reads.
     gap: Callable[[], float] = float  # Its size falls as the truth comes nearer to changing.
     is_negated: bool = False
-    parts: list["Wish"] = field(default_factory=list)
+    parts: list["Term"] = field(default_factory=list)
     needs_all: bool = True
     condition: Condition | None = None
     edge: tuple[str, str] = ("", "")  # The channel, and rising, falling or changed.
@@ -48,7 +48,7 @@ class Wish:
         numbers = (*self.numbers, *(value for value in values if isinstance(value, int | float)))
         return [number for number in numbers if math.isfinite(number)]
 
-    def leaves(self, want: bool = True) -> Iterator[tuple["Wish", bool]]:
+    def leaves(self, want: bool = True) -> Iterator[tuple["Term", bool]]:
         """Each with the truth that would serve `want`."""
         want ^= self.is_negated
         if not self.parts:
@@ -72,10 +72,10 @@ class Wish:
             return None
 
 
-LeafCost = Callable[[Wish, bool], float | None]
+LeafCost = Callable[[Term, bool], float | None]
 
 
-def as_it_is(leaf: Wish, want: bool) -> float:
+def present_cost(leaf: Term, want: bool) -> float:
     if (truth := leaf.is_true()) is None or truth == want:
         return 0.0 if truth == want or not want else 50.0
     try:
@@ -85,46 +85,48 @@ def as_it_is(leaf: Wish, want: bool) -> float:
     return 1 + math.log1p(gap) if gap < 1e12 else 50.0
 
 
-def wish_for(condition: Condition, world: World) -> Wish:
+def term_for(condition: Condition, world: World) -> Term:
     if parts := condition.part_conditions:
-        terms = [wish_for(part, world) for part in parts]
-        return Wish(parts=terms, needs_all=condition.needs_all_parts)
+        terms = [term_for(part, world) for part in parts]
+        return Term(parts=terms, needs_all=condition.needs_all_parts)
     if isinstance(text := condition.tested_expression, str):
         return _of_expression(parse_expression(text).tree, world)
     if condition.timer_origin:  # Binding it again would add a timer to the epoch.
-        return Wish(nature="waiting", condition=condition)
-    wish = Wish(
+        return Term(decided_by="waiting", condition=condition)
+    term = Term(
         condition.bind(world), condition=condition, gap=condition.bind_distance(world) or float
     )
     world.timers.claim()
     if condition.decided_by is None:
-        return _made_opaque(wish, condition, world)
-    wish.nature = "edge" if condition.is_momentary else condition.decided_by
-    wish.is_foreseeable = condition.is_foreseeable
+        return _made_opaque(term, condition, world)
+    term.decided_by = "edge" if condition.is_momentary else condition.decided_by
+    term.is_foreseeable = condition.is_foreseeable
     if condition.level_test:
-        wish.edge = condition.level_test
-        wish.names = frozenset(wish.edge[:1])
+        term.edge = condition.level_test
+        term.names = frozenset(term.edge[:1])
     elif condition.faulty_device:
-        wish.names = frozenset((FAULT,))
-    elif wish.nature == "state":
-        wish.names, wish.asks_validity = frozenset(condition.names_read()), condition.tests_signal
-    return wish
+        term.names = frozenset((FAULT,))
+    elif term.decided_by == "state":
+        term.names, term.asks_validity = frozenset(condition.names_read()), condition.tests_signal
+    return term
 
 
-def _made_opaque(wish: Wish, condition: Condition, world: World) -> Wish:
+def _made_opaque(term: Term, condition: Condition, world: World) -> Term:
     """All that is known of a lab's own condition is what its fields say."""
     loaded, found = world.loaded, [use for item in walk(condition) for use in uses(item)]
     # With no name to go by, it may read anything.
     names = condition.names_read() or {*world.targets, *loaded.wiring.inputs}
     expressions = [e for use in found for e in use.role.expressions(use.value)]
     numbers = [u.value for u in found if isinstance(u.role, NumberRole) and is_number(u.value)]
-    wish.numbers = (*numbers, *(n for e in expressions for n in numbers_in(e.tree)))
-    wish.names, wish.is_opaque, wish.asks_validity = _as_named(names, world), True, True
-    reads_position = not wish.names.isdisjoint((*world.targets, *loaded.task.decoders))
+    term.numbers = (*numbers, *(n for e in expressions for n in numbers_in(e.tree)))
+    term.names, term.is_opaque, term.asks_validity = _as_named(names, world), True, True
+    reads_position = not term.names.isdisjoint((*world.targets, *loaded.task.decoders))
     is_random = any(expression.is_random for expression in expressions)
-    wish.nature = "state" if reads_position else _nature(set(map(as_read, names)), is_random, world)
-    wish.is_foreseeable = wish.nature == "nothing"
-    return wish
+    term.decided_by = (
+        "state" if reads_position else _decider(set(map(as_read, names)), is_random, world)
+    )
+    term.is_foreseeable = term.decided_by == "nothing"
+    return term
 
 
 def _as_named(names: Iterable[str], world: World) -> frozenset[str]:
@@ -135,23 +137,23 @@ def _as_named(names: Iterable[str], world: World) -> frozenset[str]:
     return frozenset(known.get(name, name) for name in names)
 
 
-def _of_expression(node: ast.expr, world: World) -> Wish:
+def _of_expression(node: ast.expr, world: World) -> Term:
     match node:
         case ast.BoolOp(op=joiner, values=values):
             parts = [_of_expression(value, world) for value in values]
-            return Wish(parts=parts, needs_all=isinstance(joiner, ast.And))
+            return Term(parts=parts, needs_all=isinstance(joiner, ast.And))
         case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return Wish(parts=[_of_expression(operand, world)], is_negated=True)
+            return Term(parts=[_of_expression(operand, world)], is_negated=True)
         case ast.Compare(left=left, ops=ops, comparators=rights) if len(ops) > 1:
             links = zip([left, *rights], ops, rights, strict=False)
             compared = (ast.Compare(first, [op], [second]) for first, op, second in links)
-            return Wish(parts=[_of_expression(link, world) for link in compared])
+            return Term(parts=[_of_expression(link, world) for link in compared])
     expression = _parsed(node)
     read = compile_expression(expression, world)
     named = (*expression.names, *(owner for owner, _ in expression.fields))
-    wish = Wish(
+    term = Term(
         lambda: bool(value := read()) and value == value,
-        "state" if expression.fields else _nature(expression.names, expression.is_random, world),
+        "state" if expression.fields else _decider(expression.names, expression.is_random, world),
         _as_named(named, world),
         numbers=tuple(numbers_in(node)),
         asks_validity=any(part == "valid" for _, part in expression.fields),
@@ -160,10 +162,10 @@ def _of_expression(node: ast.expr, world: World) -> Wish:
         first, second = (
             compile_expression(_parsed(side), world) for side in (node.left, *node.comparators)
         )
-        wish.gap = lambda: first() - second()
+        term.gap = lambda: first() - second()
     if expression.is_random or (expression.names & _CLOCKS and not _is_monotonic(node)):
-        wish.is_foreseeable = False
-    return wish
+        term.is_foreseeable = False
+    return term
 
 
 def _parsed(node: ast.expr) -> Expression:
@@ -176,12 +178,12 @@ def numbers_in(node: ast.expr) -> Iterator[float]:
             yield part.value
 
 
-def _nature(names: Set[str], is_random: bool, world: World) -> Decider:
+def _decider(names: Set[str], is_random: bool, world: World) -> Decider:
     loaded = world.loaded
     decoded = (name for d in loaded.task.decoders.values() for name in d.traits.variables)
-    swayed = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}
-    swayed |= {"missed_frames"} - world.variables.keys()
-    if names & swayed:
+    of_subject = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}
+    of_subject |= {"missed_frames"} - world.variables.keys()
+    if names & of_subject:
         return "state"
     if is_random:
         return "waiting"

@@ -18,13 +18,13 @@ _MOST_ENDS = 20
 _ALL_MANNERS: tuple[Manner, ...] = ("natural", "quick", "quick", "late", "sloppy", "wavering")
 
 
-class Chooser:
+class Policy:
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
         self.row: Row = ()  # Of the current trial.
         self.had_choice = False  # In the current epoch.
-        self.can_sway: Callable[[Condition], bool] = bool  # The subject supplies it.
+        self.can_influence: Callable[[Condition], bool] = bool  # The subject supplies it.
         self.last_try: Try | None = None
-        self.long_shots: set[Address] = set()  # Ways that it waits for, though they seem shut.
+        self.awaited_ways: set[Address] = set()  # Ways that it waits for, though they seem shut.
         self._knowledge = knowledge
         self._draws = random.Random(seed)
 
@@ -62,25 +62,29 @@ class Chooser:
         (known.possible_in if seems_possible else known.impossible_in)[way.address].add(self.row)
 
 
-class Erratic(Chooser):
+class RandomPolicy(Policy):
     """Takes any way, but for those that end the run."""
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
-        shy = self._draws.random() < 0.7  # Of `always`, or it would seldom get far into a trial.
+        avoids_always = self._draws.random() < 0.7  # Or it would seldom get far into a trial.
         return sorted(
             ways,
-            key=lambda w: (w.goto == END, shy and w.address[0] == "always", self._draws.random()),
+            key=lambda w: (
+                w.goto == END,
+                avoids_always and w.address[0] == "always",
+                self._draws.random(),
+            ),
         )
 
 
-class Stubborn(Chooser):
+class OneGoalPolicy(Policy):
     """Heads for one way out again and again, as some branches need a long run of one outcome."""
 
     def __init__(self, knowledge: Knowledge, seed: int, goal: Goal, *, is_hasty: bool) -> None:
         super().__init__(knowledge, seed)
         self._goal = goal
         self._is_hasty = is_hasty
-        self._tastes: dict[Address, float] = defaultdict(self._draws.random)
+        self._preferences: dict[Address, float] = defaultdict(self._draws.random)
 
     def wants_to_quit_by(self, way: Condition) -> bool:
         return way is self._goal[1]
@@ -95,15 +99,20 @@ class Stubborn(Chooser):
 
         def order(way: Condition) -> tuple[float, ...]:
             steps = distances.get(str(way.goto), 1e6) if there else way.address[0] == "always"
-            return not (way is wanted and is_now), way.goto == END, steps, self._taste(epoch, way)
+            return (
+                not (way is wanted and is_now),
+                way.goto == END,
+                steps,
+                self._preference(epoch, way),
+            )
 
         return sorted(ways, key=order)
 
-    def _taste(self, epoch: str, way: Condition) -> float:
-        return self._tastes[way.address] + (way.address[0] == "always")
+    def _preference(self, epoch: str, way: Condition) -> float:
+        return self._preferences[way.address] + (way.address[0] == "always")
 
 
-class Curious(Stubborn):
+class CoveragePolicy(OneGoalPolicy):
     """Heads for whatever has been tried least, and on the way takes what is new."""
 
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
@@ -136,12 +145,12 @@ class Curious(Stubborn):
         weight = 1 + 3 * bool(known.taken[key[1]])
         return weight * (known.tried[key] + self._chased[key] + self._draws.random())
 
-    def _taste(self, epoch: str, way: Condition) -> float:
+    def _preference(self, epoch: str, way: Condition) -> float:
         return self._knowledge.tried[epoch, way.address] * self._draws.random()
 
 
-class Moody(Stubborn):
-    """Stubborn about one thing for a while, and then about another."""
+class ChangingGoalPolicy(OneGoalPolicy):
+    """Heads for one way out for a while, and then for another."""
 
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
         self._goals = [
@@ -155,11 +164,11 @@ class Moody(Stubborn):
         if self._left < 0:
             self._goal = self._draws.choice(self._goals)
             self._left = round(math.exp(self._draws.uniform(0, 5)))
-            self._tastes.clear()
+            self._preferences.clear()
         return super().rank(epoch, ways)
 
 
-class Able(Chooser):
+class SuccessPolicy(Policy):
     """Does what has led to success, at a person's pace if that is fast enough."""
 
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
@@ -190,7 +199,7 @@ class Able(Chooser):
             return -1
         if all(part.region_test and not part.region_test.wants_inside for part in parts):
             return 0
-        return 1 + self.can_sway(way)
+        return 1 + self.can_influence(way)
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
         known, grades = self._knowledge, self._knowledge.best_grade

@@ -7,9 +7,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from runner._rehearsal.findings import Findings, Mishap
+from runner._rehearsal.findings import Failure, Findings
 from runner._rehearsal.knowledge import FAILURE, Goal, Knowledge
-from runner._rehearsal.policies import Able, Chooser, Curious, Erratic, Moody, Stubborn
+from runner._rehearsal.policies import (
+    ChangingGoalPolicy,
+    CoveragePolicy,
+    OneGoalPolicy,
+    Policy,
+    RandomPolicy,
+    SuccessPolicy,
+)
 from runner._rehearsal.session import Result, Session, reseeded
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._setup.simulated_rig import write_simulated_rig
@@ -35,14 +42,14 @@ def rehearse(
 ) -> Findings:
     """Raises ProblemError if the task or the rig has errors.
 
-    A script for each mishap goes into a new folder named as `scripts`. `keep` becomes the run
+    A script for each failure goes into a new folder named as `scripts`. `keep` becomes the run
     folder of the typical session.
     """
     with tempfile.TemporaryDirectory(prefix="tg-", ignore_cleanup_errors=True) as scratch:
         rehearsal = _Rehearsal(options, Path(scratch))
         rehearsal.explore()
         findings = rehearsal.conclude(keep)
-        if scripts and findings.mishaps:
+        if scripts and findings.failures:
             rehearsal.write_scripts(findings, unused_path(scripts))
         return findings
 
@@ -72,7 +79,7 @@ class _Rehearsal:
         self._plan = replace(self._make_plan(None), script={})
         self._knowledge = Knowledge(self._plan.loaded.task)
         self._seeds = itertools.count(seed)
-        self._mishaps: dict[object, Mishap] = {}
+        self._failures: dict[object, Failure] = {}
         self._spent = self._ticks = self._stepped = self._sessions = 0
 
     def _make_plan(self, script: Path | None) -> Plan:
@@ -84,27 +91,27 @@ class _Rehearsal:
 
     def _play(
         self,
-        temper: Callable[[Knowledge, int], Chooser],
+        make_policy: Callable[[Knowledge, int], Policy],
         most_cost: float,
         is_enough: Callable[[Result], bool],
         keep: Path | None = None,
     ) -> Result:
         seed, known = next(self._seeds), self._knowledge
         result = self._run(
-            reseeded(self._plan, seed), temper(known, seed), most_cost, is_enough, keep
+            reseeded(self._plan, seed), make_policy(known, seed), most_cost, is_enough, keep
         )
         self._sessions += 1
         self._spent += result.cost
         self._ticks += result.ticks
         self._stepped += result.stepped
-        self._note_mishap(result, seed)
+        self._note_failure(result, seed)
         return result
 
-    def _note_mishap(self, result: Result, seed: int) -> None:
-        if mishap := Mishap.of(result, self._plan, seed):
-            earlier = self._mishaps.get(mishap.key)
-            if earlier is None or mishap.ticks < earlier.ticks:
-                self._mishaps[mishap.key] = mishap
+    def _note_failure(self, result: Result, seed: int) -> None:
+        if failure := Failure.of(result, self._plan, seed):
+            earlier = self._failures.get(failure.key)
+            if earlier is None or failure.ticks < earlier.ticks:
+                self._failures[failure.key] = failure
 
     def _try_dropouts(self, name: str) -> Result:
         """It learns apart, as what fails in a dropout says nothing of the task's rules."""
@@ -112,19 +119,19 @@ class _Rehearsal:
         known, entries = Knowledge(task), _SHORT + 6 * len(task.epochs)
         result = self._run(
             reseeded(self._plan, seed),
-            Curious(known, seed),
+            CoveragePolicy(known, seed),
             _FOR_DROPOUTS,
             lambda result: result.entries >= entries,
             known=known,
             dropping=name,
         )
-        self._note_mishap(result, seed)
+        self._note_failure(result, seed)
         return result
 
     def _run(
         self,
         plan: Plan,
-        chooser: Chooser | None,
+        policy: Policy | None,
         most_cost: float,
         is_enough: Callable[[Result], bool],
         keep: Path | None = None,
@@ -134,38 +141,42 @@ class _Rehearsal:
         """Decoders are trained on what a run folder holds."""
         folder = self._scratch / "run" if plan.loaded.task.decoders else None
         try:
-            session = Session(plan, known or self._knowledge, chooser, keep or folder, dropping)
+            session = Session(plan, known or self._knowledge, policy, keep or folder, dropping)
             return session.play(most_cost, is_enough)
         finally:
             shutil.rmtree(self._scratch / "run", ignore_errors=True)
 
     def explore(self) -> None:
-        for temper, is_enough, share in self._tempers():
+        for make_policy, is_enough, share in self._policies():
             allowance = _FOR_EXPLORING if self._knowledge.untaken() else _FOR_ALL_PATHS
             if self._spent >= allowance:
                 return
-            self._play(temper, min(share * _FOR_EXPLORING, allowance - self._spent), is_enough)
+            self._play(make_policy, min(share * _FOR_EXPLORING, allowance - self._spent), is_enough)
 
-    def _tempers(
+    def _policies(
         self,
-    ) -> Iterator[tuple[Callable[[Knowledge, int], Chooser], Callable[[Result], bool], float]]:
+    ) -> Iterator[tuple[Callable[[Knowledge, int], Policy], Callable[[Result], bool], float]]:
         """Each with when its session may stop, and its share of the allowance."""
         known = self._knowledge
 
-        def stubborn(goal: Goal, is_hasty: bool) -> Callable[[Knowledge, int], Chooser]:
-            return lambda knowledge, seed: Stubborn(knowledge, seed, goal, is_hasty=is_hasty)
+        def one_goal(goal: Goal, is_hasty: bool) -> Callable[[Knowledge, int], Policy]:
+            return lambda knowledge, seed: OneGoalPolicy(knowledge, seed, goal, is_hasty=is_hasty)
 
         def after(entries: int) -> Callable[[Result], bool]:
             return lambda result: result.entries >= entries
 
         short = _SHORT + 2 * len(known.task.epochs)
-        yield Curious, self._until_nothing_new(10 * short), 0.4
+        yield CoveragePolicy, self._until_nothing_new(10 * short), 0.4
         if any(
             not known.tried[None, way.address] and way.goto != END
             for _, way in known.untaken()
             if way.address in known.were_open
         ):
-            yield Curious, self._until_nothing_new(10 * short), 0.4  # A large task needs longer.
+            yield (
+                CoveragePolicy,
+                self._until_nothing_new(10 * short),
+                0.4,
+            )  # A large task needs longer.
         for goal in known.untaken():
             if not known.taken[address := goal[1].address]:
                 is_quit = goal[1].goto == END and goal[0] is None
@@ -177,22 +188,22 @@ class _Rehearsal:
                     return bool(known.taken[address]) or result.entries >= limit
 
                 if is_quit or goal[1].goto == END or not known.entries[str(goal[0])]:
-                    yield stubborn(goal, True), is_taken, 0.05
+                    yield one_goal(goal, True), is_taken, 0.05
         repeatable = [goal for goal in known.goals() if goal[1].goto != END]
         chosen = [
             goal for goal in repeatable if len(known.task.exits(goal[0] or known.task.start)) > 1
         ]
         for goal in chosen:
-            yield stubborn(goal, False), after(short), 0.02
+            yield one_goal(goal, False), after(short), 0.02
         for _ in range(_SHORT_SESSIONS):
-            yield Erratic, after(short), 0.02
+            yield RandomPolicy, after(short), 0.02
         for goal in chosen:
-            yield stubborn(goal, True), after(_LONG if known.untaken() else 1000), 0.08
+            yield one_goal(goal, True), after(_LONG if known.untaken() else 1000), 0.08
         while known.untaken() and repeatable:
-            yield Moody, after(_LONG // 4), 0.05
-            yield Curious, self._until_nothing_new(4 * short), 0.05
+            yield ChangingGoalPolicy, after(_LONG // 4), 0.05
+            yield CoveragePolicy, self._until_nothing_new(4 * short), 0.05
             for _ in range(4):
-                yield Erratic, after(short), 0.02
+                yield RandomPolicy, after(short), 0.02
 
     def _until_nothing_new(self, patience: int) -> Callable[[Result], bool]:
         known, last_new, taken = self._knowledge, 0, 0
@@ -217,13 +228,13 @@ class _Rehearsal:
 
     def conclude(self, keep: Path | None) -> Findings:
         allowance = _FOR_TYPICAL if self._may_end() else _FOR_ENDLESS
-        typical = self._play(Able, allowance, _is_getting_nowhere, keep)
+        typical = self._play(SuccessPolicy, allowance, _is_getting_nowhere, keep)
         dropouts = {name: self._try_dropouts(name) for name in self._plan.loaded.wiring.positions}
         return Findings(
             self._plan,
             self._knowledge,
             typical,
-            list(self._mishaps.values()),
+            list(self._failures.values()),
             self._sessions,
             self._ticks / self._plan.rig.rate,
             self._stepped / self._plan.rig.rate,
@@ -234,20 +245,20 @@ class _Rehearsal:
         """Each is played once more from its file, to see that it does what it says."""
         try:
             shutil.copytree(self._twins, folder)
-            for number, mishap in enumerate(findings.mishaps, 1):
-                mishap.script = folder / f"{'stuck' if mishap.stuck_in else 'error'}-{number}.tsv"
-                mishap.script.write_text(mishap.make_script(), encoding="utf-8", newline="\n")
+            for number, failure in enumerate(findings.failures, 1):
+                failure.script = folder / f"{'stuck' if failure.stuck_in else 'error'}-{number}.tsv"
+                failure.script.write_text(failure.make_script(), encoding="utf-8", newline="\n")
         except OSError as error:
             message = f"the scripts cannot be written: {describe_os_error(error)}"
             raise ProblemError(
                 *findings.problems, Problem(Place(str(folder)), message, "cannot-write")
             ) from None
-        for mishap in findings.mishaps:
+        for failure in findings.failures:
             assert self._options.rig
-            mishap.rig = folder / self._options.rig.name
-            if not mishap.stuck_in:
-                options = replace(self._options, script=mishap.script, seed=mishap.seed)
-                plan = make_plan(replace(options, duration=mishap.seconds + 1), self._scratch)
+            failure.rig = folder / self._options.rig.name
+            if not failure.stuck_in:
+                options = replace(self._options, script=failure.script, seed=failure.seed)
+                plan = make_plan(replace(options, duration=failure.seconds + 1), self._scratch)
                 again = self._run(plan, None, _FOR_TYPICAL, lambda result: False)
-                found = Mishap.of(again, plan, mishap.seed)
-                mishap.is_reproduced = found is not None and found.key == mishap.key
+                found = Failure.of(again, plan, failure.seed)
+                failure.is_reproduced = found is not None and found.key == failure.key

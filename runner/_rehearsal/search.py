@@ -4,14 +4,14 @@ import math
 import random
 from dataclasses import dataclass
 
-from runner._rehearsal.goals import TROUBLES, Wish, as_it_is
+from runner._rehearsal.goals import PSEUDO_INPUTS, Term, present_cost
 from runner._rehearsal.solving import less, solve, within
-from runner._rehearsal.what_if import Imagination, Pose
+from runner._rehearsal.what_if import Pose, WhatIf
 from tg._base.figures import Point
 from tg._engine.state.target import TargetState
 
 _WANTED_WEIGHT = 100  # Against a rival's 1.
-_MOST_THOUGHTS = 500
+_MOST_POSES = 500
 _FINEST = 1e-4  # Of the workspace.
 _RESTARTS = 40
 _GUESSES, _FEW_GUESSES = 400, 20
@@ -28,17 +28,17 @@ class Search:
     """Make and use one within `WhatIf.hypothetical`."""
 
     def __init__(
-        self, mind: Imagination, wanted: Wish | None, rivals: list[Wish], draws: random.Random
+        self, what_if: WhatIf, wanted: Term | None, rivals: list[Term], draws: random.Random
     ) -> None:
-        self._mind = mind
+        self._what_if = what_if
         self._wanted = wanted
         self._rivals = rivals
         self._draws = draws
         self._own = list(wanted.leaves()) if wanted else []
         self._leaves = self._own + [pair for rival in rivals for pair in rival.leaves(False)]
-        involved = mind.involved(name for leaf, _ in self._leaves for name in leaf.names)
-        self._controls = [key for key, c in mind.controls.items() if c.names & involved]
-        self._switches = [name for name in mind.body.levels if name in involved]
+        involved = what_if.involved(name for leaf, _ in self._leaves for name in leaf.names)
+        self._controls = [key for key, c in what_if.controls.items() if c.names & involved]
+        self._switches = [name for name in what_if.body.levels if name in involved]
         self._best: Pose = {}
         self._least = math.inf
 
@@ -46,23 +46,23 @@ class Search:
     def engaged(self) -> set[str]:
         return set(self._controls)
 
-    def _leaf_cost(self, leaf: Wish, want: bool) -> float | None:
-        if leaf.nature in ("clock", "waiting"):
+    def _leaf_cost(self, leaf: Term, want: bool) -> float | None:
+        if leaf.decided_by in ("clock", "waiting"):
             return None
-        return as_it_is(leaf, want)
+        return present_cost(leaf, want)
 
-    def _own_cost(self, leaf: Wish, want: bool) -> float | None:
+    def _own_cost(self, leaf: Term, want: bool) -> float | None:
         """An edge comes later. For now the line must be ready for it."""
-        if leaf.nature != "edge" or not want:
+        if leaf.decided_by != "edge" or not want:
             return self._leaf_cost(leaf, want)
         name, edge = leaf.edge
         if edge in ("", "changed"):
             return 0.0
-        level = self._mind.world.inputs.level(name).value
+        level = self._what_if.world.inputs.level(name).value
         return float(level is None or bool(level) == (edge == "rising"))
 
     def _try(self, pose: Pose, *, takes_tie: bool = False) -> bool:
-        self._mind.suppose(pose)
+        self._what_if.suppose(pose)
         cost = sum(rival.cost(False, self._leaf_cost) or 0.0 for rival in self._rivals)
         if self._wanted:
             cost += _WANTED_WEIGHT * (self._wanted.cost(True, self._own_cost) or 0.0)
@@ -81,24 +81,24 @@ class Search:
             self._guess(start, _GUESSES if is_thorough else _FEW_GUESSES)
         if is_thorough and self._least:
             self._look_everywhere(start)
-        self._mind.suppose(self._best)
-        hopeful = self._wanted and self._wanted.cost(True, lambda *a: self._own_cost(*a) or 0.0)
-        return Found(self._best, not hopeful, self.engaged)
+        self._what_if.suppose(self._best)
+        cost_left = self._wanted and self._wanted.cost(True, lambda *a: self._own_cost(*a) or 0.0)
+        return Found(self._best, not cost_left, self.engaged)
 
     def anywhere(self, pose: Pose) -> Pose:
         """With each hand and line somewhere at random."""
-        mind, draws = self._mind, self._draws
-        keys = {*self._controls, *mind.body.hands}
+        what_if, draws = self._what_if, self._draws
+        keys = {*self._controls, *what_if.body.hands}
         moved = {
             key: tuple(draws.uniform(-0.7, 0.7) * most for most in control.limits)
-            for key, control in mind.controls.items()
+            for key, control in what_if.controls.items()
             if key in keys
         }
-        lines = (n for n in mind.body.levels if n not in TROUBLES and n[:4] != "key.")
+        lines = (n for n in what_if.body.levels if n not in PSEUDO_INPUTS and n[:4] != "key.")
         return pose | moved | {name: draws.randrange(2) for name in lines}
 
     def _centred(self, pose: Pose, scatter: float) -> Pose:
-        targets, placed = self._mind.world.targets, set()
+        targets, placed = self._what_if.world.targets, set()
         for leaf, want in self._leaves:
             test = leaf.condition and leaf.condition.region_test
             if test and want == test.wants_inside:
@@ -110,26 +110,26 @@ class Search:
     def centre(
         self, pose: Pose, target: TargetState, region: TargetState, scatter: float = 0
     ) -> Pose:
-        mind = self._mind
-        involved = mind.involved((target.name, region.name))
+        what_if = self._what_if
+        involved = what_if.involved((target.name, region.name))
         inner = list(region.peek_drawing().inner_points()) or [(0.0, 0.0)]
         offset = (*(self._scattered(region, inner, scatter) if scatter else inner[0]), 0.0)
-        for key, control in mind.controls.items():
+        for key, control in what_if.controls.items():
 
             def miss(value: Point, key: str = key) -> Point | None:
-                mind.suppose(pose | {key: value})
+                what_if.suppose(pose | {key: value})
                 ends = target.position, region.position
                 return ends[0] and ends[1] and less(less(ends[0], (*ends[1], 0.0)), offset)
 
             if control.names & involved and pose[key] is not None:
                 reach = tuple(most or 1e-9 for most in control.limits)
-                if found := solve(miss, pose[key], reach, scale=mind.limits[0]):
+                if found := solve(miss, pose[key], reach, scale=what_if.limits[0]):
                     self._controls += [key] * (key not in self._controls)
                     return pose | {key: found}
         return pose
 
     def _scattered(self, region: TargetState, inner: list[Point], scatter: float) -> Point:
-        point, size = self._draws.choice(inner), self._mind.limits[0]
+        point, size = self._draws.choice(inner), self._what_if.limits[0]
         angle = self._draws.uniform(0, math.tau)
         for _ in range(12):
             moved = point[0] + size * math.cos(angle), point[1] + size * math.sin(angle)
@@ -140,8 +140,8 @@ class Search:
 
     def _guess(self, start: Pose, count: int) -> None:
         """For a test that may show no way toward it. If none meets it, a random pose is kept."""
-        draws, controls = self._draws, self._mind.controls
-        numbers = [n for leaf, _ in self._leaves for n in leaf.known_numbers(self._mind.world)]
+        draws, controls = self._draws, self._what_if.controls
+        numbers = [n for leaf, _ in self._leaves for n in leaf.known_numbers(self._what_if.world)]
 
         def coordinate(most: float) -> float:
             near = draws.choice([0, *numbers]) + draws.gauss(0, most / 100)
@@ -156,7 +156,7 @@ class Search:
 
     def _options(self, name: str) -> list[float | None]:
         about = (leaf for leaf, _ in self._leaves if name in leaf.names)
-        numbers = [number for leaf in about for number in leaf.known_numbers(self._mind.world)]
+        numbers = [number for leaf in about for number in leaf.known_numbers(self._what_if.world)]
         near = [value + step for value in numbers for step in (0, 1, -1) if value + step >= 0]
         return list(dict.fromkeys([0, 1, *near]))
 
@@ -166,18 +166,18 @@ class Search:
                 for level in self._options(name) if self._least else ():
                     self._try(self._best | {name: level})
         if any(leaf.asks_validity for leaf, _ in self._leaves):
-            hands = (self._mind.controls[key].hand for key in self._controls)
+            hands = (self._what_if.controls[key].hand for key in self._controls)
             for name in (*hands, *self._switches):
-                if self._least and name not in TROUBLES:
+                if self._least and name not in PSEUDO_INPUTS:
                     self._try(self._best | {name: None})
 
     def _look_everywhere(self, start: Pose) -> None:
-        mind = self._mind
-        give_up_at = mind.thoughts + _MOST_THOUGHTS
+        what_if = self._what_if
+        give_up_at = what_if.poses_tried + _MOST_POSES
         for key in self._controls:  # An expression often compares a cursor with another target.
-            for target in mind.world.targets.values():
+            for target in what_if.world.targets.values():
                 if self._least and target.position and self._best[key] is not None:
-                    there = within((*target.position, 0.0), mind.controls[key].limits)
+                    there = within((*target.position, 0.0), what_if.controls[key].limits)
                     self._try(self._best | {key: there})
         self._descend(give_up_at)
         for number in range(_RESTARTS if self._controls or len(self._switches) > 1 else 0):
@@ -192,10 +192,10 @@ class Search:
     def _descend(self, give_up_at: int) -> None:
         """Steps along each axis, which shrink when none helps."""
         share = 0.5
-        while self._least and share > _FINEST and self._mind.thoughts < give_up_at:
+        while self._least and share > _FINEST and self._what_if.poses_tried < give_up_at:
             has_gained = False
             for key in (key for key in self._controls if self._best[key] is not None):
-                limits = self._mind.controls[key].limits
+                limits = self._what_if.controls[key].limits
                 for axis, most in enumerate(limits):
                     for step in (share * most, -share * most) if self._least and most else ():
                         point = list(self._best[key])

@@ -11,10 +11,10 @@ from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.dropouts import Dropouts
 from runner._rehearsal.goals import LATENESS, MISSED_FRAMES
 from runner._rehearsal.knowledge import Knowledge, Step
-from runner._rehearsal.policies import Able, Chooser
+from runner._rehearsal.policies import Policy, SuccessPolicy
 from runner._rehearsal.steering import Steering
 from runner._rehearsal.subject import Subject
-from runner._rehearsal.what_if import Imagination
+from runner._rehearsal.what_if import WhatIf
 from runner._setup.plan import Plan
 from runner._tick.jobs import do_work
 from runner._tick.lines import Edge
@@ -30,7 +30,7 @@ from tg._runfolder.rows import EventRow, TrialRow
 
 # What things cost, in plain ticks. Limits are counted in these, so that a seed fixes the result.
 _SAMPLE_COST = 8
-_SPIKING_COST, _ENTRY_COST, _THOUGHT_COST, _START_COST, _WORK_COST = 4, 150, 4, 3000, 50_000
+_SPIKING_COST, _ENTRY_COST, _POSE_COST, _START_COST, _WORK_COST = 4, 150, 4, 3000, 50_000
 _FLUSH_TICKS = 500
 
 
@@ -62,7 +62,7 @@ def _as_key(cell: Value) -> Value:
 
 
 class Session:
-    """With no chooser, the plan's script plays. Making one raises ProblemError.
+    """With no policy, the plan's script plays. Making one raises ProblemError.
 
     `dropping` is a position input that loses its signal now and then.
     """
@@ -71,12 +71,12 @@ class Session:
         self,
         plan: Plan,
         knowledge: Knowledge,
-        chooser: Chooser | None,
+        policy: Policy | None,
         path: Path | None,
         dropping: str | None = None,
     ) -> None:
         self.result = Result(cost=_START_COST)
-        self._plan, self._knowledge, self._chooser = plan, knowledge, chooser
+        self._plan, self._knowledge, self._policy = plan, knowledge, policy
         self._works: list[Work] = []
         self._high_since: dict[str, float] = {}
         self._ticker = VirtualTicker(plan, self._take_edge, self._works.append)
@@ -85,17 +85,19 @@ class Session:
         neural, loaded = plan.rig.neural, plan.loaded
         driver = neural.driving_input if neural else None
         hands = dict.fromkeys([*loaded.wiring.positions, *filter(None, [driver])])
-        intentions = self._ticker.sources.context.intentions if isinstance(chooser, Able) else None
-        self._body = RehearsalBody(self._world, list(hands) if chooser else [], intentions)
+        intentions = (
+            self._ticker.sources.context.intentions if isinstance(policy, SuccessPolicy) else None
+        )
+        self._body = RehearsalBody(self._world, list(hands) if policy else [], intentions)
         self._dropouts = Dropouts(dropping, self._world, self._body) if dropping else None
-        self._mind = Imagination(self._world, self._body, driver)
-        steering = Steering(self._mind, deflects=bool(neural and neural.follows_position))
+        self._what_if = WhatIf(self._world, self._body, driver)
+        steering = Steering(self._what_if, deflects=bool(neural and neural.follows_position))
         seed = plan.setup.seed
-        self._subject = chooser and Subject(self._engine, self._mind, steering, chooser, seed)
+        self._subject = policy and Subject(self._engine, self._what_if, steering, policy, seed)
         self._tick_cost = (
             1 if not neural else _SAMPLE_COST if neural.gives_samples else _SPIKING_COST
         )
-        self._may_skip = not (neural or self._mind.has_own_motion or chooser is None)
+        self._may_skip = not (neural or self._what_if.has_own_motion or policy is None)
         lags = (i.settles_in_s for i in loaded.items if isinstance(i, Transform) and i.has_memory)
         calm_s = max([0, *lags, *plan.setup.bridges.values()])
         self._calm = self._world.clock.ticks(calm_s) + 2
@@ -109,7 +111,9 @@ class Session:
         engine, ticker, body, subject = self._engine, self._ticker, self._body, self._subject
         result, world = self.result, self._world
         entries = -1
-        while not engine.ending and result.cost + self._mind.thoughts * _THOUGHT_COST < most_cost:
+        while (
+            not engine.ending and result.cost + self._what_if.poses_tried * _POSE_COST < most_cost
+        ):
             if self._dropouts and body.tick >= self._dropouts.due:
                 self._dropouts.act()
             if missed := body.levels[MISSED_FRAMES]:
@@ -145,7 +149,7 @@ class Session:
         rows, self._changed_at = self._engine.take_rows(), self._body.tick
         for row in rows:
             if type(row) is TrialRow:
-                self._last_trial = self._chooser and self._chooser.row, row.outcome
+                self._last_trial = self._policy and self._policy.row, row.outcome
                 self.result.trials.append(self._last_trial)
             elif type(row) is EventRow and (row.kind, row.name) == ("warning", "lost-signal"):
                 self.result.losses.setdefault(
@@ -161,8 +165,8 @@ class Session:
         if edge.level != self._plan.rig.outputs[edge.line].safe:
             result.rises[edge.line] += edge.line not in self._high_since
             self._high_since.setdefault(edge.line, at)
-            if self._chooser and is_reward(edge.line):
-                self._chooser.note_reward()
+            if self._policy and is_reward(edge.line):
+                self._policy.note_reward()
         else:
             high_s = at - self._high_since.pop(edge.line, at)
             result.seconds_high[edge.line] = result.seconds_high.get(edge.line, 0.0) + high_s
@@ -170,23 +174,23 @@ class Session:
             self._folder.recorder.add([edge])
 
     def _note_transition(self, left: str) -> None:
-        known, world, chooser = self._knowledge, self._world, self._chooser
+        known, world, policy = self._knowledge, self._world, self._policy
         self.result.entries += 1
         self.result.cost += _ENTRY_COST
-        if chooser is None:
+        if policy is None:
             return
         way, self._engine.last_exit = self._engine.last_exit, None
         if way or not left:
             known.entries[str(way.goto) if way else world.loaded.task.start] += 1
         if way:
-            self._steps.append(Step(way.address, chooser.had_choice, chooser.last_try))
-            known.note_step(self._steps[-1], chooser.row)
-            known.came_by_waiting |= chooser.long_shots & {way.address}
-        chooser.last_try, chooser.had_choice = None, False
+            self._steps.append(Step(way.address, policy.had_choice, policy.last_try))
+            known.note_step(self._steps[-1], policy.row)
+            known.came_by_waiting |= policy.awaited_ways & {way.address}
+        policy.last_try, policy.had_choice = None, False
         if world.trials.number != self._trial_number or self._engine.ending:
             self._trial_number = world.trials.number
             self._learn()
-            chooser.begin_trial(tuple((n, _as_key(world.variables[n])) for n in self._columns))
+            policy.begin_trial(tuple((n, _as_key(world.variables[n])) for n in self._columns))
 
     def _learn(self) -> None:
         """A trial's reward may come after its end, so it is judged when the next begins."""
@@ -209,7 +213,7 @@ class Session:
             and self._subject
             and any(
                 leaf.condition and leaf.condition.tests_failed_training
-                for leaf, _ in self._subject.wish(way).leaves()
+                for leaf, _ in self._subject.term(way).leaves()
             )
         )
         answers: list[Arrival] = []
@@ -235,23 +239,23 @@ class Session:
         leaves = [
             leaf
             for way in world.loaded.task.exits(world.epoch)
-            for leaf, _ in subject.wish(way).leaves()
+            for leaf, _ in subject.term(way).leaves()
         ]
         is_animated = any(target.animation for target in world.targets.values())
-        is_blind = is_animated or not subject.can_foresee(leaves)
-        ticks = 0 if is_blind else int(ticks) - 3
-        watched = [leaf for leaf in leaves if leaf.nature == "clock" or leaf.has_clock]
+        must_step = is_animated or not subject.can_foresee(leaves)
+        ticks = 0 if must_step else int(ticks) - 3
+        watched = [leaf for leaf in leaves if leaf.decided_by == "clock" or leaf.has_clock]
         while ticks > 0 and watched:
-            with self._mind.dreaming():
+            with self._what_if.hypothetical():
                 before = [leaf.is_true() for leaf in watched]
-                self._mind.later(ticks + 2)
+                self._what_if.later(ticks + 2)
                 if before == [leaf.is_true() for leaf in watched]:
                     break
             ticks //= 2
         if ticks > 0:
             self._ticker.skip(ticks)
             self._body.tick += ticks
-        self._changed_at = self._body.tick + (0 if ticks > 0 else 4 + 100 * is_blind)
+        self._changed_at = self._body.tick + (0 if ticks > 0 else 4 + 100 * must_step)
         self._changed_at -= self._calm - 2
 
     def _finish(self) -> Result:
@@ -261,7 +265,7 @@ class Session:
             self._ticker.tick,
             self._body.script,
         )
-        result.cost += self._mind.thoughts * _THOUGHT_COST
+        result.cost += self._what_if.poses_tried * _POSE_COST
         result.dropouts = self._dropouts.count if self._dropouts else 0
         if not engine.ending:
             engine.finish(Ending("stopped", "the rehearsal had seen enough"))

@@ -5,7 +5,7 @@ import math
 from devices._simulators.body import closing_rate
 from runner._rehearsal.search import Found
 from runner._rehearsal.solving import less, solve
-from runner._rehearsal.what_if import Control, Imagination, Pose, through
+from runner._rehearsal.what_if import Control, Pose, WhatIf, through
 from tg._base.figures import Point
 
 PERIOD_S = 0.01
@@ -19,12 +19,12 @@ def _scaled(way: Point, factor: float) -> Point:
 
 
 class Steering:
-    def __init__(self, mind: Imagination, *, deflects: bool) -> None:
+    def __init__(self, what_if: WhatIf, *, deflects: bool) -> None:
         """With `deflects`, the neural source reads the hand's position as a direction."""
-        self._mind = mind
-        self._body = mind.body
+        self._what_if = what_if
+        self._body = what_if.body
         self._deflects = deflects
-        self._speed = _SPEED * mind.limits[0]
+        self._speed = _SPEED * what_if.limits[0]
         self._aims: Pose = {}
         self._indirect: dict[str, Control] = {}
         self._rests: str | None = None
@@ -32,8 +32,8 @@ class Steering:
         self.has_arrived = True
 
     def aim(self, found: Found) -> None:
-        """Only while dreaming."""
-        controls = self._mind.controls
+        """Only within `WhatIf.hypothetical`."""
+        controls = self._what_if.controls
         self._aims, self.has_arrived = found.pose, False
         self._indirect = {
             key: control
@@ -73,7 +73,7 @@ class Steering:
 
     def _drive_decoder(self, key: str, control: Control) -> None:
         """It sees the decoded cursor, but reaches it only through the simulated signals."""
-        body, now = self._body, self._mind.world.inputs.position(key).value or (0.0, 0.0)
+        body, now = self._body, self._what_if.world.inputs.position(key).value or (0.0, 0.0)
         way, top_speed = (*less(self._aims[key], now), 0.0)[: len(body.origin)], body.reach[0]
         velocity = _scaled(way, closing_rate(way, top_speed))
         if self._deflects:
@@ -82,16 +82,16 @@ class Steering:
             body.drive(control.hand, velocity, PERIOD_S)
 
     def _drive_transform(self, key: str, control: Control) -> None:
-        mind, body = self._mind, self._body
+        what_if, body = self._what_if, self._body
         hand = body.hands[control.hand] or body.origin
-        with mind.dreaming():
-            if key not in mind.actual:  # The target follows something else by now.
+        with what_if.hypothetical():
+            if key not in what_if.actual:  # The target follows something else by now.
                 return
             wanted = self._aims[key]
             if control.kind == "integral":
-                way = less(wanted, mind.actual[key])
+                way = less(wanted, what_if.actual[key])
                 top_speed = math.inf if self.is_quick else self._speed
-                is_near = math.hypot(*way) < _NEAR * mind.limits[0]
+                is_near = math.hypot(*way) < _NEAR * what_if.limits[0]
                 rate = 0 if is_near else closing_rate(way, top_speed, _INTEGRAL_APPROACH_S)
                 wanted = _scaled(way, rate)
             else:
@@ -101,7 +101,7 @@ class Steering:
             def miss(point: Point) -> Point | None:
                 return (result := through(control.before, point)) and less(result, wanted)
 
-            limits = mind.limits[: len(hand)]
+            limits = what_if.limits[: len(hand)]
             start = hand if control.kind == "derivative" or any(wanted) else body.origin
             place = solve(miss, start, limits, scale=limits[0]) or start
         is_at_edge = control.kind == "derivative" and place == hand and any(self._aims[key])

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, Wish, as_it_is, wish_for
+from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, Term, present_cost, term_for
 from runner._rehearsal.knowledge import Manner, Try
-from runner._rehearsal.policies import Chooser
+from runner._rehearsal.policies import Policy
 from runner._rehearsal.search import Found, Search
 from runner._rehearsal.steering import PERIOD_S, Steering
-from runner._rehearsal.what_if import Imagination, Pose
+from runner._rehearsal.what_if import Pose, WhatIf
 from tg._engine.engine import Engine
 from tg._files.scalars import is_number
 from tg._model.keys import ANY_KEY, key_channel
@@ -28,7 +28,7 @@ _ANY_KEYS = "space", "a", "f1", "f2"
 @dataclass
 class _Attempt:
     way: Condition | None  # None while it only reacts, or waits.
-    rivals: list[Wish]
+    rivals: list[Term]
     until: int
     scatter: float = 0.0
     wanders: bool = False
@@ -37,60 +37,62 @@ class _Attempt:
     found: Found | None = None
     retry_at: float = math.inf
     pressed_at: float = -math.inf
-    edges: list[Wish] = field(default_factory=list)
+    edges: list[Term] = field(default_factory=list)
 
 
-def _is_open(wish: Wish, *, is_hoped_for: bool = False) -> bool:
-    """Whether anything could still make it true in this epoch, or if hoped for an opaque part."""
+def _is_open(term: Term, *, counts_time: bool = False) -> bool:
+    """Whether anything could still make it true in this epoch. Time may, if it is opaque."""
 
-    def cost(leaf: Wish, want: bool) -> float:
-        is_fixed = leaf.nature == "nothing" and not (is_hoped_for and leaf.is_opaque)
-        return as_it_is(leaf, want) * is_fixed
+    def cost(leaf: Term, want: bool) -> float:
+        is_fixed = leaf.decided_by == "nothing" and not (counts_time and leaf.is_opaque)
+        return present_cost(leaf, want) * is_fixed
 
-    return not wish.cost(True, cost)
-
-
-def _is_forced(wish: Wish) -> bool:
-    return not wish.cost(True, lambda one, w: as_it_is(one, w) if one.nature == "nothing" else 1)
+    return not term.cost(True, cost)
 
 
-def _has_opaque_state(wish: Wish) -> bool:
-    return any(leaf.is_opaque and leaf.nature == "state" for leaf, _ in wish.leaves())
+def _is_forced(term: Term) -> bool:
+    return not term.cost(
+        True, lambda one, w: present_cost(one, w) if one.decided_by == "nothing" else 1
+    )
 
 
-def is_swayed(wish: Wish) -> bool:
-    return any(leaf.nature in ("state", "edge") for leaf, _ in wish.leaves())
+def _has_opaque_state(term: Term) -> bool:
+    return any(leaf.is_opaque and leaf.decided_by == "state" for leaf, _ in term.leaves())
+
+
+def depends_on_inputs(term: Term) -> bool:
+    return any(leaf.decided_by in ("state", "edge") for leaf, _ in term.leaves())
 
 
 class Subject:
     def __init__(
-        self, engine: Engine, mind: Imagination, steering: Steering, policy: Chooser, seed: int
+        self, engine: Engine, what_if: WhatIf, steering: Steering, policy: Policy, seed: int
     ) -> None:
         self.due = 0  # The tick before which it next has something to do.
         self.is_stuck = False
         self.way: Condition | None = None
         self._engine, self._world = engine, engine.world
-        self._mind, self._body, self._steering = mind, mind.body, steering
+        self._what_if, self._body, self._steering = what_if, what_if.body, steering
         self._policy = policy
-        policy.can_sway = lambda way: is_swayed(self.wish(way))
+        policy.can_influence = lambda way: depends_on_inputs(self.term(way))
         self._draws = random.Random(seed)
-        self._wishes: dict[int, Wish] = {}
+        self._terms: dict[int, Term] = {}
         self._plan: Iterator[_Attempt] = iter(())
         self._attempt: _Attempt | None = None
         self._keys_down: deque[tuple[int, str]] = deque()
         self._review_at = self._steer_at = 0
 
-    def wish(self, way: Condition) -> Wish:
-        if id(way) not in self._wishes:
-            self._wishes[id(way)] = made = wish_for(way, self._world)
+    def term(self, way: Condition) -> Term:
+        if id(way) not in self._terms:
+            self._terms[id(way)] = made = term_for(way, self._world)
             for leaf in (leaf for leaf, _ in made.leaves() if leaf.is_opaque):
-                self._mind.own_tests += leaf.test, leaf.gap
-        return self._wishes[id(way)]
+                self._what_if.own_tests += leaf.test, leaf.gap
+        return self._terms[id(way)]
 
-    def can_foresee(self, leaves: list[Wish]) -> bool:
+    def can_foresee(self, leaves: list[Term]) -> bool:
         """Whether each of these, if it is the same now and later, is so in between."""
         is_in_doubt = self._world.clock.epoch_time() < _LONGEST_DOUBT_S
-        if is_in_doubt and self._policy.long_shots:
+        if is_in_doubt and self._policy.awaited_ways:
             return False
         return all(leaf.is_foreseeable or (leaf.is_opaque and not is_in_doubt) for leaf in leaves)
 
@@ -107,14 +109,14 @@ class Subject:
     def _attempts(self) -> Iterator[_Attempt]:
         task, epoch, policy = self._world.loaded.task, self._world.epoch, self._policy
         exits = task.exits(epoch)
-        pairs = [(way, self.wish(way)) for way in exits]
-        with self._mind.dreaming():
-            is_forced = any(way.hold is None and _is_forced(wish) for way, wish in pairs)
-            closed = [(way, wish) for way, wish in pairs if not _is_open(wish)]
+        pairs = [(way, self.term(way)) for way in exits]
+        with self._what_if.hypothetical():
+            is_forced = any(way.hold is None and _is_forced(term) for way, term in pairs)
+            closed = [(way, term) for way, term in pairs if not _is_open(term)]
             # An opaque test that names only variables may yet come true with time.
-            long_shots = [way for way, wish in closed if _is_open(wish, is_hoped_for=True)]
-        policy.long_shots = {w.address for w in long_shots if policy.waits_for(epoch, w)}
-        shut = {way.address for way, _ in closed} - policy.long_shots
+            awaited_ways = [way for way, term in closed if _is_open(term, counts_time=True)]
+        policy.awaited_ways = {w.address for w in awaited_ways if policy.waits_for(epoch, w)}
+        shut = {way.address for way, _ in closed} - policy.awaited_ways
         ways = [way for way in exits if way.address not in shut]
         if is_forced:
             yield _Attempt(None, [], self._body.tick + 2)
@@ -135,44 +137,50 @@ class Subject:
             else:
                 unlikely.append(way)
         for way in (*ranked, *ranked[:1] * 3 * bool(task.decoders)):
-            is_awaited = any(way is other for other in unlikely) and self._is_restless()
+            is_awaited = any(way is other for other in unlikely) and self._scene_moves()
             yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S * is_awaited, is_quick=True)
-        for way in long_shots:  # Before it calls itself stuck.
-            policy.long_shots.add(way.address)
+        for way in awaited_ways:  # Before it calls itself stuck.
+            policy.awaited_ways.add(way.address)
             yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S, is_quick=True)
 
-    def _rivals(self, way: Condition, exits: list[Condition]) -> list[Wish]:
-        wish, place = self.wish(way), next(n for n, other in enumerate(exits) if other is way)
-        is_instant = way.hold is None and not wish.parts and is_swayed(wish)
+    def _rivals(self, way: Condition, exits: list[Condition]) -> list[Term]:
+        term, place = self.term(way), next(n for n, other in enumerate(exits) if other is way)
+        is_instant = way.hold is None and not term.parts and depends_on_inputs(term)
         others = exits[:place] + (
-            [] if is_instant and wish.nature == "state" else exits[place + 1 :]
+            [] if is_instant and term.decided_by == "state" else exits[place + 1 :]
         )
-        return [self.wish(other) for other in others if is_swayed(self.wish(other))]
+        return [self.term(other) for other in others if depends_on_inputs(self.term(other))]
 
     def _seems_possible(self, way: Condition) -> bool:
-        if not is_swayed(wish := self.wish(way)) or self._is_restless() or _has_opaque_state(wish):
+        if (
+            not depends_on_inputs(term := self.term(way))
+            or self._scene_moves()
+            or _has_opaque_state(term)
+        ):
             return True
-        with self._mind.dreaming():
-            search = Search(self._mind, wish, [], self._draws)
+        with self._what_if.hypothetical():
+            search = Search(self._what_if, term, [], self._draws)
             return search.find(self._start(), is_thorough=True).is_met
 
     def _pursue(self, way: Condition, exits: list[Condition], manner: Manner) -> Iterator[_Attempt]:
-        draws, wish = self._draws, self.wish(way)
-        others = [other for other in exits if other is not way and is_swayed(self.wish(other))]
+        draws, term = self._draws, self.term(way)
+        others = [
+            other for other in exits if other is not way and depends_on_inputs(self.term(other))
+        ]
         wait_s = self._long_wait(way) if manner == "late" else _REACTION_S * (manner != "quick")
         self._policy.last_try = Try(way.address, manner, wait_s)
         if manner == "wavering" and (held := [other for other in others if other.hold is not None]):
             attempt = self._trying(draws.choice(held), exits, is_quick=True)
             attempt.until = self._body.tick + self._ticks(draws.uniform(0, 0.3))
             yield attempt
-        elif manner != "quick" and is_swayed(wish):
-            calm = [self.wish(other) for other in others]
+        elif manner != "quick" and depends_on_inputs(term):
+            calm = [self.term(other) for other in others]
             yield _Attempt(None, calm, self._body.tick + self._ticks(wait_s))
         self.way = way
         attempt = self._trying(way, exits, is_quick=manner == "quick")
         if manner == "sloppy":
             attempt.scatter, attempt.wanders = 0.9, True
-        elif self._world.decoders and not is_swayed(wish) and attempt.rivals:
+        elif self._world.decoders and not depends_on_inputs(term) and attempt.rivals:
             attempt.wanders = True  # A subject who misses still moves, or nothing could be learnt.
         yield attempt
 
@@ -181,7 +189,7 @@ class Subject:
         if (known := self._policy.known_wait(way)) is not None:
             return known
         draws, limit_s = self._draws, self._engine.longest_timer() / self._world.clock.rate
-        numbers = (*self._world.variables.values(), *self._mind.numbers)
+        numbers = (*self._world.variables.values(), *self._what_if.numbers)
         times = [n for n in numbers if is_number(n) and 0 < float(n) < (limit_s or 120)]
         of_row = [value for _, value in self._policy.row if value in times]
         if of_row and draws.random() < 0.5:
@@ -193,20 +201,20 @@ class Subject:
     def _trying(
         self, way: Condition, exits: list[Condition], more_s: float = 0, *, is_quick: bool
     ) -> _Attempt:
-        leaves = list(self.wish(way).leaves())
+        leaves = list(self.term(way).leaves())
         patience = self._ticks(_PATIENCE_S + more_s + 10 * bool(self._world.decoders))
         patience += self._engine.longest_timer() + max(self._wait_for(*pair) for pair in leaves)
         until = self._body.tick + patience
-        edges = [leaf for leaf, want in leaves if leaf.nature == "edge" and want]
+        edges = [leaf for leaf, want in leaves if leaf.decided_by == "edge" and want]
         return _Attempt(way, self._rivals(way, exits), until, is_quick=is_quick, edges=edges)
 
-    def _wait_for(self, leaf: Wish, want: bool) -> int:
+    def _wait_for(self, leaf: Term, want: bool) -> int:
         """Ticks after which something that comes by itself should have come."""
-        if leaf.nature == "clock" and leaf.is_foreseeable:
-            with self._mind.dreaming():
+        if leaf.decided_by == "clock" and leaf.is_foreseeable:
+            with self._what_if.hypothetical():
                 waited = 0
                 while leaf.is_true() != want and waited < self._ticks(_FARTHEST_S):
-                    self._mind.later(step := waited or self._ticks(1))
+                    self._what_if.later(step := waited or self._ticks(1))
                     waited += step
                 return waited if leaf.is_true() == want else 0
         animations = (t.animation for t in self._world.targets.values() if t.animation)
@@ -215,16 +223,18 @@ class Subject:
             chance += self._ticks(min(max([0, *leaf.known_numbers(self._world)]), _LONGEST_DOUBT_S))
         return max((animation.progress.ticks for animation in animations), default=0) + chance
 
-    def _is_restless(self) -> bool:
+    def _scene_moves(self) -> bool:
         """Whether what conditions look at may change while the subject keeps still."""
-        return self._mind.has_own_motion or any(t.animation for t in self._world.targets.values())
+        return self._what_if.has_own_motion or any(
+            t.animation for t in self._world.targets.values()
+        )
 
-    def _is_studied(self) -> bool:
+    def _is_collecting(self) -> bool:
         return any(decoder.is_collecting for decoder in self._world.decoders.values())
 
     def _start(self) -> Pose:
         """Only within `hypothetical`. It keeps going where it was going, and faults are over."""
-        pose = self._mind.actual | self._steering.aims() | {FAULT: 0}
+        pose = self._what_if.actual | self._steering.aims() | {FAULT: 0}
         for name in (name for name, value in pose.items() if value is None):
             pose[name] = self._body.origin if name in self._body.hands else 0
         return pose
@@ -248,23 +258,24 @@ class Subject:
         self.due = min(dues + [self._steer_at] * (not self._steering.has_arrived))
 
     def _review(self, attempt: _Attempt) -> None:
-        mind, now = self._mind, self._body.tick
-        wish = self.wish(attempt.way) if attempt.way else None
-        is_swaying = bool(attempt.rivals) or bool(wish and is_swayed(wish))
+        what_if, now = self._what_if, self._body.tick
+        term = self.term(attempt.way) if attempt.way else None
+        uses_inputs = bool(attempt.rivals) or bool(term and depends_on_inputs(term))
         # With nothing asked of it, it still moves while a decoder is learning from it.
-        is_roaming = not is_swaying and self._is_studied()
-        leaves = [leaf for part in (wish, *attempt.rivals) if part for leaf, _ in part.leaves()]
-        is_changing = is_swaying and (
-            self._is_restless() or any(leaf.nature == "state" and leaf.has_clock for leaf in leaves)
+        is_roaming = not uses_inputs and self._is_collecting()
+        leaves = [leaf for part in (term, *attempt.rivals) if part for leaf, _ in part.leaves()]
+        is_changing = uses_inputs and (
+            self._scene_moves()
+            or any(leaf.decided_by == "state" and leaf.has_clock for leaf in leaves)
         )
         is_changing |= is_roaming
         is_due = now >= attempt.retry_at
         if attempt.found is None or is_changing or is_due:
-            if wish and _has_opaque_state(wish) and (is_due or attempt.found is None):
+            if term and _has_opaque_state(term) and (is_due or attempt.found is None):
                 # It may count time or movements, so the search is repeated at uneven intervals.
                 attempt.retry_at = now + self._ticks(0.05 * 100 ** self._draws.random())
-            with mind.dreaming():
-                attempt.found = self._search(attempt, wish)
+            with what_if.hypothetical():
+                attempt.found = self._search(attempt, term)
                 self._steering.is_quick = attempt.is_quick
                 self._steering.aim(attempt.found)
             if attempt.searches == 1:
@@ -278,8 +289,8 @@ class Subject:
         next_look = now + self._ticks(_TRACKING_S) if is_watching else attempt.until
         self._review_at = int(min(next_look, attempt.retry_at))
 
-    def _search(self, attempt: _Attempt, wish: Wish | None) -> Found:
-        search = Search(self._mind, wish, attempt.rivals, self._draws)
+    def _search(self, attempt: _Attempt, term: Term | None) -> Found:
+        search = Search(self._what_if, term, attempt.rivals, self._draws)
         start, count = self._start(), attempt.searches
         if attempt.found:
             start |= {key: attempt.found.pose[key] for key in attempt.found.engaged if key in start}
@@ -303,27 +314,27 @@ class Subject:
         cursors = (t for t in targets.values() if t.feed and t.feed.input and t is not goal)
         if goal and (cursor := next(cursors, None)):
             return Found(search.centre(found.pose, cursor, goal), found.is_met, search.engaged)
-        if self._is_studied() and self._draws.random() < _TRACKING_S / _ROAMING_S:
+        if self._is_collecting() and self._draws.random() < _TRACKING_S / _ROAMING_S:
             return Found(search.anywhere(found.pose), found.is_met, set())
         return found
 
     def _press(self, attempt: _Attempt) -> None:
         """Once all else that the condition asks for is so."""
         assert attempt.way
-        mind, body = self._mind, self._body
+        what_if, body = self._what_if, self._body
         exits = self._world.loaded.task.exits(self._world.epoch)
         earlier = exits[: next(n for n, other in enumerate(exits) if other is attempt.way)]
 
-        def ready(leaf: Wish, want: bool) -> float:
-            return 0.0 if leaf.nature == "waiting" else as_it_is(leaf, want)
+        def ready(leaf: Term, want: bool) -> float:
+            return 0.0 if leaf.decided_by == "waiting" else present_cost(leaf, want)
 
         chosen: Pose | None = None
-        with mind.dreaming():
+        with what_if.hypothetical():
             for change in self._presses(attempt.edges):
-                mind.suppose_levels(change)
-                if not self.wish(attempt.way).cost(True, ready):
+                what_if.suppose_levels(change)
+                if not self.term(attempt.way).cost(True, ready):
                     chosen = chosen or change
-                    if all(self.wish(way).cost(True, as_it_is) for way in earlier):
+                    if all(self.term(way).cost(True, present_cost) for way in earlier):
                         chosen = change
                         break
         if chosen and body.moved_at != body.tick:
@@ -333,7 +344,7 @@ class Subject:
                 if name.startswith(key_channel("")):
                     self._keys_down.append((body.tick + self._ticks(_PRESS_S), name))
 
-    def _presses(self, edges: list[Wish]) -> Iterator[Pose]:
+    def _presses(self, edges: list[Term]) -> Iterator[Pose]:
         """Each by itself in a random order, and then all at once."""
         levels, changes = self._body.levels, []
         for leaf in self._draws.sample(edges, len(edges)):

@@ -22,23 +22,23 @@ def _why_impossible(way: Condition) -> str:
     tests = (part.region_test for part in walk(way) if isinstance(part, Condition))
     if any(test and test.wants_inside for test in tests):
         return "The region is out of reach: no position of the inputs in the workspace meets it."
-    return "No state of the inputs meets it."
+    return "No state of the inputs meets this condition."
 
 
 def why_never(known: Knowledge, way: Condition) -> str:
     if known.possible_in[way.address]:
         ways = {other.address: other for _, other in known.goals()}
         for winner, _ in (+known.beaten_by[way.address]).most_common(1):
-            return f"It was tried, but '{ways[winner].full_words()}' came true first."
-        return "It was tried, but did not come true."
+            return f"The subject tried it, but '{ways[winner].full_words()}' came true first."
+        return "The subject tried it, but it did not come true."
     if known.impossible_in[way.address]:
         return _why_impossible(way)
     if way.address in known.were_open:
-        return "It was not tried: another always came first, or the rehearsal's allowance ran out."
-    return "The variables and trials that it reads never allowed it."
+        return "The subject never tried it: another always won first, or the rehearsal ended."
+    return "The variables and trials that this condition reads never allowed it."
 
 
-def dropout_doubts(plan: Plan, sessions: dict[str, Result]) -> Iterator[Problem]:
+def dropout_warnings(plan: Plan, sessions: dict[str, Result]) -> Iterator[Problem]:
     """Events and timers that went without a value. A target that turns invalid is no surprise."""
     addresses = {spell_address(use.address): use.address for use in plan.loaded.uses}
     hint = "If that is not wanted, test '.valid' first, or leave the epoch by 'when: invalid'."
@@ -49,7 +49,7 @@ def dropout_doubts(plan: Plan, sessions: dict[str, Result]) -> Iterator[Problem]
             yield Problem(plan.loaded.source.place(at), message, "lost-signal", hint, "warning", at)
 
 
-def doubts(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:
+def coverage_warnings(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:
     def warning(at: Address, message: str, code: str, hint: str = "") -> Problem:
         place = plan.loaded.source.place(at, key=len(at) == 2 and at[0] == "epochs")
         return Problem(place, message, code, hint, "warning", at)
@@ -69,9 +69,7 @@ def doubts(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:
             message = f"'{words}' cannot be met with {'; '.join(rows[:_MOST_ROWS_NAMED])}{more}"
             yield warning(at, message, "out-of-reach", _why_impossible(way))
     if typical.ending is None and not typical.stuck_in:
-        hint = (
-            "Unless the operator is to stop it, give it a way to end. Its figures are up to then."
-        )
+        hint = "Give the task a way to end, unless the operator stops it. The estimates stop there."
         seconds = typical.ticks / plan.rig.rate
         yield warning(
             (), f"an able subject had not come to the end after {seconds:,.0f} s", "no-end", hint
@@ -79,5 +77,5 @@ def doubts(plan: Plan, known: Knowledge, typical: Result) -> Iterator[Problem]:
     failed, succeeded = typical.grades[FAILURE], typical.grades[SUCCESS]
     if failed > succeeded:
         message = f"the able subject failed {failed:,} of {typical.grades.total():,} trials"
-        hint = "The task is very hard, or has a rule that it did not learn. Doubt the estimates."
+        hint = "The task is very hard, or the subject missed a rule, so the estimates may be off."
         yield warning((), message, "too-hard", hint)

@@ -42,11 +42,11 @@ def through(stages: Iterable[PointMap], point: Point | None) -> Point | None:
     return point
 
 
-class Imagination:
+class WhatIf:
     def __init__(self, world: World, body: RehearsalBody, neural_input: str | None) -> None:
         self.world = world
         self.body = body
-        self.thoughts = 0  # How many poses it has tried.
+        self.poses_tried = 0  # How many poses it has tried.
         self.controls: dict[str, Control] = {}
         self.actual: Pose = {}
         task = world.loaded.task
@@ -77,11 +77,11 @@ class Imagination:
         return found
 
     @contextlib.contextmanager
-    def dreaming(self) -> Iterator[None]:
+    def hypothetical(self) -> Iterator[None]:
         """Within it the world may be changed at will: it is restored afterwards."""
         world = self.world
         self._moving = [t for t in world.stage.in_order() if not t.animation and _may_move(t)]
-        self.thoughts += _SNAPSHOT_COST
+        self.poses_tried += _SNAPSHOT_COST
         with self._snapshots.take():
             world.draws._unit = self._idle_draws  # Or it would foresee the task's next draws.
             self._find_controls()
@@ -139,7 +139,7 @@ class Imagination:
     def suppose(self, pose: Pose) -> None:
         """Only within `hypothetical`, as are the next two."""
         world, inputs, self._pose = self.world, self.world.inputs, pose
-        self.thoughts += 1
+        self.poses_tried += 1
         self.suppose_levels({n: v for n, v in pose.items() if n not in self.controls})
         for name, control in self.controls.items():
             if control.kind in ("hand", "decoder"):

@@ -185,7 +185,7 @@ def test_every_epoch_of_a_sound_task_is_reached(name, capsys):
 @pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda task: task.stem)
 def test_every_epoch_of_every_shipped_task_is_reached(task):
     found = rehearsing.rehearse(RunOptions(task))
-    assert (found.unvisited, found.mishaps, found.ends) == ([], [], True)
+    assert (found.unvisited, found.failures, found.ends) == ([], [], True)
 
 
 def center_out(old="", new=""):
