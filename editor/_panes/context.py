@@ -123,10 +123,10 @@ class ProtocolContext(RigContext):
             return {}
         steps: list[Step] = getattr(self._file.model, "steps", [])
         extras: dict[str, Any] = {"name": free_name(str(kind).title(), [s.name for s in steps])}
-        if kind == "instructions":
+        if declaration.needs_text:
             extras["text"] = "Text"
-        elif kind == "train":
-            extras["from"] = [s.name for s in steps[: int(at[-1])] if s.kind == "task"][-1:]
+        elif declaration.trains:
+            extras["from"] = [s.name for s in steps[: int(at[-1])] if s.runs_task][-1:]
         return extras
 
 

@@ -1,7 +1,6 @@
 """Try It: a real run of the task as it stands, with the mouse and no hardware, that is watched."""
 
 import contextlib
-import sys
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
@@ -11,6 +10,7 @@ from editor._document.document import TaskDocument
 from editor._running.process import TaskCopy
 from editor._running.run import RunLog
 from runner._setup.default_rig import default_rig_data, stand_in_words
+from tg._base import system
 from tg._base.rules import RULES
 from tg._files import yaml_writer
 from tg._files.scalars import Value
@@ -24,8 +24,8 @@ _LASTING_EVENTS = ("save_filter",)
 
 
 def _beside_graph(screen: QScreen) -> tuple[list[int], str]:
-    """The size and place of the try's window, in SDL's units: points on macOS, else pixels."""
-    scale = 1 if sys.platform == "darwin" else screen.devicePixelRatio()
+    """The size and place of the try's window, in SDL's units."""
+    scale = system.screen_scale(screen.devicePixelRatio())
     room = screen.availableGeometry()
     left = room.left() + (room.width() - _WINDOW[0] - 8) * scale
     return [round(side * scale) for side in _WINDOW], f"{left:.0f},{room.top() + 140 * scale:.0f}"

@@ -32,8 +32,7 @@ class TrainingJob:
 
     @classmethod
     def of(cls, checked: CheckedProtocol, index: int, folders: Folders, out: Path) -> "TrainingJob":
-        step = checked.protocol.steps[index]
-        assert isinstance(step, Train)
+        step = checked.protocol.training_steps[index]
         user = checked.trained_for(index, step)
         assert user is not None
         earlier = {i: paths for i, paths in folders.items() if i < index}

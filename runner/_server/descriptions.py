@@ -9,7 +9,6 @@ from runner._setup.plan import Plan
 from tg._engine.commands.validation import trial_variables
 from tg._engine.overview import Overview
 from tg._kinds.input_conditions import Inside, Outside, Touching
-from tg._model.keys import key_name
 from tg._model.kinds import Decoder, Event
 from tg._model.settings import walk
 
@@ -18,7 +17,7 @@ def description(board: RunStatus) -> dict[str, Any]:
     plan = board.plan
     loaded, task, rig = plan.loaded, plan.loaded.task, plan.rig
     rig_data = plan.rig_source.data if plan.rig_source else default_rig_data(loaded)
-    rig_keys = (getattr(device, "key", None) for device in rig.inputs.values())
+    rig_keys = {key for device in rig.inputs.values() for key in device.keys_read}
     return {
         "run": board.run,
         "name": plan.title,
@@ -32,7 +31,7 @@ def description(board: RunStatus) -> dict[str, Any]:
         "variables": _variables(plan),
         "targets": list(task.targets),
         "outputs": list(rig.outputs),
-        "keys": sorted(keys_of(loaded) | {key_name(key) for key in rig_keys if key}),
+        "keys": sorted(keys_of(loaded) | rig_keys),
         "inputs": dict(plan.setup.input_kinds),
         "decoders": {name: _decoder(decoder) for name, decoder in task.decoders.items()},
         "has_spikes": bool(rig.neural and rig.neural.gives_spikes),

@@ -266,7 +266,7 @@ def _refuse_hardware(rig: Rig, source: Source, *, is_scripted: bool) -> list[Pro
             hint,
         )
         for name, device in (*inputs, *rig.outputs.items(), ("neural", rig.neural))
-        if device and not device.stands_in_as
+        if device and (device.is_hardware or not device.stands_in_as)
     ]
 
 

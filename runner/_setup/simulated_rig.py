@@ -1,4 +1,4 @@
-"""A rig like a lab's own, with each piece of hardware replaced by a simulated twin."""
+"""A rig like a lab's own, with each piece of hardware replaced by a simulator."""
 
 import contextlib
 from collections.abc import Iterator
@@ -11,10 +11,11 @@ from runner._setup.default_rig import default_rig_data
 from tg._check.checker import Checked
 from tg._files import yaml_writer
 from tg._files.text import resolve
-from tg._model.loading import LoadedTask
-from tg._model.rig import Rig
+from tg._model.loading import LoadedRig, LoadedTask
+from tg._model.rig import Device, NeuralSource
+from tg._model.roles import PathRole
+from tg._model.settings import uses
 
-_SIMULATORS = ("cortex", "ecog", "parietal")
 _USUAL_UNITS, _USUAL_CHANNELS = 96, 32
 
 
@@ -22,32 +23,37 @@ def write_simulated_rig(checked: Checked, folder: Path) -> Path:
     """For a task and rig with no errors. Hands become the mouse, levers keys, and outputs logs."""
     assert checked.task is not None
     data = default_rig_data(checked.task)
-    real = checked.rig.rig if checked.rig else None
-    if checked.rig:
-        _copy_what_matters(checked.rig.rig, checked.rig.source.data, data)
-    if (neural := data.get("neural")) and checked.rig and real and real.neural:
-        if real.neural.kind in _SIMULATORS:
-            neural = data["neural"] = dict(checked.rig.source.data["neural"])
-            if "tuning" in neural:
-                table = resolve(str(neural["tuning"]), checked.rig.source.path.parent)
-                neural["tuning"] = str(table.absolute())
-            if driver := getattr(real.neural, "input", None):
-                data["inputs"].setdefault(driver, {"device": "mouse"})
-        else:
-            _match_the_recorder(checked, real, neural, folder)
+    if rig := checked.rig:
+        _copy_what_matters(rig, data)
+        if "neural" in data and (source := rig.rig.neural):
+            if source.is_simulator:
+                data["neural"] = _movable(source, rig.source.data["neural"], rig)
+                if source.driving_input:
+                    data["inputs"].setdefault(source.driving_input, {"device": "mouse"})
+            else:
+                _match_recorder(checked, source, data["neural"], folder)
     (path := folder / "twin-rig.yaml").write_text(yaml_writer.block(data), encoding="utf-8")
     return path
 
 
-def _copy_what_matters(real: Rig, written: dict[str, Any], data: dict[str, Any]) -> None:
+def _movable(device: Device, written: dict[str, Any], rig: LoadedRig) -> dict[str, Any]:
+    """The device's entry with absolute paths, for a rig in another folder."""
+    files = (u for u in uses(device) if isinstance(u.role, PathRole) and not u.spec.container)
+    home = rig.source.path.parent
+    return written | {use.spec.key: str(resolve(use.value, home).absolute()) for use in files}
+
+
+def _copy_what_matters(rig: LoadedRig, data: dict[str, Any]) -> None:
+    real, written = rig.rig, rig.source.data
     data["rate"] = real.rate
     data["display"] = {k: v for k, v in (written.get("display") or {}).items() if k != "photodiode"}
-    for name, twin in data["inputs"].items():
-        if device := real.inputs.get(name):
-            is_harmless = device.is_sensed_by_window or device.kind in ("subject", "robot")
-            twin |= written["inputs"][name] if is_harmless else {"bridge": device.bridge}
-            if is_harmless and "key" not in written["inputs"][name]:
-                twin.pop("key", None)
+    for name, entry in data["inputs"].items():
+        if (device := real.inputs.get(name)) is None:
+            continue
+        if device.is_sensed_by_window or device.is_simulator:
+            data["inputs"][name] = _movable(device, written["inputs"][name], rig)
+        else:
+            entry["bridge"] = device.bridge
     data["outputs"] = {
         name: {"device": "log", "safe": line.safe}
         | ({"max_high": line.max_high, "rest": line.rest_s} if line.max_high else {})
@@ -65,20 +71,24 @@ def _named_units(checked: Checked, loaded: LoadedTask) -> Iterator[tuple[int, in
                 yield from decoders.load(resolve(name, loaded.source.path.parent)).units
 
 
-def _match_the_recorder(checked: Checked, real: Rig, neural: dict[str, Any], folder: Path) -> None:
+def _match_recorder(
+    checked: Checked, real: NeuralSource, neural: dict[str, Any], folder: Path
+) -> None:
     from devices._simulators.tuning import random_tuning
 
     assert checked.task is not None
     task, named = checked.task.task, set(_named_units(checked, checked.task))
-    if neural["source"] == "ecog":
+    simulator = NeuralSource.class_of(neural["source"])
+    assert simulator is not None and issubclass(simulator, NeuralSource)
+    if simulator.gives_samples:
         wanted = [f for d in task.decoders.values() if (f := d.traits.features)]
         needed = [channel for channel, _ in named] + [c for f in wanted for c in f.channels or ()]
         needed += [f.grid[0] * f.grid[1] for f in wanted if f.grid]
-        channels, rate = (getattr(real.neural, key, None) for key in ("channels", "rate"))
-        neural["channels"] = channels if type(channels) is int else max([_USUAL_CHANNELS, *needed])
+        channels, rate = real.sampling
+        neural["channels"] = channels or max([_USUAL_CHANNELS, *needed])
         neural |= {"rate": min(max(round(rate), 300), 30_000)} if rate else {}
         neural["signal"] = next((f.signal for f in wanted if f.signal), "ecog")
-    elif neural["source"] == "cortex":
+    elif "input" in neural:  # Units that follow a hand.
         usual = [(channel, 1) for channel in range(1, _USUAL_UNITS + 1)]
         if others := sorted(named - set(usual)):
             units = usual + others

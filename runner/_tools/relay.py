@@ -43,8 +43,9 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
 def _publish(reader: RigReader, name: str, duration: float | None) -> None:
     context = reader.sources.context
-    units, signals = getattr(context.neural, "units", None), getattr(context.neural, "signals", ())
-    what = Emulated("", None, units or (), signals, None, name, context.rig.lsl)
+    assert context.neural is not None
+    units, signals = context.neural.units or (), context.neural.signals
+    what = Emulated("", None, units, signals, None, name, context.rig.lsl)
     with contextlib.closing(LslPublisher(what)) as publisher:
         told = ""
         for arrivals in reader.ticks(duration):

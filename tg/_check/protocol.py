@@ -41,8 +41,7 @@ class CheckedProtocol:
 
     def task_steps(self) -> dict[int, RunTask]:
         """Those whose task could be read."""
-        steps = enumerate(self.protocol.steps)
-        return {i: step for i, step in steps if isinstance(step, RunTask) and i in self.tasks}
+        return {i: step for i, step in self.protocol.task_steps.items() if i in self.tasks}
 
     def sources(self, index: int, step: Train) -> list[int]:
         return [i for i, s in self.task_steps().items() if i < index and s.name in step.sources]
@@ -87,18 +86,19 @@ def analyse_protocol(protocol: Protocol, source: Source) -> CheckedProtocol:
     if not protocol.steps:
         source.report(("steps",), "a protocol needs one step or more", "no-steps")
     names: set[str] = set()
-    for index, step in enumerate(protocol.steps):
+    for step in protocol.steps:
         if step.name is not None and (step.name in names or not step.name.strip()):
             message = f"each step needs a name of its own, and '{step.name}' is not one"
             source.report((*step.address, "name"), message, "name-clash")
         names.add(step.name)
-        if isinstance(step, RunTask) and step.file is not None:
-            _read_task(checked, index, step)
+    for index, task_step in protocol.task_steps.items():
+        if task_step.file is not None:
+            _read_task(checked, index, task_step)
     for index, task_step in checked.task_steps().items():
         _check_variables(checked, index, task_step)
-    for index, step in enumerate(protocol.steps):
-        if isinstance(step, Train) and not step.is_broken:
-            _check_training(checked, index, step)
+    for index, training in protocol.training_steps.items():
+        if not training.is_broken:
+            _check_training(checked, index, training)
     return checked
 
 
@@ -197,7 +197,7 @@ def _check_carried(checked: CheckedProtocol, index: int, name: str, address: Add
 
 def _check_training(checked: CheckedProtocol, index: int, step: Train) -> None:
     source = checked.source
-    earlier = [s.name for s in checked.protocol.steps[:index] if isinstance(s, RunTask) and s.name]
+    earlier = [s.name for s in checked.protocol.steps[:index] if s.runs_task and s.name]
     for number, name in enumerate(step.sources):
         if name not in earlier:
             message = f"no task step before this one is named '{name}'"

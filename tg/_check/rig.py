@@ -94,7 +94,7 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, possible: PossibleValues)
             message = "only a trained movement decoder of spikes, with no 'adapt', can be remote"
             source.report(decoder.address, message, "bad-value", key=True)
     for name, device in rig.inputs.items():
-        made_in = getattr(getattr(device, "calibration", None), "units", task.workspace.units)
+        made_in = (not device.is_broken and device.calibrated_in) or task.workspace.units
         if name in loaded.wiring.positions and made_in != task.workspace.units:
             message = (
                 f"'{name}' is calibrated in {made_in}, and the task is in {task.workspace.units}"

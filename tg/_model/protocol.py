@@ -23,6 +23,7 @@ class Step(Describable):
     leading_fields = ("name",)
     runs_task: ClassVar[bool] = False
     trains: ClassVar[bool] = False
+    needs_text: ClassVar[bool] = False
 
     name: fields.Label = Field(description="The step's title, which no other step may have.")
     text: fields.Label = Field("", description="What the clinician reads during the step.")
@@ -61,6 +62,8 @@ class Step(Describable):
 
 class Instructions(Step):
     """Text to read, or to read out."""
+
+    needs_text = True
 
     def faults(self) -> Iterator[FieldFault]:
         if not self.text.strip():

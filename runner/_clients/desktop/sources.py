@@ -5,6 +5,7 @@ from typing import Any
 from runner._clients.desktop.actions import class_name
 from runner._clients.desktop.settings import DesktopSettings
 from tg._base.problems import shorten, suggest
+from tg._model.rig import InputDevice
 
 _KINDS = {"classifier": "class", "marker": "marker", "variable": "variable"}
 
@@ -50,7 +51,8 @@ def feedback_warning(description: dict[str, Any]) -> str:
     # A tunnel makes a far run look near, and a host name the reverse, so the address is no guide.
     inputs = description["rig"]["data"].get("inputs") or {}
     for name, entry in inputs.items():
-        if isinstance(entry, dict) and entry.get("device") == "mouse":
+        kind = InputDevice.class_of(entry.get("device")) if isinstance(entry, dict) else None
+        if kind and issubclass(kind, InputDevice) and kind.reads_pointer:
             return (
                 f"The rig's input '{shorten(name)}' is the mouse. If the run is on this computer, "
                 "the pointer will feed back into it."

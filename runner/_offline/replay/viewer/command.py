@@ -1,7 +1,6 @@
 """`tg replay` with a window, or with --video. Importing this does not load Qt."""
 
 import contextlib
-import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from runner._offline.replay.playback.setup import read_recorded_setup
 from runner._offline.replay.viewer.frame_capture import FrameRecorder, frames_per_second
 from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
 from tg import read_run
+from tg._base import system
 from tg._base.problems import BadValueError, Place, Problem, ProblemError
 from tg._base.wording import counted
 from tg.qt._application import application
@@ -44,8 +44,7 @@ def _start_qt_without_a_screen() -> Any:
     widgets = sys.modules.get("PySide6.QtWidgets")
     if widgets and (started := widgets.QApplication.instance()):
         return started
-    if sys.platform not in ("win32", "darwin"):  # There, that platform would find no fonts.
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    system.keep_qt_off_screen()
     return application("replay")
 
 
