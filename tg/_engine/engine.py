@@ -10,7 +10,7 @@ from tg._base.figures import Rgb, Scene
 from tg._base.problems import Problem, ProblemError, spell_address
 from tg._engine import intake
 from tg._engine.base.ending import Ending
-from tg._engine.base.errors import MissingValueError, TaskError, located
+from tg._engine.base.errors import MissingValueError, TaskError, located, locating
 from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
 from tg._engine.base.setup import Setup
 from tg._engine.base.snapshot import Snapshot, Snapshots
@@ -88,15 +88,11 @@ class Engine:
         world, task, self._is_bound = self.world, self._task, True
         self._read_background = world.reader(task.workspace, "background")
         for name, settings in task.decoders.items():
-            try:
+            with locating(settings.address):
                 world.decoders[name] = settings.bind(world)
-            except Exception as error:
-                raise located(error, settings.address) from error
         for target in world.targets.values():
-            try:
+            with locating(target.settings.address):
                 target.bind()
-            except Exception as error:
-                raise located(error, target.settings.address) from error
         self.order_trials()
         self._for_each_decoder("prepare")
         bound = {id(condition): self._bind_exit(condition) for condition in task.always}
@@ -114,10 +110,8 @@ class Engine:
 
     def _bind_step(self, event: Event) -> _Step:
         guard = self.world.timers.bind(event.guard) if event.guard else None
-        try:
+        with locating(event.address):
             return _Step(event, guard, event.bind(self.world))
-        except Exception as error:
-            raise located(error, event.address) from error
 
     def take_before_start(self, arrival: Arrival) -> None:
         """A command or a fault that comes between `prepare` and the first tick."""

@@ -1,6 +1,7 @@
 """The tables of a run folder. In a row, `tick` becomes the column `time`."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tg._base.arrivals import Samples, Spikes
@@ -59,6 +60,21 @@ class KinematicsRow(NamedTuple):
     device_z: float | None
     of: str  # "input", "target" or "decoder".
     clock: float
+
+
+def position_row(
+    tick: int,
+    name: str,
+    point: Sequence[float] | None,
+    of: str,
+    clock: float,
+    device_point: Sequence[float | None] = (),
+    device_time: float | None = None,
+) -> KinematicsRow:
+    """An invalid position is NaN, and an axis that it does not have is blank."""
+    xyz = (*(point or (math.nan, math.nan)), None)[:3]
+    device = (*device_point, None, None, None)[:3]
+    return KinematicsRow._make((tick, name, *xyz, device_time, *device, of, clock))
 
 
 class FrameRow(NamedTuple):

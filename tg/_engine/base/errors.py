@@ -1,5 +1,7 @@
 """Errors during a run, tied to their place in the task."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Literal
 
 from tg._base.problems import Address, BadValueError
@@ -29,6 +31,15 @@ def located(error: Exception, address: Address) -> TaskError:
     located_error = TaskError(address, explain(error))
     located_error.__cause__ = error
     return located_error
+
+
+@contextlib.contextmanager
+def locating(address: Address) -> Iterator[None]:
+    """Code that runs in every tick uses `located` itself, which costs nothing without an error."""
+    try:
+        yield
+    except Exception as error:
+        raise located(error, address) from error
 
 
 def explain(error: Exception) -> str:

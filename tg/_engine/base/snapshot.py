@@ -92,12 +92,12 @@ class Snapshots(Constant):
         """Returns whether it found another mutable object."""
         seen, has_found = self._seen, False
         for item in waiting:
-            if (layout := _LAYOUTS[type(item)]) is None or id(item) in seen:
+            if (layout := _layout_of(item.__class__)) is None or id(item) in seen:
                 continue
             if not isinstance(item, tuple):  # Each position is a new one, and none is in a cycle.
                 seen[id(item)] = item
             savers, fixed_parts = layout
-            if fixed_parts is _is_iterator:
+            if layout is _ITERATOR:
                 self.iterators.append(item)
             waiting += fixed_parts(item)
             for saver in savers:
@@ -132,22 +132,17 @@ def _restore_cell(cell: types.CellType, copy: list[Any]) -> None:
 
 
 @cache
-def _slot_names(cls: type) -> tuple[str, ...]:
-    members = (
-        member
-        for base in cls.__mro__
-        if "__slots__" in vars(base)
-        for member in vars(base).values()
-    )
+def _slot_names(cls: Any) -> tuple[str, ...]:
+    members = (m for base in cls.__mro__ if "__slots__" in vars(base) for m in vars(base).values())
     return tuple(m.__name__ for m in members if isinstance(m, types.MemberDescriptorType))
 
 
 def _save_slots(item: Any) -> list[Any]:
-    return [getattr(item, name, _UNSET) for name in _slot_names(type(item))]
+    return [getattr(item, name, _UNSET) for name in _slot_names(item.__class__)]
 
 
 def _restore_slots(item: Any, copy: list[Any]) -> None:
-    for name, value in zip(_slot_names(type(item)), copy, strict=True):
+    for name, value in zip(_slot_names(item.__class__), copy, strict=True):
         if value is not _UNSET:
             object.__setattr__(item, name, value)
         elif hasattr(item, name):
@@ -194,10 +189,6 @@ def _parts_of_function(function: Any) -> Iterator[Any]:
         yield from filter(callable, function.__globals__.values())
 
 
-def _is_iterator(item: Any) -> tuple[()]:
-    return ()
-
-
 _FIXED_PARTS: dict[type | str, Callable[[Any], Iterable[Any]]] = {
     tuple: tuple.__iter__,
     frozenset: iter,
@@ -214,9 +205,11 @@ _CONSTANT = (
     *(Enum, type, str, int, float),
 )
 _Layout = tuple[tuple[_Saver, ...], Callable[[Any], Iterable[Any]]]
+_ITERATOR: _Layout = (), lambda item: ()
 
 
-def _layout_of(cls: type) -> _Layout | None:
+@cache
+def _layout_of(cls: Any) -> _Layout | None:
     """How its objects are saved, and what they hold for good. None if there is nothing to find."""
     if issubclass(cls, Settings):  # Frozen, but for private attributes that a kind has added.
         has_own = cls.__private_attributes__.keys() - Kind.__private_attributes__.keys()
@@ -228,22 +221,12 @@ def _layout_of(cls: type) -> _Layout | None:
     parts = [_FIXED_PARTS[key] for key in keys if key in _FIXED_PARTS]
     is_standard = cls.__module__.partition(".")[0] in sys.stdlib_module_names
     if is_standard and issubclass(cls, Iterator):
-        return (), _is_iterator
+        return _ITERATOR
     if not is_standard or cls is types.SimpleNamespace:
         savers += (_SLOTS,) if _slot_names(cls) else ()
         if cls.__dictoffset__:
             is_frozen = getattr(getattr(cls, "__dataclass_params__", None), "frozen", False)
             parts.append(lambda item: vars(item).values() if is_frozen else (vars(item),))
-    if len(parts) == 1:
-        return savers, parts[0]
-    return (
-        (savers, lambda item: [p for get in parts for p in get(item)]) if savers or parts else None
-    )
-
-
-class _Layouts(dict[type, _Layout | None]):
-    def __missing__(self, cls: type) -> _Layout | None:
-        return self.setdefault(cls, _layout_of(cls))
-
-
-_LAYOUTS = _Layouts()
+    if not (savers or parts):
+        return None
+    return savers, parts[0] if len(parts) == 1 else lambda item: [p for f in parts for p in f(item)]

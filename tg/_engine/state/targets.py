@@ -1,13 +1,12 @@
 """All targets together: the order in which they are stepped, and the scene that they make."""
 
 import graphlib
-import math
 from typing import TYPE_CHECKING
 
 from tg._base.figures import Point, SceneItem
 from tg._engine.base.errors import TaskError
 from tg._engine.state.target import TargetState
-from tg._runfolder.rows import KinematicsRow
+from tg._runfolder.rows import position_row
 
 if TYPE_CHECKING:
     from tg._engine.state.world import World
@@ -135,22 +134,9 @@ class TargetSet:
 
     def log_position(self, target: TargetState) -> None:
         self._logged[target.name] = target.position
-        x, y, z = padded(target.position or (math.nan, math.nan))
-        clock = self._world.clock
-        self._world.rows.append(
-            KinematicsRow(
-                clock.tick,
-                target.name,
-                x,
-                y,
-                z,
-                None,
-                None,
-                None,
-                None,
-                "target",
-                clock.real_time(),
-            )
+        clock, rows = self._world.clock, self._world.rows
+        rows.append(
+            position_row(clock.tick, target.name, target.position, "target", clock.real_time())
         )
 
     def items(self) -> tuple[SceneItem, ...]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from tg._base.arrivals import Flip
 from tg._base.problems import spell_address
-from tg._engine.base.errors import MissingValueError, located
+from tg._engine.base.errors import MissingValueError, locating
 from tg._engine.state.missing_values import expressions_of
 from tg._model.kinds import Condition, Test
 from tg._model.settings import field_specs
@@ -91,10 +91,8 @@ class Timers:
 
     def bind(self, condition: Condition) -> Test:
         """The condition's whole test, with its `for`."""
-        try:
+        with locating(condition.address):
             test = condition.bind(self._world)
-        except Exception as error:
-            raise located(error, condition.address) from error
         if condition.hold is None:
             return test
         timer, clock = self.duration(condition, "hold"), self._world.clock

@@ -1,5 +1,6 @@
 """Holds the inputs of a scripted run against its script."""
 
+import math
 from collections import defaultdict
 
 from devices._local.script import Sample, read_script
@@ -11,12 +12,9 @@ from runner._setup.plan import script_inputs
 from tg._base.arrivals import PositionSample
 from tg._base.problems import ProblemError
 from tg._base.rules import FIRST_RULES
-from tg._engine.state.targets import padded
 from tg._model.keys import key_channel
 from tg._runfolder.cells import is_plausible
-from tg._runfolder.rows import EventRow, KinematicsRow
-
-_NAN = float("nan")
+from tg._runfolder.rows import EventRow, KinematicsRow, position_row
 
 
 def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
@@ -54,12 +52,10 @@ class ScriptCheck:
         for sample in self.script.get(tick, ()) if replay.has_stepped else ():
             name, clock = sample.name, sample.clock
             if isinstance(sample, PositionSample):
-                x, y, z = padded(sample.position or (_NAN, _NAN))
-                device = None, None, None, None
-                positions.append(KinematicsRow(tick, name, x, y, z, *device, "input", clock))
+                positions.append(position_row(tick, name, sample.position, "input", clock))
             elif self.is_scripted(name) and sample.level != self._levels[name]:
                 self._levels[name] = level = sample.level
-                value = _NAN if level is None else level
+                value = math.nan if level is None else level
                 levels.append(EventRow(tick, clock, 0, "", "input", name, value))
         # An error can end a tick before its inputs have been taken.
         has_failed = replay.engine.ending is not None and replay.engine.ending.how == "error"
