@@ -12,6 +12,7 @@ from decoders._filters.arrays import Floats, positive
 from decoders._filters.base import DESCRIPTION, Archive, Filter, Unit
 from decoders._filters.channel_guard import ChannelGuard
 
+_NOTES = "notes"  # The description, by a name that a filter which holds this one can pass on.
 _GUARD_ARRAYS = "screen_mean", "screen_low", "screen_high", "screen_patience"
 
 
@@ -27,19 +28,26 @@ class BuiltInFilter(Filter):
     def __init_subclass__(cls) -> None:
         """Leaves `fit` as it is."""
 
+    @classmethod
+    def as_kind(cls) -> Any:
+        raise TypeError(
+            f"{cls.__name__} is one of TG's own filters, or a subclass of one. To build on it,"
+            " subclass Filter, keep one as an attribute, and pass each call on to that"
+        )
+
     def arrays(self) -> dict[str, Any]:
         """All that is saved, as NumPy arrays by name."""
         self._require_fitted()
-        return {DESCRIPTION: self._describe(), **self._arrays()}
+        return {_NOTES: self._describe(), **self._arrays()}
 
     def restore(self, arrays: dict[str, Any]) -> None:
         """Become the filter whose `arrays` these are, reset."""
-        description = json.loads(str(arrays[DESCRIPTION]))
+        description = json.loads(str(arrays[_NOTES]))
         vars(self).update(vars(self._make(description["type"], **description["settings"])))
         self._take_description(description)
         if not 0 <= self._facts.get("lag", 0) <= 1000:
             raise ValueError("its lag is out of range")
-        self._restore({n: np.array(a, float) for n, a in arrays.items() if n != DESCRIPTION})
+        self._restore({n: np.array(a, float) for n, a in arrays.items() if n != _NOTES})
         self.reset()
         with np.errstate(all="raise", under="ignore"):
             self._try_out()
@@ -68,11 +76,7 @@ class BuiltInFilter(Filter):
 
     @classmethod
     def _make(cls, kind: str, /, **settings: Any) -> Self:
-        own = {name: settings.pop(name) for name in cls._own_fields() if name in settings}
-        made = cls(**settings)
-        made._kind = kind
-        made._take_settings(own)
-        return made
+        return cls(**settings)
 
     def _train(self, counts: Floats, answers: Any, units: Sequence[Unit]) -> Self:
         made: Any = copy.copy(self)
@@ -83,12 +87,12 @@ class BuiltInFilter(Filter):
         return list(np.atleast_1d(self.step(counts)).tolist())
 
     def _archive(self) -> dict[str, Any]:
-        return self.arrays()
+        return {DESCRIPTION: self._describe(), **self._arrays()}
 
     @classmethod
     def _from_archive(cls, archive: Archive) -> Self:
         made = cls.__new__(cls)
-        made.restore(dict(archive))
+        made.restore({_NOTES if name == DESCRIPTION else name: archive[name] for name in archive})
         return made
 
 

@@ -20,6 +20,7 @@ _Window = Annotated[float, roles.FixedNumberRole(unit="s", least=-10, most=10)]
 class Classifier(Trainable):
     """Picks the likeliest class from the spikes in a window around a `classifier_state` event."""
 
+    filter_path = "decoders._filters.classifier:MaximumLikelihood"
     gives_position: ClassVar[bool] = False
     window_start: _Window = Field(
         0,
@@ -53,12 +54,6 @@ class Classifier(Trainable):
             yield "to", "the window must end after it begins"
         if len(self.classes) != len(self.probabilities):
             yield "probabilities", "list one variable for each label under 'classes'"
-
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.classifier import MaximumLikelihood
-
-        return MaximumLikelihood
 
     def bind(self, world: World) -> DecoderState:
         from decoders._live.choice import ChoiceState

@@ -153,6 +153,7 @@ class Regression(Learnt):
 class Linear(Regression):
     """A weighted sum of each unit's recent counts."""
 
+    filter_path = "decoders._filters.linear:LinearFilter"
     length: Annotated[float | str, roles.NumberRole(least=1, most=1000, whole=True)] = Field(
         20, description="How many bins of history the filter reads."
     )
@@ -160,12 +161,6 @@ class Linear(Regression):
     ridge: Annotated[float | str, roles.NumberRole(positive=True)] | None = Field(
         None, description="The strength of the ridge penalty. By default it is chosen in training."
     )
-
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.linear import LinearFilter
-
-        return LinearFilter
 
     def filter_settings(self, world: World) -> dict[str, Any]:
         return {
@@ -179,6 +174,7 @@ class Linear(Regression):
 class Kalman(Regression):
     """A Kalman filter."""
 
+    filter_path = "decoders._filters.kalman:KalmanFilter"
     control: Literal["position", "velocity"] = Field(
         "position", description="What is decoded. A velocity is integrated into a position."
     )
@@ -203,12 +199,6 @@ class Kalman(Regression):
                 "'adapt' needs 'control: velocity', and 'toward' to tell what is intended",
             )
 
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.kalman import KalmanFilter
-
-        return KalmanFilter
-
     def filter_settings(self, world: World) -> dict[str, Any]:
         return {"lag": self._bins(world, "lag"), "control": self.control}
 
@@ -216,6 +206,7 @@ class Kalman(Regression):
 class Integrator(Moving):
     """A leaky integrator: a weighted sum of smoothed firing rates. It needs no training."""
 
+    filter_path = "decoders._filters.integrator:LeakyIntegrator"
     units: list[Annotated[Any, UnitRole()]] = Field(
         description="The channels (12) or units (12:1) to sum."
     )
@@ -239,12 +230,6 @@ class Integrator(Moving):
             yield "weights", f"give one weight, or one for each of the {len(self.units)} units"
         if len(self.axes) > 1:
             yield "axes", "an integrator has one axis"
-
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.integrator import LeakyIntegrator
-
-        return LeakyIntegrator
 
     def bind(self, world: World) -> DecoderState:
         from decoders._live.integrator import IntegratorState

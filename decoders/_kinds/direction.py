@@ -56,26 +56,19 @@ class Tuned(Directional):
 class Population(Tuned):
     """The population vector: each tuned unit votes along its preferred direction."""
 
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.direction import PopulationVector
-
-        return PopulationVector
+    filter_path = "decoders._filters.direction:PopulationVector"
 
 
 class OptimalLinear(Tuned):
     """The optimal linear estimator, which allows for uneven directions and shared noise."""
 
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.direction import OptimalLinearEstimator
-
-        return OptimalLinearEstimator
+    filter_path = "decoders._filters.direction:OptimalLinearEstimator"
 
 
 class PushAndPull(Directional):
     """The mean rate of the `push` units minus that of the `pull` units, scaled to unit variance."""
 
+    filter_path = "decoders._filters.push_pull:PushPull"
     push: list[_Unit] = Field(
         description="The channels (12) or units (12:1) whose firing raises the output."
     )
@@ -92,12 +85,6 @@ class PushAndPull(Directional):
             yield "axes", "push-pull has one axis"
         if not (self.push or self.pull) or set(self.push) & set(self.pull):
             yield "pull", "'push' and 'pull' must name different units"
-
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.push_pull import PushPull
-
-        return PushPull
 
     def _recipe_class(self) -> "Callable[..., Recipe]":
         from decoders._training.push_pull import PushPullRecipe

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class Goal(Trainable):
     """Finds where a reach is meant to end, from the spikes in a window at a `goal_state` event."""
 
+    filter_path = "decoders._filters.receptive_field.filter:ReceptiveField"
     method: Literal["fitted", "center-of-mass"] = Field(
         "fitted",
         description="Gaussian fields with the posterior mean, or the published centre of mass.",
@@ -56,12 +57,6 @@ class Goal(Trainable):
         if self.window_stop <= self.window_start:
             yield "to", "the window must end after it begins"
         yield from axis_faults(self.axes, self.variables)
-
-    @classmethod
-    def filter_class(cls) -> Any:
-        from decoders._filters.receptive_field.filter import ReceptiveField
-
-        return ReceptiveField
 
     def filter_settings(self, world: World) -> dict[str, Any]:
         return {"method": self.method}

@@ -39,7 +39,7 @@ class GoalDecodingState(WindowState):
         super().__init__(settings, world, last - round((stop - start) * rate), last)
         self.blocks = _Blocks(self.name, world, self._traits.train_on)
         if self._first == self._last:
-            raise BadValueError("the window is shorter than a tick")
+            raise BadValueError("of 'to' must be at least one tick after 'from'")
         self._axes = ["xyz".index(axis) for axis in self._traits.axes]
         self._output = world.inputs.position(self.name)
         self._marks: deque[tuple[int, str | None]] = deque()  # Each with its label.

@@ -23,7 +23,7 @@ from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
-from tg._model.kinds import Decoder
+from tg._model.decoding import DecoderTraits
 from tg._runfolder.rows import FilterRow, KinematicsRow
 
 
@@ -50,14 +50,16 @@ def _copied(made: Filter) -> Filter:
 
 
 class LiveDecoder:
-    def __init__(self, settings: Decoder, world: World) -> None:
+    def __init__(self, settings: Any, world: World) -> None:
+        """`settings` is the decoder's declaration, whose class is in the layer above."""
         self.name = str(settings.address[-1])
-        self._traits = traits = settings.traits
+        traits: DecoderTraits = settings.traits
+        self._traits = traits
         self.blocks = BlockLog(self.name, world, traits.train_on)
         self.expects_failure = False
         self.has_failed = False
         self.in_use: tuple[int, Filter | None] = 0, None  # Numbered, and as it was switched to.
-        self._settings: Any = settings  # Its class is in the layer above.
+        self._settings = settings
         self._world = world
         self._folder = world.loaded.source.path.absolute().parent
         self._filters: dict[str, _Entry] = {}
@@ -66,13 +68,13 @@ class LiveDecoder:
         self._files_named = 0
         self._pending: dict[int, _PendingFilter] = {}
         self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
-        self._is_paused = False
+        self._has_begun = self._is_paused = False
         # Which features there are is known only once the signal has come.
         self._available = None if traits.features else world.units
         self._first_file = None
         if traits.is_trained:
-            self._settings.recipe(world)  # Imports what a filter needs now, and not in a tick.
-            self.require_units(self._settings.units)
+            settings.recipe(world)  # Imports what a filter needs now, and not in a tick.
+            self.require_units(settings.units)
             if file := world.reader(settings, "filter")():
                 self.require_match(world.setup.filters[file], file)
                 self._first_file = file
@@ -86,6 +88,7 @@ class LiveDecoder:
             self._inherit()
 
     def begin(self) -> None:
+        self._has_begun = True
         if self._first_file:
             self.load(self._settings.address, self._first_file, None, True)
 
@@ -143,6 +146,9 @@ class LiveDecoder:
 
     def require_match(self, candidate: Filter, file: str) -> None:
         if fault := self._settings.recipe(self._world, self._available).mismatch(candidate):
+            is_replayed = self._has_begun and file in self._world.setup.filters
+            if is_replayed and fault.startswith("it was trained on"):  # As stored runs have it.
+                fault = "of it and the decoder, one reads spikes and the other features"
             raise BadValueError(f"the filter '{file}' is refused: {fault}", code="filter-mismatch")
 
     def require_units(self, units: Units | None) -> None:

@@ -44,20 +44,9 @@ def blocks_of(
             break
         own = by_decoder.setdefault(row["decoder"], [])
         if row["action"] == "start":
-            goal = row["toward"], row["radius"] or 0.0
-            own.append(
-                BlockSpan(
-                    run,
-                    row["block"],
-                    tick,
-                    last_tick,
-                    row["target"],
-                    *goal,
-                    [],
-                    last_tick,
-                    row["decoder"],
-                )
-            )
+            place = run, row["block"], tick, last_tick
+            goal = row["target"], row["toward"], row["radius"] or 0.0
+            own.append(BlockSpan(*place, *goal, known_until=last_tick, decoder=row["decoder"]))
         elif row["action"] == "stop" and own:
             own[-1].last_tick = tick
         elif own:

@@ -103,10 +103,11 @@ class Recipe:
                 f"it has {counted(dimensions, 'dimension')}, and the decoder has {len(self.axes)}"
             )
         if bool(self.features) != ("features" in facts):
-            return "of it and the decoder, one reads spikes and the other features"
-        for fact, ours in (self.purpose | {"unit of length": self.length_unit}).items():
-            if (theirs := facts.get(fact, ours)) != ours:
-                return f"it was trained with the {fact} {inline(theirs)}, not {inline(ours)}"
+            theirs, ours = ("spikes", "features") if self.features else ("features", "spikes")
+            return f"it was trained on {theirs}, but the decoder reads {ours}"
+        for fact, wanted in (self.purpose | {"unit of length": self.length_unit}).items():
+            if (found := facts.get(fact, wanted)) != wanted:
+                return f"it was trained with the {fact} {inline(found)}, not {inline(wanted)}"
         there = self.available
         if there is not None and (lacking := [unit for unit in other.units if unit not in there]):
             return f"it reads units that the neural source does not have: {spell_units(lacking)}"

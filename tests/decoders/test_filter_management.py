@@ -206,3 +206,12 @@ def test_a_unit_that_the_source_lacks_is_refused_before_the_run(capsys):
         == 1
     )
     assert "has no unit 400, 5:2" in capsys.readouterr().err
+
+
+def test_a_filter_of_spikes_is_refused_by_a_decoder_of_features(capsys):
+    KalmanFilter(lag=0).fit(*recording(100)).save("f.npz")
+    assert (
+        tg("run", staged(f"{KALMAN}, filter: f.npz, features: {{type: ar}}", ("", 1)), "--virtual")
+        == 1
+    )
+    assert "it was trained on spikes, but the decoder reads features" in capsys.readouterr().err

@@ -193,6 +193,20 @@ def test_a_setting_that_cannot_be_a_key_is_refused_when_the_file_loads(field, wo
         lab(faulty(field))
 
 
+def test_it_can_hold_one_of_tgs_filters_but_not_subclass_it():
+    more = faulty("""def __init__(self): self.inner = decoders.LinearFilter(2)
+    def fit(self, counts, outputs): self.inner.fit(np.sqrt(counts), outputs)
+    def step(self, counts): return self.inner.step(np.sqrt(counts))
+    def arrays(self): return self.inner.arrays()
+    def restore(self, arrays): self.inner.restore(arrays)
+    def reset(self): self.inner.reset()""")
+    made = lab(f"import decoders{more}", "faulty")._make("faulty")._train(COUNTS, POSITIONS, UNITS)
+    expected = LinearFilter(2).fit(np.sqrt(COUNTS), POSITIONS).predict(np.sqrt(COUNTS))
+    assert made.predict(COUNTS) == pytest.approx(expected)
+    with pytest.raises(TypeError, match="subclass Filter, keep one as an attribute"):
+        registry.register("mine")(type("Mine", (LinearFilter,), {}))
+
+
 def test_tg_decode_trains_it_with_its_settings(capsys):
     np.savez("data.npz", counts=COUNTS, positions=POSITIONS)
     flags = "decode", "data.npz", "--plugin", write("lab.py", LAB), "--type", "smooth", "--set"

@@ -171,7 +171,7 @@ class Follow(TargetEvent):
         for key in ("assist", "toward") if decoder is None else ():
             if getattr(self, key) is not None:
                 yield key, f"'{key}' is for following a decoder, and this is none"
-        if decoder and self.assist and not (self.toward or getattr(decoder, "toward", None)):
+        if decoder and self.assist and not (self.toward or decoder.traits.toward):
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
     def warn_against(self, loaded: LoadedTask) -> Iterator[FieldFault]:
@@ -179,7 +179,8 @@ class Follow(TargetEvent):
             loaded.task.decoders.get(str(self.input)),
             loaded.task.targets.get(self.target),
         )
-        if target and self.transforms is None and getattr(decoder, "train_on", None) == self.target:
+        is_learnt = decoder is not None and decoder.traits.train_on == self.target
+        if target and self.transforms is None and is_learnt:
             for kind in {t.kind for t in target.transforms if not t.is_harmless_twice}:
                 advice = "give 'transforms' here, or train on a target without it"
                 yield (

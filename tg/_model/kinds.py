@@ -1,6 +1,7 @@
 """The families of things that a task is made of. A plug-in subclasses one of them."""
 
 import math
+import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -229,6 +230,7 @@ class Decoder(Kind):
     tag = "type"
     noun = "decoder"
     gives_position: ClassVar[bool] = True
+    filter_path: ClassVar[str] = ""  # As "module:Class", so that checking a task imports no numpy.
 
     @property
     def traits(self) -> DecoderTraits:
@@ -236,8 +238,8 @@ class Decoder(Kind):
 
     @classmethod
     def filter_class(cls) -> Any:
-        """The `decoders.Filter` that it builds and loads, or None. Asking imports numpy."""
-        return None
+        """The `decoders.Filter` that it builds and loads, or None."""
+        return pkgutil.resolve_name(cls.filter_path) if cls.filter_path else None
 
     @property
     def can_be_remote(self) -> bool:

@@ -197,7 +197,7 @@ class Replay:
     def _work_done(self, row: Cells) -> WorkDone | None:
         if row["action"] not in ("built", "loaded", "failed"):
             return None
-        decoder: Any = self.engine.world.decoders[row["decoder"]]
+        decoder = self.engine.world.decoders[row["decoder"]]
         if (number := decoder.awaited(row["filter"])) is None:
             return None
         if row["action"] == "failed":
@@ -211,8 +211,8 @@ class Replay:
             point = tuple(float(row[axis]) for axis in "xyz" if row[axis] is not None)
             return PositionSample(name, point, row["clock"])
         if row["of"] == "decoder" and name in self.setting.setup.remote_decoders:
-            decoder: Any = self.engine.world.decoders[name]
-            axes = getattr(self.setting.loaded.task.decoders[name], "axes", ())
+            decoder = self.engine.world.decoders[name]
+            axes = self.setting.loaded.task.decoders[name].traits.axes
             switches = sum(r["action"] == "switched" and r["decoder"] == name for r in self.filters)
             values = [float(row[f"device_{axis}"]) for axis in axes]
             return Estimate(name, decoder.in_use[0] + switches, values)

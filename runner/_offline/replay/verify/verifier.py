@@ -67,7 +67,7 @@ class Verifier:
         self._worst_late_ms, self._was_paused = 0.0, False
         task = replay.setting.loaded.task
         self._extractors = [
-            Extractor(name, d) for name, d in task.decoders.items() if getattr(d, "features", None)
+            Extractor(name, d) for name, d in task.decoders.items() if d.traits.features
         ]
         self._features: dict[str, deque[Samples]] = defaultdict(deque)
 
