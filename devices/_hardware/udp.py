@@ -1,41 +1,26 @@
 """An input that comes as datagrams of numbers, and an output that is sent as datagrams of text."""
 
 import errno
-import ipaddress
 import re
-import socket
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import Field
 
 from devices._base.channels import Frame
 from devices._base.connection import Connection
+from devices._base.sockets import PortNumber, address_faults, udp_socket
 from devices._hardware.records import RecordInput, Records
 from tg._base.network import LOOPBACK
 from tg._base.problems import BadValueError
-from tg._model import fields, roles
+from tg._model import fields
 from tg._model.rig import OutputDevice, Port, Rig
 from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
-_PortNumber = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
 _LONGEST_DATAGRAM = 65535
 _LONGEST_COMMAND = 1400  # Bytes, so that it travels in one piece.
 _MOST_MISFITS = 20
-
-
-def _address_faults(host: str) -> Iterator[FieldFault]:
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        yield "address", f"'{host}' is not an IP address, such as 192.168.1.20"
-
-
-def _socket_for(host: str, timeout_s: float) -> socket.socket:
-    made = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
-    made.settimeout(timeout_s)
-    return made
 
 
 class _Listener(Connection[Frame]):
@@ -43,7 +28,7 @@ class _Listener(Connection[Frame]):
         self._records = Records(device, channels)
         self._has_read = False
         self._misfits = 0
-        self._socket = _socket_for(device.host, 0.05)
+        self._socket = udp_socket(device.host, 0.05)
         try:
             self._socket.bind((device.host, device.port))
         except OSError as error:
@@ -75,7 +60,7 @@ class _Listener(Connection[Frame]):
 class UdpInput(RecordInput):
     """Numbers in UDP datagrams, as text or as binary records. Each column is a channel."""
 
-    port: _PortNumber = Field(description="The UDP port on which TG listens.")
+    port: PortNumber = Field(description="The UDP port on which TG listens.")
     host: fields.Label = Field(
         LOOPBACK,
         alias="address",
@@ -83,7 +68,7 @@ class UdpInput(RecordInput):
     )
 
     def faults(self) -> Iterator[FieldFault]:
-        yield from _address_faults(self.host)
+        yield from address_faults(self.host)
         yield from super().faults()
 
     def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
@@ -104,7 +89,7 @@ class _Sender(Port):
     def __init__(self, device: "UdpCommands") -> None:
         self._device = device
         # Never connected, so that it is not told when nobody listens.
-        self._socket = _socket_for(device.host, 1.0)
+        self._socket = udp_socket(device.host, 1.0)
 
     def write(self, levels: Sequence[tuple[Any, int]]) -> None:
         device, level = self._device, str(int(levels[0][1]))
@@ -122,7 +107,7 @@ class UdpCommands(OutputDevice):
     """A program or device that is sent a UDP datagram whenever the line changes, or by `send`."""
 
     carries_text = True
-    port: _PortNumber = Field(description="The UDP port on which the receiver listens.")
+    port: PortNumber = Field(description="The UDP port on which the receiver listens.")
     host: fields.Label = Field(LOOPBACK, alias="address", description="The receiver's IP address.")
     commands: dict[str, fields.Label] = Field(
         {}, description="The text for a level, as in `1: OPEN`. Other levels are sent as numbers."
@@ -133,7 +118,7 @@ class UdpCommands(OutputDevice):
         return self.kind, self.address  # Its place in the rig, which no other line has.
 
     def faults(self) -> Iterator[FieldFault]:
-        yield from _address_faults(self.host)
+        yield from address_faults(self.host)
         for level, text in self.commands.items():
             if not re.fullmatch(r"0|[1-9][0-9]{0,4}", level) or int(level) > self.top_level:
                 yield "commands", f"'{level}' is not a level from 0 to {self.top_level}"

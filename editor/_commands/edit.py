@@ -1,12 +1,9 @@
 """`tg edit`."""
 
 import argparse
-import sys
-import traceback
 from pathlib import Path
-from types import TracebackType
 
-from tg.qt._application import application
+from tg.qt._application import application, show_slot_errors
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
@@ -29,17 +26,12 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     if isinstance(window, EditorWindow) and path is None:
         window.show_start_page()
 
-    def show_fault(
-        kind: type[BaseException], error: BaseException, trace: TracebackType | None
-    ) -> None:
+    def show_fault(error: BaseException) -> None:
         if isinstance(error, KeyboardInterrupt):
             started.closeAllWindows()
-            return
-        traceback.print_exception(kind, error, trace)
-        tell(
-            started.activeWindow(),
-            f"That did not work: {error}\nYour task is still open and can be saved.",
-        )
+        else:
+            words = f"That did not work: {error}\nYour task is still open and can be saved."
+            tell(started.activeWindow(), words)
 
-    sys.excepthook = show_fault  # Qt would otherwise swallow an error in a slot.
+    show_slot_errors(show_fault)
     return started.exec()

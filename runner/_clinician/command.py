@@ -2,16 +2,13 @@
 
 import argparse
 import signal
-import sys
-import traceback
 from pathlib import Path
-from types import TracebackType
 
 from runner._system.terminal import say
 from tg._base.problems import ProblemError
 from tg._check.protocol import CheckedProtocol, valid_protocol
 from tg._check.seal import Seal, read_seal
-from tg.qt._application import application
+from tg.qt._application import application, show_slot_errors
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
@@ -52,14 +49,8 @@ def _show(checked: CheckedProtocol, seal: Seal | None, runs: Path, *, is_practic
     display = checked.rig.rig.display
     window = ClinicianWindow(checked, seal, runs, is_practice=is_practice)
     monitors.show_on(window, monitors.operators_screen(display.console_screen, display.screen))
-
-    def show_fault(
-        kind: type[BaseException], error: BaseException, trace: TracebackType | None
-    ) -> None:
-        traceback.print_exception(kind, error, trace)
-        window.show_fault(f"A fault in this window, not in the recording: {error!r}")
-
-    sys.excepthook = show_fault  # Qt would otherwise swallow an error in a slot.
+    lead = "A fault in this window, not in the recording"
+    show_slot_errors(lambda error: window.show_fault(f"{lead}: {error!r}"))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, frame: started.exit())
     status = started.exec()

@@ -2,12 +2,9 @@
 
 import argparse
 import signal
-import sys
-import traceback
-from types import TracebackType
 
 from runner._system.address import add_address
-from tg.qt._application import application
+from tg.qt._application import application, show_slot_errors
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
@@ -31,13 +28,6 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     link.attach(given.host, given.port, None)
     if given.close_with_run:
         link.closed.connect(started.quit)
-
-    def show_fault(
-        kind: type[BaseException], error: BaseException, trace: TracebackType | None
-    ) -> None:
-        traceback.print_exception(kind, error, trace)
-        link.refused.emit(f"A fault in the console, not in the run: {error!r}")
-
-    sys.excepthook = show_fault  # Qt would otherwise swallow an error in a slot.
+    show_slot_errors(lambda e: link.refused.emit(f"A fault in the console, not in the run: {e!r}"))
     signal.signal(signal.SIGINT, lambda number, frame: started.quit())
     return started.exec()

@@ -1,5 +1,6 @@
 """The filter panel: training, the list of filters, and who controls what."""
 
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
@@ -184,31 +185,17 @@ class FilterPanel(QWidget):
         def save(path: str) -> None:
             self._do("save_filter", file=as_template(path + ".npz" * (not PurePath(path).suffix)))
 
-        ask_for_file(
-            self,
-            "Save the filter in use",
-            _PATTERN,
-            save,
-            is_local=self._link.is_local,
-            is_new=True,
-            near=self._task_folder(),
-        )
+        self._ask_for_file("Save the filter in use", save, is_new=True)
 
     def _load(self) -> None:
         def load(path: str) -> None:
             self._do("load_filter", file=as_template(path), use=self._in_use() is None)
 
-        ask_for_file(
-            self,
-            "Load a filter",
-            _PATTERN,
-            load,
-            is_local=self._link.is_local,
-            near=self._task_folder(),
-        )
+        self._ask_for_file("Load a filter", load, is_new=False)
 
-    def _task_folder(self) -> str:
-        return str(PurePath(self._link.description["task"]["path"]).parent)
+    def _ask_for_file(self, title: str, then: Callable[[str], None], *, is_new: bool) -> None:
+        link, near = self._link, str(PurePath(self._link.description["task"]["path"]).parent)
+        ask_for_file(self, title, _PATTERN, then, is_local=link.is_local, is_new=is_new, near=near)
 
     def _adjust(self, name: str, value: float) -> None:
         """Through the task's variable, if it has one for this, so that the two cannot disagree."""

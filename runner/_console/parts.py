@@ -30,14 +30,8 @@ from PySide6.QtWidgets import (
 from tg._examples import examples_folder
 from tg.qt._plain import plain_label, plain_tip
 
-GREEN, AMBER, RED, BLUE, GREY, PURPLE = (
-    "#17703a",
-    "#f5b301",
-    "#c4161c",
-    "#1f5fa8",
-    "#4b4f56",
-    "#7436b5",
-)
+GREEN, AMBER, RED, BLUE = "#17703a", "#f5b301", "#c4161c", "#1f5fa8"
+GREY, PURPLE = "#4b4f56", "#7436b5"
 # Told apart also by people who confuse red and green.
 ACTUAL_COLOR, DECODED_COLOR = "#ff9f1c", "#38b6ff"
 UNSENT = f"background: {AMBER}; color: black"  # Typed, and not yet in force.

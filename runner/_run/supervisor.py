@@ -8,17 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from runner._ipc import messages
 from runner._ipc.loop_watch import LoopHeartbeat, LoopWatch
-from runner._ipc.messages import (
-    Alarm,
-    Batch,
-    Failed,
-    Finished,
-    FolderOpened,
-    MayResume,
-    Ready,
-    Start,
-)
+from runner._ipc.messages import Alarm, Batch, Failed, Finished, Ready
 from runner._recording.folder import RunFolder
 from runner._recording.summary import RunResult, announce_start, close_and_summarize
 from runner._recording.unsaved import wait_for_room
@@ -125,7 +117,7 @@ class Supervisor:
         disk_watch.can_be_resumed = terminal.begin() or "display" in self._processes
         if "display" in self._processes:
             say("In the window, F9 pauses and resumes, and Esc stops.")
-        loop.send(FolderOpened(ready.facts.get("display", {}).get("expected_hz")))
+        loop.send(messages.FolderOpened(ready.facts.get("display", {}).get("expected_hz")))
         loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
             server.tell(server.desk.disk, None, writer.disk_free)
@@ -286,11 +278,11 @@ class Supervisor:
                     self._pass_on(message)
                 case Alarm(problem):
                     self._alarm(problem)
-                case Start(origin):
+                case messages.Start(origin):
                     self._origin = folder.info["origin"] = origin
                     if self._plan.options.waits:
                         folder.note_start()
-                case MayResume():
+                case messages.MayResume():
                     say(f"The cause of the pause is over. {HOW_TO_GO_ON}")
                 case ListFilters():
                     self._operator.list_filters()

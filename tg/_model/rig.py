@@ -124,7 +124,7 @@ class Device(Kind):
     @property
     def is_simulator(self) -> bool:
         """Whether it needs nothing outside TG, so that rehearsal and practice keep it as it is."""
-        return bool(self.stands_in_as) and not self.plays_recording
+        return bool(self.stands_in_as) and not (self.plays_recording or self.is_hardware)
 
     def check_against_rig(self, rig: "Rig") -> Iterator[FieldFault]:
         """What is wrong between this device, which is valid in itself, and the rest of its rig."""

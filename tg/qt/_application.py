@@ -1,6 +1,9 @@
 """Starts Qt for a command, or says why it cannot. Importing this does not load Qt."""
 
 import os
+import sys
+import traceback
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from tg._base import system
@@ -26,3 +29,14 @@ def application(command: str) -> "QApplication":
     started.setApplicationName("TG")
     use_theme(preference("theme"))
     return started
+
+
+def show_slot_errors(show: Callable[[BaseException], None]) -> None:
+    """Qt would otherwise swallow an error in a slot."""
+
+    def hook(kind: object, error: BaseException, trace: object) -> None:
+        if not isinstance(error, KeyboardInterrupt):
+            traceback.print_exception(error)
+        show(error)
+
+    sys.excepthook = hook

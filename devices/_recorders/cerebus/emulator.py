@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from devices._base.recorder import Chunk, Emulated, Emulator
+from devices._base.sockets import enlarge_buffer
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.encoding import Encoder
-from devices._recorders.cerebus.sockets import enlarge_buffer
 from tg._base import system
 
 _MOST_CLIENTS = 32  # None says when it leaves, so the one that asked longest ago makes room.

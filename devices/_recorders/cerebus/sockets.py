@@ -6,21 +6,10 @@ import select
 import socket
 from collections.abc import Sequence
 
+from devices._base.sockets import enlarge_buffer
 from devices._recorders.cerebus import wire
 
-_BUFFER_BYTES = 32 << 20  # Two seconds of 256 channels at 30 kHz.
-_LEAST_BUFFER_BYTES = 1 << 16
 _MOST_AT_ONCE = 256
-
-
-def enlarge_buffer(udp: socket.socket, option: int) -> None:
-    """Linux grants what it can, but macOS refuses a size above its limit."""
-    size = _BUFFER_BYTES
-    while size >= _LEAST_BUFFER_BYTES:
-        with contextlib.suppress(OSError):
-            udp.setsockopt(socket.SOL_SOCKET, option, size)
-            return
-        size //= 2
 
 
 class Sockets:

@@ -8,12 +8,12 @@ from pydantic import Field
 
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
+from devices._base.sockets import PortNumber
 from devices._recorders.cerebus.wire import USUAL_PORT
 from tg._model import fields, roles
 from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
-_Port = Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)]
 _HUB_PORTS = {"192.168.137.200": 51002, "192.168.137.201": 51003, "192.168.137.202": 51004}
 _LEGACY_DATA_PORT = 51002
 
@@ -27,10 +27,10 @@ class Cerebus(Recorder):
         "192.168.137.200 for the first Gemini hub, and 127.0.0.1 for nPlayServer or "
         "`tg simulate`.",
     )
-    port: _Port | None = Field(
+    port: PortNumber | None = Field(
         None, description="The recorder's port for requests. By default the usual one for `host`."
     )
-    listen_port: _Port | None = Field(
+    listen_port: PortNumber | None = Field(
         None, description="The port to which the recorder sends, if it is not the usual one."
     )
     groups: list[Annotated[int, roles.FixedNumberRole(least=1, most=6, whole=True)]] = Field(

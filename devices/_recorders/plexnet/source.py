@@ -7,6 +7,7 @@ from pydantic import Field
 
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Recorder
+from devices._base.sockets import PortNumber
 from devices._recorders.plexnet.protocol import MOST_CHANNELS, USUAL_PORT, USUAL_TICK_RATE
 from tg._base.network import LOOPBACK
 from tg._model import fields, roles
@@ -23,9 +24,7 @@ class PlexNet(Recorder):
     host: fields.Label = Field(
         LOOPBACK, alias="address", description="The computer that runs PlexNet."
     )
-    port: Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)] = Field(
-        USUAL_PORT, description="The port that is set in PlexNet."
-    )
+    port: PortNumber = Field(USUAL_PORT, description="The port that is set in PlexNet.")
     continuous: list[_Channel] = Field(
         [], description="The continuous channels to take, from 1. They must have one rate."
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from devices._base.connection import Connection
 from devices._base.recorder import Block, Chunk
+from devices._base.sockets import enlarge_buffer, udp_socket
 from devices._recorders.udp.ordering import ByArrival, ByCounter, DatagramOrder, Placed
 from devices._recorders.udp.source import UdpBlocks
 from tg._base.problems import BadValueError
@@ -82,8 +83,7 @@ class UdpListener(Connection[Chunk]):
     def __init__(self, settings: UdpBlocks) -> None:
         self._decoder = DatagramParser(settings)
         self._early: list[Chunk] = []
-        family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket = udp_socket(settings.host, 0)
         try:
             self._bind(settings.host, settings.port)
             # A wrong layout is told before the run. Silence is not: the sender may start later.
@@ -102,10 +102,7 @@ class UdpListener(Connection[Chunk]):
         self._socket.close()
 
     def _bind(self, host: str, port: int) -> None:
-        for size in (1 << 20, 1 << 22, 1 << 24):  # macOS refuses what it cannot give.
-            with contextlib.suppress(OSError):
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
-        self._socket.setblocking(False)
+        enlarge_buffer(self._socket, socket.SO_RCVBUF)
         try:
             self._socket.bind((host, port))
         except OSError as error:

@@ -1,7 +1,6 @@
 """Raw blocks of samples in UDP datagrams: the source's declaration, and a sender."""
 
 import contextlib
-import ipaddress
 import socket
 import string
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from pydantic import Field
 
 from devices._base.connection import Connection
 from devices._base.recorder import Chunk, Emulated, Emulator, Recorder
+from devices._base.sockets import PortNumber, address_faults
 from tg._base.network import LOOPBACK
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
@@ -63,9 +63,7 @@ class UdpBlocks(Recorder):
         alias="address",
         description="Where to listen: one of this computer's IP addresses, or 0.0.0.0 for all.",
     )
-    port: Annotated[int, roles.FixedNumberRole(least=1, most=65535, whole=True)] = Field(
-        USUAL_PORT, description="The port to listen on."
-    )
+    port: PortNumber = Field(USUAL_PORT, description="The port to listen on.")
     type: Literal["float32", "float64", "int16", "uint16", "int32"] = Field(
         "float32", description="The number type of each sample value."
     )
@@ -86,10 +84,7 @@ class UdpBlocks(Recorder):
         return self.channels * _bytes_of(self.type)
 
     def faults(self) -> Iterator[FieldFault]:
-        try:
-            ipaddress.ip_address(self.host)
-        except ValueError:
-            yield "address", f"'{self.host}' is not an IP address, such as 192.168.1.20"
+        yield from address_faults(self.host)
         counter = self.counter
         if counter and not counter.is_broken and (end := counter.at + counter.size) > self.header:
             yield "counter", f"this counter needs a 'header' of at least {end} bytes"
