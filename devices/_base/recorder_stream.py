@@ -8,15 +8,7 @@ from functools import partial
 from devices._base.clock import ClockFit, Pulse, Unwrapper
 from devices._base.device_stream import DeviceStream
 from devices._base.recorder import Chunk, Recorder, RecorderInput
-from tg._base.arrivals import (
-    Arrival,
-    Fault,
-    LevelSample,
-    RecorderWord,
-    Samples,
-    Spikes,
-    SyncPulse,
-)
+from tg._base.arrivals import Arrival, Fault, LevelSample, RecorderWord, Samples, Spikes, SyncPulse
 from tg._model.rig_parts import Sync
 from tg._model.streams import NeuralStream, StreamContext
 from tg._runfolder.sample_types import USUAL_TYPE, sample_type

@@ -99,11 +99,7 @@ def find_array(
     if name is None:
         if required:
             hint = f"Name the right one. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
-            raise refusal(
-                path,
-                f"the file has no array of {what} named like '{usual[0]}'",
-                hint,
-            )
+            raise refusal(path, f"the file has no array of {what} named like '{usual[0]}'", hint)
         return None
     array = arrays[name].toarray() if hasattr(arrays[name], "toarray") else np.asarray(arrays[name])
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or array.size == 0:

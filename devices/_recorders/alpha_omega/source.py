@@ -31,8 +31,7 @@ class AlphaOmega(Recorder):
     rate: _Rate = Field(44_000, description="The sampling rate of `channels`.")
     tick_rate: _Rate = Field(44_000, description="The rate of the recorder's timestamps.")
     threshold: Annotated[float, roles.FixedNumberRole(least=-32767, most=32767)] | None = Field(
-        None,
-        description="A level in A/D steps. Each crossing, away from 0, is an unsorted spike.",
+        None, description="A level in A/D steps. Each crossing, away from 0, is an unsorted spike."
     )
 
     def faults(self) -> Iterator[FieldFault]:

@@ -6,12 +6,7 @@ from typing import Any
 from devices._recorders.cerebus import wire
 
 _MICROVOLTS = {"uV": 1.0, "µV": 1.0, "mV": 1e3, "V": 1e6}
-_RUN_LEVELS = {
-    10: "starting up",
-    20: "being reset",
-    30: "in standby",
-    40: "being reset",
-}
+_RUN_LEVELS = {10: "starting up", 20: "being reset", 30: "in standby", 40: "being reset"}
 
 
 def signal_name(group: int) -> str:
