@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -14,6 +14,7 @@ from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
 from tg._model.loading import LoadedTask
+from tg._model.roles import WRITTEN_FILE, FileNameRole
 from tg._model.settings import FieldFault, Settings
 from tg._model.task import Task
 
@@ -25,6 +26,11 @@ def split_run(written: str) -> tuple[str, str | None]:
     """A run folder, and the block named after a `#`, if one is."""
     match = re.fullmatch(r"(.*)#([^/\\#]+)", written)
     return (match[1], match[2]) if match else (written, None)
+
+
+class _RunRole(FileNameRole):
+    def path_in(self, text: str) -> str:
+        return split_run(text)[0]
 
 
 class OfDecoder(Settings):
@@ -122,7 +128,7 @@ class Train(_Naming):
     blocks: list[fields.Text] | None = Field(
         None, description="The blocks of this run to train on. By default all of this decoder's."
     )
-    runs: list[fields.Text] = Field(
+    runs: list[Annotated[str, _RunRole()]] = Field(
         [], description="Earlier run folders whose blocks are added. `FOLDER#2` is one block."
     )
     units: Units | None = Field(
@@ -166,7 +172,7 @@ class LoadFilter(_Naming):
     """Add a saved filter to the list. It is refused if it does not fit the decoder or the units."""
 
     wording = "load {file} into {decoder}"
-    file: fields.FilterFile = Field(description="The file to write, relative to the task's folder.")
+    file: fields.FilterFile = Field(description="The filter's file, relative to the task's folder.")
 
     def bind(self, world: World) -> Action:
         state = self._state(world)
@@ -185,7 +191,9 @@ class SaveFilter(DecoderCommand):
     """Save the filter in use, besides its copy in the run folder. No file is ever replaced."""
 
     wording = "save {decoder} as {file}"
-    file: fields.Text = Field(description="The file to write, relative to the task's folder.")
+    file: Annotated[str, WRITTEN_FILE] = Field(
+        description="The file to write, relative to the task's folder."
+    )
 
     def bind(self, world: World) -> Action:
         file = world.reader(self, "file")

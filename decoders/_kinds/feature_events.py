@@ -18,6 +18,7 @@ class Baseline(DecoderCommand):
     """Measure the features' mean and spread at rest. They then replace any earlier baseline."""
 
     needs = Featured
+    first_values = (("duration", 10),)
     wording = "baseline for {decoder}"
     duration: Annotated[float | str, roles.NumberRole(unit="s", least=1, most=3600)] = Field(
         description="How long the baseline is measured, not counting pauses."
@@ -46,6 +47,7 @@ class ChooseFeatures(DecoderCommand):
     """Switch to a copy of the filter in use that reads the units whose R² reaches a threshold."""
 
     needs = Tuned
+    first_values = (("threshold", 0.1),)
     threshold: fields.Fraction = Field(description="The least R² of a unit that is kept.")
 
     def bind(self, world: World) -> Action:

@@ -21,7 +21,6 @@ from tg._model.loading import LoadedTask, load_task
 from tg._model.task import TASK_FORMAT
 from tg._model.trials import Row
 
-_VISUAL = ("show", "hide", "move", "look", "set")
 _LOOKS = ("text", "file", "color")
 _MOST_PLACES = 500
 _MOST_EVENTS = 300
@@ -121,9 +120,7 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     on_the_way = (
         event for name in _path_to(loaded, epoch) for event in loaded.task.epochs[name].events
     )
-    events = [e for e in on_the_way if e.kind in _VISUAL and e.address not in faulty][
-        -_MOST_EVENTS:
-    ]
+    events = [e for e in on_the_way if e.is_previewed and e.address not in faulty][-_MOST_EVENTS:]
     rows = [row for block in loaded.blocks for row in block.rows]
     result = Preview(events=events, row_count=len(rows))
     part, pictures = _valid_part(loaded, events, faulty), _PictureSizes(loaded)

@@ -14,13 +14,12 @@ from tg._base import system
 from tg._base.rules import RULES
 from tg._files import yaml_writer
 from tg._files.scalars import Value
+from tg._model.roles import WRITTEN_FILE
 from tg._runfolder.columns import TableFile
 from tg.qt._plain import ValueTable
 
 _WATCH_MS = 40
 _WINDOW = 480, 360
-# What a try must not leave behind in the user's folders.
-_LASTING_EVENTS = ("save_filter",)
 
 
 def _beside_graph(screen: QScreen) -> tuple[list[int], str]:
@@ -52,8 +51,9 @@ class VariablesPane(ValueTable):
     def try_it(self) -> None:
         """Nothing need be saved. Its data last until the next try."""
         loaded = self._document.loaded
-        saving = (item for item in loaded.items if getattr(item, "kind", "") in _LASTING_EVENTS)
-        task = self.copy.write({(*item.address, "file"): "tried.npz" for item in saving})
+        # A try must leave nothing behind in the user's folders.
+        saved = (use.address for use in loaded.uses if use.role == WRITTEN_FILE)
+        task = self.copy.write(dict.fromkeys(saved, "tried.npz"))
         size, place = _beside_graph(self.screen())
         rig = default_rig_data(loaded) | {"display": {"window": size}}
         rig_path = task.with_name("mouse and keys.yaml")

@@ -8,8 +8,7 @@ from runner._setup.default_rig import default_rig_data, keys_of
 from runner._setup.plan import Plan
 from tg._engine.commands.validation import trial_variables
 from tg._engine.overview import Overview
-from tg._kinds.input_conditions import Inside, Outside, Touching
-from tg._model.kinds import Decoder, Event
+from tg._model.kinds import Condition, Decoder, Event
 from tg._model.settings import walk
 
 
@@ -71,10 +70,10 @@ def windows_by_epoch(plan: Plan) -> dict[str, list[dict[str, str]]]:
     task = plan.loaded.task
     return {
         epoch: [
-            {"target": test.target, "region": test.region, "when": test.kind}
+            {"target": region.target, "region": region.region, "when": test.kind}
             for way_out in task.exits(epoch)
             for test in walk(way_out)
-            if isinstance(test, Inside | Outside | Touching)
+            if isinstance(test, Condition) and (region := test.region_test)
         ]
         for epoch in task.epochs
     }

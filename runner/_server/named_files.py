@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from decoders._kinds.events import SaveFilter, Train, split_run
 from runner._ipc.messages import Get
 from runner._server import wire
 from runner._server.dispatcher import Dispatcher
@@ -24,21 +23,17 @@ from tg._files.yaml_source import Source
 from tg._model.build import build
 from tg._model.kinds import Decoder, Event
 from tg._model.rig import Device, InputDevice
-from tg._model.roles import MediaRole, PathRole, TextRole
+from tg._model.roles import WRITTEN_FILE, FileNameRole, MediaRole, PathRole, TextRole
 from tg._model.settings import FieldSpec, Settings, Use, field_specs, uses, walk
 
 
-def _is_file(declaration: type[Settings], spec: FieldSpec) -> bool:
+def _is_file(spec: FieldSpec) -> bool:
     """Images and sounds are not: a run shows only those that it loaded before its start."""
-    return (
-        isinstance(spec.role, PathRole)
-        or spec.role == MediaRole("filter")
-        or (declaration, spec.key) in ((SaveFilter, "file"), (Train, "runs"))
-    )
+    return isinstance(spec.role, PathRole | FileNameRole) or spec.role == MediaRole("filter")
 
 
 def _files_of(item: Settings) -> Iterator[Use]:
-    return (use for part in walk(item) for use in uses(part) if _is_file(type(part), use.spec))
+    return (use for part in walk(item) for use in uses(part) if _is_file(use.spec))
 
 
 def _built(family: type[Settings], written: Any) -> Settings:
@@ -48,14 +43,16 @@ def _built(family: type[Settings], written: Any) -> Settings:
 
 @cache
 def _takes_files(declaration: type[Settings]) -> bool:
-    return any(_is_file(declaration, spec) for spec in field_specs(declaration).values())
+    return any(map(_is_file, field_specs(declaration).values()))
 
 
 def _require(folders: Folders, use: Use, name: str, start: Path) -> None:
-    if isinstance(use.item, SaveFilter):
+    if use.role == WRITTEN_FILE:
         folders.require_writable(name, start)
     else:
-        folders.require_readable(split_run(name)[0] if use.spec.key == "runs" else name, start)
+        folders.require_readable(
+            use.role.path_in(name) if isinstance(use.role, FileNameRole) else name, start
+        )
 
 
 @dataclass
@@ -122,7 +119,7 @@ class NamedFiles:
         board, event = self._desk.board, dict(written)
         for use in _files_of(_built(Event, written)):
             name = await self._filled(use, {})
-            if isinstance(use.item, SaveFilter) or name not in board.plan.media.files:
+            if use.role == WRITTEN_FILE or name not in board.plan.media.files:
                 await asyncio.to_thread(_require, board.folders, use, name, board.task_folder)
             if use.role.expressions(use.value):
                 key, *place = use.address
@@ -141,7 +138,7 @@ class NamedFiles:
             lead = "" if isinstance(first, Slot) else first.replace("\\", "/").rpartition("/")[0]
             folders = Folders([*board.folders.stated, board.task_folder / lead], board.folder)
             name = await self._filled(use, values)
-            if isinstance(use.item, SaveFilter) or name not in board.plan.media.files:
+            if use.role == WRITTEN_FILE or name not in board.plan.media.files:
                 await asyncio.to_thread(_require, folders, use, name, board.task_folder)
 
     def require_change(self, change: wire.Change) -> None:

@@ -281,6 +281,9 @@ class FileNameRole(TextRole):
         return text
 
 
+WRITTEN_FILE = FileNameRole(is_written=True)
+
+
 @dataclass(frozen=True)
 class KeyRole(TextRole):
     def accept(self, value: Any) -> str:

@@ -92,6 +92,7 @@ class Settings(BaseModel):
     doubts: ClassVar = warn_against
 
     @classmethod
+    @cache
     def has_role(cls, role: Role) -> bool:
         return any(spec.role == role for spec in field_specs(cls).values())
 

@@ -9,7 +9,6 @@ from tg._files.scalars import Value
 
 RUN_FORMAT = 1
 UNFINISHED = "unfinished"
-LIKELY_SUCCESSES = ("hit", "correct", "success", "rewarded", "reward", "ok")
 FAULTS_COLUMN = "device_faults"
 MISSED_FRAMES_COLUMN = "missed_frames"
 TRIAL_COLUMNS = ("trial", "start", "stop", "outcome", "late_ms")

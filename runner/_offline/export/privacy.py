@@ -16,6 +16,8 @@ from tg._base.problems import Place, Problem, ProblemError
 from tg._base.wording import free_name
 from tg._files import yaml_writer
 from tg._files.yaml_source import parse_source
+from tg._model.kinds import Event
+from tg._model.roles import WRITTEN_FILE, MediaRole
 from tg._runfolder.reader import Run
 
 REMOVED = "removed"
@@ -30,6 +32,7 @@ _INFO_PARTS = {
 }
 _TABLES = ("trials", "events", "frames", "lateness", "sync", "filters", "blocks", "unobserved")
 _TASKS_OWN_KINDS = ("enter", "condition", "event", "variable", "duration", "marker", "class")
+_PATH_ROLES = WRITTEN_FILE, MediaRole("filter")  # The events that have them log a path.
 _PERSONAL = re.compile(
     r"(?i)(.*[_ ])?(notes?|comments?|date|dob|birth|visit|investigator|experimenter|operator"
     r"|subject|patient|participant)([_ ](id|code|name))?"
@@ -164,11 +167,12 @@ class Anonymous(Disclosure):
 
     def _event_value(self, kind: str, name: str, value: Any) -> Any:
         """Messages, operators' reasons and a recorder's comments may say anything."""
-        is_tasks = kind in _TASKS_OWN_KINDS and name not in ("load_filter", "save_filter")
+        event = (kind == "event" and Event.class_of(name)) or Event
+        is_tasks = kind in _TASKS_OWN_KINDS and not any(map(event.has_role, _PATH_ROLES))
         is_order = kind == "operator" and name in ("set", "reward")
         if isinstance(value, str) and not (is_tasks or is_order):
             return None
-        if kind == "event" and name == "set" and isinstance(value, str):
+        if event.assigns and isinstance(value, str):
             variable = re.split(r"\W", value)[0]
             return variable if _PERSONAL.fullmatch(variable) else value
         return self._value(name, value) if kind in ("variable", "marker", "recorder") else value

@@ -86,19 +86,20 @@ class ReachFinder:
     def take_tick(self, time: float, events: list[dict[str, Any]]) -> None:
         """The state must have this tick's positions, and not yet its events."""
         is_entry = is_met = False
-        moved = {str(e["value"]).split(" ")[0] for e in events if e["name"] == "move"}
+        moves = (e for e in events if "x" in self._design.event_of(e).target_fields)
+        moved = {str(event["value"]).split(" ")[0] for event in moves}
         if self._open and self._cursor in moved and self._open.samples[-1][0] == time:
             del self._open.samples[max(len(self._open.samples) - 1, 1) :]  # Put back by the task.
         for event in events:
-            kind, name = event["kind"], event["name"]
+            kind, name, done = event["kind"], event["name"], self._design.event_of(event)
             self._state.take(event)
             if kind == "condition":
                 is_met = self._note_condition(time, event)
             elif kind == "enter":
                 self._epoch, is_entry = name, True
-            elif kind == "event" and name in ("start_trial", "end_trial"):
+            elif done.starts_trial or done.ends_trial:
                 self.close()
-                self._trial = event["value"] if name == "start_trial" else None
+                self._trial = event["value"] if done.starts_trial else None
         if self._open and self._state.is_paused:
             self._open.paused = min(self._open.paused, time)
         if is_entry and self._trial and self._cursor:

@@ -40,6 +40,7 @@ class RunState:
 
     def take(self, event: dict[str, Any]) -> None:
         kind, name, value = event["kind"], event["name"], event["value"]
+        changes = self._design.event_of(event).target_fields
         self._values["trial"] = event["trial"]
         if kind == "variable":
             self._values[as_read(name)] = value
@@ -47,10 +48,10 @@ class RunState:
             self._durations[name] = number(value)
         elif kind == "operator" and name in ("pause", "resume"):
             self.is_paused = name == "pause"
-        elif kind == "event" and name == "look":
+        elif "radius" in changes:
             for field, size in _SIZE.findall(str(value)):
                 self._sizes.setdefault(str(value).split(" ")[0], {})[field] = float(size)
-        elif kind == "event" and name == "follow":
+        elif "input" in changes:
             target, _, source = str(value).partition(" follows ")
             self.sources[target] = source
 
@@ -86,8 +87,7 @@ class RunState:
 
     def width(self, aim: Aim) -> float:
         """Of the place in which the cursor's centre meets the condition."""
-        is_touching = aim.part.kind == "touching"
-        return self._width(aim.goal) + (self._width(aim.cursor) if is_touching else 0)
+        return self._width(aim.goal) + (self._width(aim.cursor) if aim.counts_overlap else 0)
 
     def control(self, cursor: str, time: float) -> str:
         """What moves the cursor, in words."""

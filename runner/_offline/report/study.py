@@ -17,7 +17,6 @@ from tg._runfolder.reader import Run
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 
 _FARTHEST = 1e12  # A filter that has diverged gives positions whose squares overflow.
-_RESPONSES = ("key", "button", "digital")
 
 
 class ScoredTrial(NamedTuple):
@@ -121,16 +120,16 @@ class Study:
             self.scores.take_estimate(name, estimate)
 
     def _note_response(self, event: dict[str, Any]) -> None:
-        kind, name = event["kind"], event["name"]
+        kind, name, done = event["kind"], event["name"], self.design.event_of(event)
         if kind == "enter":
             self._entered = event["time"]
         elif kind == "operator" and name == "pause":
             self._entered = math.nan
-        elif kind == "event" and name in ("start_trial", "end_trial"):
-            self._is_in_trial = name == "start_trial"
-        elif kind == "condition" and name in _RESPONSES and self._is_in_trial:
+        elif done.starts_trial or done.ends_trial:
+            self._is_in_trial = done.starts_trial
+        elif kind == "condition" and self._is_in_trial:
             epoch = self.design.epochs.get(event["epoch"])
             for way in epoch.conditions if epoch else ():
-                if way.full_words() == event["value"]:
+                if (way.is_key_press or way.level_test) and way.full_words() == event["value"]:
                     seconds = event["time"] - self._entered - self._state.hold_s(way)
                     self.responses[event["trial"]] = event["epoch"], seconds

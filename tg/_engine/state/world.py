@@ -318,7 +318,9 @@ class _FieldScope:
 
 def _known(noun: str, name: str, names: Collection[str]) -> str:
     if name not in names:
-        raise BadValueError(f"no {noun} is named '{name}'", suggest(str(name), names))
+        raise BadValueError(
+            f"no {noun} is named '{name}'", suggest(str(name), names), f"unknown-{noun}"
+        )
     return name
 
 
@@ -327,7 +329,7 @@ def as_value(value: Any) -> Value:
     if type(value).__module__ == "numpy" and value.ndim == 0:
         value = value.item()
     if not isinstance(value, Value):
-        raise BadValueError(f"a value must be a number, true, false or text, not {value!r:.40}")
+        raise BadValueError(f"must be a number, true, false or text, not {value!r:.40}")
     return value
 
 
@@ -336,7 +338,7 @@ def _argument(noun: str, role: Role, value: object) -> Any:
     try:
         return role.accept(value)
     except BadValueError as error:
-        raise BadValueError(f"{noun} {error}") from None
+        raise BadValueError(f"{noun} {error}", code="bad-argument") from None
 
 
 def _not_empty(read: Reader, address: Address) -> Reader:
