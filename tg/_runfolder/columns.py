@@ -17,6 +17,7 @@ from tg._runfolder.rows import KNOWN_COLUMNS, SIGNAL_COLUMNS, TEXT_COLUMNS
 
 # In bytes. Rows of dicts take much memory, and arrays need large pieces to be quick.
 SMALL_PIECE, LARGE_PIECE = 1 << 14, 1 << 19
+_WHOLE = ("channel", "unit", "tick")  # Integers are parsed faster than floats.
 _NOT_SEPARATORS = bytes(set(range(256)) - set(b"\t\r\n"))
 _NOT_UTF8 = re.compile(r"[\udc80-\udcff]")  # What `surrogateescape` makes of a bad byte.
 
@@ -244,7 +245,9 @@ class Piece:
         indices, numbers = list(map(self.file.index, columns)), None
         if self.lines and "_cells" not in vars(self):
             with contextlib.suppress(ValueError):  # The quickest way, but it takes no empty cell.
-                numbers = np.loadtxt(self.lines, float, None, "\t", usecols=indices, ndmin=2).T
+                types = [(name, np.int64 if name in _WHOLE else float) for name in columns]
+                table = np.loadtxt(self.lines, types, None, "\t", usecols=indices, ndmin=1)
+                numbers = np.array([table[name] for name in columns], float)
         if numbers is None:
             numbers = np.array([self._floats(column, empty) for column in columns], float)
         for column in finite:
