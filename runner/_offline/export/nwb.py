@@ -31,11 +31,11 @@ _RESERVED = {"id", "start_time", "stop_time", "tags", "timeseries", "namespace",
 _NWB_NAMES = {"start": "start_time", "stop": "stop_time"}
 _EVENT_NAMES = {"time": "timestamp", "name": "event_name"}  # A table has a `name` of its own.
 _MEANINGS = {
-    "start_time": "When it began, in seconds of task time.",
-    "stop_time": "When it ended, in seconds of task time.",
+    "start_time": "The start, in seconds of task time.",
+    "stop_time": "The end, in seconds of task time.",
     "timestamp": "Task time, in seconds.",
     "time": "Task time, in seconds.",
-    "clock": "When it really happened, in seconds from the same origin.",
+    "clock": "The real time of the row, in seconds from the origin of task time.",
     "trial": "The latest trial started, counted from 1.",
     "outcome": "How the trial ended.",
     "late_ms": "The worst lateness of a tick, in milliseconds.",
@@ -169,7 +169,7 @@ class _Builder:
             data,
             times,
             name=name,
-            description=f"The {track.of} '{track.name}'. A position holds until the next.",
+            description=f"The {track.of} '{track.name}'. Each position holds until the next.",
             reference_frame="The workspace's centre, with x to the right and y up.",
             unit="meters" if unit in _METRES else unit,
             conversion=_METRES.get(unit, 1.0),
@@ -210,7 +210,7 @@ class _Builder:
         stops = np.cumsum([rows_in(unit.sheet) for unit in units], dtype=np.uint64)
         trains = {}
         for heading, name, meaning in (
-            ("time", "spike_times", "In seconds of task time."),
+            ("time", "spike_times", "Spike times, in seconds of task time."),
             ("device_time", "device_times", "The spikes' times on the recorder's clock."),
         ):
             if heading in units[0].sheet:
@@ -260,7 +260,7 @@ class _Builder:
         if len(parts) > 1:
             self.notes.append(
                 f"'{series.name}' has fewer samples than channels, which NWB's inspector takes"
-                f" for a mistake, so its channels are parted among {len(parts)} series"
+                f" for a mistake, so its channels are split into {len(parts)} series"
             )
         for name, data in parts.items():
             facts = {

@@ -134,26 +134,26 @@ class DecoderScores:
             median = f"{statistics.median(misses):.2f} {units}, of {counted(len(misses), 'goal')}"
             parts += [
                 facts([("Median error", median)]),
-                method("From each decoded goal to the target that the decoder is trained on."),
+                method("The distance from each decoded goal to the target that it is trained on."),
             ]
         count, total, squares, errors = self._sums[name]
         if count[0] >= _FEWEST_BINS and (spread := (squares - total**2 / count).sum()) > 1e-6:
             score = f"{1 - errors.sum() / spread:.2f}, in {count[0]:,.0f} bins"
             parts += [
                 facts([("R² while not in control", score)]),
-                method("Of its estimate against the position of the target that it is trained on."),
+                method("The decoder's estimate is compared with the target that it is trained on."),
             ]
         if (bins := self._angles[name][0]) >= _FEWEST_BINS:
             angle = f"{self._angles[name][1] / bins:.0f}°, in {bins:,.0f} bins"
             parts += [
                 facts([("Mean error of direction", angle)]),
                 method(
-                    "While it moved the cursor in a reach: the angle between its own step, before",
-                    "gain and assistance, and the way to the goal.",
+                    "The angle, while the decoder moved the cursor in a reach, between its step",
+                    "before gain and assistance and the direction of the goal.",
                     "0° is perfect and 90° is chance.",
                 ),
             ]
-        lack = "it gave too few estimates that can be compared with a known goal or movement"
+        lack = "the decoder gave too few estimates to compare with a goal or a movement"
         return join(*parts) if parts else absent(lack)
 
     def _filters(self) -> Html:
@@ -172,7 +172,7 @@ class DecoderScores:
             left_out(len(rows), _MOST_FILTERS, "filters, the newest,"),
             method(
                 "A score is from the filter's training data, not from its use: cross-validated R²,",
-                "the share right for a classifier, or r² for a decoder of direction.",
+                "the share correct for a classifier, or r² for a decoder of direction.",
             ),
         )
 
@@ -180,7 +180,7 @@ class DecoderScores:
 def _confusions(choices: Choices) -> Html:
     if not choices.pairs:
         made = counted(len(choices.times), "choice")
-        return absent(f"it made {made}, but the task gave none of them a true 'label'")
+        return absent(f"the classifier made {made}, but the task gave none a true 'label'")
     classes, total = choices.classes, choices.pairs.total()
     rows = ([true, *(choices.pairs[true, chosen] for chosen in classes)] for true in classes)
     headings = ["True class", *(f"chose {name}" for name in classes)]

@@ -105,7 +105,7 @@ class Design:
         return any(e.ends_trial and not e.guard for e in self.epochs[epoch].events)
 
     def _trial_epochs(self) -> set[str]:
-        """Those during which a trial may be open."""
+        """The epochs during which a trial may be open."""
         starts = [
             name for name, one in self.epochs.items() if any(e.starts_trial for e in one.events)
         ]

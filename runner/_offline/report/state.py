@@ -86,7 +86,7 @@ class RunState:
             return math.nan
 
     def width(self, aim: Aim) -> float:
-        """Of the place in which the cursor's centre meets the condition."""
+        """The width of the region in which the cursor's centre meets the condition."""
         return self._width(aim.goal) + (self._width(aim.cursor) if aim.counts_overlap else 0)
 
     def control(self, cursor: str, time: float) -> str:
