@@ -19,10 +19,10 @@ Folders = Mapping[int, Sequence[Path]]  # Of the attempts that count, by step, t
 
 
 class CarriedState:
-    """Gathers for the task step `index`. `troubles` says what could not be carried as it was."""
+    """Gathers for the task step `index`. `warnings` says what could not be carried as it was."""
 
     def __init__(self, checked: CheckedProtocol, index: int, folders: Folders) -> None:
-        self.troubles: list[str] = []
+        self.warnings: list[str] = []
         self._checked = checked
         self._index = index
         self._step = checked.task_steps()[index]
@@ -51,14 +51,14 @@ class CarriedState:
                 try:
                     values |= _last_values(folder, names)
                 except (ValueError, OSError) as error:
-                    self.troubles.append(f"No values could be carried from {folder.name}: {error}")
+                    self.warnings.append(f"No values could be carried from {folder.name}: {error}")
         for name, value in list(values.items()):
             if isinstance(value, float) and not math.isfinite(value):
-                self.troubles.append(f"'{name}' ended as {value}, so it was not carried")
+                self.warnings.append(f"'{name}' ended as {value}, so it was not carried")
                 del values[name]
             elif (limited := self._checked.limits(self._index, name).limited(value)) != value:
                 words = f"'{name}' ended as {value}, beyond this step's limit, so it is {limited}"
-                self.troubles.append(words)
+                self.warnings.append(words)
                 values[name] = limited
         return values
 
@@ -71,10 +71,10 @@ class CarriedState:
                     inherited.append(Inherited(step.decoder, step.name, made, origin, True))
                 else:
                     inherited = inherit_filters(
-                        inherited, _filter_list(folder), folder, self.troubles.append
+                        inherited, _filter_list(folder), folder, self.warnings.append
                     )
             except (ValueError, OSError) as error:
-                self.troubles.append(f"No filter could be carried from {folder.name}: {error}")
+                self.warnings.append(f"No filter could be carried from {folder.name}: {error}")
         return inherited
 
 

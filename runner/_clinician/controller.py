@@ -34,7 +34,7 @@ class VisitController(QObject):
         self.activity: Activity | None = None
         self.notice = StepResult("done")  # What the clinician should know of what just happened.
         self.ticked: set[int] = set()
-        self._carrier: CarriedState | None = None
+        self._carried: CarriedState | None = None
         self._after_stop: Callable[[], None] | None = None
         self._machine = VisitState(self)
 
@@ -61,9 +61,9 @@ class VisitController(QObject):
     def arrive(self, *, goes_on: bool = False) -> None:
         """Rests and trainings start by themselves if the visit `goes_on`; a task never does."""
         step, visit, self.ticked = self.visit_plan.step, self.visit, set()
-        self._carrier = None
+        self._carried = None
         if step and step.runs_task:
-            self._carrier = CarriedState(self.visit_plan.checked, visit.position, visit.folders())
+            self._carried = CarriedState(self.visit_plan.checked, visit.position, visit.folders())
         if step is None:
             self._machine.send("end")
         self.arrived.emit()
@@ -72,11 +72,11 @@ class VisitController(QObject):
         self.changed.emit()
 
     def value_of(self, name: str) -> Value:
-        assert self._carrier is not None
+        assert self._carried is not None
         index = self.visit.position
         live = self.activity.values if isinstance(self.activity, TaskActivity) else {}
         first = self.visit_plan.checked.task(index).variables
-        return {**first, **self._carrier.values, **self.visit.chosen(index), **live}[name]
+        return {**first, **self._carried.values, **self.visit.chosen(index), **live}[name]
 
     def set_value(self, name: str, value: Value) -> None:
         if isinstance(self.activity, TaskActivity):
@@ -127,9 +127,9 @@ class VisitController(QObject):
 
     def _prepare_run(self, folder: Path) -> TaskActivity:
         visit_plan, visit, index = self.visit_plan, self.visit, self.visit.position
-        carrier = CarriedState(visit_plan.checked, index, visit.folders())
-        options = carrier.options(visit.chosen(index))
-        for words in (*carrier.troubles, *visit_plan.lacking_filters()):
+        carried = CarriedState(visit_plan.checked, index, visit.folders())
+        options = carried.options(visit.chosen(index))
+        for words in (*carried.warnings, *visit_plan.lacking_filters()):
             visit.deviate("not-carried", index, words)
             self.alarmed.emit(f"{words}.")
         network = visit_plan.rig.rig.network

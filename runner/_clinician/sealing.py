@@ -77,13 +77,13 @@ class _ProtocolRehearsal:
         return Problem(place, f"not sealed: '{step.name}' {words}", "not-sealed", hint)
 
     def _play(self, index: int, step: Step) -> dict[str, Any]:
-        carrier, kept = (
+        carried, kept = (
             CarriedState(self._checked, index, self._folders),
             self._scratch / str(index + 1),
         )
-        options = replace(carrier.options({}), seed=_SEED + index, first_seed=_SEED)
+        options = replace(carried.options({}), seed=_SEED + index, first_seed=_SEED)
         findings = rehearse(options, keep=kept)
-        problems = [self._problem(index, words, how="warning") for words in carrier.troubles]
+        problems = [self._problem(index, words, how="warning") for words in carried.warnings]
         problems += findings.problems
         if has_errors(problems):
             hint = f"'tg rehearse {options.task}' tells more."

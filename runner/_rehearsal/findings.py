@@ -1,9 +1,6 @@
 """What a rehearsal found, as problems, as text and as JSON."""
 
 import re
-import shlex
-import subprocess
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,6 +12,7 @@ from runner._rehearsal.knowledge import Knowledge
 from runner._rehearsal.session import Result
 from runner._rehearsal.warnings import coverage_warnings, dropout_warnings, row_in_words, why_never
 from runner._setup.plan import Plan
+from tg._base import system
 from tg._base.problems import Problem, spell_address
 from tg._base.wording import counted
 from tg._model.kinds import Condition
@@ -61,8 +59,7 @@ class Failure:
         words += ["--seed", self.seed, "--script", self.script]
         words += [f"--set={name}={text}" for name, text in plan.options.settings.items()]
         words += ["--duration", f"{self.seconds + 1:.3f}"]
-        join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-        return join(list(map(str, words)))
+        return system.shell_command(list(map(str, words)))
 
 
 @dataclass

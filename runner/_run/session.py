@@ -51,7 +51,7 @@ def run_session(options: RunOptions) -> RunResult:
             if server:
                 ending = Ending("error", (problem := error.problems[0]).message)
                 server.alarm(problem)
-                server.tell(server.desk.ended, ending, folder, "the run did not start", False)
+                server.tell(server.dispatcher.ended, ending, folder, "the run did not start", False)
             raise
 
 
@@ -112,7 +112,7 @@ class _Session:
         for warning in plan.warnings:
             say(warning)
         if server := self._server:
-            server.tell(server.desk.begin_next_run, plan, folder)
+            server.tell(server.dispatcher.begin_next_run, plan, folder)
             if trouble:
                 server.alarm(trouble)
         self._supervisor = Supervisor(plan, folder, server, self._prepare_change, None)

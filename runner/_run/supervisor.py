@@ -120,7 +120,7 @@ class Supervisor:
         loop.send(messages.FolderOpened(ready.facts.get("display", {}).get("expected_hz")))
         loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
-            server.tell(server.desk.disk, None, writer.disk_free)
+            server.tell(server.dispatcher.disk, None, writer.disk_free)
             server.open_run(RunHandle(self._pass_on, self._prepare_change), ready, folder.warnings)
         platform.block_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
         # 4. Watch the loop and the disk until the loop ends, dies or freezes.
@@ -140,7 +140,8 @@ class Supervisor:
     def _start_threads(self, folder: RunFolder) -> tuple[WriterThread, JobRunner]:
         server = self._server
         self._writer = writer = WriterThread(
-            folder, lambda answers: server.tell(server.desk.logged, answers) if server else None
+            folder,
+            lambda answers: server.tell(server.dispatcher.logged, answers) if server else None,
         )
         self._jobs = JobRunner(
             folder.locate,
@@ -198,7 +199,7 @@ class Supervisor:
         """Rows go straight to the writer, even while this process waits for its terminal."""
         if isinstance(message, Batch | Edge) and self._writer:
             if self._server:  # Before the writer, whose answers must find the state up to date.
-                self._server.tell(self._server.desk.publish, message)
+                self._server.tell(self._server.dispatcher.publish, message)
             self._writer.take(message)
             if isinstance(message, Batch) and message.run_status:
                 self.set_by_operator |= message.run_status.set_by_operator
@@ -299,7 +300,7 @@ class Supervisor:
                 self._alarm(death)
             disk_watch.look_around()
             if self._server and told != (disk := (disk_watch.saving_fault, writer.disk_free)):
-                self._server.tell(self._server.desk.disk, *(told := disk))
+                self._server.tell(self._server.dispatcher.disk, *(told := disk))
 
     def _clock(self) -> float:
         return 0.0 if self._origin is None else time.perf_counter() - self._origin
@@ -309,7 +310,7 @@ class Supervisor:
             row = EventRow(writer.tick, self._clock(), -1, "", kind, problem.code, problem.message)
             writer.add(row)
             if self._server:
-                self._server.tell(self._server.desk.add_rows, [row])
+                self._server.tell(self._server.dispatcher.add_rows, [row])
 
     def _alarm(self, problem: Problem) -> None:
         self._note("warning", problem)

@@ -81,7 +81,7 @@ class _VirtualRun:
         if edge.is_cut_off:
             self._narrator.tell(edge)
         if self._server:
-            self._server.tell(self._server.desk.publish, edge)
+            self._server.tell(self._server.dispatcher.publish, edge)
 
     def _take_rows(self) -> None:
         self.folder.recorder.add(rows := self.engine.take_rows())
@@ -92,8 +92,8 @@ class _VirtualRun:
             status, tick = self._clients.run_status(self._published_at), self._ticker.tick
             if status.answers:
                 self.folder.recorder.flush_through(max(tick, 0))
-            server.tell(server.desk.publish, Batch(tick, rows, None, status))
-            server.tell(server.desk.logged, status.answers)
+            server.tell(server.dispatcher.publish, Batch(tick, rows, None, status))
+            server.tell(server.dispatcher.logged, status.answers)
 
     def _serve(self) -> None:
         """Between two ticks. While nothing can happen, time passes no faster than real time."""

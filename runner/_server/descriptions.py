@@ -12,13 +12,13 @@ from tg._model.kinds import Condition, Decoder, Event
 from tg._model.settings import walk
 
 
-def description(board: RunStatus) -> dict[str, Any]:
-    plan = board.plan
+def description(current: RunStatus) -> dict[str, Any]:
+    plan = current.plan
     loaded, task, rig = plan.loaded, plan.loaded.task, plan.rig
     rig_data = plan.rig_source.data if plan.rig_source else default_rig_data(loaded)
     rig_keys = {key for device in rig.inputs.values() for key in device.keys_read}
     return {
-        "run": board.run,
+        "run": current.run,
         "name": plan.title,
         "rate": rig.rate,
         "workspace": {key: getattr(task.workspace, key) for key in ("width", "height", "units")},
@@ -34,8 +34,8 @@ def description(board: RunStatus) -> dict[str, Any]:
         "inputs": dict(plan.setup.input_kinds),
         "decoders": {name: _decoder(decoder) for name, decoder in task.decoders.items()},
         "has_spikes": bool(rig.neural and rig.neural.gives_spikes),
-        "units": board.units,
-        "warnings": board.warnings,
+        "units": current.units,
+        "warnings": current.warnings,
     }
 
 

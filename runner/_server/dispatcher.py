@@ -12,7 +12,7 @@ from runner._ipc.messages import Batch, Get, KeyChange
 from runner._server import wire
 from runner._server.connection import ClientConnection
 from runner._server.status import RunStatus
-from runner._server.subscriptions import Feeds
+from runner._server.subscriptions import Subscriptions
 from runner._setup.plan import Plan
 from runner._tick.lines import Edge
 from tg._base.arrivals import Answer, Command
@@ -41,39 +41,41 @@ class Dispatcher:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self.clients: set[ClientConnection] = set()
         self.controls: RunHandle | None = None
-        self.feeds = Feeds(self.status)
+        self.subscriptions = Subscriptions(self.status)
         self.is_changing = False
         self._tickets = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Any]] = {}
         self._watchers: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
-        self._take_board(RunStatus(plan, folder, None))
+        self._follow(RunStatus(plan, folder, None))
 
-    def _take_board(self, board: RunStatus) -> None:
-        self.board = board
-        self.names = names_of(board.plan.loaded, board.plan.setup.input_kinds)
-        self.feeds.begin(board)
+    def _follow(self, current: RunStatus) -> None:
+        self.current = current
+        self.names = names_of(current.plan.loaded, current.plan.setup.input_kinds)
+        self.subscriptions.begin(current)
 
     def begin_next_run(self, plan: Plan, folder: Path) -> None:
         self.is_changing = False
-        self._take_board(RunStatus(plan, folder, self.board))
+        self._follow(RunStatus(plan, folder, self.current))
         self.announce()
 
     def opened(self, controls: RunHandle, units: list[str] | None, warnings: list[Problem]) -> None:
         """Each unit is `channel:unit`."""
         self.controls = controls
-        self.board.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
-        self.board.warnings = [problem.message for problem in self.board.plan.warnings + warnings]
-        self.board.state = "ready" if self.board.plan.options.waits else "starting"
-        self.board.heard_at = time.monotonic()
+        self.current.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
+        self.current.warnings = [
+            problem.message for problem in self.current.plan.warnings + warnings
+        ]
+        self.current.state = "ready" if self.current.plan.options.waits else "starting"
+        self.current.heard_at = time.monotonic()
         self.update_subscription()
         self.announce()
 
     def publish(self, message: Batch | Edge) -> None:
         if isinstance(message, Edge):
-            self.feeds.take([message])
-        elif (run_status := message.run_status) and self.board.state != "stopped":
-            self.board.take(message.tick, message.rows, run_status, message.open_trial)
-            self.feeds.take(message.rows)
+            self.subscriptions.take([message])
+        elif (run_status := message.run_status) and self.current.state != "stopped":
+            self.current.take(message.tick, message.rows, run_status, message.open_trial)
+            self.subscriptions.take(message.rows)
             for ticket, values in run_status.readings:
                 self._resolve(ticket, values)
             if run_status.answers:
@@ -87,23 +89,23 @@ class Dispatcher:
             self._resolve(answer.ticket, answer)
 
     def add_rows(self, rows: list[Row]) -> None:
-        self.feeds.take(rows)
+        self.subscriptions.take(rows)
 
     def alarm(self, problem: Problem) -> None:
-        self.board.alarms.add(problem, self.board.run, self.board.time)
+        self.current.alarms.add(problem, self.current.run, self.current.time)
         if problem.code == NOT_SAVED:
-            self.board.saving_fault, self.board.waits_for_space = problem.message, True
+            self.current.saving_fault, self.current.waits_for_space = problem.message, True
             self._give_up_requests()
         self.announce()
 
     def disk(self, fault: str | None, free: int | None) -> None:
-        self.board.saving_fault, self.board.disk_free = fault, free
+        self.current.saving_fault, self.current.disk_free = fault, free
 
     def ended(self, ending: Ending, folder: Path, fault: str | None, continues: bool) -> None:
-        board = self.board
-        board.state, board.ending, board.continues = "stopped", ending, continues
-        board.folder, board.saving_fault = folder.absolute(), fault
-        board.waits_for_space = False
+        current = self.current
+        current.state, current.ending, current.continues = "stopped", ending, continues
+        current.folder, current.saving_fault = folder.absolute(), fault
+        current.waits_for_space = False
         self._give_up_requests()
         self.announce(is_last=True)
 
@@ -114,18 +116,18 @@ class Dispatcher:
             self._resolve(ticket, None)
 
     def announce(self, *, is_last: bool = False) -> None:
-        self.feeds.push(is_last=is_last)
+        self.subscriptions.push(is_last=is_last)
         for is_met, future in self._watchers:
             if not future.done() and is_met():
                 future.set_result(None)
         self._watchers = [pair for pair in self._watchers if not pair[1].done()]
 
     def status(self) -> dict[str, Any]:
-        return self.board.status(len(self.clients))
+        return self.current.status(len(self.clients))
 
     def update_subscription(self) -> None:
         if self.controls:
-            self.controls.send(self.feeds.interest())
+            self.controls.send(self.subscriptions.interest())
 
     async def until(self, is_met: Callable[[], bool]) -> None:
         if not is_met():
@@ -134,11 +136,11 @@ class Dispatcher:
 
     async def settled(self) -> None:
         """A client that connects early need not know that the run is still being set up."""
-        await self.until(lambda: self.board.state != "starting" and not self._is_between_runs)
+        await self.until(lambda: self.current.state != "starting" and not self._is_between_runs)
 
     @property
     def _is_between_runs(self) -> bool:
-        return self.board.state == "stopped" and self.board.continues
+        return self.current.state == "stopped" and self.current.continues
 
     async def ask(self, message: Command | Get | KeyChange) -> Any:
         """The loop's answer. Raises RequestError."""
@@ -159,7 +161,7 @@ class Dispatcher:
 
     def remove_client(self, client: ClientConnection) -> None:
         self.clients.discard(client)
-        self.feeds.forget(client)
+        self.subscriptions.forget(client)
         self.update_subscription()
         if self.controls:
             for key in client.keys_down:

@@ -115,12 +115,12 @@ class Server:
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._warnings: list[Problem] = []
         self.has_console = threading.Event()
-        self.desk = Dispatcher(plan, folder)
+        self.dispatcher = Dispatcher(plan, folder)
         self._network = plan.rig.network
         self._sockets = _listen(plan, self._warnings)
         self._warnings += _try_options(plan, self._sockets[0].family)
         self.port: int = self._sockets[0].getsockname()[1]
-        self._methods = Methods(self.desk, self._network.token, self._greeted)
+        self._methods = Methods(self.dispatcher, self._network.token, self._greeted)
         self._serving: dict[ClientConnection, asyncio.Task[None]] = {}
         self._closing = asyncio.Event()
         self._loop = asyncio.SelectorEventLoop()
@@ -139,17 +139,18 @@ class Server:
         return Ready(warnings, {"network": {"address": self._network.host, "port": self.port}})
 
     def alarm(self, problem: Problem) -> None:
-        self.tell(self.desk.alarm, problem)
+        self.tell(self.dispatcher.alarm, problem)
 
     def open_run(self, controls: RunHandle, ready: Ready, more_warnings: list[Problem]) -> None:
-        self.tell(
-            self.desk.opened, controls, ready.facts.get("units"), ready.warnings + more_warnings
-        )
+        warnings = ready.warnings + more_warnings
+        self.tell(self.dispatcher.opened, controls, ready.facts.get("units"), warnings)
 
     def end_run(self, outcome: RunResult, *, continues: bool) -> None:
         for problem in outcome.problems:
             self.alarm(problem)
-        self.tell(self.desk.ended, outcome.ending, outcome.folder, outcome.saving_fault, continues)
+        self.tell(
+            self.dispatcher.ended, outcome.ending, outcome.folder, outcome.saving_fault, continues
+        )
 
     def close(self) -> None:
         self.tell(self._closing.set)
@@ -161,13 +162,13 @@ class Server:
 
     def _report_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """Straight to the status, as sending the alarm may be what fails."""
-        board, cause = self.desk.board, context.get("exception") or context["message"]
+        current, cause = self.dispatcher.current, context.get("exception") or context["message"]
         message = f"a fault in the network server, not in the run: {cause!r}"
         problem = Problem(
-            board.plan.rig_place(("network",)), message, "server-error", "", "warning"
+            current.plan.rig_place(("network",)), message, "server-error", "", "warning"
         )
-        if all(alarm.code != problem.code for alarm in board.alarms.standing):
-            board.alarms.add(problem, board.run, board.time)
+        if all(alarm.code != problem.code for alarm in current.alarms.standing):
+            current.alarms.add(problem, current.run, current.time)
             say(problem)
 
     def _run(self) -> None:
@@ -181,7 +182,7 @@ class Server:
         ]
         while not self._closing.is_set():
             # The loop's batches set the pace. Without them, the status must tell of its silence.
-            self._loop.call_soon(partial(self.desk.feeds.push, is_news=False))
+            self._loop.call_soon(partial(self.dispatcher.subscriptions.push, is_news=False))
             with contextlib.suppress(TimeoutError):  # Time for the next beat.
                 await asyncio.wait_for(self._closing.wait(), _HEARTBEAT_S)
         for server in servers:
@@ -219,7 +220,7 @@ class Server:
         finally:
             deadline.cancel()
             if client.is_admitted:
-                self.desk.remove_client(client)
+                self.dispatcher.remove_client(client)
             with contextlib.suppress(asyncio.CancelledError):  # The server is closing.
                 await client.close()
             del self._serving[client]

@@ -42,13 +42,13 @@ def _method(params: type[Params] = Params, *, waits: bool = True) -> Callable[[_
 
 class Methods:
     def __init__(
-        self, desk: Dispatcher, token: str, greeted: Callable[[ClientConnection], None]
+        self, dispatcher: Dispatcher, token: str, greeted: Callable[[ClientConnection], None]
     ) -> None:
         self.allowance = RateLimit(_REQUESTS_PER_S)
-        self._desk = desk
+        self._dispatcher = dispatcher
         self._token = token
         self._greeted = greeted
-        self._files = NamedFiles(desk)
+        self._files = NamedFiles(dispatcher)
 
     def names_files(self, method: Any, params: Any) -> bool:
         return self._files.is_concerned(method, params)
@@ -60,7 +60,7 @@ class Methods:
         carry_out, declaration, waits = _METHODS[method]
         checked = declaration.of(params)
         if waits:
-            await self._desk.settled()
+            await self._dispatcher.settled()
         try:
             return await carry_out(self, connection, checked)
         except BadValueError as error:
@@ -70,11 +70,11 @@ class Methods:
             raise bad_params("\n".join(faults)) from None
 
     def admit(self, client: ClientConnection) -> None:
-        if not client.is_admitted and len(self._desk.clients) >= MOST_CLIENTS:
+        if not client.is_admitted and len(self._dispatcher.clients) >= MOST_CLIENTS:
             message = f"the run has {MOST_CLIENTS} clients, which is the most that it takes"
             raise RequestError(Code.TOO_MANY_CLIENTS, message)
         client.is_admitted = True
-        self._desk.clients.add(client)
+        self._dispatcher.clients.add(client)
 
     @_method(wire.Hello, waits=False)
     async def hello(self, client: ClientConnection, params: wire.Hello) -> Any:
@@ -89,25 +89,25 @@ class Methods:
         return {"protocol": PROTOCOL, "tg": tg.__version__}
 
     def _require_names(self, names: list[str]) -> None:
-        known = self._desk.names
+        known = self._dispatcher.names
         for name in (name for name in names if name not in known):
             raise bad_params(f"nothing is named '{shorten(name)}'", suggest(name, known))
 
     async def _command(self, message: Command | KeyChange) -> Any:
-        rate = self._desk.board.plan.rig.rate
-        return {"time": (await self._desk.ask(message)).tick / rate}
+        rate = self._dispatcher.current.plan.rig.rate
+        return {"time": (await self._dispatcher.ask(message)).tick / rate}
 
     @_method(wire.Get)
     async def get(self, client: ClientConnection, params: wire.Get) -> Any:
         self._require_names(params.names)
-        return await self._desk.ask(Get(0, tuple(params.names)))
+        return await self._dispatcher.ask(Get(0, tuple(params.names)))
 
     @_method(wire.Set)
     async def set(self, client: ClientConnection, params: wire.Set) -> Any:
         self._require_names(list(params.values))
-        loaded = self._desk.board.plan.loaded
+        loaded = self._dispatcher.current.plan.loaded
         for name, value in params.values.items():
-            kind = self._desk.names[name].kind
+            kind = self._dispatcher.names[name].kind
             if kind == "variable":
                 require_settable(loaded, name, value)
                 if isinstance(loaded.variables[name], str) and not isinstance(value, str):
@@ -116,56 +116,58 @@ class Methods:
                     raise bad_params(f"'{name}' must be a number, not {spell(value)}")
             elif kind in ("built-in", "digital") or name.partition(".")[0] in loaded.task.decoders:
                 raise bad_params(f"'{name}' can only be read")
-        permissions.require_exposed(self._desk.board.plan, params.values)
+        permissions.require_exposed(self._dispatcher.current.plan, params.values)
         await self._files.require_values(params.values)
         return await self._command(Command("set", params.values))
 
     @_method(wire.Subscribe, waits=False)
     async def subscribe(self, client: ClientConnection, params: wire.Subscribe) -> Any:
         self._require_names(params.names)
-        self._desk.feeds.subscribe(client, params.names, rate := min(params.rate, HIGHEST_RATE))
-        self._desk.update_subscription()
+        rate = min(params.rate, HIGHEST_RATE)
+        self._dispatcher.subscriptions.subscribe(client, params.names, rate)
+        self._dispatcher.update_subscription()
         return {"rate": rate}
 
     @_method(waits=False)
     async def unsubscribe(self, client: ClientConnection, params: Params) -> Any:
-        self._desk.feeds.subscribe(client, None, 1)
-        self._desk.update_subscription()
+        self._dispatcher.subscriptions.subscribe(client, None, 1)
+        self._dispatcher.update_subscription()
 
     @_method(wire.Watch, waits=False)
     async def watch(self, client: ClientConnection, params: wire.Watch) -> Any:
         rate = min(params.rate, HIGHEST_RATE)
-        self._desk.feeds.watch(client, list(params.streams), rate, params.history)
-        self._desk.update_subscription()
+        self._dispatcher.subscriptions.watch(client, list(params.streams), rate, params.history)
+        self._dispatcher.update_subscription()
         return {"rate": rate}
 
     @_method()
     async def status(self, client: ClientConnection, params: Params) -> Any:
-        return self._desk.status()
+        return self._dispatcher.status()
 
     @_method()
     async def describe(self, client: ClientConnection, params: Params) -> Any:
-        return descriptions.description(self._desk.board)
+        return descriptions.description(self._dispatcher.current)
 
     @_method()
     async def filters(self, client: ClientConnection, params: Params) -> Any:
-        return self._desk.board.filters()
+        return self._dispatcher.current.filters()
 
     def _require_decoder(self, name: str) -> None:
-        if name not in (known := self._desk.board.plan.loaded.task.decoders):
+        if name not in (known := self._dispatcher.current.plan.loaded.task.decoders):
             raise bad_params(f"the task has no decoder '{shorten(name)}'", suggest(name, known))
 
     async def _filter_in_use(self, decoder: str) -> tuple[str, Any]:
         self._require_decoder(decoder)
-        board = self._desk.board
-        if (file := board.file_in_use(decoder)) is None:
+        current = self._dispatcher.current
+        if (file := current.file_in_use(decoder)) is None:
             raise not_now(f"'{decoder}' has no filter yet")
-        return file, await asyncio.to_thread(board.insight.filter_at, decoder, board.folder / file)
+        path = current.folder / file
+        return file, await asyncio.to_thread(current.insight.filter_at, decoder, path)
 
     @_method(wire.Features)
     async def features(self, client: ClientConnection, params: wire.Features) -> Any:
         self._require_decoder(params.decoder)
-        return self._desk.board.insight.features(params.decoder, params.channel)
+        return self._dispatcher.current.insight.features(params.decoder, params.channel)
 
     @_method(wire.OfDecoder)
     async def tuning(self, client: ClientConnection, params: wire.OfDecoder) -> Any:
@@ -175,11 +177,14 @@ class Methods:
     @_method(wire.OfDecoder)
     async def activity(self, client: ClientConnection, params: wire.OfDecoder) -> Any:
         file, made = await self._filter_in_use(params.decoder)
-        return {"file": file, "values": self._desk.board.insight.activity(params.decoder, made)}
+        return {
+            "file": file,
+            "values": self._dispatcher.current.insight.activity(params.decoder, made),
+        }
 
     @_method(wire.Image)
     async def image(self, client: ClientConnection, params: wire.Image) -> Any:
-        files = self._desk.board.plan.media.files
+        files = self._dispatcher.current.plan.media.files
         images = {name: file.path for name, file in files.items() if file.medium == "image"}
         if params.file not in images:
             raise bad_params(f"the task has no image '{shorten(params.file)}'")
@@ -187,48 +192,48 @@ class Methods:
         return {"data": base64.b64encode(data).decode()}
 
     def _require_no_change(self) -> None:
-        if self._desk.is_changing:
+        if self._dispatcher.is_changing:
             raise not_now("the run is being changed")
 
     def _require_accepted(self, command: str) -> None:
         """For what never reaches the engine, which judges and logs the other commands."""
-        if refusal := self._desk.board.refusal(command):
+        if refusal := self._dispatcher.current.refusal(command):
             raise not_now(refusal)
 
     @_method()
     async def start(self, client: ClientConnection, params: Params) -> Any:
-        desk, board = self._desk, self._desk.board
+        dispatcher, current = self._dispatcher, self._dispatcher.current
         self._require_no_change()
         self._require_accepted("start")
-        if board.state == "ready":
-            await desk.ask(Command("start", reason=f"{client.name} asked"))
-            await desk.until(lambda: board.state != "ready")
-        return desk.status()
+        if current.state == "ready":
+            await dispatcher.ask(Command("start", reason=f"{client.name} asked"))
+            await dispatcher.until(lambda: current.state != "ready")
+        return dispatcher.status()
 
     @_method()
     async def pause(self, client: ClientConnection, params: Params) -> Any:
-        await self._desk.ask(Command("pause", reason=f"{client.name} asked"))
-        return self._desk.status()
+        await self._dispatcher.ask(Command("pause", reason=f"{client.name} asked"))
+        return self._dispatcher.status()
 
     @_method()
     async def resume(self, client: ClientConnection, params: Params) -> Any:
         self._require_no_change()
-        await self._desk.ask(Command("resume", reason=f"{client.name} asked"))
-        return self._desk.status()
+        await self._dispatcher.ask(Command("resume", reason=f"{client.name} asked"))
+        return self._dispatcher.status()
 
     @_method()
     async def stop(self, client: ClientConnection, params: Params) -> Any:
-        desk, board = self._desk, self._desk.board
-        if desk.controls:
-            desk.controls.send(Command("stop", reason=f"{client.name} asked"))
-        await desk.until(lambda: board.state == "stopped")
-        return board.status(len(desk.clients))
+        dispatcher, current = self._dispatcher, self._dispatcher.current
+        if dispatcher.controls:
+            dispatcher.controls.send(Command("stop", reason=f"{client.name} asked"))
+        await dispatcher.until(lambda: current.state == "stopped")
+        return current.status(len(dispatcher.clients))
 
     @_method(wire.StopAfterTrial)
     async def stop_after_trial(self, client: ClientConnection, params: wire.StopAfterTrial) -> Any:
         values = {"cancel": params.cancel}
-        await self._desk.ask(Command("stop_after_trial", values, f"{client.name} asked"))
-        return self._desk.status()
+        await self._dispatcher.ask(Command("stop_after_trial", values, f"{client.name} asked"))
+        return self._dispatcher.status()
 
     @_method(wire.Reward)
     async def reward(self, client: ClientConnection, params: wire.Reward) -> Any:
@@ -240,18 +245,18 @@ class Methods:
 
     @_method(wire.Acknowledge, waits=False)
     async def acknowledge(self, client: ClientConnection, params: wire.Acknowledge) -> Any:
-        desk = self._desk
-        if (codes := desk.board.alarms.acknowledge(params.id)) and desk.controls:
+        dispatcher = self._dispatcher
+        if (codes := dispatcher.current.alarms.acknowledge(params.id)) and dispatcher.controls:
             words = f"{client.name} acknowledged the alarm {', '.join(codes)}"
-            desk.controls.send(Command("note", reason=words))
-        desk.announce()
-        return desk.status()
+            dispatcher.controls.send(Command("note", reason=words))
+        dispatcher.announce()
+        return dispatcher.status()
 
     @_method(wire.Key)
     async def key(self, client: ClientConnection, params: wire.Key) -> Any:
         if (key := key_name(params.key)) == ANY_KEY:
             raise bad_params("name one key")
-        if self._desk.board.plan.script is not None:
+        if self._dispatcher.current.plan.script is not None:
             raise not_now("the inputs come from a script")
         self._require_accepted("key")
         (client.keys_down.add if params.down else client.keys_down.discard)(key)
@@ -259,7 +264,7 @@ class Methods:
 
     @_method(wire.Do)
     async def do(self, client: ClientConnection, params: wire.Do) -> Any:
-        permissions.require_no_protocol(self._desk.board.plan, "do")
+        permissions.require_no_protocol(self._dispatcher.current.plan, "do")
         event = params.event
         if self.names_files("do", {"event": event}):
             event = await self._files.require_event(event)
@@ -267,22 +272,22 @@ class Methods:
 
     @_method(wire.Change)
     async def change(self, client: ClientConnection, params: wire.Change) -> Any:
-        desk, board = self._desk, self._desk.board
-        permissions.require_no_protocol(board.plan, "change")
+        dispatcher, current = self._dispatcher, self._dispatcher.current
+        permissions.require_no_protocol(current.plan, "change")
         self._require_no_change()
         self._require_accepted("change")
-        if any(record["building"] for record in board.filters().values()):
+        if any(record["building"] for record in current.filters().values()):
             raise not_now("a filter is being built, and would be lost: wait for it")
-        if not (desk.controls and desk.controls.prepare_change):
+        if not (dispatcher.controls and dispatcher.controls.prepare_change):
             raise not_now("a run in virtual time cannot be changed")
-        desk.is_changing = True
+        dispatcher.is_changing = True
         try:
             await asyncio.to_thread(self._files.require_change, params)
-            carry_out = await asyncio.to_thread(desk.controls.prepare_change, params)
+            carry_out = await asyncio.to_thread(dispatcher.controls.prepare_change, params)
             self._require_accepted("change")  # F9 in the subject's window can have resumed it.
         except BaseException:
-            desk.is_changing = False
+            dispatcher.is_changing = False
             raise
         carry_out()
-        await desk.until(lambda: board.state == "stopped")
-        return board.status(len(desk.clients))
+        await dispatcher.until(lambda: current.state == "stopped")
+        return current.status(len(dispatcher.clients))

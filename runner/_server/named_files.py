@@ -75,8 +75,8 @@ class _Values:
 class NamedFiles:
     """Its `require` methods raise BadValueError."""
 
-    def __init__(self, desk: Dispatcher) -> None:
-        self._desk = desk
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
         self._templates: tuple[str, list[tuple[Use, set[str]]]] = "", []
 
     def is_concerned(self, method: Any, params: Any) -> bool:
@@ -94,11 +94,11 @@ class NamedFiles:
 
     def _fed_by(self, values: Mapping[str, Any]) -> list[Use]:
         """The task's own file names that have one of these texts in them."""
-        board = self._desk.board
-        if self._templates[0] != board.run:
-            events = (item for item in board.plan.loaded.items if isinstance(item, Event))
+        current = self._dispatcher.current
+        if self._templates[0] != current.run:
+            events = (item for item in current.plan.loaded.items if isinstance(item, Event))
             found = [use for event in events for use in _files_of(event)]
-            self._templates = board.run, [(use, _names_in(use)) for use in found]
+            self._templates = current.run, [(use, _names_in(use)) for use in found]
         texts = {as_read(name) for name, value in values.items() if isinstance(value, str)}
         return [use for use, names in self._templates[1] if names & texts]
 
@@ -106,9 +106,11 @@ class NamedFiles:
         if not isinstance(use.role, TextRole):
             return str(use.value)
         needed = _names_in(use)
-        names = tuple(name for name in self._desk.names if as_read(name) in needed)
-        values = await self._desk.ask(Get(0, names)) if names else {}
-        scope = _Values({**values, **coming}, RandomStream(self._desk.board.tick, "file names"))
+        names = tuple(name for name in self._dispatcher.names if as_read(name) in needed)
+        values = await self._dispatcher.ask(Get(0, names)) if names else {}
+        scope = _Values(
+            {**values, **coming}, RandomStream(self._dispatcher.current.tick, "file names")
+        )
         try:
             return compile_template(use.value, scope)()
         except (ArithmeticError, TypeError, ValueError) as error:
@@ -116,11 +118,11 @@ class NamedFiles:
 
     async def require_event(self, written: dict[str, Any]) -> dict[str, Any]:
         """Returns it with each name filled in, so that what was checked is what is used."""
-        board, event = self._desk.board, dict(written)
+        current, event = self._dispatcher.current, dict(written)
         for use in _files_of(_built(Event, written)):
             name = await self._filled(use, {})
-            if use.role == WRITTEN_FILE or name not in board.plan.media.files:
-                await asyncio.to_thread(_require, board.folders, use, name, board.task_folder)
+            if use.role == WRITTEN_FILE or name not in current.plan.media.files:
+                await asyncio.to_thread(_require, current.folders, use, name, current.task_folder)
             if use.role.expressions(use.value):
                 key, *place = use.address
                 if place and isinstance(listed := event[str(key)], list):
@@ -132,22 +134,22 @@ class NamedFiles:
 
     async def require_values(self, values: Mapping[str, Any]) -> None:
         """A variable may lead no further than the folder that the task writes before it."""
-        board = self._desk.board
+        current = self._dispatcher.current
         for use in self._fed_by(values):
             first = parse_template(use.value)[0]
             lead = "" if isinstance(first, Slot) else first.replace("\\", "/").rpartition("/")[0]
-            folders = Folders([*board.folders.stated, board.task_folder / lead], board.folder)
+            folders = Folders([*current.folders.stated, current.task_folder / lead], current.folder)
             name = await self._filled(use, values)
-            if use.role == WRITTEN_FILE or name not in board.plan.media.files:
-                await asyncio.to_thread(_require, folders, use, name, board.task_folder)
+            if use.role == WRITTEN_FILE or name not in current.plan.media.files:
+                await asyncio.to_thread(_require, folders, use, name, current.task_folder)
 
     def require_change(self, change: wire.Change) -> None:
         """What the present task and rig name may stay. It looks at the disk."""
-        board = self._desk.board
-        now, folders = board.plan.options, board.folders
+        current = self._dispatcher.current
+        now, folders = current.plan.options, current.folders
         for asked, present, family, entries, present_entries in (
-            (change.task, now.task, Decoder, change.decoders, board.plan.loaded.task.decoders),
-            (change.rig, now.rig, InputDevice, change.inputs, board.plan.rig.inputs),
+            (change.task, now.task, Decoder, change.decoders, current.plan.loaded.task.decoders),
+            (change.rig, now.rig, InputDevice, change.inputs, current.plan.rig.inputs),
         ):
             path = present if asked is None else Path(asked) if asked else None
             is_same = (path and path.absolute()) == (present and present.absolute())

@@ -71,14 +71,14 @@ class _ClientSubscriptions:
     filters: bytes = b""
 
 
-class Feeds:
+class Subscriptions:
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
         self._wants: dict[ClientConnection, _ClientSubscriptions] = {}
 
-    def begin(self, board: RunStatus) -> None:
-        self._board = board
-        self._windows = descriptions.windows_by_epoch(board.plan)
+    def begin(self, current: RunStatus) -> None:
+        self._current = current
+        self._windows = descriptions.windows_by_epoch(current.plan)
         self._rings = {
             "events": _Ring(_ROWS_KEPT),
             "trials": _Ring(_ROWS_KEPT),
@@ -118,7 +118,7 @@ class Feeds:
 
     def take(self, rows: list[Row] | list[Edge]) -> None:
         events, trials, spikes = self._rings.values()
-        run_status = self._board.run_status
+        run_status = self._current.run_status
         wants_spikes = any("spikes" in wants.places for wants in self._wants.values())
         for row in rows:
             if isinstance(row, Edge):
@@ -139,17 +139,17 @@ class Feeds:
 
         With no news from the loop, old values and scenes are not sent again.
         """
-        board, now = self._board, time.perf_counter()
+        current, now = self._current, time.perf_counter()
         status = cache(lambda: notification("status", self._status()))
-        filters = cache(lambda: notification("filters", board.filters()))
+        filters = cache(lambda: notification("filters", current.filters()))
         scene, piece, update = cache(self._scene), cache(self._piece), cache(self._update)
         key = (
-            board.run,
-            board.state,
-            board.run_status.is_last_trial,
-            board.saving_fault,
-            board.alarms.latest_id,
-            len(board.alarms.standing),
+            current.run,
+            current.state,
+            current.run_status.is_last_trial,
+            current.saving_fault,
+            current.alarms.latest_id,
+            len(current.alarms.standing),
         )
         for client, wants in self._wants.items():
             if not (client.is_keeping_up or is_last):
@@ -164,11 +164,11 @@ class Feeds:
             if "filters" in wants.streams and filters() != wants.filters:
                 wants.filters = filters()
                 lines.append(wants.filters)
-            is_going = is_news and board.state != "stopped"
+            is_going = is_news and current.state != "stopped"
             names = wants.names
             if is_going and names is not None and update(names) and wants.updates.is_due(now):
                 lines.append(update(names))
-            has_scene = is_going and board.run_status.overview and "scene" in wants.streams
+            has_scene = is_going and current.run_status.overview and "scene" in wants.streams
             if has_scene and wants.scenes.is_due(now):
                 lines.append(scene())
             if wants.places and (is_last or wants.rows.is_due(now)):
@@ -180,29 +180,31 @@ class Feeds:
 
     def _update(self, names: tuple[str, ...]) -> bytes:
         """Nothing until the loop has heard of the names."""
-        board, values = self._board, self._board.run_status.values
-        if board.state == "starting" or not all(name in values for name in names):
+        current, values = self._current, self._current.run_status.values
+        if current.state == "starting" or not all(name in values for name in names):
             return b""
-        return notification("update", {"time": board.time, "values": {n: values[n] for n in names}})
+        return notification(
+            "update", {"time": current.time, "values": {n: values[n] for n in names}}
+        )
 
     def _scene(self) -> bytes:
-        board, run_status = self._board, self._board.run_status
+        current, run_status = self._current, self._current.run_status
         assert run_status.overview is not None
-        moment = {"time": board.time, "epoch": run_status.epoch, "paused": run_status.is_paused}
+        moment = {"time": current.time, "epoch": run_status.epoch, "paused": run_status.is_paused}
         windows = {"windows": self._windows.get(run_status.epoch, [])}
         return notification("scene", moment | descriptions.scene(run_status.overview) | windows)
 
     def _piece(self, name: str, place: int) -> tuple[bytes, int]:
-        board, ring = self._board, self._rings[name]
+        current, ring = self._current, self._rings[name]
         entries, missed, after = ring.since(place)
-        params: dict[str, Any] = {"run": board.run, "missed": missed}
-        if name == "spikes" and board.state != "starting":
+        params: dict[str, Any] = {"run": current.run, "missed": missed}
+        if name == "spikes" and current.state != "starting":
             units = [unit for spikes in entries for unit in spikes.units]
             params |= {
                 "time": [at for spikes in entries for at in spikes.times],
                 "channel": [channel for channel, _ in units],
                 "unit": [unit for _, unit in units],
-                "until": board.time if after == ring.total else max(entries[-1].times),
+                "until": current.time if after == ring.total else max(entries[-1].times),
             }
         elif entries or missed:
             params["rows"] = [self._row(row) for row in entries]
@@ -212,7 +214,7 @@ class Feeds:
 
     def _row(self, row: EventRow | TrialRow) -> dict[str, Any]:
         """Without the cells' spellings, as JSON would take a table's `TRUE` for 1."""
-        plan, rate = self._board.plan, self._board.plan.rig.rate
+        plan, rate = self._current.plan, self._current.plan.rig.rate
         if isinstance(row, EventRow):
             value = None if row.value is None else unspelled(row.value)
             return dict(zip(COLUMNS["events"], (row.tick / rate, *row[1:-1], value), strict=True))

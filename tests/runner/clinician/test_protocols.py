@@ -160,11 +160,11 @@ def test_a_carried_value_beyond_the_next_limits_is_limited_and_told_of():
     checked = valid_protocol(
         write_protocol(PROTOCOL.replace("{seconds: Length}", "{size: {label: S, max: 3}}"))
     )
-    carrier = CarriedState(
+    carried = CarriedState(
         checked, 5, {2: [play(checked, 2, {}, "first", size=4, seconds=0.1).path]}
     )
-    assert carrier.values["size"] == 3
-    assert "'size' ended as 4" in carrier.troubles[0]
+    assert carried.values["size"] == 3
+    assert "'size' ended as 4" in carried.warnings[0]
 
 
 def test_inputs_that_the_rig_gives_to_clients_stay_open(tmp_path):

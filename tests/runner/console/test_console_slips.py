@@ -112,7 +112,7 @@ def served(console):
 
     def publish(*rows, open_trial=None):
         run_status = Status(False, "a", 1, False, 0.0, 0, [], {}, None, [], [], {})
-        server.tell(server.desk.publish, Batch(900, list(rows), open_trial, run_status))
+        server.tell(server.dispatcher.publish, Batch(900, list(rows), open_trial, run_status))
 
     publish()
     window = console(server.port)

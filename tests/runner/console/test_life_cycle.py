@@ -73,8 +73,10 @@ class Run(contextlib.AbstractContextManager):
         self.has_acted = any(row.name != "refused" for row in logged)
         self._requests.has_news(0, lambda: True)
         status, tick = self._requests.run_status(0), engine.tick_so_far
-        server.tell(server.desk.publish, Batch(-1 if tick is None else tick, rows, None, status))
-        server.tell(server.desk.logged, status.answers)
+        server.tell(
+            server.dispatcher.publish, Batch(-1 if tick is None else tick, rows, None, status)
+        )
+        server.tell(server.dispatcher.logged, status.answers)
         if engine.ending and self._is_disk_full:
             server.alarm(Problem(Place("run"), "the data are only in memory", "not-saved"))
         elif engine.ending:

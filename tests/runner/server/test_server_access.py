@@ -107,7 +107,7 @@ def test_a_socket_option_that_the_system_lacks_drops_no_client(idle_server, monk
 def test_a_fault_on_the_servers_thread_is_an_alarm(idle_server):
     server = idle_server()
     server.tell(divmod, 1, 0)
-    [alarm] = wait_for(lambda: server.desk.board.alarms.standing)
+    [alarm] = wait_for(lambda: server.dispatcher.current.alarms.standing)
     assert "ZeroDivisionError" in alarm.message
 
 
@@ -117,9 +117,11 @@ def test_the_supervisor_never_waits_for_the_servers_thread(idle_server):
     for number in range(3000):  # More wake-ups than the thread's own socket holds.
         server.alarm(Problem(Place("here"), f"number {number}", "trouble"))
     server.open_run(RunHandle(print), Ready(), [])
-    assert server.desk.board.alarms.latest_id == 0
+    assert server.dispatcher.current.alarms.latest_id == 0
     is_free.set()
-    wait_for(lambda: server.desk.controls and server.desk.board.alarms.latest_id == 3000)
+    wait_for(
+        lambda: server.dispatcher.controls and server.dispatcher.current.alarms.latest_id == 3000
+    )
 
 
 def test_with_no_window_no_port_is_opened_unasked():
