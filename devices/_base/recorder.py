@@ -92,11 +92,14 @@ class RecorderInput(InputDevice):
     """A bit of the neural recorder's digital input. It reads low until that input first changes."""
 
     gives = "digital"
-    is_read_by_source = True
     is_hardware = True
     bit: Annotated[int, roles.FixedNumberRole(least=0, most=31, whole=True)] = Field(
         0, description="The bit's number, from 0."
     )
+
+    @property
+    def recorder_bit(self) -> int:
+        return self.bit
 
     def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         if not isinstance(rig.neural, Recorder) and not (rig.neural and rig.neural.is_broken):

@@ -7,7 +7,7 @@ from functools import partial
 
 from devices._base.clock import ClockFit, Pulse, Unwrapper
 from devices._base.device_stream import DeviceStream
-from devices._base.recorder import Chunk, Recorder, RecorderInput
+from devices._base.recorder import Chunk, Recorder
 from tg._base.arrivals import Arrival, Fault, LevelSample, RecorderWord, Samples, Spikes, SyncPulse
 from tg._model.rig_parts import Sync
 from tg._model.streams import NeuralStream, StreamContext
@@ -86,7 +86,8 @@ class RecorderStream(DeviceStream, NeuralStream):
         self._sync = rig.sync and _SyncReader(
             rig.sync, rig.outputs[rig.sync.line].top_level, self._fit
         )
-        self._bits = {n: d.bit for n, d in context.inputs.items() if isinstance(d, RecorderInput)}
+        bits = {name: device.recorder_bit for name, device in context.inputs.items()}
+        self._bits = {name: bit for name, bit in bits.items() if bit is not None}
         self._word = 0
         self._owes_levels = False
         self._shapes: dict[tuple[str, float, int, str], str] = {}

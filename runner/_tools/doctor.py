@@ -115,7 +115,7 @@ class Readings:
         for name, device in plan.rig.inputs.items():
             if device.is_sensed_by_window or device.is_set_by_clients:
                 say(f"{name}: '{device.kind}' is read only during a run")
-            elif device.address not in reader.sources.failed and not device.is_read_by_source:
+            elif device.address not in reader.sources.failed and device.recorder_bit is None:
                 self._expected[name] = device.address
         if reader.sources.context.neural and plan.rig.neural:
             self._expected["neural"] = plan.rig.neural.address

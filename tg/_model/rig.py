@@ -144,7 +144,6 @@ class InputDevice(Device):
     gives: ClassVar[Literal["position", "digital"]]
     is_sensed_by_window: ClassVar[bool] = False
     is_set_by_clients: ClassVar[bool] = False
-    is_read_by_source: ClassVar[bool] = False  # The neural source gives it, when it changes.
     reads_pointer: ClassVar[bool] = False  # Moving the system's pointer moves it.
 
     bridge: fields.FixedSeconds = Field(
@@ -163,6 +162,11 @@ class InputDevice(Device):
     def keys_read(self) -> tuple[str, ...]:
         """The keyboard's keys that it follows, which the console then passes on."""
         return ()
+
+    @property
+    def recorder_bit(self) -> int | None:
+        """The bit of the recorder's digital input that it is, if the recorder gives it."""
+        return None
 
     @property
     def calibrated_in(self) -> str | None:
@@ -265,6 +269,10 @@ class OutputDevice(Device):
     def port_key(self) -> Hashable:
         """Lines with equal keys share one port."""
         return self.kind
+
+    def baud_on(self, serial_port: str) -> int | None:
+        """The speed at which it opens this serial port, if it does. An input may share the port."""
+        return None
 
     def conflict(self, other: "OutputDevice") -> str | None:
         """Why this line cannot share its port with `other`, if it cannot."""

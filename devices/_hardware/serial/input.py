@@ -8,7 +8,6 @@ from pydantic import Field
 from devices._base.channels import Frame
 from devices._base.connection import Connection
 from devices._hardware.records import RecordInput, Records
-from devices._hardware.serial.output import SerialLine
 from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
 from tg._model import fields
 from tg._model.rig import Rig
@@ -81,14 +80,17 @@ class SerialStream(RecordInput):
         yield from super().faults()
 
     def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
-        for name, other in (*rig.inputs.items(), *rig.outputs.items()):
-            if other.is_broken or getattr(other, "port", None) != self.port:
+        for name, other in rig.inputs.items():
+            if other.is_broken or not isinstance(other, SerialStream):
                 continue
-            if isinstance(other, SerialStream) and other.connection_key != self.connection_key:
+            if other.port == self.port and other.connection_key != self.connection_key:
                 yield "port", f"'{name}' reads this port too, but with other settings"
-            elif isinstance(other, SerialLine) and other.speed != self.baud:
-                yield "port", f"the output '{name}' has this port at {other.speed} baud"
-            elif isinstance(other, SerialLine) and self.start:
+        for name, line in rig.outputs.items():
+            if line.is_broken or (baud := line.baud_on(self.port)) is None:
+                continue
+            if baud != self.baud:
+                yield "port", f"the output '{name}' has this port at {baud} baud"
+            elif self.start:
                 yield "start", f"the output '{name}' has this port, and would take this for levels"
 
     def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:

@@ -75,6 +75,9 @@ class SerialLine(WordLine):
     def rig_warnings(self) -> Iterator[FieldFault]:
         return baud_doubts(self.baud)
 
+    def baud_on(self, serial_port: str) -> int | None:
+        return self.speed if serial_port == self.port else None
+
     def conflict(self, other: OutputDevice) -> str | None:
         assert isinstance(other, SerialLine)
         if self.encoding != other.encoding:
