@@ -60,6 +60,8 @@ def test_a_run_keeps_the_file_and_never_loads_that_copy_by_itself(lab, capsys):
         assert tg(*command) == 1
         assert "no event is named 'double'" in (text := said(capsys)) and "--plugin FILE" in text
     assert f'--plugin "{copy}"' in text
+    assert tg("report", "run", "--out", "report.html") == 0
+    assert "no event is named 'double'" in (text := said(capsys)) and f'--plugin "{copy}"' in text
     assert not Path("loaded").exists()
     assert tg("replay", "run", "--verify", "--plugin", copy) == 0
     assert "warning" not in said(capsys)

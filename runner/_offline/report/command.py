@@ -14,6 +14,7 @@ from runner._offline.report.study import Study
 from tg._base.problems import Place, Problem, ProblemError, suggest
 from tg._base.wording import counted
 from tg._files.text import describe_os_error, suggest_file, write_atomically
+from tg._runfolder.plugins import plugin_warnings
 from tg._runfolder.reader import read_run
 
 
@@ -41,7 +42,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     for folder in folders:
         name = folder.resolve().name
         try:
-            started, part, seen = _read(folder, name, options.success)
+            started, part, seen = _read(folder, name, options.success, problems)
         except ProblemError as error:
             problems += error.problems
             first = error.problems[0]
@@ -64,10 +65,16 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return 0
 
 
-def _read(folder: Path, name: str, successes: list[str]) -> tuple[str, Chapter, Iterable[str]]:
+def _read(
+    folder: Path, name: str, successes: list[str], problems: list[Problem]
+) -> tuple[str, Chapter, Iterable[str]]:
     """When the run started, its part of the page, and its outcomes."""
     try:
         study = Study(read_run(folder), successes)
+        if study.design.lack and study.run.info.get("task"):
+            message = f"some sections are left out, as {study.design.lack}"
+            problems.append(Problem(Place(str(folder)), message, "task-unreadable"))
+            problems += plugin_warnings(study.run)
         return text(study.run.info.get("started")), chapter(study, name), study.outcomes
     except OSError as error:
         message = f"cannot read this: {describe_os_error(error)}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from tg._base import registry
 from tg._base.problems import ProblemError, has_errors
 from tg._base.rules import FIRST_RULES, RULES
 from tg._files.text import resolve
@@ -164,5 +165,8 @@ def _load(run: Run) -> tuple[LoadedTask | None, str]:
     else:
         if not has_errors(problems := loaded.source.problems):
             return loaded, ""
-    cause = next(problem.message for problem in problems if problem.severity == "error")
+    first = next(problem for problem in problems if problem.severity == "error")
+    cause = first.message
+    if registry.missing_hint() in first.hint:
+        cause += f". {registry.missing_hint().rstrip('.')}"
     return None, f"the run's copy of its task cannot be read ({cause})"

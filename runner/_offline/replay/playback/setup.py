@@ -6,6 +6,7 @@ from typing import Any
 
 import decoders
 from runner._setup.default_rig import default_rig
+from runner._setup.plan import tables_of
 from runner._system.terminal import say
 from tg import Run
 from tg._base.arrivals import Unit
@@ -67,9 +68,10 @@ def _read(run: Run) -> RecordedSetup:
         raise refusal(run, f"it ran by rules {rules}, and this TG knows those up to {RULES}")
     files = {name: inside(run, copy) for name, copy in info["files"].items()}
     source = read_source(inside(run, info["task"]))
-    trials = source.data.get("trials") or {}
+    trials, tables = source.data.get("trials") or {}, []
     for block in (trials, *(trials.get("blocks") or ())):
         if block.get("table") in files:  # One with an absolute path has moved.
+            tables.append(block["table"])
             block["table"] = str(files[block["table"]])
     loaded = load_task(source, rules)
     if has_errors(source.problems):
@@ -80,6 +82,7 @@ def _read(run: Run) -> RecordedSetup:
         written = rig_source.data
     known = {name: device for name, device in rig.inputs.items() if not device.is_broken}
     is_scripted = bool(info["script"])
+    others = {*info["media"], *tables, *tables_of(rig, run.path)}
     setup = Setup(
         seed=info["seed"],
         rate=rate_of(run),
@@ -93,7 +96,7 @@ def _read(run: Run) -> RecordedSetup:
         media={name: MediaFacts(**facts) for name, facts in info["media"].items()},
         speech_seconds=info["speech_seconds"],
         filters={
-            name: decoders.load(path) for name, path in files.items() if _is_filter(run, name)
+            name: decoders.load(path) for name, path in files.items() if _is_filter(name, others)
         },
         inherited=_inherited(run),
         rules=rules,
@@ -112,10 +115,9 @@ def _value(loaded: LoadedTask, name: str, value: Any) -> Any:
     return float(value) if isinstance(value, str) and not is_text else value
 
 
-def _is_filter(run: Run, name: str) -> bool:
-    return name not in run.info["media"] and not name.lower().endswith(
-        (".csv", ".tsv", ".xlsx", ".txt")
-    )
+def _is_filter(name: str, others: set[str]) -> bool:
+    # A device whose plug-in is not loaded cannot say that a table is its own.
+    return name not in others and not name.lower().endswith((".csv", ".tsv", ".xlsx", ".txt"))
 
 
 def _inherited(run: Run) -> list[Inherited]:
