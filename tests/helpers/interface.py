@@ -61,7 +61,7 @@ def entry_points():
 def flags_of(command):
     with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
         main([command, "--help"])
-    return sorted(set(re.findall(r"(?<![\w-])--\w[\w-]*", text.getvalue().partition("\n\n")[0])))
+    return sorted(set(re.findall(r"(?<![\w-])--\w[\w-]*", text.getvalue())))
 
 
 if __name__ == "__main__":

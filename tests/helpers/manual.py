@@ -66,17 +66,11 @@ class _StoppingParser(argparse.ArgumentParser):
 
 
 def parse(command, arguments):
+    parser = _StoppingParser(allow_abbrev=False)
+    parser.add_argument("--plugin", action="append")  # The `tg` command itself adds this one.
     with pytest.raises(_ParsedError) as stop:
-        registry.load("commands", command)(_StoppingParser(allow_abbrev=False), arguments)
+        registry.load("commands", command)(parser, arguments)
     return stop.value.args[0]
-
-
-def flags_of(command):
-    parser = _StoppingParser()
-    parser.print_help = lambda: None
-    with pytest.raises(SystemExit):
-        registry.load("commands", command)(parser, ["--help"])
-    return set(re.findall(r"--[\w-]+", parser.format_help()))
 
 
 def try_commands(text, start):

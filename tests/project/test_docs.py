@@ -13,11 +13,11 @@ import pytest
 
 import tg
 from runner._system.terminal import parse_command
+from tests.helpers.interface import flags_of
 from tests.helpers.manual import (
     PAGES,
     blocks_of,
     examples,
-    flags_of,
     name_of,
     prose_of,
     try_commands,
@@ -33,6 +33,7 @@ from tests.helpers.support import (
     write,
     write_script,
 )
+from tests.helpers.support import tg as run_tg
 from tg._check.checker import check
 from tg._expressions.functions import DRAWS, FUNCTIONS
 
@@ -50,9 +51,9 @@ def set_apart(page, language, index=0):
 CLIENT = set_apart("clients.md", "python")
 TYPED_COMMANDS = set_apart("decoders.md", "text")
 CONVERSATION, SCENE = set_apart("network.md", "text"), set_apart("network.md", "json")
-DEVICE, DEVICE_PROJECT = set_apart("plug-ins.md", "python"), set_apart("plug-ins.md", "toml")
-EVENT = set_apart("plug-ins.md", "python", 1)
-EVENT_PROJECT = set_apart("plug-ins.md", "toml", 1)
+KINDS, DECODER, DEVICE = (set_apart("plug-ins.md", "python", index) for index in range(3))
+DEVICE_PROJECT = set_apart("plug-ins.md", "toml")
+FAR, FAR_COMMANDS = set_apart("plug-ins.md", "yaml"), set_apart("plug-ins.md", "sh")
 
 
 def readers_arrays():
@@ -78,7 +79,7 @@ def try_block(language, text, start):
     elif language == "python":
         exec(text, readers_arrays())
     elif synopsis := re.match(r"tg (\w+) [A-Z\[]", text):
-        assert set(re.findall(r"--[\w-]+", text)) <= flags_of(synopsis[1])
+        assert set(re.findall(r"--[\w-]+", text)) <= set(flags_of(synopsis[1]))
     elif text.startswith("time\tinput\tvalue"):
         run_virtual(TASKS / "delayed-reach.yaml", "--script", write("s.tsv", text), "--duration", 4)
     elif "[unknown-epoch]" in text:
@@ -133,7 +134,7 @@ def test_links_lead_somewhere(page):
 def test_the_commands_flags_and_files_in_its_prose_exist(page):
     for code in re.findall(r"`([^`]+)`", prose_of(page)):
         if command := re.match(r"tg ([a-z]\w+)", code):
-            assert set(re.findall(r"--[\w-]+", code)) <= flags_of(command[1]), code
+            assert set(re.findall(r"--[\w-]+", code)) <= set(flags_of(command[1])), code
         if path := re.match(r"(scripts|tests|tasks|tg|runner|devices|decoders)/[\w./-]*", code):
             assert (ROOT / path[0]).exists(), code
 
@@ -155,6 +156,11 @@ def test_the_pages_that_the_code_names_exist():
 def test_the_reference_is_what_the_declarations_say():
     script = runpy.run_path(ROOT / "scripts/write_reference.py")
     assert script["PAGE"].read_text(encoding="utf-8") == script["reference"]()
+
+
+def test_the_page_of_public_names_is_what_their_docstrings_say():
+    script = runpy.run_path(ROOT / "scripts/write_api.py")
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
 
 
 def test_the_researchers_task_gives_six_hits():
@@ -183,9 +189,8 @@ def test_only_what_is_documented_is_public():
         for p in ("tg", "devices", "decoders", "runner", "editor")
         for m in (ROOT / p).rglob("*.py")
     )
-    assert [module for module in modules if not any(part[0] == "_" for part in module.parts)] == [
-        Path("decoders/features/__init__.py")
-    ]
+    public = [module for module in modules if not any(part[0] == "_" for part in module.parts)]
+    assert public == [Path("tg/plugins.py")]
 
 
 def test_the_decoders_task_trains_on_the_simulator_and_on_playback():
@@ -252,10 +257,33 @@ def install(module, project):
     return importing_from("site")
 
 
-def test_the_worked_event_doubles_a_variable(start):
+def test_the_worked_kinds_play_their_task(start, capsys):
+    write("my_lab.py", KINDS)
+    write("far.yaml", FAR)
+    try_commands(FAR_COMMANDS, start)
+    assert "2 of 2 epochs and 3 of 3 conditions" in (said := "".join(capsys.readouterr()))
+    assert "warning" not in said
+    script = write_script((0.1, "hand.x", 3), (2, "hand.x", 9))
+    run = run_virtual("far.yaml", "--plugin", "my_lab.py", "--script", script)
+    assert (run.trials["stop"], run.trials["distance"]) == ([0.1, 0.601, 2, 2.501], [1, 2, 4, 8])
+
+
+def test_the_worked_decoder_is_trained_on_recorded_data():
+    counts, positions = recording(300)
+    np.savez("data.npz", counts=counts, positions=positions)
+    plugin = write("my_lab.py", DECODER)
+    flags = "--type", "least_squares", "--plugin", plugin, "--out", "f.npz"
+    assert run_tg("decode", "data.npz", *flags) == 0
+    weights = np.linalg.lstsq(np.c_[counts[:240], np.ones(240)], positions[:240])[0]
+    assert np.load("f.npz")["weights"] == pytest.approx(weights)
+
+
+def test_the_event_of_the_first_releases_manual_doubles_a_variable(start):
     epochs = "{a: {events: [{do: double, variable: n}, {do: start_trial}]}}"
     task = write("t.yaml", f"format: 1\nvariables: {{n: 4}}\nstart: a\nepochs: {epochs}")
-    run = start("run", task, "--virtual", "--duration", 0.1, env=install(EVENT, EVENT_PROJECT))
+    module = (ROOT / "tests/formats/interface-1/event_plugin.py").read_text(encoding="utf-8")
+    env = install(module, '[project.entry-points."tg.events"]\ndouble = "my_lab:Double"')
+    run = start("run", task, "--virtual", "--duration", 0.1, env=env)
     assert run.finish() == 0
     assert run.run.trials["n"] == [8]
 
