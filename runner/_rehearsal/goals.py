@@ -4,6 +4,7 @@ import ast
 import math
 from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tg._engine.state.world import World
 from tg._expressions.compiler import as_read, compile_expression
@@ -41,6 +42,27 @@ class Term:
     @property
     def has_clock(self) -> bool:
         return not self.names.isdisjoint(_CLOCKS)
+
+    @cached_property
+    def tests(self) -> list["Term"]:
+        return [leaf for leaf, _ in self.leaves()]
+
+    @cached_property
+    def needs_inputs(self) -> bool:
+        return any(leaf.decided_by in ("state", "edge") for leaf in self.tests)
+
+    @cached_property
+    def has_opaque_state(self) -> bool:
+        return any(leaf.is_opaque and leaf.decided_by == "state" for leaf in self.tests)
+
+    def is_true_if(self, *, others_hold: bool, counts_time: bool = False) -> bool:
+        """Going by the tests that cannot change in this epoch. With time, an opaque one can."""
+
+        def cost(leaf: Term, want: bool) -> float:
+            is_fixed = leaf.decided_by == "nothing" and not (counts_time and leaf.is_opaque)
+            return present_cost(leaf, want) if is_fixed else float(not others_hold)
+
+        return not self.cost(True, cost)
 
     def known_numbers(self, world: World) -> list[float]:
         """Those that it mentions, and those in the variables that it reads."""

@@ -207,15 +207,9 @@ class Session:
     def _work(self) -> list[Arrival]:
         assert self._folder
         self._folder.recorder.files.flush()
-        way = self._subject and self._subject.way
-        must_fail = (
-            way
-            and self._subject
-            and any(
-                leaf.condition and leaf.condition.tests_failed_training
-                for leaf, _ in self._subject.term(way).leaves()
-            )
-        )
+        subject = self._subject
+        wanted = subject.term(subject.way).tests if subject and subject.way else []
+        must_fail = any(leaf.condition and leaf.condition.tests_failed_training for leaf in wanted)
         answers: list[Arrival] = []
         for work in self._works:
             self.result.cost += _WORK_COST * work.is_heavy
@@ -236,15 +230,10 @@ class Session:
             subject.due - now, self._engine.ticks_to_next_deadline(), self._ticker.ticks_left
         )
         ticks = min(ticks, self._dropouts.due - now) if self._dropouts else ticks
-        leaves = [
-            leaf
-            for way in world.loaded.task.exits(world.epoch)
-            for leaf, _ in subject.term(way).leaves()
-        ]
         is_animated = any(target.animation for target in world.targets.values())
-        must_step = is_animated or not subject.can_foresee(leaves)
+        must_step = is_animated or not subject.can_foresee()
         ticks = 0 if must_step else int(ticks) - 3
-        watched = [leaf for leaf in leaves if leaf.decided_by == "clock" or leaf.has_clock]
+        watched = [leaf for leaf in subject.tests if leaf.decided_by == "clock" or leaf.has_clock]
         while ticks > 0 and watched:
             with self._what_if.hypothetical():
                 before = [leaf.is_true() for leaf in watched]
@@ -260,11 +249,8 @@ class Session:
 
     def _finish(self) -> Result:
         engine, result = self._engine, self.result
-        result.ending, result.ticks, result.script = (
-            engine.ending,
-            self._ticker.tick,
-            self._body.script,
-        )
+        result.ending, result.ticks = engine.ending, self._ticker.tick
+        result.script = self._body.script
         result.cost += self._what_if.poses_tried * _POSE_COST
         result.dropouts = self._dropouts.count if self._dropouts else 0
         if not engine.ending:

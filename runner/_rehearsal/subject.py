@@ -1,5 +1,6 @@
 """The virtual subject of a rehearsal: in each epoch it picks a way out, and acts to take it."""
 
+import contextlib
 import math
 import random
 from collections import deque
@@ -40,30 +41,6 @@ class _Attempt:
     edges: list[Term] = field(default_factory=list)
 
 
-def _is_open(term: Term, *, counts_time: bool = False) -> bool:
-    """Whether anything could still make it true in this epoch. Time may, if it is opaque."""
-
-    def cost(leaf: Term, want: bool) -> float:
-        is_fixed = leaf.decided_by == "nothing" and not (counts_time and leaf.is_opaque)
-        return present_cost(leaf, want) * is_fixed
-
-    return not term.cost(True, cost)
-
-
-def _is_forced(term: Term) -> bool:
-    return not term.cost(
-        True, lambda one, w: present_cost(one, w) if one.decided_by == "nothing" else 1
-    )
-
-
-def _has_opaque_state(term: Term) -> bool:
-    return any(leaf.is_opaque and leaf.decided_by == "state" for leaf, _ in term.leaves())
-
-
-def depends_on_inputs(term: Term) -> bool:
-    return any(leaf.decided_by in ("state", "edge") for leaf, _ in term.leaves())
-
-
 class Subject:
     def __init__(
         self, engine: Engine, what_if: WhatIf, steering: Steering, policy: Policy, seed: int
@@ -74,8 +51,9 @@ class Subject:
         self._engine, self._world = engine, engine.world
         self._what_if, self._body, self._steering = what_if, what_if.body, steering
         self._policy = policy
-        policy.can_influence = lambda way: depends_on_inputs(self.term(way))
+        policy.can_influence = lambda way: self.term(way).needs_inputs
         self._draws = random.Random(seed)
+        self.tests: list[Term] = []  # Of all the ways out of this epoch.
         self._terms: dict[int, Term] = {}
         self._plan: Iterator[_Attempt] = iter(())
         self._attempt: _Attempt | None = None
@@ -85,16 +63,18 @@ class Subject:
     def term(self, way: Condition) -> Term:
         if id(way) not in self._terms:
             self._terms[id(way)] = made = term_for(way, self._world)
-            for leaf in (leaf for leaf, _ in made.leaves() if leaf.is_opaque):
+            for leaf in (leaf for leaf in made.tests if leaf.is_opaque):
                 self._what_if.own_tests += leaf.test, leaf.gap
         return self._terms[id(way)]
 
-    def can_foresee(self, leaves: list[Term]) -> bool:
-        """Whether each of these, if it is the same now and later, is so in between."""
+    def can_foresee(self) -> bool:
+        """Whether each of `tests`, if it is the same now and later, is so in between."""
         is_in_doubt = self._world.clock.epoch_time() < _LONGEST_DOUBT_S
         if is_in_doubt and self._policy.awaited_ways:
             return False
-        return all(leaf.is_foreseeable or (leaf.is_opaque and not is_in_doubt) for leaf in leaves)
+        return all(
+            leaf.is_foreseeable or (leaf.is_opaque and not is_in_doubt) for leaf in self.tests
+        )
 
     def _ticks(self, seconds: float) -> int:
         return max(self._world.clock.ticks(seconds), 1)
@@ -110,11 +90,15 @@ class Subject:
         task, epoch, policy = self._world.loaded.task, self._world.epoch, self._policy
         exits = task.exits(epoch)
         pairs = [(way, self.term(way)) for way in exits]
-        with self._what_if.hypothetical():
-            is_forced = any(way.hold is None and _is_forced(term) for way, term in pairs)
-            closed = [(way, term) for way, term in pairs if not _is_open(term)]
+        self.tests = [leaf for _, term in pairs for leaf in term.tests]
+        may_remember = any(leaf.is_opaque for leaf in self.tests)
+        with self._what_if.hypothetical() if may_remember else contextlib.nullcontext():
+            is_forced = any(w.hold is None and t.is_true_if(others_hold=False) for w, t in pairs)
+            closed = [(way, term) for way, term in pairs if not term.is_true_if(others_hold=True)]
             # An opaque test that names only variables may yet come true with time.
-            awaited_ways = [way for way, term in closed if _is_open(term, counts_time=True)]
+            awaited_ways = [
+                w for w, t in closed if t.is_true_if(others_hold=True, counts_time=True)
+            ]
         policy.awaited_ways = {w.address for w in awaited_ways if policy.waits_for(epoch, w)}
         shut = {way.address for way, _ in closed} - policy.awaited_ways
         ways = [way for way in exits if way.address not in shut]
@@ -145,18 +129,15 @@ class Subject:
 
     def _rivals(self, way: Condition, exits: list[Condition]) -> list[Term]:
         term, place = self.term(way), next(n for n, other in enumerate(exits) if other is way)
-        is_instant = way.hold is None and not term.parts and depends_on_inputs(term)
+        is_instant = way.hold is None and not term.parts and term.needs_inputs
         others = exits[:place] + (
             [] if is_instant and term.decided_by == "state" else exits[place + 1 :]
         )
-        return [self.term(other) for other in others if depends_on_inputs(self.term(other))]
+        return [self.term(other) for other in others if self.term(other).needs_inputs]
 
     def _seems_possible(self, way: Condition) -> bool:
-        if (
-            not depends_on_inputs(term := self.term(way))
-            or self._scene_moves()
-            or _has_opaque_state(term)
-        ):
+        term = self.term(way)
+        if not term.needs_inputs or term.has_opaque_state or self._scene_moves():
             return True
         with self._what_if.hypothetical():
             search = Search(self._what_if, term, [], self._draws)
@@ -164,23 +145,21 @@ class Subject:
 
     def _pursue(self, way: Condition, exits: list[Condition], manner: Manner) -> Iterator[_Attempt]:
         draws, term = self._draws, self.term(way)
-        others = [
-            other for other in exits if other is not way and depends_on_inputs(self.term(other))
-        ]
+        others = [other for other in exits if other is not way and self.term(other).needs_inputs]
         wait_s = self._long_wait(way) if manner == "late" else _REACTION_S * (manner != "quick")
         self._policy.last_try = Try(way.address, manner, wait_s)
         if manner == "wavering" and (held := [other for other in others if other.hold is not None]):
             attempt = self._trying(draws.choice(held), exits, is_quick=True)
             attempt.until = self._body.tick + self._ticks(draws.uniform(0, 0.3))
             yield attempt
-        elif manner != "quick" and depends_on_inputs(term):
+        elif manner != "quick" and term.needs_inputs:
             calm = [self.term(other) for other in others]
             yield _Attempt(None, calm, self._body.tick + self._ticks(wait_s))
         self.way = way
         attempt = self._trying(way, exits, is_quick=manner == "quick")
         if manner == "sloppy":
             attempt.scatter, attempt.wanders = 0.9, True
-        elif self._world.decoders and not depends_on_inputs(term) and attempt.rivals:
+        elif self._world.decoders and not term.needs_inputs and attempt.rivals:
             attempt.wanders = True  # A subject who misses still moves, or nothing could be learnt.
         yield attempt
 
@@ -260,10 +239,10 @@ class Subject:
     def _review(self, attempt: _Attempt) -> None:
         what_if, now = self._what_if, self._body.tick
         term = self.term(attempt.way) if attempt.way else None
-        uses_inputs = bool(attempt.rivals) or bool(term and depends_on_inputs(term))
+        uses_inputs = bool(attempt.rivals) or bool(term and term.needs_inputs)
         # With nothing asked of it, it still moves while a decoder is learning from it.
         is_roaming = not uses_inputs and self._is_collecting()
-        leaves = [leaf for part in (term, *attempt.rivals) if part for leaf, _ in part.leaves()]
+        leaves = [leaf for part in (term, *attempt.rivals) if part for leaf in part.tests]
         is_changing = uses_inputs and (
             self._scene_moves()
             or any(leaf.decided_by == "state" and leaf.has_clock for leaf in leaves)
@@ -271,7 +250,7 @@ class Subject:
         is_changing |= is_roaming
         is_due = now >= attempt.retry_at
         if attempt.found is None or is_changing or is_due:
-            if term and _has_opaque_state(term) and (is_due or attempt.found is None):
+            if term and term.has_opaque_state and (is_due or attempt.found is None):
                 # It may count time or movements, so the search is repeated at uneven intervals.
                 attempt.retry_at = now + self._ticks(0.05 * 100 ** self._draws.random())
             with what_if.hypothetical():
