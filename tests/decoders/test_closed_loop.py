@@ -96,6 +96,7 @@ def test_adaptation_recovers_from_rotated_tuning(half_life, least, most):
     assert all(load(run.path / file).control == "velocity" for file in run.filters["file"] if file)
 
 
+@pytest.mark.slow
 def test_the_choice_and_meter_examples_work():
     choices = run_virtual(
         TASKS / "discrete-choice.yaml",
@@ -189,7 +190,7 @@ def test_a_velocity_decoder_takes_the_cursor_from_where_it_is_and_move_puts_it_b
     assert [name for (name,) in of_kind(run, "warning", "name")] == ["no-filter"]
 
 
-@pytest.mark.parametrize("kind", ["kalman", "linear", "kalman, control: velocity"])
+@pytest.mark.parametrize("kind", [slow("kalman"), slow("linear"), "kalman, control: velocity"])
 def test_the_cursor_stays_a_number_when_every_unit_vanishes(kind):
     task = staged(
         f"type: {kind}, train_on: cursor", (do("collect"), 8), (do("train") + "," + FOLLOW, 12)

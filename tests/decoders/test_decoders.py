@@ -1,4 +1,5 @@
 import copy
+import functools
 import io
 import json
 import math
@@ -14,12 +15,13 @@ from decoders._filters.arrays import r_squared
 from decoders._filters.kalman import refit_velocities
 from decoders._filters.ridge import HistoryRegression
 from tests.helpers.neural import recording
-from tests.helpers.support import shared
+from tests.helpers.support import shared, slow
 
 COUNTS, POSITIONS = recording()
-both = pytest.mark.parametrize(
-    "make", [lambda: LinearFilter(10), KalmanFilter], ids=["linear", "kalman"]
-)
+linear, IDS = functools.partial(LinearFilter, 10), ["linear", "kalman"]
+both = pytest.mark.parametrize("make", [linear, KalmanFilter], ids=IDS)
+# Each new Kalman filter searches for its settings, which takes a second or two.
+both_in_full = pytest.mark.parametrize("make", [linear, slow(KalmanFilter)], ids=IDS)
 
 
 def score(decoder, counts=COUNTS, positions=POSITIONS):
@@ -29,7 +31,14 @@ def score(decoder, counts=COUNTS, positions=POSITIONS):
 
 
 def trained(make, counts=COUNTS, positions=POSITIONS):
+    if counts is COUNTS and positions is POSITIONS:
+        return copy.deepcopy(_trained_once(make))
     return make().fit(counts[:900], positions[:900])
+
+
+@functools.cache
+def _trained_once(make):
+    return make().fit(COUNTS[:900], POSITIONS[:900])
 
 
 @pytest.mark.slow
@@ -74,7 +83,7 @@ def test_predict_is_causal_is_stepping_and_survives_saving(make):
     assert decoder.predict(np.empty((0, 24))).shape == (0, 2)
 
 
-@both
+@both_in_full
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_estimates_have_the_dimensions_that_were_given(make, dimensions):
     counts, positions = recording(units=24 * dimensions, dimensions=dimensions)
@@ -82,7 +91,7 @@ def test_estimates_have_the_dimensions_that_were_given(make, dimensions):
     assert trained(make, counts, positions[:, 0]).predict(counts).shape == (1200,)
 
 
-@both
+@both_in_full
 def test_units_and_origin_do_not_matter_and_a_still_axis_stays_still(make):
     moved = np.hstack([POSITIONS / 100 + 7, np.full((1200, 1), 0.3)])
     estimate = trained(make, positions=moved).predict(COUNTS)
@@ -132,17 +141,23 @@ def _bursting(counts, positions):
     return counts, positions
 
 
-@both
+SPOILERS = (
+    _silent_and_duplicated,
+    _vanishing,
+    _missing,
+    _bursting,
+    _bursting_in_training,
+    _appearing_late,
+    _with_a_loud_channel,
+)
+
+
 @pytest.mark.parametrize(
-    "spoil",
+    ("make", "spoil"),
     [
-        _silent_and_duplicated,
-        _vanishing,
-        _missing,
-        _bursting,
-        _bursting_in_training,
-        _appearing_late,
-        _with_a_loud_channel,
+        *((linear, spoil) for spoil in SPOILERS),
+        (KalmanFilter, _missing),
+        *(slow(KalmanFilter, spoil) for spoil in SPOILERS if spoil is not _missing),
     ],
 )
 def test_faulty_units_leave_a_working_decoder(make, spoil):
@@ -161,7 +176,7 @@ def test_a_vanished_unit_is_taken_as_missing_until_it_fires_again(make):
     assert_allclose(decoder.predict(silent)[400:], decoder.predict(missing)[400:], atol=1e-4)
 
 
-@both
+@both_in_full
 def test_a_perfectly_regular_path_and_noiseless_features_are_learnt(make):
     draws, time = np.random.default_rng(0), 0.05 * np.arange(1200)
     path = 10 * np.column_stack([np.cos(time), np.sin(2 * time)])

@@ -85,6 +85,7 @@ def test_the_estimator_cancels_shared_noise(tuned):
     assert OptimalLinearEstimator(threshold=0).fit(features, directions).score > plain.score + 0.2
 
 
+@pytest.mark.slow
 @both
 def test_the_score_is_that_of_fitting_each_fold_afresh(kind):
     features, directions, _ = session(6, 280, 20, trials=16, depth=2)

@@ -93,6 +93,7 @@ def test_the_operator_builds_switches_saves_and_loads_filters_without_stopping_t
     assert of_kind(run.run, "error", "value") == []
 
 
+@pytest.mark.slow
 def test_a_live_run_saves_the_very_spikes_of_a_virtual_one(start):
     flags = write_task(TASK), "--rig", CORTEX, "--seed", 1, "--duration", 2
     assert start("run", *flags, "--headless").finish() == 0

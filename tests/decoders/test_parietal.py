@@ -153,6 +153,7 @@ def test_the_examples_have_no_problems(name):
         assert check(TASKS / f"{name}.yaml", rig).problems == []
 
 
+@pytest.mark.slow
 def test_the_robot_is_sent_the_goal_that_the_saved_filter_gives_offline():
     run = run_example("reach-and-grasp", "repeats=2", "rest_windows=4", "reaches=6")
     reaches = [trial for trial in run.trials if trial["outcome"] != "calibration"]

@@ -91,7 +91,7 @@ def test_it_sends_nothing_but_the_request_for_the_configuration(bench, protocol,
 def test_a_recorder_that_talks_first_is_asked_only_in_its_own_protocol(bench, protocol):
     encoder, _ = decoder_for(protocol)
     with udp_socket() as recorder, udp_socket() as taken:
-        link = client.Link(HERE, recorder.getsockname()[1], [taken.getsockname()[1]])
+        link = client.Sockets(HERE, recorder.getsockname()[1], [taken.getsockname()[1]])
         recorder.sendto(encoder.monitor(5, 1, 1), link._sockets[0].getsockname())
         recorder.settimeout(90)
         with ThreadPoolExecutor(1) as pool:
@@ -270,9 +270,9 @@ def test_a_wrong_rig_is_reported(entry, message):
 
 BROADCASTS = """
 from socket import *
-from devices._recorders.cerebus.sockets import Link
+from devices._recorders.cerebus.sockets import Sockets
 
-link = Link("10.9.0.128", 51001, [51002, 51001])
+link = Sockets("10.9.0.128", 51001, [51002, 51001])
 for host, port in [("10.9.0.129", 51002), ("10.9.0.128", 51002), ("10.9.0.128", 51001)]:
     with socket(AF_INET, SOCK_DGRAM) as udp:
         udp.setsockopt(SOL_SOCKET, SO_BROADCAST, 1)

@@ -9,7 +9,7 @@ from scipy import signal
 import decoders
 from tests.helpers.live import free_port, needs_linux
 from tests.helpers.neural import FOLLOW, cortex, do, estimates, hit_rate, staged
-from tests.helpers.support import TASKS, of_kind, run_virtual, slow, write, write_script, write_task
+from tests.helpers.support import TASKS, of_kind, run_virtual, write, write_script, write_task
 
 RIG = TASKS / "rigs/simulated-ecog.yaml"
 BRIEF = ["--seed", 1, "--set", "rest=4", "--set", "brain_trials=16", "--set", "retrain_every=8"]
@@ -76,7 +76,8 @@ def test_with_no_modulation_control_falls_to_chance(task, most):
     assert max(made.score for made in built(run)) < 0.1
 
 
-@pytest.mark.parametrize("kind", ["population_vector", slow("optimal_linear")])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["population_vector", "optimal_linear"])
 def test_directions_are_decoded_from_spikes_too(kind):
     stages = (do("collect"), 20), (do("train"), 0.1), (FOLLOW, 5)
     task = staged(f"type: {kind}, train_on: cursor", *stages)

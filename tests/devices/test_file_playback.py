@@ -23,6 +23,7 @@ def open_playback(file, start=0):
 
 def test_large_signals_are_converted_and_played_in_bounded_memory():
     file = saved("a.ns6", nsx([(0, np.ones((400_000, 64), "<i2"))], channels=64, period=1))
+    pytest.importorskip("neo.rawio")  # Now, or its modules would be counted.
     tracemalloc.start()
     try:
         assert convert(file).signals["ns6"].data.shape == (400_000, 64)  # 102 MB.

@@ -349,7 +349,8 @@ def test_checking_loads_no_code():
     assert "does not exist" in errors_of("{device: python, file: absent.py}")[0]
 
 
-@pytest.mark.parametrize("kind", [slow("library"), "python"])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["library", "python"])
 def test_the_shipped_examples_play_center_out_and_are_kept_with_the_run(start, kind):
     Path("lab").mkdir()
     if kind == "library":

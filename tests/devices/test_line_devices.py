@@ -80,8 +80,9 @@ def made(monkeypatch):
         yield lambda fake: stack.enter_context(contextlib.closing(fake(monkeypatch)))
 
 
+@pytest.mark.slow
 @needs_linux
-@pytest.mark.parametrize("kind", [slow("ni"), "serial"])
+@pytest.mark.parametrize("kind", ["ni", "serial"])
 def test_center_out_gets_hits_and_gives_rewards_on_real_devices(made, start, kind):
     """The serial device is one board on one port, as an Arduino is."""
     fake = made(ni.Server if kind == "ni" else serial_port.Tracker)

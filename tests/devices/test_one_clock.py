@@ -11,7 +11,7 @@ from devices import Chunk
 from devices._base import device_stream
 from runner._setup.plan import RunOptions, make_plan
 from runner._tick.ticker import VirtualTicker
-from tests.helpers.support import codes_of, write, write_task
+from tests.helpers.support import codes_of, slow, sweep, write, write_task
 from tg._base.arrivals import Command, LevelSample, PositionSample
 from tg._runfolder.rows import EventRow, SpikeRows, SyncRow, TrialRow
 
@@ -99,7 +99,7 @@ class _Nowhere:
         pass
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sweep(range(3), 0))
 @pytest.mark.parametrize("line", [WORD, ONE_BIT], ids=["codes", "one bit"])
 def test_spikes_are_within_a_millisecond_through_drift_jitter_and_lost_pulses(
     monkeypatch, line, seed
@@ -125,7 +125,7 @@ def test_a_counter_that_wraps_counts_on(monkeypatch):
     assert lab.errors_ms(since=1).max() < 1
 
 
-@pytest.mark.parametrize("jump", [-1238.5, -3, 500])
+@pytest.mark.parametrize("jump", [-1238.5, slow(-3), slow(500)])
 @pytest.mark.parametrize("wrap", [None, 2**32 / 30_000])
 def test_a_restart_of_the_recorder_is_noticed_and_fitted_anew(monkeypatch, jump, wrap):
     lab = Lab(monkeypatch, "sync: {line: wire}", wrap=wrap).run(7)

@@ -78,8 +78,8 @@ def ramp_rows(numbers, channels):
 
 
 def test_checking_a_rig_loads_no_library():
-    modules = "_plexnet.source", "_open_ephys", "_alpha_omega", "_udp_blocks"
-    code = "".join(f"import devices.{module};" for module in modules)
+    modules = "plexnet", "open_ephys", "alpha_omega", "udp"
+    code = "".join(f"import devices._recorders.{module}.source;" for module in modules)
     code += "import sys; assert not {'numpy', 'zmq'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 

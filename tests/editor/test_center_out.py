@@ -2,6 +2,7 @@
 
 import math
 
+import pytest
 from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 
@@ -93,6 +94,7 @@ def build(window):
     shortcut(window, "S")
 
 
+@pytest.mark.slow
 def test_it_gives_the_same_trials_as_the_shipped_task(window):
     build(window)
     assert window.document.problems == []

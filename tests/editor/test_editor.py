@@ -121,7 +121,9 @@ def test_errors_block_run_but_not_save_and_a_click_goes_to_them(window):
 
 
 @pytest.mark.parametrize(
-    "family", [Target, Transform, slow(Event), slow(Condition)], ids=lambda family: family.noun
+    "family",
+    [slow(Target), Transform, slow(Event), slow(Condition)],
+    ids=lambda family: family.noun,
 )
 def test_every_kind_has_a_form_with_every_field(window, family):
     document = open_copy(window)
@@ -322,7 +324,7 @@ def test_the_examples_open_with_no_overlapping_nodes_or_labels(window, task):
     assert not [pair for pair in itertools.combinations(boxes, 2) if pair[0].intersects(pair[1])]
 
 
-@pytest.mark.parametrize("kind", ["kalman", "linear", "classifier", "integrator"])
+@pytest.mark.parametrize("kind", ["kalman", slow("linear"), slow("classifier"), "integrator"])
 def test_a_decoder_is_added_and_renamed_with_its_uses(window, kind):
     document = open_copy(window, "closed-loop.yaml")
     pick_row(window.outline.parts, 2)

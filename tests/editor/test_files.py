@@ -85,11 +85,11 @@ CRASH = """
 import os, pathlib
 from PySide6.QtCore import QCoreApplication
 from PySide6.QtWidgets import QApplication
-from editor import _store
+from tg.qt._preferences import home
 from editor._windows.opening import open_window
 application = QApplication([])
 open_window("task", pathlib.Path("t.yaml")).document.put("name", ("name",), "Hours of work")
-while not list(_store.home().glob("unsaved/*.json")):
+while not list(home().glob("unsaved/*.json")):
     QCoreApplication.processEvents()
 os._exit(1)
 """

@@ -38,7 +38,13 @@ from tg._check.checker import check
 from tg._expressions.functions import DRAWS, FUNCTIONS
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
-_WITH_WHOLE_SESSIONS = "data.md", "decoders.md", "devices/simulators.md", "field-potentials.md"
+_WITH_WHOLE_SESSIONS = (
+    "data.md",
+    "decoders.md",
+    "devices/simulators.md",
+    "field-potentials.md",
+    "operator.md",
+)
 _TESTED_APART = set()
 
 
@@ -193,6 +199,7 @@ def test_only_what_is_documented_is_public():
     assert public == [Path("tg/plugins.py")]
 
 
+@pytest.mark.slow
 def test_the_decoders_task_trains_on_the_simulator_and_on_playback():
     simulated, played = (
         write(f"rig{n}.yaml", text)

@@ -21,7 +21,7 @@ CASES |= dict.fromkeys(["filters", "cerebus", "plexnet", "udp_blocks", "records"
 
 
 @needs_linux
-@pytest.mark.parametrize("name", sweep(CASES, "expressions", "udp_blocks"))
+@pytest.mark.parametrize("name", sweep(CASES, "udp_blocks"))
 def test_damaged_input_works_or_is_refused(name):
     flags = name, f"--cases={CASES[name]}", "--seconds=inf"
     command = [sys.executable, "-m", "tests.fuzz", *flags]

@@ -310,7 +310,7 @@ _JUNK = [
 
 
 @pytest.mark.parametrize(
-    "task", sweep([*EXAMPLES, ROOT / "tests/formats/task-1/every-kind.yaml"], "center-out", "meter")
+    "task", sweep([*EXAMPLES, ROOT / "tests/formats/task-1/every-kind.yaml"], "meter")
 )
 def test_a_damaged_task_gives_problems_or_runs_but_never_a_traceback(task):
     draws, original = random.Random(1), read_source(task).data

@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -120,6 +121,7 @@ def test_a_pause_only_shifts_what_follows_it(task, toggles, at, length):
     assert paused.entries == [(shift(tick), name) for tick, name in play(task, toggles).entries]
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(_TASK, _TOGGLES)
 def test_runs_repeat_exactly_and_every_started_trial_gets_one_row(task, toggles):

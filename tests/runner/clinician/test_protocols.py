@@ -68,6 +68,7 @@ def test_any_value_anywhere_gives_problems_and_no_traceback(junk):
         assert tg("check", write("visit.yaml", text)) in (0, 1)
 
 
+@pytest.mark.slow
 def test_sealing_rehearses_with_the_trained_filter_and_survives_a_move():
     Path("here").mkdir()
     write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 1"))

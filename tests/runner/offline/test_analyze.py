@@ -55,6 +55,7 @@ def table(name):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+@pytest.mark.slow
 def test_the_tuned_band_and_electrodes_are_found(run):
     flags = "--grid 3x8 --bands 20-60,60-100 --taps 5 --velocity --surrogates 19 --sweep taps=1,3"
     summary = analyze(run, *flags.split())
@@ -185,6 +186,7 @@ def test_results_are_never_overwritten(run, capsys):
     assert "in use" in "".join(capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_real_eeg_shows_the_hands_and_carries_over_to_another_run(no_figures):
     first, second = shared("data/eeg/eeg1_1.dat"), shared("data/eeg/eeg1_2.dat")
     flags = (

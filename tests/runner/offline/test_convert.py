@@ -45,6 +45,7 @@ def by_neo(reader):
     return reader
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "spikes", "units", "events", "trials", "signals"),
     [

@@ -37,7 +37,7 @@ RUNS = "spikes", "ecog", "3d", "awkward", "gap", "run-1", "run-1-decoding"
 @pytest.mark.parametrize(
     ("name", "to"),
     [  # Validating an NWB file takes more than a second.
-        slow(name, to) if to == "nwb" and name not in ("spikes", "gap") else (name, to)
+        slow(name, to) if to == "nwb" and name != "gap" else (name, to)
         for name in RUNS
         for to in ("nwb", "mat", "tdms")
     ],
@@ -126,7 +126,7 @@ def test_convert_reads_the_export_back(runs, to):
     assert_array_equal(read_back(export("back", to))["signals"]["ecog"][1], before.data)
 
 
-@pytest.mark.parametrize("to", ["nwb", "tdms"])
+@pytest.mark.parametrize("to", [slow("nwb"), "tdms"])
 def test_convert_gives_back_trials_units_and_events(to):
     rig = TASKS / "rigs/tuned-units.yaml"
     before = run_virtual(TASKS / "meter.yaml", "--rig", rig, "--duration", 6, "--seed", 1)

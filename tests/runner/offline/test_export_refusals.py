@@ -45,7 +45,7 @@ def test_an_unwritable_place_is_named(runs, capsys):
     ("to", "room"),
     [
         slow("nwb", 1000),
-        ("nwb", 100_000),
+        slow("nwb", 100_000),
         slow("nwb", 600_000),
         ("mat", 300_000),
         slow("tdms", 300_000),

@@ -9,7 +9,14 @@ import pytest
 
 from tests.helpers.altering import verify
 from tests.helpers.racing import Race, random_task_and_rig
-from tests.helpers.support import run_made_once, run_virtual, write, write_script, write_task
+from tests.helpers.support import (
+    run_made_once,
+    run_virtual,
+    slow,
+    write,
+    write_script,
+    write_task,
+)
 from tg import read_run
 
 CYCLE = """
@@ -168,7 +175,7 @@ def test_an_invented_row_of_another_table_is_found(virtual, table, row):
     assert verify() == 1
 
 
-@pytest.mark.parametrize("rules", [2, 1])
+@pytest.mark.parametrize("rules", [2, slow(1)])
 def test_each_reward_that_is_deleted_is_found(stalled, rules, capsys):
     if rules == 1:
         set_facts(rules=GONE, max_stall=GONE)

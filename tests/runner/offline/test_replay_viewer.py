@@ -25,6 +25,7 @@ from tests.helpers.support import (
     TASKS,
     run_made_once,
     run_virtual,
+    slow,
     tg,
     write,
     write_script,
@@ -239,8 +240,8 @@ def test_a_pause_is_marked(run, view):
     ("change", "words"),
     [
         (("events.tsv", "enter\tb", "name", "c"), "0.500 s: the run entered 'c'"),
-        (("trials.tsv", "hit", "outcome", "miss"), "0.500 s: trial 1 was 'miss'"),
-        (("kinematics.tsv", "1.250\thand", "x", 7), "1.250 s: 'cursor' was elsewhere"),
+        slow(("trials.tsv", "hit", "outcome", "miss"), "0.500 s: trial 1 was 'miss'"),
+        slow(("kinematics.tsv", "1.250\thand", "x", 7), "1.250 s: 'cursor' was elsewhere"),
         (("kinematics.tsv", "1.250\thand", "x", "ten"), "The replay stops after 1 s"),
     ],
 )
@@ -283,6 +284,7 @@ def test_a_video_is_saved_with_no_screen(run):
         assert "--video" in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_video_that_departs_is_marked(run, qapp, capsys):
     alter("kinematics.tsv", "1.250\thand", "x", 7)
     assert tg("replay", "run", "--video", "run.mp4") == 1
