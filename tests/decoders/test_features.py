@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -298,8 +299,8 @@ def test_declaring_features_does_not_import_numpy():
 def test_training_reads_a_runs_table_of_features_once_however_many_stretches_it_has(monkeypatch):
     run = read_run(ROOT / "tests/formats/run-1-features")
     signal, [stretch, *_] = run.signals["brain features"], blocks_of(run, "brain", None)
-    first, passes = read_features(stretch, signal._facts["recipe"], 0), []
-    monkeypatch.setattr(signal.chunks, "_lines", lambda: passes.append(1) or iter(()))
+    first = read_features(stretch, signal._facts["recipe"], 0)
+    monkeypatch.setattr(signal, "chunks", table := MagicMock())
     again = read_features(stretch, signal._facts["recipe"], 0)
-    assert (passes, again.ticks.tolist()) == ([], first.ticks.tolist())
+    assert (table.mock_calls, again.ticks.tolist()) == ([], first.ticks.tolist())
     assert len(first.ticks) > 0
