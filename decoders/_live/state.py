@@ -19,12 +19,11 @@ from tg._base.problems import Address, BadValueError, suggest
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
 from tg._engine.state.target import TargetState
-from tg._engine.state.targets import padded
 from tg._engine.state.world import World
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
 from tg._model.decoding import DecoderTraits
-from tg._runfolder.rows import FilterRow, KinematicsRow
+from tg._runfolder.rows import FilterRow, position_row
 
 
 @dataclass(frozen=True)
@@ -296,8 +295,8 @@ class LiveDecoder:
     def _log_output(self, position: tuple[float, ...], raw: dict[int, float]) -> None:
         """`raw` is the filter's own estimate, by axis."""
         clock, own = self._world.clock, (raw.get(0), raw.get(1), raw.get(2))
-        cells = *padded(position), None, *own, "decoder", clock.real_time()
-        self._world.rows.append(KinematicsRow(clock.tick, self.name, *cells))
+        row = position_row(clock.tick, self.name, position, "decoder", clock.real_time(), own)
+        self._world.rows.append(row)
 
     def _log(self, action: str, entry: _Entry | None = None, **cells: Any) -> None:
         if entry:

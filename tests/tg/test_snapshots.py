@@ -12,6 +12,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from decoders import LinearFilter, load
+from tests.helpers.neural import recording
 from tests.helpers.support import TASKS, write, write_task
 from tg._base import registry
 from tg._base.arrivals import Command, Fault, LevelSample, PositionSample, Spikes
@@ -99,6 +101,7 @@ from collections import deque
 import numpy as np
 from pydantic import Field
 
+from decoders import Filter
 from tg.plugins import Condition, Event, Transform, fields, register
 
 
@@ -154,6 +157,28 @@ class Deal(Event):
     def bind(self, world):
         deck = Deck()
         return lambda: world.assign(self.variable, deck.deal())
+
+
+@register("sluggish")
+class Sluggish(Filter):
+    '''A running mean of two channels.'''
+
+    def fit(self, counts, outputs):
+        return self
+
+    def reset(self):
+        self.mean, self.seen = np.zeros(2), []
+
+    def step(self, counts):
+        self.seen.append(counts[0])
+        self.mean += 0.1 * (counts[:2] - self.mean)
+        return self.mean + np.mean(self.seen)
+
+    def arrays(self):
+        return {}
+
+    def restore(self, arrays):
+        pass
 """
 WITH_KINDS = """
 variables: {card: 0, lag: 0.2}
@@ -186,6 +211,23 @@ def outside_kinds():
 @pytest.mark.usefixtures("outside_kinds")
 def test_so_does_a_task_with_outside_kinds_that_keep_state():
     assert assert_detours_leave_no_trace(write_task(WITH_KINDS)).world.trials.number > 20
+
+
+WITH_FILTER = """
+decoders: {brain: {type: KIND, train_on: cursor, filter: made.npz}}
+targets: {cursor: {shape: circle, input: brain}}
+epochs: {a: {conditions: [{when: timeout, after: 99, goto: end}]}}
+"""
+
+
+@pytest.mark.usefixtures("outside_kinds")
+@pytest.mark.parametrize("kind", ["sluggish", "linear"])
+def test_so_does_a_decoder_whose_filter_has_memory(kind):
+    made = LinearFilter() if kind == "linear" else registry.load("decoders", kind).filter_class()()
+    made.fit(*recording(200, len(UNITS))).save("made.npz")
+    task = write_task(WITH_FILTER.replace("KIND", kind))
+    engine = assert_detours_leave_no_trace(task, 600, filters={"made.npz": load("made.npz")})
+    assert all(engine.world.targets["cursor"].position)
 
 
 @dataclass(slots=True)

@@ -23,17 +23,22 @@ _FARTHEST = 1e9
 
 @contextlib.contextmanager
 def all_or_nothing(world: World, targets: Iterable[str]) -> Iterator[None]:
-    """Undo changes to variables and these targets if the task could not go on with them."""
+    """Undo changes to variables and these targets if the task could not go on with them.
+
+    It takes no snapshot, which is too slow for a live tick and would take back random draws that
+    saved runs have used up.
+    """
     variables, rows = dict(world.variables), len(world.rows)
-    restorers = [world.targets[name].checkpoint() for name in targets]
+    attributes = [vars(world.targets[name]) for name in targets]
+    copies = [{k: dict(v) if type(v) is dict else v for k, v in own.items()} for own in attributes]
     try:
         yield
         world.stage.try_out()
     except TaskError as error:
         world.variables.update(variables)
         del world.rows[rows:]
-        for restore in restorers:
-            restore()
+        for own, copy in zip(attributes, copies, strict=True):
+            own.update(copy)
         world.stage.reorder()
         world.stage.try_out()
         is_in_task = error.address[:1] not in ((), ("command",))

@@ -207,11 +207,6 @@ class TargetState(TargetLook):
         if self.invalidated_at:
             self.position, self.invalidated_at = self.invalidated_at, None
 
-    def checkpoint(self) -> Callable[[], None]:
-        """Returns what puts the target back as it is now."""
-        kept = {key: dict(part) if type(part) is dict else part for key, part in vars(self).items()}
-        return lambda: vars(self).update(kept)
-
     def contains(self, point: Point | None) -> bool:
         if point is None or (centre := self.position) is None:
             return False

@@ -142,7 +142,3 @@ class TargetSet:
     def items(self) -> tuple[SceneItem, ...]:
         drawn = [(t, item) for t in self._targets.values() if (item := t.scene_item())]
         return tuple(item for _, item in sorted(drawn, key=lambda pair: pair[0].look["layer"]))
-
-
-def padded(point: Point) -> tuple[float, float, float | None]:
-    return point[0], point[1], point[2] if len(point) > 2 else None

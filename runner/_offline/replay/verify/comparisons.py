@@ -12,9 +12,10 @@ from runner._offline.replay.playback.recorded_rows import Cells, TableCursor
 from tg._base.problems import Place, Problem, ProblemError, shorten
 from tg._base.rules import FIRST_RULES
 from tg._files.scalars import Value, is_number, same
-from tg._runfolder.cells import decode, encode
+from tg._runfolder.cells import decode, encode, is_plausible
 
 TIME_ROUNDING_S = 5.1e-7  # Times are saved with six decimals.
+CLOCK_ROUNDING_S = 3e-6
 
 
 class DifferenceError(ProblemError):
@@ -54,14 +55,14 @@ class Comparison:
     def __init__(self, replay: Replay) -> None:
         self.compared: Counter[str] = Counter()  # By noun.
         self.left_out: Counter[tuple[str, str]] = Counter()  # By noun, and the words after it.
-        self._replay = replay
+        self.replay = replay
         self._rate = replay.setting.setup.rate
 
     def leave_out_of_the_end(self, rows: int = 1) -> None:
         self.left_out["row", "of the last moments, whose causes may not have been saved"] += rows
 
     def error(self, file: Path, line: int, words: str, tick: int | None = None) -> DifferenceError:
-        tick = self._replay.tick if tick is None else tick
+        tick = self.replay.tick if tick is None else tick
         return DifferenceError(Place(str(file), line), tick, self._rate, words)
 
     def difference(
@@ -72,13 +73,17 @@ class Comparison:
 
     def has_ended(self, table: TableCursor) -> bool:
         """Whether the run was cut off before more of this table was saved."""
-        extent = self._replay.extent
-        return extent.has_uneven_tables and self._replay.tick > extent.last_tick and not table.next
+        extent = self.replay.extent
+        return extent.has_uneven_tables and self.replay.tick > extent.last_tick and not table.next
 
     def require_tick(self, table: TableCursor, row: Cells, tick: int) -> None:
         time = tick / self._rate
         if row["time"] is None or abs(row["time"] - time) > TIME_ROUNDING_S:
             raise self.difference(table, row, [row["time"]], [round(time, 6)], "time")
+
+    def require_clock(self, table: TableCursor, row: Cells, clock: float, slack_s: float) -> None:
+        if not (is_plausible(row["clock"]) and abs(row["clock"] - clock) <= slack_s):
+            raise self.difference(table, row, [row["clock"]], [round(clock, 6)], "clock")
 
     def compare(
         self,
@@ -86,7 +91,7 @@ class Comparison:
         ours: Sequence[Any],
         rows: Sequence[Cells],
         columns: Sequence[str],
-        noun: str,
+        noun: str = "other row",
         *,
         may_lack: bool = False,
         check_more: Callable[[Any, Cells], None] | None = None,
@@ -104,3 +109,11 @@ class Comparison:
             if check_more:
                 check_more(mine, row)
             self.compared[noun] += 1
+
+
+class Check:
+    """The base of the check of one part of a run folder."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison, self._replay = comparison, comparison.replay
+        self._rate, self._rules = self._replay.setting.setup.rate, self._replay.setting.setup.rules

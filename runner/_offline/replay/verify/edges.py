@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from runner._offline.replay.playback.extent import UNSURE_S
-from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
-from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
+from runner._offline.replay.verify.comparisons import Check, Comparison, DifferenceError
 from runner._offline.replay.verify.line_check import LineCheck
 from runner._offline.replay.verify.line_model import RequestTime, stand_in_for
 from tg._engine.base.requests import LineRequest, MakeSafe, Request
@@ -14,13 +13,12 @@ from tg._model.rig import OutputDevice
 from tg._runfolder.rows import FaultRow
 
 
-class EdgeCheck:
+class EdgeCheck(Check):
     """Its methods raise DifferenceError."""
 
-    def __init__(self, replay: Replay, comparison: Comparison) -> None:
-        rig, self._rate = replay.setting.rig, replay.setting.setup.rate
-        self._replay = replay
-        self._comparison = comparison
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        replay, rig = self._replay, self._replay.setting.rig
         self._lines: dict[str, LineCheck] = {}
         self._unchecked: dict[str, str] = {}
         coded = {codes.line for codes in rig.position_codes}
@@ -28,9 +26,7 @@ class EdgeCheck:
             if name in coded and (replay.is_live or device.is_broken):  # Sent as the line allows.
                 self._unchecked[name] = f"of '{name}', which carries position codes"
             else:
-                self._lines[name] = LineCheck(
-                    replay, comparison, name, self._stand_in(name, device)
-                )
+                self._lines[name] = LineCheck(comparison, name, self._stand_in(name, device))
         self._due = math.inf
 
     def _stand_in(self, name: str, device: OutputDevice) -> OutputDevice:

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 
 from runner._offline.replay.playback.extent import UNSURE_S
-from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import (
     Cells,
     is_death,
@@ -13,7 +12,13 @@ from runner._offline.replay.playback.recorded_rows import (
     is_outside_error,
     line_of,
 )
-from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Comparison, is_spelled_as
+from runner._offline.replay.verify.comparisons import (
+    CLOCK_ROUNDING_S,
+    TIME_ROUNDING_S,
+    Check,
+    Comparison,
+    is_spelled_as,
+)
 from tg._base.rules import FIRST_RULES
 from tg._model.keys import key_channel
 from tg._runfolder.cells import is_plausible
@@ -32,7 +37,6 @@ _FIRST_SUPERVISOR_WARNINGS = SUPERVISOR_WARNINGS | {"display-hung", "supervisor-
 _COLUMNS = "trial", "epoch", "kind", "name", "value"
 # Within a tick, these may have come in any order among the others.
 _APART = ("input", "recorder", "warning", "recovered")
-_CLOCK_ROUNDING_S = 3e-6
 _HEAD_START_S = 0.1  # The clock is set a little before the first tick.
 
 
@@ -45,18 +49,16 @@ def without_path(error: object) -> str:
     return re.sub(r"^.*?(?=:\d+:\d+: )", "", str(error), count=1, flags=re.DOTALL)
 
 
-class EventCheck:
+class EventCheck(Check):
     """The rows that lines give are left to `EdgeCheck`, but for their place in the file."""
 
-    def __init__(self, replay: Replay, comparison: Comparison) -> None:
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
         self.first_lacking_tick: int | None = None  # Of a run that was cut off.
         self.worst_late_ms = 0.0
         self.was_cut_short = False
-        self._replay = replay
-        self._comparison = comparison
-        self._table = replay.event_table
-        self._setting = replay.setting
-        self._rate, self._rules = replay.setting.setup.rate, replay.setting.setup.rules
+        self._table = self._replay.event_table
+        self._setting = self._replay.setting
         self._errors: set[bool] = set()  # Of those from outside: whether each was a death.
         self._loop_clock = self._supervisor_clock = -math.inf
 
@@ -118,11 +120,8 @@ class EventCheck:
             raise self._comparison.error(self._table.file, row["line"], what, row["due"])
 
     def _require_clock(self, row: Cells, clock: float) -> None:
-        slack_s = _CLOCK_ROUNDING_S if self._replay.is_live else TIME_ROUNDING_S
-        if not (is_plausible(row["clock"]) and abs(row["clock"] - clock) <= slack_s):
-            raise self._comparison.difference(
-                self._table, row, [row["clock"]], [round(clock, 6)], "clock"
-            )
+        slack_s = CLOCK_ROUNDING_S if self._replay.is_live else TIME_ROUNDING_S
+        self._comparison.require_clock(self._table, row, clock, slack_s)
         if self._replay.is_live:
             self._require_loop_clock(row)
 
@@ -131,7 +130,7 @@ class EventCheck:
         if not self._replay.is_live:
             self._require_clock(row, row["time"])
             return
-        earliest = max(row["time"], self._loop_clock if row["due"] else 0) - _CLOCK_ROUNDING_S
+        earliest = max(row["time"], self._loop_clock if row["due"] else 0) - CLOCK_ROUNDING_S
         is_possible = is_plausible(row["clock"]) and row["clock"] >= earliest
         self._require(row, is_possible, "the clock is impossible in")
         self._loop_clock = max(self._loop_clock, row["clock"])
@@ -165,8 +164,8 @@ class EventCheck:
         # Such a row is given the trial and epoch of the row before it.
         theirs, before = (row["trial"], row["epoch"]), row["before"]
         is_orphaned = replay.extent.kind == "supervisor-died" or replay.extent.lacks_last_edges
-        is_postscript = is_orphaned and theirs == (0, "")
-        if not (is_postscript or (theirs == before and type(row["trial"]) is int)):
+        is_appended = is_orphaned and theirs == (0, "")
+        if not (is_appended or (theirs == before and type(row["trial"]) is int)):
             raise comparison.difference(self._table, row, theirs, before, "trial, epoch")
         return True
 
@@ -189,7 +188,7 @@ class EventCheck:
     def _require_supervisor_clock(self, row: Cells) -> None:
         clock = row["clock"]
         if clock != 0:  # As it is until the supervisor has heard of the start.
-            earliest = max(row["time"] - _CLOCK_ROUNDING_S, self._supervisor_clock)
+            earliest = max(row["time"] - CLOCK_ROUNDING_S, self._supervisor_clock)
             is_possible = is_plausible(clock) and clock > earliest - _HEAD_START_S * (
                 not row["due"]
             )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from runner._offline.replay.playback.player import Replay
-from runner._offline.replay.verify.comparisons import Comparison
+from runner._offline.replay.verify.comparisons import Check, Comparison
 from runner._offline.replay.verify.events import without_path
 from runner._recording import run_info
 from runner._setup.default_rig import default_rig
@@ -39,12 +39,11 @@ def _is_same(ours: Any, theirs: Any) -> bool:
     return same(ours, theirs)
 
 
-class FactCheck:
-    def __init__(self, replay: Replay, comparison: Comparison) -> None:
-        self._replay = replay
-        self._comparison = comparison
-        self._info = replay.run.info
-        self._has_first_rules = replay.setting.setup.rules == FIRST_RULES
+class FactCheck(Check):
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        self._info = self._replay.run.info
+        self._has_first_rules = self._rules == FIRST_RULES
 
     def _require(self, key: str, ours: Any, within: dict[str, Any] | None = None) -> None:
         theirs = (self._info if within is None else within).get(key, _ABSENT)

@@ -9,16 +9,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, rows_of_line
-from runner._offline.replay.verify.comparisons import Comparison, DifferenceError
-from runner._offline.replay.verify.line_model import (
+from runner._offline.replay.verify.comparisons import (
     CLOCK_ROUNDING_S,
-    Branch,
-    RecordedLine,
-    RecordedRows,
-    RequestTime,
+    Check,
+    Comparison,
+    DifferenceError,
 )
+from runner._offline.replay.verify.line_model import Branch, RecordedLine, RecordedRows, RequestTime
 from tg._base.processes.watchdog import HUNG_S
 from tg._engine.base.requests import LineRequest
 from tg._model.rig import OutputDevice
@@ -28,14 +26,11 @@ _SLACK_S = 0.25  # For a port's thread to get its turn on a busy computer.
 _MOST_BRANCHES = 32
 
 
-class LineCheck:
-    def __init__(
-        self, replay: Replay, comparison: Comparison, name: str, device: OutputDevice
-    ) -> None:
+class LineCheck(Check):
+    def __init__(self, comparison: Comparison, name: str, device: OutputDevice) -> None:
+        super().__init__(comparison)
+        replay = self._replay
         extent, setup = replay.extent, replay.setting.setup
-        self._replay = replay
-        self._comparison = comparison
-        self._rate = setup.rate
         self._troubled_since = math.inf
         edges, warnings = (
             RecordedRows(
@@ -266,10 +261,10 @@ class LineCheck:
         if row is None:
             return True
         # What the loop added to an orphaned folder may have been asked for in the gap before.
-        is_postscript = row["clock"] >= self._replay.extent.appended_tick / self._rate
+        is_appended = row["clock"] >= self._replay.extent.appended_tick / self._rate
         is_rise = row["kind"] == "output" and row["value"] != self._line.device.safe
         is_late = is_rise and row["due"] > last_rise_tick
-        return (is_postscript or row["due"] >= tick - 1) and not is_late
+        return (is_appended or row["due"] >= tick - 1) and not is_late
 
     def _settle(self, branches: list[Branch], is_done: Callable[[Branch], bool]) -> Branch:
         done = [branch for branch in branches if not branch.missing and is_done(branch)]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from devices._local.log import LoggedLine
 from runner._offline.replay.playback.extent import UNSURE_S
 from runner._offline.replay.playback.recorded_rows import Cells
-from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S
+from runner._offline.replay.verify.comparisons import CLOCK_ROUNDING_S, TIME_ROUNDING_S
 from runner._tick.catch_up import LONGEST_GAP_KEPT_S
 from runner._tick.line_state import LineState
 from runner._tick.lines import BacklogError, Edge, PortDriver
@@ -26,7 +26,6 @@ from tg._runfolder.rows import EventRow
 
 _SORTED_AT_ONCE = 2048
 _NOTICED_S = 1.0  # The loop tells within this time that a line is behind.
-CLOCK_ROUNDING_S = 3e-6
 
 
 class _UnstrobedLine(LoggedLine):

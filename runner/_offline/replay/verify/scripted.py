@@ -7,13 +7,12 @@ from devices._local.script import Sample, read_script
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import Cells, TableCursor
 from runner._offline.replay.playback.setup import inside
-from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Comparison
+from runner._offline.replay.verify.comparisons import TIME_ROUNDING_S, Check, Comparison
 from runner._setup.plan import script_inputs
 from tg._base.arrivals import PositionSample
 from tg._base.problems import ProblemError
 from tg._base.rules import FIRST_RULES
 from tg._model.keys import key_channel
-from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow, KinematicsRow, position_row
 
 
@@ -31,16 +30,13 @@ def script_of(replay: Replay) -> dict[int, list[Sample]] | None:
         raise
 
 
-class ScriptCheck:
-    def __init__(
-        self, replay: Replay, comparison: Comparison, script: dict[int, list[Sample]]
-    ) -> None:
+class ScriptCheck(Check):
+    def __init__(self, comparison: Comparison, script: dict[int, list[Sample]]) -> None:
+        super().__init__(comparison)
         self.script = script
         self.lacks_a_level = False  # In a run that was cut off.
-        self._replay = replay
-        self._comparison = comparison
         self._levels: dict[str, float | None] = defaultdict(int)
-        self._has_clients = "network" in replay.run.info
+        self._has_clients = "network" in self._replay.run.info
 
     def is_scripted(self, name: str) -> bool:
         """Clients may press keys beside the script's."""
@@ -75,10 +71,7 @@ class ScriptCheck:
         may_lack: bool,
     ) -> None:
         def check_clock(mine: EventRow | KinematicsRow, row: Cells) -> None:
-            if not (
-                is_plausible(row["clock"]) and abs(row["clock"] - mine.clock) < TIME_ROUNDING_S
-            ):
-                raise self._comparison.difference(table, row, [row["clock"]], [mine.clock], "clock")
+            self._comparison.require_clock(table, row, mine.clock, TIME_ROUNDING_S)
 
         self._comparison.compare(
             table, ours, rows, columns, "scripted input", may_lack=may_lack, check_more=check_clock

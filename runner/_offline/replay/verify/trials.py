@@ -2,9 +2,9 @@
 
 import math
 
-from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.verify.comparisons import (
     TIME_ROUNDING_S,
+    Check,
     Comparison,
     DifferenceError,
     is_spelled_as,
@@ -15,15 +15,14 @@ from tg._runfolder.cells import decode, encode, is_plausible
 from tg._runfolder.rows import FAULTS_COLUMN, TRIAL_COLUMNS, UNFINISHED, TrialRow, added_column
 
 
-class TrialCheck:
+class TrialCheck(Check):
     """It reads the cells as they are written, since a spelling is part of a value."""
 
-    def __init__(self, replay: Replay, comparison: Comparison, columns: tuple[str, ...]) -> None:
+    def __init__(self, comparison: Comparison, columns: tuple[str, ...]) -> None:
         """`columns` are those that the run would have under today's rules."""
-        self._replay = replay
-        self._comparison = comparison
+        super().__init__(comparison)
+        replay = self._replay
         self._table = table = replay.run.trials
-        self._rate, self._rules = replay.setting.setup.rate, replay.setting.setup.rules
         variables = replay.setting.loaded.variables
         always = columns[: len(TRIAL_COLUMNS) + len(variables)]
         faults = added_column(FAULTS_COLUMN, variables)
@@ -86,10 +85,10 @@ class TrialCheck:
         """A row that cannot be replayed must still follow from the one before."""
         assert self.next is not None
         number, start, stop = map(decode, self.next[:3])
-        is_postscript = self.next_stop_tick == self._replay.extent.appended_tick
+        is_appended = self.next_stop_tick == self._replay.extent.appended_tick
         follows = (
             type(number) is int
-            and (number == self._number + 1 or (is_postscript and number > self._number))
+            and (number == self._number + 1 or (is_appended and number > self._number))
             and is_plausible(start)
             and is_plausible(stop)
             and self._stop - TIME_ROUNDING_S <= start <= stop

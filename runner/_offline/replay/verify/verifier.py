@@ -45,13 +45,13 @@ class Verifier:
         self.comparison = comparison = Comparison(replay)
         self._replay = replay
         self._rate = replay.setting.setup.rate
-        self._facts = FactCheck(replay, comparison)
+        self._facts = FactCheck(comparison)
         self._facts.check_the_start(plan := plan_of(replay))
-        self._trials = TrialCheck(replay, comparison, plan.trial_columns)
-        self._events = EventCheck(replay, comparison)
-        self._edges = EdgeCheck(replay, comparison)
+        self._trials = TrialCheck(comparison, plan.trial_columns)
+        self._events = EventCheck(comparison)
+        self._edges = EdgeCheck(comparison)
         script = script_of(replay)
-        self._script = None if script is None else ScriptCheck(replay, comparison, script)
+        self._script = None if script is None else ScriptCheck(comparison, script)
         self._block_table = TableCursor.of(replay.run.blocks, self._rate)
         self._tables = [
             replay.position_table,
@@ -76,7 +76,7 @@ class Verifier:
         try:
             self._check_rows(replay.engine.take_rows(), is_before_the_start=True)
             if replay.extent.has_uneven_tables:
-                self._play_loose_ends()
+                self._play_uneven_tables()
             else:
                 self._play_whole()
         except DifferenceError as found:
@@ -115,20 +115,14 @@ class Verifier:
             self._check_positions(ours[KinematicsRow])
             self._check_decoding(ours[FilterRow], ours[BlockRow])
             if (late := ours[LatenessRow]) or replay.lateness:
-                comparison.compare(
-                    replay.lateness_table, late, replay.lateness, ["late_ms"], "other row"
-                )
+                comparison.compare(replay.lateness_table, late, replay.lateness, ["late_ms"])
                 self._worst_late_ms = max(self._worst_late_ms, replay.engine.world.clock.late_ms)
         if replay.commands and replay.has_command_table:
             columns: Any = "action", "reason"
-            comparison.compare(
-                replay.command_table, ours[CommandRow], replay.commands, columns, "other row"
-            )
+            comparison.compare(replay.command_table, ours[CommandRow], replay.commands, columns)
         if replay.faults:
             columns = FaultRow._fields[1:]
-            comparison.compare(
-                replay.fault_table, ours[FaultRow], replay.faults, columns, "other row"
-            )
+            comparison.compare(replay.fault_table, ours[FaultRow], replay.faults, columns)
         for trial in ours[TrialRow]:
             self._check_trial(trial)
 
@@ -149,12 +143,10 @@ class Verifier:
             theirs = [r for r in replay.filters if not _is_export(r["action"], r["filter"])]
             words = "of a filter's copy outside the folder"
             comparison.left_out["row", words] += len(replay.filters) - len(theirs)
-            comparison.compare(
-                replay.filter_table, filters, theirs, FilterRow._fields[1:], "other row"
-            )
+            comparison.compare(replay.filter_table, filters, theirs, FilterRow._fields[1:])
         if (blocks and replay.run.blocks._file.size) or self._block_table.due <= replay.tick:
             theirs = self._block_table.through(replay.tick)
-            comparison.compare(self._block_table, blocks, theirs, BlockRow._fields[1:], "other row")
+            comparison.compare(self._block_table, blocks, theirs, BlockRow._fields[1:])
 
     def _check_trial(self, trial: TrialRow) -> None:
         replay, extent, trials = self._replay, self._replay.extent, self._trials
@@ -204,8 +196,8 @@ class Verifier:
         replay = self._replay
         for row in replay.event_table.rest():
             self._edges.count_if_unchecked(row)
-            is_postscript = row["due"] == replay.extent.appended_tick
-            if is_postscript and not is_of_a_line(row):
+            is_appended = row["due"] == replay.extent.appended_tick
+            if is_appended and not is_of_a_line(row):
                 self.comparison.leave_out_of_the_end()
             elif not (is_of_a_line(row) and self._events.take_if_from_outside(row)):
                 raise self._after_the_end(replay.event_table, row, (row["kind"], row["name"]))
@@ -224,7 +216,7 @@ class Verifier:
     ) -> DifferenceError:
         return self.comparison.difference(table, row, (row["time"], *cells), None, "it has ended")
 
-    def _play_loose_ends(self) -> None:
+    def _play_uneven_tables(self) -> None:
         """Until every table has ended, or a row may be due to something that was not saved."""
         replay, engine, trials = self._replay, self._replay.engine, self._trials
         try:
