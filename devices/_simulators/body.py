@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from tg._base.figures import Point
 from tg._model.kinds import Target, Transform
 from tg._model.loading import LoadedTask
+from tg._model.settings import expressions_in
 
 _APPROACH_S = 0.25  # It means to cover what is left in this long.
 
@@ -18,7 +19,7 @@ def _has_depth(loaded: LoadedTask) -> bool:
         if use.spec.key == "z"
         and not (isinstance(use.item, Transform) and use.value in (0, 1, "z"))
     ]
-    expressions = (e for use in loaded.uses for e in use.role.expressions(use.value))
+    expressions = expressions_in(loaded.items)
     reads_z = any(part == "z" for expression in expressions for _, part in expression.fields)
     has_own = any(isinstance(item, Target) and isinstance(item.input, str) for item in deep)
     return (bool(deep) or reads_z) and not has_own

@@ -1,6 +1,5 @@
 """What the screen shows in an epoch, and the order of trials, worked out by the engine itself."""
 
-from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +15,7 @@ from tg._engine.base.setup import MediaFacts, Setup
 from tg._engine.engine import Engine
 from tg._files.text import resolve
 from tg._files.yaml_source import Source
+from tg._model.graph import path_to, reachable
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask, load_task
 from tg._model.task import TASK_FORMAT
@@ -65,17 +65,8 @@ class _PictureSizes(dict[str, MediaFacts]):
 
 def _path_to(loaded: LoadedTask, epoch: str) -> list[str]:
     task = loaded.task
-    before: dict[str, str | None] = {task.start: None}
-    waiting = deque([task.start] if task.start in task.epochs else [])
-    while waiting and epoch not in before:
-        for condition in task.exits(here := waiting.popleft()):
-            if condition.goto in task.epochs and condition.goto not in before:
-                before[condition.goto] = here
-                waiting.append(condition.goto)
-    path = [epoch] if epoch in task.epochs else []
-    while path and (earlier := before.get(path[-1])) is not None:
-        path.append(earlier)
-    return path[::-1]
+    came_from = reachable(task.epochs.keys() & {task.start}, task.following)
+    return path_to(epoch, came_from) if epoch in task.epochs else []
 
 
 def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -> LoadedTask:

@@ -1,11 +1,12 @@
 """What the subject has found out about a task, which grows from one session to the next."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from tg._base.problems import Address
+from tg._model.graph import reachable
 from tg._model.kinds import Condition
 from tg._model.outcomes import is_named_as_failure, successes
 from tg._model.task import Task
@@ -47,10 +48,7 @@ class Knowledge:
         self.best_grade: dict[Hashable, int] = {}  # By way, and by it with a row or a manner.
         self.good_waits: dict[tuple[Address, Hashable], float] = {}
         self.outcomes: dict[tuple[Address, Hashable], set[str]] = defaultdict(set)
-        self._leading_to: dict[str, set[str]] = defaultdict(set)
-        for epoch in task.epochs:
-            for way in task.exits(epoch):
-                self._leading_to[str(way.goto)].add(epoch)
+        self._before = task.preceding()
         self.distances = lru_cache(maxsize=64)(self._distances)
         self.grade = lru_cache(maxsize=64)(self._grade)
 
@@ -68,12 +66,9 @@ class Knowledge:
         return [goal for goal in self.goals() if not self.taken[goal[1].address]]
 
     def _distances(self, goal: str) -> dict[str, int]:
-        found, waiting = {goal: 0}, deque([goal])
-        while waiting:
-            for earlier in sorted(self._leading_to[epoch := waiting.popleft()]):
-                if earlier not in found:
-                    found[earlier] = found[epoch] + 1
-                    waiting.append(earlier)
+        found: dict[str, int] = {}
+        for epoch, later in reachable([goal], self._before.__getitem__).items():
+            found[epoch] = 0 if later is None else found[later] + 1
         return found
 
     def note_step(self, step: Step, row: Hashable) -> None:

@@ -25,7 +25,7 @@ class Policy:
         self.can_influence: Callable[[Condition], bool] = bool  # The subject supplies it.
         self.last_try: Try | None = None
         self.awaited_ways: set[Address] = set()  # Ways that it waits for, though they seem shut.
-        self._knowledge = knowledge
+        self.knowledge = knowledge
         self._draws = random.Random(seed)
 
     def begin_trial(self, row: Row) -> None:
@@ -46,7 +46,7 @@ class Policy:
 
     def waits_for(self, epoch: str, way: Condition) -> bool:
         """For an opaque test that its variables do not meet: ever more seldom, if in vain."""
-        known = self._knowledge
+        known = self.knowledge
         is_due = known.entries[epoch] >> known.tried[epoch, way.address] > 0
         return is_due or way.address in known.came_by_waiting
 
@@ -54,10 +54,10 @@ class Policy:
         """A reward has been given."""
 
     def note_open(self, ways: list[Condition]) -> None:
-        self._knowledge.were_open.update(way.address for way in ways)
+        self.knowledge.were_open.update(way.address for way in ways)
 
     def note_search(self, epoch: str, way: Condition, *, seems_possible: bool) -> None:
-        known = self._knowledge
+        known = self.knowledge
         known.tried.update([(epoch, way.address), (None, way.address)])
         (known.possible_in if seems_possible else known.impossible_in)[way.address].add(self.row)
 
@@ -94,7 +94,7 @@ class OneGoalPolicy(Policy):
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
         there, wanted = self._goal
-        distances = self._knowledge.distances(there) if there else {}
+        distances = self.knowledge.distances(there) if there else {}
         is_now = there is not None or wanted.goto == END or self._draws.random() < 0.4
 
         def order(way: Condition) -> tuple[float, ...]:
@@ -123,7 +123,7 @@ class CoveragePolicy(OneGoalPolicy):
         super().__init__(knowledge, seed, (None, Condition.model_construct()), is_hasty=False)
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
-        known = self._knowledge
+        known = self.knowledge
         self._patience -= 1
         there, wanted = self._goal
         if self._goals and (
@@ -137,16 +137,16 @@ class CoveragePolicy(OneGoalPolicy):
         return sorted(super().rank(epoch, ways), key=lambda way: id(way) not in is_new)
 
     def manner(self, way: Condition) -> Manner:
-        is_on_the_way = way is not self._goal[1] and self._knowledge.taken[way.address] > 10
+        is_on_the_way = way is not self._goal[1] and self.knowledge.taken[way.address] > 10
         return "quick" if is_on_the_way and self._draws.random() < 0.9 else super().manner(way)
 
     def _staleness(self, goal: tuple[str, Condition]) -> float:
-        known, key = self._knowledge, (goal[0], goal[1].address)
+        known, key = self.knowledge, (goal[0], goal[1].address)
         weight = 1 + 3 * bool(known.taken[key[1]])
         return weight * (known.tried[key] + self._chased[key] + self._draws.random())
 
     def _preference(self, epoch: str, way: Condition) -> float:
-        return self._knowledge.tried[epoch, way.address] * self._draws.random()
+        return self.knowledge.tried[epoch, way.address] * self._draws.random()
 
 
 class ChangingGoalPolicy(OneGoalPolicy):
@@ -187,7 +187,7 @@ class SuccessPolicy(Policy):
         self._errs = self._draws.random() < _AT_THRESHOLD  # Or no staircase would ever reverse.
 
     def waits_for(self, epoch: str, way: Condition) -> bool:
-        return way.address in self._knowledge.came_by_waiting
+        return way.address in self.knowledge.came_by_waiting
 
     def note_reward(self) -> None:
         self._in_this_trial.clear()
@@ -202,7 +202,7 @@ class SuccessPolicy(Policy):
         return 1 + self.can_influence(way)
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
-        known, grades = self._knowledge, self._knowledge.best_grade
+        known, grades = self.knowledge, self.knowledge.best_grade
 
         def merit(way: Condition) -> tuple[int, ...]:
             usual = grades.get(way.address, UNCLEAR)
@@ -227,16 +227,16 @@ class SuccessPolicy(Policy):
 
     def manner(self, way: Condition) -> Manner:
         def share(manner: Manner) -> float:
-            successes, tries = self._knowledge.results[way.address, manner]
+            successes, tries = self.knowledge.results[way.address, manner]
             return (successes + 1) / (tries + 1)
 
-        grades = self._knowledge.best_grade
+        grades = self.knowledge.best_grade
         paces = [grades.get((way.address, pace), UNCLEAR) for pace in ("natural", "quick", "late")]
         if paces[2] == SUCCESS and SUCCESS not in paces[:2]:  # It is a matter of timing.
             return "late"
-        if self._knowledge.task.decoders or share("natural") >= 0.5:
+        if self.knowledge.task.decoders or share("natural") >= 0.5:
             return "natural"
         return max(("natural", "quick", "late"), key=share)
 
     def known_wait(self, way: Condition) -> float | None:
-        return self._knowledge.good_waits.get((way.address, self.row))
+        return self.knowledge.good_waits.get((way.address, self.row))

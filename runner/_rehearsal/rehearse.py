@@ -1,5 +1,6 @@
 """Plays a task many times, each with a subject of another policy, within a fixed allowance."""
 
+import contextlib
 import itertools
 import shutil
 import tempfile
@@ -17,7 +18,7 @@ from runner._rehearsal.policies import (
     RandomPolicy,
     SuccessPolicy,
 )
-from runner._rehearsal.session import Result, Session, reseeded
+from runner._rehearsal.session import Result, Session
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._setup.simulated_rig import write_simulated_rig
 from tg._base.problems import Address, Place, Problem, ProblemError
@@ -35,6 +36,8 @@ _SHORT, _LONG = 40, 4000  # Epochs entered.
 _SHORT_SESSIONS = 24
 _IN_VAIN = 500  # Failures of one kind, one after another.
 _DEFAULT_SEED = 0
+_Stop = Callable[[Result], bool]  # Whether a session has gone on long enough.
+_MakePolicy = Callable[[Knowledge, int], Policy]  # It takes a seed too.
 
 
 def rehearse(
@@ -52,6 +55,10 @@ def rehearse(
         if scripts and findings.failures:
             rehearsal.write_scripts(findings, unused_path(scripts))
         return findings
+
+
+def _after(entries: int) -> _Stop:
+    return lambda result: result.entries >= entries
 
 
 def _is_getting_nowhere(result: Result) -> bool:
@@ -90,59 +97,49 @@ class _Rehearsal:
         )
 
     def _play(
-        self,
-        make_policy: Callable[[Knowledge, int], Policy],
-        most_cost: float,
-        is_enough: Callable[[Result], bool],
-        keep: Path | None = None,
+        self, make_policy: _MakePolicy, most_cost: float, is_enough: _Stop, keep: Path | None = None
     ) -> Result:
         seed, known = next(self._seeds), self._knowledge
-        result = self._run(
-            reseeded(self._plan, seed), make_policy(known, seed), most_cost, is_enough, keep
-        )
+        result = self._run(seed, make_policy(known, seed), most_cost, is_enough, keep)
         self._sessions += 1
         self._spent += result.cost
         self._ticks += result.ticks
         self._stepped += result.stepped
-        self._note_failure(result, seed)
         return result
-
-    def _note_failure(self, result: Result, seed: int) -> None:
-        if failure := Failure.of(result, self._plan, seed):
-            earlier = self._failures.get(failure.key)
-            if earlier is None or failure.ticks < earlier.ticks:
-                self._failures[failure.key] = failure
 
     def _try_dropouts(self, name: str) -> Result:
-        """It learns apart, as what fails in a dropout says nothing of the task's rules."""
+        """It has its own knowledge, as what fails in a dropout says nothing of the task's rules."""
         seed, task = next(self._seeds), self._plan.loaded.task
-        known, entries = Knowledge(task), _SHORT + 6 * len(task.epochs)
-        result = self._run(
-            reseeded(self._plan, seed),
-            CoveragePolicy(known, seed),
-            _FOR_DROPOUTS,
-            lambda result: result.entries >= entries,
-            known=known,
-            dropping=name,
+        policy, is_enough = (
+            CoveragePolicy(Knowledge(task), seed),
+            _after(_SHORT + 6 * len(task.epochs)),
         )
-        self._note_failure(result, seed)
-        return result
+        return self._run(seed, policy, _FOR_DROPOUTS, is_enough, dropping=name)
 
     def _run(
         self,
-        plan: Plan,
-        policy: Policy | None,
+        seed: int,
+        policy: Policy,
         most_cost: float,
-        is_enough: Callable[[Result], bool],
+        is_enough: _Stop,
         keep: Path | None = None,
-        known: Knowledge | None = None,
         dropping: str | None = None,
     ) -> Result:
+        """Of each kind of failure, it notes the one that came soonest."""
+        plan = replace(self._plan, setup=replace(self._plan.setup, seed=seed))
+        with self._folder(keep) as folder:
+            result = Session(plan, policy, folder, dropping).play(most_cost, is_enough)
+        if failure := Failure.of(result, plan, seed):
+            earlier = self._failures.get(failure.key)
+            if earlier is None or failure.ticks < earlier.ticks:
+                self._failures[failure.key] = failure
+        return result
+
+    @contextlib.contextmanager
+    def _folder(self, keep: Path | None = None) -> Iterator[Path | None]:
         """Decoders are trained on what a run folder holds."""
-        folder = self._scratch / "run" if plan.loaded.task.decoders else None
         try:
-            session = Session(plan, known or self._knowledge, policy, keep or folder, dropping)
-            return session.play(most_cost, is_enough)
+            yield keep or (self._scratch / "run" if self._plan.loaded.task.decoders else None)
         finally:
             shutil.rmtree(self._scratch / "run", ignore_errors=True)
 
@@ -153,17 +150,12 @@ class _Rehearsal:
                 return
             self._play(make_policy, min(share * _FOR_EXPLORING, allowance - self._spent), is_enough)
 
-    def _policies(
-        self,
-    ) -> Iterator[tuple[Callable[[Knowledge, int], Policy], Callable[[Result], bool], float]]:
+    def _policies(self) -> Iterator[tuple[_MakePolicy, _Stop, float]]:
         """Each with when its session may stop, and its share of the allowance."""
         known = self._knowledge
 
-        def one_goal(goal: Goal, is_hasty: bool) -> Callable[[Knowledge, int], Policy]:
+        def one_goal(goal: Goal, is_hasty: bool) -> _MakePolicy:
             return lambda knowledge, seed: OneGoalPolicy(knowledge, seed, goal, is_hasty=is_hasty)
-
-        def after(entries: int) -> Callable[[Result], bool]:
-            return lambda result: result.entries >= entries
 
         short = _SHORT + 2 * len(known.task.epochs)
         yield CoveragePolicy, self._until_nothing_new(10 * short), 0.4
@@ -171,12 +163,8 @@ class _Rehearsal:
             not known.tried[None, way.address] and way.goto != END
             for _, way in known.untaken()
             if way.address in known.were_open
-        ):
-            yield (
-                CoveragePolicy,
-                self._until_nothing_new(10 * short),
-                0.4,
-            )  # A large task needs longer.
+        ):  # A large task needs longer.
+            yield CoveragePolicy, self._until_nothing_new(10 * short), 0.4
         for goal in known.untaken():
             if not known.taken[address := goal[1].address]:
                 is_quit = goal[1].goto == END and goal[0] is None
@@ -194,18 +182,18 @@ class _Rehearsal:
             goal for goal in repeatable if len(known.task.exits(goal[0] or known.task.start)) > 1
         ]
         for goal in chosen:
-            yield one_goal(goal, False), after(short), 0.02
+            yield one_goal(goal, False), _after(short), 0.02
         for _ in range(_SHORT_SESSIONS):
-            yield RandomPolicy, after(short), 0.02
+            yield RandomPolicy, _after(short), 0.02
         for goal in chosen:
-            yield one_goal(goal, True), after(_LONG if known.untaken() else 1000), 0.08
+            yield one_goal(goal, True), _after(_LONG if known.untaken() else 1000), 0.08
         while known.untaken() and repeatable:
-            yield ChangingGoalPolicy, after(_LONG // 4), 0.05
+            yield ChangingGoalPolicy, _after(_LONG // 4), 0.05
             yield CoveragePolicy, self._until_nothing_new(4 * short), 0.05
             for _ in range(4):
-                yield RandomPolicy, after(short), 0.02
+                yield RandomPolicy, _after(short), 0.02
 
-    def _until_nothing_new(self, patience: int) -> Callable[[Result], bool]:
+    def _until_nothing_new(self, patience: int) -> _Stop:
         known, last_new, taken = self._knowledge, 0, 0
 
         def is_enough(result: Result) -> bool:
@@ -259,6 +247,7 @@ class _Rehearsal:
             if not failure.stuck_in:
                 options = replace(self._options, script=failure.script, seed=failure.seed)
                 plan = make_plan(replace(options, duration=failure.seconds + 1), self._scratch)
-                again = self._run(plan, None, _FOR_TYPICAL, lambda result: False)
+                with self._folder() as run:
+                    again = Session(plan, None, run).play(_FOR_TYPICAL, lambda result: False)
                 found = Failure.of(again, plan, failure.seed)
                 failure.is_reproduced = found is not None and found.key == failure.key

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from runner._recording.folder import RunFolder
@@ -68,15 +68,10 @@ class Session:
     """
 
     def __init__(
-        self,
-        plan: Plan,
-        knowledge: Knowledge,
-        policy: Policy | None,
-        path: Path | None,
-        dropping: str | None = None,
+        self, plan: Plan, policy: Policy | None, path: Path | None, dropping: str | None = None
     ) -> None:
         self.result = Result(cost=_START_COST)
-        self._plan, self._knowledge, self._policy = plan, knowledge, policy
+        self._plan, self._policy = plan, policy
         self._works: list[Work] = []
         self._high_since: dict[str, float] = {}
         self._ticker = VirtualTicker(plan, self._take_edge, self._works.append)
@@ -174,12 +169,12 @@ class Session:
             self._folder.recorder.add([edge])
 
     def _note_transition(self, left: str) -> None:
-        known, world, policy = self._knowledge, self._world, self._policy
+        world, policy = self._world, self._policy
         self.result.entries += 1
         self.result.cost += _ENTRY_COST
         if policy is None:
             return
-        way, self._engine.last_exit = self._engine.last_exit, None
+        known, way, self._engine.last_exit = policy.knowledge, self._engine.last_exit, None
         if way or not left:
             known.entries[str(way.goto) if way else world.loaded.task.start] += 1
         if way:
@@ -189,16 +184,16 @@ class Session:
         policy.last_try, policy.had_choice = None, False
         if world.trials.number != self._trial_number or self._engine.ending:
             self._trial_number = world.trials.number
-            self._learn()
+            self._learn(known)
             policy.begin_trial(tuple((n, _as_key(world.variables[n])) for n in self._columns))
 
-    def _learn(self) -> None:
+    def _learn(self, known: Knowledge) -> None:
         """A trial's reward may come after its end, so it is judged when the next begins."""
         rewards = sum(count for line, count in self.result.rises.items() if is_reward(line))
         if self._last_trial:
             row, outcome = self._last_trial
-            mark = self._knowledge.grade(outcome, rewards > self._rewards_then)
-            self._knowledge.learn(self._steps, row, outcome, mark)
+            mark = known.grade(outcome, rewards > self._rewards_then)
+            known.learn(self._steps, row, outcome, mark)
             self.result.grades[mark] += 1
             self.result.last_grade = mark
             self._steps = []
@@ -264,7 +259,3 @@ class Session:
         if self._folder and engine.ending:
             self._folder.close(engine.ending, self._ticker.tick, {})
         return result
-
-
-def reseeded(plan: Plan, seed: int) -> Plan:
-    return replace(plan, setup=replace(plan.setup, seed=seed))

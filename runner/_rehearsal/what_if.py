@@ -17,9 +17,10 @@ from tg._base.figures import Point
 from tg._engine.base.snapshot import Snapshots
 from tg._engine.state.target import TargetState
 from tg._engine.state.world import World
+from tg._model.graph import reachable
 from tg._model.keys import key_channel
 from tg._model.kinds import PointMap, Target, Transform
-from tg._model.settings import uses, walk
+from tg._model.settings import expressions_in, uses, walk
 
 Pose = dict[str, Any]
 _SNAPSHOT_COST = 4  # In poses tried.
@@ -46,7 +47,7 @@ class WhatIf:
     def __init__(self, world: World, body: RehearsalBody, neural_input: str | None) -> None:
         self.world = world
         self.body = body
-        self.poses_tried = 0  # How many poses it has tried.
+        self.poses_tried = 0
         self.controls: dict[str, Control] = {}
         self.actual: Pose = {}
         task = world.loaded.task
@@ -59,7 +60,7 @@ class WhatIf:
         self._pose: Pose = {}
         self._moving: list[TargetState] = []
         self.has_own_motion = _has_own_motion(world)
-        found = (e for use in world.loaded.uses for e in use.role.expressions(use.value))
+        found = expressions_in(world.loaded.items)
         self.numbers = sorted({number for e in found for number in numbers_in(e.tree)})
         self.own_tests: list[object] = []  # Bound by the subject. Their memory is restored too.
         self._snapshots = Snapshots(world, self.own_tests)
@@ -67,20 +68,20 @@ class WhatIf:
 
     def involved(self, names: Iterable[str]) -> set[str]:
         """These, and all that their targets depend on."""
-        found, waiting = set(), list(names)
-        while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                if target := self.world.targets.get(name):
-                    feed = target.feed
-                    waiting += (*self._reads[name], *target.needs, (feed and feed.input) or name)
-        return found
+
+        def needs(name: str) -> Iterable[str]:
+            if (target := self.world.targets.get(name)) is None:
+                return ()
+            return *self._reads[name], *target.needs, (target.feed and target.feed.input) or name
+
+        return set(reachable(names, needs))
 
     @contextlib.contextmanager
     def hypothetical(self) -> Iterator[None]:
         """Within it the world may be changed at will: it is restored afterwards."""
         world = self.world
-        self._moving = [t for t in world.stage.in_order() if not t.animation and _may_move(t)]
+        unanimated = (target for target in world.stage.in_order() if not target.animation)
+        self._moving = [t for t in unanimated if (t.varies_with_time or t.is_derived)]
         self.poses_tried += _SNAPSHOT_COST
         with self._snapshots.take():
             world.draws._unit = self._idle_draws  # Or it would foresee the task's next draws.
@@ -182,25 +183,15 @@ class WhatIf:
 
 def _has_own_motion(world: World) -> bool:
     """Whether a target's position or look can change with time alone."""
-    found = (
-        (use, expression)
-        for use in world.loaded.uses
-        if isinstance(use.item, Target | Transform)
-        for expression in use.role.expressions(use.value)
-    )
     return any(
         e.names & {"time", "epoch_time"}
-        or (e.is_random and (e.fields or "transforms" in use.address))
-        for use, e in found
+        or (e.is_random and (e.fields or isinstance(item, Transform)))
+        for item in world.loaded.items
+        if isinstance(item, Target | Transform)
+        for e in expressions_in([item])
     )
-
-
-def _may_move(target: TargetState) -> bool:
-    return target.varies_with_time or target.is_derived
 
 
 def _names_read(target: TargetState) -> set[str]:
-    items = walk(target.settings)
-    return {name for item in items for use in uses(item) for name in use.names_read()} - {
-        target.settings.input  # Its feed says what it follows now.
-    }
+    names = {n for item in walk(target.settings) for use in uses(item) for n in use.names_read()}
+    return names - {target.settings.input}  # Its feed says what it follows now.

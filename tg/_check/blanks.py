@@ -1,10 +1,11 @@
 """Fields that have no value in a row of the trials with a blank cell."""
 
 from tg._check.possible_values import PossibleValues
+from tg._model.graph import reachable
 from tg._model.kinds import Condition, Event
 from tg._model.loading import LoadedTask
 from tg._model.roles import KeyRole
-from tg._model.settings import Use, uses, walk
+from tg._model.settings import Use, expressions_in, walk
 
 
 def check_blanks(loaded: LoadedTask, possible: PossibleValues) -> None:
@@ -21,13 +22,9 @@ def check_blanks(loaded: LoadedTask, possible: PossibleValues) -> None:
         if is_timer and (use.address[0] == "always" or use.address[1] in ungated):
             hint = "Fill the cell in, or say what stands for it: '1 if isnan(wait) else wait'."
             loaded.source.report(use.address, message, "blank-cell", hint)
-        elif not _is_guarded(use):
+        elif not (isinstance(use.item, Event) and use.item.guard):
             hint = "It will keep its last length." if is_timer else _consequence(use)
             loaded.source.warn(use.address, message, "blank-cell", hint)
-
-
-def _is_guarded(use: Use) -> bool:
-    return isinstance(use.item, Event) and use.item.guard is not None
 
 
 def _consequence(use: Use) -> str:
@@ -42,19 +39,10 @@ def _reached_whatever_the_row(loaded: LoadedTask) -> set[str]:
     """The epochs that follow a trial's start with no test of a variable on the way."""
     task = loaded.task
 
-    def tests_a_variable(way: Condition) -> bool:
-        tests = (
-            part for part in walk(way) if isinstance(part, Condition) and part.tested_expression
-        )
-        found = (e for test in tests for u in uses(test) for e in u.role.expressions(u.value))
-        return any(not expression.names.isdisjoint(loaded.variables) for expression in found)
+    def onward(epoch: str) -> list[str]:
+        parts = (part for way in task.exits(epoch) for part in walk(way))
+        tests = (part for part in parts if isinstance(part, Condition) and part.tested_expression)
+        is_gated = any(e.names & loaded.variables.keys() for e in expressions_in(tests))
+        return [] if is_gated else task.following(epoch)
 
-    epochs = task.epochs.items()
-    waiting = [name for name, e in epochs if any(event.starts_trial for event in e.events)]
-    reached = set(waiting)
-    while waiting:
-        if not any(map(tests_a_variable, exits := task.exits(waiting.pop()))):
-            following = {str(way.goto) for way in exits} & task.epochs.keys() - reached
-            reached |= following
-            waiting += following
-    return reached
+    return set(reachable((name for name, e in task.epochs.items() if e.starts_trial), onward))

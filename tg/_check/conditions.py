@@ -6,7 +6,7 @@ from tg._check.possible_values import PossibleValues
 from tg._files.yaml_source import Source
 from tg._model.kinds import Condition
 from tg._model.loading import LoadedTask
-from tg._model.settings import Settings, field_specs, uses, walk
+from tg._model.settings import Settings, expressions_in, field_specs, walk
 
 _NOT_THE_TEST = ("hold", "goto", "skip_in", "note")
 _MOST_RIVALS = 50  # Compared with each condition, so that a huge list is not checked for minutes.
@@ -109,8 +109,7 @@ class _Priorities:
             own = self._span(condition, "after")[1]
         elif condition.tested_expression is not None:
             # Not a variable that happens to be true: that is a switch for the operator.
-            expressions = [e for use in uses(condition) for e in use.role.expressions(use.value)]
-            is_constant = all(expression.names <= {"true", "false"} for expression in expressions)
+            is_constant = all(e.names <= {"true", "false"} for e in expressions_in([condition]))
             if is_constant and self._possible.of(condition, "test").values == [True]:
                 own = 0.0
         elif parts := condition.part_conditions:
@@ -129,14 +128,10 @@ class _Priorities:
 def _implies(later: Condition, earlier: Condition) -> bool:
     """Whether `earlier` is true on every tick on which `later` is."""
     if earlier.hold and earlier.hold != later.hold:
-        holds = earlier.hold, later.hold
-        if (
-            isinstance(holds[0], str)
-            or not isinstance(holds[1], int | float)
-            or holds[0] > holds[1]
-        ):
+        first, second = earlier.hold, later.hold
+        if isinstance(first, str) or not isinstance(second, int | float) or first > second:
             return False
-    if _is_random(earlier):
+    if any(expression.is_random for expression in expressions_in(walk(earlier))):
         return False
     if _test_of(later) == _test_of(earlier) or earlier.follows_from(later):
         return True
@@ -145,11 +140,6 @@ def _implies(later: Condition, earlier: Condition) -> bool:
     all_of = later.part_conditions if later.needs_all_parts else ()
     any_of = () if earlier.needs_all_parts else earlier.part_conditions
     return any(_implies(p, earlier) for p in all_of) or any(_implies(later, p) for p in any_of)
-
-
-def _is_random(condition: Condition) -> bool:
-    found = (use.role.expressions(use.value) for item in walk(condition) for use in uses(item))
-    return any(expression.is_random for expressions in found for expression in expressions)
 
 
 def _test_of(item: Settings, leave_out: tuple[str, ...] = _NOT_THE_TEST) -> tuple[object, ...]:

@@ -1,11 +1,11 @@
 """Faults in the paths through the epoch graph."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from tg._base.problems import Address
 from tg._check.possible_values import PossibleValues
+from tg._model.graph import path_to, reachable
 from tg._model.kinds import END, Event
 from tg._model.loading import LoadedTask
 from tg._model.rig import Rig
@@ -19,10 +19,7 @@ class FlowChecker:
         self._possible = possible
         self._rig = rig
         self._exits = {name: self._task.exits(name) for name in self._task.epochs}
-        self._before: dict[str | None, set[str]] = {}
-        for name, exits in self._exits.items():
-            for condition in exits:
-                self._before.setdefault(condition.goto, set()).add(name)
+        self._before = self._task.preceding()
         self._lowering_by_line: dict[str, tuple[set[str], set[str]]] = {}
         self._steps_left = 100_000  # Of searching, so that a huge graph is not checked for minutes.
 
@@ -32,25 +29,13 @@ class FlowChecker:
         self._check_lines()
         self._check_short_stimuli()
 
-    def _search(self, start: str, onward: Callable[[str], Iterable[str | None]]) -> dict[str, str]:
-        """Each epoch that can follow `start`, with the one before it on a shortest path."""
-        came_from: dict[str, str] = {}
-        waiting = deque([start])
-        while waiting:
-            epoch = waiting.popleft()
-            for following in onward(epoch) if epoch in self._exits else ():
-                if following is not None and following not in came_from:
-                    came_from[following] = epoch
-                    waiting.append(following)
-        return came_from
-
     def _check_reach(self) -> None:
         start = self._task.start
         if start not in self._exits:
             return
-        reached = self._search(start, lambda epoch: (c.goto for c in self._exits[epoch]))
+        reached = reachable([start], self._task.following)
         for name, epoch in self._task.epochs.items():
-            if name != start and name not in reached:
+            if name not in reached:
                 message = f"the epoch '{name}' is unreachable: no path from '{start}' leads to it"
                 self._source.warn(epoch.address, message, "unreachable-epoch", key=True)
 
@@ -63,11 +48,7 @@ class FlowChecker:
                 and (c.goto != END or not c.is_key_press or len(c.address) > 2 or quit_counts)
                 for c in self._exits[name]
             )
-            uses_up_trials = (
-                self._task.trials
-                and epoch.conditions
-                and any(event.starts_trial for event in epoch.events)
-            )
+            uses_up_trials = self._task.trials and epoch.conditions and epoch.starts_trial
             if not (leaves or uses_up_trials or epoch.is_broken):
                 message = f"the epoch '{name}' has no way out"
                 hint = "Add a condition that leads to another epoch or to 'end'."
@@ -105,11 +86,7 @@ class FlowChecker:
             lowering = {
                 n for n, e in epochs if any(self._lowers(event, line) for event in e.events)
             }
-            can_lower, waiting = set(lowering), list(lowering)
-            while waiting:
-                found = self._before.get(waiting.pop(), set()) - can_lower
-                can_lower |= found
-                waiting += found
+            can_lower = set(reachable(lowering, self._before.__getitem__))
             self._lowering_by_line[line] = lowering, can_lower
         return self._lowering_by_line[line]
 
@@ -118,21 +95,19 @@ class FlowChecker:
             return None
         lowering, can_lower = self._lowering(line)
 
-        def onward(epoch: str) -> Iterable[str | None]:
+        def onward(epoch: str) -> Iterable[str]:
             # Quitting from anywhere is left out: it would be true of every line, and ends safe.
-            exits = (c for c in self._exits[epoch] if c.goto != END or len(c.address) > 2)
-            return (c.goto for c in exits if c.goto not in lowering)
+            exits = (c for c in self._exits.get(epoch, ()) if c.goto != END or len(c.address) > 2)
+            return (c.goto for c in exits if c.goto and c.goto not in lowering)
 
-        came_from = self._search(start, onward)
+        came_from = reachable(onward(start), onward)
         self._steps_left -= len(came_from)
         stuck = (epoch for epoch in (*came_from, start) if epoch not in can_lower)
         last = next((e for e in (END, start) if e in came_from), None) or next(stuck, None)
         if last is None:
             return None
-        path = [last]
-        while path[-1] in came_from and (len(path) == 1 or path[-1] != start):
-            path.append(came_from[path[-1]])
-        return " -> ".join(reversed(path if len(path) < 10 else [*path[:4], "...", *path[-4:]]))
+        path = [start, *(path_to(last, came_from) if last in came_from else ())]
+        return " -> ".join(path if len(path) < 10 else [*path[:4], "...", *path[-4:]])
 
     def _check_short_stimuli(self) -> None:
         frame_s = 1 / (self._rig.display.nominal_refresh if self._rig else 60)

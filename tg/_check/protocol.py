@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tg._base.problems import Address, BadValueError, Problem, ProblemError, has_errors, suggest
 from tg._check.checker import Checked, check, read_rig
-from tg._engine.commands.validation import require_settable
+from tg._engine.commands.validation import require_settable, trial_variables
 from tg._files.scalars import Value, is_number
 from tg._files.text import resolve, suggest_file
 from tg._files.yaml_source import Source, read_source
@@ -88,7 +88,7 @@ def analyse_protocol(protocol: Protocol, source: Source) -> CheckedProtocol:
     names: set[str] = set()
     for step in protocol.steps:
         if step.name is not None and (step.name in names or not step.name.strip()):
-            message = f"each step needs a name of its own, and '{step.name}' is not one"
+            message = f"the step's name '{step.name}' is blank, or another step has it"
             source.report((*step.address, "name"), message, "name-clash")
         names.add(step.name)
     for index, task_step in protocol.task_steps.items():
@@ -140,8 +140,7 @@ def _read_task(checked: CheckedProtocol, index: int, step: RunTask) -> None:
 
 def _check_variables(checked: CheckedProtocol, index: int, step: RunTask) -> None:
     loaded, source = checked.task(index), checked.source
-    from_trials = {name for block in loaded.blocks for name in block.columns}
-    from_trials |= set(loaded.task.trials.staircases if loaded.task.trials else ())
+    from_trials = trial_variables(loaded)
 
     def allows(address: Address, name: str, value: Value) -> bool:
         try:

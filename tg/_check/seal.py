@@ -12,7 +12,7 @@ from tg._base import limits, plugin_files, registry
 from tg._base.problems import Place, Problem, ProblemError
 from tg._check.protocol import CheckedProtocol
 from tg._files import text as text_files
-from tg._model.roles import PathRole
+from tg._model.roles import FileNameRole, PathRole
 from tg._model.settings import Kind, uses, walk
 
 SEAL_FORMAT = 1
@@ -119,5 +119,5 @@ def _named_files(checked: CheckedProtocol) -> Iterator[tuple[str, Path]]:
         for use in (use for item in walk(model) for use in uses(item)):
             if isinstance(use.role, PathRole) or use.spec.key == "library":
                 yield use.value, path.parent
-            elif use.spec.key == "runs" and use.value:  # Earlier runs that a task trains on.
-                yield use.value.rpartition("#")[0] or use.value, path.parent
+            elif isinstance(use.role, FileNameRole) and use.value and not use.role.is_written:
+                yield use.role.path_in(use.value), path.parent

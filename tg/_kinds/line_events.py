@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from tg._base.problems import BadValueError
 from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import located
 from tg._engine.base.requests import LineRequest
@@ -13,6 +14,7 @@ from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, in_words, seconds_in_words
 
+_LONGEST_BYTES = 1400  # Of a text, so that it travels in one datagram.
 _Level = Annotated[float | str, roles.NumberRole(least=0, most=65535, whole=True)]
 
 
@@ -89,3 +91,32 @@ class Code(LineEvent):
                 raise located(error, (*self.address, "value")) from error
 
         return value
+
+
+class _MessageRole(roles.TextRole):
+    def accept(self, value: str) -> str:
+        if not 0 < (size := len(value.encode(errors="replace"))) <= _LONGEST_BYTES:
+            raise BadValueError(f"must be 1 to {_LONGEST_BYTES} bytes long, not {size}")
+        return value
+
+
+class Send(LineEvent):
+    """Send text on an output that can carry text, such as `udp`. Its level does not change."""
+
+    line_action = "text"
+    wording = "send {text} on {line}"
+    text: Annotated[str, _MessageRole()] = Field(
+        description="The text to send, as in `GRASP {x:.1f} {y:.1f}`."
+    )
+
+    def bind(self, world: World) -> Action:
+        read = world.reader(self, "text")
+
+        def act() -> str:
+            text = read()
+            world.requests.append(LineRequest(world.clock.tick, "text", self.line, text=text))
+            for queue in world.text_receivers.get(self.line, ()):
+                queue.append(text)
+            return f"{self.line} text={text}"
+
+        return act

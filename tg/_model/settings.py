@@ -3,7 +3,7 @@
 import inspect
 import types
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter
 
 from tg._base import registry
 from tg._base.problems import Address
+from tg._expressions.syntax import Expression
 from tg._model.fields import Label
 from tg._model.roles import NameRole, Referent, Role, SourceRole
 
@@ -260,3 +261,8 @@ def uses(item: Settings) -> Iterator[Use]:
         if spec.role:
             for address, value in entries(item, spec):
                 yield Use(item, spec, spec.role, address, value)
+
+
+def expressions_in(items: Iterable[Settings]) -> list[Expression]:
+    """Those of the items' own fields."""
+    return [e for item in items for use in uses(item) for e in use.role.expressions(use.value)]

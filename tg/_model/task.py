@@ -1,5 +1,6 @@
 """A task: what the subject experiences."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -83,6 +84,10 @@ class Epoch(Settings):
         [], description="Conditions tested in order on each later tick. The first true one wins."
     )
 
+    @property
+    def starts_trial(self) -> bool:
+        return any(event.starts_trial for event in self.events)
+
 
 class Task(Settings):
     """A task file."""
@@ -107,3 +112,15 @@ class Task(Settings):
         """The conditions that can end an epoch, in the order in which they are tested."""
         shared = [c for c in self.always if c.goto != epoch and epoch not in c.skip_in]
         return shared + self.epochs[epoch].conditions
+
+    def following(self, epoch: str) -> list[str]:
+        """The epochs that this one leads to, without `end`."""
+        return [way.goto for way in self.exits(epoch) if way.goto in self.epochs]
+
+    def preceding(self) -> defaultdict[str, list[str]]:
+        """For each epoch, those that lead to it."""
+        before = defaultdict(list)
+        for epoch in self.epochs:
+            for following in self.following(epoch):
+                before[following].append(epoch)
+        return before

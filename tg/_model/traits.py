@@ -62,7 +62,7 @@ class RegionTest(NamedTuple):
 
 
 class ConditionTraits(Describable):
-    decided_by: ClassVar[Decider | None] = None  # If None, rehearsal watches what its test reads.
+    decided_by: ClassVar[Decider | None] = None  # If None, rehearsal goes by its fields.
     is_foreseeable: ClassVar[bool] = True  # If it is the same now and later, it is so in between.
     needs_all_parts: ClassVar[bool] = True  # Or else any one of its parts makes it true.
     tests_signal: ClassVar[bool] = False  # It is true when a signal or a device is lost.

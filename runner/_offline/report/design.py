@@ -10,6 +10,7 @@ from tg._base.problems import ProblemError, has_errors
 from tg._base.rules import FIRST_RULES, RULES
 from tg._files.text import resolve
 from tg._files.yaml_source import read_source
+from tg._model.graph import reachable
 from tg._model.kinds import Condition, Event
 from tg._model.loading import BLOCK, LoadedTask, load_task
 from tg._model.outcomes import successes
@@ -87,29 +88,27 @@ class Design:
 
     def _candidates(self) -> Iterator[Aim]:
         """In the order in which a run meets them."""
-        for name in self._reachable([self.task.start], within_trial=False) if self.task else ():
+        for name in reachable([self.task.start], self.task.following) if self.task else ():
             for way in self.epochs[name].conditions:
                 for part, test in _region_tests(way):
                     if test.wants_inside and self._may_succeed(str(way.goto)):
                         yield Aim(name, way, part, test.target, test.region, test.counts_overlap)
 
-    def _reachable(self, firsts: Iterable[str], *, within_trial: bool = True) -> list[str]:
-        found = [name for name in dict.fromkeys(firsts) if name in self.epochs]
-        for name in found:  # It grows meanwhile.
-            if self.task and not (within_trial and self._ends_trial(name)):
-                ways = self.epochs[name].conditions if within_trial else self.task.exits(name)
-                nexts = dict.fromkeys(str(way.goto) for way in ways)
-                found += [one for one in nexts if one in self.epochs and one not in found]
-        return found
+    def _reachable(self, firsts: Iterable[str]) -> list[str]:
+        """Before the trial ends."""
+
+        def onward(epoch: str) -> Iterable[str]:
+            ways = () if self._ends_trial(epoch) else self.epochs[epoch].conditions
+            return (way.goto for way in ways if way.goto in self.epochs)
+
+        return list(reachable((name for name in firsts if name in self.epochs), onward))
 
     def _ends_trial(self, epoch: str) -> bool:
         return any(e.ends_trial and not e.guard for e in self.epochs[epoch].events)
 
     def _trial_epochs(self) -> set[str]:
         """The epochs during which a trial may be open."""
-        starts = [
-            name for name, one in self.epochs.items() if any(e.starts_trial for e in one.events)
-        ]
+        starts = [name for name, one in self.epochs.items() if one.starts_trial]
         nexts = (str(way.goto) for name in starts for way in self.epochs[name].conditions)
         return {*starts, *(name for name in self._reachable(nexts) if not self._ends_trial(name))}
 
