@@ -17,7 +17,7 @@ def check_blanks(loaded: LoadedTask, possible: PossibleValues) -> None:
             continue
         if not (cell := possible.blank_failure(use.role, use.value)):
             continue
-        message = f"'{use.spec.key}' has no value when {cell}"
+        message = f"this has no value when {cell}"
         is_timer = isinstance(use.item, Condition) and use.spec.key in ("after", "for")
         if is_timer and (use.address[0] == "always" or use.address[1] in ungated):
             hint = "Fill the cell in, or say what stands for it: '1 if isnan(wait) else wait'."

@@ -23,16 +23,14 @@ def check_placement(loaded: LoadedTask) -> None:
             hint = "Name the next epoch, or write 'goto: end'."
             source.report(at, "this condition needs 'goto'", "missing-key", hint)
         if not is_exit and condition.goto is not None:
-            _misplaced(source, condition, "goto", "only the outermost condition of an epoch has it")
+            _misplaced(source, condition, "goto", "only an epoch's own conditions lead on")
         if condition.skip_in and not in_always:
-            _misplaced(source, condition, "except", "only a condition under 'always' has it")
+            _misplaced(source, condition, "except", "only a condition under 'always' is skipped")
         if is_guard and (condition.hold is not None or condition.timer_origin):
             key = "after" if condition.hold is None else "for"
             _misplaced(source, condition, key, "an event's 'if' is tested once, on entry")
         elif condition.hold and not condition.is_broken and condition.is_momentary:
-            message = (
-                f"'{condition.words()}' is true for a single tick, so it cannot hold for a time"
-            )
+            message = "this is true for a single tick, so it cannot hold for a time"
             source.warn((*at, "for"), message, "never-true", "Test a level instead.", key=True)
 
 

@@ -190,7 +190,7 @@ def _check_carried(checked: CheckedProtocol, index: int, name: str, address: Add
         source.warn(address, f"no later step takes '{name}'", "no-effect", hint)
     for taker, value in takers.items():
         if isinstance(value, str) != isinstance(variables[name], str):
-            message = f"'{name}' is text in only one of this step and '{taker}'"
+            message = f"'{name}' must be text in both this step and '{taker}', or in neither"
             source.report(address, message, "bad-value")
 
 

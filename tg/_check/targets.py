@@ -78,7 +78,7 @@ def _find_circle(needs: dict[str, dict[str, Address]]) -> list[str] | None:
 
 def _report_circle(loaded: LoadedTask, circle: list[str], at: Address) -> None:
     message = f"circular target sources: {' -> '.join(circle)}"
-    hint = "One of them must get its position from somewhere else."
+    hint = "One of these targets must get its position from somewhere else."
     loaded.source.report(at, message, "circular-source", hint)
 
 

@@ -34,7 +34,7 @@ def check_values(loaded: LoadedTask, possible: PossibleValues) -> MediaNeeds:
             _check_media(use, use.role, loaded, possible, needs)
         is_computed = bool(use.role.expressions(use.value))
         if is_computed and (failure := possible.of_written(use.role, use.value).failure):
-            message = f"'{use.spec.key}' will stop the run if it is reached: {failure}"
+            message = f"this will stop the run if it is reached: {failure}"
             loaded.source.warn(use.address, message, "will-fail")
     _check_row_limits(loaded)
     for item in (item for item in loaded.items if not item.is_broken):
@@ -110,5 +110,7 @@ def _check_row_limits(loaded: LoadedTask) -> None:
             if number := next((n for n, row in enumerate(block.rows, 1) if name not in row), 0):
                 at: Address = block.settings.address
                 at = (*at, "rows", number - 1) if block.settings.rows else at
-                hint = "Give it one, or declare it under 'variables' to let it keep its last value."
-                loaded.source.report(at, f"'{name}' has no value here", "missing-column", hint)
+                hint = "Give a value, or declare it under 'variables' so that it keeps its last."
+                loaded.source.report(
+                    at, f"this row has no value for '{name}'", "missing-column", hint
+                )

@@ -108,7 +108,7 @@ class _OfTrials(Condition):
 
     def report_problems(self, loaded: LoadedTask) -> None:
         if loaded.task.trials is None:
-            message = f"the task has no 'trials', so '{self.kind}' is never true"
+            message = "the task has no 'trials', so this is never true"
             loaded.source.warn(self.address, message, "never-true")
 
 
@@ -119,7 +119,7 @@ class TrialsDone(_OfTrials):
         super().report_problems(loaded)
         has_trials = loaded.task.trials and any(event.starts_trial for event in loaded.events)
         if has_trials and self.address[:-1] == ("always",) and not self.skip_in:
-            message = "'trials_done' is true as soon as the last trial starts, and so cuts it short"
+            message = "this is true as soon as the last trial starts, and so cuts it short"
             hint = "Test it in an epoch between trials, or let 'start_trial' end the run."
             loaded.source.warn(self.address, message, "cuts-last-trial", hint)
 

@@ -108,7 +108,7 @@ class PositionCodes(Settings):
 
     def faults(self) -> Iterator[FieldFault]:
         if 4 * self.duration * self.rate >= 1:
-            yield "rate", "two codes and their gaps do not fit into that time"
+            yield "rate", "'rate' is too high: two codes and their gaps must fit between positions"
 
     def layout(self, top_level: int) -> tuple[int, int]:
         """The first code, and the steps of an axis."""

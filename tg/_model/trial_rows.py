@@ -118,7 +118,9 @@ def _load_table(block: LoadedBlock, path: Path, source: Source, read: _SheetRead
 
 def _within_limit(count: float, block: LoadedBlock, at: Address, source: Source) -> bool:
     if count > limits.TRIAL_ROWS:
-        message = f"this gives more than the limit of {limits.TRIAL_ROWS:,} rows in one repeat"
+        message = (
+            f"these trials have more than the limit of {limits.TRIAL_ROWS:,} rows in one repeat"
+        )
         source.report(at, message, "too-large", key=True)
         block.is_complete = False
     return count <= limits.TRIAL_ROWS
