@@ -1,9 +1,7 @@
 """Blocks of training data. A block is only stretches of time: the data are in the run's tables."""
 
 import itertools
-import math
 
-from tg._base.figures import Disc
 from tg._engine.state.world import World
 from tg._files.scalars import Value
 from tg._runfolder.rows import BlockRow
@@ -58,11 +56,7 @@ class BlockLog:
         for name in filter(None, (self._open[1], self.toward)):
             world.stage.log_position(world.targets[name])
         figures = world.targets[self.toward].figures() if self.toward else ()
-        sizes = [
-            f.radius if isinstance(f, Disc) else min(map(_length, f.corners)) / 2**0.5
-            for f in figures
-        ]
-        self._log("start", radius=max(sizes, default=None))
+        self._log("start", radius=max((f._goal_radius for f in figures), default=None))
 
     def _log(self, action: str, radius: float | None = None, label: Value | None = None) -> None:
         if self._open:
@@ -71,7 +65,3 @@ class BlockLog:
             self._world.rows.append(
                 BlockRow(tick, self._decoder, block, action, target, toward, radius, label)
             )
-
-
-def _length(point: tuple[float, float]) -> float:
-    return math.hypot(*point)

@@ -59,7 +59,7 @@ class TrainingJob:
         made, amount = recipe.train(stretches)
         is_accepted = step.least_score is None or made.score >= step.least_score
         jobs.keep(made._to_bytes(), FILTER_FILE if is_accepted else REJECTED_FILE, self.out)
-        score = f"score {made.score:.2f}, on {amount} of data"
+        score = f"score {made.score:.2f}, from {amount}"
         if is_accepted:
             return TrainingResult(True, f"Training succeeded ({score})")
         needed = f"the score must be {step.least_score:g} or more"

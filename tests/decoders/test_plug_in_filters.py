@@ -11,6 +11,7 @@ import pytest
 import decoders
 from decoders import Filter, KalmanFilter, LinearFilter, MaximumLikelihood, load
 from tests.helpers.neural import FOLLOW, actions, cortex, do, estimates, recording, staged
+from tests.helpers.protocols import PROTOCOL, REACH, write_protocol
 from tests.helpers.support import run_virtual, tg, write
 from tg._base import registry
 from tg._base.problems import ProblemError
@@ -205,6 +206,13 @@ def test_it_can_hold_one_of_tgs_filters_but_not_subclass_it():
     assert made.predict(COUNTS) == pytest.approx(expected)
     with pytest.raises(TypeError, match="subclass Filter, keep one as an attribute"):
         registry.register("mine")(type("Mine", (LinearFilter,), {}))
+
+
+def test_a_protocol_trains_it_between_two_tasks():
+    path = write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 0.2"))
+    write("reach.yaml", REACH.replace("type: kalman", "type: smooth, keep: 0.3"))
+    assert tg("protocol", path, "--seal", "--plugin", write("lab.py", LAB)) == 0
+    assert "Training succeeded (score 0." in path.with_suffix(".yaml.seal").read_text()
 
 
 def test_tg_decode_trains_it_with_its_settings(capsys):
