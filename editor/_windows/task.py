@@ -12,11 +12,11 @@ from editor._document.recovery import Unsaved
 from editor._panes.context import TaskContext
 from editor._panes.inspector import Inspector, page_of
 from editor._panes.outline import Outline
-from editor._panes.selection import Selection
 from editor._panes.stage import StagePane
 from editor._panes.trial_order import OrderPane
-from editor._running.controls import RunControls
 from editor._windows.base import DocumentWindow, Keys, add_action
+from editor._windows.run_controls import RunControls
+from editor._windows.selection import Selection
 from editor._windows.start_page import StartPage
 from tg._base.problems import Address
 from tg._files.text import describe_os_error
