@@ -14,7 +14,7 @@ import pytest
 
 from decoders import LinearFilter, load
 from tests.helpers.neural import recording
-from tests.helpers.support import TASKS, write, write_task
+from tests.helpers.support import TASKS, sweep, write, write_task
 from tg._base import registry
 from tg._base.arrivals import Command, Fault, LevelSample, PositionSample, Spikes
 from tg._check.checker import check
@@ -89,7 +89,9 @@ def assert_detours_leave_no_trace(task, ticks=1200, **setup):
     return plain
 
 
-@pytest.mark.parametrize("task", sorted(TASKS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "task", sweep(sorted(TASKS.glob("*.yaml")), "center-out", "closed-loop", "pursuit")
+)
 def test_a_shipped_task_goes_on_as_if_the_detours_had_not_been(task):
     assert assert_detours_leave_no_trace(task).entries
 

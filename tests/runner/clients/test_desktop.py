@@ -412,6 +412,7 @@ def reached(screen):
     other.wait()
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_run_moves_clicks_and_types_until_the_stop_key(screen, reached, start):
     run = start("run", write_task(TASK), "--rig", write("rig.yaml", "format: 1"), "--headless", "--port", 0)  # fmt: skip

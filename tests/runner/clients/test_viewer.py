@@ -270,6 +270,7 @@ def screen(new_screen):
     return new_screen("800x600")
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_real_window_follows_one_run_and_then_the_next(screen, start):
     write_image("blue.png", "blue")

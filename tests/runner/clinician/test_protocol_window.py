@@ -145,6 +145,7 @@ def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(b
     until(lambda: not is_alive(pid))
 
 
+@pytest.mark.slow
 def test_failed_checks_say_what_to_mend_and_passing_over_them_is_logged(begin, until):
     rig = (
         "format: 1\ndisplay: {screen: 5}\noutputs: {reward: {device: serial, port: ./unplugged}}\n"

@@ -251,6 +251,7 @@ def test_each_command_has_a_key_and_is_logged(start, console):
     assert (logged[3][1], run.run.trials["hold"][-1], len(run.run.trials)) == ("a b", 1.5, 2)
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_run_that_is_silent_or_gone_is_never_shown_as_running(start, console):
     port = free_port()
@@ -325,6 +326,7 @@ def test_outcomes_by_condition():
     )
 
 
+@pytest.mark.slow
 def test_the_launcher_starts_runs_that_outlive_it(console, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     window = console(port := free_port())

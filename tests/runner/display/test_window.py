@@ -148,6 +148,7 @@ def test_f9_pauses_and_a_machine_with_no_sound_card_warns_and_runs(start, screen
     assert "warning: there is no sound card" in run.output
 
 
+@pytest.mark.slow
 def test_media_are_shown_and_sounds_reach_the_audio_driver(start, screen):
     write_image("blue.png", "blue")
     write_movie("grey.mp4", 21)

@@ -8,7 +8,7 @@ import pytest
 
 from runner._rehearsal import rehearse as rehearsing
 from runner._setup.plan import RunOptions
-from tests.helpers.support import TASKS, slow, tg, write, write_task
+from tests.helpers.support import TASKS, slow, sweep, tg, write, write_task
 from tg import read_run
 
 CURSOR = "cursor: {shape: circle, radius: 0.3, input: hand}"
@@ -171,10 +171,21 @@ SOUND = {
           rest: {conditions: [{when: timeout, after: 1, goto: end}]}
     """,
 }
-LONG = "levers, buttons and keys", "streaks and reaction times"
 
 
-@pytest.mark.parametrize("name", [slow(name) if name in LONG else name for name in SOUND])
+@pytest.mark.parametrize(
+    "name",
+    sweep(
+        SOUND,
+        "a bent map",
+        "depth",
+        "two hands",
+        "narrow expressions",
+        "a click on a goal",
+        "stalls and faults",
+        "a long wait",
+    ),
+)
 def test_every_epoch_of_a_sound_task_is_reached(name, capsys):
     found = rehearse(SOUND[name], capsys=capsys)
     assert (found["unvisited_epochs"], found["stuck"], found["errors"]) == ([], [], [])

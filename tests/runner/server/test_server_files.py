@@ -116,6 +116,7 @@ def test_a_filter_cannot_pass_for_a_part_of_the_run(site, name):
         site[2].call("do", **event("save_filter", file=name))
 
 
+@pytest.mark.slow
 def test_the_days_work_is_done_and_replays_elsewhere(site, monkeypatch):
     home, run, client = site
     monkeypatch.chdir(home)
