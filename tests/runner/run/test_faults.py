@@ -1,7 +1,7 @@
 """Processes that die or freeze, a slow disk and a stepped clock. scripts/inject_faults.py does more."""
 
-import ast
 import contextlib
+import importlib
 import os
 import re
 import signal
@@ -218,13 +218,21 @@ def test_a_wall_clock_that_jumps_about_changes_no_time_of_a_run(start):
     assert all(row["time"] - 1e-6 <= row["clock"] < 3000 for row in run.run.events)
 
 
-def test_every_test_that_the_page_on_faults_names_exists():
+def named_in(text):
+    for file, name in re.findall(r"`(\w+\.py)::(\w+)`", text):
+        [path] = ROOT.glob(f"tests/**/{file}")
+        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        assert hasattr(module, name), f"{file}::{name}"
+        yield getattr(module, name)
+
+
+def test_every_test_that_the_page_on_faults_names_exists_and_each_hazard_has_a_quick_one():
     page = (ROOT / "docs/faults.md").read_text(encoding="utf-8")
     hazards = page.partition("## Hazards")[2].splitlines()
     rows = [row for row in hazards if row.startswith("| ")][1:]
     assert len(rows) >= 25
     assert all("::test_" in row for row in rows)
-    for file, name in re.findall(r"`(\w+\.py)::(\w+)`", page):
-        [path] = ROOT.glob(f"tests/**/{file}")
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        assert name in [getattr(node, "name", None) for node in tree.body], f"{file}::{name}"
+    assert list(named_in(page))
+    for row in rows:
+        marks = (getattr(test, "pytestmark", ()) for test in named_in(row))
+        assert any(pytest.mark.slow.mark not in its_marks for its_marks in marks), row
