@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 # The way to an item in a file, such as ("epochs", "reach", "conditions", 0, "goto").
@@ -56,6 +57,19 @@ class BadValueError(ValueError):
         super().__init__(message)
         self.hint = hint
         self.code = code
+
+
+def error_at(where: Place | Path | str, message: str, code: str, hint: str = "") -> ProblemError:
+    """One problem to raise, at a place or in a file as a whole."""
+    return ProblemError(Problem(_as_place(where), message, code, hint))
+
+
+def warning_at(where: Place | Path | str, message: str, code: str, hint: str = "") -> Problem:
+    return Problem(_as_place(where), message, code, hint, "warning")
+
+
+def _as_place(where: Place | Path | str) -> Place:
+    return where if isinstance(where, Place) else Place(str(where))
 
 
 def has_errors(problems: Iterable[Problem]) -> bool:

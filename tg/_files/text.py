@@ -17,7 +17,7 @@ from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
 from tg._base import system
-from tg._base.problems import Place, Problem, ProblemError, closest
+from tg._base.problems import Place, Problem, ProblemError, closest, error_at, warning_at
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,7 +74,6 @@ def cannot_copy(path: Path, error: OSError) -> Problem:
 @contextlib.contextmanager
 def _opened(path: Path, *, may_be_pipe: bool = False) -> Iterator[BinaryIO]:
     """Opening a pipe or a device must not wait. Raises ProblemError."""
-    place = Place(str(path))
     try:
         with open(path, "rb", opener=system.open_at_once) as file:
             mode = os.fstat(file.fileno()).st_mode
@@ -86,11 +85,10 @@ def _opened(path: Path, *, may_be_pipe: bool = False) -> Iterator[BinaryIO]:
     except ProblemError:
         raise
     except FileNotFoundError:
-        problem = Problem(place, "there is no such file", "missing-file", suggest_file(path))
-        raise ProblemError(problem) from None
+        raise error_at(path, "there is no such file", "missing-file", suggest_file(path)) from None
     except (OSError, ValueError) as error:
         cause = "it is a folder" if os.path.isdir(path) else describe_os_error(error)
-        raise ProblemError(Problem(place, f"cannot read this file: {cause}", "bad-file")) from None
+        raise error_at(path, f"cannot read this file: {cause}", "bad-file") from None
 
 
 def read_bytes(path: Path, limit: int, *, may_be_pipe: bool = False) -> bytes:
@@ -101,7 +99,7 @@ def read_bytes(path: Path, limit: int, *, may_be_pipe: bool = False) -> bytes:
         data = file.read(limit + 1)
     if len(data) > limit:
         message = f"the file is larger than the limit of {limit / 1e6:g} MB"
-        raise ProblemError(Problem(Place(str(path)), message, "too-large"))
+        raise error_at(path, message, "too-large")
     if copies:
         copies.keep(path, data)
     return data
@@ -119,7 +117,7 @@ def decode(data: bytes, file: str, problems: list[Problem]) -> str:
     text = re.sub(r"\r\r\n|\r\n?", "\n", text).rstrip("\x1a\x00").replace("\ufeff", "")
     if control := _CONTROL.search(text):
         message = f"this is not a text file: it holds the control character {control[0]!r}"
-        raise ProblemError(Problem(place_of(text, control.start(), file), message, "bad-file"))
+        raise error_at(place_of(text, control.start(), file), message, "bad-file")
     return unicodedata.normalize("NFC", text)
 
 
@@ -148,15 +146,15 @@ def _decode_code_page(
 ) -> str:
     if marked:
         message = f"the file starts as {marked.removesuffix('-sig').upper()} but is damaged here"
-        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8))
+        raise error_at(place, message, "bad-encoding", _SAVE_AS_UTF8)
     text = data.decode("cp1252", errors="replace")
     if _NOT_WESTERN.search(text):
         message = "the file's encoding is not UTF-8, UTF-16 or Windows-1252, or is a mixture"
-        raise ProblemError(Problem(place, message, "bad-encoding", _SAVE_AS_UTF8))
+        raise error_at(place, message, "bad-encoding", _SAVE_AS_UTF8)
     example = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
     message = f"the file is not UTF-8; it was read as Windows-1252, which gives '{example[:40]}'"
     hint = "If that is not what you wrote, save the file as UTF-8."
-    problems.append(Problem(place, message, "guessed-encoding", hint, "warning"))
+    problems.append(warning_at(place, message, "guessed-encoding", hint))
     return text
 
 
@@ -200,6 +198,20 @@ def suggest_file(path: Path) -> str:
 
 def describe_os_error(error: BaseException) -> str:
     return str(getattr(error, "strerror", None) or error)
+
+
+@contextlib.contextmanager
+def as_problem(
+    path: Path, code: str, lead: str = "", also: type[Exception] = OSError
+) -> Iterator[None]:
+    """Turns an OSError, or an error of the class `also`, into the problem `LEAD: CAUSE`."""
+    try:
+        yield
+    except ProblemError:
+        raise
+    except (OSError, also) as error:
+        cause = describe_os_error(error)
+        raise error_at(path, f"{lead}: {cause}" if lead else cause, code) from None
 
 
 def write_atomically(path: Path, data: bytes) -> None:
