@@ -8,6 +8,7 @@ import contextlib
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 from runner._rehearsal.body import RehearsalBody
@@ -64,6 +65,7 @@ class WhatIf:
         self.numbers = sorted({number for e in found for number in numbers_in(e.tree)})
         self.own_tests: list[object] = []  # Bound by the subject. Their memory is restored too.
         self._snapshots = Snapshots(world, self.own_tests)
+        self._shows_memory = cache(self._find_memory)
         self._idle_draws = random.Random(0).random
 
     def involved(self, names: Iterable[str]) -> set[str]:
@@ -115,7 +117,7 @@ class WhatIf:
             transform = self._transforms[address]
             if transform.over_time:
                 kind, before, stages = transform.over_time, tuple(s for s, _ in stages), []
-            elif not transform.has_memory:
+            elif not (transform.has_memory or self._shows_memory(stage)):
                 stages.append((stage, address))
         hand = self._hand_of(target)
         if kind and hand:
@@ -130,6 +132,19 @@ class WhatIf:
             self.controls[key] = Control(kind, frozenset((target.name,)), reach, hand, before)
             stages.insert(0, (lambda point: point and self._pose[key], ()))
         target.chain = replace(target.chain, stages=tuple(stages))
+
+    def _find_memory(self, stage: PointMap) -> bool:
+        """A lab's transform may not declare it. It shows as two answers for one point."""
+        draws, first = self.world.draws, self.body.origin
+        second = self.limits[: len(first)]
+        draws._unit = lambda: 0.5
+        try:
+            answers = [stage(point) for point in (first, second, first)]
+            return repr(answers[0]) != repr(answers[2])  # NaN is not equal to itself.
+        except Exception:  # A real tick reports it, if the subject ever goes there.
+            return False
+        finally:
+            draws._unit = self._idle_draws
 
     def _hand_of(self, target: TargetState) -> str | None:
         while target.feed and target.feed.leader:

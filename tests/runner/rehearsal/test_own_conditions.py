@@ -10,7 +10,7 @@ from tests.helpers.support import tg, write, write_task
 LAB = '''\
 import math
 
-from tg.plugins import Condition, fields, register
+from tg.plugins import Condition, Transform, fields, register
 
 
 @register("beyond")
@@ -97,6 +97,20 @@ class Presses(Condition):
             return sum(levels) >= 3
 
         return test
+
+
+@register("smooth")
+class Smooth(Transform):
+    """It does not declare its memory."""
+
+    def bind(self, world, target):
+        last = [0.0, 0.0]
+
+        def step(point):
+            last[:] = (old + 0.02 * (new - old) for old, new in zip(last, point))
+            return tuple(last)
+
+        return step
 '''
 TASK = """
 variables: {hits: 0, t0: 0}
@@ -154,6 +168,18 @@ def test_an_epoch_behind_one_is_reached(condition, rehearse):
 )
 def test_an_epoch_behind_one_that_cannot_be_met_is_reported(condition, rehearse):
     assert rehearse(TASK.replace("CONDITION", condition), 60_000)["unvisited_epochs"] == ["bonus"]
+
+
+def test_a_region_is_reached_through_a_transform_that_remembers(rehearse):
+    found = rehearse("""
+        targets:
+          cursor: {input: hand, transforms: [{type: smooth}]}
+          goal: {shape: circle, radius: 0.5, x: -9, y: 4}
+        epochs:
+          a: {conditions: [{when: inside, target: cursor, region: goal, for: 0.5, goto: end}]}
+    """)
+    assert found["stuck"] == []
+    assert found["expected_duration"] < 1.5
 
 
 def test_the_only_way_out_is_waited_for(rehearse):
