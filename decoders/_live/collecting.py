@@ -55,8 +55,8 @@ class BlockLog:
         # Targets are logged only when they move, so a reader of this stretch needs a first row.
         for name in filter(None, (self._open[1], self.toward)):
             world.stage.log_position(world.targets[name])
-        figures = world.targets[self.toward].figures() if self.toward else ()
-        self._log("start", radius=max((f._goal_radius for f in figures), default=None))
+        radius = world.targets[self.toward].drawing().radius() if self.toward else None
+        self._log("start", radius=radius)
 
     def _log(self, action: str, radius: float | None = None, label: Value | None = None) -> None:
         if self._open:

@@ -102,7 +102,7 @@ def renamed(document: TaskDocument, section: str, old: str, new: str) -> edits.D
         raise BadValueError(f"the name '{new}' is taken by an input that other targets follow")
     if section == "variables" and any(b.settings.table and old in b.columns for b in loaded.blocks):
         raise BadValueError(f"'{old}' is a column of the trial table", "Rename it there too.")
-    shadowed = (use for use in loaded.uses if new in getattr(use.role, "local_names", ()))
+    shadowed = (use for use in loaded.uses if new in use.role.local_names)
     if section == "variables" and any(
         old in expression.names
         for use in shadowed

@@ -113,7 +113,7 @@ def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str)
         return new if section == "variables" and value == old else None
     if section == "epochs" or not role.expressions(value):
         return None
-    if section == "variables" and old in getattr(role, "local_names", ()):
+    if section == "variables" and old in role.local_names:
         return None
 
     def in_expression(text: Any) -> Any:
@@ -157,13 +157,9 @@ def rebase_paths(model: Settings, data: Data, old: Path, new: Path) -> Data:
     """For a file that moves to another folder and leaves what it names where it is."""
     for use in (use for item in walk(model) for use in uses(item)) if old != new else ():
         is_media = isinstance(use.role, roles.MediaRole) and use.role.medium != "speech"
-        is_path = is_media or isinstance(use.role, roles.PathRole) or use.spec.key == "runs"
-        if (
-            is_path
-            and use.value
-            and not is_absolute(use.value)
-            and not os.path.isfile(new / use.value)
-        ):
+        is_path = is_media or isinstance(use.role, roles.PathRole | roles.FileNameRole)
+        is_read = is_path and use.role != roles.WRITTEN_FILE and use.value
+        if is_read and not is_absolute(use.value) and not os.path.isfile(new / use.value):
             at = written_at(data, use.address)
             data = put(data, at, path_from(new, old / use.value.replace("\\", "/")))
     return data

@@ -14,11 +14,11 @@ from tg._base.wording import free_name
 from tg._expressions.functions import CONSTANTS
 from tg._expressions.syntax import FIELDS
 from tg._model import roles
-from tg._model.kinds import END, Condition, Describable
+from tg._model.kinds import END, Condition
 from tg._model.protocol import Step
 from tg._model.references import BUILT_IN_NAMES
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
-from tg._model.trials import RowSet
+from tg.qt._editing import FormContext
 
 # First values for required fields, by key, where the role alone suggests nothing useful.
 _LIKELY: dict[str, Any] = {
@@ -51,7 +51,7 @@ _LIKELY_IN_PROTOCOLS: dict[str, Any] = {
 }
 
 
-class _Context(QObject):
+class _Context(QObject, FormContext):
     item_chosen = Signal(object, object)  # Its address and its form.
 
     def __init__(self, document: Document) -> None:
@@ -80,9 +80,6 @@ class _Context(QObject):
 
     def note_chosen(self, address: Address, form: QWidget) -> None:
         self.item_chosen.emit(address, form)
-
-    def remove_named(self, addresses: list[Address]) -> bool:
-        return False
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
@@ -182,18 +179,16 @@ class TaskContext(_Context):
         return True
 
     def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
-        item = self._first_values(declaration) if issubclass(declaration, Describable) else {}
+        item = self._first_values(declaration)
         targets = self._document.loaded.task.targets.items()
         cursor = next((name for name, target in targets if target.input), None)
         if cursor and "train_on" in field_specs(declaration):
             item["train_on"] = cursor
-        if issubclass(declaration, RowSet):
-            item["factors"] = {"angle": [0, 90, 180, 270]}
         if issubclass(declaration, Condition) and isinstance(at[-1], int) and at[-2] != "of":
             item["goto"] = END
         return item
 
-    def _first_values(self, declaration: type[Describable]) -> dict[str, Any]:
+    def _first_values(self, declaration: type[Settings]) -> dict[str, Any]:
         """Of the names that it leaves to be chosen, the first that the task can supply."""
         specs, item = field_specs(declaration), dict(declaration.first_values)
         offers = ((k, self._likely(specs[k], declaration)) for k, v in item.items() if v is None)

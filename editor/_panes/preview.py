@@ -18,10 +18,10 @@ from tg._files.yaml_source import Source
 from tg._model.graph import path_to, reachable
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask, load_task
+from tg._model.roles import TextRole
 from tg._model.task import TASK_FORMAT
 from tg._model.trials import Row
 
-_LOOKS = ("text", "file", "color")
 _MOST_PLACES = 500
 _MOST_EVENTS = 300
 
@@ -99,7 +99,7 @@ def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
 
 def _distinct_placements(part: LoadedTask, rows: list[Row]) -> list[Row]:
     """One of each set of rows that are alike in all that can move a target."""
-    uses = (use for use in part.uses if use.spec.key not in _LOOKS)
+    uses = (use for use in part.uses if not isinstance(use.role, TextRole))
     read = {name for u in uses for e in u.role.expressions(u.value) for name in e.names}
     return list({tuple(row.get(name) for name in read): row for row in rows}.values())
 

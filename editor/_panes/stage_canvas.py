@@ -5,21 +5,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import (
-    QColor,
-    QImage,
-    QKeyEvent,
-    QMouseEvent,
-    QPainter,
-    QPaintEvent,
-    QPen,
-    QTransform,
-)
+from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QTransform
 from PySide6.QtWidgets import QWidget
 
 from editor._panes.preview import Preview, TargetPreview
 from tg._files.text import resolve
-from tg.qt._figures import QtCanvas, outline
+from tg.qt._figures import Line, QtCanvas, outline, thin_pen
 
 _MARGIN = 14
 _HANDLE = 5
@@ -34,12 +25,6 @@ _ARROWS = {
 @lru_cache(maxsize=16)
 def _image(path: Path) -> QImage:
     return QImage(str(path))
-
-
-def _pen(color: QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine, width: float = 1) -> QPen:
-    pen = QPen(color, width, style)
-    pen.setCosmetic(True)
-    return pen
 
 
 def _bounds(shown: TargetPreview) -> QRectF:
@@ -137,7 +122,7 @@ class StageCanvas(QWidget):
         )
         reach = int(max(screen.right(), screen.bottom()) / step)
         for at in (number * step for number in range(-reach, reach + 1)):
-            painter.setPen(_pen(QColor(ink.red(), ink.green(), ink.blue(), 22 if at else 70)))
+            painter.setPen(thin_pen(QColor(ink.red(), ink.green(), ink.blue(), 22 if at else 70)))
             if abs(at) <= screen.right():
                 painter.drawLine(QLineF(at, screen.top(), at, screen.bottom()))
             if abs(at) <= screen.bottom():
@@ -150,7 +135,7 @@ class StageCanvas(QWidget):
             for figure in shown.figures:
                 painter.strokePath(
                     outline(figure).translated(position[0], -position[1]),
-                    _pen(ink, Qt.PenStyle.DotLine),
+                    thin_pen(ink, 1, Line.DotLine),
                 )
         painter.save()
         shift = self._shift if is_selected else QPointF()
@@ -163,10 +148,12 @@ class StageCanvas(QWidget):
             canvas.draw(figure)
             painter.setOpacity(0.8)
             if not shown.is_seen:
-                painter.strokePath(outline(figure), _pen(ink, Qt.PenStyle.DashLine))
+                painter.strokePath(outline(figure), thin_pen(ink, 1, Line.DashLine))
         painter.setOpacity(1)
         tick = 4 / self._view().m11()
-        painter.setPen(_pen(self.palette().highlight().color() if is_selected else ink, width=1.5))
+        painter.setPen(
+            thin_pen(self.palette().highlight().color() if is_selected else ink, width=1.5)
+        )
         if is_selected or not shown.figures:
             painter.drawRect(
                 _bounds(shown) if shown.figures else QRectF(-tick, -tick, 2 * tick, 2 * tick)

@@ -16,7 +16,7 @@ from tg._model.build import build
 from tg._model.kinds import Decoder
 from tg._model.rig import InputDevice
 from tg._model.settings import Kind, Settings
-from tg.qt._editing import finish_typing
+from tg.qt._editing import FormContext, finish_typing
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 from tg.qt._plain import ERROR_COLOR, plain_label
@@ -28,7 +28,7 @@ _EXPLANATION = (
 )
 
 
-class _Entry(FormArea):
+class _Entry(FormArea, FormContext):
     """The form of one input or decoder, and what the form needs to know."""
 
     def __init__(self, base: type[Kind], data: Any, description: dict[str, Any]) -> None:
@@ -60,20 +60,11 @@ class _Entry(FormArea):
         is_target = referent in ("target", "region")
         return list(self._description["targets" if is_target else "variables"])
 
-    def item_at(self, address: Address) -> Settings | None:
-        return None
-
     def problems_under(self, address: Address) -> Sequence[Problem]:
         return [problem for problem in self._problems if problem.address[: len(address)] == address]
 
     def note_chosen(self, address: Address, form: QWidget) -> None:
         self.scroll_to(form)
-
-    def rename(self, at: Address, new: str) -> bool:
-        return False
-
-    def remove_named(self, addresses: list[Address]) -> bool:
-        return False
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address

@@ -6,24 +6,18 @@ from collections import deque
 from typing import Any
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from runner._console.link import RunLink
 from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, row
 from tg._base.target_view import TargetView
-from tg.qt._figures import QtCanvas, outline
+from tg.qt._figures import Line, QtCanvas, outline, thin_pen
 
 _TRAIL_S = 1.5
 _WINDOW_COLOR, _HIDDEN_COLOR = "#ffe45c", "#a8adb5"
 _VEILS = {"running": None, "paused": "PAUSED", "ready": "NOT STARTED"}
 _MOST_IMAGES = 64
-
-
-def _pen(color: str | QColor, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
-    pen = QPen(QColor(color), width, style)
-    pen.setCosmetic(True)
-    return pen
 
 
 class Mirror(QWidget):
@@ -141,11 +135,11 @@ class _Canvas(QWidget):
             painter.setOpacity(1)
             if is_window:
                 for figure in tested:
-                    pen = _pen(_WINDOW_COLOR, 2, Qt.PenStyle.DashLine)
+                    pen = thin_pen(_WINDOW_COLOR, 2, Line.DashLine)
                     painter.strokePath(outline(figure), pen)
             elif not is_seen and (target.visible or shows_hidden):
                 for figure in figures:
-                    painter.strokePath(outline(figure), _pen(_HIDDEN_COLOR, 1, Qt.PenStyle.DotLine))
+                    painter.strokePath(outline(figure), thin_pen(_HIDDEN_COLOR, 1, Line.DotLine))
             if not is_seen and (is_window or shows_hidden):
                 painter.scale(1 / scale, 1 / scale)
                 painter.setPen(QColor(_WINDOW_COLOR if is_window else _HIDDEN_COLOR))
@@ -170,7 +164,7 @@ class _Canvas(QWidget):
             places = (inputs.get(name) for _, inputs in self._trails)
             points = [place and QPointF(place[0], -place[1]) for place in places]
             pairs = itertools.pairwise(points)
-            painter.setPen(_pen(color))
+            painter.setPen(thin_pen(color))
             lines = (QLineF(a, b) for a, b in pairs if a is not None and b is not None)
             painter.drawLines([line for line in lines if line.length() < jump])
             if points[-1] is not None:

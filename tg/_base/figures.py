@@ -95,11 +95,6 @@ class _Cornered(_Primitive):
         xs, ys = zip(*self.corners, strict=True)  # type: ignore[attr-defined]
         return min(xs), max(xs), min(ys), max(ys)
 
-    @property
-    def _goal_radius(self) -> float:
-        """How near its centre counts as arrival in training: for a square, half a side."""
-        return float(min(math.hypot(*corner) for corner in self.corners) / 2**0.5)  # type: ignore[attr-defined]
-
 
 @dataclass(unsafe_hash=True)
 class Disc(_Primitive):
@@ -127,10 +122,6 @@ class Disc(_Primitive):
     @property
     def ball_radius(self) -> float:
         return 0.0 if self.hole else self.radius
-
-    @property
-    def _goal_radius(self) -> float:
-        return self.radius
 
     def draw(self, canvas: Canvas[T]) -> T:
         return canvas.disc(self)

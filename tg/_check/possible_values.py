@@ -194,7 +194,7 @@ class PossibleValues:
         return not (
             any(expression.fields for expression in expressions)
             or any(name not in self._first or name in self._unknown for name in names)
-            or names.intersection(getattr(role, "local_names", ()))
+            or names.intersection(role.local_names)
         )
 
     def of_written(self, role: Role, stored: Any) -> FieldValues:

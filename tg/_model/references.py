@@ -104,7 +104,7 @@ class References:
     def _check_expression(self, use: Use, expression: Expression) -> None:
         owners = {name for name, _ in expression.fields}
         self.used |= expression.names | owners
-        for name in sorted(expression.names.difference(getattr(use.role, "local_names", ()))):
+        for name in sorted(expression.names.difference(use.role.local_names)):
             if name not in self._values and not self._may_lack_columns:
                 message = f"no variable is named '{name}'"
                 self._source.report(use.address, message, "unknown-variable", self._hint(use, name))

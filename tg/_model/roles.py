@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import webcolors
@@ -44,6 +44,9 @@ def describe(value: object) -> str:
 @dataclass(frozen=True)
 class Role:
     """The base role: one number, truth value or piece of text, taken as it stands."""
+
+    # Names that mean something of their own in its expressions.
+    local_names: tuple[str, ...] = field(default=(), kw_only=True)
 
     def parse(self, written: Any) -> Any:
         """The field's stored value, from what the file says. Raises BadValueError."""
@@ -119,8 +122,6 @@ class SourceRole(Role):
 @dataclass(frozen=True)
 class FormulaRole(Role):
     """A constant, or an expression as text."""
-
-    local_names: tuple[str, ...] = ()
 
     def parse(self, written: Any) -> Any:
         value = super().parse(written)

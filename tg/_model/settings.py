@@ -3,7 +3,7 @@
 import inspect
 import types
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
@@ -37,6 +37,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     leading_fields: ClassVar[tuple[str, ...]] = ()  # Inherited ones that forms show first.
+    # What the editor puts in a new one, besides its required fields. None asks it to choose.
+    first_values: ClassVar[tuple[tuple[str, Any], ...]] = ()
+    exclusive_keys: ClassVar[tuple[str, ...]] = ()  # A form lets one of these replace the others.
     # Whether a field that reads a lost signal has no value, even if NaN would give it one.
     needs_valid_signals: ClassVar[bool] = False
     assigns: ClassVar[bool] = False  # It gives the variable that it names its expressions' value.
@@ -72,6 +75,21 @@ class Settings(BaseModel):
     def expand(cls, written: Any) -> Any:
         """Turn a short form, such as `hits: 0`, into the full mapping."""
         return written
+
+    @classmethod
+    def unfit_keys(cls, written: Mapping[str, Any], address: Address) -> set[str]:
+        """Keys that a form leaves out, as they mean nothing beside the others or at that place."""
+        return set()
+
+    @classmethod
+    def with_new_key(cls, written: dict[str, Any], key: str) -> dict[str, Any]:
+        """What a form writes, given the mapping to which it has just added `key`."""
+        return written
+
+    @classmethod
+    def item_after(cls, earlier: list[dict[str, Any]]) -> dict[str, Any] | None:
+        """What a form adds to a list of these, if that depends on those before."""
+        return None
 
     @classmethod
     def summary(cls) -> str:

@@ -4,8 +4,10 @@ Nothing outside a kind's own module asks which kind it has: it asks one of these
 safe for a kind that says nothing. They are private, and their names are unlikely ones for fields.
 """
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
+from tg._base.problems import Address
 from tg._files.scalars import Value, spell
 from tg._model.roles import KeyRole, NameRole
 from tg._model.settings import Kind, field_specs
@@ -24,8 +26,6 @@ class Describable(Kind):
     """A kind that can say what it does in a few plain words."""
 
     wording: ClassVar[str] = ""  # A format string over the fields.
-    # What the editor puts in a new one, besides its required fields. None asks it to choose.
-    first_values: ClassVar[tuple[tuple[str, Value | None], ...]] = ()
     needs_movie: ClassVar[bool] = False  # The target that it names must be one.
 
     def words(self) -> str:
@@ -67,6 +67,14 @@ class ConditionTraits(Describable):
     needs_all_parts: ClassVar[bool] = True  # Or else any one of its parts makes it true.
     tests_signal: ClassVar[bool] = False  # It is true when a signal or a device is lost.
     tests_failed_training: ClassVar[bool] = False
+
+    @classmethod
+    def unfit_keys(cls, written: Mapping[str, Any], address: Address) -> set[str]:
+        if len(address) == 2:  # Under `always`.
+            return set()
+        if len(address) == 4 and address[2] == "conditions":
+            return {"except"}
+        return {"except", "goto", "for"} if "events" in address[2:3] else {"except", "goto"}
 
     @property
     def part_conditions(self) -> "list[Condition]":

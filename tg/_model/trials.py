@@ -1,12 +1,13 @@
 """What a task says about its trials."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from tg._base.problems import BadValueError
+from tg._base.problems import Address, BadValueError
+from tg._base.wording import free_name
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import ordered_limits
@@ -47,6 +48,9 @@ class WeightsRole(roles.Role):
 class RowSet(Settings):
     """Rows of values, and how to go through them."""
 
+    exclusive_keys = "factors", "rows", "table"
+    first_values = (("factors", {"angle": [0, 90, 180, 270]}),)
+
     factors: dict[str, Annotated[list[Value], LevelsRole()]] | None = Field(
         None, description="Each variable's levels. They are crossed, the last varying fastest."
     )
@@ -78,7 +82,13 @@ class Block(RowSet):
     )
 
     def faults(self) -> Iterator[FieldFault]:
-        return self.one_of("factors", "rows", "table")
+        return self.one_of(*self.exclusive_keys)
+
+    @classmethod
+    def item_after(cls, earlier: list[dict[str, Any]]) -> dict[str, Any] | None:
+        """All blocks must have the same columns."""
+        name = free_name("block", [block.get("name") for block in earlier])
+        return earlier[-1] | {"name": name} if earlier else None
 
 
 class Staircase(Settings):
@@ -148,8 +158,22 @@ class Trials(RowSet):
     )
     staircases: dict[str, Staircase] = Field({})
 
+    @classmethod
+    def unfit_keys(cls, written: Mapping[str, Any], address: Address) -> set[str]:
+        return set(cls.exclusive_keys if written.get("blocks") else ())
+
+    @classmethod
+    def with_new_key(cls, written: dict[str, Any], key: str) -> dict[str, Any]:
+        """The rows that were there become the first block."""
+        if key != "blocks":
+            return written
+        own = {k: written[k] for k in RowSet.model_fields if k in written and k != "note"}
+        rest = {k: value for k, value in written.items() if k not in own}
+        block = {"name": written[key][0]["name"], **own}
+        return rest | {key: [block]} if own.keys() & cls.exclusive_keys else rest
+
     def faults(self) -> Iterator[FieldFault]:
-        sources = ("factors", "rows", "table", "blocks")
+        sources = (*self.exclusive_keys, "blocks")
         if not self.staircases or any(getattr(self, name) is not None for name in sources):
             yield from self.one_of(*sources)
         if self.blocks == []:

@@ -6,7 +6,7 @@ editor never changes its own value: it reports the wish, and is then shown the r
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
@@ -28,37 +28,44 @@ from tg._model.settings import Settings
 Report = Callable[[Any], None]  # Takes the new value; None removes the key.
 
 
-class FormContext(Protocol):
+class FormContext:
     """What forms need to know of the file that they edit."""
 
     @property
-    def folder(self) -> Path: ...
+    def folder(self) -> Path:
+        raise NotImplementedError
 
     def names(self, referent: str) -> list[str]:
         """What a field could name: `target`, `epoch`, `source`, `value` and so on."""
+        raise NotImplementedError
 
-    def item_at(self, address: Address) -> Settings | None: ...
+    def item_at(self, address: Address) -> Settings | None:
+        return None
 
-    def problems_under(self, address: Address) -> Sequence[Problem]: ...
+    def problems_under(self, address: Address) -> Sequence[Problem]:
+        raise NotImplementedError
 
     def note_chosen(self, address: Address, form: QWidget) -> None:
         """An item of a list has been chosen, and this is its form."""
 
     def rename(self, at: Address, new: str) -> bool:
         """Rename an item and its uses. Returns False if that cannot be."""
+        return False
 
     def remove_named(self, addresses: list[Address]) -> bool:
         """Returns False if nothing can refer to them, so that the form may just drop them."""
+        return False
 
     def new_item(
         self, declaration: type[Settings], kind: str | None, at: Address
     ) -> dict[str, Any]:
         """Plain data for a new item, its required fields filled with likely values."""
+        raise NotImplementedError
 
 
 class Editor(QWidget):
     is_wide = False  # It wants a row of its own, below its label.
-    doubted = Signal(str)  # What is wrong with what is being typed; "" if nothing is.
+    mistyped = Signal(str)  # What is wrong with what is being typed; "" if nothing is.
 
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__()

@@ -10,12 +10,14 @@ from PySide6.QtGui import (
     QImage,
     QPainter,
     QPainterPath,
+    QPen,
     QPolygonF,
     QTransform,
 )
 
 from tg._base.figures import Caption, Disc, Picture, Polygon, Primitive
 
+Line = Qt.PenStyle
 _FONT_PIXELS = 100
 
 
@@ -83,6 +85,13 @@ class QtCanvas:
         else:
             painter.rotate(-picture.rotation)
             painter.drawImage(QRectF(-width / 2, -height / 2, width, height), image)
+
+
+def thin_pen(color: QColor | str, width: float = 1, style: Line = Line.SolidLine) -> QPen:
+    """Its width is in pixels, whatever the scale."""
+    pen = QPen(QColor(color), width, style)
+    pen.setCosmetic(True)
+    return pen
 
 
 def outline(figure: Primitive) -> QPainterPath:

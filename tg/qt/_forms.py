@@ -18,26 +18,13 @@ from tg._base.problems import Address
 from tg._model import roles
 from tg._model.kinds import Condition
 from tg._model.settings import FieldSpec, Kind, Settings, field_specs
-from tg._model.trials import LevelsRole, RowRole, RowSet
+from tg._model.trials import LevelsRole, RowRole
 from tg.qt._editing import Editor, FormContext, Report, framed
 from tg.qt._items_editor import ItemsEditor
 from tg.qt._kinds_menu import declaration_of
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, plain_label, plain_tip, tell
 from tg.qt._table_editors import FactorsEditor, RowsEditor
 from tg.qt._value_editors import Choice, ChoiceEditor, LineEditor, ProseEditor, as_typed
-
-_ROW_SOURCES = {"factors", "rows", "table"}
-
-
-def _out_of_place(declaration: type[Settings], address: Address) -> set[str]:
-    """Keys that a condition cannot have where it stands."""
-    if not issubclass(declaration, Condition):
-        return set()
-    if len(address) == 2:
-        return set()
-    if len(address) == 4 and address[2] == "conditions":
-        return {"except"}
-    return {"except", "goto", "for"} if "events" in address[2:3] else {"except", "goto"}
 
 
 def _make_editor(spec: FieldSpec, context: FormContext, report: Report) -> Editor:
@@ -72,7 +59,7 @@ class Form(Editor):
         leave_out: Collection[str] = (),
     ) -> None:
         super().__init__(context, report)
-        self._base = base
+        self._base = self._declaration = base
         self._leave_out = set(leave_out)
         self._written: Any = None
         self._values: dict[str, Any] = {}
@@ -112,7 +99,7 @@ class Form(Editor):
             self.kind_choice.setCurrentIndex(self.kind_choice.findText(as_typed(kind)))
             self._summary.setText(found.summary() if found else "")
         specs = {spec.key: spec for spec in field_specs(declaration).values()}
-        unfit = _ROW_SOURCES if self._values.get("blocks") else _out_of_place(declaration, address)
+        self._declaration, unfit = declaration, declaration.unfit_keys(self._values, address)
         hidden = self._leave_out | (unfit - self._values.keys())
         strays = [k for k in self._values if k not in specs and k != getattr(self._base, "tag", "")]
         if self._built_for != (declaration, hidden, strays):
@@ -162,7 +149,7 @@ class Form(Editor):
             editor.opened.connect(lambda: self._close_lists(editor))
         self._rows[spec.key] = _Row(editor, plain_label(wraps=True))
         self._layout.addRow(problem_label := self._rows[spec.key].problem_label)
-        editor.doubted.connect(partial(self._say, problem_label, ERROR_COLOR))
+        editor.mistyped.connect(partial(self._say, problem_label, ERROR_COLOR))
         editor.setStatusTip("" if editor.is_wide else spec.help)
 
     def _close_lists(self, but: Editor) -> None:
@@ -191,23 +178,21 @@ class Form(Editor):
             closing = takewhile(lambda k: k in ("goto", "note"), reversed(self._values))
             for last in reversed(list(closing)):
                 values[last] = values.pop(last)
-        if key == "blocks" and value and key not in self._values:
-            # The rows that were there become the first block.
-            own = {k: values.pop(k) for k in RowSet.model_fields if k in values and k != "note"}
-            if own.keys() & _ROW_SOURCES:
-                values[key] = [{"name": value[0]["name"], **own}]
-        if key in _ROW_SOURCES and value is not None:  # They exclude each other.
-            if not self._may_replace(_ROW_SOURCES - {key}, key):
+        if value and key not in self._values:
+            values = self._declaration.with_new_key(values, key)
+        if key in (exclusive := self._declaration.exclusive_keys) and value is not None:
+            others = [other for other in exclusive if other != key]
+            if not self._may_replace(others, key):
                 self.show_value(self._written, self._address)
                 return
-            values = {k: v for k, v in values.items() if k == key or k not in _ROW_SOURCES}
+            values = {k: v for k, v in values.items() if k not in others}
         stays_short = not isinstance(self._written, dict) and value is not None
         self.report(value if stays_short and self._base.expand(value) == values else values)
 
-    def _may_replace(self, old_keys: set[str], new_key: str) -> bool:
-        example = self.context.new_item(RowSet, None, self._address)
+    def _may_replace(self, old_keys: list[str], new_key: str) -> bool:
+        example = dict(self._declaration.first_values)
         lost = [key for key in old_keys if self._values.get(key) not in (None, example.get(key))]
-        question = f"Trials come from one place. Remove '{''.join(lost[:1])}' and use '{new_key}'?"
+        question = f"Only one can be given. Remove '{''.join(lost[:1])}' and use '{new_key}'?"
         return not lost or tell(self, question, Button.Yes | Button.Cancel) == Button.Yes
 
     def _change_kind(self, kind: str) -> None:

@@ -153,9 +153,8 @@ class ItemsEditor(Editor):
         item = self.context.new_item(self._declaration, kind, (*self._address, count))
         taken = [*dict(self._items), *self.context.names("variable")]
         name = free_name(_FIRST_NAMES.get(key, "level"), taken)
-        blocks = [v for _, v in self._items if isinstance(v, dict)] if key == "blocks" else []
-        if blocks:  # All blocks must have the same columns.
-            item = blocks[-1] | {"name": free_name("block", [b.get("name") for b in blocks])}
+        earlier = [value for _, value in self._items if isinstance(value, dict)]
+        item = self._declaration.item_after(earlier) or item
         self._report_items([*self._items, (name, item)], count)
 
     def _replace(self, value: Any) -> None:

@@ -157,9 +157,9 @@ class LineEditor(Editor):
             self._choice.activated.connect(self._commit)
         row.addWidget(self._choice or self.line)
         self.setFocusProxy(self._choice or self.line)
-        self.line.textEdited.connect(lambda text: self.doubted.emit(self._fault_in(text)))
+        self.line.textEdited.connect(lambda text: self.mistyped.emit(self._fault_in(text)))
         if isinstance(spec.role, roles.FormulaRole | roles.TextRole):
-            own = getattr(spec.role, "local_names", ())
+            own = spec.role.local_names
             in_braces = isinstance(spec.role, roles.TextRole)
             self.completer = NameCompleter(
                 self.line, lambda: [*own, *context.names("value")], in_braces=in_braces
@@ -181,9 +181,7 @@ class LineEditor(Editor):
         except BadValueError as error:
             return f"{'It ' * (error.code == 'bad-value')}{error}. {error.hint}"
         read = {name for expression in expressions for name in expression.names}
-        known = (
-            [*self.context.names("known"), *getattr(spec.role, "local_names", ())] if read else []
-        )
+        known = [*self.context.names("known"), *spec.role.local_names] if read else []
         return next(
             (f"No variable is named '{name}'." for name in sorted(read.difference(known))), ""
         )

@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from typing import Any, Self
 
 import pygame
@@ -14,6 +13,7 @@ from runner._clients.viewer.projection import Monitor, eyes_for, workspace_of
 from runner._clients.viewer.renderer import Renderer, draw_message
 from runner._clients.viewer.scene_items import Scene3D
 from runner._display.monitors import start_video
+from runner._display.screen import open_window
 from runner._display.view import Size
 from tg._base.figures import Rgb
 from tg._base.problems import BadValueError
@@ -129,9 +129,4 @@ def _set_mode(options: Options, monitor: int, desktop: Size) -> None:
         size = width if options.stereo == "side-by-side" else min(width, height * 4 // 3), height
         flags = pygame.RESIZABLE
     pygame.display.set_caption(_TITLE)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of slow renderers.
-        try:
-            pygame.display.set_mode(size, flags, 0, monitor, 1)
-        except pygame.error:  # Not every driver can wait for the monitor.
-            pygame.display.set_mode(size, flags, 0, monitor)
+    open_window(size, flags, monitor, vsync=True)

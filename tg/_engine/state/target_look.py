@@ -195,9 +195,6 @@ class TargetLook:
                 raise located(error, self.settings.address) from error
         return self._drawing
 
-    def figures(self) -> tuple[Any, ...]:
-        return self.drawing().outline
-
     def peek_drawing(self) -> Drawing:
         """For an onlooker. A hidden target's are worked out aside, with no draw and no error."""
         if self._lacks:
