@@ -15,6 +15,7 @@ from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, RandomStream
 from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import Value, is_blank, spelling_of
+from tg._model.kinds import Condition
 from tg._model.loading import BLOCK, LoadedTask
 from tg._model.roles import FormulaRole, MediaRole, Role
 from tg._model.settings import Settings, field_specs
@@ -84,7 +85,8 @@ class PossibleValues:
     def _learn_assignments(self, loaded: LoadedTask) -> None:
         trials = loaded.task.trials
         self._unknown = {as_read(name) for name in (trials.staircases if trials else ())}
-        written = (use for use in loaded.naming("variable") if not use.item.assigns)
+        named = (use for use in loaded.naming("variable") if not use.item.assigns)
+        written = (use for use in named if not isinstance(use.item, Condition))
         self._unknown |= {as_read(use.value) for use in written}  # By a decoder, say.
         for use in loaded.uses:
             if use.item.assigns and isinstance(use.role, FormulaRole) and not use.item.is_broken:

@@ -188,3 +188,15 @@ def test_the_only_way_out_is_waited_for(rehearse):
         epochs: {a: {conditions: [{when: since, variable: t0, goto: end}]}}
     """)
     assert (found["stuck"], found["expected_duration"]) == ([], 1.001)
+
+
+def test_the_checker_does_not_take_one_to_change_its_variable(capsys):
+    body = """
+        trials: {factors: {n: [1]}}
+        targets: {picture: {shape: image, file: "{n}.png"}}
+        epochs:
+          a: {events: [{do: start_trial}], conditions: [{when: above, variable: n, n: 0, goto: a}]}
+    """
+    write("1.png", "")
+    assert tg("check", write_task(body), "--plugin", write("lab.py", LAB)) == 0
+    assert "no problems" in capsys.readouterr().out
