@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats import hdf5_trial
+from devices._formats import hdf5_probe
 from devices._formats.binary import BinaryFile
 from devices._formats.libraries import exported_event, plain
 from devices._formats.recording import (
@@ -54,7 +54,7 @@ def read(source: BinaryFile, resources: ExitStack) -> Recording:
         raise BadValueError(
             message, "No part of a cut NWB file can be read.", "cut-recording"
         ) from None
-    trial = [sys.executable, "-P", hdf5_trial.__file__, source.file.name, str(_PATIENCE_S)]
+    trial = [sys.executable, "-P", hdf5_probe.__file__, source.file.name, str(_PATIENCE_S)]
     if subprocess.run(trial, stdin=subprocess.DEVNULL, capture_output=True).returncode:
         raise damaged("the HDF5 library hangs or crashes on it")
     if "nwb_version" not in store.attrs:

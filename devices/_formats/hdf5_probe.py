@@ -1,4 +1,4 @@
-"""A script that reads a file's structure and text: `python hdf5_trial.py FILE SECONDS`.
+"""A script that reads a file's structure and text: `python hdf5_probe.py FILE SECONDS`.
 
 Damage there can crash the HDF5 library, or hold it in a loop that nothing interrupts. So this
 goes first, in a process that ends itself if one item takes longer than SECONDS.
