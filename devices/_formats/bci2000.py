@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -106,19 +105,15 @@ def _scales(header: _Header, notes: list[str]) -> tuple[Any, Any, str]:
     return 1.0, 0.0, ""
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     header, recording = _Header(source), Recording(start=0, words="StimulusCode")
     if not (rate := _quantity(header.first("SamplingRate"), _HERTZ)):
         raise damaged("its header has no SamplingRate")
-    layout = np.dtype(
-        [
-            ("samples", header.sample_type, (header.channels,)),
-            ("states", "u1", (header.vector_bytes,)),
-        ]
-    )
+    sample_field = "samples", header.sample_type, (header.channels,)
+    layout = np.dtype([sample_field, ("states", "u1", (header.vector_bytes,))])
     count, rest = divmod(source.size - header.length, layout.itemsize)
     if rest:
-        recording.cut = source.ends_inside("a sample")
+        recording.cut = source.cut_short("inside a sample")
     elif (block := _quantity(header.first("SampleBlockSize"), {"": 1.0})) and count % block:
         recording.notes.append(f"it may be cut short: it ends inside a block of {block:g} samples")
     gains, zeros, unit = _scales(header, recording.notes)

@@ -2,8 +2,10 @@
 
 import io
 from array import array
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,19 +18,18 @@ from tg._base.problems import BadValueError
 class BinaryFile:
     """A file that is open for reading, at the size that it had when it was opened."""
 
-    def __init__(self, file: BinaryIO, suffix: str, rate: float | None) -> None:
-        self.file = file
-        self.suffix = suffix
+    def __init__(self, path: Path, rate: float | None, resources: ExitStack) -> None:
+        self.file: BinaryIO = resources.enter_context(path.open("rb"))
+        self.suffix = path.suffix.lower()
+        self.resources = resources  # Whatever else must stay open while samples are read.
         self.rate = rate  # From the user, for samples whose rate the file does not give.
-        self.size = file.seek(0, io.SEEK_END)
+        self.size = self.file.seek(0, io.SEEK_END)
 
     def header(self, offset: int, length: int) -> bytes:
         if length < 0:
             raise damaged("its header gives a size below zero")
         if offset + length > self.size:
-            raise BadValueError(
-                f"the file is cut short: it ends at byte {self.size:,}, in its header"
-            )
+            raise BadValueError(self.cut_short("in its header"))
         return self.read(offset, length)
 
     def read(self, offset: int, length: int) -> bytes:
@@ -49,8 +50,11 @@ class BinaryFile:
         """The file as if it ended there, for a library that must not see the rest."""
         return _Buffered(_FirstPart(self, length))
 
-    def ends_inside(self, what: str) -> str:
-        return f"the file is cut short: it ends at byte {self.size:,}, inside {what}"
+    def cut_short(self, how: str) -> str:
+        return f"the file is cut short: it ends at byte {self.size:,}, {how}"
+
+    def breaks_at(self, offset: int, what: str) -> str:
+        return f"the file is damaged: what is at byte {offset:,} is no {what}"
 
 
 class _FirstPart(io.RawIOBase):
@@ -82,10 +86,6 @@ class _Buffered(io.BufferedReader):
     def read(self, size: int | None = -1, /) -> bytes:
         """A damaged length must not have memory set aside for it."""
         return super().read(size and min(size, self._length))
-
-
-def breaks_at(offset: int, what: str) -> str:
-    return f"the file is damaged: what is at byte {offset:,} is no {what}"
 
 
 def text_of(raw: bytes) -> str:

@@ -1,13 +1,13 @@
 """Reads binned counts with kinematics from a .mat, .npz or CSV file."""
 
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tg._base.problems import Place, Problem, ProblemError, suggest
+from tg._base.problems import Problem, ProblemError, error_at, suggest
 from tg._files.scalars import is_number
 from tg._files.tables import read_sheet
 from tg._files.text import describe_os_error
@@ -26,11 +26,11 @@ class Binned:
     labels: Any | None
     bin_s: float | None
     first_time: float
-    arrays: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Any]
 
 
 def refusal(path: Path, message: str, hint: str = "") -> ProblemError:
-    return ProblemError(Problem(Place(str(path)), message, "bad-recording", hint))
+    return error_at(path, message, "bad-recording", hint)
 
 
 def read_binned(
@@ -39,17 +39,17 @@ def read_binned(
     """Raises ProblemError. Arrays may lie either way round: the bins are what they share."""
     is_archive = path.suffix.lower() in (".mat", ".npz")
     arrays = _read_archive(path) if is_archive else _read_table(path, warnings)
-    spikes = find_array(path, arrays, counts, _COUNTS, "counts", required=True)
-    places = find_array(path, arrays, positions, _POSITIONS, "positions")
-    times = find_array(path, arrays, None, _TIMES, "times")
+    if (spikes := find_array(path, arrays, counts, _COUNTS)) is None:
+        hint = f"Name the right one. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
+        raise refusal(path, f"the file has no array of counts named like '{_COUNTS[0]}'", hint)
+    places = find_array(path, arrays, positions, _POSITIONS)
+    times = find_array(path, arrays, None, _TIMES)
     labels = next((_labels(v) for name, v in arrays.items() if name.lower() in _LABELS), None)
     beside = next((a for a in (places, times, labels) if a is not None), None)
     bins = max(spikes.shape if beside is None else beside.shape)
     if bins not in spikes.shape:
-        raise refusal(
-            path,
-            f"the counts are {_size(spikes)}, which does not match the {bins} bins beside them",
-        )
+        mismatch = f"which does not match the {bins} bins beside them"
+        raise refusal(path, f"the counts are {_size(spikes)}, {mismatch}")
     spikes = spikes if spikes.shape[0] == bins else spikes.T
     if places is not None:
         places = places if places.shape[0] == bins else places.T
@@ -83,23 +83,12 @@ def _spacing(path: Path, times: Any, bins: int) -> tuple[float, float]:
     return next(w for w in widths if abs(w - width) * bins < width / 4), float(times[0])
 
 
-def find_array(
-    path: Path,
-    arrays: dict[str, Any],
-    name: str | None,
-    usual: tuple[str, ...],
-    what: str,
-    *,
-    required: bool = False,
-) -> Any:
+def find_array(path: Path, arrays: dict[str, Any], name: str | None, usual: tuple[str, ...]) -> Any:
     """As a matrix of numbers, or None."""
     if name is not None and name not in arrays:
         raise refusal(path, f"the file has no array '{name}'", suggest(name, arrays))
     name = name or next((key for wanted in usual for key in arrays if key.lower() == wanted), None)
     if name is None:
-        if required:
-            hint = f"Name the right one. The file has: {', '.join(list(arrays)[:20]) or 'none'}."
-            raise refusal(path, f"the file has no array of {what} named like '{usual[0]}'", hint)
         return None
     array = arrays[name].toarray() if hasattr(arrays[name], "toarray") else np.asarray(arrays[name])
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or array.size == 0:
@@ -119,13 +108,11 @@ def _read_archive(path: Path) -> dict[str, Any]:
         from scipy.io import loadmat
 
         with path.open("rb") as file:
-            return {
-                name: value for name, value in loadmat(file).items() if not name.startswith("__")
-            }
+            variables = loadmat(file)
+        return {name: value for name, value in variables.items() if not name.startswith("__")}
     except NotImplementedError:
-        raise refusal(
-            path, "this is a MATLAB 7.3 file", "Save it with: save(file, '-v7')"
-        ) from None
+        hint = "Save it with: save(file, '-v7')"
+        raise refusal(path, "this is a MATLAB 7.3 file", hint) from None
     except Exception as error:  # A damaged file fails in many ways.
         raise refusal(path, f"this file cannot be read: {describe_os_error(error)}") from None
 
@@ -140,28 +127,24 @@ def _read_table(path: Path, warnings: list[Problem]) -> dict[str, Any]:
         for index, row in enumerate(sheet.rows):
             if wrong := next((column for column in columns if not is_number(row[column])), None):
                 message = f"'{row[wrong]}' in column '{wrong}' is not a number"
-                raise ProblemError(Problem(sheet.place(index, wrong), message, "bad-recording"))
+                raise error_at(sheet.place(index, wrong), message, "bad-recording")
         return np.array([[row[column] for column in columns] for row in sheet.rows], float)
 
     groups = {
         "time": [named[name] for name in _TIMES if name in named][:1],
         "positions": [named[axis] for axis in "xyz" if axis in named],
     }
-    groups["counts"] = [
-        n for n in sheet.columns if n not in (label, *groups["time"], *groups["positions"])
-    ]
+    reserved = {label, *groups["time"], *groups["positions"]}
+    groups["counts"] = [name for name in sheet.columns if name not in reserved]
     if not sheet.rows or not groups["counts"]:
-        raise refusal(
-            path,
-            "the table has no counts",
-            "Give it a column for each unit, and a row for each bin.",
-        )
+        hint = "Give it a column for each unit, and a row for each bin."
+        raise refusal(path, "the table has no counts", hint)
     arrays = {name: matrix(columns) for name, columns in groups.items() if columns}
     if "positions" in arrays:
         present = ["xyz".index(name.lower()) for name in groups["positions"]]
         places = np.zeros((len(sheet.rows), present[-1] + 1))
         places[:, present] = arrays["positions"]
         arrays["positions"] = places
-    return arrays | (
-        {"labels": np.array([row[label] for row in sheet.rows], object)} if label else {}
-    )
+    if label:
+        arrays["labels"] = np.array([row[label] for row in sheet.rows], object)
+    return arrays

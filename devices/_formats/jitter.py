@@ -9,7 +9,7 @@ import numpy as np
 
 from devices._formats.misplaced import trusted_runs
 from devices._formats.recording import Stretch, Timing
-from devices._formats.timeline import carried_on, evened, misstamped
+from devices._formats.timeline import bridge_restarts, evened, misstamped
 
 _CRYSTAL = 0.01  # A stream that is further from its nominal rate is paced by a program.
 _PACED_GAP_S, _PACED_GAP_SAMPLES = 0.1, 5  # Such a one has lost nothing in a shorter pause.
@@ -89,7 +89,7 @@ class _Line:
         kept = changes[changes <= np.quantile(changes, 0.9)]  # Steps themselves are no noise.
         return max(block * 0.8 * float(np.mean(kept**2)), float(errors.var()))
 
-    def parted(self, least_s: float, block: int) -> list["_Line"]:
+    def split(self, least_s: float, block: int) -> list["_Line"]:
         """At its clearest step, if it has one that stands out from the jitter."""
         if math.isinf(noise := self.noise(block)):
             return []
@@ -116,7 +116,7 @@ def without_jitter(stamps: Any, nominal_rate: float, pace: Pace) -> Timing:
     waiting, lines = list(_lines(offsets, firsts, is_sound)), []
     while waiting:
         line = waiting.pop()
-        parts = line.parted(max(step / 2, 5e-4), block) if pace.has_crystal else []
+        parts = line.split(max(step / 2, 5e-4), block) if pace.has_crystal else []
         waiting += parts
         lines += [line] * (not parts)
     lines.sort(key=lambda line: line.first)
@@ -124,12 +124,13 @@ def without_jitter(stamps: Any, nominal_rate: float, pace: Pace) -> Timing:
     running = [line for line in lines if line.slope > stuck_below]
     spread = sum(line.spread for line in running)
     shared = sum(line.slope * line.spread for line in running) / (spread or 1)
-    if _serves(1 / nominal_rate - step, shared, lines, block, least_s=1e-6, standard_errors=3):
-        shared = 1 / nominal_rate - step
+    nominal = 1 / nominal_rate - step
+    if _fits_as_well(nominal, shared, lines, block, least_s=1e-6, standard_errors=3):
+        shared = nominal
     stretches, moved = [], np.empty(len(stamps))
     for line in lines:
         is_stuck = line.slope <= stuck_below
-        is_shared = is_stuck or _serves(shared, line.slope, [line], block, step / 2, _SURE)
+        is_shared = is_stuck or _fits_as_well(shared, line.slope, [line], block, step / 2, _SURE)
         slope, rows = shared if is_shared else line.slope, np.arange(line.first, line.stop)
         moved[rows] = np.abs(line.offset(rows, slope) - offsets[rows])
         time = float(stamps[0] + (line.first * step + line.offset(line.first, slope)))
@@ -141,14 +142,14 @@ def without_jitter(stamps: Any, nominal_rate: float, pace: Pace) -> Timing:
         notes += (f"says {nominal_rate:g} Hz, and has the {rate:g} Hz that its stamps show",)
     if any(stretch.rate for stretch in stretches):
         notes += ("changes its rate: to place samples, use the column 'rate' of its .tsv file",)
-    return carried_on(Timing(rate, stretches, notes))
+    return bridge_restarts(Timing(rate, stretches, notes))
 
 
 def _rate(step_s: float) -> float:
     return float(f"{1 / step_s:.10g}")
 
 
-def _serves(
+def _fits_as_well(
     slope: float,
     measured: float,
     lines: list[_Line],

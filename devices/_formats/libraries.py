@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,8 +34,17 @@ def exported_event(time: float, name: str, row: dict[str, Any]) -> RecordedEvent
     return RecordedEvent(float(time), title, None if value == "" else value)
 
 
+def sample_events(name: str, labels: list[str], times: Any, rows: Any) -> Iterator[RecordedEvent]:
+    """An event for each channel of each sample that has a time."""
+    names = [name] if len(labels) == 1 else [f"{name}/{label}" for label in labels]
+    for time, row in zip(times.tolist(), rows, strict=True):
+        if math.isfinite(time):
+            for channel, value in zip(names, row, strict=True):
+                yield RecordedEvent(time, channel, plain(value))
+
+
 def plain(value: Any) -> Value | None:
-    """As one cell of a table. The items of a list are parted by commas."""
+    """As one cell of a table. The items of a list are separated by commas."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, bytes):

@@ -6,18 +6,10 @@ names, drops unit numbers, and scales samples by the inverse of their step.
 
 import math
 import struct
-from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from devices._base.extras import library
-from devices._formats.binary import (
-    BinaryFile,
-    ScatteredChannel,
-    breaks_at,
-    date_of,
-    signals_of,
-    text_of,
-)
+from devices._formats.binary import BinaryFile, ScatteredChannel, date_of, signals_of, text_of
 from devices._formats.recording import RecordedEvent, Recording, spike_table
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
@@ -34,7 +26,7 @@ class _Channel(NamedTuple):
     step_uv: float = 0.0
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     layouts = library("neo.rawio.alphaomegarawio", "files")
     header = layouts.SDataHeader.unpack_from(source.header(0, _FIRST_BLOCK), _PREFIX)
     _, _, hour, minute, second, _, day, month, year, _, start, _, _, version, *_ = header
@@ -43,13 +35,13 @@ def read(source: BinaryFile, resources: ExitStack) -> Recording:
     blocks = _Blocks(layouts)
     cut = blocks.walk(source, data := source.mapped())
     ports = (channel.name for channel in blocks.channels.values() if channel.kind == "port")
-    heard = {event.name for event in blocks.events}
+    event_names = {event.name for event in blocks.events}
     return Recording(
         start=start,
         date=date_of(year, month, day, hour, minute, second),
         spikes=spike_table(*([spike[part] for spike in blocks.spikes] for part in range(3))),
         events=blocks.events,
-        words=next((name for name in ports if name in heard), None),
+        words=next((name for name in ports if name in event_names), None),
         signals=signals_of(data, blocks.analog, is_cut=bool(cut)),
         cut=cut,
     )
@@ -69,11 +61,11 @@ class _Blocks:
         while offset + _PREFIX <= source.size:
             length, kind = self._layouts.HeaderType.unpack_from(data, offset)
             if length == _END:
-                return None if source.size - offset < _END else breaks_at(offset, "block")
+                return None if source.size - offset < _END else source.breaks_at(offset, "block")
             if offset + length > source.size:
-                return source.ends_inside("a block")
+                return source.cut_short("inside a block")
             if length < _PREFIX:
-                return breaks_at(offset, "block")
+                return source.breaks_at(offset, "block")
             block = data[offset : offset + length]
             try:
                 if kind == b"5":
@@ -81,9 +73,9 @@ class _Blocks:
                 elif kind in b"2b":
                     self._define(block, is_port=kind == b"b")
             except (struct.error, KeyError, ZeroDivisionError):
-                return breaks_at(offset, "block of a known channel")
+                return source.breaks_at(offset, "block of a known channel")
             offset += length
-        return f"the file is cut short: it ends at byte {source.size:,}, with no closing mark"
+        return source.cut_short("with no closing mark")
 
     def _define(self, block: memoryview, is_port: bool) -> None:
         layouts, offset = self._layouts, _PREFIX

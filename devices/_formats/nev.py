@@ -6,12 +6,11 @@ passes over a cut packet.
 
 import struct
 from collections import Counter
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from devices._formats.binary import BinaryFile, breaks_at, date_of
+from devices._formats.binary import BinaryFile, date_of
 from devices._formats.recording import RecordedEvent, Recording, damaged, spike_table
 from tg._base.problems import BadValueError
 
@@ -25,7 +24,7 @@ _DISORDER_S = 0.05
 _MOST_STRAYS = 32  # In a row.
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     header = _HEADER.unpack(source.header(0, _HEADER.size))
     _, major, minor, _, offset, size, clock_hz, _, year, month, _, day, *time_of_day = header[:15]
     if major not in (2, 3):
@@ -41,16 +40,16 @@ def read(source: BinaryFile, resources: ExitStack) -> Recording:
         recording.start = 0
     packets = _Packets(major, size, clock_hz)
     count, rest = divmod(source.size - offset, size)
-    recording.cut = source.ends_inside("a packet") if rest else None
+    recording.cut = source.cut_short("inside a packet") if rest else None
     for first in range(0, count, step := _PIECE_BYTES // size):
         piece = source.records(packets.layout, offset + first * size, min(step, count - first))
         # A crash leaves zeros where the last packets should have been.
         blank = np.flatnonzero(~piece.view("u1").reshape(-1, size).any(axis=1))
         packets.take(piece[: blank[0]] if len(blank) else piece)
         if len(blank):
-            recording.cut = breaks_at(offset + (first + int(blank[0])) * size, "packet")
+            recording.cut = source.breaks_at(offset + (first + int(blank[0])) * size, "packet")
             break
-    packets.hand_over(recording)
+    packets.add_to(recording)
     return recording
 
 
@@ -101,9 +100,8 @@ class _Packets:
     def _take_inputs(self, time: float, reason: int, body: bytes) -> None:
         before, word = len(self._events), int.from_bytes(body[:2], "little")
         if reason & (_SERIAL | _PORT):
-            self._events.append(
-                RecordedEvent(time, "serial" if reason & _SERIAL else "digital", word)
-            )
+            name = "serial" if reason & _SERIAL else "digital"
+            self._events.append(RecordedEvent(time, name, word))
         elif reason & _PERIODIC:
             self._events.append(RecordedEvent(time, "periodic", word))
         for line in range(1, 6):
@@ -112,7 +110,7 @@ class _Packets:
                 self._events.append(RecordedEvent(time, f"input {line}", level))
         self._others += len(self._events) == before
 
-    def hand_over(self, recording: Recording) -> None:
+    def add_to(self, recording: Recording) -> None:
         restarts, strays = _falls(np.concatenate(self._stamps))
         places, shifts = np.array([*restarts], int), np.cumsum([0, *restarts.values()])
         recording.spikes = np.concatenate(self._spikes)
@@ -120,9 +118,9 @@ class _Packets:
         later = shifts[places.searchsorted(self._event_places)].tolist()
         pairs = zip(self._events, later, strict=True)
         recording.events = [event._replace(time=event.time + shift) for event, shift in pairs]
-        heard = Counter(event.name for event in self._events)
-        lines = (name for name, _ in heard.most_common() if name.startswith("input"))
-        recording.words = "digital" if "digital" in heard else next(lines, None)
+        counts = Counter(event.name for event in self._events)
+        lines = (name for name, _ in counts.most_common() if name.startswith("input"))
+        recording.words = "digital" if "digital" in counts else next(lines, None)
         if self._others:
             what = "stimulation, video, tracking or settings"
             recording.notes.append(f"packets of {what} are left out: {self._others:,}")

@@ -4,13 +4,12 @@ The blocks are walked here, as neo's reader needs a lower-case suffix, and opens
 """
 
 import bisect
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats.binary import BinaryFile, breaks_at, date_of, text_of
+from devices._formats.binary import BinaryFile, date_of, text_of
 from devices._formats.recording import RecordedSignal, Recording, damaged
 from devices._formats.timeline import Timeline
 from tg._base.problems import BadValueError
@@ -21,7 +20,7 @@ _NANOSECONDS = 1_000_000_000
 _PIECE_BYTES = 1 << 23
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     layouts = library("neo.rawio.blackrockrawio", "files")
     beginning = source.header(0, 10)
     version = "2.1" if beginning.startswith(b"NEURALSG") else f"{beginning[8]}.{beginning[9]}"
@@ -88,17 +87,17 @@ class _Blocks:
         rows, rest = divmod(self._source.size - offset, self._row.itemsize)
         self._add(offset, rows, self._row)
         self.timeline.add(device_time, rows)
-        return self._source.ends_inside("a sample") if rest else None
+        return self._source.cut_short("inside a sample") if rest else None
 
     def walk(self, offset: int, layout: Any, clock_hz: int) -> str | None:
         """Returns why it could not reach the end."""
         source = self._source
         while offset < source.size:
             if (body := offset + layout.itemsize) > source.size:
-                return source.ends_inside("a block")
+                return source.cut_short("inside a block")
             flag, stamp, rows = source.records(layout, offset, 1)[0].tolist()
             if flag != 1:
-                return breaks_at(offset, "block of samples")
+                return source.breaks_at(offset, "block of samples")
             if rows == 1 and clock_hz == _NANOSECONDS and body + self._row.itemsize <= source.size:
                 offset = self._take_stamped(offset, layout)
                 continue
@@ -107,7 +106,7 @@ class _Blocks:
                 return "the file was never closed: its last block has samples, and counts none"
             if (offset := body + rows * self._row.itemsize) > source.size:
                 self.take_rest(body, stamp / clock_hz)
-                return source.ends_inside(f"a block of {rows:,} samples")
+                return source.cut_short(f"inside a block of {rows:,} samples")
             self._add(body, rows, self._row)
             self.timeline.add(stamp / clock_hz, rows)
         return None

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ import numpy as np
 from devices._base.extras import library
 from devices._formats import hdf5_probe
 from devices._formats.binary import BinaryFile
-from devices._formats.libraries import exported_event, plain
+from devices._formats.libraries import exported_event, plain, sample_events
 from devices._formats.recording import (
     RecordedEvent,
     RecordedSignal,
@@ -42,29 +41,30 @@ _METRES = ("meters", "meter", "metres", "metre")
 _HELD_S, _HELD_STEPS = 0.1, 2.5  # A position holds over a pause that is shorter than either.
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     pynwb, h5py = library("pynwb", "files"), library("h5py", "files")
     source.header(0, _SUPERBLOCK)
     try:
-        store = resources.enter_context(h5py.File(source.file, "r", rdcc_nbytes=_CACHE_BYTES))
+        store = source.resources.enter_context(
+            h5py.File(source.file, "r", rdcc_nbytes=_CACHE_BYTES)
+        )
     except OSError as error:
         if not (whole := re.search(r"truncated file.*stored_eof = (\d+)", str(error))):
             raise
         message = f"the file is cut short: it has {source.size:,} of its {int(whole[1]):,} bytes"
-        raise BadValueError(
-            message, "No part of a cut NWB file can be read.", "cut-recording"
-        ) from None
-    trial = [sys.executable, "-P", hdf5_probe.__file__, source.file.name, str(_PATIENCE_S)]
-    if subprocess.run(trial, stdin=subprocess.DEVNULL, capture_output=True).returncode:
+        hint = "No part of a cut NWB file can be read."
+        raise BadValueError(message, hint, "cut-recording") from None
+    probe = [sys.executable, "-P", hdf5_probe.__file__, source.file.name, str(_PATIENCE_S)]
+    if subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True).returncode:
         raise damaged("the HDF5 library hangs or crashes on it")
     if "nwb_version" not in store.attrs:
         raise BadValueError("the file is HDF5, but not in the NWB 2 format")
-    file = resources.enter_context(pynwb.NWBHDF5IO(file=store, mode="r")).read()
+    file = source.resources.enter_context(pynwb.NWBHDF5IO(file=store, mode="r")).read()
     recording = Recording(start=0, date=file.timestamps_reference_time.isoformat())
     if file.units is not None and "spike_times" in file.units.colnames:
         _add_spikes(file.units, recording)
     if file.trials is not None:
-        recording.trials = _trials(file.trials)
+        recording.trials = list(_trials(file.trials))
     left_out = [name for name in file.intervals or () if name not in ("trials", "invalid_times")]
     makers = () if file.was_generated_by is None else file.was_generated_by[:]
     is_export = any(plain(maker[0]) == "tg export format" for maker in makers)
@@ -119,9 +119,8 @@ def _position_gaps(name: str, times: Any) -> list[Gap]:
     if len(times) < 3 or not (usual := float(np.median(steps := np.diff(times)))):
         return []
     is_last = np.append(steps > max(_HELD_S, _HELD_STEPS * usual), True)
-    ends = zip(
-        times[is_last].tolist(), np.append(times[1:], math.inf)[is_last].tolist(), strict=True
-    )
+    following = np.append(times[1:], math.inf)
+    ends = zip(times[is_last].tolist(), following[is_last].tolist(), strict=True)
     return [Gap(last + usual, until, POSITION, name) for last, until in ends]
 
 
@@ -140,49 +139,40 @@ def _add_spikes(table: Any, recording: Recording) -> None:
         units = list(range(1, len(units) + 1))
         recording.notes.append("its units' ids repeat or are too large, so they go by row, from 1")
     if "obs_intervals" in table.colnames:
-        recording.unobserved += spike_gaps(
-            {
-                # A unit that fired and has no interval was not described.
-                (channel, unit): between(spans) if len(spans) or not len(train) else []
-                for channel, unit, train, spans in zip(
-                    channels, units, trains, _cells(table, "obs_intervals"), strict=True
-                )
-            }
-        )
-    sizes = [len(train) for train in trains]
-    spikes = spike_table(
-        np.concatenate([[], *trains]), np.repeat(channels, sizes), np.repeat(units, sizes)
-    )
+        each = zip(channels, units, trains, _cells(table, "obs_intervals"), strict=True)
+        unobserved = {
+            # A unit that fired and has no interval was not described.
+            (channel, unit): between(spans) if len(spans) or not len(train) else []
+            for channel, unit, train, spans in each
+        }
+        recording.unobserved += spike_gaps(unobserved)
+    sizes, times = [len(train) for train in trains], np.concatenate([[], *trains])
+    spikes = spike_table(times, np.repeat(channels, sizes), np.repeat(units, sizes))
     recording.spikes = spikes[np.isfinite(spikes["time"])]
     if timeless := len(spikes) - len(recording.spikes):
         recording.notes.append(f"spikes with no time are left out: {timeless:,}")
 
 
-def _trials(table: Any) -> list[RecordedTrial]:
+def _trials(table: Any) -> Iterator[RecordedTrial]:
     # `timeseries` only points at the signals that each trial overlaps.
     names = [name for name in table.colnames if name != "timeseries"]
-    trials = []
     for row in zip(table.id.data[:], *(_cells(table, name) for name in names), strict=True):
         columns = dict(zip(["id", *names], row, strict=True))
         start, stop = float(columns.pop("start_time")), float(columns.pop("stop_time"))
-        trials.append(
-            RecordedTrial(start, stop, {name: plain(value) for name, value in columns.items()})
-        )
-    return trials
+        yield RecordedTrial(start, stop, {name: plain(value) for name, value in columns.items()})
 
 
 def _events(table: Any) -> Iterator[RecordedEvent]:
     """A row's value is its one other column, or all of them as text."""
     names = [name for name in table.colnames if name != "timestamp"]
     for time, *row in zip(*(_cells(table, name) for name in ("timestamp", *names)), strict=True):
-        if {"kind", "event_name", "value"} <= (named := dict(zip(names, row, strict=True))).keys():
+        named = dict(zip(names, row, strict=True))
+        if {"kind", "event_name", "value"} <= named.keys():
             yield exported_event(time, named["event_name"], named)
-            continue
-        words = "; ".join(f"{name}: {plain(cell)}" for name, cell in zip(names, row, strict=True))
-        if np.isfinite(time):
-            yield RecordedEvent(
-                float(time), table.name, plain(row[0]) if len(row) == 1 else words or None
-            )
+        elif np.isfinite(time):
+            words = "; ".join(f"{name}: {plain(cell)}" for name, cell in named.items())
+            value = plain(row[0]) if len(row) == 1 else words or None
+            yield RecordedEvent(float(time), table.name, value)
 
 
 def _add_series(name: str, series: Any, recording: Recording, is_export: bool) -> bool:
@@ -196,6 +186,7 @@ def _add_series(name: str, series: Any, recording: Recording, is_export: bool) -
     if not count:
         return True
     is_numeric, width = data.dtype.kind in "biuf", data.shape[1] if len(data.shape) == 2 else 1
+    may_be_signal = is_numeric and not types & _EVENT_SERIES
     facts = json.loads(series.comments) if is_export and series.comments.startswith("{") else {}
     if "SpatialSeries" in types and "CompassDirection" not in types and is_numeric and width <= 3:
         positions = np.tile([0, 0, np.nan], (count, 1))
@@ -203,21 +194,13 @@ def _add_series(name: str, series: Any, recording: Recording, is_export: bool) -
         times, unit = _times(series, count), "m" if series.unit in _METRES else series.unit
         is_timed = np.isfinite(times)
         recording.tracks[name] = Track(times[is_timed], positions[is_timed], unit)
-    elif (
-        is_numeric
-        and not types & _EVENT_SERIES
-        and (timeline := _timeline(series, count, facts.get("rate")))
-    ):
+    elif may_be_signal and (timeline := _timeline(series, count, facts.get("rate"))):
         recording.signals.append(_signal(name, series, timeline, facts, recording.notes))
     else:
         is_scaled = is_numeric and (series.conversion != 1 or series.offset)
         values = _scaled(series, 0, count) if is_scaled else data[:count].reshape(count, -1)
-        names = [name] if width == 1 else [f"{name}/{n}" for n in _channel_names(series, width)]
-        for time, row in zip(_times(series, count).tolist(), values, strict=True):
-            if np.isfinite(time):
-                recording.events += (
-                    RecordedEvent(time, n, plain(v)) for n, v in zip(names, row, strict=True)
-                )
+        labels = _channel_names(series, width)
+        recording.events += sample_events(name, labels, _times(series, count), values)
     return True
 
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from devices._formats.binary import BinaryFile
 from devices._formats.recording import Recording
-from tg._base.problems import BadValueError, Place, Problem, ProblemError, shorten
+from tg._base.problems import BadValueError, ProblemError, error_at, shorten
 from tg._files.text import describe_os_error, suggest_file
 
 
 class Format(NamedTuple):
     title: str
-    reader: str  # A module with `read(source, resources) -> Recording`.
+    reader: str  # A module with `read(source) -> Recording`.
     suffixes: tuple[str, ...]
     beginning: bytes  # A regular expression.
 
@@ -50,23 +50,21 @@ def format_of(path: Path) -> Format:
         hint = "Save it as .plx with Plexon's PlexUtil, and use that."
         raise BadValueError("PL2 files can be read only by Plexon's own library", hint)
     if (known := _BY_SUFFIX.get(path.suffix.lower())) is None:
-        raise BadValueError(
-            "this file's suffix is not that of a recorder's format", f"TG reads {SUFFIXES}."
-        )
+        message = "this file's suffix is not that of a recorder's format"
+        raise BadValueError(message, f"TG reads {SUFFIXES}.")
     return known
 
 
 @contextlib.contextmanager
 def as_file_problem(path: Path) -> Iterator[None]:
     """Libraries answer a damaged file with exceptions of every sort."""
-    place = Place(str(path))
     try:
         yield
     except ProblemError:
         raise
     except BadValueError as error:
         code = "bad-recording" if error.code == "bad-value" else error.code
-        raise ProblemError(Problem(place, str(error), code, error.hint)) from None
+        raise error_at(path, str(error), code, error.hint) from None
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             message = f"cannot read this file: {describe_os_error(error)}"
@@ -75,7 +73,7 @@ def as_file_problem(path: Path) -> Iterator[None]:
             words = [part for part in error.args if isinstance(part, str)]
             cause = shorten(words[-1] if words else str(error) or type(error).__name__, 200)
             message = f"the file is damaged, or of a sort that TG cannot read: {cause}"
-        raise ProblemError(Problem(place, message, "bad-recording")) from error
+        raise error_at(path, message, "bad-recording") from error
 
 
 @contextlib.contextmanager
@@ -84,8 +82,7 @@ def open_recording(
 ) -> Iterator[Recording]:
     """Raises ProblemError. Its signals can be read until this is left."""
     if not os.path.exists(path):
-        place, hint = Place(str(path)), suggest_file(path)
-        raise ProblemError(Problem(place, "there is no such file", "missing-file", hint))
+        raise error_at(path, "there is no such file", "missing-file", suggest_file(path))
     with contextlib.ExitStack() as resources:
         with as_file_problem(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They speak to programmers.
@@ -99,11 +96,11 @@ def _read(path: Path, resources: contextlib.ExitStack, rate: float | None) -> Re
         what = "a folder" if path.is_dir() else "no ordinary file"
         raise BadValueError(f"this is {what}", f"Name a {SUFFIXES} file.")
     known = format_of(path)
-    source = BinaryFile(resources.enter_context(path.open("rb")), path.suffix.lower(), rate)
+    source = BinaryFile(path, rate, resources)
     _check_beginning(source.read(0, 4200), known)
     reader = importlib.import_module(f"devices._formats.{known.reader}")
-    recording: Recording = reader.read(source, resources)
-    recording.settle()
+    recording: Recording = reader.read(source)
+    recording.normalize()
     return recording
 
 
@@ -114,14 +111,12 @@ def _check_beginning(beginning: bytes, expected: Format) -> None:
         raise BadValueError(f"the file is too short to be in the {expected.title} format")
     if re.match(expected.beginning, beginning):
         return
-    hints = (
-        f"It begins like the {other.title} format, whose files end in {other.suffixes[0]}"
-        + f" to {other.suffixes[-1]}" * (len(other.suffixes) > 1)
-        + "."
-        for other in _FORMATS
-        if re.match(other.beginning, beginning)
-    )
-    raise BadValueError(f"the file is not in the {expected.title} format", next(hints, ""))
+    hint = ""
+    for title, _, (first, *later), pattern in _FORMATS:
+        if re.match(pattern, beginning):
+            suffixes = f"{first} to {later[-1]}" if later else first
+            hint = hint or f"It begins like the {title} format, whose files end in {suffixes}."
+    raise BadValueError(f"the file is not in the {expected.title} format", hint)
 
 
 def _refuse_unless_whole(recording: Recording, salvage: bool) -> None:

@@ -6,20 +6,12 @@ The blocks are walked here, as neo's reader drops a signal's start and its gaps.
 import struct
 from array import array
 from collections import Counter
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats.binary import (
-    BinaryFile,
-    ScatteredChannel,
-    breaks_at,
-    date_of,
-    signals_of,
-    text_of,
-)
+from devices._formats.binary import BinaryFile, ScatteredChannel, date_of, signals_of, text_of
 from devices._formats.recording import RecordedEvent, Recording, damaged, spike_table
 from devices._formats.timeline import Timeline
 
@@ -29,7 +21,7 @@ _STROBED = 257
 _COUNTED_UNITS, _FIRST_SAMPLE_COUNT = 5, 300  # The shape of the header's tables of counts.
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     layouts = library("neo.rawio.plexonrawio", "files")
     header = source.header_records(layouts.GlobalHeader, 0, 1)[0]
     if header["ADFrequency"] <= 0:
@@ -78,13 +70,13 @@ class _Blocks:
         clock_hz = int(self._header["ADFrequency"])
         while offset < source.size:
             if (body := offset + _BLOCK.size) > source.size:
-                return source.ends_inside("a block")
+                return source.cut_short("inside a block")
             kind, upper, lower, channel, unit, waves, words = _BLOCK.unpack_from(data, offset)
             is_analog = kind == _SAMPLES and channel in self._analog_headers
             if upper > 0xFF or not (is_analog or kind in (_SPIKE, _EVENT)):
-                return breaks_at(offset, "block of spikes, events or samples")
+                return source.breaks_at(offset, "block of spikes, events or samples")
             if (offset := body + 2 * waves * words) > source.size:
-                return source.ends_inside("a block")
+                return source.cut_short("inside a block")
             time = (upper << 32 | lower) / clock_hz
             if kind == _SPIKE:
                 self.spike_times.append(time)

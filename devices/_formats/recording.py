@@ -54,9 +54,8 @@ class RecordedSignal:
         stretches, (left, width) = [], saved.data.shape
         for row in saved.chunks:
             samples = min(row["samples"], left)
-            stretches.append(
-                Stretch(row["time"], row["device_time"], samples, row.get("rate") or 0)
-            )
+            own_rate = row.get("rate") or 0
+            stretches.append(Stretch(row["time"], row["device_time"], samples, own_rate))
             if not (left := left - samples):
                 break
         names = saved._facts.get("channel_names") or [str(n + 1) for n in range(width)]
@@ -97,10 +96,10 @@ class Track(NamedTuple):
 _SPIKE = np.dtype([("time", "f8"), ("channel", "i8"), ("unit", "i8"), ("device_time", "f8")])
 
 
-def spike_table(times: Any, channels: Any, units: Any, device_times: Any = None) -> Any:
+def spike_table(times: Any, channels: Any, units: Any) -> Any:
     table = np.empty(len(times), _SPIKE)
-    table["time"], table["channel"], table["unit"] = times, channels, units
-    table["device_time"] = times if device_times is None else device_times
+    table["time"] = table["device_time"] = times
+    table["channel"], table["unit"] = channels, units
     return table
 
 
@@ -108,7 +107,7 @@ def spike_table(times: Any, channels: Any, units: Any, device_times: Any = None)
 class Recording:
     """A reader gives times on the recorder's clock, carried on over any restart of it.
 
-    `settle` then puts them in order, and counts them from `start`.
+    `normalize` then puts them in order, and counts them from `start`.
     """
 
     start: float = math.inf  # If the file does not tell, it starts with the first thing in it.
@@ -128,7 +127,7 @@ class Recording:
     def is_empty(self) -> bool:
         return not (len(self.spikes) or self.events or self.signals or self.trials or self.tracks)
 
-    def settle(self) -> None:
+    def normalize(self) -> None:
         self._tidy_signals()
         if self.is_empty:
             return
@@ -140,9 +139,7 @@ class Recording:
         self.spikes["time"] -= start
         events = (RecordedEvent(time - start, name, value) for time, name, value in self.events)
         self.events = sorted(events, key=lambda event: event.time)
-        self.trials = [
-            RecordedTrial(a - start, b - start, columns) for a, b, columns in self.trials
-        ]
+        self.trials = [RecordedTrial(a - start, b - start, cells) for a, b, cells in self.trials]
         for signal in self.signals:
             signal.stretches[:] = [s._replace(time=s.time - start) for s in signal.stretches]
         for name, (times, positions, unit) in self.tracks.items():

@@ -2,14 +2,14 @@
 
 import itertools
 import struct
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from devices._base.extras import library
 from devices._formats import tdms_export
-from devices._formats.binary import BinaryFile, breaks_at
+from devices._formats.binary import BinaryFile
 from devices._formats.libraries import silenced
 from devices._formats.recording import RecordedSignal, Recording, Timing, damaged
 from devices._formats.tdms_starts import starts_of
@@ -27,29 +27,27 @@ def _whole_part(source: BinaryFile) -> tuple[int, str | None]:
     offset = 0
     while offset < source.size:
         if len(lead_in := source.read(offset, _LEAD_IN)) < _LEAD_IN:
-            return offset, source.ends_inside("a segment")
+            return offset, source.cut_short("inside a segment")
         order = ">" if lead_in[4] & _BIG_ENDIAN else "<"
         length, description = struct.unpack_from(f"{order}QQ", lead_in, 12)
         if not lead_in.startswith(b"TDSm") or description > length:
-            return offset, breaks_at(offset, "segment")
+            return offset, source.breaks_at(offset, "segment")
         if offset + _LEAD_IN + length > source.size:
             is_described = offset + _LEAD_IN + description <= source.size
-            cut = source.ends_inside(
-                "a segment" + " that was never closed" * (length == _NEVER_CLOSED)
-            )
-            return source.size if is_described else offset, cut
+            how = "inside a segment" + " that was never closed" * (length == _NEVER_CLOSED)
+            return source.size if is_described else offset, source.cut_short(how)
         offset += _LEAD_IN + length
     return offset, None
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     nptdms = library("nptdms", "files")
     length, cut = _whole_part(source)
     recording = Recording(cut=cut)
     if not length:
         return recording
-    resources.enter_context(silenced("nptdms"))
-    file = resources.enter_context(nptdms.TdmsFile.open(source.first(length)))
+    source.resources.enter_context(silenced("nptdms"))
+    file = source.resources.enter_context(nptdms.TdmsFile.open(source.first(length)))
     if file.file_status.incomplete_final_segment and not cut:
         recording.cut = "the file is cut short: its last segment lacks samples"
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
@@ -59,34 +57,34 @@ def read(source: BinaryFile, resources: ExitStack) -> Recording:
         return tdms_export.read(file, recording)
     numeric = [channel for channel in channels if channel.dtype.kind in "biuf"]
     waveforms = [channel for channel in numeric if _rate(channel) or source.rate]
+    not_numeric = [channel for channel in channels if channel.dtype.kind not in "biuf"]
+    rateless = [channel for channel in numeric if not (_rate(channel) or source.rate)]
     for reason, left_out in (
-        ("hold no numbers are left out", [c for c in channels if c.dtype.kind not in "biuf"]),
-        (
-            "give no rate need 'tg convert --rate', and are left out",
-            [] if source.rate else [c for c in numeric if not _rate(c)],
-        ),
+        ("hold no numbers are left out", not_numeric),
+        ("give no rate need 'tg convert --rate', and are left out", rateless),
     ):
         if names := shorten(", ".join(channel.name for channel in left_out), 200):
             recording.notes.append(f"channels that {reason}: {names}")
-    told = starts_of(source.first(length))
-    starts = {channel.path: _starts(channel, told.get(channel.path, {})) for channel in waveforms}
+    written = starts_of(source.first(length))
+    starts = {
+        channel.path: _starts(channel, written.get(channel.path, {})) for channel in waveforms
+    }
     dates = (_date(start) for some in starts.values() for start in some.values())
     earliest = min((date for date in dates if date is not None), default=None)
     recording.date = None if earliest is None else f"{earliest.astype('datetime64[s]')}+00:00"
     together: dict[tuple[Any, ...], tuple[Timing, list[Any]]] = {}
     for channel in waveforms:
-        timing = _timing(
-            channel, _rate(channel) or source.rate or 0, starts[channel.path], earliest
-        )
+        rate = _rate(channel) or source.rate or 0
+        timing = _timing(channel, rate, starts[channel.path], earliest)
         key = channel.group_name, timing.rate, tuple(timing.stretches)
         together.setdefault(key, (timing, []))[1].append(channel)
     recording.signals = [_signal(key[0], *group) for key, group in together.items()]
     return recording
 
 
-def _starts(channel: Any, told: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
+def _starts(channel: Any, written: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
     """The first is of the first sample, wherever it was written: DAQmx writes it last."""
-    (_, first), *later = told.items() or [(0, {})]
+    (_, first), *later = written.items() or [(0, {})]
     later = [(row, start) for row, start in later if row < len(channel)]
     return {0: first, **dict(later)} if later else {0: channel.properties}
 
@@ -114,9 +112,6 @@ def _date(properties: dict[str, Any]) -> Any:
 
 
 def _signal(name: str, timing: Timing, channels: list[Any]) -> RecordedSignal:
-    def samples(first: int, stop: int) -> Any:
-        return np.column_stack([channel.read_data(first, stop - first) for channel in channels])
-
     names = [channel.name for channel in channels]
     units = [str(channel.properties.get("unit_string", "")) for channel in channels]
     common = np.result_type(*(channel.dtype for channel in channels))
@@ -125,4 +120,5 @@ def _signal(name: str, timing: Timing, channels: list[Any]) -> RecordedSignal:
         if channel.dtype.kind in "iu" and any(abs(int(end)) > 2**53 for end in ends):
             note = f"has floats too, so 53 bits of the integers of '{channel.name}' are kept"
             timing = timing._replace(notes=(*timing.notes, note))
+    samples = partial(tdms_export.samples_of, channels)
     return RecordedSignal(name, timing, names, units, samples, sample_type(common))

@@ -1,6 +1,7 @@
 """A TDMS file from `tg export`, whose groups say what they hold."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,11 @@ def read(file: Any, recording: Recording) -> Recording:
                 track = Track(times, np.column_stack(axes), group.properties["unit_string"])
                 recording.tracks[group.properties["tg_name"]] = track
             case "spike times", _:
-                recording.spikes = np.concatenate(
-                    [
-                        spike_table(one[:], one.properties["channel"], one.properties["unit"])
-                        for one in group.channels()
-                    ]
-                )
+                trains = [
+                    spike_table(one[:], one.properties["channel"], one.properties["unit"])
+                    for one in group.channels()
+                ]
+                recording.spikes = np.concatenate(trains)
             case "signal", _:
                 recording.signals.append(_signal(group))
     return recording
@@ -52,19 +52,18 @@ def _rows(group: Any) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=False)]
 
 
+def samples_of(channels: list[Any], first: int, stop: int) -> Any:
+    return np.column_stack([channel.read_data(first, stop - first) for channel in channels])
+
+
 def _signal(group: Any) -> RecordedSignal:
     times, *channels = group.channels()
     timeline = Timeline(group.properties["rate"])
     count = min(map(len, (times, *channels)))
     for first in range(0, count, _PIECE):
         timeline.add_each(times.read_data(first, min(_PIECE, count - first)))
-
-    def samples(first: int, stop: int) -> Any:
-        return np.column_stack([one.read_data(first, stop - first) for one in channels])
-
     names = [one.name for one in channels]
     units = [one.properties["unit_string"] for one in channels]
-    name = group.properties["tg_name"]
-    return RecordedSignal(
-        name, timeline.timing(), names, units, samples, sample_type(channels[0].dtype)
-    )
+    name, samples = group.properties["tg_name"], partial(samples_of, channels)
+    kind = sample_type(channels[0].dtype)
+    return RecordedSignal(name, timeline.timing(), names, units, samples, kind)

@@ -11,10 +11,8 @@ _KEYS = ("wf_start_time", "wf_start_offset")
 def starts_of(file: BinaryIO) -> dict[str, dict[int, dict[str, Any]]]:
     """By a channel's path, then by each row at which they change: the properties of its start."""
     reader = library("nptdms.reader", "files").TdmsReader(file)
-    count_samples, note_properties = (
-        reader._update_object_metadata,
-        reader._update_object_properties,
-    )
+    count_samples = reader._update_object_metadata
+    note_properties = reader._update_object_properties
     starts = defaultdict[str, dict[int, dict[str, Any]]](dict)
     rows: dict[str, int] = {}
 
@@ -31,10 +29,8 @@ def starts_of(file: BinaryIO) -> dict[str, dict[int, dict[str, Any]]]:
             if start != next(reversed(starts[path].values()), {}):
                 starts[path][rows[path]] = start
 
-    reader._update_object_metadata, reader._update_object_properties = (
-        before_samples,
-        with_properties,
-    )
+    reader._update_object_metadata = before_samples
+    reader._update_object_properties = with_properties
     reader.read_metadata()
     return starts
 

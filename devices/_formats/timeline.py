@@ -1,7 +1,7 @@
 """From the time stamps of a signal's blocks or samples to its stretches."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,6 @@ _RESTART_S = 1
 _WORTH_TELLING_S = 5e-5
 
 
-class _Run(NamedTuple):
-    stamp: float
-    samples: int
-
-
 class Timeline:
     """Joins blocks of samples into stretches. No sample is over half a step from a sound stamp."""
 
@@ -26,7 +21,7 @@ class Timeline:
         if not 0 < rate < math.inf:
             raise damaged(f"a signal has a rate of {rate:g} Hz")
         self.rate = rate
-        self._runs: list[_Run] = []
+        self._runs: list[tuple[float, int]] = []  # The first stamp and the samples of each.
         self._stamp, self._samples = 0.0, 0
         self._moved_s = 0.0
 
@@ -38,7 +33,7 @@ class Timeline:
             self._samples += samples
             return
         if self._samples:
-            self._runs.append(_Run(self._stamp, self._samples))
+            self._runs.append((self._stamp, self._samples))
         self._stamp, self._samples = stamp, samples
 
     def add_each(self, stamps: Any) -> None:
@@ -60,7 +55,7 @@ class Timeline:
     def timing(self) -> Timing:
         if not self._samples:
             return Timing(self.rate, [])
-        rate, runs = self.rate, [*self._runs, _Run(self._stamp, self._samples)]
+        rate, runs = self.rate, [*self._runs, (self._stamp, self._samples)]
         stamps, counts = (np.array(column) for column in zip(*runs, strict=True))
         elapsed = (np.cumsum(counts) - counts) / rate
         offsets = stamps - elapsed
@@ -78,7 +73,7 @@ class Timeline:
         notes = evened(self._moved_s)
         if is_wrong.any():
             notes += misstamped(int(counts[is_wrong].sum()), np.abs(times - stamps).max())
-        return carried_on(Timing(rate, stretches, notes))
+        return bridge_restarts(Timing(rate, stretches, notes))
 
 
 def _follows(later: Stretch, earlier: Stretch, rate: float) -> bool:
@@ -102,7 +97,7 @@ def _span(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"
 
 
-def carried_on(timing: Timing) -> Timing:
+def bridge_restarts(timing: Timing) -> Timing:
     """Time goes on where the clock has started again. A slight step back is left as it is."""
     rate, stretches = timing.rate, timing.stretches[:1]
     shift, restarts, overlaps = 0.0, 0, []

@@ -11,10 +11,10 @@ from xml.etree.ElementTree import fromstring
 import numpy as np
 
 from devices._base.extras import library
-from devices._formats.binary import BinaryFile, breaks_at
+from devices._formats.binary import BinaryFile
 from devices._formats.jitter import pace_of, without_jitter
-from devices._formats.libraries import plain, silenced
-from devices._formats.recording import RecordedEvent, RecordedSignal, Recording, Timing, damaged
+from devices._formats.libraries import sample_events, silenced
+from devices._formats.recording import RecordedSignal, Recording, Timing, damaged
 from devices._formats.timeline import Timeline
 from tg._base.wording import counted
 from tg._runfolder.sample_types import sample_type
@@ -40,15 +40,15 @@ class _Chunks:
         while self.whole < source.size:
             head = source.read(self.whole, 24)
             if (width := head[0]) not in (1, 4, 8):
-                return breaks_at(self.whole, "chunk")
+                return source.breaks_at(self.whole, "chunk")
             length, body = int.from_bytes(head[1 : 1 + width], "little"), self.whole + 1 + width
             if body + length > source.size:
-                return source.ends_inside("a chunk")
+                return source.cut_short("inside a chunk")
             if length < 2 or not self._take(source, head[1 + width :], body, length):
-                return breaks_at(self.whole, "chunk of a known stream")
+                return source.breaks_at(self.whole, "chunk of a known stream")
             self.whole = body + length
         if self._open or not self._channels:
-            return f"the file is cut short: it ends at byte {source.size:,}, with a stream unclosed"
+            return source.cut_short("with a stream unclosed")
         return None
 
     def _take(self, source: BinaryFile, head: bytes, body: int, length: int) -> bool:
@@ -102,9 +102,9 @@ class _Spool:
         return np.frombuffer(data, kind).reshape(stop - first, width)
 
 
-def read(source: BinaryFile, resources: ExitStack) -> Recording:
+def read(source: BinaryFile) -> Recording:
     pyxdf = library("pyxdf", "files")
-    chunks, spool = _Chunks(source), _Spool(resources)
+    chunks, spool = _Chunks(source), _Spool(source.resources)
     with silenced("pyxdf"):
         streams, _ = pyxdf.load_xdf(
             source.first(chunks.whole), on_chunk=spool.take, dejitter_timestamps=False
@@ -169,12 +169,12 @@ def _channels(info: Any) -> tuple[list[str], list[str]]:
     except (LookupError, TypeError):
         described = {}
 
-    def told(index: int, key: str) -> str:
+    def field(index: int, key: str) -> str:
         channel = described.get(index)
         return str(channel.get(key, [""])[0] or "") if isinstance(channel, dict) else ""
 
     indexes = range(int(info["channel_count"][0]))
-    return [told(i, "label") or str(i + 1) for i in indexes], [told(i, "unit") for i in indexes]
+    return [field(i, "label") or str(i + 1) for i in indexes], [field(i, "unit") for i in indexes]
 
 
 def _can_drop_samples(info: Any) -> bool:
@@ -211,10 +211,6 @@ def _add_stream(stream: Any, shift: float, spool: _Spool, recording: Recording) 
             f"the stream '{name}' says {float(info['nominal_srate'][0]):g} Hz, but is no steady"
             " signal, so its samples are events, each at its own time"
         )
-    names = [name] if len(labels) == 1 else [f"{name}/{label}" for label in labels]
-    for time, row in zip((stamps + shift).tolist(), values, strict=True):
-        recording.events += (
-            RecordedEvent(time, n, plain(v)) for n, v in zip(names, row, strict=True)
-        )
-    if len(names) == 1 and info["channel_format"][0].startswith("int"):
+    recording.events += sample_events(name, labels, stamps + shift, values)
+    if len(labels) == 1 and info["channel_format"][0].startswith("int"):
         recording.words = recording.words or name

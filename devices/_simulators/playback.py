@@ -16,7 +16,7 @@ from devices._formats.recording import RecordedSignal, Stretch, Timing, pieces, 
 from devices._simulators.settings import Playback, Recorded
 from tg import Run, read_run
 from tg._base.arrivals import Arrival, Command, PositionSample, RecorderWord, Samples, Spikes
-from tg._base.problems import BadValueError, Place, Problem, suggest
+from tg._base.problems import BadValueError, Problem, suggest, warning_at
 from tg._files.text import resolve
 from tg._model.streams import NeuralStream, Stream, StreamContext
 from tg._runfolder import unobserved
@@ -111,8 +111,7 @@ class PlaybackStream(NeuralStream):
         if any(gap.of != unobserved.POSITION for gap in self._gaps):
             message = "parts of it were not observed, which a decoder will take for silence"
             hint = f"Training leaves them out. The run lists them in {unobserved.FILE}."
-            place = Place(str(self._path))
-            context.warnings.append(Problem(place, message, "recording-note", hint, "warning"))
+            context.warnings.append(warning_at(self._path, message, "recording-note", hint))
         self._fired, self._which = spikes.by_unit()
         self.units = self.units or self._fired
         self._times, self._device_times = (
@@ -150,8 +149,8 @@ class PlaybackStream(NeuralStream):
         self, resources: contextlib.ExitStack, warnings: list[Problem]
     ) -> tuple[SpikeArrays, float]:
         recording = resources.enter_context(open_recording(self._path))
-        place, spikes = Place(str(self._path)), recording.spikes
-        warnings += (Problem(place, n, "recording-note", "", "warning") for n in recording.notes)
+        spikes = recording.spikes
+        warnings += (warning_at(self._path, n, "recording-note") for n in recording.notes)
         for signal in recording.signals:
             self._add_signal(signal)
         self._gaps = recording.unobserved
@@ -205,7 +204,7 @@ class PlaybackStream(NeuralStream):
         return spikes, len(counts) * width
 
     def _array_signal(self, binned: Binned, name: str, rate: float) -> RecordedSignal:
-        data = find_array(self._path, binned.arrays, name, (), "samples")
+        data = find_array(self._path, binned.arrays, name, ())
         data = data if data.shape[0] >= data.shape[1] else data.T
         timing = Timing(rate, [Stretch(0, binned.first_time, len(data))])
         blank = [""] * data.shape[1]

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
-from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.problems import Place, Problem, error_at, shorten, warning_at
 from tg._base.rules import FIRST_RULES
 from tg._files.scalars import (
     Value,
@@ -100,7 +100,7 @@ class CellTypes:
         elif not has_numbers and not re.fullmatch(r"[-+]?\d[\d.,' \u00a0\u202f]*%?", text):
             return
         message = f"'{shorten(text)}' in column '{name}' is read as text, not as a number"
-        self._problems.append(Problem(place, message, "text-among-numbers", hint, "warning"))
+        self._problems.append(warning_at(place, message, "text-among-numbers", hint))
 
     def _typed(self, cell: str, place: Place) -> Value:
         word = cell
@@ -109,9 +109,7 @@ class CellTypes:
         if (_GROUPED_BY_POINT if self._uses_comma else _GROUPED_BY_COMMA).fullmatch(word):
             whole, small = re.sub("[.,]", "", word), word.replace(",", ".") + "0"
             message = f"'{word}' could mean {whole} or {float(small):g}"
-            raise ProblemError(
-                Problem(place, message, "ambiguous-number", f"Write {whole} or {small}.")
-            )
+            raise error_at(place, message, "ambiguous-number", f"Write {whole} or {small}.")
         if _DECIMAL_COMMA.fullmatch(word):
             word = word.replace(",", ".")
         value = parse_cell(word) if self._keeps_spelling else parse_keeping_spelling(word)

@@ -5,12 +5,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tg._base import limits
-from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.problems import Place, Problem, ProblemError, error_at, shorten, warning_at
 from tg._base.rules import FIRST_RULES, RULES
 from tg._files import text as text_files
 from tg._files.cell_types import CellTypes
@@ -72,12 +74,13 @@ def read_sheet(
     data = text_files.read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         message = "this is an old or password-protected Excel file"
-        raise ProblemError(Problem(Place(file), message, "bad-table", "Save it as .xlsx or CSV."))
+        raise error_at(file, message, "bad-table", "Save it as .xlsx or CSV.")
+    lines: list[_Line] = []
+    take_row = partial(_add_line, lines, file, most_rows)
     if data.startswith(b"PK\x03\x04"):
-        (lines, merges), separator = _workbook_lines(data, file, most_rows, problems), ""
+        merges, separator = read_workbook(data, file, problems, take_row), ""
     else:
-        merges = []
-        lines, separator = _text_lines(text_files.decode(data, file, problems), file, most_rows)
+        merges, separator = [], _read_text(text_files.decode(data, file, problems), file, take_row)
     if rules > FIRST_RULES:  # A table that was copied from a Markdown page.
         lines = [
             line for line in lines if not (line.filled == 1 and _FENCE.fullmatch(str(line.cell(1))))
@@ -88,10 +91,8 @@ def read_sheet(
         body = [line for line in body if line.cells != heading.cells]
     if heading.filled > 1 and body and str(body[-1].cells[0]).lower().rstrip(":") in _SUMS:
         message = f"the last row, '{body[-1].cells[0]}', is read as one more row of the table"
-        place = Place(file, body[-1].number)
-        problems.append(
-            Problem(place, message, "total-row", "Remove it if it is a sum.", "warning")
-        )
+        hint = "Remove it if it is a sum."
+        problems.append(warning_at(Place(file, body[-1].number), message, "total-row", hint))
     if rules > FIRST_RULES:
         _fill_merged(body, merges, max(positions.values(), default=0), file)
     columns = {name: [line.cell(at) for line in body] for name, at in positions.items()}
@@ -108,38 +109,33 @@ def read_sheet(
     return Sheet(file, list(positions), rows, numbers, heading.number, positions, blanks)
 
 
-def _tidy(number: int, cells: Iterable[Value]) -> _Line:
-    tidied = [cell.strip(_BLANKS) if isinstance(cell, str) else cell for cell in cells]
-    while tidied and tidied[-1] == "":
-        tidied.pop()
-    return _Line(number, tidied)
-
-
-def _keep(line: _Line, lines: list[_Line], file: str, most_rows: int) -> None:
-    if line.cells:
-        lines.append(line)
+def _add_line(lines: list[_Line], file: str, most_rows: int, number: int, row: list[Any]) -> None:
+    cells = [cell.strip(_BLANKS) if isinstance(cell, str) else cell for cell in row]
+    while cells and cells[-1] == "":
+        cells.pop()
+    if cells:
+        lines.append(_Line(number, cells))
     if len(lines) > most_rows + _MOST_TITLE_ROWS:
-        message = f"the table has over {most_rows:,} rows"
-        raise ProblemError(Problem(Place(file, line.number), message, "too-large"))
+        raise error_at(Place(file, number), f"the table has over {most_rows:,} rows", "too-large")
 
 
-def _text_lines(text: str, file: str, most_rows: int) -> tuple[list[_Line], str]:
+def _read_text(text: str, file: str, take_row: Callable[[int, list[Any]], None]) -> str:
+    """Hands over each row with its line number, and gives the separator."""
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):  # Excel's own hint.
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _guess_separator(text[:200_000])
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    lines: list[_Line] = []
     number = 1
     try:
         for cells in reader:
-            _keep(_tidy(number, cells), lines, file, most_rows)
+            take_row(number, cells)
             number = reader.line_num + 1
     except csv.Error as error:
         message = f"a quoted cell is not closed properly ({error})"
         hint = 'Put the whole cell in quotes, and write a quote inside it as "".'
-        raise ProblemError(Problem(Place(file, number), message, "bad-table", hint)) from None
-    return lines, separator
+        raise error_at(Place(file, number), message, "bad-table", hint) from None
+    return separator
 
 
 def _guess_separator(sample: str) -> str:
@@ -167,17 +163,6 @@ def _looks_like_names(cells: list[str]) -> bool:
     return not any(word[:1].isdigit() or set(word) & set(_SEPARATORS) for word in words)
 
 
-def _workbook_lines(
-    data: bytes, file: str, most_rows: int, problems: list[Problem]
-) -> tuple[list[_Line], list[Merge]]:
-    lines: list[_Line] = []
-
-    def take_row(number: int, cells: list[Value]) -> None:
-        _keep(_tidy(number, cells), lines, file, most_rows)
-
-    return lines, read_workbook(data, file, problems, take_row)
-
-
 def _fill_merged(body: list[_Line], merges: list[Merge], width: int, file: str) -> None:
     """Each cell of a merged range gets the range's value. Titles and headings are left alone."""
     numbers, room = [line.number for line in body], len(body) * width
@@ -187,7 +172,7 @@ def _fill_merged(body: list[_Line], merges: list[Merge], width: int, file: str) 
         if not covered or covered[0].number != top or count < 1:
             continue
         if (room := room - len(covered) * count) < 0:
-            raise ProblemError(Problem(Place(file, top, left), "merged cells overlap", "bad-table"))
+            raise error_at(Place(file, top, left), "merged cells overlap", "bad-table")
         value = covered[0].cell(left)
         for line in covered:
             line.cells.extend([""] * (left - 1 - len(line.cells)))
@@ -199,7 +184,7 @@ def _find_heading(lines: list[_Line], file: str) -> tuple[_Line, list[_Line]]:
     while lines and str(lines[0].cells[0]).startswith("#") and not _is_numbering(lines):
         lines = lines[1:]
     if not lines:
-        raise ProblemError(Problem(Place(file), "the table is empty", "bad-table"))
+        raise error_at(file, "the table is empty", "bad-table")
     widest = max(line.filled for line in lines[: _MOST_TITLE_ROWS + 10])
     for index, line in enumerate(lines[:_MOST_TITLE_ROWS]):
         if not _is_title(line, lines[index + 1 : index + _MOST_TITLE_ROWS], widest):
@@ -241,7 +226,7 @@ def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
     width = max(len(line.cells) for line in (heading, *body))
     if width > limits.TABLE_COLUMNS:
         message = f"the table has over {limits.TABLE_COLUMNS:,} columns"
-        raise ProblemError(Problem(Place(file, heading.number), message, "too-large"))
+        raise error_at(Place(file, heading.number), message, "too-large")
     for index in range(width):
         name = str(heading.cells[index]) if index < len(heading.cells) else ""
         if name in positions:
@@ -256,9 +241,8 @@ def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
             cell = shorten(str(stray[0].cells[index]))
             message = f"column {index + 1} holds '{cell}' but has no heading"
             hint = "Name the column, or quote a cell that holds the separator or a decimal comma."
-            problems.append(
-                Problem(Place(file, stray[0].number, index + 1), message, "bad-table", hint)
-            )
+            place = Place(file, stray[0].number, index + 1)
+            problems.append(Problem(place, message, "bad-table", hint))
     if problems:
         raise ProblemError(*problems)
     return positions

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from tg._base import limits
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, ProblemError, error_at, warning_at
 from tg._files.scalars import Value, spelled
 
 _MERGE = re.compile(rb"""<(?:[\w.-]+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([^"'<>]+)""")
@@ -36,32 +36,29 @@ def read_workbook(
         if unpacked > limits.TABLE_BYTES:
             raise ValueError(f"unpacked, it is larger than {limits.TABLE_BYTES / 1e6:g} MB")
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # They concern looks and extensions, which are not read.
+            warnings.simplefilter("ignore")  # They concern looks and extensions, which go unread.
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
             pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-            for sheet, twin in (pair for pair in pairs if pair[0].sheet_state == "visible"):
+            for sheet, source in (pair for pair in pairs if pair[0].sheet_state == "visible"):
                 sheet.reset_dimensions()  # Some programs write wrong ones.
-                twin.reset_dimensions()
+                source.reset_dimensions()
                 if any(cell is not None for row in sheet.values for cell in row):
-                    filled.append((sheet, twin))
-            for sheet, twin in filled[:1]:
-                for number, (row, written) in enumerate(zip(sheet, twin.values, strict=True), 1):
+                    filled.append((sheet, source))
+            for sheet, source in filled[:1]:
+                for number, (row, written) in enumerate(zip(sheet, source.values, strict=True), 1):
                     take_row(number, list(_cells(row, written, Place(file, number))))
                 merges = list(_merges(sheet))
     except ProblemError:
         raise
     except Exception as error:  # A damaged workbook fails in many ways.
-        problem = Problem(Place(file), f"cannot read this workbook: {error}", "bad-table")
-        raise ProblemError(problem) from None
+        raise error_at(file, f"cannot read this workbook: {error}", "bad-table") from None
     if len(filled) > 1:
         message = f"of the workbook's {len(filled)} sheets, only '{filled[0][0].title}' is read"
         hint = "Put the table on the first sheet, or hide the others."
-        problems.append(Problem(Place(file), message, "several-sheets", hint, "warning"))
+        problems.append(warning_at(file, message, "several-sheets", hint))
     return merges
 
 
@@ -71,8 +68,7 @@ def _cells(row: Any, formulas: Any, place: Place) -> Iterator[Value]:
         if value is None and formula is not None and cell.data_type not in ("str", "inlineStr"):
             message = "this cell is a formula with no saved result"
             hint = "Open the workbook in a spreadsheet program and save it, or type the value."
-            at = Place(place.file, place.line, position)
-            raise ProblemError(Problem(at, message, "bad-table", hint))
+            raise error_at(Place(place.file, place.line, position), message, "bad-table", hint)
         if isinstance(value, bool):
             yield spelled(value, str(value).upper())
         elif isinstance(value, int | float):

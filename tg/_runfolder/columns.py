@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.problems import Place, Problem, ProblemError, error_at, shorten
 from tg._base.rules import FIRST_RULES
 from tg._runfolder.cells import decode, decode_spelled, encode
 from tg._runfolder.rows import KNOWN_COLUMNS, SIGNAL_COLUMNS, TEXT_COLUMNS
@@ -37,7 +37,7 @@ class _RowWithGaps(dict[str, Any]):
 
 def bad_cell(place: Place, column: str, cell: object, expected: str) -> ProblemError:
     message = f"'{shorten(str(cell))}' in the column '{column}' is not {expected}"
-    return ProblemError(Problem(place, message, "bad-run"))
+    return error_at(place, message, "bad-run")
 
 
 class TableFile:
@@ -231,10 +231,10 @@ class Piece:
                 row.file = self.file
             yield row
 
-    def checked(self, column: str, is_sound: Callable[[Any], object], expected: str) -> list[Any]:
+    def checked(self, column: str, is_valid: Callable[[Any], object], expected: str) -> list[Any]:
         """The values, which must all pass the test. `expected` is what they are, as in `a time`."""
         for row, value in enumerate(values := self.values(column)):
-            if not is_sound(value):
+            if not is_valid(value):
                 raise bad_cell(self.place(row), column, self.cells(column)[row], expected)
         return values
 

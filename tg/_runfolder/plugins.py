@@ -3,15 +3,17 @@
 import contextlib
 
 from tg._base import plugin_files
-from tg._base.problems import Place, Problem
+from tg._base.problems import Problem, warning_at
 from tg._runfolder.reader import Run
 
 
 def plugin_warnings(run: Run) -> list[Problem]:
     """One for each of the run's plug-ins that is not loaded as it was. This loads none."""
+    if not isinstance(listed := run.info.get("plugins"), list):
+        return []
     loaded = {file.copy.read_bytes(): file.path.name for file in plugin_files.loaded()}
-    listed, warnings = run.info.get("plugins"), []
-    for copy in sorted(run.path.glob("plugins/*")) if isinstance(listed, list) else ():
+    warnings = []
+    for copy in sorted(run.path.glob("plugins/*")):
         with contextlib.suppress(OSError):  # A copy that cannot be read is no help.
             if f"plugins/{copy.name}" not in listed or copy.read_bytes() in loaded:
                 continue
@@ -20,5 +22,5 @@ def plugin_warnings(run: Run) -> list[Problem]:
                 code, words = "plug-in-changed", "this plug-in, and the one that is loaded differs"
             hint = f'A plug-in is a program. If you trust this copy, give --plugin "{copy}".'
             message = f"the run was made with {words}"
-            warnings.append(Problem(Place(str(copy)), message, code, hint, "warning"))
+            warnings.append(warning_at(copy, message, code, hint))
     return warnings

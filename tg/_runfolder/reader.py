@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, overload
 
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._base.rules import FIRST_RULES
 from tg._runfolder import cells
 from tg._runfolder.columns import TableFile
@@ -73,7 +73,7 @@ class Table(Sequence[dict[str, Any]]):
 def _damaged_keys(facts: dict[str, Any]) -> list[str]:
     """The keys of a signal's description that are missing or make no sense."""
     rate, channels, units = facts.get("rate"), facts.get("channels"), facts.get("units")
-    is_sound = {
+    is_valid = {
         "name": isinstance(facts.get("name"), str),
         "rate": cells.is_plausible(rate) and rate > 1e-12,
         "channels": type(channels) is int and 0 < channels < 1e6,
@@ -82,13 +82,13 @@ def _damaged_keys(facts: dict[str, Any]) -> list[str]:
         "delay": cells.is_plausible(facts.get("delay", 0)),
     }
     for key in ("channel_names", "units"):
-        is_sound[key] = isinstance(facts.get(key) or [], list)
+        is_valid[key] = isinstance(facts.get(key) or [], list)
     if facts.get("of") == "features":
         pairs = [u for u in units if isinstance(u, list)] if isinstance(units, list) else []
-        is_sound["units"] = len(pairs) == channels and all(
+        is_valid["units"] = len(pairs) == channels and all(
             len(pair) == 2 and all(map(cells.is_plausible, pair)) for pair in pairs
         )
-    return [key for key in is_sound if not is_sound[key]]
+    return [key for key in is_valid if not is_valid[key]]
 
 
 class Signal:
@@ -106,9 +106,9 @@ class Signal:
     def __init__(self, _description: Path, _facts: dict[str, Any]) -> None:
         import numpy as np
 
-        if unsound := _damaged_keys(_facts):
-            message = f"the signal's '{unsound[0]}' is missing or damaged"
-            raise ProblemError(Problem(Place(str(_description)), message, "bad-run"))
+        if damaged := _damaged_keys(_facts):
+            message = f"the signal's '{damaged[0]}' is missing or damaged"
+            raise error_at(_description, message, "bad-run")
         self._facts = _facts
         self.rate: float = _facts["rate"]
         self.chunks = Table(_description.parent, _description.stem)
@@ -202,7 +202,7 @@ def read_run(path: str | os.PathLike[str]) -> Run:
     description = folder / "run.json"
     if not description.is_file() and not (folder / "events.tsv").is_file():
         message = "this is not a run folder: it has neither run.json nor events.tsv"
-        raise ProblemError(Problem(Place(str(path)), message, "bad-run"))
+        raise error_at(str(path), message, "bad-run")
     try:
         info = json.loads(description.read_bytes())
     except (FileNotFoundError, ValueError, RecursionError):
@@ -210,6 +210,5 @@ def read_run(path: str | os.PathLike[str]) -> Run:
     info = info if isinstance(info, dict) else {}
     if isinstance(version := info.get("format"), int) and version > RUN_FORMAT:
         message = f"this run has format {version}, and this TG reads formats up to {RUN_FORMAT}"
-        problem = Problem(Place(str(description)), message, "newer-format", "Install a newer TG.")
-        raise ProblemError(problem)
+        raise error_at(description, message, "newer-format", "Install a newer TG.")
     return Run(folder, info)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tg._base.arrivals import Unit
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._runfolder.columns import TableFile
 from tg._runfolder.reader import Run
 
@@ -27,8 +27,7 @@ class SpikeArrays:
 
 def rate_of(run: Run) -> int:
     if type(rate := run.info.get("rate", 1000)) not in (int, float) or not 1 <= rate <= 1e6:
-        place = Place(str(run.path / "run.json"))
-        raise ProblemError(Problem(place, "its 'rate' is not a number from 1 to 1e6", "bad-run"))
+        raise error_at(run.path / "run.json", "its 'rate' is not a number from 1 to 1e6", "bad-run")
     return int(rate)
 
 

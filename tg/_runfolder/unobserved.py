@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tg._base.arrivals import Unit
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, error_at
 from tg._runfolder.cells import encode, is_plausible
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import UNOBSERVED_COLUMNS
@@ -43,8 +43,7 @@ def read_gaps(run: Run) -> list[Gap]:
         try:
             gaps.append(gap_of(row))
         except ValueError as error:
-            place = Place(str(run.path / FILE), line)
-            raise ProblemError(Problem(place, str(error), "bad-run")) from None
+            raise error_at(Place(str(run.path / FILE), line), str(error), "bad-run") from None
     return gaps
 
 
