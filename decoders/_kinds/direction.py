@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from decoders._kinds.decoders import Featured, Learnt
+from decoders._kinds.events import DecoderCommand
 from decoders._training.units import UnitRole, Units
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
+from tg._model.kinds import Action
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
@@ -133,3 +135,20 @@ class Weights(Featured):
         from decoders._live.weights import WeightsState
 
         return WeightsState(self, world)
+
+
+class ChooseFeatures(DecoderCommand):
+    """Switch to a copy of the filter in use that reads the units whose R² reaches a threshold."""
+
+    needs = Tuned
+    first_values = (("threshold", 0.1),)
+    threshold: fields.Fraction = Field(description="The least R² of a unit that is kept.")
+
+    def bind(self, world: World) -> Action:
+        threshold = world.reader(self, "threshold")
+
+        def act() -> str:
+            self._state(world).choose(least := threshold())
+            return f"{self.decoder} threshold={least:g}"
+
+        return act

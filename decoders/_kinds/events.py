@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Moving, Trainable
+from decoders._kinds.decoders import Featured, Moving, Trainable
 from decoders._training.units import Units
 from tg._engine.state.world import World
 from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
 from tg._model.loading import LoadedTask
-from tg._model.roles import WRITTEN_FILE, FileNameRole
+from tg._model.roles import WRITTEN_FILE, FileNameRole, NumberRole
 from tg._model.settings import FieldFault, Settings
 from tg._model.task import Task
 
@@ -257,6 +257,35 @@ class Adjust(DecoderCommand):
             state: Any = self._state(world)
             state.adjust(readers)
             return self.decoder
+
+        return act
+
+
+class Baseline(DecoderCommand):
+    """Measure the features' mean and spread at rest. They then replace any earlier baseline."""
+
+    needs = Featured
+    first_values = (("duration", 10),)
+    wording = "baseline for {decoder}"
+    duration: Annotated[float | str, NumberRole(unit="s", least=1, most=3600)] = Field(
+        description="How long the baseline is measured, not counting pauses."
+    )
+
+    @classmethod
+    def suits(cls, decoder: Any) -> bool:
+        return bool(super().suits(decoder) and decoder.features and decoder.features.zscore)
+
+    def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
+        if not self.suits(decoder):
+            yield "decoder", f"'{self.decoder}' has no z-scored 'features' to take a baseline of"
+
+    def bind(self, world: World) -> Action:
+        duration = world.reader(self, "duration")
+
+        def act() -> str:
+            state: Any = self._state(world)
+            state.features.start_baseline(seconds := duration())
+            return f"{self.decoder} duration={seconds:g}"
 
         return act
 

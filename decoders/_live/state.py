@@ -105,8 +105,7 @@ class LiveDecoder:
                 fitting[item.name], in_use = item, item.name if item.was_in_use else in_use
         for name, item in fitting.items():
             pending = self._new_pending("loaded", name, False, self._settings.address)
-            self._ask(partial(jobs.keep, item.filter._to_bytes(), pending.file))
-            self._adopt(pending, item.filter, item.origin)
+            self._keep_and_adopt(pending, item.filter, item.origin)
         if in_use is not None:
             self.switch(in_use)
         if misfits and not fitting:
@@ -182,12 +181,10 @@ class LiveDecoder:
             self.require_match(ready, file)
         pending = self._new_pending("loaded", name, use, asked_at)
         if ready is None:
-            self._pending[
-                self._ask(partial(jobs.fetch, resolve(file, self._folder), pending.file))
-            ] = pending
+            job = partial(jobs.fetch, resolve(file, self._folder), pending.file)
+            self._pending[self._ask(job)] = pending
         else:
-            self._ask(partial(jobs.keep, ready._to_bytes(), pending.file))
-            self._adopt(pending, ready, file)
+            self._keep_and_adopt(pending, ready, file)
 
     def save(self, file: str) -> None:
         if self._filter is None:
@@ -218,8 +215,7 @@ class LiveDecoder:
             raise BadValueError(str(error), code="no-unit") from None
         name = f"{self._filter_name.removesuffix('-chosen')}-chosen"
         pending = _PendingFilter("changed", name, self._new_file(name), True, None)
-        self._ask(partial(jobs.keep, made._to_bytes(), pending.file))
-        self._adopt(pending, made, f"from R² {threshold:g}")
+        self._keep_and_adopt(pending, made, f"from R² {threshold:g}")
 
     def awaited(self, name: str) -> int | None:
         return next((number for number, c in self._pending.items() if c.name == name), None)
@@ -264,6 +260,10 @@ class LiveDecoder:
         # The numbers keep apart names that differ only in case, or that are used twice.
         self._files_named += 1
         return f"filters/{place}-{self._files_named:03d}-{words}.npz"
+
+    def _keep_and_adopt(self, pending: _PendingFilter, made: Filter, detail: str) -> None:
+        self._ask(partial(jobs.keep, made._to_bytes(), pending.file))
+        self._adopt(pending, made, detail)
 
     def _adopt(self, pending: _PendingFilter, made: Filter, detail: str) -> None:
         self._filters[pending.name] = entry = _Entry(made, pending.file)

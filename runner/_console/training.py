@@ -86,7 +86,8 @@ class TrainingPane(QGroupBox):
         for widget in (self.target, self._from_label):
             widget.setVisible(bool(facts["axes"]))
         self.refit.setChecked(False)
-        self.refit.setVisible(facts["can_refit"])
+        # A run of an earlier TG does not say.
+        self.refit.setVisible(facts.get("can_refit", written.get("control") == "velocity"))
         self.blocks.clear()
 
     def show_record(self, record: dict[str, Any]) -> None:

@@ -18,7 +18,7 @@ from runner._offline.decode_plot import plot_classes, plot_traces, require_plots
 from runner._system.terminal import say
 from tg import read_run
 from tg._base import registry
-from tg._base.problems import BadValueError, Place, Problem, ProblemError
+from tg._base.problems import BadValueError, Problem, ProblemError, error_at
 from tg._base.wording import counted
 from tg._files.text import describe_os_error, unused_path
 from tg._files.yaml_source import parse_source
@@ -115,13 +115,10 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     _declare(parser)
     options = parser.parse_args(arguments)
     for path in filter(None, (options.out, options.plot)):
-        if path.exists() or not path.absolute().parent.is_dir():
-            why = (
-                "this file exists, and is not replaced"
-                if path.exists()
-                else "its folder does not exist"
-            )
-            raise ProblemError(Problem(Place(str(path)), why, "cannot-write"))
+        if path.exists():
+            raise error_at(path, "this file exists, and is not replaced", "cannot-write")
+        if not path.absolute().parent.is_dir():
+            raise error_at(path, "its folder does not exist", "cannot-write")
     if options.out and options.out == options.plot:
         parser.error("--out and --plot name the same file")
     options.filter_class = cls = _filter_classes()[options.type]
@@ -139,8 +136,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     except ProblemError:
         raise
     except (ValueError, OSError) as error:
-        problem = Problem(Place(str(options.data)), describe_os_error(error), "cannot-decode")
-        raise ProblemError(problem) from None
+        raise error_at(options.data, describe_os_error(error), "cannot-decode") from None
     return 0
 
 

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._base.registry import install_hint
 
 _LONGEST_TRACE = 1200  # Bins. More would be a smear.
 
 
 def require_plots(path: Path) -> None:
-    place = Place(str(path))
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ProblemError(Problem(place, "a plot is a .png, .svg or .pdf file", "cannot-write"))
+        raise error_at(path, "a plot is a .png, .svg or .pdf file", "cannot-write")
     if importlib.util.find_spec("matplotlib") is None:
         message = "the plot needs the package matplotlib"
-        raise ProblemError(Problem(place, message, "missing-package", install_hint("plots")))
+        raise error_at(path, message, "missing-package", install_hint("plots"))
 
 
 def _figure(title: str, size: tuple[float, float]) -> Any:

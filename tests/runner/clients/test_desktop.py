@@ -33,7 +33,7 @@ DESCRIPTION = {
     "workspace": {"width": 40, "height": 30, "units": "cm"},
     "targets": ["cursor"],
     "variables": {"chosen": {}},
-    "decoders": {"choice": {"type": "classifier"}},
+    "decoders": {"choice": {"type": "classifier", "events": ["classifier_state"]}},
     "rig": {"data": {"inputs": {"hand": {"device": "mouse"}}}},
 }
 

@@ -65,7 +65,8 @@ def test_a_move_is_paired_with_the_newest_packet_in_its_bin():
 def test_every_decoder_and_feature_is_measured():
     steps = {type(step.__self__) for _, step, _ in computing._steps(8)}
     public = [getattr(m, name) for m in (decoders, decoders.features) for name in m.__all__]
-    assert steps == {kind for kind in public if hasattr(kind, "step")}
+    bases = {decoders.Filter, decoders.features.Feature}
+    assert steps == {kind for kind in public if hasattr(kind, "step")} - bases
 
 
 @pytest.mark.slow
