@@ -43,14 +43,14 @@ class ChannelStream(DeviceStream):
             for button, channel in device.buttons.items()
         ]
         self._values: dict[str, float] = {}
-        self._told_levels: dict[str, float | None] = {}
-        self._owes_all = True  # The next frame must renew every input, whatever it holds.
+        self._sent_levels: dict[str, float | None] = {}
+        self._must_renew_all = True  # With the next frame, whatever it holds.
         self._last_clock = 0.0
         first = next(iter(sharing.values()))
         channels = list(dict.fromkeys(c for device in sharing.values() for c in device.channels))
         connect = partial(first.connect, channels, context.for_device())
-        patience = min(device.stale_after for device in sharing.values())
-        super().__init__(first, list(sharing), connect, patience, context)
+        stale_after = min(device.stale_after for device in sharing.values())
+        super().__init__(first, list(sharing), connect, stale_after, context)
 
     def keep(self, reading: Frame, at: float) -> None:
         self._values.update(reading.values)
@@ -66,23 +66,23 @@ class ChannelStream(DeviceStream):
         return [*arrivals, *super().read(tick)]
 
     def take(self, reading: Frame, clock: float, arrivals: list[Arrival]) -> None:
-        values, changed, owes_all = self._values, reading.values, self._owes_all
+        values, changed, renews_all = self._values, reading.values, self._must_renew_all
         self._last_clock = clock = max(clock - reading.age, self._last_clock)
-        self._owes_all = False
+        self._must_renew_all = False
         values.update(changed)
         for position in self._positions:
-            if owes_all or any(channel in changed for channel in position.channels):
+            if renews_all or any(channel in changed for channel in position.channels):
                 own = tuple(float(values.get(channel, math.nan)) for channel in position.channels)
                 at = position.of(own)
                 arrivals.append(PositionSample(position.name, at, clock, reading.device_time, own))
         for name, channel, device in self._levels:
             level = device.level_of(values.get(str(channel), math.nan))
-            if name not in self._told_levels or level != self._told_levels[name]:
-                self._told_levels[name] = level
+            if name not in self._sent_levels or level != self._sent_levels[name]:
+                self._sent_levels[name] = level
                 arrivals.append(LevelSample(name, level, clock))
 
     def on_loss(self, clock: float, arrivals: list[Arrival]) -> None:
-        self._owes_all, self._last_clock = True, clock
-        self._told_levels.clear()
+        self._must_renew_all, self._last_clock = True, clock
+        self._sent_levels.clear()
         arrivals += (PositionSample(position.name, None, clock) for position in self._positions)
         arrivals += (LevelSample(name, None, clock) for name, _, _ in self._levels)

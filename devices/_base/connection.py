@@ -6,8 +6,9 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from tg._base.problems import BadValueError, ProblemError
@@ -21,7 +22,7 @@ _RETRY_S = 0.25
 _OPEN_S = 60
 _HUNG_S = 20  # A process whose library has not returned for this long is ended.
 _EMPTY_BATCH_S = 1  # With no news, an empty batch says this often that the library returns.
-_LEAVING_S = 2
+_EXIT_S = 2
 
 
 class Connection(Generic[T]):
@@ -55,6 +56,41 @@ class Connection(Generic[T]):
         return {}
 
 
+@contextlib.contextmanager
+def closing_on_error(opened: Any) -> Iterator[None]:
+    """For a constructor: if it raises, its caller has nothing to close."""
+    try:
+        yield
+    except BaseException:
+        opened.close()
+        raise
+
+
+class ProbingConnection(Connection[T]):
+    """Reads while it opens, so that a wrong rig is reported before the run, and keeps that data."""
+
+    def __init__(self) -> None:
+        self._early: list[T] = []
+        with closing_on_error(self):
+            self._start()
+
+    def _start(self) -> None:
+        """Open the device. What is fetched meanwhile goes into `_early`."""
+        raise NotImplementedError
+
+    def _fetch(self) -> list[T]:
+        raise NotImplementedError
+
+    def _probe(self, longest_s: float, is_done: Callable[[], object]) -> None:
+        deadline = time.monotonic() + longest_s
+        while not is_done() and time.monotonic() < deadline:
+            self._early += self._fetch()
+
+    def read(self) -> list[T]:
+        early, self._early = self._early, []
+        return early or self._fetch()
+
+
 class Opened(NamedTuple):
     facts: dict[str, Any]
 
@@ -75,7 +111,7 @@ def loss_from(error: BaseException) -> Lost:
     return Lost(" ".join(cause.split()).rstrip(".:"), getattr(error, "hint", ""))
 
 
-def _pump(
+def _keep_reading(
     connect: Callable[[], Connection[Any]],
     emit: _Emit,
     to_see: deque[dict[str, Any]],
@@ -105,7 +141,7 @@ def _pump(
         closing.wait(_RETRY_S)
 
 
-def _pump_apart(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
+def _keep_reading_apart(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
     for name in ("SIGINT", "SIGTSTP", "SIGBREAK"):  # The run decides when it ends.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -117,12 +153,12 @@ def _pump_apart(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
             to_see.append(message)
             return
         closing.set()
-        time.sleep(_LEAVING_S)
+        time.sleep(_EXIT_S)
         os._exit(0)  # Its library does not return, and the run may be gone.
 
     pipe = MessagePipe(to_loop, take)
     pipe.keep_beating()
-    _pump(connect, pipe.send, to_see, closing)
+    _keep_reading(connect, pipe.send, to_see, closing)
 
 
 class ConnectionKeeper:
@@ -141,7 +177,8 @@ class ConnectionKeeper:
         self._to_see: deque[dict[str, Any]] = deque(maxlen=1)
         self._closing = threading.Event()
         self._first: Future[Opened | Lost] = Future()
-        work = self._keep_process if apart else self._keep_connection
+        read_here = partial(_keep_reading, connect, self._emit, self._to_see, self._closing)
+        work = self._keep_process if apart else read_here
         self._thread = threading.Thread(target=work, name="device", daemon=True)
         self._thread.start()
         try:
@@ -174,9 +211,6 @@ class ConnectionKeeper:
         elif batch[1]:
             self.inbox.append(batch)
 
-    def _keep_connection(self) -> None:
-        _pump(self._connect, self._emit, self._to_see, self._closing)
-
     def _keep_process(self) -> None:
         while not self._closing.is_set():
             try:
@@ -195,7 +229,7 @@ class ConnectionKeeper:
 
         watchdog, batches_before = Watchdog(lambda: self._batches, _OPEN_S), self._batches
         process, pipe = start_child(
-            "device", _pump_apart, (self._connect,), take, daemon=True, pipe_as="to_loop"
+            "device", _keep_reading_apart, (self._connect,), take, daemon=True, pipe_as="to_loop"
         )
         self._pipe = pipe
         try:
@@ -207,7 +241,7 @@ class ConnectionKeeper:
                 if self._batches > batches_before:
                     watchdog.patience_s = _HUNG_S
             pipe.send(PipeClosed())
-            process.join(_LEAVING_S)
+            process.join(_EXIT_S)
             return "it was closed"
         finally:
             self._pipe = None

@@ -27,9 +27,8 @@ class DeviceStream(Stream):
         self._context = context
         self._rate = context.world.clock.rate
         self._stale_after = stale_after
-        self._show_ticks = max(round(_SHOW_S * self._rate), 1) * bool(
-            device and device.sees_variables
-        )
+        sees_variables = device and device.sees_variables
+        self._show_ticks = max(round(_SHOW_S * self._rate), 1) if sees_variables else 0
         self._heard_at = 0.0
         self._is_lost = self._is_explained = False
         self._keeper = ConnectionKeeper(connect, apart=bool(device and device.runs_apart))

@@ -13,6 +13,8 @@ from tg._model.rig_parts import Lsl
 from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext, NeuralStream, StreamContext
 
+Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]
+
 
 class Block(NamedTuple):
     """Evenly spaced samples of one of a recorder's signals.

@@ -25,39 +25,38 @@ class _SyncReader:
         self._sent: deque[tuple[float, int]] = deque(maxlen=64)  # Added to by an output's thread.
         self._settings = settings
         self._top_level = top_level
+        self._codes = settings.levels(top_level)
         self._fit = fit
-        self._seen: deque[tuple[float, int]] = deque(maxlen=64)
+        self.unmatched: deque[tuple[float, int]] = deque(maxlen=64)
         self._level = 0
         self._matched_clock = -math.inf
         self._is_silent = False
 
     def note_output(self, line: str, level: int, clock: float) -> None:
-        if line == self._settings.line and level in self._settings.levels(self._top_level):
+        if line == self._settings.line and level in self._codes:
             self._sent.append((clock, level))
 
     def take(self, device_time: float, word: int) -> None:
         level, before = word >> self._settings.bit & self._top_level, self._level
         self._level = level
         # A recorder with a strobe reports codes, but not the zeros between them.
-        if level in self._settings.levels(self._top_level) and (
-            level != before or self._top_level > 1
-        ):
-            self._seen.append((device_time, level))
+        if level in self._codes and (level != before or self._top_level > 1):
+            self.unmatched.append((device_time, level))
 
     def forget(self) -> None:
-        self._seen.clear()
+        self.unmatched.clear()
         self._level = 0
 
     def match(self, now: float, arrivals: list[Arrival]) -> None:
         """The write's own thread can report a pulse after the recorder has."""
         sent, reach = list(self._sent), self._settings.every / 2.5
-        while self._seen:
-            device_time, code = self._seen[0]
+        while self.unmatched:
+            device_time, code = self.unmatched[0]
             about = self._fit.roughly(device_time)
             near = [at for at, level in sent if level == code and abs(at - about) < reach]
             if not near and about + reach > now:
                 break
-            self._seen.popleft()
+            self.unmatched.popleft()
             if near and near[0] > self._matched_clock:
                 self._matched_clock = near[0]
                 error = self._fit.note_pulse(Pulse(device_time, near[0]))
@@ -70,29 +69,23 @@ class _SyncReader:
             message = f"the recorder has not reported the last {_UNANSWERED_PULSES} sync pulses"
             arrivals.append(Fault("sync", "sync-lost", message if is_silent else None))
 
-    @property
-    def has_news(self) -> bool:
-        return bool(self._seen)
-
 
 class RecorderStream(DeviceStream, NeuralStream):
     def __init__(self, settings: Recorder, context: StreamContext) -> None:
         connect = partial(settings.connect, context.for_device())
         super().__init__(settings, [NAME], connect, settings.stale_after, context)
-        facts, rig = self._keeper.facts, context.rig
+        facts, rig, sync = self._keeper.facts, context.rig, context.rig.sync
         self.units = [tuple(unit) for unit in facts.pop("units", None) or ()] or None
         self._unwrapper = Unwrapper(facts.get("wraps_after"))
         self._fit = ClockFit()
-        self._sync = rig.sync and _SyncReader(
-            rig.sync, rig.outputs[rig.sync.line].top_level, self._fit
-        )
+        self._sync = sync and _SyncReader(sync, rig.outputs[sync.line].top_level, self._fit)
         bits = {name: device.recorder_bit for name, device in context.inputs.items()}
         self._bits = {name: bit for name, bit in bits.items() if bit is not None}
         self._word = 0
-        self._owes_levels = False
+        self._must_send_levels = False
         self._shapes: dict[tuple[str, float, int, str], str] = {}
-        self._lost = self._lost_told = 0
-        self._lost_told_at = -math.inf
+        self._lost = self._lost_reported = 0
+        self._reported_at = -math.inf
         self._early: deque[tuple[float, float]] = deque(maxlen=500)
 
     def note_output(self, line: str, level: int, clock: float) -> None:
@@ -104,25 +97,25 @@ class RecorderStream(DeviceStream, NeuralStream):
         if (newest := _newest(reading)) is not None:
             known = at if reading.offset is None else newest + reading.offset
             self._early.append((self._unwrapper.unwrap(newest), known))
-        self._word, self._owes_levels = (reading.words or [(0, self._word)])[-1][1], True
+        self._word, self._must_send_levels = (reading.words or [(0, self._word)])[-1][1], True
 
     def read(self, tick: int) -> Sequence[Arrival]:
         while self._early:
             device_time, at = self._early.popleft()
             self._fit.note_arrival(device_time, at - self._context.origin)
         arrivals, now = list(super().read(tick)), tick / self._rate
-        if self._sync and (self._sync.has_news or tick % 100 == 0):
+        if self._sync and (self._sync.unmatched or tick % 100 == 0):
             self._sync.match(now, arrivals)
-        if self._lost > self._lost_told and now - self._lost_told_at >= _LOSS_REPORT_S:
-            words = f"{self._lost - self._lost_told:,} more, {self._lost:,} in all"
+        if self._lost > self._lost_reported and now - self._reported_at >= _LOSS_REPORT_S:
+            words = f"{self._lost - self._lost_reported:,} more, {self._lost:,} in all"
             arrivals.append(Fault(NAME, "packets-lost", f"packets were lost: {words}", lasts=False))
-            self._lost_told, self._lost_told_at = self._lost, now
+            self._lost_reported, self._reported_at = self._lost, now
         return arrivals
 
     def take(self, reading: Chunk, clock: float, arrivals: list[Arrival]) -> None:
         self._lost += reading.lost
-        if self._owes_levels:
-            self._tell_levels(clock, arrivals)
+        if self._must_send_levels:
+            self._send_levels(clock, arrivals)
         if (newest := _newest(reading)) is None:
             return
         unwrap, clock_of = self._unwrapper.unwrap, self._fit.clock_of
@@ -136,7 +129,7 @@ class RecorderStream(DeviceStream, NeuralStream):
         for device_time, word in ((unwrap(at), int(word)) for at, word in reading.words):
             self._word = word
             arrivals.append(RecorderWord(word, clock_of(device_time)))
-            self._tell_levels(clock_of(device_time), arrivals)
+            self._send_levels(clock_of(device_time), arrivals)
             if self._sync:
                 self._sync.take(device_time, word)
         if len(reading.spike_times):
@@ -155,12 +148,12 @@ class RecorderStream(DeviceStream, NeuralStream):
             self._shapes[key] = f"{name} ({earlier + 1})" if earlier else name
         return self._shapes[key]
 
-    def _tell_levels(self, clock: float, arrivals: list[Arrival]) -> None:
-        self._owes_levels = False
+    def _send_levels(self, clock: float, arrivals: list[Arrival]) -> None:
+        self._must_send_levels = False
         arrivals += (LevelSample(n, self._word >> bit & 1, clock) for n, bit in self._bits.items())
 
     def on_loss(self, clock: float, arrivals: list[Arrival]) -> None:
-        self._owes_levels = True
+        self._must_send_levels = True
         arrivals += (LevelSample(name, None, clock) for name in self._bits)
 
     def totals(self) -> dict[str, int]:

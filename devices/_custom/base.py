@@ -3,14 +3,13 @@
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from tg._base.problems import BadValueError
 from tg._files.text import resolve
 from tg._model import fields
@@ -24,16 +23,18 @@ class LabDevice(ChannelInput):
     runs_code = True
     sees_variables = True
     usual_axes = ("x", "y")
+    # Made from the file's path, the options, and the channels that the rig uses.
+    connection_type: ClassVar[Callable[..., "LabConnection"]]
 
     file: fields.TableFile = Field(description="The device's file, relative to the rig's folder.")
     options: dict[str, fields.Constant] = Field(
         {}, description="Named numbers, truth values and text that are passed to the device."
     )
 
-    def enter_folder(self, context: DeviceContext) -> Path:
-        """So that paths in `options` start where the rig's others do. Returns the file's path."""
-        os.chdir(context.folder)
-        return resolve(self.file, context.folder).absolute()
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        os.chdir(context.folder)  # So that paths in `options` start where the rig's others do.
+        path = resolve(self.file, context.folder).absolute()
+        return type(self).connection_type(path, self.options, channels)
 
 
 class LabConnection(Connection[Frame]):

@@ -8,12 +8,10 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Frame
 from devices._custom.base import LabConnection, LabDevice
 from tg._base.problems import BadValueError
 from tg._files.scalars import spell
-from tg._model.streams import DeviceContext
 
 _VERSION = 1
 _MOST_CHANNELS = 4096
@@ -101,5 +99,4 @@ class _LibraryConnection(LabConnection):
 class SharedLibrary(LabDevice):
     """Your own device, as a shared library that follows `tg_device.h`."""
 
-    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
-        return _LibraryConnection(self.enter_folder(context), self.options, channels)
+    connection_type = _LibraryConnection

@@ -10,18 +10,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Frame
 from devices._custom.base import LabConnection, LabDevice
 from tg._base.problems import BadValueError, shorten
-from tg._model.streams import DeviceContext
 
 _TIMES = ("device_time", "age")
 _EXAMPLE = "See clients/python/example_device.py."
 
 
 @contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _locating_errors(path: Path) -> Iterator[None]:
     """Names the last line that ran of the lab's file, or of one beside it."""
     try:
         yield
@@ -54,11 +52,11 @@ def _loaded(path: Path) -> types.ModuleType:
 class _PythonConnection(LabConnection):
     def __init__(self, path: Path, options: Mapping[str, Any], wanted: Sequence[str]) -> None:
         self.path = path
-        with _blaming(path):
+        with _locating_errors(path):
             make = getattr(_loaded(path), "Device", None)
         if make is None or not hasattr(make, "read"):
             raise BadValueError(f"{path.name} has no class Device with a method read", _EXAMPLE)
-        with _blaming(path):
+        with _locating_errors(path):
             self._device = make(dict(options))
             offered = getattr(self._device, "channels", None)
         if not isinstance(offered, list | tuple) or not all(
@@ -70,7 +68,7 @@ class _PythonConnection(LabConnection):
         super().__init__(path, offered, wanted)
 
     def take(self) -> list[Frame]:
-        with _blaming(self.path):
+        with _locating_errors(self.path):
             given = self._device.read()
         if given is None:
             return []
@@ -93,12 +91,12 @@ class _PythonConnection(LabConnection):
 
     def see(self, values: dict[str, Any]) -> None:
         if hasattr(self._device, "see"):
-            with _blaming(self.path):
+            with _locating_errors(self.path):
                 self._device.see(values)
 
     def close(self) -> None:
         try:
-            with _blaming(self.path):
+            with _locating_errors(self.path):
                 getattr(self._device, "close", lambda: None)()
         except BadValueError as error:
             print(error, file=sys.stderr)  # The run may be over, so this is all that is left.
@@ -107,5 +105,4 @@ class _PythonConnection(LabConnection):
 class PythonDevice(LabDevice):
     """Your own device, as a Python file with a class named `Device`."""
 
-    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
-        return _PythonConnection(self.enter_folder(context), self.options, channels)
+    connection_type = _PythonConnection

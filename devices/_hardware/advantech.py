@@ -8,9 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
-from devices._base.words import WordLine, WordPort
+from devices import ChannelInput, Connection, Frame, WordLine, WordPort
+from devices._base.connection import closing_on_error
 from devices._hardware.daq_channels import CardChannels, channel_fault
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
@@ -110,11 +109,8 @@ class _Port(WordPort):
         self._port = device.port
         self._others = 0xFF & ~mask
         self._control = _Control("InstantDoCtrl", device.card)
-        try:
+        with closing_on_error(self):
             self.check()
-        except BaseException:
-            self.close()
-            raise
 
     def _read(self) -> int:
         return int(self._control.read("readAny", self._port, 1)[0])

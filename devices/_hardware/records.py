@@ -8,7 +8,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
+from devices import ChannelInput, Frame
 from tg._base.problems import BadValueError
 from tg._model import fields, roles
 from tg._model.settings import FieldFault
@@ -111,7 +111,7 @@ class Records:
         """A device that was quiet when its port opened was not in the middle of a line."""
         self._is_in_step |= not self._rest
 
-    def misfit(self, example: bytes) -> BadValueError:
+    def mismatch(self, example: bytes) -> BadValueError:
         """For a device of which nothing could be read."""
         wanted = f"lines of {self._fewest} or more numbers"
         if self._record:

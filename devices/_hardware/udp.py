@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
 from devices._base.sockets import PortNumber, address_faults, udp_socket
 from devices._hardware.records import RecordInput, Records
 from tg._base.network import LOOPBACK
@@ -20,14 +19,14 @@ from tg._model.streams import DeviceContext
 
 _LONGEST_DATAGRAM = 65535
 _LONGEST_COMMAND = 1400  # Bytes, so that it travels in one piece.
-_MOST_MISFITS = 20
+_MOST_MISMATCHES = 20
 
 
 class _Listener(Connection[Frame]):
     def __init__(self, device: "UdpInput", channels: Sequence[str]) -> None:
         self._records = Records(device, channels)
         self._has_read = False
-        self._misfits = 0
+        self._mismatches = 0
         self._socket = udp_socket(device.host, 0.05)
         try:
             self._socket.bind((device.host, device.port))
@@ -48,9 +47,9 @@ class _Listener(Connection[Frame]):
             return []
         frames = self._records.of_datagram(data)
         self._has_read |= bool(frames)
-        self._misfits += not frames
-        if self._misfits >= _MOST_MISFITS and not self._has_read:
-            raise self._records.misfit(data)
+        self._mismatches += not frames
+        if self._mismatches >= _MOST_MISMATCHES and not self._has_read:
+            raise self._records.mismatch(data)
         return frames
 
     def close(self) -> None:
@@ -73,12 +72,10 @@ class UdpInput(RecordInput):
 
     def check_against_rig(self, rig: Rig) -> Iterator[FieldFault]:
         for name, other in rig.inputs.items():
-            if (
-                isinstance(other, UdpInput)
-                and not other.is_broken
-                and (other.host, other.port) == (self.host, self.port)
-                and other.connection_key != self.connection_key
-            ):
+            if other.is_broken or not isinstance(other, UdpInput):
+                continue
+            is_same_port = (other.host, other.port) == (self.host, self.port)
+            if is_same_port and other.connection_key != self.connection_key:
                 yield "port", f"'{name}' reads this port too, but with other settings"
 
     def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:

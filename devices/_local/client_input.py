@@ -15,23 +15,23 @@ class ClientInput(InputDevice):
     is_set_by_clients = True
 
     def open(self, name: str, context: StreamContext) -> Stream:
-        return _Watchdog(name, self.stale_after, context)
+        return _StalenessCheck(name, self.stale_after, context)
 
 
-class _Watchdog(Stream):
+class _StalenessCheck(Stream):
     """The engine takes the samples from `set`. This only notices when they stop."""
 
     def __init__(self, name: str, stale_after: float, context: StreamContext) -> None:
         self._name = name
         self._clock = context.world.clock
         self._channel = context.world.inputs.position(name)
-        self._patience = self._clock.ticks(stale_after)
+        self._stale_ticks = self._clock.ticks(stale_after)
         self._seen: Point | None = None
         self._stale_at = -1
 
     def read(self, tick: int) -> Sequence[Arrival]:
         if self._channel.value is not self._seen:  # Each sample is a new object, even if equal.
-            self._seen, self._stale_at = self._channel.value, tick - 1 + self._patience
+            self._seen, self._stale_at = self._channel.value, tick - 1 + self._stale_ticks
         if tick == self._stale_at and self._seen is not None:
             return (PositionSample(self._name, None, tick / self._clock.rate),)
         return ()

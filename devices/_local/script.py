@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tg._base import limits
 from tg._base.arrivals import LevelSample, PositionSample
-from tg._base.problems import BadValueError, Problem, ProblemError, closest
+from tg._base.problems import BadValueError, Problem, ProblemError, closest, error_at, warning_at
 from tg._engine.base.clock import to_ticks
 from tg._files.scalars import Value, is_number, spell
 from tg._files.tables import Sheet, read_sheet
@@ -44,9 +44,7 @@ def read_script(
     if missing := [name for name in _COLUMNS if name not in columns]:
         message = f"the script has no column '{missing[0]}'"
         hint = "Its first row must be the headings time, input and value."
-        raise ProblemError(
-            Problem(sheet.place(None, sheet.columns[0]), message, "bad-script", hint)
-        )
+        raise error_at(sheet.place(None, sheet.columns[0]), message, "bad-script", hint)
     reader = _RowReader(sheet, columns, inputs)
     entries = [entry for index in range(len(sheet.rows)) if (entry := reader.read(index))]
     if errors := [problem for problem in reader.problems if problem.severity == "error"]:
@@ -100,9 +98,8 @@ class _RowReader:
             except BadValueError as error:
                 self._report(index, "input", str(error), error.hint)
         elif match := closest(name, self._known, cutoff=0.75):
-            self._report(
-                index, "input", f"the task has no input '{name}'", f"Did you mean '{match}'?"
-            )
+            message = f"the task has no input '{name}'"
+            self._report(index, "input", message, f"Did you mean '{match}'?")
         else:
             message = f"the task has no input '{name}', so its rows do nothing"
             self._warn(index, "input", message, "Name one as in hand.x, lever or key.space.")
@@ -121,7 +118,7 @@ class _RowReader:
 
     def _warn(self, index: int, column: str, message: str, hint: str) -> None:
         place = self._sheet.place(index, self._columns[column])
-        self.problems.append(Problem(place, message, "doubtful-script", hint, "warning"))
+        self.problems.append(warning_at(place, message, "doubtful-script", hint))
 
 
 def _samples(
@@ -129,9 +126,8 @@ def _samples(
 ) -> dict[int, list[Sample]]:
     deep = {entry.name for entry in entries if entry.axis == 2}
     axes = {name: [0.0] * (3 if name in deep else 2) for name in positions}
-    ticks: dict[int, list[Sample]] = {
-        0: [PositionSample(n, tuple(a), 0.0) for n, a in axes.items()]
-    }
+    at_origin: list[Sample] = [PositionSample(name, tuple(at), 0.0) for name, at in axes.items()]
+    ticks = {0: at_origin}
     for time, name, axis, value in entries:
         samples = ticks.setdefault(to_ticks(time, rate), [])
         if axis is None:

@@ -17,11 +17,8 @@ FINGER = "finger"
 Sample = PositionSample | LevelSample
 
 
-class _Sensed(InputDevice):
+class _OnScreen(CalibratedInput):
     is_sensed_by_window = True
-
-
-class _OnScreen(_Sensed, CalibratedInput):
     gives = "position"
     source: ClassVar[str] = POINTER
 
@@ -58,9 +55,10 @@ class Touch(_OnScreen):
         return ("down",)
 
 
-class MouseButton(_Sensed):
+class MouseButton(InputDevice):
     """High while a mouse button is down."""
 
+    is_sensed_by_window = True
     gives = "digital"
     button: Literal["left", "middle", "right"] = Field(
         "left", description="The mouse button to read."
@@ -70,9 +68,10 @@ class MouseButton(_Sensed):
         return sample._replace(name=name) if sample.name == f"{POINTER}.{self.button}" else None
 
 
-class Key(_Sensed):
+class Key(InputDevice):
     """High while a key is down."""
 
+    is_sensed_by_window = True
     gives = "digital"
     key: fields.Label = Field(description="The key to read, such as `space`, `left`, `a` or `1`.")
 

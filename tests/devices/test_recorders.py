@@ -21,11 +21,11 @@ from devices._recorders.alpha_omega import client as _alpha_omega_client
 from devices._recorders.alpha_omega.crossings import Crossings
 from devices._recorders.alpha_omega.source import AlphaOmega
 from devices._recorders.open_ephys import client as _open_ephys_client
-from devices._recorders.open_ephys.parser import MessageParser as OpenEphysDecoder
+from devices._recorders.open_ephys.parser import OpenEphysParser
 from devices._recorders.open_ephys.source import OpenEphys
 from devices._recorders.plexnet import client as plexnet_client
 from devices._recorders.plexnet.emulator import PlexNetEmulator
-from devices._recorders.plexnet.parser import MessageParser as PlexNetDecoder
+from devices._recorders.plexnet.parser import PlexNetParser
 from devices._recorders.plexnet.source import PlexNet
 from devices._recorders.udp.client import DatagramParser as UdpDecoder
 from devices._recorders.udp.source import Counter, UdpBlocks, UdpEmulator
@@ -121,14 +121,14 @@ def test_plexnet_reads_bytes_that_are_laid_out_by_hand():
         "ffff 0000 00000000 0000 0000 0000 0000"
         "0100 0000 00000000 0900 0100 0000 0000"  # Left over from an earlier message.
     )
-    (chunk,) = PlexNetDecoder([1], 1000, 40_000).decode([padded(1, 0, 0, 0, tail=records)])
+    (chunk,) = PlexNetParser([1], 1000, 40_000).decode([padded(1, 0, 0, 0, tail=records)])
     assert (chunk.spike_times, chunk.spike_units) == ([(2 * 2**32 + 40_000) / 40_000], [(7, 2)])
     assert chunk.words == [(0.5, 65534), (0.75, 65534 | 1 << 17), (0.75, 65534)]
     assert rows_of([chunk]) == {1000: [1], 1001: [-1], 1002: [-32768]}
 
 
 def test_plexnet_reads_a_record_that_ends_its_message_and_counts_drops():
-    decoder = PlexNetDecoder([], 1000, 20_000)
+    decoder = PlexNetParser([], 1000, 20_000)
     spikes = bytes.fromhex("0100 0000 204e0000 0100 0000 0000 0000") * 31
     (chunk,) = decoder.decode([padded(1, 0, 5, 7, tail=spikes)])
     assert (chunk.spike_times, chunk.lost) == ([1.0] * 31, 0)
@@ -145,7 +145,7 @@ def test_plexnet_aligns_runs_of_any_length_and_keeps_time_after_a_gap():
         for first in range(0, 120, length)
         if (channel, first) != (0, 50)
     ]
-    decoder = PlexNetDecoder([1, 2], 1000, 40_000)
+    decoder = PlexNetParser([1, 2], 1000, 40_000)
     chunks = [c for _, run in sorted(runs) for c in decoder.decode([padded(1, 0, 0, 0, tail=run)])]
     assert rows_of(chunks) == ramp_rows([*range(50), *range(60, 120)], 2)
 
@@ -191,9 +191,9 @@ def test_plexnet_explains_a_wrong_rig_before_the_run(monkeypatch):
     monkeypatch.setattr(plexnet_client, "_ANSWER_S", 0.1)
     with socket.create_server((HERE, 0)) as mute, pytest.raises(BadValueError, match="not answer"):
         connected(PlexNet, port=mute.getsockname()[1])
-    decoder = PlexNetDecoder([1, 2], 1000, 40_000)
+    decoder = PlexNetParser([1, 2], 1000, 40_000)
     with pytest.raises(BadValueError, match="nothing on continuous channel 1, 2"):
-        decoder.require_all()
+        decoder.signal.require_all()
     with pytest.raises(BadValueError, match="nothing on continuous channel 2"):
         decoder.decode(padded(1, 0, 0, 0, tail=run_of(0, 4000 * n, [0] * 100)) for n in range(30))
 
@@ -220,7 +220,7 @@ def plexnet_with_clients(units, signals, *rigs):
 
 
 def test_the_plexnet_emulator_gives_each_client_all_that_it_chose(monkeypatch):
-    monkeypatch.setattr(plexnet_client, "_PROOF_S", 0)
+    monkeypatch.setattr(plexnet_client, "_PROBE_S", 0)
     units, signals = [(1, 0), (600, 3)], [("a", 1200, 1), ("b", 1200, 2)]
     rigs = {}, {"continuous": [2, 3], "rate": 1200}
     with plexnet_with_clients(units, signals, *rigs) as (emulator, plain, sampling):
@@ -252,7 +252,7 @@ def test_the_plexnet_emulator_drops_and_counts_what_a_slow_client_misses():
 
 
 def test_plexnet_survives_any_bytes_at_either_end():
-    draws, decoder = random.Random(1), PlexNetDecoder([1, 2], 1000, 40_000)
+    draws, decoder = random.Random(1), PlexNetParser([1, 2], 1000, 40_000)
     good = padded(1, 0, 0, 0, tail=(run_of(0, 0, [1] * 20) + run_of(1, 0, [2] * 20)) * 4)
     for _ in range(2000):
         bad = bytearray(good)
@@ -272,7 +272,7 @@ def test_plexnet_survives_any_bytes_at_either_end():
 
 
 def decoded(messages, missing=(), electrodes=()):
-    decoder, chunks = OpenEphysDecoder(electrodes), []
+    decoder, chunks = OpenEphysParser(electrodes), []
     for number, message in enumerate(messages, 1):
         if number not in missing:
             decoder.add(gui.frames(number, *message))
@@ -295,7 +295,7 @@ def test_open_ephys_gives_only_whole_blocks_and_counts_gaps():
 
 
 def test_open_ephys_follows_a_change_of_channels_and_a_new_acquisition():
-    decoder = OpenEphysDecoder([])
+    decoder = OpenEphysParser([])
     for messages in (bursts([500, 510, 520]), bursts([0, 10, 20, 30], channels=2)):
         for number, message in enumerate(messages, 1):
             decoder.add(gui.frames(number, *message))
@@ -318,7 +318,7 @@ def test_open_ephys_numbers_electrodes_by_name_and_times_events_once_the_rate_is
     with pytest.raises(BadValueError, match="rate is unknown"):
         decoded([gui.spike("1", 0, 0)] * 1001)
     with pytest.raises(BadValueError, match="older format"):
-        OpenEphysDecoder([]).add([b"DATA\0", b'{"message_no": 1}'])
+        OpenEphysParser([]).add([b"DATA\0", b'{"message_no": 1}'])
 
 
 def test_open_ephys_is_sent_only_heartbeats_and_its_absence_is_told(monkeypatch):
@@ -337,7 +337,7 @@ def test_open_ephys_is_sent_only_heartbeats_and_its_absence_is_told(monkeypatch)
 
 
 def test_open_ephys_survives_any_message():
-    draws, decoder = random.Random(2), OpenEphysDecoder([])
+    draws, decoder = random.Random(2), OpenEphysParser([])
     odd = [None, -1, 0, 10**400, 1e308, float("nan"), "", "x", [], {}, True]
     good = [*bursts([0, 10]), gui.spike("E 1", 1, 5), gui.ttl(1, 2, 5)]
     for number in range(3000):
@@ -379,7 +379,7 @@ def test_alpha_omega_gives_samples_and_crossings_through_a_wrap_and_a_gap(monkey
 def test_alpha_omega_explains_a_wrong_rig_before_the_run(monkeypatch):
     fake = FakeAlphaOmega(monkeypatch)
     monkeypatch.setattr(_alpha_omega_client, "_CONNECT_S", 0.5)
-    monkeypatch.setattr(_alpha_omega_client, "_PROOF_S", 60)
+    monkeypatch.setattr(_alpha_omega_client, "_PROBE_S", 60)
     Path("text.so").write_text("not a library")
     subprocess.run(
         ["gcc", "-shared", "-o", "other.so", "-x", "c", "-"], input=b"int a;", check=True
@@ -485,7 +485,7 @@ def test_udp_survives_any_datagram(counter):
 
 
 def test_the_udp_emulator_sends_1024_channels_in_the_default_layout(monkeypatch):
-    monkeypatch.setattr("devices._recorders.udp.client._PROOF_S", 0)
+    monkeypatch.setattr("devices._recorders.udp.client._PROBE_S", 0)
     keys = {"port": free_udp_port(), "channels": 1024, "rate": 1200}
     with pytest.raises(BadValueError, match="has none"):
         UdpEmulator(Emulated(HERE, keys["port"], [(1, 1)], []))

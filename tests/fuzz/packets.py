@@ -13,7 +13,7 @@ from devices._recorders.cerebus.encoding import Encoder
 from devices._recorders.cerebus.losses import LossCounter
 from devices._recorders.cerebus.parser import PacketParser as CerebusDecoder
 from devices._recorders.plexnet import protocol
-from devices._recorders.plexnet.parser import MessageParser as PlexNetDecoder
+from devices._recorders.plexnet.parser import PlexNetParser
 from devices._recorders.udp import client
 from devices._recorders.udp.source import Counter, UdpBlocks
 from tests.fuzz.damage import damaged_bytes
@@ -61,7 +61,7 @@ def plexnet(draws):
         records.append(protocol.Record(protocol.SPIKE, ticks, 3, 1))
         records.append(protocol.Record(protocol.EVENT, ticks, protocol.STROBED, 7))
     sent = [protocol.message(protocol.DATA, 0, 0, 0, tail=b) for b in protocol.data_bodies(records)]
-    decoder, received, chunks = PlexNetDecoder([1, 2], 1000, 40_000), bytearray(), []
+    decoder, received, chunks = PlexNetParser([1, 2], 1000, 40_000), bytearray(), []
     for piece in _some_damaged(draws, sent, keep_length=draws.random() < 0.8):
         received += piece
         chunks += decoder.decode(protocol.take_messages(received))

@@ -6,8 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
 from devices._base.extras import library
 from devices._hardware.camera.settings import Camera
 from devices._hardware.camera.vision import locate

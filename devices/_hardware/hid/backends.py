@@ -7,16 +7,15 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
 from devices._base.extras import library
 from devices._hardware.hid.settings import LONGEST_REPORT, Hid, ReportField, parse_report
 from tg._base.problems import BadValueError
 from tg._base.registry import install_hint
 
 PLATFORM: str = sys.platform
-_SIGN_OF_LIFE_S = 0.02
-_LOOK_S = 0.2  # pywinusb lists every device to see whether one is still there.
+_KEEP_ALIVE_S = 0.02
+_PLUG_CHECK_S = 0.2  # pywinusb lists every device to see whether one is still there.
 _UNPLUGGED = "the HID device is unplugged"
 
 
@@ -72,26 +71,21 @@ class _HidApi(_Reports):
             raise BadValueError("the Python package 'hid' hides the package 'hidapi'", hint)
         listed = hid.enumerate(int(device.vendor, 16), int(device.product, 16))
         by_path = {entry["path"]: entry for entry in listed}  # It is listed once for each usage.
-        found = [
-            _Found(
-                entry["serial_number"] or "",
-                max(entry["interface_number"], 0),
-                "",
-                entry["product_string"] or "",
-                path,
-            )
-            for path, entry in by_path.items()
-        ]
-        (self._found,) = _chosen(device, found)
+        (self._found,) = _chosen(device, [self._described(entry) for entry in by_path.values()])
         self._layout, self._device = layout, hid.device()
         try:
             self._device.open_path(self._found.handle)
         except OSError:
-            raise _refusal(device) from None
+            raise _cannot_open(device) from None
+
+    @staticmethod
+    def _described(entry: Mapping[str, Any]) -> _Found:
+        serial, name = entry["serial_number"] or "", entry["product_string"] or ""
+        return _Found(serial, max(entry["interface_number"], 0), "", name, entry["path"])
 
     def read(self) -> list[Frame]:
         try:
-            report = bytes(self._device.read(LONGEST_REPORT, round(_SIGN_OF_LIFE_S * 1000)))
+            report = bytes(self._device.read(LONGEST_REPORT, round(_KEEP_ALIVE_S * 1000)))
         except OSError:
             raise BadValueError(_UNPLUGGED) from None
         return [Frame(parse_report(report, self._layout))]
@@ -108,7 +102,7 @@ class _PyWinUsb(_Reports):
         self._layout = layout
         self._reports: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
         self._opened: list[Any] = []
-        self._looked_at, self._was_blank = time.perf_counter(), False
+        self._checked_at, self._was_blank = time.perf_counter(), False
         for self._found in _chosen(device, found):
             collection = self._found.handle
             collection.set_raw_data_handler(self._receive)
@@ -118,19 +112,15 @@ class _PyWinUsb(_Reports):
                 continue  # Windows keeps those that are a mouse or a keyboard to itself.
             self._opened.append(collection)
         if not self._opened:
-            raise _refusal(device)
+            raise _cannot_open(device)
 
     @staticmethod
     def _described(one: Any) -> _Found:
         path = one.device_path.lower()
         interface, collection = re.search("&mi_([0-9a-f]{2})", path), re.search("&col..", path)
-        return _Found(
-            one.serial_number,
-            int(interface[1], 16) if interface else 0,
-            collection[0] if collection else "",
-            one.product_name,
-            one,
-        )
+        number = int(interface[1], 16) if interface else 0
+        part = collection[0] if collection else ""
+        return _Found(one.serial_number, number, part, one.product_name, one)
 
     def _receive(self, report: Sequence[int]) -> None:
         """On pywinusb's thread. Windows puts a 0 before a report that has no id."""
@@ -138,35 +128,35 @@ class _PyWinUsb(_Reports):
 
     def read(self) -> list[Frame]:
         try:
-            arrived = [self._reports.get(timeout=_SIGN_OF_LIFE_S)]
+            arrived = [self._reports.get(timeout=_KEEP_ALIVE_S)]
         except queue.Empty:
             arrived = []
         arrived += [self._reports.get() for _ in range(self._reports.qsize())]
-        must_look = time.perf_counter() - self._looked_at > _LOOK_S
+        must_check = time.perf_counter() - self._checked_at > _PLUG_CHECK_S
         for _, report in arrived:  # Unplugging can give a report of zeros, like a centred stick.
             is_blank = not any(report)
-            must_look |= is_blank and not self._was_blank
+            must_check |= is_blank and not self._was_blank
             self._was_blank = is_blank
-        if must_look:
-            self._look()
+        if must_check:
+            self._check_plugged()
         now = time.perf_counter()
         frames = [Frame(parse_report(report, self._layout), age=now - at) for at, report in arrived]
         return frames or [Frame({})]
 
-    def _look(self) -> None:
+    def _check_plugged(self) -> None:
         for collection in self._opened:
-            # Plugged in again between two looks, it is there, but its reader has ended for good.
+            # Plugged in again between two checks, it is there, but its reader has ended for good.
             reader = getattr(collection, "_HidDevice__reading_thread", None)
             if not collection.is_plugged() or (reader and not reader.is_alive()):
                 raise BadValueError(_UNPLUGGED)
-        self._looked_at = time.perf_counter()
+        self._checked_at = time.perf_counter()
 
     def close(self) -> None:
         for collection in self._opened:
             collection.close()
 
 
-def _refusal(device: Hid) -> BadValueError:
+def _cannot_open(device: Hid) -> BadValueError:
     rule = (
         f'SUBSYSTEM=="hidraw", ATTRS{{idVendor}}=="{device.vendor[2:]}", '
         f'ATTRS{{idProduct}}=="{device.product[2:]}", TAG+="uaccess"'

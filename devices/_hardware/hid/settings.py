@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from tg._base.problems import BadValueError, shorten
 from tg._model import fields, roles
 from tg._model.settings import Settings
@@ -29,6 +28,9 @@ class _UsbIdRole(roles.LabelRole):
         if not re.fullmatch("(0x)?[0-9a-f]{1,4}", text):
             raise BadValueError(f"must be a USB id such as 0x046d, not '{shorten(text)}'")
         return f"{int(text, 16):#06x}"
+
+
+_UsbId = Annotated[str, _UsbIdRole()]
 
 
 class ReportField(Settings):
@@ -66,12 +68,8 @@ class Hid(ChannelInput):
 
     runs_apart = True
 
-    vendor: Annotated[str, _UsbIdRole()] = Field(
-        description="The device's vendor id, such as `0x046d`."
-    )
-    product: Annotated[str, _UsbIdRole()] = Field(
-        description="The device's product id, such as `0xc216`."
-    )
+    vendor: _UsbId = Field(description="The device's vendor id, such as `0x046d`.")
+    product: _UsbId = Field(description="The device's product id, such as `0xc216`.")
     layout: dict[str, ReportField] = Field(description="Each channel's place in the reports.")
     serial: fields.Label = Field(
         "", description="The device's serial number, if several are plugged in."

@@ -6,12 +6,11 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
 from tg._base.problems import BadValueError
 
 _POLL_S = 0.001  # SDL's events carry no time, so this is their resolution.
-_SIGN_OF_LIFE_S = 0.02
+_KEEP_ALIVE_S = 0.02
 SDL_SETTINGS = {
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
     "SDL_VIDEODRIVER": "dummy",  # pygame has no events without a video driver.
@@ -114,7 +113,7 @@ class StickConnection(Connection[Frame]):
         finder.note_twins(pygame, self._stick)
         self._events()  # Until it has been pumped, a stick that was just opened reads as centred.
         self._channels = [(name, name.lstrip("-")) for name in channels]
-        self._told: dict[str, float] = {}
+        self._sent: dict[str, float] = {}
         has = self._state()
         for _, own in self._channels:
             if own not in has:
@@ -126,7 +125,7 @@ class StickConnection(Connection[Frame]):
         return {"name": name, "guid": guid, "channels": list(self._state())}
 
     def read(self) -> list[Frame]:
-        deadline = time.perf_counter() + _SIGN_OF_LIFE_S
+        deadline = time.perf_counter() + _KEEP_ALIVE_S
         while True:
             # Events keep the shortest press, but SDL sends none for where an axis starts. The
             # state is taken first, so that an unplugging which has zeroed it is seen below.
@@ -177,8 +176,8 @@ class StickConnection(Connection[Frame]):
             if own in change:
                 value = change[own] if name == own else -change[own]
                 value = beyond_dead_zone(value, self._dead_zone)
-                if value != self._told.get(name):
-                    news[name] = self._told[name] = value
+                if value != self._sent.get(name):
+                    news[name] = self._sent[name] = value
         return news
 
     def close(self) -> None:

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from tg._model import fields, roles
 from tg._model.streams import DeviceContext
 

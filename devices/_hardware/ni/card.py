@@ -1,10 +1,11 @@
-"""Reaches an NI card, here or through NI's gRPC device server, and words its errors."""
+"""Reaches an NI card, here or through NI's gRPC device server, and explains its errors."""
 
 import contextlib
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
+from devices._base.connection import closing_on_error
 from devices._base.extras import library
 from tg._base.problems import BadValueError
 from tg._base.registry import pip_hint
@@ -72,15 +73,11 @@ class Card:
 
     @contextlib.contextmanager
     def opening(self) -> Iterator[None]:
-        try:
-            with self.plainly():
-                yield
-        except BaseException:
-            self.close()
-            raise
+        with closing_on_error(self), self.translating_errors():
+            yield
 
     @contextlib.contextmanager
-    def plainly(self) -> Iterator[None]:
+    def translating_errors(self) -> Iterator[None]:
         errors = self._nidaqmx.errors
         try:
             yield

@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
-from devices._base.words import WordLine, WordPort
+from devices import ChannelInput, Connection, Frame, WordLine, WordPort
 from devices._hardware.daq_channels import CardChannels, channel_fault
 from tg._model import fields, roles
 from tg._model.rig import Rig

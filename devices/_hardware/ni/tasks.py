@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from devices._base.channels import Frame
+from devices import Connection, Frame, WordPort
 from devices._base.clock import ClockFit
-from devices._base.connection import Connection
 from devices._base.extras import library
-from devices._base.words import WordPort
 from devices._hardware.daq_channels import WHOLE_PORT, CardChannels
 from devices._hardware.ni.card import Card
 
@@ -48,9 +46,8 @@ class _Analog:
         )
         self.rate_hz = float(task.timing.samp_clk_rate)  # The nearest that its clock can make.
         self._stream = task.in_stream
-        self._reader = library("nidaqmx.stream_readers", "ni").AnalogMultiChannelReader(
-            self._stream
-        )
+        readers = library("nidaqmx.stream_readers", "ni")
+        self._reader = readers.AnalogMultiChannelReader(self._stream)
         self._reader.verify_array_shape = False  # That would ask the driver at each read.
         self._taken = 0
         self._clock = ClockFit()
@@ -98,7 +95,7 @@ class Acquisition(Connection[Frame]):
             self._analog = _Analog(card, device, list(channels.analog)) if channels.analog else None
 
     def read(self) -> list[Frame]:
-        with self._card.plainly():
+        with self._card.translating_errors():
             if self._analog is None:
                 assert self._digital is not None
                 time.sleep(_POLL_S)
@@ -126,15 +123,13 @@ class DigitalOutput(WordPort):
         self._card = card = Card(device.card, device.host)
         self._word: int | None = None
         with card.opening():
-            self._task = card.new_task(f"port{device.port}")
-            self._task.do_channels.add_do_chan(_lines(card.name, device.port, mask))
+            self._task = task = card.new_task(f"port{device.port}")
+            task.do_channels.add_do_chan(_lines(card.name, device.port, mask))
             writers = library("nidaqmx.stream_writers", "ni")
-            self._writer = writers.DigitalSingleChannelWriter(
-                self._task.out_stream, auto_start=True
-            )
+            self._writer = writers.DigitalSingleChannelWriter(task.out_stream, auto_start=True)
 
     def write(self, word: int) -> None:
-        with self._card.opening() if self._word is None else self._card.plainly():
+        with self._card.opening() if self._word is None else self._card.translating_errors():
             self._writer.write_one_sample_port_uint32(word, _TIMEOUT_S)
             if self._word is None:
                 # Started before it has a word, a task could drive its lines to another level.

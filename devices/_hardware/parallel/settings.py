@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
-from devices._base.words import WordLine, WordPort
+from devices import ChannelInput, Connection, Frame, WordLine, WordPort
 from devices._hardware.serial.sharing import SharedPort
 from tg._model import fields
 from tg._model.settings import FieldFault

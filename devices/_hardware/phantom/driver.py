@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from ctypes import c_char_p, c_double, c_int32, c_size_t, c_uint16, c_uint32, c_void_p
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
 from devices._hardware.phantom.settings import AXES, BUTTONS
 from tg._base.problems import BadValueError
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from tg._model import fields
 from tg._model.streams import DeviceContext
 

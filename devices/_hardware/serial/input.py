@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
+from devices._base.connection import ProbingConnection
 from devices._hardware.records import RecordInput, Records
-from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
+from devices._hardware.serial.port import Baud, SerialLink, baud_warnings
 from tg._model import fields
 from tg._model.rig import Rig
 from tg._model.settings import FieldFault
@@ -19,28 +19,24 @@ _ASK_AGAIN_S = 1.0
 _LONGEST_GREETING = 500  # Bytes. A device that has sent more, and no reading, is misunderstood.
 
 
-class _Reader(Connection[Frame]):
+class _Reader(ProbingConnection[Frame]):
     def __init__(self, device: "SerialStream", channels: Sequence[str]) -> None:
         self._records = Records(device, channels)
-        self._start = device.start.encode()
+        self._start_text = device.start.encode()
         self._ask_at = 0.0
         self._link = SerialLink(device.port, device.baud, is_input=True)
-        try:
-            self._first = self._await_readings()
-        except BaseException:
-            self.close()
-            raise
+        super().__init__()
 
-    def _await_readings(self) -> list[Frame]:
+    def _start(self) -> None:
+        """Silence is no error: it may send only when something changes."""
         deadline, heard = time.monotonic() + _BOOT_S, b""
         while time.monotonic() < deadline:
-            data, frames = self._listen()
-            if frames:
-                return frames
+            data, self._early = self._listen()
+            if self._early:
+                return
             heard = (heard + data)[-_LONGEST_GREETING:]
         if len(heard) == _LONGEST_GREETING:
-            raise self._records.misfit(heard)
-        return []  # It may speak only when something changes.
+            raise self._records.mismatch(heard)
 
     def _listen(self) -> tuple[bytes, list[Frame]]:
         if not (data := self._link.read()):
@@ -48,14 +44,13 @@ class _Reader(Connection[Frame]):
         frames, now = self._records.of_stream(data), time.monotonic()
         if frames:
             self._ask_at = now + _ASK_AGAIN_S
-        elif self._start and now >= self._ask_at:
-            self._link.write(self._start)
+        elif self._start_text and now >= self._ask_at:
+            self._link.write(self._start_text)
             self._ask_at = now + _ASK_AGAIN_S
         return data, frames
 
-    def read(self) -> list[Frame]:
-        first, self._first = self._first, []
-        return first or self._listen()[1]
+    def _fetch(self) -> list[Frame]:
+        return self._listen()[1]
 
     def close(self) -> None:
         self._link.close()
@@ -72,7 +67,7 @@ class SerialStream(RecordInput):
     )
 
     def rig_warnings(self) -> Iterator[FieldFault]:
-        return baud_doubts(self.baud)
+        return baud_warnings(self.baud)
 
     def faults(self) -> Iterator[FieldFault]:
         if self.layout and not self.header.strip():

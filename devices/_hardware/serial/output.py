@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from devices._base.words import WordLine, WordPort
-from devices._hardware.serial.port import Baud, SerialLink, baud_doubts
+from devices import WordLine, WordPort
+from devices._hardware.serial.port import Baud, SerialLink, baud_warnings
 from tg._model import fields
 from tg._model.rig import OutputDevice
 from tg._model.settings import FieldFault
@@ -73,7 +73,7 @@ class SerialLine(WordLine):
         return 16 if self.encoding == "cedrus" else 8
 
     def rig_warnings(self) -> Iterator[FieldFault]:
-        return baud_doubts(self.baud)
+        return baud_warnings(self.baud)
 
     def baud_on(self, serial_port: str) -> int | None:
         return self.speed if serial_port == self.port else None

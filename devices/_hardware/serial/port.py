@@ -21,7 +21,7 @@ _WRITE_TIMEOUT_S = 1.0
 _read_by_inputs: set[str] = set()
 
 
-def baud_doubts(baud: int | None) -> Iterator[FieldFault]:
+def baud_warnings(baud: int | None) -> Iterator[FieldFault]:
     if baud == 1200:
         yield "baud", "1200 baud sends many USB boxes into their bootloader, which takes no data"
 
@@ -67,22 +67,22 @@ class SerialLink:
 
     def read(self) -> bytes:
         """Waits briefly for the first byte."""
-        with self._plainly(), self._lease.to("read") as port:
+        with self._translating_errors(), self._lease.to("read") as port:
             return port.read(1) + port.read(port.in_waiting)
 
     def write(self, data: bytes) -> None:
-        with self._plainly(), self._lease.to("write") as port:
+        with self._translating_errors(), self._lease.to("write") as port:
             port.write(data)
 
     def check(self) -> None:
         """Raises once the cable is out. Drops what the device sent, unless an input wants it."""
-        with self._plainly(), self._lease.to("write") as port:
+        with self._translating_errors(), self._lease.to("write") as port:
             waiting = port.in_waiting
             if self._port not in _read_by_inputs:
                 port.read(waiting)
 
     @contextlib.contextmanager
-    def _plainly(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

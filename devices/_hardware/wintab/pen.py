@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from ctypes import byref, c_uint32
 from typing import Any
 
-from devices._base.channels import Frame
-from devices._base.connection import Connection
+from devices import Connection, Frame
+from devices._base.connection import closing_on_error
 from devices._hardware.wintab import api
 from devices._hardware.wintab.settings import BUTTONS
 from tg._base.problems import BadValueError
 
 _POLL_S = 0.001
-_SIGN_OF_LIFE_S = 0.02
-_LOOK_S = 0.2
+_KEEP_ALIVE_S = 0.02
+_PLUG_CHECK_S = 0.2
 _MOST_MESSAGES = 1000  # In one read.
 _QUEUE_SIZES = (512, 128, 32, 8)
 _AWAY = {"x": math.nan, "y": math.nan, "pressure": 0.0} | dict.fromkeys(BUTTONS, 0.0)
@@ -26,7 +26,7 @@ class PenConnection(Connection[Frame]):
         api.declare(wintab, user)
         self._wintab, self._user, self._channels = wintab, user, channels
         self._window = self._context = None
-        self._look()
+        self._check_plugged()
         self._settings = self._wanted_settings()
         self._pressure = api.Axis()
         # A driver's default context may stand for all of its tablets, as device -1.
@@ -34,20 +34,17 @@ class PenConnection(Connection[Frame]):
         wintab.WTInfoW(api.WTI_DEVICES + device, api.DVC_NPRESSURE, byref(self._pressure))
         if "pressure" in channels and self._pressure.most <= self._pressure.least:
             raise BadValueError("this tablet does not measure pressure")
-        try:
+        with closing_on_error(self):
             self._open()
-        except BaseException:
-            self.close()
-            raise
         self._first = [self._frame(_AWAY)]
 
-    def _look(self) -> None:
+    def _check_plugged(self) -> None:
         count = c_uint32()
         self._wintab.WTInfoW(api.WTI_INTERFACE, api.IFC_NDEVICES, byref(count))
         if not count.value:
             hint = "Plug it in, and see that its driver's service is running."
             raise BadValueError("no tablet is plugged in", hint)
-        self._looked_at = time.perf_counter()
+        self._checked_at = time.perf_counter()
 
     def _wanted_settings(self) -> api.LogContext:
         settings = api.LogContext()
@@ -80,9 +77,9 @@ class PenConnection(Connection[Frame]):
 
     def read(self) -> list[Frame]:
         frames, self._first = self._first, []
-        deadline = time.perf_counter() + _SIGN_OF_LIFE_S
-        if time.perf_counter() - self._looked_at > _LOOK_S:
-            self._look()
+        deadline = time.perf_counter() + _KEEP_ALIVE_S
+        if time.perf_counter() - self._checked_at > _PLUG_CHECK_S:
+            self._check_plugged()
         while True:
             frames += self._posted()
             if frames or time.perf_counter() > deadline:

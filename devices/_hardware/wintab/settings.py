@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from tg._model.streams import DeviceContext
 
 BUTTONS = tuple(f"button{number}" for number in range(8))

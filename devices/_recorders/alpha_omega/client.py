@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from devices._base.connection import Connection
-from devices._base.recorder import Block, Chunk
+from devices import Block, Chunk
+from devices._base.connection import ProbingConnection
 from devices._recorders.alpha_omega.crossings import Crossings
 from devices._recorders.alpha_omega.source import AlphaOmega
 from tg._base.problems import BadValueError
@@ -24,8 +24,8 @@ _CLOCK_TICKS = 2**32
 _BUFFER_MS = 5000  # The least that the library accepts.
 _MOST_READ_S = 0.1
 _CONNECT_S = 10
-_PROOF_S = 1
-_MOST_MISFITS = 8  # Reads in a row that do not follow on. Loss does not look like that.
+_PROBE_S = 1
+_MOST_MISMATCHES = 8  # Reads in a row that do not follow on. Loss does not look like that.
 _POLL_S = 0.002
 
 
@@ -68,7 +68,7 @@ class _Library:
         return call  # type: ignore[no-any-return]
 
 
-class AlphaOmegaClient(Connection[Chunk]):
+class AlphaOmegaClient(ProbingConnection[Chunk]):
     def __init__(self, settings: AlphaOmega, path: Path) -> None:
         self._settings = settings
         self._library = _Library(path)
@@ -79,13 +79,8 @@ class AlphaOmegaClient(Connection[Chunk]):
             Crossings(settings.threshold, settings.rate, count) if settings.threshold else None
         )
         self._last_read: tuple[int, int] | None = None  # Its ticks, and how many samples it had.
-        self._misfits = self._fits = 0
-        self._early: list[Chunk] = []
-        try:
-            self._start()
-        except BaseException:
-            self.close()
-            raise
+        self._mismatches = self._matches = 0
+        super().__init__()
 
     def facts(self) -> dict[str, Any]:
         numbers = range(1, len(self._channels) + 1) if self._crossings else ()
@@ -93,10 +88,6 @@ class AlphaOmegaClient(Connection[Chunk]):
             "units": [(number, 0) for number in numbers],
             "wraps_after": _CLOCK_TICKS / self._settings.tick_rate,
         }
-
-    def read(self) -> list[Chunk]:
-        early, self._early = self._early, []
-        return early or self._fetch()
 
     def close(self) -> None:
         self._library.close()
@@ -120,9 +111,7 @@ class AlphaOmegaClient(Connection[Chunk]):
                     message = f"channel {channel} cannot be read ({library.explain(status)})"
                     raise BadValueError(message, "The SDK's manual lists the channels' numbers.")
                 time.sleep(0.02)
-        deadline = time.monotonic() + _PROOF_S  # So that a wrong rig is told before the run.
-        while self._fits < 2 and time.monotonic() < deadline:
-            self._early += self._fetch()
+        self._probe(_PROBE_S, lambda: self._matches >= 2)
 
     def _fetch(self) -> list[Chunk]:
         library, buffer, width = self._library, self._buffer, len(self._channels)
@@ -160,10 +149,10 @@ class AlphaOmegaClient(Connection[Chunk]):
         rate, tick_rate = self._settings.rate, self._settings.tick_rate
         passed, step = (ticks - before) % _CLOCK_TICKS, tick_rate / rate
         if abs(passed - count * step) < max(step / 2, 1):
-            self._fits, self._misfits = self._fits + 1, 0
+            self._matches, self._mismatches = self._matches + 1, 0
             return False
-        self._misfits += 1
-        if self._misfits >= _MOST_MISFITS:
+        self._mismatches += 1
+        if self._mismatches >= _MOST_MISMATCHES:
             raise BadValueError(
                 f"a sample takes {passed / count:.5g} ticks of the recorder's clock, "
                 f"but 'rate' and 'tick_rate' make it {step:.5g}",

@@ -6,14 +6,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk, Recorder
+from devices import Chunk, Connection, Recorder
+from devices._base.recorder import Rate
 from tg._model import fields, roles
 from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=0, most=2**31 - 1, whole=True)]
-_Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]
 
 
 class AlphaOmega(Recorder):
@@ -28,8 +27,8 @@ class AlphaOmega(Recorder):
     channels: list[_Channel] = Field(
         description="Continuous channels of one rate, by the vendor's numbers, from 10000."
     )
-    rate: _Rate = Field(44_000, description="The sampling rate of `channels`.")
-    tick_rate: _Rate = Field(44_000, description="The rate of the recorder's timestamps.")
+    rate: Rate = Field(44_000, description="The sampling rate of `channels`.")
+    tick_rate: Rate = Field(44_000, description="The rate of the recorder's timestamps.")
     threshold: Annotated[float, roles.FixedNumberRole(least=-32767, most=32767)] | None = Field(
         None, description="A level in A/D steps. Each crossing, away from 0, is an unsorted spike."
     )

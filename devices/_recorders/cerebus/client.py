@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk
+from devices import Chunk, Connection
+from devices._base.connection import closing_on_error
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.configuration import Configuration
 from devices._recorders.cerebus.losses import LossCounter
@@ -54,29 +54,26 @@ class CerebusConnection(Connection[Chunk]):
         self._link = link
         self._groups = frozenset(groups)
         self._handshake: _Handshake | None = _Handshake()
-        self._decoder: PacketParser  # Made by each handshake.
+        self._parser: PacketParser  # Made by each handshake.
         self._losses = LossCounter()  # It outlasts them, to count what a silence hid.
         self._heard_at = self._running_at = time.monotonic()
         self._ask_at = self._heard_at + _LISTEN_S
         self._unread: list[bytes] = []
-        try:
+        with closing_on_error(self):
             while self._handshake:
-                self._shake_hands(self._handshake)
-        except BaseException:
-            link.close()
-            raise
+                self._step_handshake(self._handshake)
 
     def facts(self) -> dict[str, Any]:
-        facts = self._decoder.configuration.facts(self._groups)
+        facts = self._parser.configuration.facts(self._groups)
         return facts | {"receive_buffer": self._link.buffer_bytes}
 
     def read(self) -> Iterable[Chunk]:
         if self._handshake:
-            self._shake_hands(self._handshake)
+            self._step_handshake(self._handshake)
             return []
         datagrams = self._unread + self._link.receive(0 if self._unread else _WAIT_S)
         self._unread = []
-        chunk, known = self._decoder.decode(datagrams), self._decoder.configuration
+        chunk, known = self._parser.decode(datagrams), self._parser.configuration
         now = time.monotonic()
         if datagrams:
             self._heard_at = now
@@ -87,23 +84,22 @@ class CerebusConnection(Connection[Chunk]):
         if now - self._heard_at > _SILENCE_S:
             # It may come back set up otherwise. The sockets stay open, to miss nothing if it does.
             self._handshake, self._ask_at = _Handshake(), now + _LISTEN_S
-        elif self._decoder.is_outdated:
-            self._decoder.is_outdated = False
+        elif self._parser.is_outdated:
+            self._parser.is_outdated = False
             self._ask_if_due(known)
         return [chunk] if chunk else []
 
     def close(self) -> None:
         self._link.close()
 
-    def _shake_hands(self, handshake: _Handshake) -> None:
-        """One step of it."""
+    def _step_handshake(self, handshake: _Handshake) -> None:
         for datagram in self._link.receive(_WAIT_S):
             handshake.take(datagram)
         known, now = handshake.configuration, time.monotonic()
         if known and known.run_level not in (None, wire.RUNNING):
             raise self._not_running(known)
         if known and known.is_complete:
-            self._decoder = PacketParser(known, self._groups, self._losses)
+            self._parser = PacketParser(known, self._groups, self._losses)
             self._handshake, self._unread = None, handshake.held
         elif now - handshake.began_at > _HANDSHAKE_S:
             raise self._no_answer(handshake)
@@ -128,21 +124,14 @@ class CerebusConnection(Connection[Chunk]):
     def _no_answer(self, handshake: _Handshake) -> BadValueError:
         name = self._link.name
         if handshake.configuration:
-            return BadValueError(
-                f"the recorder at {name} is on, but did not report its whole configuration",
-                f"Check 'port', and that it is running. {_START_IT}",
-            )
+            message = f"the recorder at {name} is on, but did not report its whole configuration"
+            return BadValueError(message, f"Check 'port', and that it is running. {_START_IT}")
         if handshake.held:
-            return BadValueError(
-                f"what {name} sends is not Cerebus protocol 3.11 or 4.x",
-                "Check 'address' and 'port', and that the recorder is running.",
-            )
+            hint = "Check 'address' and 'port', and that the recorder is running."
+            return BadValueError(f"what {name} sends is not Cerebus protocol 3.11 or 4.x", hint)
+        message = f"no recorder answers at {name}"
         if taken := " and ".join(map(str, self._link.taken_ports)):
-            return BadValueError(
-                f"no recorder answers at {name}, and TG could not listen on port {taken}",
-                "Central may hold the port. Close it, or run TG on another computer.",
-            )
-        return BadValueError(
-            f"no recorder answers at {name}",
-            "Check that it is on, its 'address', the cable, and that the firewall lets UDP in.",
-        )
+            hint = "Central may hold the port. Close it, or run TG on another computer."
+            return BadValueError(f"{message}, and TG could not listen on port {taken}", hint)
+        hint = "Check that it is on, its 'address', the cable, and that the firewall lets UDP in."
+        return BadValueError(message, hint)

@@ -6,7 +6,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from devices._base.recorder import Chunk, Emulated, Emulator
+from devices import Chunk
+from devices._base.connection import closing_on_error
+from devices._base.recorder import Emulated, Emulator
 from devices._base.sockets import enlarge_buffer
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.encoding import Encoder
@@ -38,31 +40,23 @@ class CerebusEmulator(Emulator):
     """Its clock counts at 30 kHz, or nanoseconds as a Gemini. No client can change its settings."""
 
     run_level = wire.RUNNING
+    has_client = False  # Until one has the whole configuration, which it needs to read spikes.
 
     def __init__(self, emulated: Emulated, *, is_gemini: bool = False) -> None:
         self._encoder = Encoder(emulated, is_gemini)
         self._clients: dict[tuple[str, int], _Client] = {}
-        self._has_client = False
         self._beat = -1
         self._monitors = 0
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
+        with closing_on_error(self):
             # The port is not shared: a client that bound it too would get its own requests.
             system.keep_port_exclusive(self._socket)
             port = wire.USUAL_PORT if emulated.port is None else emulated.port
             self._socket.bind((emulated.host, port))
-        except BaseException:
-            self._socket.close()
-            raise
         enlarge_buffer(self._socket, socket.SO_SNDBUF)
         self._socket.setblocking(False)
         self.port: int = self._socket.getsockname()[1]
         self.address = f"{emulated.host}:{self.port} (UDP, protocol {self._encoder.protocol})"
-
-    @property
-    def has_client(self) -> bool:
-        """Once one has been sent the whole configuration, without which it cannot read spikes."""
-        return self._has_client
 
     def send(self, chunk: Chunk, now: float) -> None:
         self._answer(now)
@@ -76,7 +70,7 @@ class CerebusEmulator(Emulator):
                 count = min(len(client.reports), _REPORTS_AT_ONCE)
                 self._transmit(_datagrams(client.reports.popleft() for _ in range(count)), address)
                 client.sent += count
-                self._has_client |= not client.reports
+                self.has_client |= not client.reports
             self._transmit(datagrams, address)
             client.sent += len(packets)
             if beats:

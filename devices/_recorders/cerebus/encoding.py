@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices._base.recorder import Block, Chunk, Emulated
+from devices import Block, Chunk
+from devices._base.recorder import Emulated
 from devices._recorders.cerebus import wire
 from tg._base.problems import BadValueError
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._base.recorder import Block, Chunk
+from devices import Block, Chunk
 from devices._recorders.cerebus import wire
 from devices._recorders.cerebus.configuration import Configuration, signal_name
 from devices._recorders.cerebus.losses import LossCounter

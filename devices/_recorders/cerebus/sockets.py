@@ -6,6 +6,7 @@ import select
 import socket
 from collections.abc import Sequence
 
+from devices._base.connection import closing_on_error
 from devices._base.sockets import enlarge_buffer
 from devices._recorders.cerebus import wire
 
@@ -30,7 +31,7 @@ class Sockets:
 
     def _listen(self, port: int) -> None:
         udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
+        with closing_on_error(udp):
             enlarge_buffer(udp, socket.SO_RCVBUF)
             udp.setblocking(False)
             if port and not self._is_here:
@@ -38,9 +39,6 @@ class Sockets:
                 udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             # Bound to a card's own address, it would get no broadcasts on Linux or macOS.
             udp.bind(("127.0.0.1" if self._is_here else "", port))
-        except OSError:
-            udp.close()
-            raise
         self._sockets.append(udp)
 
     def ask_for_configuration(self, layout: wire.Layout | None) -> None:

@@ -6,8 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk, Recorder
+from devices import Chunk, Connection, Recorder
 from devices._base.sockets import PortNumber
 from devices._recorders.cerebus.wire import USUAL_PORT
 from tg._model import fields, roles

@@ -79,7 +79,7 @@ LAYOUTS = {
     "4.2": _LATEST,
 }
 # Packets that tell the layouts apart, with their sizes. A heartbeat is alike in 4.0 and 4.1.
-_TELLING = {
+_DISTINCTIVE = {
     MONITOR: range(4, 17),
     SYSTEM_REPORT: range(SYSTEM.size, 65),
     PROCESSOR_REPORT: range(PROCESSOR.size, 257),
@@ -94,7 +94,7 @@ def layout_of(datagram: bytes) -> Layout | None:
         packets = list(layout.packets(datagram))
         is_whole = sum(layout.header.size + len(packet[3]) for packet in packets) == len(datagram)
         if is_whole and any(
-            channel == CONFIGURATION and len(payload) in _TELLING.get(kind, ())
+            channel == CONFIGURATION and len(payload) in _DISTINCTIVE.get(kind, ())
             for _, channel, kind, payload in packets
         ):
             fitting.append(layout)

@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from devices._base.channels import ChannelInput, Frame
-from devices._base.connection import Connection
+from devices import ChannelInput, Connection, Frame
 from devices._recorders.lsl import network
 from tg._base.problems import BadValueError, suggest
 from tg._model import fields
@@ -41,8 +40,8 @@ class LslInput(ChannelInput):
 class _Reader(Connection[Frame]):
     def __init__(self, settings: LslInput, channels: Sequence[str], context: DeviceContext) -> None:
         self._is_steady = settings.steady
-        patience = SILENCE_S if settings.steady else None
-        self._inlet = network.Inlet(network.load(context.lsl), settings.stream, patience=patience)
+        silence_s = SILENCE_S if settings.steady else None
+        self._inlet = network.Inlet(network.load(context.lsl), settings.stream, silence_s=silence_s)
         known = {label: index for index, label in enumerate(self._inlet.labels) if label}
         known = {str(n + 1): n for n in range(self._inlet.info.channel_count())} | known
         for name in (name for name in channels if name not in known):

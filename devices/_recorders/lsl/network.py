@@ -47,11 +47,11 @@ def _quoted(text: str) -> str:
 class Inlet:
     """One stream. It raises when that is lost, so that it is looked for anew."""
 
-    def __init__(self, pylsl: Any, name: str, *, patience: float | None = None) -> None:
-        """With `patience`, silence for that long is a loss: a cut cable gives no error."""
+    def __init__(self, pylsl: Any, name: str, *, silence_s: float | None = None) -> None:
+        """With `silence_s`, silence for that long is a loss: a cut cable gives no error."""
         self._pylsl = pylsl
         self._name = name
-        self._patience = patience
+        self._silence_s = silence_s
         found = pylsl.resolve_bypred(f"name={_quoted(name)}", 1, _FIND_S)
         if not found:
             hint = "Is it running? On another computer, list that under 'lsl: {peers: [...]}'."
@@ -65,9 +65,8 @@ class Inlet:
             self._correction = self._inlet.time_correction(_FIND_S)
             self._inlet.open_stream(_FIND_S)
         except RuntimeError:
-            raise ConnectionError(
-                f"the LSL stream '{name}' was found, but does not answer"
-            ) from None
+            message = f"the LSL stream '{name}' was found, but does not answer"
+            raise ConnectionError(message) from None
         self.is_text = self.info.channel_format() == pylsl.cf_string
         self._heard_at = self._corrected_at = time.perf_counter()
 
@@ -90,7 +89,7 @@ class Inlet:
             raise ConnectionError(f"the LSL stream '{self._name}' has gone") from None
         if len(stamps):
             self._heard_at = now
-        elif self._patience and now - self._heard_at > self._patience:
+        elif self._silence_s and now - self._heard_at > self._silence_s:
             raise ConnectionError(f"the LSL stream '{self._name}' is silent")
         return samples, stamps
 

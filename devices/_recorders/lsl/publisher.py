@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from devices._base.recorder import Chunk, Emulated, Emulator
+from devices import Chunk
+from devices._base.recorder import Emulated, Emulator
 from devices._recorders.lsl import network
 from tg._files.yaml_writer import inline
 from tg._runfolder.sample_types import USUAL_TYPE, sample_type
@@ -27,11 +28,11 @@ class LslPublisher(Emulator):
 
     @property
     def address(self) -> str:  # type: ignore[override]
-        streams: dict[str, Any] = {"spikes": f"{self._name}-spikes"}
-        streams |= (
-            {"samples": [f"{self._name}-{n}" for n in self._signals]} if self._signals else {}
-        )
-        return f"LSL, as {inline({'source': 'lsl', **streams, 'digital': f'{self._name}-digital'})}"
+        neural: dict[str, Any] = {"source": "lsl", "spikes": f"{self._name}-spikes"}
+        if self._signals:
+            neural["samples"] = [f"{self._name}-{name}" for name in self._signals]
+        neural["digital"] = f"{self._name}-digital"
+        return f"LSL, as {inline(neural)}"
 
     @property
     def has_client(self) -> bool:

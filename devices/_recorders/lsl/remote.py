@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from devices._base.connection import Connection
+from devices import Connection
 from devices._base.device_stream import DeviceStream
 from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
@@ -20,7 +20,7 @@ from tg._base.arrivals import Arrival, Estimate
 from tg._model.rig_parts import Lsl, RemoteDecoder
 from tg._model.streams import StreamContext
 
-_LABELS = ("x", "y", "z", "filter")
+_FILTER, _ESTIMATE = ("tag", "npz"), ("x", "y", "z", "filter")  # The labels of the two streams.
 _RESEND_S = 1
 _SHOW_TICKS = 100
 
@@ -30,10 +30,8 @@ class _TasksEnd(Connection[tuple[int, list[float]] | None]):
 
     def __init__(self, stream: str, lsl: Lsl | None) -> None:
         pylsl = network.load(lsl)
-        self._outlet = network.outlet(
-            pylsl, f"{stream}-filter", "Filter", ["tag", "npz"], 0, "string"
-        )
-        self._inlet = network.Inlet(pylsl, stream, patience=SILENCE_S)
+        self._outlet = network.outlet(pylsl, f"{stream}-filter", "Filter", _FILTER, 0, "string")
+        self._inlet = network.Inlet(pylsl, stream, silence_s=SILENCE_S)
         self._number, self._tag, self._message = 0, 0, ["0", ""]
         self._sent_at = -math.inf
 
@@ -68,9 +66,8 @@ class RemoteDecoding(DeviceStream):
 
     def read(self, tick: int) -> Sequence[Arrival]:
         decoder = self._context.world.decoders[self._name]
-        if (
-            decoder.in_use[0] != self._shown or tick % _SHOW_TICKS == 0
-        ):  # Again for a new connection.
+        # Repeated, as the connection may be a new one.
+        if decoder.in_use[0] != self._shown or tick % _SHOW_TICKS == 0:
             self._shown = decoder.in_use[0]
             self._keeper.show({"in_use": decoder.in_use})
         return super().read(tick)
@@ -106,7 +103,7 @@ class FilterReceiver(Connection[tuple[int, bytes]]):
 
 class EstimateOutlet:
     def __init__(self, stream: str, lsl: Lsl | None) -> None:
-        self._outlet = network.outlet(network.load(lsl), stream, "Position", _LABELS)
+        self._outlet = network.outlet(network.load(lsl), stream, "Position", _ESTIMATE)
 
     def send(self, estimate: Sequence[float], tag: int) -> None:
         self._outlet.push_sample([*(*estimate, *[0.0 if estimate else math.nan] * 3)[:3], tag])

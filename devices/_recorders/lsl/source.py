@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Block, Chunk, Recorder
+from devices import Block, Chunk, Connection, Recorder
 from devices._recorders.lsl import network
 from devices._recorders.lsl.lines import SILENCE_S
 from tg._base.problems import BadValueError
@@ -47,11 +46,11 @@ class _Streams(Connection[Chunk]):
     _next_spike: dict[str, int] = {}  # noqa: RUF012 - By stream. It outlasts a reconnection.
 
     def __init__(self, settings: LslSource, context: DeviceContext) -> None:
-        pylsl, patience = network.load(context.lsl), max(SILENCE_S, settings.stale_after)
+        pylsl, silence_s = network.load(context.lsl), max(SILENCE_S, settings.stale_after)
         self._digital = settings.digital and network.Inlet(pylsl, settings.digital)
-        self._signals = {n: network.Inlet(pylsl, n, patience=patience) for n in settings.samples}
+        self._signals = {n: network.Inlet(pylsl, n, silence_s=silence_s) for n in settings.samples}
         self._spikes = settings.spikes and network.Inlet(
-            pylsl, settings.spikes, patience=None if self._signals else patience
+            pylsl, settings.spikes, silence_s=None if self._signals else silence_s
         )
         self._last_stamps: dict[str, float] = {}
         for name, inlet in self._signals.items():

@@ -5,10 +5,10 @@ import json
 import time
 import uuid
 
-from devices._base.connection import Connection
+from devices import Chunk
+from devices._base.connection import ProbingConnection
 from devices._base.extras import library
-from devices._base.recorder import Chunk
-from devices._recorders.open_ephys.parser import MessageParser
+from devices._recorders.open_ephys.parser import OpenEphysParser
 from devices._recorders.open_ephys.source import OpenEphys
 from tg._base.problems import BadValueError
 
@@ -20,31 +20,22 @@ _LONGEST_FRAME = 1 << 22
 _HINT = "Start the GUI with a ZMQ Interface in its signal chain, and check 'address' and 'port'."
 
 
-class OpenEphysClient(Connection[Chunk]):
+class OpenEphysClient(ProbingConnection[Chunk]):
     def __init__(self, settings: OpenEphys) -> None:
         self._zmq = zmq = library("zmq", "open-ephys")
-        self._decoder = MessageParser(settings.electrodes)
-        self._where = f"{settings.host}:{settings.port}"
+        self._parser = OpenEphysParser(settings.electrodes)
+        self._host, self._port = settings.host, settings.port
         self._heartbeat = json.dumps(
             {"application": "TG", "uuid": str(uuid.uuid4()), "type": "heartbeat"}
         ).encode()
-        self._early: list[Chunk] = []
         self._context = zmq.Context()
-        try:
-            self._open(settings.host, settings.port)
-        except BaseException:
-            self.close()
-            raise
-
-    def read(self) -> list[Chunk]:
-        early, self._early = self._early, []
-        return early or self._listen()
+        super().__init__()
 
     def close(self) -> None:
         self._context.destroy(linger=0)
 
-    def _open(self, host: str, port: int) -> None:
-        zmq = self._zmq
+    def _start(self) -> None:
+        zmq, host, port = self._zmq, self._host, self._port
         self._context.setsockopt(zmq.MAXMSGSIZE, _LONGEST_FRAME)
         self._context.setsockopt(zmq.IPV6, ":" in host)
         self._data, self._requests = self._context.socket(zmq.SUB), self._context.socket(zmq.REQ)
@@ -61,27 +52,28 @@ class OpenEphysClient(Connection[Chunk]):
             self._poller.register(link, zmq.POLLIN)
         self._heard_at = self._beat_at = opened_at = time.monotonic()
         self._has_answered = False
-        self._beat(opened_at)
+        self._send_heartbeat(opened_at)
         while not self._has_answered:
-            self._early += self._listen()
+            self._early += self._fetch()
 
-    def _beat(self, now: float) -> None:
+    def _send_heartbeat(self, now: float) -> None:
         self._beat_at = now
         with contextlib.suppress(self._zmq.Again):
             self._requests.send(self._heartbeat, self._zmq.NOBLOCK)
 
-    def _listen(self) -> list[Chunk]:
+    def _fetch(self) -> list[Chunk]:
         zmq, ready, now = self._zmq, dict(self._poller.poll(50)), time.monotonic()
         if ready:
             self._heard_at, self._has_answered = now, True
         elif now - self._heard_at > _ANSWER_S:  # It answers heartbeats even when not acquiring.
-            raise BadValueError(f"the Open Ephys GUI does not answer at {self._where}", _HINT)
+            message = f"the Open Ephys GUI does not answer at {self._host}:{self._port}"
+            raise BadValueError(message, _HINT)
         if self._requests in ready:
             with contextlib.suppress(zmq.Again):
                 self._requests.recv_multipart(zmq.NOBLOCK)
         if now - self._beat_at >= _HEARTBEAT_S:
-            self._beat(now)
+            self._send_heartbeat(now)
         with contextlib.suppress(zmq.Again):
             for _ in range(_MOST_AT_ONCE):
-                self._decoder.add(self._data.recv_multipart(zmq.NOBLOCK))
-        return self._decoder.take()
+                self._parser.add(self._data.recv_multipart(zmq.NOBLOCK))
+        return self._parser.take()

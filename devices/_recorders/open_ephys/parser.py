@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from devices._base.recorder import Block, Chunk
+from devices import Block, Chunk
 from tg._base.problems import BadValueError, shorten
 
 _TTL = 3
@@ -27,7 +27,7 @@ class _Group:
     channels: dict[int, bytes] = field(default_factory=dict)
 
 
-class MessageParser:
+class OpenEphysParser:
     def __init__(self, electrodes: Sequence[str]) -> None:
         self._listed = {name: number for number, name in enumerate(electrodes, 1)}
         self._names: dict[int, str] = {}
@@ -50,16 +50,14 @@ class MessageParser:
                 raise BadValueError("the ZMQ Interface sends an older format than TG reads", hint)
             number, before = _whole(header["message_num"], least=-(2**63)), self._number
             # The numbers start again with each acquisition.
-            missed = (
-                0 if before is None else max(number - (before if number > before else 0) - 1, 0)
-            )
+            missed = 0 if before is None else number - (before if number > before else 0) - 1
             self._follows_on &= before is not None and number == before + 1
             self._read(header, frames[2] if len(frames) > 2 else b"")
         except BadValueError:
             raise
         except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
             return
-        self._number, self._lost = number, self._lost + missed
+        self._number, self._lost = number, self._lost + max(missed, 0)
 
     def take(self) -> list[Chunk]:
         if not self._rate:
@@ -98,9 +96,8 @@ class MessageParser:
         digits = re.search(r"(?<!\d)\d{1,5}$", electrode[-20:].rstrip())
         hint = "List the electrodes' names under 'electrodes', or rename them in the GUI."
         if not digits or not (number := int(digits[0])):
-            message = (
-                f"the name of electrode '{shorten(electrode)}' does not end in a number from 1"
-            )
+            name = shorten(electrode)
+            message = f"the name of electrode '{name}' does not end in a number from 1"
             raise BadValueError(message, hint)
         if (other := self._names.setdefault(number, electrode)) != electrode:
             names = f"'{shorten(other)}' and '{shorten(electrode)}'"
@@ -108,10 +105,8 @@ class MessageParser:
         return number
 
     def _add_samples(self, content: Any, body: bytes) -> None:
-        rate, channel = (
-            float(content["sample_rate"]),
-            _whole(content["channel_num"], _MOST_CHANNELS),
-        )
+        rate = float(content["sample_rate"])
+        channel = _whole(content["channel_num"], _MOST_CHANNELS)
         if not body or len(body) != 4 * _whole(content["num_samples"]) or not 1 <= rate <= 1e7:
             raise ValueError
         key = str(content["stream"]), _whole(content["sample_num"]), rate, len(body)

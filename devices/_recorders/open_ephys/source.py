@@ -5,8 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk, Recorder
+from devices import Chunk, Connection, Recorder
 from tg._base.network import LOOPBACK
 from tg._model import fields, roles
 from tg._model.settings import FieldFault

@@ -6,34 +6,30 @@ import socket
 import time
 from typing import Any
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk
+from devices import Chunk
+from devices._base.connection import ProbingConnection
 from devices._recorders.plexnet import protocol
-from devices._recorders.plexnet.parser import MessageParser
+from devices._recorders.plexnet.parser import PlexNetParser
 from devices._recorders.plexnet.source import PlexNet
 from tg._base.problems import BadValueError
 from tg._files.text import describe_os_error
 
 _ANSWER_S = 3
-_PROOF_S = 3
+_PROBE_S = 3
 _LONG_SILENCE_S = 10
 _USUAL_SPIKE_CHANNELS = 256
 _HINT = "Start PlexNet in TCP mode on the recorder's computer, and check 'address' and 'port'."
 
 
-class PlexNetClient(Connection[Chunk]):
+class PlexNetClient(ProbingConnection[Chunk]):
     def __init__(self, settings: PlexNet) -> None:
         self._settings = settings
-        self._decoder = MessageParser(settings.continuous, settings.rate, settings.tick_rate)
+        self._parser = PlexNetParser(settings.continuous, settings.rate, settings.tick_rate)
         self._socket: socket.socket | None = None
         self._received = bytearray()
-        self._early: list[Chunk] = []
         try:
-            self._start()
-        except BaseException as error:
-            self.close()
-            if not isinstance(error, OSError):
-                raise
+            super().__init__()
+        except OSError as error:
             where = f"{settings.host}:{settings.port}"
             message = f"PlexNet does not answer at {where} ({describe_os_error(error)})"
             raise BadValueError(message, _HINT) from None
@@ -45,9 +41,8 @@ class PlexNetClient(Connection[Chunk]):
             "wraps_after": protocol.CLOCK_TICKS / self._settings.tick_rate,
         }
 
-    def read(self) -> list[Chunk]:
-        early, self._early = self._early, []
-        return early or self._decoder.decode(self._receive())
+    def _fetch(self) -> list[Chunk]:
+        return self._parser.decode(self._receive())
 
     def close(self) -> None:
         if self._socket:
@@ -58,31 +53,26 @@ class PlexNetClient(Connection[Chunk]):
             self._socket = None
 
     def _start(self) -> None:
-        offered = self._greet(_USUAL_SPIKE_CHANNELS)
+        offered = self._handshake(_USUAL_SPIKE_CHANNELS)
         if self._spike_channels > _USUAL_SPIKE_CHANNELS:  # The range is given before it is told.
             self.close()
-            offered = self._greet(self._spike_channels)
+            offered = self._handshake(self._spike_channels)
         wanted = set(self._settings.continuous)
         if max(wanted, default=0) > self._continuous_channels:
             message = f"the recorder has {self._continuous_channels} continuous channels"
             raise BadValueError(f"{message}, so none is numbered {max(wanted)}")
-        choices = {
-            protocol.CHOOSE_SPIKES: bytes([protocol.SORTED_TIMES | protocol.UNSORTED_TIMES])
-            * self._spike_channels,
-            protocol.CHOOSE_CONTINUOUS: bytes(
-                index + 1 in wanted for index in range(self._continuous_channels)
-            ),
-        }
-        for command in (command for command in choices if command in offered):
-            self._send(protocol.choice_messages(command, choices[command]))
+        if protocol.CHOOSE_SPIKES in offered:
+            times = bytes([protocol.SORTED_TIMES | protocol.UNSORTED_TIMES]) * self._spike_channels
+            self._send(protocol.choice_messages(protocol.CHOOSE_SPIKES, times))
+        if protocol.CHOOSE_CONTINUOUS in offered:
+            chosen = bytes(index + 1 in wanted for index in range(self._continuous_channels))
+            self._send(protocol.choice_messages(protocol.CHOOSE_CONTINUOUS, chosen))
         self._send(protocol.message(protocol.START))
-        deadline = time.monotonic() + _PROOF_S  # So that a wrong rig is told before the run.
-        while not self._decoder.is_proven and time.monotonic() < deadline:
-            self._early += self._decoder.decode(self._receive())
+        self._probe(_PROBE_S, self._parser.signal.is_confirmed)
         if self._early:  # Otherwise it may only not be acquiring yet.
-            self._decoder.require_all()
+            self._parser.signal.require_all()
 
-    def _greet(self, last_spike_channel: int) -> tuple[int, ...]:
+    def _handshake(self, last_spike_channel: int) -> tuple[int, ...]:
         """Returns the optional commands that the server knows."""
         settings = self._settings
         self._socket = socket.create_connection((settings.host, settings.port), _ANSWER_S)

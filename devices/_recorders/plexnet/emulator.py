@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from devices._base.recorder import Block, Chunk, Emulated, Emulator
+from devices import Block, Chunk
+from devices._base.recorder import Emulated, Emulator
 from devices._recorders.plexnet import protocol
 from devices._recorders.plexnet.protocol import Record
 from tg._base.problems import BadValueError

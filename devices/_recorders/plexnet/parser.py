@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from devices._base.recorder import Block, Chunk
+from devices import Block, Chunk
 from devices._recorders.plexnet import protocol
 from tg._base.problems import BadValueError, shorten
 
 SIGNAL = "continuous"
 _MOST_LAG_S = 2  # Of one channel behind another.
-_MOST_MISFITS = 8  # Runs in a row that do not follow on. Loss does not look like that.
+_MOST_MISMATCHES = 8  # Runs in a row that do not follow on. Loss does not look like that.
 
 
 @dataclass
@@ -19,8 +19,8 @@ class _Channel:
     start: float | None = None  # In ticks, of the first sample that waits.
     waiting: bytearray = field(default_factory=bytearray)
     last_run: tuple[int, int] = (0, 0)  # Its ticks, and how many samples it had.
-    misfits: int = 0
-    fits: int = 0
+    mismatches: int = 0
+    matches: int = 0
 
 
 def _silence(channels: Sequence[int]) -> BadValueError:
@@ -30,7 +30,7 @@ def _silence(channels: Sequence[int]) -> BadValueError:
     )
 
 
-class _Gatherer:
+class _BlockAssembler:
     """Each channel comes in runs of its own length. A block is what all of them have reached."""
 
     def __init__(self, channels: Sequence[int], rate: float, tick_rate: float) -> None:
@@ -39,11 +39,12 @@ class _Gatherer:
         self._step = tick_rate / rate
         self._blocks: list[Block] = []
 
-    @property
-    def is_proven(self) -> bool:
-        return all(channel.fits > 1 for channel in self._channels.values())
+    def is_confirmed(self) -> bool:
+        """Every channel has come, at the rate that the rig gives."""
+        return all(channel.matches > 1 for channel in self._channels.values())
 
     def require_all(self) -> None:
+        """Raises BadValueError if a channel has never come."""
         if silent := [n for n, channel in self._channels.items() if channel.start is None]:
             raise _silence(silent)
 
@@ -53,9 +54,9 @@ class _Gatherer:
         if channel.start is None:
             channel.start = ticks
         elif abs(ticks - self._end(channel)) <= max(self._step / 2, 1):
-            channel.fits, channel.misfits = channel.fits + 1, 0
+            channel.matches, channel.mismatches = channel.matches + 1, 0
         else:
-            self._note_misfit(number, channel, ticks)
+            self._note_mismatch(number, channel, ticks)
             self._cut_block()
             channel.start = ticks
             channel.waiting.clear()
@@ -74,10 +75,10 @@ class _Gatherer:
     def _end(self, channel: _Channel) -> float:
         return (channel.start or 0) + len(channel.waiting) // 2 * self._step
 
-    def _note_misfit(self, number: int, channel: _Channel, ticks: int) -> None:
-        channel.misfits += 1
+    def _note_mismatch(self, number: int, channel: _Channel, ticks: int) -> None:
+        channel.mismatches += 1
         before, count = channel.last_run
-        if channel.misfits >= _MOST_MISFITS and ticks > before:
+        if channel.mismatches >= _MOST_MISMATCHES and ticks > before:
             seen = count * self._tick_rate / (ticks - before)
             raise BadValueError(
                 f"continuous channel {number} comes at {seen:.5g} Hz, not {self._rate:g} Hz",
@@ -103,21 +104,12 @@ class _Gatherer:
         self._blocks.append(Block(SIGNAL, start / self._tick_rate, self._rate, data))
 
 
-class MessageParser:
+class PlexNetParser:
     def __init__(self, continuous: Sequence[int], rate: float, tick_rate: float) -> None:
-        self._gatherer = _Gatherer(continuous, rate, tick_rate)
+        self.signal = _BlockAssembler(continuous, rate, tick_rate)
         self._tick_rate = tick_rate
         self._dropped: tuple[int, int] | None = None
         self._word = 0
-
-    @property
-    def is_proven(self) -> bool:
-        """Every continuous channel has come, at the rate that the rig gives."""
-        return self._gatherer.is_proven
-
-    def require_all(self) -> None:
-        """Raises BadValueError if a continuous channel has never come."""
-        self._gatherer.require_all()
 
     def decode(self, messages: Iterable[bytes]) -> list[Chunk]:
         times: list[float] = []
@@ -134,13 +126,12 @@ class MessageParser:
                     times.append(ticks / self._tick_rate)
                     units.append((channel, value))
                 elif sort == protocol.CONTINUOUS:
-                    self._gatherer.add(channel + 1, ticks, samples)
+                    self.signal.add(channel + 1, ticks, samples)
                 elif sort == protocol.EVENT:
                     words += ((ticks / self._tick_rate, w) for w in self._words(channel, value))
-        blocks = self._gatherer.take()
-        return (
-            [Chunk(times, units, blocks, words, lost)] if any((times, blocks, words, lost)) else []
-        )
+        blocks = self.signal.take()
+        chunk = Chunk(times, units, blocks, words, lost)
+        return [chunk] if times or blocks or words or lost else []
 
     def _words(self, channel: int, value: int) -> list[int]:
         if channel == protocol.STROBED:

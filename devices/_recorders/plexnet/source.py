@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk, Recorder
+from devices import Chunk, Connection, Recorder
+from devices._base.recorder import Rate
 from devices._base.sockets import PortNumber
 from devices._recorders.plexnet.protocol import MOST_CHANNELS, USUAL_PORT, USUAL_TICK_RATE
 from tg._base.network import LOOPBACK
@@ -15,7 +15,6 @@ from tg._model.settings import FieldFault
 from tg._model.streams import DeviceContext
 
 _Channel = Annotated[int, roles.FixedNumberRole(least=1, most=MOST_CHANNELS, whole=True)]
-_Rate = Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)]
 
 
 class PlexNet(Recorder):
@@ -28,8 +27,8 @@ class PlexNet(Recorder):
     continuous: list[_Channel] = Field(
         [], description="The continuous channels to take, from 1. They must have one rate."
     )
-    rate: _Rate = Field(1000, description="The sampling rate of the `continuous` channels.")
-    tick_rate: _Rate = Field(USUAL_TICK_RATE, description="The rate of the recorder's timestamps.")
+    rate: Rate = Field(1000, description="The sampling rate of the `continuous` channels.")
+    tick_rate: Rate = Field(USUAL_TICK_RATE, description="The rate of the recorder's timestamps.")
 
     def faults(self) -> Iterator[FieldFault]:
         if len(set(self.continuous)) < len(self.continuous):

@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from devices._base.connection import Connection
-from devices._base.recorder import Block, Chunk
+from devices import Block, Chunk
+from devices._base.connection import ProbingConnection
 from devices._base.sockets import enlarge_buffer, udp_socket
 from devices._recorders.udp.ordering import ByArrival, ByCounter, DatagramOrder, Placed
 from devices._recorders.udp.source import UdpBlocks
@@ -17,7 +17,7 @@ from tg._files.text import describe_os_error
 
 SIGNAL = "continuous"
 _MOST_AT_ONCE = 256
-_PROOF_S = 1
+_PROBE_S = 1
 _ONLY_WRONG_S, _ONLY_WRONG_COUNT = 0.5, 3
 
 
@@ -43,9 +43,8 @@ class DatagramParser:
         values = np.frombuffer(datagram, self._type, offset=settings.header)
         data = values.reshape((-1, settings.channels), order="C" if settings.interleaved else "F")
         if counter := settings.counter:
-            count = int.from_bytes(
-                datagram[counter.at : counter.at + counter.size], settings.byte_order
-            )
+            count_bytes = datagram[counter.at : counter.at + counter.size]
+            count = int.from_bytes(count_bytes, settings.byte_order)
         self.order.add(count, data, now)
 
     def take(self, now: float) -> list[Chunk]:
@@ -79,41 +78,30 @@ class DatagramParser:
             )
 
 
-class UdpListener(Connection[Chunk]):
+class UdpListener(ProbingConnection[Chunk]):
     def __init__(self, settings: UdpBlocks) -> None:
-        self._decoder = DatagramParser(settings)
-        self._early: list[Chunk] = []
+        self._parser = DatagramParser(settings)
+        self._host, self._port = settings.host, settings.port
         self._socket = udp_socket(settings.host, 0)
-        try:
-            self._bind(settings.host, settings.port)
-            # A wrong layout is told before the run. Silence is not: the sender may start later.
-            deadline = time.monotonic() + _PROOF_S
-            while not self._early and time.monotonic() < deadline:
-                self._early = self._receive()
-        except BaseException:
-            self.close()
-            raise
-
-    def read(self) -> list[Chunk]:
-        early, self._early = self._early, []
-        return early or self._receive()
+        super().__init__()
 
     def close(self) -> None:
         self._socket.close()
 
-    def _bind(self, host: str, port: int) -> None:
+    def _start(self) -> None:
         enlarge_buffer(self._socket, socket.SO_RCVBUF)
         try:
-            self._socket.bind((host, port))
+            self._socket.bind((self._host, self._port))
         except OSError as error:
             raise BadValueError(
-                f"TG cannot listen on {host}:{port} ({describe_os_error(error)})",
+                f"TG cannot listen on {self._host}:{self._port} ({describe_os_error(error)})",
                 "'address' must be this computer's, and no other program may have the port.",
             ) from None
+        self._probe(_PROBE_S, lambda: self._early)  # Silence is no error: it may start later.
 
-    def _receive(self) -> list[Chunk]:
-        select.select([self._socket], [], [], 0.005 if self._decoder.order.is_holding else 0.05)
+    def _fetch(self) -> list[Chunk]:
+        select.select([self._socket], [], [], 0.005 if self._parser.order.is_holding else 0.05)
         with contextlib.suppress(BlockingIOError):
             for _ in range(_MOST_AT_ONCE):
-                self._decoder.add(self._socket.recv(1 << 16), time.perf_counter())
-        return self._decoder.take(time.perf_counter())
+                self._parser.add(self._socket.recv(1 << 16), time.perf_counter())
+        return self._parser.take(time.perf_counter())

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from devices._base.connection import Connection
-from devices._base.recorder import Chunk, Emulated, Emulator, Recorder
+from devices import Chunk, Connection, Recorder
+from devices._base.recorder import Emulated, Emulator, Rate
 from devices._base.sockets import PortNumber, address_faults
 from tg._base.network import LOOPBACK
 from tg._base.problems import BadValueError
@@ -55,9 +55,7 @@ class UdpBlocks(Recorder):
     channels: Annotated[int, roles.FixedNumberRole(least=1, most=32_000, whole=True)] = Field(
         description="The number of channels. A datagram holds one or more samples of each."
     )
-    rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=1, most=1e6)] = Field(
-        description="The sampling rate."
-    )
+    rate: Rate = Field(description="The sampling rate.")
     host: fields.Label = Field(
         LOOPBACK,
         alias="address",
@@ -100,6 +98,8 @@ class UdpBlocks(Recorder):
 class UdpEmulator(Emulator):
     """Sends the first signal in the source's default layout."""
 
+    has_client = True  # A sender cannot tell.
+
     def __init__(self, emulated: Emulated) -> None:
         if not emulated.signals:
             hint = "Serve a source that has continuous samples, or use another protocol."
@@ -116,10 +116,6 @@ class UdpEmulator(Emulator):
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self.address = f"{emulated.host}:{port} ({channels} channels at {rate:g} Hz)"
-
-    @property
-    def has_client(self) -> bool:
-        return True  # A sender cannot tell.
 
     def send(self, chunk: Chunk, now: float) -> None:
         for block in (block for block in chunk.blocks if block.name == self._name):
