@@ -14,7 +14,7 @@ from runner._offline.export.columns import rows_in
 from runner._offline.export.content import Content
 from runner._offline.export.privacy import Anonymous, Disclosure
 from runner._offline.export.reading import ExportReader, started_at
-from runner._offline.export.staging import refuse_if_taken, staged
+from runner._offline.staging import refuse_if_taken, staged
 from runner._system.terminal import say
 from tg._base.problems import BadValueError, Place, Problem, ProblemError
 from tg._base.wording import counted

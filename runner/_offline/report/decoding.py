@@ -22,8 +22,8 @@ from runner._offline.report.markup import (
     text,
 )
 from runner._offline.report.reaches import ReachFinder
-from runner._offline.report.reading import number, timed_rows
 from runner._offline.report.state import NOWHERE, Point, RunState
+from runner._offline.report.values import number, timed_rows
 from tg._base.wording import counted
 from tg._runfolder.reader import Run
 

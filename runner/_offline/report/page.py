@@ -19,10 +19,10 @@ from runner._offline.report.markup import (
     text,
 )
 from runner._offline.report.outcomes import outcomes, success_rate
-from runner._offline.report.reading import listed, mapping, number
 from runner._offline.report.study import Study
 from runner._offline.report.timing import timing
 from runner._offline.report.tuning import tuning
+from runner._offline.report.values import listed, mapping, number
 from tg._runfolder.stretches import length_unit_of
 
 REPORT_FORMAT = 1

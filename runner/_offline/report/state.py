@@ -6,7 +6,7 @@ from collections import deque
 from typing import Any
 
 from runner._offline.report.design import Aim, Design
-from runner._offline.report.reading import mapping, number, timed_rows
+from runner._offline.report.values import mapping, number, timed_rows
 from tg._base.problems import spell_address
 from tg._expressions.compiler import Reader, as_read, compile_expression
 from tg._expressions.functions import RandomStream

@@ -10,9 +10,9 @@ from runner._offline.report.decoding import DecoderScores
 from runner._offline.report.design import Design
 from runner._offline.report.deviations import Deviations
 from runner._offline.report.reaches import ReachFinder
-from runner._offline.report.reading import mapping, number, timed_rows
 from runner._offline.report.state import NOWHERE, Point, RunState
 from runner._offline.report.tuning_fit import Movement
+from runner._offline.report.values import mapping, number, timed_rows
 from tg._runfolder.reader import Run
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from runner._offline.report.charts import Chart
 from runner._offline.report.markup import Html, absent, facts, join, left_out, method, table, text
-from runner._offline.report.reading import mapping, number, timed_rows
 from runner._offline.report.study import Study
+from runner._offline.report.values import mapping, number, timed_rows
 from runner._system.timing import Histogram
 from tg._base.wording import counted
 from tg._runfolder.cells import is_plausible

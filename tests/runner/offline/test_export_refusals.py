@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from runner._offline.export import staging
+from runner._offline import staging
 from tests.helpers import exporting
 from tests.helpers.exporting import append, export
 from tests.helpers.support import slow, tg

@@ -12,9 +12,9 @@ from PySide6.QtCore import QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QFont, QImage, QPainter
 
 from devices._base.extras import library
-from runner._offline.export.staging import staged
 from runner._offline.replay.viewer.frame_store import ReplayFrame
 from runner._offline.replay.viewer.screen import ScreenPainter
+from runner._offline.staging import staged
 from tg._base.problems import Place, Problem, ProblemError
 
 STRIP = 32
