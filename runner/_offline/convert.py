@@ -6,12 +6,8 @@ import hashlib
 import heapq
 import itertools
 import json
-import os
 import platform
 import shutil
-import signal
-import threading
-import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -28,13 +24,14 @@ from devices._formats.opening import (
     open_recording,
 )
 from devices._formats.recording import RecordedSignal, Recording, Stretch, Track, pieces, ticks_of
+from runner._offline.staging import interruptible, staged_folder
 from runner._recording.folder_name import cannot_write, refuse_if_used
 from runner._recording.run_info import write_info
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import TableWriter
 from runner._system.terminal import say
 from tg._base.arrivals import Samples, Spikes
-from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.problems import Problem, ProblemError, shorten, warning_at
 from tg._base.wording import counted, free_name
 from tg._files.text import write_atomically
 from tg._runfolder import unobserved
@@ -70,7 +67,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     refuse_if_used(options.out)
     with open_recording(options.file, salvage=options.salvage, rate=options.rate) as recording:
         try:
-            with interruptible(), _staged(options.out) as folder:
+            with interruptible(), staged_folder(options.out) as folder:
                 _require_space(folder, recording)
                 _write_tables(folder, options.file, recording)
                 write_info(folder, _describe(options.file, recording))
@@ -82,40 +79,6 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         say("".join(char if char.isprintable() else "?" for char in line))
     say(f"Saved in {options.out}")
     return 0
-
-
-@contextlib.contextmanager
-def interruptible() -> Iterator[None]:
-    """A signal to terminate cleans up as Ctrl-C does."""
-    with contextlib.ExitStack() as undo:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            undo.callback(signal.signal, signal.SIGTERM, before)
-        yield
-
-
-@contextlib.contextmanager
-def _staged(out: Path) -> Iterator[Path]:
-    """A hidden folder to write in, which becomes `out` only if all goes well."""
-    out = Path(os.path.realpath(out))
-    new_parents = [parent for parent in out.parents if not parent.exists()]
-    is_there = out.is_dir()  # Then it is kept: it may be a mount point, or somebody's current one.
-    stage = (out if is_there else out.parent) / f".unfinished-{uuid.uuid4().hex[:12]}"
-    try:
-        stage.mkdir(parents=True)
-        yield stage
-        if not is_there:
-            stage.rename(out)
-        elif list(out.iterdir()) != [stage]:
-            raise OSError("another program put files in this folder during the conversion")
-        else:
-            for part in sorted(stage.iterdir(), key=lambda part: part.name == "run.json"):
-                part.rename(out / part.name)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        for parent in new_parents:
-            with contextlib.suppress(OSError):  # It holds the run.
-                parent.rmdir()
 
 
 def _require_space(folder: Path, recording: Recording) -> None:
@@ -227,10 +190,11 @@ def _units(recording: Recording) -> list[str]:
 
 
 def _warnings(source: Path, recording: Recording) -> list[Problem]:
-    told = [(note, "recording-note") for note in recording.notes]
+    warnings = [warning_at(source, note, "recording-note") for note in recording.notes]
     if recording.cut:
-        told.append((f"{recording.cut}; only what came before is saved", "cut-recording"))
-    return [Problem(Place(str(source)), message, code, "", "warning") for message, code in told]
+        message = f"{recording.cut}; only what came before is saved"
+        warnings.append(warning_at(source, message, "cut-recording"))
+    return warnings
 
 
 def _describe(source: Path, recording: Recording) -> dict[str, Any]:
@@ -267,8 +231,8 @@ def _summary(source: Path, recording: Recording) -> Iterator[str]:
     yield f"{source.name}: {format_of(source).title}, {recording.duration:.6g} s"
     of_units = f" of {counted(len(_units(recording)), 'unit')}" if len(recording.spikes) else ""
     yield f"  {counted(len(recording.spikes), 'spike')}{of_units}"
-    heard = Counter(event.name for event in recording.events).most_common()
-    names = shorten(", ".join(f"{name} ({count:,})" for name, count in heard), 200)
+    counts = Counter(event.name for event in recording.events).most_common()
+    names = shorten(", ".join(f"{name} ({count:,})" for name, count in counts), 200)
     yield f"  {counted(len(recording.events), 'event')}" + f": {names}" * bool(names)
     if recording.trials:
         yield f"  {counted(len(recording.trials), 'trial')}"

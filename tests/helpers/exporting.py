@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from runner._offline.export import columns, reading, samples
+from runner._offline.export import columns, reading
 from tests.helpers.support import TASKS, run_virtual, tg
 from tg._runfolder.cells import encode
 
@@ -40,8 +40,8 @@ each_format = pytest.mark.parametrize("to", ["nwb", "mat", "tdms"])
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     """So that short runs cross the borders between pieces."""
-    for module in (columns, samples):
-        monkeypatch.setattr(module, "PIECE_ROWS", 301)
+    monkeypatch.setattr(columns, "PIECE_ROWS", 301)
+    monkeypatch.setattr(reading, "_PIECE_TIMES", 4 * 301)
     monkeypatch.setattr(reading, "LARGE_PIECE", 10_000)
     monkeypatch.setattr("tg._runfolder.reader._PIECE_VALUES", 5000)
 

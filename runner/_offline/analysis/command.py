@@ -1,11 +1,11 @@
 """`tg analyze`: how a recording's band power relates to movement, or to labelled periods."""
 
-import argparse
 import contextlib
 import importlib.util
 import itertools
 import math
 import sys
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,9 +23,9 @@ from runner._offline.analysis.plots import draw
 from runner._offline.analysis.reading import AnalysisInput, label, open_source
 from runner._offline.analysis.results import Results, lines, write_tables
 from runner._system.terminal import say
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._base.registry import install_hint
-from tg._files.text import describe_os_error
+from tg._files.text import as_problem
 
 _TEST_SHARE = 0.25
 _MOST_RAW_VALUES = 150_000_000  # Enough for the paper's recordings.
@@ -34,21 +34,21 @@ _EEG_RATE_HZ = 300  # At this rate or under, the paper's bands mostly lie above 
 _EEG_BANDS = ["1-8", "8-13", "13-30", "30-45"]
 
 
-def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
+def main(parser: ArgumentParser, arguments: list[str]) -> int:
     options = parse(parser, arguments)
     _require_packages(options)
-    with _as_problem(options.out, "cannot-write"):
+    with as_problem(options.out, "cannot-write", also=ValueError):
         if options.out.exists() and (not options.out.is_dir() or any(options.out.iterdir())):
             raise ValueError("this path is in use: give --out a new or empty folder")
         options.out.mkdir(parents=True, exist_ok=True)  # Now, so as not to fail after the work.
     try:
-        with _as_problem(options.data):
+        with as_problem(options.data, "cannot-analyze", also=ValueError):
             results = _analyze(options)
     except BaseException:
         with contextlib.suppress(OSError):  # An empty folder stays, and the cause is raised.
             options.out.rmdir()
         raise
-    with _as_problem(options.out, "cannot-write"):
+    with as_problem(options.out, "cannot-write", also=ValueError):
         draw(options.out, results)
         write_tables(options.out, results)
     for line in lines(results):
@@ -57,22 +57,12 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     return 0
 
 
-def _require_packages(options: argparse.Namespace) -> None:
+def _require_packages(options: Namespace) -> None:
     needs = {"joblib": "analysis", "matplotlib": "analysis"}
     for package, extra in (needs | ({"distributed": "cluster"} if options.cluster else {})).items():
         if importlib.util.find_spec(package) is None:
-            place, message = Place(str(options.data)), f"tg analyze needs the package {package}"
-            raise ProblemError(Problem(place, message, "missing-package", install_hint(extra)))
-
-
-@contextlib.contextmanager
-def _as_problem(path: Path, code: str = "cannot-analyze") -> Iterator[None]:
-    try:
-        yield
-    except ProblemError:
-        raise
-    except (ValueError, OSError) as error:
-        raise ProblemError(Problem(Place(str(path)), describe_os_error(error), code)) from None
+            message = f"tg analyze needs the package {package}"
+            raise error_at(options.data, message, "missing-package", install_hint(extra))
 
 
 def _progress(title: str, done: int, total: int) -> None:
@@ -93,9 +83,7 @@ class _Series:
     raw: list[Raw]  # The signal, if its phases are to be randomised.
 
 
-def _power(
-    source: AnalysisInput, options: argparse.Namespace, is_ar: bool
-) -> tuple[Power, list[Raw]]:
+def _power(source: AnalysisInput, options: Namespace, is_ar: bool) -> tuple[Power, list[Raw]]:
     rate, count = source.signal.rate, len(source.signal.channel_names)
     channels = options.channels
     if options.grid:
@@ -103,10 +91,8 @@ def _power(
         channels = channels or list(range(1, places + 1))
         if places > count or max(channels) > places:
             grid = "x".join(map(str, options.grid))
-            raise ValueError(
-                f"a grid of {grid} has channels 1 to {places}, "
-                + (f"and the signal has {count}" if places > count else f"not {max(channels)}")
-            )
+            fault = f"and the signal has {count}" if places > count else f"not {max(channels)}"
+            raise ValueError(f"a grid of {grid} has channels 1 to {places}, {fault}")
     common = {name: getattr(options, name) for name in ("reference", "grid", "notch")}
     common |= {"channels": channels, "log": not options.no_log}
     if not is_ar and (options.bands or rate <= _EEG_RATE_HZ):
@@ -137,9 +123,7 @@ def _power(
     return measure(pipeline, [samples], rate), [Raw(samples, rate, features, options.bin)]
 
 
-def _behaviour(
-    source: AnalysisInput, options: argparse.Namespace, times: Floats
-) -> tuple[Floats, Floats]:
+def _behaviour(source: AnalysisInput, options: Namespace, times: Floats) -> tuple[Floats, Floats]:
     if options.state:
         contrast = [label(value) for value in options.contrast]
         if contrast[0] == contrast[1]:
@@ -152,24 +136,24 @@ def _behaviour(
     return velocity if options.velocity else middle, velocity
 
 
-def _read(path: Path, options: argparse.Namespace, is_ar: bool = False) -> _Series:
-    with _as_problem(path), open_source(path, options.signal, options.rate) as source:
-        _behaviour(source, options, np.zeros(1))  # A wrong name is told before the long part.
+def _read(path: Path, options: Namespace, is_ar: bool = False) -> _Series:
+    opened = open_source(path, options.signal, options.rate)
+    with as_problem(path, "cannot-analyze", also=ValueError), opened as source:
+        _behaviour(source, options, np.zeros(1))  # A wrong name is reported before the long part.
         power, raw = _power(source, options, is_ar)
         times = source.times_of(power.middles)
         names = [source.signal.channel_names[channel - 1] for channel in power.channels]
         return _Series(power, names, times, *_behaviour(source, options, times), raw)
 
 
-def _splits(train: _Series, options: argparse.Namespace) -> tuple[list[Split], Floats, list[Raw]]:
+def _splits(train: _Series, options: Namespace) -> tuple[list[Split], Floats, list[Raw]]:
     """One for each band, the times of the test rows, and the signals that were kept."""
     power, behaviour, raw = train.power.values, train.behaviour, train.raw
     if options.test:
         test = _read(options.test, options)
         if (test.names, test.power.bands) != (train.names, train.power.bands):
-            raise ValueError(
-                f"this recording's channels or bands differ from those of {options.test}"
-            )
+            message = f"this recording's channels or bands differ from those of {options.test}"
+            raise ValueError(message)
         first, times, raw = len(power), test.times, raw + test.raw
         power = np.concatenate([power, test.power.values])
         behaviour = np.concatenate([behaviour, test.behaviour])
@@ -181,11 +165,11 @@ def _splits(train: _Series, options: argparse.Namespace) -> tuple[list[Split], F
     return [Split.of(band, behaviour, first, bool(options.test)) for band in by_band], times, raw
 
 
-def _curves(series: _Series, options: argparse.Namespace) -> Curves:
+def _curves(series: _Series, options: Namespace) -> Curves:
     return tuning_curves(series.power.values, series.velocity, round(_TUNING_LEAD_S / options.bin))
 
 
-def _analyze(options: argparse.Namespace) -> Results:
+def _analyze(options: Namespace) -> Results:
     train = _read(options.data, options)
     mapped = _read(options.data, options, is_ar=True) if options.ar else train
     curves = periods = None
@@ -200,9 +184,9 @@ def _analyze(options: argparse.Namespace) -> Results:
         replace(method, **dict(zip(swept, values, strict=True)))
         for values in (itertools.product(*swept.values()) if swept else ())
     ]
-    trials = list(itertools.product(range(len(splits)), methods))
+    combinations = list(itertools.product(range(len(splits)), methods))
     with workers(options.jobs, options.cluster, _progress) as run:
-        fits = run("Sweep", [(fit, splits[band], one) for band, one in trials])
+        fits = run("Sweep", [(fit, splits[band], one) for band, one in combinations])
         verdicts = judge(splits, method, window, options.surrogates, options.seed, run, raw)
     return Results(
         options=options,
@@ -215,5 +199,5 @@ def _analyze(options: argparse.Namespace) -> Results:
         times=times,
         window=window,
         verdicts=verdicts,
-        sweep=[(*trial, made) for trial, made in zip(trials, fits, strict=True)],
+        sweep=[(*pair, made) for pair, made in zip(combinations, fits, strict=True)],
     )

@@ -1,10 +1,11 @@
 """What `tg analyze` reads from a run folder or a recorder's file: a signal, and behaviour."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +14,15 @@ from devices._formats.opening import as_file_problem, open_recording
 from devices._formats.recording import RecordedSignal, Recording
 from runner._system.terminal import say
 from tg import Run, read_run
-from tg._base.problems import Place, Problem, shorten
+from tg._base.problems import shorten, warning_at
 from tg._runfolder.stretches import rate_of, read_positions
 from tg._runfolder.unobserved import Gap, lacks_behaviour, read_gaps
 
 _PIECE_VALUES = 1 << 20
 _STATES = "states"  # BCI2000's, which are all 0 until their first event.
+_DERIVED = " features", " baseline"
 _STATE_KINDS = "recorder", "variable", "marker", "input", "output"
 Changes = list[tuple[float, str]]
-T = TypeVar("T")
 
 
 def label(value: Any) -> str:
@@ -32,17 +33,17 @@ def label(value: Any) -> str:
         return str(value)
 
 
-def _pick(things: Mapping[str, T], name: str | None, noun: str, flag: str) -> T:
-    if name is None and len(things) == 1:
-        return next(iter(things.values()))
-    if name is not None and name in things:
-        return things[name]
-    known = shorten(", ".join(things), 300)
-    if name is None and things:
+def _pick(names: Collection[str], name: str | None, noun: str, flag: str) -> str:
+    """The given name if it is among them, or else the only one."""
+    if name is None and len(names) == 1:
+        return next(iter(names))
+    if name is not None and name in names:
+        return name
+    known = shorten(", ".join(names), 300)
+    if name is None and names:
         raise ValueError(f"there is more than one {noun}; name one with {flag}: {known}")
-    raise ValueError(
-        f"there is no {noun}" + f" '{name}'" * bool(name) + f"; there is: {known}" * bool(known)
-    )
+    wanted = f"{noun} '{name}'" if name else noun
+    raise ValueError(f"there is no {wanted}" + f"; there is: {known}" * bool(known))
 
 
 @dataclass
@@ -82,7 +83,8 @@ class AnalysisInput:
 
     def labels(self, state: str, contrast: list[str], times: Floats) -> Floats:
         """1 while the state has the first value, 0 with the second, and otherwise NaN."""
-        changes = _pick(self._states(), state, "state", "--state")
+        states = self._states()
+        changes = states[_pick(states, state, "state", "--state")]
         seen = dict.fromkeys(value for _, value in changes)
         for value in contrast:
             if value not in seen:
@@ -101,21 +103,17 @@ def open_source(path: Path, signal: str | None, rate: float | None) -> Iterator[
         return
     with open_recording(path, rate=rate) as recording:
         for note in recording.notes:
-            say(Problem(Place(str(path)), note, "recording-note", "", "warning"))
+            say(warning_at(path, note, "recording-note"))
         yield _from_file(path, recording, signal)
 
 
-def _choose_signal(signals: Mapping[str, T], name: str | None) -> T:
+def _choose_signal(signals: Collection[str], name: str | None) -> str:
     """A run may hold the features that it made from a signal, which are not worth offering."""
-    raw = {
-        n: one
-        for n, one in signals.items()
-        if n != _STATES and not n.endswith((" features", " baseline"))
-    }
+    raw = [one for one in signals if one != _STATES and not one.endswith(_DERIVED)]
     return _pick(signals if name else raw, name, "signal", "--signal")
 
 
-def _by_name(events: Iterator[tuple[float, str, Any]], start_at_0: bool) -> dict[str, Changes]:
+def _by_name(events: Iterable[tuple[float, str, Any]], start_at_0: bool) -> dict[str, Changes]:
     states: dict[str, Changes] = {}
     for time, name, value in events:
         first: Changes = [(0.0, "0")] if start_at_0 and time > 0 else []
@@ -129,30 +127,23 @@ def _from_file(path: Path, recording: Recording, name: str | None) -> AnalysisIn
     def track(target: str | None) -> tuple[str, Floats, Floats]:
         if not recording.tracks:
             raise ValueError("the file has no positions; for labelled periods, give --state")
-        names = {name: name for name in recording.tracks}
-        times, values, _ = recording.tracks[
-            chosen := _pick(names, target, "track of positions", "--target")
-        ]
+        chosen = _pick(recording.tracks, target, "track of positions", "--target")
+        times, values, _ = recording.tracks[chosen]
         return chosen, np.append(times, times[-1] + 1e-6), np.vstack([values, np.full(3, np.nan)])
 
-    return AnalysisInput(
-        path,
-        _choose_signal(signals, name),
-        track,
-        lambda: _by_name(iter(recording.events), _STATES in signals),
-        recording.unobserved,
-    )
+    signal = signals[_choose_signal(signals, name)]
+    states = partial(_by_name, recording.events, _STATES in signals)
+    return AnalysisInput(path, signal, track, states, recording.unobserved)
 
 
 def _from_run(path: Path, run: Run, name: str | None) -> AnalysisInput:
-    signal = RecordedSignal.saved(
-        *_choose_signal({pair[0]: pair for pair in run.signals.items()}, name)
-    )
+    name = _choose_signal(run.signals, name)
+    signal = RecordedSignal.saved(name, run.signals[name])
 
     def track(target: str | None) -> tuple[str, Floats, Floats]:
         ticks, values = read_positions(run, target or "cursor", "target")
         if not len(ticks):
-            targets = {row["name"]: row["name"] for row in run.kinematics if row["of"] == "target"}
+            targets = dict.fromkeys(row["name"] for row in run.kinematics if row["of"] == "target")
             if not targets:
                 raise ValueError("the run has no positions; for labelled periods, give --state")
             return track(_pick(targets, target, "target", "--target"))

@@ -75,15 +75,15 @@ def storable(text: str) -> str:
     return _UNSTORABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
-def renamed(names: Iterable[str], mend: Callable[[str], str]) -> dict[str, str]:
-    """A distinct name for each. Those that need no mending keep theirs."""
-    mended = {name: mend(name) for name in names}
-    taken = {name for name, new in mended.items() if name == new}
-    for name, new in mended.items():
+def renamed(names: Iterable[str], legal: Callable[[str], str]) -> dict[str, str]:
+    """A distinct name for each. Those that are legal already keep theirs."""
+    new_names = {name: legal(name) for name in names}
+    taken = {name for name, new in new_names.items() if name == new}
+    for name, new in new_names.items():
         if name != new:
-            mended[name] = free_name(new, taken)
-            taken.add(mended[name])
-    return mended
+            new_names[name] = free_name(new, taken)
+            taken.add(new_names[name])
+    return new_names
 
 
 class ColumnSpooler:
@@ -145,7 +145,5 @@ def _text(value: Any) -> str:
 
 
 def _number(value: Any) -> float:
-    is_number = isinstance(value, int | float)
-    return (
-        float(value) if is_number and (isinstance(value, float) or abs(value) < 1e308) else math.nan
-    )
+    fits_a_float = isinstance(value, float) or (isinstance(value, int) and abs(value) < 1e308)
+    return float(value) if fits_a_float else math.nan

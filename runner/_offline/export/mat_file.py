@@ -64,9 +64,8 @@ class MatFile:
     def _require_room(self, stop: int) -> None:
         if stop - self._start > LARGEST_VARIABLE:
             message = f"'{self._variable}' is over the 2 GiB that a MAT file's variable can hold"
-            raise BadValueError(
-                message, "Use --to nwb or --to tdms, which have no limit.", "too-large"
-            )
+            hint = "Use --to nwb or --to tdms, which have no limit."
+            raise BadValueError(message, hint, "too-large")
 
     def _structs(self, items: list[dict[str, Any]], name: str) -> None:
         fields = renamed(items[0] if items else (), _identifier)

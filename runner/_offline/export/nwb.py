@@ -124,10 +124,8 @@ class _Builder:
                 self.nwb.trials = self._table(TimeIntervals, name, meaning, self._trials(sheet))
             elif name == "epochs":
                 sheet = {_NWB_NAMES.get(heading, heading): c for heading, c in sheet.items()}
-                sheet |= {
-                    "tags": sheet["epoch"],
-                    "tags_index": columns.counting(1, count, np.uint64),
-                }
+                sheet["tags"] = sheet["epoch"]
+                sheet["tags_index"] = columns.counting(1, count, np.uint64)
                 meaning = "Each stay in an epoch of the task."
                 self.nwb.epochs = self._table(TimeIntervals, name, meaning, sheet)
             elif name == "events":
@@ -153,10 +151,8 @@ class _Builder:
         return series
 
     def add_track(self, name: str, track: ExportedTrack) -> None:
-        times, data = (
-            track.sheet["time"],
-            columns.side_by_side([track.sheet[a] for a in track.axes]),
-        )
+        times = track.sheet["time"]
+        data = columns.side_by_side([track.sheet[axis] for axis in track.axes])
         # nwbinspector takes more axes than samples for a transposed array.
         if (lacking := len(track.axes) - len(times)) > 0:
             last = times.whole()[-1]
@@ -189,9 +185,8 @@ class _Builder:
             return
         channels = sorted({unit.channel for unit in units})
         device = self.nwb.create_device(name="recorder", description="The run's neural source.")
-        group = self.nwb.create_electrode_group(
-            "channels", "The channels with units.", "unknown", device
-        )
+        meaning = "The channels with units."
+        group = self.nwb.create_electrode_group("channels", meaning, "unknown", device)
         for channel in channels:
             self.nwb.add_electrode(id=channel, group=group, location="unknown")
         places = DynamicTableRegion(
@@ -276,13 +271,13 @@ class _Builder:
 def _headings(sheet: ColumnSet) -> dict[str, str]:
     reserved = {*_RESERVED, *dir(TimeIntervals), "neurodata_type", "object_id"}
 
-    def mend(heading: str) -> str:
+    def legal(heading: str) -> str:
         name = _legal(heading)
         # NWB takes NAME_index for the row boundaries of a column NAME.
         is_index = name.endswith("_index") and name.removesuffix("_index") in {*sheet, *_RESERVED}
         return f"{name}_" if is_index or name in reserved else name
 
-    return renamed(sheet, mend)
+    return renamed(sheet, legal)
 
 
 def _narrow_enough(series: Series) -> Iterator[tuple[str, Column]]:

@@ -33,7 +33,7 @@ class NwbStore:
         self._waiting.append((owner, name, column))
 
     def write(self, nwb: Any, path: Path) -> None:
-        with _ForgivingFile(path, "r+") as file:
+        with _DeferredErrorFile(path, "r+") as file:
             try:
                 # Without a cache of chunks, which each dataset would keep for itself.
                 with h5py.File(file, "w", rdcc_nbytes=0) as store:
@@ -46,7 +46,7 @@ class NwbStore:
                 file.raise_failure()
 
 
-class _ForgivingFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """HDF5 may crash after a failed write. So it is not told, and can read back what it wrote."""
 
     _failure: OSError | None = None
@@ -88,7 +88,7 @@ class _ForgivingFile(io.FileIO):
             raise self._failure
 
 
-def _fill(dataset: Any, column: Column, file: _ForgivingFile) -> None:
+def _fill(dataset: Any, column: Column, file: _DeferredErrorFile) -> None:
     file.raise_failure()
     dataset.resize(column.shape)
     done = 0

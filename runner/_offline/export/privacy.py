@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._base.wording import free_name
 from tg._files import yaml_writer
 from tg._files.yaml_source import parse_source
@@ -32,6 +32,9 @@ _INFO_PARTS = {
 }
 _TABLES = ("trials", "events", "frames", "lateness", "sync", "filters", "blocks", "unobserved")
 _TASKS_OWN_KINDS = ("enter", "condition", "event", "variable", "duration", "marker", "class")
+_NOTE = "operator", "note"
+# The column of each table that holds only TG's own words.
+_OWN_WORDS = {"events": "kind", "filters": "action", "blocks": "action", "unobserved": "of"}
 _PATH_ROLES = WRITTEN_FILE, MediaRole("filter")  # The events that have them log a path.
 _PERSONAL = re.compile(
     r"(?i)(.*[_ ])?(notes?|comments?|date|dob|birth|visit|investigator|experimenter|operator"
@@ -136,7 +139,7 @@ class Anonymous(Disclosure):
             return None
         if not isinstance(task := parse_source(text, path).data, dict):
             message = "it is not valid YAML, so its notes cannot be removed"
-            raise ProblemError(Problem(Place(str(path)), message, "bad-run"))
+            raise error_at(path, message, "bad-run")
         return yaml_writer.block(self.data(task))
 
     def shows(self, table: str) -> bool:
@@ -156,7 +159,7 @@ class Anonymous(Disclosure):
             piece = piece | {name: [""] * len(piece["time"]) for name in ("file", "detail")}
             piece["filter"] = [name if name.isdecimal() else "" for name in piece["filter"]]
         return {
-            column: values if column in _OWN_WORDS.get(table, ()) else self._all(column, values)
+            column: values if column == _OWN_WORDS.get(table) else self._all(column, values)
             for column, values in piece.items()
         }
 
@@ -176,15 +179,6 @@ class Anonymous(Disclosure):
             variable = re.split(r"\W", value)[0]
             return variable if _PERSONAL.fullmatch(variable) else value
         return self._value(name, value) if kind in ("variable", "marker", "recorder") else value
-
-
-_NOTE = "operator", "note"
-_OWN_WORDS = {
-    "events": ("kind",),
-    "filters": ("action",),
-    "blocks": ("action",),
-    "unobserved": ("of",),
-}
 
 
 def _identifiers(run: Run) -> Iterator[str]:

@@ -11,8 +11,7 @@ import numpy as np
 from runner._offline.export.columns import Column, ColumnSet, ColumnSpooler, held, storable
 from runner._offline.export.content import Content, ExportedTrack, ExportedUnit, Series, as_json
 from runner._offline.export.privacy import Disclosure
-from runner._offline.export.samples import sample_times, samples
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Problem, ProblemError, error_at, warning_at
 from tg._base.rules import FIRST_RULES
 from tg._base.wording import free_name
 from tg._files import text as text_files
@@ -23,6 +22,7 @@ from tg._runfolder.stretches import length_unit_of
 from tg._runfolder.unobserved import read_gaps
 
 _LONGEST_TASK = 50_000_000
+_PIECE_TIMES = 40_000
 _TIMES = ("time", "start", "stop")
 _CHUNK = ("time", "samples", "rate")
 _NEEDED = {
@@ -80,25 +80,20 @@ class ExportReader:
             path = self._run.path / name
             try:
                 if not path.resolve().is_relative_to(self._run.path.resolve()):
-                    raise ProblemError(
-                        Problem(Place(name), "the file is outside the run folder", "bad-run")
-                    )
+                    raise error_at(name, "the file is outside the run folder", "bad-run")
                 text = text_files.decode(text_files.read_bytes(path, _LONGEST_TASK), name, [])
-                if told := self._disclosure.source(key, text, path):
-                    texts[key] = told
+                if shown := self._disclosure.source(key, text, path):
+                    texts[key] = shown
             except ProblemError as error:
                 message = f"the {key}'s text is left out: {error.problems[0].message}"
-                self.warnings.append(Problem(Place(str(path)), message, "no-text", "", "warning"))
+                self.warnings.append(warning_at(path, message, "no-text"))
         return texts
 
     def _pieces(self, table: Table) -> Iterator[Piece]:
         file = table._file
-        try:
+        with text_files.as_problem(file.path, "bad-file", "cannot read this file"):
             file.require(*_NEEDED.get(file.name, ()))
             yield from file.pieces(LARGE_PIECE)
-        except OSError as error:
-            message = f"cannot read this file: {text_files.describe_os_error(error)}"
-            raise ProblemError(Problem(Place(str(file.path)), message, "bad-file")) from None
 
     def _numbers(self, piece: Piece, columns: Sequence[str]) -> dict[str, Any]:
         numbers = dict(zip(columns, piece.numbers(*columns), strict=True))
@@ -145,12 +140,13 @@ class ExportReader:
             spooler.add({name: [value] for name, value in zip(names, last, strict=True)})
         return spooler.sheet()
 
+    def _spoolers(self, columns: list[str]) -> defaultdict[tuple[Any, Any], ColumnSpooler]:
+        return defaultdict(lambda: ColumnSpooler(self._spool, columns))
+
     def _tracks(self) -> dict[str, ExportedTrack]:
         table = self._run.kinematics
         columns = [c for c in self._disclosure.columns(table.columns) if c not in ("name", "of")]
-        found = defaultdict[tuple[str, str], ColumnSpooler](
-            lambda: ColumnSpooler(self._spool, columns)
-        )
+        found = self._spoolers(columns)
         used = defaultdict[tuple[str, str], set[str]](lambda: {"time", "x", "y"})
         for piece in self._pieces(table):
             cells = {column: piece.cells(column) for column in table.columns}
@@ -171,9 +167,7 @@ class ExportReader:
     def _units(self) -> list[ExportedUnit]:
         table = self._run.spikes
         columns = self._disclosure.columns(("time", "device_time"))
-        found = defaultdict[tuple[int, int], ColumnSpooler](
-            lambda: ColumnSpooler(self._spool, columns)
-        )
+        found = self._spoolers(columns)
         listed = self._run.info.get("units")
         for label in listed if isinstance(listed, list) else ():  # Silence is a result too.
             channel, _, number = str(label).partition(":")
@@ -210,15 +204,40 @@ class ExportReader:
             rate,
             start_s,
             unevenness_s,
-            sample_times(spooler.sheet(), count),
-            samples(signal),
-            [
-                self._name(channel) if isinstance(channel, str) else str(channel)
-                for channel in names
-            ],
+            _sample_times(spooler.sheet(), count),
+            _samples(signal),
+            [self._name(one) if isinstance(one, str) else str(one) for one in names],
             [self._name(str(unit)) for unit in units],
             as_json(self._disclosure.data(facts)),
         )
+
+
+def _sample_times(chunks: ColumnSet, count: int) -> Column:
+    """Each counted from the start of its own chunk, so that gaps stay where they were."""
+
+    def pieces() -> Iterator[Any]:
+        left = count
+        columns = (chunks[name].pieces() for name in ("time", "samples", "rate"))
+        for times, sizes, rates in zip(*columns, strict=True):
+            stops = np.cumsum(sizes)
+            total = min(int(stops[-1]), left)
+            for first in range(0, total, _PIECE_TIMES):
+                rows = np.arange(first, min(first + _PIECE_TIMES, total))
+                chunk = stops.searchsorted(rows, side="right")
+                yield times[chunk] + (rows - stops[chunk] + sizes[chunk]) / rates[chunk]
+            left -= total
+
+    return Column(np.dtype(float), (count,), pieces)
+
+
+def _samples(signal: Signal) -> Column:
+    def pieces() -> Iterator[Any]:
+        done = 0
+        while done < len(signal.data) and len(piece := signal._piece(done)):
+            yield piece
+            done += len(piece)
+
+    return Column(signal.data.dtype, signal.data.shape, pieces)
 
 
 def _is_whole(value: object) -> bool:

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+import nptdms
 import numpy as np
 
-from devices._base.extras import library
 from runner._offline.export.columns import Column, ColumnSet
 from runner._offline.export.content import EXPORT_FORMAT, Content, Series, as_json
 from tg._base.wording import free_name
@@ -15,7 +15,6 @@ _SEGMENT_ROWS = 10_000
 
 
 def write(content: Content, path: Path) -> list[str]:
-    nptdms = library("nptdms", "files")
     facts: dict[str, Any] = {"name": content.title, "tg_export_format": EXPORT_FORMAT}
     facts |= {"run_json": as_json(content.info), **content.subject}
     facts |= {f"{key}_text": text for key, text in content.texts.items()}
@@ -23,7 +22,7 @@ def write(content: Content, path: Path) -> list[str]:
         facts["datetime"] = np.datetime64(int(content.started.timestamp()), "s").astype("M8[us]")
     with path.open("wb") as file, nptdms.TdmsWriter(file) as writer:
         writer.write_segment([nptdms.RootObject(facts)])
-        groups = _Groups(nptdms, writer)
+        groups = _Groups(writer)
         for name, sheet in content.tables.items():
             groups.add_sheet(name, sheet, {"tg_kind": "table"})
         for label, track in content.tracks.items():
@@ -43,13 +42,13 @@ def write(content: Content, path: Path) -> list[str]:
 
 
 class _Groups:
-    def __init__(self, nptdms: Any, writer: Any) -> None:
-        self._nptdms, self._writer = nptdms, writer
+    def __init__(self, writer: Any) -> None:
+        self._writer = writer
         self._names: set[str] = set()
 
     def add(self, name: str, facts: dict[str, Any]) -> str:
         self._names.add(name := free_name(name, self._names))
-        self._writer.write_segment([self._nptdms.GroupObject(name, facts)])
+        self._writer.write_segment([nptdms.GroupObject(name, facts)])
         return name
 
     def add_sheet(self, name: str, sheet: ColumnSet, facts: dict[str, Any]) -> None:
@@ -68,7 +67,7 @@ class _Groups:
         self._write(group, name, waiting, facts)
 
     def _write(self, group: str, name: str, pieces: list[Any], facts: dict[str, Any]) -> None:
-        channel = self._nptdms.ChannelObject(group, name, np.concatenate(pieces), facts)
+        channel = nptdms.ChannelObject(group, name, np.concatenate(pieces), facts)
         self._writer.write_segment([channel])
 
     def add_signal(self, series: Series) -> None:
@@ -86,5 +85,5 @@ class _Groups:
         facts: list[Any] = [{**waveform, "unit_string": unit} for unit in series.units]
         for piece in series.data.pieces():
             channels = zip(names[1:], np.ascontiguousarray(piece.T), facts, strict=True)
-            self._writer.write_segment([self._nptdms.ChannelObject(group, *c) for c in channels])
+            self._writer.write_segment([nptdms.ChannelObject(group, *c) for c in channels])
             facts = [None] * len(facts)

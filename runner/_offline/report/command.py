@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from runner._clinician.visit import LOG_FILE, Visit
-from runner._offline.report.markup import text
 from runner._offline.report.page import SIGNATURE, Chapter, chapter, page, unreadable
 from runner._offline.report.study import Study
-from tg._base.problems import Place, Problem, ProblemError, suggest
+from runner._offline.report.values import text
+from tg._base.problems import Place, Problem, ProblemError, error_at, suggest, warning_at
 from tg._base.wording import counted
-from tg._files.text import describe_os_error, suggest_file, write_atomically
+from tg._files.text import as_problem, describe_os_error, suggest_file, write_atomically
 from tg._runfolder.plugins import plugin_warnings
 from tg._runfolder.reader import read_run
 
@@ -22,21 +22,15 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a run folder, or a folder that holds several")
     add("--out", type=Path, metavar="FILE", required=True, help="the HTML file to write")
-    add(
-        "--success",
-        action="append",
-        default=[],
-        metavar="OUTCOME",
-        help="an outcome that counts as a success (may be repeated); by default from the task",
-    )
+    meaning = "an outcome that counts as a success (may be repeated); by default from the task"
+    add("--success", action="append", default=[], metavar="OUTCOME", help=meaning)
     options = parser.parse_args(arguments)
     try:
         folders = _run_folders(options.run)
         _require_free(options.out, folders)
     except OSError as error:
-        raise _refusal(
-            error.filename or options.run, describe_os_error(error), "bad-file"
-        ) from None
+        path = error.filename or options.run
+        raise error_at(path, describe_os_error(error), "bad-file") from None
     is_visit = folders != [options.run]
     chapters, problems, outcomes = list[tuple[str, Chapter]](), list[Problem](), set[str]()
     for folder in folders:
@@ -58,7 +52,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     _write(options.out, page([part for _, part in chapters], visit, deviations), folders)
     for name in sorted(set(options.success) - outcomes):
         message, hint = f"no trial has the outcome '{name}'", suggest(name, sorted(outcomes))
-        problems.append(Problem(Place(str(options.run)), message, "unknown-outcome", hint))
+        problems.append(warning_at(options.run, message, "unknown-outcome", hint))
     for problem in problems:
         print(replace(problem, severity="warning"), file=sys.stderr)
     print(f"Wrote the report of {counted(len(folders), 'run')} to {options.out}")
@@ -78,7 +72,7 @@ def _read(
         return text(study.run.info.get("started")), chapter(study, name), study.outcomes
     except OSError as error:
         message = f"cannot read this: {describe_os_error(error)}"
-        raise _refusal(error.filename or folder, message, "bad-file") from None
+        raise error_at(error.filename or folder, message, "bad-file") from None
 
 
 def _visit_deviations(folder: Path) -> list[str]:
@@ -92,17 +86,13 @@ def _visit_deviations(folder: Path) -> list[str]:
         return [f"{LOG_FILE} cannot be read, so only each run's own deviations are known."]
 
 
-def _refusal(path: object, message: str, code: str, hint: str = "") -> ProblemError:
-    return ProblemError(Problem(Place(str(path)), message, code, hint))
-
-
 def _is_run(folder: Path) -> bool:
     return any(os.path.isfile(folder / name) for name in ("run.json", "events.tsv"))
 
 
 def _run_folders(path: Path) -> list[Path]:
     if not path.exists():
-        raise _refusal(path, "there is no such folder", "missing-file", suggest_file(path))
+        raise error_at(path, "there is no such folder", "missing-file", suggest_file(path))
     inner = [] if _is_run(path) or not path.is_dir() else sorted(filter(_is_run, path.iterdir()))
     return inner if inner or (path / LOG_FILE).is_file() else [path]
 
@@ -116,18 +106,15 @@ def _require_free(out: Path, folders: list[Path]) -> None:
                 head = file.read(len(SIGNATURE))
         if head != SIGNATURE.encode():
             message = "this file exists and is not an earlier report, so it is not replaced"
-            raise _refusal(out, message, "exists", hint)
+            raise error_at(out, message, "exists", hint)
     is_in_a_run = any(out.resolve().is_relative_to(folder.resolve()) for folder in folders)
     if is_in_a_run and out.suffix.lower() not in (".html", ".htm"):
         message = "in a run folder a report's name must end in .html, or it could pass for data"
-        raise _refusal(out, message, "bad-value", hint)
+        raise error_at(out, message, "bad-value", hint)
 
 
 def _write(out: Path, content: str, folders: list[Path]) -> None:
-    try:
+    with as_problem(out, "cannot-write", "cannot write the report"):
         _require_free(out, folders)  # Again, as a long run takes a while to read.
         out.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(out, content.encode())
-    except OSError as error:
-        message = f"cannot write the report: {describe_os_error(error)}"
-        raise _refusal(out, message, "cannot-write") from None

@@ -9,21 +9,10 @@ from typing import Any
 import numpy as np
 
 from runner._offline.report.design import Design
-from runner._offline.report.markup import (
-    Html,
-    absent,
-    facts,
-    figure,
-    join,
-    left_out,
-    method,
-    table,
-    tag,
-    text,
-)
+from runner._offline.report.markup import Html, absent, facts, join, left_out, method, table, tag
 from runner._offline.report.reaches import ReachFinder
 from runner._offline.report.state import NOWHERE, Point, RunState
-from runner._offline.report.values import number, timed_rows
+from runner._offline.report.values import figure, number, text, timed_rows
 from tg._base.wording import counted
 from tg._runfolder.reader import Run
 
@@ -53,10 +42,8 @@ class Choices:
 
     @property
     def accuracy(self) -> float:
-        return (
-            sum(n for (true, chosen), n in self.pairs.items() if true == chosen)
-            / self.pairs.total()
-        )
+        correct = sum(n for (true, chosen), n in self.pairs.items() if true == chosen)
+        return correct / self.pairs.total()
 
     @property
     def interval_s(self) -> float:
@@ -107,10 +94,8 @@ class DecoderScores:
                 way = np.subtract(goal, state.positions[cursor]) * used
                 step = np.array(estimate) if is_velocity else np.subtract(estimate, last)
                 if 0 < (size := np.linalg.norm(way) * np.linalg.norm(step)) < math.inf:
-                    self._angles[name] += (
-                        1,
-                        np.degrees(np.arccos(np.clip(way @ step / size, -1, 1))),
-                    )
+                    angle = np.degrees(np.arccos(np.clip(way @ step / size, -1, 1)))
+                    self._angles[name] += 1, angle
         elif not is_velocity and state.sources.get(trained_on) != name:
             error = true - estimate
             if np.isfinite(error).all():
@@ -121,9 +106,9 @@ class DecoderScores:
         filters = self._filters()
         if not (names or filters):
             return absent(self._design.lack or "the task has no decoder")
-        parts = (
-            join(tag("h4", f"Decoder '{name}' in use"), self._in_use(name, units)) for name in names
-        )
+        parts = []
+        for name in names:
+            parts += [tag("h4", f"Decoder '{name}' in use"), self._in_use(name, units)]
         return join(*parts, filters)
 
     def _in_use(self, name: str, units: str) -> Html:

@@ -78,9 +78,8 @@ class Design:
         ]
 
     def _is_steered(self, name: str) -> bool:
-        follows = (
-            e.target_changes().get("input") for e in self._events if e.changed_target == name
-        )
+        changes = (e.target_changes() for e in self._events if e.changed_target == name)
+        follows = (change.get("input") for change in changes)
         # A decoded goal jumps from place to place, and has no path.
         jumping = [key for key, one in self.decoders.items() if one.gives == "goal"]
         sources = [s for s in (self.targets[name].input, *follows) if s not in jumping]
@@ -155,10 +154,9 @@ def _region_tests(condition: Condition) -> Iterator[tuple[Condition, RegionTest]
 def _load(run: Run) -> tuple[LoadedTask | None, str]:
     if not isinstance(name := run.info.get("task"), str):
         return None, "the run has no task"
+    rules = RULES if "rules" in run.info else FIRST_RULES
     try:
-        loaded = load_task(
-            read_source(resolve(name, run.path)), FIRST_RULES if "rules" not in run.info else RULES
-        )
+        loaded = load_task(read_source(resolve(name, run.path)), rules)
     except ProblemError as error:
         problems = list(error.problems)
     else:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from runner._offline.report.markup import Html, join, left_out, method, table, tag, text
-from runner._offline.report.values import listed, mapping
+from runner._offline.report.markup import Html, join, left_out, method, table, tag
+from runner._offline.report.values import listed, mapping, text
 from tg._base.wording import counted
 
 _MOST_OF_A_KIND, _MOST_ROWS = 100, 500

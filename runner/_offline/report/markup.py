@@ -1,14 +1,12 @@
 """HTML in which every string is text, unless this module made it."""
 
 import html
-import math
 import re
 from collections.abc import Iterable, Sequence
 
+from runner._offline.report.values import text
 from tg._base.problems import shorten
-from tg._expressions.functions import as_text
 
-NOTHING = "\N{EN DASH}"
 # These would vanish, fail to encode, or turn the text around them back to front.
 _UNSEEN = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _LONGEST_TEXT = 2000
@@ -16,15 +14,6 @@ _LONGEST_TEXT = 2000
 
 class Html(str):
     """Markup that is not escaped again."""
-
-
-def text(value: object) -> str:
-    """A cell of a run's table, or a value of its run.json, as people read it."""
-    if isinstance(value, list):
-        return ", ".join(map(text, value))
-    if value is None:
-        return ""
-    return as_text(value) if isinstance(value, str | int | float) else str(value)
 
 
 def _escaped(part: object) -> str:
@@ -46,11 +35,6 @@ def tag(name: str, *parts: object, **attributes: object) -> Html:
         for key, value in attributes.items()
     )
     return Html(f"<{name}{pairs}>{join(*parts)}</{name}>")
-
-
-def figure(value: float | None, pattern: str) -> str:
-    """A number in a format such as `{:.2f} s`, or a dash if there is none."""
-    return NOTHING if value is None or not math.isfinite(value) else pattern.format(value)
 
 
 def table(headings: Sequence[object], rows: Iterable[Sequence[object]], kind: str = "") -> Html:

@@ -8,19 +8,10 @@ import numpy as np
 
 from runner._offline.report.charts import BLUE, GREY, ORANGE, Chart, histogram
 from runner._offline.report.decoding import wolpaw_bits
-from runner._offline.report.markup import (
-    NOTHING,
-    Html,
-    absent,
-    figure,
-    join,
-    method,
-    row_of,
-    table,
-    tag,
-)
+from runner._offline.report.markup import Html, absent, join, method, row_of, table, tag
 from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach, ReachPath
 from runner._offline.report.study import Study
+from runner._offline.report.values import NOTHING, figure, quoted
 from tg._base.wording import counted
 
 _QUICKEST_S = 0.1  # Nobody reacts sooner.
@@ -96,18 +87,14 @@ def _paths(study: Study, control: str, traces: list[ReachPath], units: str) -> I
     low, high = np.min([*points, *rims], axis=0), np.max([*points, *rims], axis=0)
     middle, half = (low + high) / 2, 0.53 * (high - low).max()
     total = study.finder.counts[control]
-    shown = (
-        counted(total, "trial") if total == len(traces) else f"{len(traces)} of {total:,} trials"
-    )
+    shown = f"{len(traces)} of {total:,} trials" if len(traces) < total else counted(total, "trial")
     turns = np.linspace(0, math.tau, 25)
     for up in (1, 2) if np.ptp(points[:, 2]) else (1,):
         across, upward = ((middle[n] - half, middle[n] + half) for n in (0, up))
         chart = Chart(across, upward, 350, 350)
         for goal, radius in sorted(goals):
-            rim = zip(
-                goal[0] + radius * np.cos(turns), goal[up] + radius * np.sin(turns), strict=True
-            )
-            chart.line(rim, GREY)
+            rim = goal[0] + radius * np.cos(turns), goal[up] + radius * np.sin(turns)
+            chart.line(zip(*rim, strict=True), GREY)
             if not radius:
                 chart.dot(goal[0], goal[up], GREY)
         for trace in traces:
@@ -134,8 +121,8 @@ def times(study: Study) -> Html:
             histogram(moves, f"Movement time, {control}", "seconds"),
         ]
     headings = ("Moved by", "Reaches", "Reaction time (s)", "Movement time (s)", "Cue to goal (s)")
-    cues = " or ".join(f"'{name}'" for name in study.finder.cues)
-    goals = " or ".join(dict.fromkeys(f"'{aim.goal}'" for aim in study.design.aims))
+    cues = quoted(study.finder.cues)
+    goals = quoted(dict.fromkeys(aim.goal for aim in study.design.aims))
     return join(
         table(headings, rows),
         row_of(*charts),
@@ -234,14 +221,8 @@ def _wolpaw(study: Study) -> Html:
             bits = wolpaw_bits(classes, choices.accuracy)
             rates = (figure(value, "{:.2f}") for value in (bits, seconds, bits / seconds))
             rows.append([name, classes, f"{choices.accuracy:.0%}", *rates])
-    headings = (
-        "Decoder",
-        "Classes",
-        "Accuracy",
-        "Bits a choice",
-        "Interval (s)",
-        "Throughput (bits/s)",
-    )
+    headings = ["Decoder", "Classes", "Accuracy"]
+    headings += ["Bits a choice", "Interval (s)", "Throughput (bits/s)"]
     rule = method(
         "Wolpaw's bits a choice are log2 N + P log2 P + (1 - P) log2((1 - P) / (N - 1)), for N",
         "equally likely classes and the accuracy P, and 0 at or below chance. They are divided by",

@@ -5,19 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from runner._offline.report.charts import BLUE, Chart
-from runner._offline.report.markup import (
-    Html,
-    absent,
-    figure,
-    join,
-    left_out,
-    method,
-    row_of,
-    table,
-    tag,
-    text,
-)
+from runner._offline.report.markup import Html, absent, join, left_out, method, row_of, table, tag
 from runner._offline.report.study import ScoredTrial, Study
+from runner._offline.report.values import figure, quoted, text
 from tg._base.wording import counted
 
 _MOST_OUTCOMES, _MOST_COLUMNS, _MOST_LEVELS, _MOST_FACTORS, _MOST_POINTS = 30, 6, 36, 8, 40
@@ -31,9 +21,8 @@ def _share(study: Study, trials: Sequence[ScoredTrial]) -> float:
 
 def success_rate(study: Study) -> str:
     scored = sum(study.design.is_scored(trial.outcome) for trial in study.trials)
-    return figure(
-        _share(study, study.trials), f"{{:.0%}} ({len(study.successful):,} of {scored:,})"
-    )
+    pattern = f"{{:.0%}} ({len(study.successful):,} of {scored:,})"
+    return figure(_share(study, study.trials), pattern)
 
 
 def outcomes(study: Study) -> Html:
@@ -41,17 +30,17 @@ def outcomes(study: Study) -> Html:
     if not total:
         return absent("the run has no trials")
     common = study.outcomes.most_common(_MOST_OUTCOMES)
+    lead = f"{counted(total, 'trial')}."
     if design.successes:
-        lead = f"{counted(total, 'trial')}. Success rate: {success_rate(study)}."
+        lead += f" Success rate: {success_rate(study)}."
         if len(study.finder.counts) > 1:
             lead += f" These trials mix control by {' and by '.join(study.finder.counts)}."
         unscored = [name for name in study.outcomes if not design.is_scored(name)]
         rule = method(
-            f"Success is the outcome {_quoted(design.successes)}, {design.why_success}.",
-            f"The success rate leaves out {_quoted(unscored)} trials." * bool(unscored),
+            f"Success is the outcome {quoted(design.successes)}, {design.why_success}.",
+            f"The success rate leaves out {quoted(unscored)} trials." * bool(unscored),
         )
     else:
-        lead = f"{counted(total, 'trial')}."
         rule = method(
             "There is no success rate: name the outcome that is a success with --success."
         )
@@ -63,10 +52,6 @@ def outcomes(study: Study) -> Html:
         rule,
         row_of(*_by_condition(study)),
     )
-
-
-def _quoted(names: Sequence[str]) -> str:
-    return " or ".join(f"'{name}'" for name in names)
 
 
 def _over_time(study: Study) -> Html:
@@ -85,7 +70,7 @@ def _over_time(study: Study) -> Html:
     chart.line(points, BLUE)
     for point in points:
         chart.dot(*point)
-    caption = f"{_quoted(names)} over time" + f", in groups of {size} trials" * (size > 1)
+    caption = f"{quoted(names)} over time" + f", in groups of {size} trials" * (size > 1)
     caption = caption if design.successes else f"The commonest outcome: {caption}"
     return chart.draw(caption, "trial", "% of trials")
 

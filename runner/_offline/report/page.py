@@ -7,22 +7,12 @@ from typing import NamedTuple
 
 import tg
 from runner._offline.report import movements
-from runner._offline.report.markup import (
-    NOTHING,
-    Html,
-    facts,
-    figure,
-    join,
-    method,
-    table,
-    tag,
-    text,
-)
+from runner._offline.report.markup import Html, facts, join, method, table, tag
 from runner._offline.report.outcomes import outcomes, success_rate
 from runner._offline.report.study import Study
 from runner._offline.report.timing import timing
 from runner._offline.report.tuning import tuning
-from runner._offline.report.values import listed, mapping, number
+from runner._offline.report.values import NOTHING, figure, listed, mapping, number, text
 from tg._runfolder.stretches import length_unit_of
 
 REPORT_FORMAT = 1
@@ -87,9 +77,8 @@ def chapter(study: Study, folder: str) -> Chapter:
         marks["practice"] = "Practice run: these are not a subject's results."
     if stand_ins := listed(info.get("stand_ins")):
         marks["not all real"] = f"Not real in this run: {'; '.join(map(text, stand_ins))}."
-    if any(
-        row["action"] == "changed" and _HAS_HELP.search(row["detail"]) for row in study.run.filters
-    ):
+    changes = (row["detail"] for row in study.run.filters if row["action"] == "changed")
+    if any(map(_HAS_HELP.search, changes)):
         marks["assisted"] = "The computer helped to move the cursor for some or all of this run."
     about = [
         ("Folder", folder),

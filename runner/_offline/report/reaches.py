@@ -12,7 +12,7 @@ from runner._offline.report.state import NOWHERE, Point, RunState
 
 ONSET_SHARE = 0.1  # Of the peak speed, and of the distance to the goal.
 SPEED_WINDOW_S, _REST_S = 0.02, 0.1
-MOST_PATHS = 80  # For each kind of control.
+_MOST_PATHS = 80  # For each kind of control.
 _MOST_SAMPLES, _DRAWN_SAMPLES, _SLACK_S = 60_000, 60, 1e-6
 
 
@@ -149,8 +149,8 @@ class ReachFinder:
         count = self.counts[attempt.control] = self.counts.get(attempt.control, 0) + 1
         traces = self.traces.setdefault(attempt.control, [])
         # Every trial has the same chance to be among those that are drawn.
-        place = len(traces) if count <= MOST_PATHS else self._random.randrange(count)
-        if place < MOST_PATHS:
+        place = len(traces) if count <= _MOST_PATHS else self._random.randrange(count)
+        if place < _MOST_PATHS:
             only = next(iter(attempt.goals)) if len(attempt.goals) == 1 else ""
             goal, width = attempt.goals.get(attempt.reached or only, (NOWHERE, math.nan))
             points = _thinned(samples[:, 1:]).tolist()

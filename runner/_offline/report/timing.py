@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from runner._offline.report.charts import Chart
-from runner._offline.report.markup import Html, absent, facts, join, left_out, method, table, text
+from runner._offline.report.markup import Html, absent, facts, join, left_out, method, table
 from runner._offline.report.study import Study
-from runner._offline.report.values import mapping, number, timed_rows
+from runner._offline.report.values import mapping, number, text, timed_rows
 from runner._system.timing import Histogram
 from tg._base.wording import counted
 from tg._runfolder.cells import is_plausible
@@ -21,16 +21,12 @@ def timing(study: Study) -> Html:
     if info.get("mode") == "converted":
         return absent("the run was converted from a recorder's file")
     recorded = mapping(info.get("timing"))
+    ticks = [
+        ("Tick lateness", _summary(recorded.get("late_ms"))),
+        ("Tick cost", _summary(recorded.get("cost_ms"))),
+    ]
     return join(
-        facts(
-            [
-                ("Tick lateness", _summary(recorded.get("late_ms"))),
-                ("Tick cost", _summary(recorded.get("cost_ms"))),
-                *_frames(study),
-                *_missed_frames(study),
-                *_sync(study),
-            ]
-        ),
+        facts([*ticks, *_frames(study), *_missed_frames(study), *_sync(study)]),
         _lateness(study),
         _marked_trials(study),
         method(
@@ -54,24 +50,20 @@ def _frames(study: Study) -> Iterator[tuple[str, str]]:
         count, late = count + 1, late + (row["late"] is True)
         if is_plausible(interval := row["interval_ms"]) and interval >= 0:
             intervals.add(interval / 1000)
-    yield (
-        "Late frames",
-        f"{late:,} of {count:,} ({late / count:.1%})"
-        if count
-        else "not known: no frames were recorded",
-    )
+    if count:
+        yield "Late frames", f"{late:,} of {count:,} ({late / count:.1%})"
+    else:
+        yield "Late frames", "not known: no frames were recorded"
     if count > 1:
-        yield (
-            "Frame interval",
-            "median {median:.1f} ms, worst {worst:.1f} ms".format(**intervals.summary_ms()),
-        )
+        summary = intervals.summary_ms()
+        yield "Frame interval", "median {median:.1f} ms, worst {worst:.1f} ms".format(**summary)
 
 
 def _missed_frames(study: Study) -> Iterator[tuple[str, str]]:
     counts = [t.missed_frames for t in study.trials if is_plausible(t.missed_frames)]
     if counts and study.run.info.get("mode") == "window":
-        harmed, trials = sum(count > 0 for count in counts), counted(len(counts), "trial")
-        yield "Missed frames", f"{sum(counts):,.0f}, in {harmed:,} of {trials}"
+        affected, trials = sum(count > 0 for count in counts), counted(len(counts), "trial")
+        yield "Missed frames", f"{sum(counts):,.0f}, in {affected:,} of {trials}"
 
 
 def _marked_trials(study: Study) -> Html:
@@ -85,8 +77,7 @@ def _marked_trials(study: Study) -> Html:
         for t in marked[:_MOST_ROWS]
     ]
     headings = "Marked trial", "Outcome", "Missed frames", "Worst lateness (ms)", "Faults"
-    more = [left_out(len(marked), len(rows), "marked trials")] * (len(marked) > len(rows))
-    return join(table(headings, rows), *more)
+    return join(table(headings, rows), left_out(len(marked), len(rows), "marked trials"))
 
 
 def _whole(value: float) -> str:

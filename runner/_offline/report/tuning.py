@@ -6,19 +6,10 @@ import numpy as np
 
 from decoders._filters.tuning import SECTORS
 from runner._offline.report.charts import BLUE, Chart
-from runner._offline.report.markup import (
-    NOTHING,
-    Html,
-    absent,
-    join,
-    left_out,
-    method,
-    row_of,
-    table,
-    tag,
-)
+from runner._offline.report.markup import Html, absent, join, left_out, method, row_of, table, tag
 from runner._offline.report.study import Study
 from runner._offline.report.tuning_fit import BIN_S, FEWEST_MOVING_BINS, BinnedMovement, UnitFit
+from runner._offline.report.values import NOTHING
 from tg._base.wording import counted
 
 _SIGNIFICANT, _MOST_CURVES, _MOST_ROWS = 0.01, 8, 256
@@ -32,11 +23,8 @@ def tuning(study: Study, units: str) -> Html:
     binned = BinnedMovement(movement)
     if binned.moving_bins < FEWEST_MOVING_BINS:
         seen, needed = binned.moving_bins * BIN_S, FEWEST_MOVING_BINS * BIN_S
-        moved = (
-            f"'{movement.name}' moved the cursor for {seen:g} s"
-            if movement.name
-            else "nothing moved"
-        )
+        moved = f"'{movement.name}' moved the cursor for {seen:g} s"
+        moved = moved if movement.name else "nothing moved"
         why = "; brain control does not count" * bool(study.design.decoders)
         return absent(f"tuning needs {needed:g} s of movement, and {moved}{why}")
     if not (fits := sorted(binned.fit_units(study.run.spikes), key=lambda unit: -unit.r_squared)):
@@ -49,12 +37,11 @@ def tuning(study: Study, units: str) -> Html:
     headings = ["Unit", "Rate (spikes/s)", "Preferred direction", f"Depth (spikes/{units})", "R²"]
     rows = [_row(unit) for unit in fits[:_MOST_ROWS]]
     half = math.ceil(len(rows) / 2) if len(rows) > 12 else len(rows)
+    halves = filter(None, (rows[:half], rows[half:]))
     return join(
         tag("p", lead),
         row_of(*map(_curve, tuned[:_MOST_CURVES])),
-        row_of(
-            *(table(headings, part, "numbers small") for part in (rows[:half], rows[half:]) if part)
-        ),
+        row_of(*(table(headings, part, "numbers small") for part in halves)),
         left_out(len(fits), _MOST_ROWS, "units"),
         method(
             f"Each unit's rate in bins of {BIN_S:g} s is fitted by least squares to position,",
@@ -85,9 +72,5 @@ def _curve(unit: UnitFit) -> Html:
     chart.line((point for point in points if math.isfinite(point[1])), BLUE)
     for point in points:
         chart.dot(*point)
-    return chart.draw(
-        f"Unit {unit.name} prefers {round(unit.preferred_deg) % 360}°",
-        "direction (°)",
-        "spikes/s",
-        (0, 90, 180, 270, 360),
-    )
+    caption = f"Unit {unit.name} prefers {round(unit.preferred_deg) % 360}°"
+    return chart.draw(caption, "direction (°)", "spikes/s", (0, 90, 180, 270, 360))

@@ -15,7 +15,7 @@ from devices._base.extras import library
 from runner._offline.replay.viewer.frame_store import ReplayFrame
 from runner._offline.replay.viewer.screen import ScreenPainter
 from runner._offline.staging import staged
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 
 STRIP = 32
 _LARGEST, _NARROWEST = QSizeF(1280, 720), 640
@@ -27,20 +27,16 @@ _ENCODERS = {
 _BT_601 = 6  # What PyAV converts by. Untagged, players would guess another for a large picture.
 
 
-def _refusal(out: Path, message: str, code: str, hint: str = "") -> ProblemError:
-    return ProblemError(Problem(Place(str(out)), message, code, hint))
-
-
 def check_destination(out: Path, run: Path, *, may_replace: bool = False) -> None:
     """Raises ProblemError, or BadValueError without PyAV."""
     library("av", "movies")
     if Path(os.path.realpath(out.parent)).is_relative_to(run.resolve()):
         message = "this is inside the run folder, which is never changed"
-        raise _refusal(out, message, "inside-run", "Save the video elsewhere.")
+        raise error_at(out, message, "inside-run", "Save the video elsewhere.")
     if out.suffix.lower() != ".mp4":
-        raise _refusal(out, "the video is an MP4 file, so its name must end in .mp4", "bad-name")
+        raise error_at(out, "the video is an MP4 file, so its name must end in .mp4", "bad-name")
     if os.path.isdir(out) or (os.path.lexists(out) and not may_replace):
-        raise _refusal(out, "this exists already", "file-exists", "Give the name of a new file.")
+        raise error_at(out, "this exists already", "file-exists", "Give the name of a new file.")
 
 
 def moment_words(seconds: float, frame: ReplayFrame) -> str:
@@ -103,7 +99,7 @@ class VideoMaker:
                 movie.mux(stream.encode())
         except (OSError, av.FFmpegError) as error:
             message = f"the video cannot be written: {error.strerror or error}"
-            raise _refusal(out, message, "cannot-write") from None
+            raise error_at(out, message, "cannot-write") from None
 
     def _pixels(self, number: int, frame: ReplayFrame) -> Any:
         with QPainter(self._image) as painter:
