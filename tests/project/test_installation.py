@@ -87,3 +87,8 @@ def test_help_and_checking_import_no_qt_pygame_or_scipy():
     """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert done.stdout.splitlines()[-1] == b"set()"
+
+
+def test_a_script_that_only_reads_runs_does_not_wait_for_pydantic():
+    code = "import sys, tg; sys.exit('pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

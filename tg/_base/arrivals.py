@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from tg._base.figures import Point
-
+Point = tuple[float, ...]  # x, y and perhaps z.
 Unit = tuple[int, int]  # Channel and unit.
 STALL = "stall"  # As the device and the code of a `Fault`: the whole loop stood still.
 

@@ -12,9 +12,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from tg._base.arrivals import Point as Point
 from tg._base.problems import BadValueError, shorten
 
-Point = tuple[float, ...]  # x, y and perhaps z.
 Corners = tuple[tuple[float, float], ...]
 Rgb = tuple[int, int, int]
 Bounds = tuple[float, float, float, float]  # Left, right, bottom and top.
