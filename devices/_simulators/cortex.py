@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class CortexStream(NeuralStream):
         spikes = self._due.pop(tick, None)
         # Not on round ticks, which are busy closing bins.
         if tick % self._period == self._period // 3:
-            self._age(tick)
+            self._change_units(tick)
             self._follow_input()
             self._fire(tick)
         return (spikes,) if spikes else ()
@@ -85,9 +86,8 @@ class CortexStream(NeuralStream):
 
     def _fire(self, tick: int) -> None:
         """Draw the spikes of the ticks up to the next update."""
-        self._rates = (
-            np.clip(self._tuning.coefficients @ self._terms, 0, _HIGHEST_RATE) * self._is_alive
-        )
+        rates = np.clip(self._tuning.coefficients @ self._terms, 0, _HIGHEST_RATE)
+        self._rates = rates * self._is_alive
         draws, units = self._spike_draws, self._tuning.units
         # Independent Poisson units are one Poisson process whose spikes are dealt out by rate.
         cumulative = np.cumsum(self._rates)
@@ -96,17 +96,12 @@ class CortexStream(NeuralStream):
         offsets = np.sort(draws.random(count)) * self._period
         times = np.round((tick + offsets) / self._rate, 6).tolist()
         fired = [units[index] for index in which.tolist()]
-        start = 0
-        for later, stop in enumerate(
-            np.searchsorted(offsets, np.arange(1, self._period + 1)).tolist(), 1
-        ):
+        ends = np.searchsorted(offsets, np.arange(1, self._period + 1)).tolist()
+        for due, (start, stop) in enumerate(pairwise([0, *ends]), tick + 1):
             if stop > start:
-                self._due[tick + later] = Spikes(
-                    times[start:stop], fired[start:stop], times[start:stop]
-                )
-            start = stop
+                self._due[due] = Spikes(times[start:stop], fired[start:stop], times[start:stop])
 
-    def _age(self, tick: int) -> None:
+    def _change_units(self, tick: int) -> None:
         settings, draws, count = self._settings, self._change_draws, len(self._is_alive)
         while self._changes and self._changes[-1].at * self._rate <= tick:
             self._apply(self._changes.pop())

@@ -11,6 +11,7 @@ from devices._simulators.cortex import CortexView, UnitEdit
 from devices._simulators.tuning import TERMS
 
 _FULL_HZ = 60
+_LEGEND = f"A full cell is {_FULL_HZ} spikes a second. Click one to edit its unit."
 _GRID = {
     "Position": ("x", "y", "z"),
     "Velocity": ("vx", "vy", "vz"),
@@ -45,9 +46,8 @@ class RateGrid(QWidget):
         with QPainter(self) as painter:
             for index, rate in enumerate(self.view.rates.tolist()):
                 box = self.cell(index).adjusted(0, 0, -1, -1)
-                painter.fillRect(
-                    box, palette.base() if self.view.is_alive[index] else palette.mid()
-                )
+                background = palette.base() if self.view.is_alive[index] else palette.mid()
+                painter.fillRect(box, background)
                 box.setTop(box.bottom() - box.height() * min(rate / _FULL_HZ, 1))
                 painter.fillRect(box, palette.highlight())
             painter.setPen(QPen(QColor("#e8590c"), 2))
@@ -63,9 +63,8 @@ class CortexWindow(QWidget):
     def __init__(self, send: Callable[[UnitEdit], None]) -> None:
         super().__init__()
         self.setWindowTitle("Simulated cortex - TG")
-        self.setAttribute(
-            Qt.WidgetAttribute.WA_ShowWithoutActivating
-        )  # The subject keeps the keys.
+        # The subject's window keeps the keyboard.
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self._send = send
         self.rates = RateGrid()
         self.number = QSpinBox()
@@ -85,9 +84,7 @@ class CortexWindow(QWidget):
             for column, term in enumerate(terms, 1):
                 form.addWidget(self.boxes[term], row, column)
         layout = QVBoxLayout(self)
-        layout.addWidget(
-            QLabel(f"A full cell is {_FULL_HZ} spikes a second. Click one to edit its unit.")
-        )
+        layout.addWidget(QLabel(_LEGEND))
         layout.addWidget(self.rates, 1)
         layout.addLayout(form)
         layout.addWidget(QLabel("Rate = baseline + each coefficient times its term."))

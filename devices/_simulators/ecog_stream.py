@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from devices._simulators.ecog import Ecog
+from devices._simulators.settings import Ecog
 from tg._base.arrivals import Arrival, Samples
 from tg._model.streams import NeuralStream, StreamContext
 
@@ -76,8 +76,7 @@ class EcogStream(NeuralStream):
         way = np.array((*(self._input.value or (0.0, 0.0)), 0.0)[:3])
         cosines = self._preferred @ way / max(self._reach, float(np.linalg.norm(way)))
         # Craniux prints d cos θ alone, which would give opposite directions the same power.
-        data = self._background.next(count) + self._activity.next(count) * (
-            1 + self._settings.depth * cosines
-        )
+        gains = 1 + self._settings.depth * cosines
+        data = self._background.next(count) + self._activity.next(count) * gains
         first, self._sent = self._sent / rate, self._sent + count
         return (Samples(self._settings.signal, first, first, rate, data.astype(np.float32)),)

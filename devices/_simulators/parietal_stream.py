@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from devices._simulators.parietal import Parietal
+from devices._simulators.settings import Parietal
+from devices._simulators.tuning import unit_table
 from tg._base.arrivals import Arrival, Spikes
 from tg._base.figures import Point
 from tg._base.problems import BadValueError, suggest
@@ -62,13 +63,10 @@ class ParietalStream(NeuralStream):
             raise BadValueError(f"the task has no target '{name}'", hint)
         # Inherited filters need the cortex that they were trained on.
         given = world.setup.first_seed if settings.seed is None else settings.seed
-        workspace = world.loaded.task.workspace
+        seed, workspace = context.seed("parietal tuning", given), world.loaded.task.workspace
+        size = workspace.width, workspace.height
         self._population = Population.random(
-            settings.units,
-            (workspace.width, workspace.height),
-            context.seed("parietal tuning", given),
-            settings.width,
-            settings.depth,
+            settings.units, size, seed, settings.width, settings.depth
         )
         self.units = self._units = [(channel, 1) for channel in range(1, settings.units + 1)]
         self._rate = world.clock.rate
@@ -97,10 +95,7 @@ class ParietalStream(NeuralStream):
 
     def tables(self) -> Mapping[str, str]:
         cells = self._population
-        columns = np.column_stack([cells.baselines, cells.heights, cells.centres])
-        rows = (
-            (*unit, *(f"{value:.6g}" for value in (*row, cells.width)))
-            for unit, row in zip(self._units, columns, strict=True)
-        )
-        header = "channel", "unit", "baseline", "height", "x", "y", "width"
-        return {"fields.tsv": "".join("\t".join(map(str, row)) + "\n" for row in (header, *rows))}
+        widths = np.full(len(self._units), cells.width)
+        rows = np.column_stack([cells.baselines, cells.heights, cells.centres, widths])
+        columns = "baseline", "height", "x", "y", "width"
+        return {"fields.tsv": unit_table(columns, self._units, rows)}

@@ -5,7 +5,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,10 @@ from tg._runfolder.stretches import SpikeArrays, rate_of, read_positions, read_s
 _SIGNAL_CHUNK_S = 0.02
 _MOST_IN_A_BIN = 10_000
 
-_Chunk = tuple[float, int, Stretch]  # When it is due, its first row, and its times and length.
+_Piece = tuple[float, int, Stretch]  # When it is due, its first row, and its times and length.
 
 
-def _short_chunks(signal: RecordedSignal, start: float) -> Iterator[_Chunk]:
+def _short_chunks(signal: RecordedSignal, start: float) -> Iterator[_Piece]:
     """As a recorder would send them, each once its last sample is over."""
     rate, size, row = signal.rate, max(round(_SIGNAL_CHUNK_S * signal.rate), 1), 0
     for stretch in signal.stretches:
@@ -53,41 +53,34 @@ class _SignalPlayer:
     """Fetches each chunk only when it is due, so that a recording of any size can be played."""
 
     def __init__(
-        self,
-        path: Path,
-        signal: RecordedSignal,
-        chunks: Iterable[_Chunk],
-        start: float,
-        tick_rate: int,
+        self, source: "PlaybackStream", signal: RecordedSignal, chunks: Iterable[_Piece]
     ) -> None:
-        self._path, self._signal = path, signal
+        self._source, self._signal = source, signal
         self._facts = None if signal.dtype == USUAL_TYPE else {"dtype": signal.dtype}
-        self._start, self._tick_rate = start, tick_rate
-        self._chunks = (chunk for chunk in chunks if chunk[2].time >= start - 1e-9)
+        self._chunks = (chunk for chunk in chunks if chunk[2].time >= source.start - 1e-9)
         self._advance()
 
     def _advance(self) -> None:
         self.due = math.inf
         if chunk := next(self._chunks, None):
             seconds, self._first, self._stretch = chunk
-            self.due = int(ticks_of(seconds - self._start, self._tick_rate))
+            self.due = int(self._source.ticks_at(seconds))
 
     def take(self) -> Samples:
         signal, (time, device_time, samples, _) = self._signal, self._stretch
-        with as_file_problem(self._path), np.errstate(all="ignore"):
+        with as_file_problem(self._source.path), np.errstate(all="ignore"):
             data = np.array(signal.read(self._first, self._first + samples), signal.dtype)
         self._advance()
-        return Samples(
-            signal.name, time - self._start, device_time, signal.rate, data, facts=self._facts
-        )
+        task_time = time - self._source.start
+        return Samples(signal.name, task_time, device_time, signal.rate, data, facts=self._facts)
 
 
 class PlaybackStream(NeuralStream):
     def __init__(self, settings: Playback, context: StreamContext) -> None:
         self.signals: list[tuple[str, float, int]] = []  # Name, rate and number of channels.
-        self._path = resolve(settings.file, context.folder)
+        self.path = resolve(settings.file, context.folder)
         self._rate = context.world.clock.rate
-        self._start = settings.start
+        self.start = settings.start
         self._run: Run | None = None
         self._positions: tuple[Any, Any] | None = None
         self._tracks: dict[str, tuple[Any, Any]] = {}
@@ -95,34 +88,35 @@ class PlaybackStream(NeuralStream):
         self._players: list[_SignalPlayer] = []
         self._words: deque[tuple[int, RecorderWord]] = deque()
         with contextlib.ExitStack() as resources:
-            if self._path.is_dir():
+            if self.path.is_dir():
                 spikes, seconds = self._open_run()
-            elif is_recorder_file(self._path):
+            elif is_recorder_file(self.path):
                 spikes, seconds = self._open_file(resources, context.warnings)
             else:
                 spikes, seconds = self._open_binned(settings, context)
-            if self._start and seconds <= self._start:
-                raise refusal(
-                    self._path, f"the recording lasts {seconds:g} s, and 'start' is {self._start:g}"
-                )
+            if self.start and seconds <= self.start:
+                message = f"the recording lasts {seconds:g} s, and 'start' is {self.start:g}"
+                raise refusal(self.path, message)
             self._resources = resources.pop_all()
-        self._last_tick = int(ticks_of(seconds - self._start, self._rate))
-        self._gaps = unobserved.moved(self._gaps, self._start, seconds - self._start)
+        self._last_tick = int(self.ticks_at(seconds))
+        self._gaps = unobserved.moved(self._gaps, self.start, seconds - self.start)
         if any(gap.of != unobserved.POSITION for gap in self._gaps):
             message = "parts of it were not observed, which a decoder will take for silence"
             hint = f"Training leaves them out. The run lists them in {unobserved.FILE}."
-            context.warnings.append(warning_at(self._path, message, "recording-note", hint))
+            context.warnings.append(warning_at(self.path, message, "recording-note", hint))
         self._fired, self._which = spikes.by_unit()
         self.units = self.units or self._fired
-        self._times, self._device_times = (
-            np.round(spikes.times - self._start, 6),
-            spikes.device_times,
-        )
+        self._times = np.round(spikes.times - self.start, 6)
+        self._device_times = spikes.device_times
         self._due = spikes.ticks
-        self._next = int(np.searchsorted(self._due, 0, side="right" if self._start else "left"))
+        self._next = int(np.searchsorted(self._due, 0, side="right" if self.start else "left"))
+
+    def ticks_at(self, times: Any) -> Any:
+        """The tick in which each time of the recording is played."""
+        return ticks_of(times - self.start, self._rate)
 
     def _open_run(self) -> tuple[SpikeArrays, float]:
-        self._run = run = read_run(self._path)
+        self._run = run = read_run(self.path)
         spikes, rate, converted = read_spikes(run), rate_of(run), run.info.get("converted")
         # A decoder's features are computed again from the samples.
         for name, saved in (pair for pair in run.signals.items() if "of" not in pair[1]._facts):
@@ -136,52 +130,41 @@ class PlaybackStream(NeuralStream):
         heard = (row for row in run.events if (row["kind"], row["name"]) == ("recorder", words))
         self._add_words((row["time"], row["clock"], row["value"]) for row in heard)
         if not len(spikes.ticks) and not self.signals and not self._words:
-            raise refusal(self._path, "this run has no spikes or signals to play")
+            raise refusal(self.path, "this run has no spikes or signals to play")
         arrived = spikes.times if converted else spikes.ticks / rate
-        due = ticks_of(arrived - self._start, self._rate)
-        last_word = self._words[-1][0] / self._rate + self._start if self._words else 0
+        last_word = self._words[-1][0] / self._rate + self.start if self._words else 0
         seconds = run.info.get("duration") or max(spikes.ticks.max(initial=0) / rate, last_word)
-        return SpikeArrays(
-            spikes.times, spikes.channels, spikes.units, spikes.device_times, due
-        ), float(seconds)
+        return replace(spikes, ticks=self.ticks_at(arrived)), float(seconds)
 
     def _open_file(
         self, resources: contextlib.ExitStack, warnings: list[Problem]
     ) -> tuple[SpikeArrays, float]:
-        recording = resources.enter_context(open_recording(self._path))
+        recording = resources.enter_context(open_recording(self.path))
         spikes = recording.spikes
-        warnings += (warning_at(self._path, n, "recording-note") for n in recording.notes)
+        warnings += (warning_at(self.path, n, "recording-note") for n in recording.notes)
         for signal in recording.signals:
             self._add_signal(signal)
         self._gaps = recording.unobserved
-        self._add_words(
-            (e.time, e.time, e.value) for e in recording.events if e.name == recording.words
-        )
+        words = (event for event in recording.events if event.name == recording.words)
+        self._add_words((word.time, word.time, word.value) for word in words)
         if not len(spikes) and not self.signals and not self._words:
-            raise refusal(self._path, "this file has no spikes, signals or digital words to play")
+            raise refusal(self.path, "this file has no spikes, signals or digital words to play")
         self._tracks = {name: (t.times, t.positions) for name, t in recording.tracks.items()}
-        due = ticks_of(spikes["time"] - self._start, self._rate)
-        columns = (spikes[name] for name in ("time", "channel", "unit", "device_time"))
-        times, channels, units, device_times = columns
-        return SpikeArrays(times, channels, units, device_times, due), recording.duration
+        times, channels, units = spikes["time"], spikes["channel"], spikes["unit"]
+        due = self.ticks_at(times)
+        return SpikeArrays(times, channels, units, spikes["device_time"], due), recording.duration
 
     def _open_binned(self, settings: Playback, context: StreamContext) -> tuple[SpikeArrays, float]:
         """A bin's spikes are spread evenly over it, and its position holds from its end."""
-        binned = read_binned(self._path, context.warnings, settings.counts, settings.positions)
+        binned = read_binned(self.path, context.warnings, settings.counts, settings.positions)
         if (width := settings.bin or binned.bin_s) is None:
-            raise refusal(
-                self._path,
-                "the file has no 'time'",
-                "Give the width of its bins as 'bin' in the rig.",
-            )
+            hint = "Give the width of its bins as 'bin' in the rig."
+            raise refusal(self.path, "the file has no 'time'", hint)
         counts = np.nan_to_num(binned.counts, posinf=-1)
         if (bad := np.argwhere((counts < 0) | (counts % 1 != 0) | (counts > _MOST_IN_A_BIN))).size:
             row, column = bad[0]
-            raise refusal(
-                self._path,
-                f"unit {column + 1} has {binned.counts[row, column]:g} in bin {row + 1}, "
-                "which is no count of spikes",
-            )
+            found = f"unit {column + 1} has {binned.counts[row, column]:g} in bin {row + 1}"
+            raise refusal(self.path, f"{found}, which is no count of spikes")
         self.units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
         self._gaps = _uncounted(binned.counts, width)
         rows, columns = np.nonzero(counts)
@@ -197,14 +180,12 @@ class PlaybackStream(NeuralStream):
             self._positions = (np.arange(len(counts)) + 1) * width, padded
         if settings.samples and settings.sample_rate:
             self._add_signal(self._array_signal(binned, settings.samples, settings.sample_rate))
-        due = ticks_of(times - self._start, self._rate)
-        spikes = SpikeArrays(
-            times, channels, np.ones_like(channels), np.round(times + binned.first_time, 6), due
-        )
+        units, device_times = np.ones_like(channels), np.round(times + binned.first_time, 6)
+        spikes = SpikeArrays(times, channels, units, device_times, self.ticks_at(times))
         return spikes, len(counts) * width
 
     def _array_signal(self, binned: Binned, name: str, rate: float) -> RecordedSignal:
-        data = find_array(self._path, binned.arrays, name, ())
+        data = find_array(self.path, binned.arrays, name, ())
         data = data if data.shape[0] >= data.shape[1] else data.T
         timing = Timing(rate, [Stretch(0, binned.first_time, len(data))])
         blank = [""] * data.shape[1]
@@ -215,10 +196,10 @@ class PlaybackStream(NeuralStream):
             name, timing, blank, blank, lambda first, stop: data[first:stop], kind
         )
 
-    def _add_signal(self, signal: RecordedSignal, chunks: Iterable[_Chunk] | None = None) -> None:
+    def _add_signal(self, signal: RecordedSignal, chunks: Iterable[_Piece] | None = None) -> None:
         self.signals.append((signal.name, signal.rate, len(signal.units)))
-        chunks = chunks or _short_chunks(signal, self._start)
-        self._players.append(_SignalPlayer(self._path, signal, chunks, self._start, self._rate))
+        chunks = chunks or _short_chunks(signal, self.start)
+        self._players.append(_SignalPlayer(self, signal, chunks))
 
     def tables(self) -> Mapping[str, str]:
         """A gap in the positions is in the run's own, which are invalid there."""
@@ -228,9 +209,9 @@ class PlaybackStream(NeuralStream):
     def _add_words(self, words: Iterable[tuple[float, float, Any]]) -> None:
         """Each with the time at which it is due, and that at which the recorder saw it."""
         for due, clock, word in words:
-            if type(word) is int and due >= self._start:
-                tick = int(ticks_of(due - self._start, self._rate))
-                self._words.append((tick, RecorderWord(word, clock - self._start)))
+            if type(word) is int and due >= self.start:
+                tick = int(self.ticks_at(due))
+                self._words.append((tick, RecorderWord(word, clock - self.start)))
 
     def positions(self, name: str) -> tuple[list[int], Any]:
         """The ticks at which they change, and x, y and z from each."""
@@ -240,13 +221,10 @@ class PlaybackStream(NeuralStream):
             ticks, values = read_positions(self._run, name, of)
             found = found or ((ticks / rate_of(self._run), values) if len(ticks) else None)
         if found is None:
-            is_named = bool(self._run or self._tracks)
-            raise BadValueError(
-                f"the recording has no positions{f' named {name!r}' * is_named}",
-                suggest(name, self._tracks),
-                code="bad-recording",
-            )
-        times, values = found[0] - self._start, found[1]
+            named = f" named {name!r}" if self._run or self._tracks else ""
+            hint = suggest(name, self._tracks)
+            raise BadValueError(f"the recording has no positions{named}", hint, "bad-recording")
+        times, values = found[0] - self.start, found[1]
         gaps = [gap for gap in self._gaps if (gap.of, gap.target) == (unobserved.POSITION, name)]
         places = times.searchsorted(lost := [gap.start for gap in gaps], side="right")
         times, values = np.insert(times, places, lost), np.insert(values, places, np.nan, axis=0)
@@ -258,9 +236,8 @@ class PlaybackStream(NeuralStream):
             part = slice(self._next, int(self._due.searchsorted(tick, side="right")))
             self._next = part.stop
             units = [self._fired[index] for index in self._which[part].tolist()]
-            arrivals.append(
-                Spikes(self._times[part].tolist(), units, self._device_times[part].tolist())
-            )
+            times, device_times = self._times[part].tolist(), self._device_times[part].tolist()
+            arrivals.append(Spikes(times, units, device_times))
         for player in self._players:
             while player.due <= tick:
                 arrivals.append(player.take())
@@ -289,8 +266,7 @@ class RecordedStream(Stream):
         if self._played == len(self._ticks) or self._ticks[self._played] > tick:
             return ()
         self._played = bisect.bisect_right(self._ticks, tick, self._played)
-        position, recorded = (
-            tuple(rows[self._played - 1].tolist()) for rows in (self._values, self._recorded)
-        )
+        position = tuple(self._values[self._played - 1].tolist())
+        recorded = tuple(self._recorded[self._played - 1].tolist())
         valid = position if all(map(math.isfinite, position)) else None
         return (PositionSample(self._name, valid, tick / self._rate, None, recorded),)

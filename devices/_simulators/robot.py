@@ -53,9 +53,8 @@ class _Robot(Stream):
     def __init__(self, name: str, settings: RobotResult, context: StreamContext) -> None:
         world, wanted = context.world, settings.target
         if wanted not in world.targets:
-            raise BadValueError(
-                f"the task has no target '{wanted}'", suggest(wanted, world.targets)
-            )
+            hint = suggest(wanted, world.targets)
+            raise BadValueError(f"the task has no target '{wanted}'", hint)
         if (units := world.loaded.task.workspace.units) not in _CENTIMETRES:
             raise BadValueError(f"it needs a workspace in {', '.join(_CENTIMETRES)}, not {units}")
         self._name = name

@@ -11,7 +11,10 @@ from tg._model.settings import FieldFault, Settings
 from tg._model.streams import NeuralStream, Stream, StreamContext
 
 _Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
+_Share = Annotated[float, roles.FixedNumberRole(least=0, most=1)]
+_Length = Annotated[float, roles.FixedNumberRole(unit="length", positive=True)]
 _Delay = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=5)]
+_SEED = "A seed that gives the same tuning in every run. By default the run's seed."
 
 
 class Change(Settings):
@@ -22,9 +25,7 @@ class Change(Settings):
         0, description="Turn every preferred direction by this much."
     )
     shuffle: bool = Field(False, description="Give each unit another unit's tuning.")
-    lose: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
-        0, description="The share of the units that fall silent."
-    )
+    lose: _Share = Field(0, description="The share of the units that fall silent.")
 
 
 class Cortex(NeuralSource):
@@ -45,19 +46,14 @@ class Cortex(NeuralSource):
     directions: Literal["plane", "space"] = Field(
         "plane", description="The space in which the preferred directions lie."
     )
-    seed: fields.Index | None = Field(
-        None,
-        description="A seed that gives the same tuning in every run. By default the run's seed.",
-    )
+    seed: fields.Index | None = Field(None, description=_SEED)
     tuning: fields.TableFile | None = Field(
         None, description="A table of each unit's coefficients, in place of tuning drawn at random."
     )
     drift: Annotated[float, roles.FixedNumberRole(unit="°", least=0)] = Field(
         0, description="How far a preferred direction wanders in a minute, as a standard deviation."
     )
-    loss: Annotated[float, roles.FixedNumberRole(least=0, most=1)] = Field(
-        0, description="The share of the units that falls silent each minute."
-    )
+    loss: _Share = Field(0, description="The share of the units that falls silent each minute.")
     changes: list[Change] = Field([], description="Sudden changes to the units, at set times.")
     window: bool = Field(
         False, description="Open a window that shows the rates and edits the units."
@@ -80,6 +76,83 @@ class Cortex(NeuralSource):
         from devices._simulators.cortex_window import CortexWindow
 
         return CortexWindow(send)
+
+
+class Ecog(NeuralSource):
+    """Simulated ECoG: pink noise, and 70 to 120 Hz activity tuned to an input's direction."""
+
+    stands_in_as = "simulated ECoG"
+    gives_spikes = False
+    follows_position = True
+    input: fields.Label = Field(
+        "hand", description="The position input that drives the simulated activity."
+    )
+    signal: fields.Label = Field("ecog", description="The name of the simulated signal.")
+    channels: Annotated[int, roles.FixedNumberRole(least=1, most=1024, whole=True)] = Field(
+        32,
+        description="The number of channels. Preferred directions go evenly anticlockwise from "
+        "the right.",
+    )
+    rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=300, most=30000, whole=True)] = (
+        Field(1200, description="The sampling rate.")
+    )
+    depth: _Share = Field(
+        0.8, description="The depth of modulation. With 0 the signal does not depend on the input."
+    )
+    reach: _Length | None = Field(
+        None,
+        description="The distance from the centre for full modulation. By default a quarter of "
+        "the width.",
+    )
+    directions: Literal["plane", "space"] = Field(
+        "plane", description="The space in which the preferred directions lie."
+    )
+
+    @property
+    def driving_input(self) -> str:
+        return self.input
+
+    def open(self, context: StreamContext) -> NeuralStream:
+        from devices._simulators.ecog_stream import EcogStream
+
+        return EcogStream(self, context)
+
+
+class Parietal(NeuralSource):
+    """A simulated parietal cortex: Poisson units with Gaussian receptive fields for a goal."""
+
+    stands_in_as = "a simulated parietal cortex"
+    gives_samples = False
+    target: fields.Label | None = Field(
+        None, description="The target that is the goal while it is visible. By default `goal`."
+    )
+    input: fields.Label | None = Field(
+        None,
+        description="A position input that is the goal while it is valid, in place of `target`.",
+    )
+    units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
+        200, description="The number of units. Unit n is unit 1 of channel n."
+    )
+    width: _Length | None = Field(
+        None, description="The SD of a receptive field. By default 12.5 in a workspace 71 wide."
+    )
+    depth: Annotated[float, roles.FixedNumberRole(least=0, most=10)] = Field(
+        1, description="A factor on the fields' peak rates, which are 20 to 50 Hz."
+    )
+    seed: fields.Index | None = Field(None, description=_SEED)
+
+    def faults(self) -> Iterator[FieldFault]:
+        if self.target is not None and self.input is not None:
+            yield "input", "give 'target' or 'input', not both"
+
+    @property
+    def driving_input(self) -> str | None:
+        return self.input
+
+    def open(self, context: StreamContext) -> NeuralStream:
+        from devices._simulators.parietal_stream import ParietalStream
+
+        return ParietalStream(self, context)
 
 
 class Subject(InputDevice):

@@ -33,9 +33,8 @@ class SubjectStream(Stream):
         self._body = Body(world.loaded, [name], context.intentions)
         task = world.loaded.task
         if settings.goal and settings.goal not in task.targets:
-            raise BadValueError(
-                f"the task has no target '{settings.goal}'", suggest(settings.goal, task.targets)
-            )
+            hint = suggest(settings.goal, task.targets)
+            raise BadValueError(f"the task has no target '{settings.goal}'", hint)
         self._draws = Draws(world.setup.seed, f"subject {name}")
         self._period = max(round(_UPDATE_S * world.clock.rate), 1)
         self._period_s = self._period / world.clock.rate
@@ -106,9 +105,8 @@ class SubjectStream(Stream):
         spread = self._settings.noise * (math.hypot(*way) * per_second + _TREMOR * self._top_speed)
         keep = math.exp(-step_s / _NOISE_S)
         for axis in self._axes:
-            self._error[axis] = (
-                keep * self._error[axis] + math.sqrt(1 - keep**2) * self._draws.normal()
-            )
+            fresh = math.sqrt(1 - keep**2) * self._draws.normal()
+            self._error[axis] = keep * self._error[axis] + fresh
             meant = way[axis] * per_second + spread * self._error[axis]
             self._velocity[axis] += (meant - self._velocity[axis]) * min(step_s / _ARM_S, 1)
             self._travelled[axis] += self._velocity[axis] * step_s

@@ -1,5 +1,6 @@
 """The coefficients that give each simulated unit its rate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tg._base.arrivals import Unit
-from tg._base.problems import Problem, ProblemError, suggest
+from tg._base.problems import Problem, ProblemError, error_at, suggest
 from tg._files.scalars import is_number
 from tg._files.tables import read_sheet
 
@@ -29,19 +30,19 @@ class UnitCoefficients:
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
         for column in _X_COLUMNS:
             x, y = self.coefficients[:, column : column + 2].T.copy()
-            self.coefficients[:, column], self.coefficients[:, column + 1] = (
-                x * cos - y * sin,
-                x * sin + y * cos,
-            )
+            self.coefficients[:, column] = x * cos - y * sin
+            self.coefficients[:, column + 1] = x * sin + y * cos
 
     def as_table(self) -> str:
-        rows = (
-            (*unit, *(f"{value:.6g}" for value in row))
-            for unit, row in zip(self.units, self.coefficients, strict=True)
-        )
-        return "".join(
-            "\t".join(map(str, row)) + "\n" for row in (("channel", "unit", *TERMS), *rows)
-        )
+        return unit_table(TERMS, self.units, self.coefficients)
+
+
+def unit_table(columns: Sequence[str], units: Sequence[Unit], rows: Any) -> str:
+    """The text of a table with a row of numbers for each unit."""
+    lines = [("channel", "unit", *columns)]
+    for unit, row in zip(units, rows, strict=True):
+        lines.append((*map(str, unit), *(f"{value:.6g}" for value in row)))
+    return "".join("\t".join(line) + "\n" for line in lines)
 
 
 def random_tuning(
@@ -65,7 +66,7 @@ def read_tuning(path: Path, warnings: list[Problem]) -> UnitCoefficients:
     known = "channel", "unit", *TERMS
 
     def refuse(row: int | None, column: str, message: str, hint: str = "") -> ProblemError:
-        return ProblemError(Problem(sheet.place(row, column), message, "bad-tuning", hint))
+        return error_at(sheet.place(row, column), message, "bad-tuning", hint)
 
     for name, written in columns.items():
         if name not in known:
@@ -78,17 +79,12 @@ def read_tuning(path: Path, warnings: list[Problem]) -> UnitCoefficients:
         for name, written in columns.items():
             if (index, written) in sheet.blanks:
                 continue
-            value = row[written]
-            is_name = name in known[:2]
-            if (
-                not is_number(value)
-                or not abs(float(value)) < 1e6
-                or (is_name and (float(value) % 1 or float(value) < 0))
-            ):
-                raise refuse(
-                    index, written, f"'{value}' is not a {'whole ' * is_name}number below a million"
-                )
-            values[name] = float(value)
+            value, is_name = row[written], name in known[:2]
+            number = float(value) if is_number(value) else np.nan
+            if not abs(number) < 1e6 or (is_name and (number % 1 or number < 0)):
+                message = f"'{value}' is not a {'whole ' * is_name}number below a million"
+                raise refuse(index, written, message)
+            values[name] = number
         if (unit := (int(values["channel"]), int(values["unit"]))) in units:
             raise refuse(index, sheet.columns[0], f"the unit {unit[0]}:{unit[1]} is listed twice")
         units[unit] = [values.get(term, 0.0) for term in TERMS]

@@ -16,15 +16,7 @@ from runner._tick.lines import group_by_port
 from runner._tick.outputs import Outputs
 from runner._tick.rig_reader import RigReader, checked_rig, plan_without_task, print_faults
 from tg._base import system
-from tg._base.arrivals import (
-    Arrival,
-    LevelSample,
-    PositionSample,
-    RecorderWord,
-    Samples,
-    Spikes,
-    Unit,
-)
+from tg._base.arrivals import Arrival, LevelSample, PositionSample, RecorderWord, Samples, Spikes
 from tg._base.problems import Address, BadValueError, Problem, ProblemError
 from tg._base.wording import counted
 from tg._engine.base.requests import LineRequest
@@ -39,9 +31,8 @@ _PULSE_S = 0.1
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add = parser.add_argument
     add("rig", type=Path, metavar="RIG", help="a rig file")
-    add(
-        "--duration", type=seconds, metavar="SECONDS", help="in a terminal, by default until Ctrl-C"
-    )
+    until = "in a terminal, by default until Ctrl-C"
+    add("--duration", type=seconds, metavar="SECONDS", help=until)
     add("--pulse", metavar="LINE", help=f"also give this output one pulse of {_PULSE_S} s")
     given = parser.parse_args(arguments)
     loaded = checked_rig(given.rig)
@@ -109,7 +100,7 @@ class Readings:
         self._reader = reader
         self._words: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
-        self._units: set[Unit] = set()
+        self._units: set[tuple[int, int]] = set()
         self._had_signal: set[str] = set()
         self._expected = {}
         for name, device in plan.rig.inputs.items():
@@ -146,11 +137,10 @@ class Readings:
 
     def _take(self, arrival: Arrival) -> None:
         match arrival:
-            case PositionSample(name, position, _, _, own):
-                self._note(
-                    name,
-                    f"{_numbers(position)} from {_numbers(own or position)}" if position else None,
-                )
+            case PositionSample(name, None):
+                self._note(name, None)
+            case PositionSample(name, position, _, _, own) if position:
+                self._note(name, f"{_numbers(position)} from {_numbers(own or position)}")
             case LevelSample(name, level):
                 self._note(name, None if level is None else f"{level:g}")
             case Spikes(_, units):

@@ -88,13 +88,12 @@ class _Decoding:
     def run(self, duration: float | None) -> None:
         lsl = self._reader.sources.context.rig.lsl
         outlet = EstimateOutlet(self._name, lsl)
-        receiver = (
-            None
-            if self._filter
-            else ConnectionKeeper(partial(FilterReceiver, self._name, lsl), apart=False)
-        )
-        say(f"Publishing the decoder's output on LSL, as '{self._name}'.")
-        try:
+        with contextlib.ExitStack() as stack:
+            receiver = None
+            if not self._filter:
+                receiver = ConnectionKeeper(partial(FilterReceiver, self._name, lsl), apart=False)
+                stack.callback(receiver.close)
+            say(f"Publishing the decoder's output on LSL, as '{self._name}'.")
             for tick, arrivals in enumerate(self._reader.ticks(duration)):
                 print_faults(arrivals)
                 while receiver and receiver.inbox:
@@ -105,9 +104,6 @@ class _Decoding:
                     closed = self._bins.close()
                     if not self._reader.engine.world.faults:  # Silence tells the task of the loss.
                         outlet.send(self._estimate(closed), self._tag)
-        finally:
-            if receiver:
-                receiver.close()
 
     def _estimate(self, closed: Any) -> list[float]:
         if self._filter is None:

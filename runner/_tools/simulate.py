@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from devices._base.recorder import Chunk, Emulated, Emulator
+from runner._setup.plan import Plan
 from runner._system.address import port_number
 from runner._system.arguments import between, seconds, whole
 from runner._system.terminal import say
@@ -45,12 +46,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="gives the same tuning each time")
     add("--follow", nargs="?", const=LOOPBACK, metavar="HOST[:PORT]", help="a run's hand drives it")
     add("--input", default="hand", metavar="NAME", help="the position in that run (hand)")
-    add(
-        "--digital-port",
-        type=port_number,
-        metavar="N",
-        help="a rig's udp line is its digital input",
-    )
+    wired = "a rig's udp line is its digital input"
+    add("--digital-port", type=port_number, metavar="N", help=wired)
     add("--drift", type=between(-1000, 1000), default=0, metavar="PPM", help="of its clock")
     add("--jitter", type=between(0, 1), default=0, metavar="SECONDS", help="delay by up to this")
     add("--lose", type=between(0, 1), default=0, metavar="SHARE", help="of the digital pulses")
@@ -102,9 +99,8 @@ def _open_emulator(given: argparse.Namespace, reader: RigReader) -> Emulator:
         emulator: Emulator = registry.load("emulators", given.serve)(what)
     except OSError as error:
         message = f"{given.serve} cannot be served on {given.address}: {describe_os_error(error)}"
-        raise BadValueError(
-            message, "Is the port in use? Give another --port.", "cannot-listen"
-        ) from None
+        hint = "Is the port in use? Give another --port."
+        raise BadValueError(message, hint, "cannot-listen") from None
     return emulator
 
 
@@ -128,42 +124,35 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     assert source is not None
     if source.kind != given.what:
         raise BadValueError(f"the neural source of {loaded.source.path} is '{source.kind}'")
-    driven = source.driving_input or ""
     if given.follow:
         plan = neural_plan(loaded, given.seed, with_input=False)
     with contextlib.ExitStack() as stack:
-        reader = stack.enter_context(RigReader(plan))
-        emulator = stack.enter_context(contextlib.closing(_open_emulator(given, reader)))
-        log = stack.enter_context(_open_log(given.log)) if given.log else None
-        run = stack.enter_context(_follow(given)) if given.follow else None
-        digital = DigitalInput(given.address, given.digital_port, given.lose, plan.setup.seed)
-        stack.callback(digital.close)
-        say(f"Serving {given.what} with seed {plan.setup.seed} on {emulator.address}")
-        while given.wait and not (emulator.has_client or reader.is_stopped):
-            emulator.send(Chunk(), _FIRST_TIME_S)
-            time.sleep(0.002)
-        sent = _serve(given, reader, emulator, digital, log, run, driven)
+        sent = _serve(given, plan, source.driving_input or "", stack)
     say(f"Sent {counted(sent, 'spike')}.")
     return 0
 
 
-def _serve(
-    given: argparse.Namespace,
-    reader: RigReader,
-    emulator: Emulator,
-    digital: DigitalInput,
-    log: TextIO | None,
-    run: Client | None,
-    driven: str,
-) -> int:
-    pace, jitter, sent = (
-        1 + given.drift / 1e6,
-        Jitter(given.jitter, reader.engine.world.setup.seed),
-        0,
-    )
+def _serve(given: argparse.Namespace, plan: Plan, driven: str, stack: contextlib.ExitStack) -> int:
+    """Returns how many spikes were sent. `stack` closes what it opens."""
+    seed = plan.setup.seed
+    reader = stack.enter_context(RigReader(plan))
+    emulator = stack.enter_context(contextlib.closing(_open_emulator(given, reader)))
+    log = stack.enter_context(_open_log(given.log)) if given.log else None
+    run = stack.enter_context(_follow(given)) if given.follow else None
+    digital = DigitalInput(given.address, given.digital_port, given.lose, seed)
+    stack.callback(digital.close)
+    say(f"Serving {given.what} with seed {seed} on {emulator.address}")
+    while given.wait and not (emulator.has_client or reader.is_stopped):
+        emulator.send(Chunk(), _FIRST_TIME_S)
+        time.sleep(0.002)
+    pace, jitter, sent = float(1 + given.drift / 1e6), Jitter(given.jitter, seed), 0
 
     def time_of(clock: float) -> float:
-        return _FIRST_TIME_S + clock * float(pace)
+        return _FIRST_TIME_S + clock * pace
+
+    def send(chunk: Chunk) -> None:
+        for due in jitter.pass_on(chunk, reader.clock()) or [Chunk()]:
+            emulator.send(due, time_of(reader.clock()))
 
     for arrivals in reader.ticks(given.duration):
         print_faults(arrivals)
@@ -177,11 +166,9 @@ def _serve(
                 f"{at:.6f}\t{channel}\t{unit}\t{origin + (at - _FIRST_TIME_S) / pace:.6f}\n"
                 for at, (channel, unit) in zip(chunk.spike_times, chunk.spike_units, strict=True)
             )
-        for due in jitter.pass_on(chunk, reader.clock()) or [Chunk()]:
-            emulator.send(due, time_of(reader.clock()))
+        send(chunk)
     until = reader.clock() + given.jitter + _LINGER_S
-    while (now := reader.clock()) < until:
-        for due in jitter.pass_on(Chunk(), now) or [Chunk()]:
-            emulator.send(due, time_of(reader.clock()))
+    while reader.clock() < until:
+        send(Chunk())
         time.sleep(0.002)
     return sent

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from runner._system import platform
 from runner._system.timing import Histogram, wait_until
-from runner._tools.bench.cables import Device, open_input, open_output
+from runner._tools.bench.cables import RigEntry, open_input, open_output
 from runner._tools.bench.figures import Measurements
 
 TICK_S = 0.001
@@ -44,7 +44,7 @@ def _tick(seconds: float, step: Callable[[int], bool]) -> BareRun:
     return BareRun(origin, Measurements(**lateness.summary_ms()), Measurements(**cost.summary_ms()))
 
 
-def copy_level(source: Device, sink: Device, seconds: float) -> BareRun:
+def copy_level(source: RigEntry, sink: RigEntry, seconds: float) -> BareRun:
     read, write = open_input(source), open_output(sink)
 
     def step(tick: int) -> bool:
@@ -55,7 +55,7 @@ def copy_level(source: Device, sink: Device, seconds: float) -> BareRun:
     return _tick(seconds, step)
 
 
-def decode_spikes(port: int, sink: Device, units: int, bin_ticks: int, seconds: float) -> BareRun:
+def decode_spikes(port: int, sink: RigEntry, units: int, bin_ticks: int, seconds: float) -> BareRun:
     """Counts spikes, weighs each bin, and then sends the time of the newest spike in it."""
     import numpy as np
 
@@ -82,7 +82,7 @@ def decode_spikes(port: int, sink: Device, units: int, bin_ticks: int, seconds: 
     return _tick(seconds, step)
 
 
-def show_position(source: Device, seconds: float) -> BareRun:
+def show_position(source: RigEntry, seconds: float) -> BareRun:
     """One turn of its loop is a frame: read, draw, flip."""
     import pygame
 
@@ -91,10 +91,8 @@ def show_position(source: Device, seconds: float) -> BareRun:
 
     platform.raise_timer_resolution()
     surface = open_window(WINDOW, 0, start_video()[0], vsync=True)
-    pacer, read = (
-        measure_flips(pygame.display.get_current_refresh_rate() or None, vsync=True),
-        open_input(source),
-    )
+    pacer = measure_flips(pygame.display.get_current_refresh_rate() or None, vsync=True)
+    read = open_input(source)
     flips: list[tuple[float, float]] = []
     origin, rest = time.perf_counter(), b""
     while (began := wait_until(pacer.next_draw())) < origin + seconds or len(flips) < FEWEST:

@@ -10,12 +10,12 @@ from typing import Any
 
 from tg._base.network import LOOPBACK
 
-Device = dict[str, Any]  # As in a rig.
+RigEntry = dict[str, Any]  # A device's settings, as a rig file gives them.
 
 
 class Cable:
-    input: Device
-    output: Device
+    input: RigEntry
+    output: RigEntry
 
     def write(self, data: bytes) -> None:
         raise NotImplementedError
@@ -79,7 +79,7 @@ def serial_cable() -> Cable:
     return PtyCable()
 
 
-def open_input(device: Device) -> Callable[[], bytes]:
+def open_input(device: RigEntry) -> Callable[[], bytes]:
     """For a bare loop: a call that gives what has arrived, without waiting."""
     if device["device"] == "udp":
         listening = _bound(device["port"])
@@ -90,7 +90,7 @@ def open_input(device: Device) -> Callable[[], bytes]:
     return lambda: port.read(4096)
 
 
-def open_output(device: Device) -> Callable[[bytes], object]:
+def open_output(device: RigEntry) -> Callable[[bytes], object]:
     if device["device"] == "udp":
         sending = _bound(0)
         return lambda data: sending.sendto(data, (LOOPBACK, device["port"]))

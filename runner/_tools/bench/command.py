@@ -58,9 +58,9 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix="tg-", ignore_cleanup_errors=True) as scratch:
         for part in (part for part in _PARTS if part in given.only):
             print(f"Measuring {_PARTS[part]}. Leave the computer alone.", file=sys.stderr)
-            theft = StealTime()
+            steal = StealTime()
             results |= _measure(part, Path(scratch), given)
-            stolen[part] = theft.percent()
+            stolen[part] = steal.percent()
     computer = f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     if given.json:
         facts = {"format": 1, "tg": tg.__version__, "computer": computer, "screen": has_screen}

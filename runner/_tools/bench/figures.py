@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from runner._system.timing import Histogram
 
-BARE, IDLE, CONSOLE = CONTESTANTS = "bare", "idle", "console"
+BARE, IDLE, CONSOLE = VARIANTS = "bare", "idle", "console"
 _HEADINGS = "Bare loop", "TG", "TG with console"
 
 
@@ -29,18 +29,21 @@ class Measurements(NamedTuple):
         medians, p99s, worsts = zip(*rounds, strict=True)
         return cls(statistics.median(medians), statistics.median(p99s), max(worsts))
 
+    def rounded(self) -> dict[str, float]:
+        return {figure: round(ms, 3) for figure, ms in self._asdict().items()}
 
-Results = dict[str, dict[str, Measurements]]  # By what was measured, then by contestant.
+
+Results = dict[str, dict[str, Measurements]]  # By what was measured, then by variant.
 
 
 def table(results: Results) -> str:
     width = max(map(len, results))
     lines = [
         " " * width + "".join(f"{heading:>25}" for heading in _HEADINGS),
-        f"{'Milliseconds':<{width}}" + f"{'median':>11}{'99%':>7}{'worst':>7}" * len(CONTESTANTS),
+        f"{'Milliseconds':<{width}}" + f"{'median':>11}{'99%':>7}{'worst':>7}" * len(VARIANTS),
     ]
     for name, row in results.items():
-        cells = ("    " + "".join(f"{_spell(ms):>7}" for ms in row[who]) for who in CONTESTANTS)
+        cells = ("    " + "".join(f"{_spell(ms):>7}" for ms in row[who]) for who in VARIANTS)
         lines.append(f"{name:<{width}}{''.join(cells)}")
     return "\n".join(lines)
 
@@ -50,9 +53,4 @@ def _spell(milliseconds: float) -> str:
 
 
 def plain(results: Results) -> dict[str, Any]:
-    return {
-        name: {
-            who: {k: round(v, 3) for k, v in found._asdict().items()} for who, found in row.items()
-        }
-        for name, row in results.items()
-    }
+    return {name: {who: ms.rounded() for who, ms in row.items()} for name, row in results.items()}

@@ -13,7 +13,7 @@ from tg import Client, read_run
 from tg._base.problems import BadValueError
 from tg._files.text import unused_path
 
-PATIENCE_S = 120
+TIMEOUT_S = 120
 
 
 def write_file(path: Path, content: dict[str, Any]) -> Path:
@@ -28,7 +28,7 @@ class _Command:
             self.process = platform.start_tg(arguments, output, {})
 
     def wait_for(self, condition: Callable[[], object]) -> None:
-        deadline = time.perf_counter() + PATIENCE_S
+        deadline = time.perf_counter() + TIMEOUT_S
         while not condition():
             if self.process.poll() is not None or time.perf_counter() > deadline:
                 said = self._log.read_text(encoding="utf-8", errors="replace").strip()
@@ -70,7 +70,7 @@ def live_run(
         stack.callback(run.end)
         run.wait_for((folder / "run.json").exists)
         port, console = read_run(folder).info["network"]["port"], None
-        with Client(port=port, timeout=PATIENCE_S) as client:
+        with Client(port=port, timeout=TIMEOUT_S) as client:
             if has_console:
                 console = _Command(["console", f"--port={port}"], rig.with_name("console.log"))
                 stack.callback(console.end)
@@ -81,6 +81,6 @@ def live_run(
         yield LiveRun(folder, run, console)
         if console and console.process.poll() is not None:
             console.wait_for(bool)
-        with contextlib.suppress(OSError), Client(port=port, timeout=PATIENCE_S) as client:
+        with contextlib.suppress(OSError), Client(port=port, timeout=TIMEOUT_S) as client:
             client.stop()
-        run.end(PATIENCE_S)
+        run.end(TIMEOUT_S)

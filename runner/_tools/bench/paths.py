@@ -19,7 +19,7 @@ from devices._base.recorder import Chunk, Emulated
 from devices._recorders.plexnet.emulator import PlexNetEmulator
 from runner._tools.bench import bare
 from runner._tools.bench.bare import FEWEST, SETTLING_S, TICK_S, BareRun
-from runner._tools.bench.cables import UdpCable, serial_cable
+from runner._tools.bench.cables import Cable, UdpCable, serial_cable
 from tg import Run
 from tg._base.network import LOOPBACK
 
@@ -30,7 +30,7 @@ _ASK_AGAIN_S = 0.1
 
 
 class TimedPath:
-    """One is made for each round of each contestant."""
+    """One is made for each round of each variant."""
 
     name: str
     ticks_name: str | None = None  # Under which the loop's own figures are given.
@@ -38,6 +38,7 @@ class TimedPath:
     task: dict[str, Any]
     rig: dict[str, Any]
     bare_loop: Callable[[float], BareRun]  # Given the seconds. It is pickled.
+    _cable: Cable
 
     def __init__(self, scratch: Path) -> None:
         self._draws = random.Random(0)
@@ -55,7 +56,7 @@ class TimedPath:
         return self._answers
 
     def close(self) -> None:
-        raise NotImplementedError
+        self._cable.close()
 
 
 class InputToOutput(TimedPath):
@@ -89,9 +90,6 @@ class InputToOutput(TimedPath):
                 answer = self._cable.read(_ASK_AGAIN_S)
             if not ending.is_set():
                 self._answers.append((sent, time.perf_counter()))
-
-    def close(self) -> None:
-        self._cable.close()
 
 
 class SpikesToCursor(TimedPath):
@@ -150,7 +148,7 @@ class SpikesToCursor(TimedPath):
 
     def close(self) -> None:
         self._recorder.close()
-        self._cable.close()
+        super().close()
 
 
 class InputToFlip(TimedPath):
@@ -190,6 +188,3 @@ class InputToFlip(TimedPath):
             for row, first in firsts
             if first < len(frames)
         ]
-
-    def close(self) -> None:
-        self._cable.close()

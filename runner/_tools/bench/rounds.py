@@ -10,8 +10,8 @@ from pathlib import Path
 
 from runner._system import platform
 from runner._tools.bench.bare import SETTLING_S, BareRun
-from runner._tools.bench.figures import BARE, CONSOLE, CONTESTANTS, Measurements, Results
-from runner._tools.bench.live import PATIENCE_S, live_run, write_file
+from runner._tools.bench.figures import BARE, CONSOLE, VARIANTS, Measurements, Results
+from runner._tools.bench.live import TIMEOUT_S, live_run, write_file
 from runner._tools.bench.paths import TimedPath
 from tg import Run, read_run
 from tg._base.problems import BadValueError
@@ -21,7 +21,7 @@ def time_path(kind: type[TimedPath], scratch: Path, seconds: float, rounds: int)
     delays: dict[str, list[float]] = defaultdict(list)
     lateness: dict[str, list[Measurements]] = defaultdict(list)
     cost: dict[str, list[Measurements]] = defaultdict(list)
-    for who in CONTESTANTS * rounds:
+    for who in VARIANTS * rounds:
         with contextlib.closing(kind(scratch)) as path, _driving(path):
             run = _bare(path, seconds) if who == BARE else _tg(path, scratch, seconds, who)
         origin, late, costs = run[:3] if isinstance(run, BareRun) else _facts(run)
@@ -29,10 +29,10 @@ def time_path(kind: type[TimedPath], scratch: Path, seconds: float, rounds: int)
         lateness[who].append(late)
         cost[who].append(costs)
     results = {kind.name: {who: Measurements.of(found) for who, found in delays.items()}}
-    for name, each in (("Tick cost", cost), ("Tick lateness", lateness)) * bool(kind.ticks_name):
-        results[f"{name}, {kind.ticks_name}"] = {
-            who: Measurements.over(f) for who, f in each.items()
-        }
+    if kind.ticks_name:
+        for name, each in (("Tick cost", cost), ("Tick lateness", lateness)):
+            row = {who: Measurements.over(found) for who, found in each.items()}
+            results[f"{name}, {kind.ticks_name}"] = row
     return results
 
 
@@ -56,16 +56,14 @@ def _driving(path: TimedPath) -> Iterator[None]:
 def _bare(path: TimedPath, seconds: float) -> BareRun:
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         try:
-            return pool.apply_async(path.bare_loop, [seconds]).get(seconds + PATIENCE_S)
+            return pool.apply_async(path.bare_loop, [seconds]).get(seconds + TIMEOUT_S)
         except (OSError, multiprocessing.TimeoutError) as error:
             raise BadValueError(f"the bare loop failed: {error!r}", code="bench-failed") from None
 
 
 def _tg(path: TimedPath, scratch: Path, seconds: float, who: str) -> Run:
-    task, rig = (
-        write_file(scratch / "task.yaml", path.task),
-        write_file(scratch / "rig.yaml", path.rig),
-    )
+    task = write_file(scratch / "task.yaml", path.task)
+    rig = write_file(scratch / "rig.yaml", path.rig)
     with live_run(task, rig, has_window=path.has_window, has_console=who == CONSOLE) as live:
         time.sleep(seconds)
         live.wait_for(lambda: path.has_enough(read_run(live.folder)))

@@ -17,20 +17,21 @@ class Verdict(NamedTuple):
     is_met: bool
 
 
+def _at_most(what: str, ticks: float, most: int) -> Verdict:
+    return Verdict(f"{what}: at most {most}", round(ticks, 2), ticks <= most)
+
+
 def verdicts(results: Results) -> Iterator[Verdict]:
     """Of those that were measured."""
     for who, how in ((IDLE, ""), (CONSOLE, ", with the console")):
         if row := results.get(InputToOutput.name):
             for figure, words, most in (("median", "median", 1), ("p99", "99%", 2)):
                 ticks = (getattr(row[who], figure) - getattr(row[BARE], figure)) / _TICK_MS
-                target = (
-                    f"input to output, {words}, ticks behind the bare loop{how}: at most {most}"
-                )
-                yield Verdict(target, round(ticks, 2), ticks <= most)
+                what = f"input to output, {words}, ticks behind the bare loop{how}"
+                yield _at_most(what, ticks, most)
         if row := results.get(SpikesToCursor.name):
             ticks = row[who].median / _TICK_MS
-            target = f"spike packet to cursor, median, ticks{how}: at most 2"
-            yield Verdict(target, round(ticks, 2), ticks <= 2)
+            yield _at_most(f"spike packet to cursor, median, ticks{how}", ticks, 2)
     if row := results.get(VIRTUAL):
         speed = 1000 / row[IDLE].median
         yield Verdict("virtual time, times real time: at least 100", round(speed), speed >= 100)

@@ -9,14 +9,14 @@ import pytest
 
 import decoders
 from runner._tools.bench import cables, computing, figures, host, paths, rounds
-from runner._tools.bench.figures import CONTESTANTS, Measurements
+from runner._tools.bench.figures import VARIANTS, Measurements
 from runner._tools.bench.targets import verdicts
 from tests.helpers.live import needs_linux
 from tests.helpers.support import slow, tg, write
 
 
 def row(bare, idle, console):
-    return dict(zip(CONTESTANTS, (Measurements(*ms) for ms in (bare, idle, console)), strict=True))
+    return dict(zip(VARIANTS, (Measurements(*ms) for ms in (bare, idle, console)), strict=True))
 
 
 def test_figures_are_the_median_the_99th_percentile_and_the_worst():
@@ -88,7 +88,7 @@ def test_each_path_answers_after_it_was_asked_also_with_no_pty(kind, monkeypatch
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     monkeypatch.setattr(paths, "serial_cable", cables.UdpCable)
     monkeypatch.setattr(paths, "UNITS", 64)
-    monkeypatch.setattr(rounds, "CONTESTANTS", CONTESTANTS[:2])
+    monkeypatch.setattr(rounds, "VARIANTS", VARIANTS[:2])
     delays = rounds.time_path(kind, tmp_path, 0.1, 1)[kind.name]
     assert [0 < ms.median <= ms.worst for ms in delays.values()] == [True, True]
 
@@ -103,8 +103,8 @@ def test_wrong_flags_are_wrong_usage(flags, capsys):
 def test_what_a_host_took_is_a_share_of_the_time_that_passed(monkeypatch):
     monkeypatch.setattr(host, "time", SimpleNamespace(perf_counter=iter([0, 10, 20]).__next__))
     monkeypatch.setattr(host, "_COUNTERS", write("stat", "cpu  1 2 3 4 5 6 7 0 9 10\ncpu0 1"))
-    theft = host.StealTime()
+    steal = host.StealTime()
     write("stat", "cpu  9 9 9 9 9 9 9 25 9 10")
-    assert theft.percent() == 2.5
+    assert steal.percent() == 2.5
     Path("stat").unlink()  # As on Windows and macOS.
-    assert theft.percent() == 0
+    assert steal.percent() == 0
