@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QPushButton
 
 from editor._document import actions, edits
 from editor._document.document import TaskDocument
@@ -14,6 +14,7 @@ from tg._model.settings import Settings, field_specs
 from tg._model.task import Epoch, Task, Variable
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
+from tg.qt._layouts import hbox
 from tg.qt._plain import ERROR_COLOR, plain_label
 from tg.qt._value_editors import Line
 
@@ -56,15 +57,7 @@ class Inspector(FormArea):
         self.make_start.clicked.connect(self._start_here)
         self.complaint = plain_label(wraps=True)
         self.complaint.setStyleSheet(f"color: {ERROR_COLOR}")
-        heading = QHBoxLayout()
-        for widget in (self._title, self.name, self.make_start):
-            heading.addWidget(widget)
-        body = QWidget()
-        self._column = QVBoxLayout(body)
-        self._column.addLayout(heading)
-        self._column.addWidget(self.complaint)
-        self._column.addStretch(1)
-        self.setWidget(body)
+        self._column = self.hold(hbox(self._title, self.name, self.make_start), self.complaint)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumWidth(340)
 

@@ -1,7 +1,7 @@
 """The left pane: the parts of a task that are not in the graph."""
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QHBoxLayout, QListWidget, QMenu, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QListWidget, QMenu, QToolButton, QWidget
 
 from editor._document import actions
 from editor._document.document import TaskDocument
@@ -10,6 +10,7 @@ from tg._base.problems import Address
 from tg._model.kinds import Target
 from tg.qt._editing import on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import color_of, plain_label
 from tg.qt._value_editors import as_typed
 
@@ -70,8 +71,7 @@ class Outline(QWidget):
         super().__init__()
         self._document = document
         self._context = context
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(6, 6, 2, 6)
+        self._column = vbox(on=self, margins=(6, 6, 2, 6))
         self.parts = AddressList(context, "Parts")
         self._column.addWidget(self.parts)
         self.targets = AddressList(context, "Targets")
@@ -98,12 +98,7 @@ class Outline(QWidget):
         remove = tool_button("Remove", "remove", f"Remove from {title.lower()}")
         remove.clicked.connect(lambda: self._context.remove_named(listing.selected))
         on_delete(listing, remove.click)
-        heading = QHBoxLayout()
-        heading.setSpacing(2)
-        heading.addWidget(label, 1)
-        heading.addWidget(add)
-        heading.addWidget(remove)
-        self._column.addLayout(heading)
+        self._column.addLayout(hbox((label, 1), add, remove, spacing=2))
         self._column.addWidget(listing, 1)
         return add, remove
 

@@ -6,15 +6,7 @@ from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import (
-    QDoubleSpinBox,
-    QHBoxLayout,
-    QInputDialog,
-    QPushButton,
-    QSpinBox,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDoubleSpinBox, QInputDialog, QPushButton, QSpinBox, QWidget
 
 from editor._document import actions, edits
 from editor._document.document import TaskDocument
@@ -22,6 +14,7 @@ from editor._panes.preview import preview
 from editor._panes.stage_canvas import StageCanvas
 from tg._base.problems import Address, BadValueError
 from tg._files.scalars import is_number
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import plain_label
 from tg.qt._value_editors import Choice
 
@@ -64,16 +57,11 @@ class StagePane(QWidget):
             "Spread the selected targets evenly on a circle. Ctrl+click selects several."
         )
         self.message = plain_label(_ADVICE, wraps=True)
-        bar = QHBoxLayout()
-        for words, widget in (("Epoch", self.epochs), ("Trial row", self.row), ("Grid", self.grid)):
+        labelled = {"Epoch": self.epochs, "Trial row": self.row, "Grid": self.grid}
+        for words, widget in labelled.items():
             widget.setAccessibleName(words)
-            bar.addWidget(plain_label(words))
-            bar.addWidget(widget)
-        bar.addWidget(self.ring)
-        column = QVBoxLayout(self)
-        column.addLayout(bar)
-        column.addWidget(self.canvas, 1)
-        column.addWidget(self.message)
+        bar = hbox(*(part for pair in labelled.items() for part in pair), self.ring)
+        vbox(bar, (self.canvas, 1), self.message, on=self)
         self.setFocusProxy(self.canvas)
         self.epochs.textActivated.connect(lambda name: self.chosen.emit(("epochs", name)))
         self.row.valueChanged.connect(self.refresh)

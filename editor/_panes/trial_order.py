@@ -1,11 +1,12 @@
 """A preview of the order of trials."""
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QHBoxLayout, QSpinBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSpinBox, QWidget
 
 from editor._document.document import TaskDocument
 from editor._panes.preview import trial_order
 from tg._base.wording import counted
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ValueTable, plain_label
 
 _MOST_TRIALS = 300
@@ -20,13 +21,7 @@ class OrderPane(QWidget):
         self.seed.valueChanged.connect(self.refresh)
         self.caption = plain_label(wraps=True)
         self.table = ValueTable()
-        bar = QHBoxLayout()
-        bar.addWidget(plain_label("Seed"))
-        bar.addWidget(self.seed)
-        bar.addWidget(self.caption, 1)
-        column = QVBoxLayout(self)
-        column.addLayout(bar)
-        column.addWidget(self.table)
+        vbox(hbox("Seed", self.seed, (self.caption, 1)), self.table, on=self)
         document.changed.connect(self.refresh)
 
     def showEvent(self, event: QShowEvent) -> None:

@@ -7,14 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QProcess, QUrl, Signal
 from PySide6.QtGui import QDesktopServices, QFontDatabase
-from PySide6.QtWidgets import (
-    QComboBox,
-    QHBoxLayout,
-    QPlainTextEdit,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QPushButton, QWidget
 
 from editor._running.process import start_tg
 from runner._recording.folder_name import choose_folder
@@ -22,6 +15,7 @@ from runner._setup.plan import RunOptions
 from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
 from tg import Run, read_run
 from tg._base.network import NOT_SAVED
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ValueTable, plain_label, plain_tip
 
 _TABLES = ("trials", "events", "kinematics", "frames")
@@ -103,14 +97,8 @@ class Results(QWidget):
         self._open = QPushButton("Open folder")
         self._open.clicked.connect(self._open_folder)
         self.table = ValueTable()
-        heading = QHBoxLayout()
-        heading.addWidget(self.choice)
-        heading.addWidget(self._caption, 1)
-        heading.addWidget(self._open)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 4, 4, 0)
-        column.addLayout(heading)
-        column.addWidget(self.table)
+        heading = hbox(self.choice, (self._caption, 1), self._open)
+        vbox(heading, self.table, on=self, margins=(4, 4, 4, 0))
         self.setEnabled(False)
 
     def show_run(self, folder: Path) -> bool:

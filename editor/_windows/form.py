@@ -2,9 +2,6 @@
 
 from typing import Any
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QSplitter, QVBoxLayout, QWidget
-
 from editor._document.document import Document
 from editor._panes.context import RigContext
 from editor._windows.base import DocumentWindow
@@ -12,26 +9,19 @@ from tg._base.problems import Address
 from tg._model.settings import Settings
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
+from tg.qt._layouts import DOWN, split
 
 
 class FormWindow(DocumentWindow):
     def __init__(self, document: Document, base: type[Settings], context: RigContext) -> None:
         super().__init__(document)
         self.form = Form(base, context, self._change, leave_out=("format",))
-        body = QWidget()
-        column = QVBoxLayout(body)
-        column.addWidget(self.form)
-        column.addStretch(1)
         scroller = FormArea()
-        scroller.setWidget(body)
+        scroller.hold(self.form)
         context.item_chosen.connect(lambda _, form: scroller.scroll_to(form))
         self.views.addTab(scroller, document.noun.title())
         self.views.addTab(self.yaml, "YAML")
-        whole = QSplitter(Qt.Orientation.Vertical)
-        whole.addWidget(self.views)
-        whole.addWidget(self.tabs)
-        whole.setSizes([600, 110])
-        self.setCentralWidget(whole)
+        self.setCentralWidget(split(DOWN, (self.views, 600), (self.tabs, 110)))
         self.resize(620, self.height())
         self.reset_views()
 

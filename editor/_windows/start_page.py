@@ -6,19 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import (
-    QGridLayout,
-    QHBoxLayout,
-    QListWidget,
-    QListWidgetItem,
-    QPushButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QPushButton, QWidget
 
 from editor._document import recovery
 from tg._base.problems import ProblemError
 from tg._examples import examples_folder
 from tg._files.yaml_source import read_source
+from tg.qt._layouts import hbox
 from tg.qt._plain import WARNING_COLOR, plain_label
 
 
@@ -33,17 +27,13 @@ class StartPage(QWidget):
         title.setStyleSheet("font-size: 28px; font-weight: bold")
         self.new_task, self.open, self.new_rig = map(QPushButton, ("New task", "Open…", "New rig"))
         self.new_protocol = QPushButton("New protocol")
-        heading = QHBoxLayout()
-        heading.addWidget(title)
-        heading.addSpacing(24)
-        for button in (self.new_task, self.open, self.new_rig, self.new_protocol):
+        buttons = self.new_task, self.open, self.new_rig, self.new_protocol
+        for button in buttons:
             button.setMinimumSize(110, 32)
-            heading.addWidget(button)
-        heading.addStretch(1)
         self._grid = grid = QGridLayout(self)
         grid.setContentsMargins(48, 28, 48, 28)
         grid.setHorizontalSpacing(24)
-        grid.addLayout(heading, 0, 0, 1, 2)
+        grid.addLayout(hbox(title, 24, *buttons, None), 0, 0, 1, 2)
         self.examples = self._listing("Examples", self.example_chosen, 1, 0, 3)
         self.recent = self._listing("Recent files", self.file_chosen, 1, 1, 1)
         self.unsaved = self._listing(

@@ -3,8 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog, QLineEdit, QSplitter, QStackedWidget, QWidget
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QStackedWidget, QWidget
 
 from editor._document import actions
 from editor._document.document import TaskDocument
@@ -23,6 +22,7 @@ from tg._files.text import describe_os_error
 from tg.qt._editing import finish_typing, on_delete
 from tg.qt._graph_export import export_graph
 from tg.qt._graph_view import GraphView
+from tg.qt._layouts import ACROSS, DOWN, split
 from tg.qt._plain import plain_label, tell
 
 _ADVICE = (
@@ -62,15 +62,9 @@ class EditorWindow(DocumentWindow):
             self.views.addTab(view, title)
         self.search.setFixedWidth(160)
         self.views.setCornerWidget(self.search)
-        middle = QSplitter(Qt.Orientation.Vertical)
-        middle.addWidget(self.views)
-        middle.addWidget(self.tabs)
-        middle.setSizes([600, 100])
+        middle = split(DOWN, (self.views, 600), (self.tabs, 100))
         middle.setStretchFactor(0, 1)
-        whole = QSplitter()
-        for part in (self.outline, middle, self.inspector):
-            whole.addWidget(part)
-        whole.setSizes([200, 770, 370])
+        whole = split(ACROSS, (self.outline, 200), (middle, 770), (self.inspector, 370))
         whole.setStretchFactor(1, 1)
         whole.setChildrenCollapsible(False)
         self._pages.addWidget(whole)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from runner._clinician import widgets
 from runner._clinician.checks import CheckResult
@@ -11,6 +11,7 @@ from runner._clinician.job import WorkerProcess
 from runner._clinician.schedule import VisitPlan
 from runner._clinician.widgets import AMBER, BLUE, GREEN, RED, Banner, BigButton, words
 from runner._clinician.worker import Failure
+from tg.qt._layouts import hbox, vbox
 
 _PATIENCE_MS = 60_000
 _MARKS = {"good": ("OK", GREEN), "doubtful": ("Note", AMBER), "failed": ("Mend", RED)}
@@ -28,23 +29,15 @@ class ChecksPage(QWidget):
         self._grid = QGridLayout()
         self._grid.setSpacing(14)
         self._grid.setColumnStretch(2, 1)
-        column = QVBoxLayout()
-        column.addWidget(self._title)
-        column.addSpacing(12)
-        column.addLayout(self._grid)
-        column.addStretch(1)
+        body = vbox(self._title, 12, self._grid, None)
         self.again = BigButton("Check again", BLUE)
         self.go_on = BigButton("Continue", GREEN, "F5")
         self.override = BigButton("Continue anyway", AMBER)
         self.again.clicked.connect(self.check)
-        buttons = QHBoxLayout()
-        for button in (self.again, self.go_on, self.override):
-            buttons.addWidget(button)
+        buttons = hbox(self.again, self.go_on, self.override)
         self.go_on.clicked.connect(self._pass)
         self.override.clicked.connect(self._pass)
-        whole = QVBoxLayout(self)
-        whole.addWidget(widgets.scrolling(column), 1)
-        whole.addLayout(buttons)
+        vbox((widgets.scrolling(body), 1), buttons, on=self)
 
     @property
     def _failures(self) -> list[CheckResult]:

@@ -11,6 +11,7 @@ from runner._clinician.wording import sentence
 from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number, parse_word, plain, spell
 from tg._model.task import Variable
+from tg.qt._layouts import hbox
 
 
 def _stride(value: float, limits: Variable) -> float:
@@ -37,9 +38,7 @@ class SettingRow(QWidget):
         self._label, self._value, self._limits = label, value, limits
         self.line, self.tick = QLineEdit(), QCheckBox()
         self.less, self.more = (BigButton(sign, GREY, height=52) for sign in "\N{MINUS SIGN}+")
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(words(label), 1)
+        row = hbox((words(label), 1), on=self, margins=0)
         for field in (self.line, self.tick):
             field.setAccessibleName(label)
         self.line.editingFinished.connect(self._finish_typing)

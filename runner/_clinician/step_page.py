@@ -4,7 +4,7 @@ import textwrap
 from functools import partial
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from runner._clinician import progress, widgets
 from runner._clinician.controller import VisitController
@@ -12,6 +12,7 @@ from runner._clinician.running import TaskActivity
 from runner._clinician.setting_row import SettingRow
 from runner._clinician.widgets import AMBER, BLUE, GREEN, GREY, RED, Banner, BigButton, words
 from tg._base.problems import shorten
+from tg.qt._layouts import hbox, vbox
 
 _REFRESH_MS = 200
 _ITEM_WIDTH = 70  # Characters. A tick box does not wrap its text.
@@ -29,7 +30,7 @@ class StepPage(QWidget):
         self.state = words("", 22, bold=True)
         self.time, self._time_is = words("", 60, bold=True, wraps=False), words("", 16, wraps=False)
         self.notice, self.trouble = Banner(), Banner()
-        self._body = QVBoxLayout()
+        self._body = vbox(margins=(0, 8, 0, 0), spacing=10)
         self._names = [words("", 18) for _ in self._visit_plan.steps]
         self._later = words("", 16)
         self.start = BigButton("Start", GREEN, "F5")
@@ -51,11 +52,9 @@ class StepPage(QWidget):
         timer.start()
 
     def _lay_out(self) -> None:
-        steps = QVBoxLayout()
         for label in (*self._names, self._later):
             label.setMargin(6)
-            steps.addWidget(label)
-        steps.insertStretch(len(self._names), 1)
+        steps = vbox(*self._names, None, self._later)
         (side := widgets.scrolling(steps)).setFixedWidth(290)
         self._side = side
         heading = QGridLayout()
@@ -64,17 +63,7 @@ class StepPage(QWidget):
         heading.addWidget(self.state, 1, 0)
         heading.addWidget(self.time, 0, 1, Qt.AlignmentFlag.AlignRight)
         heading.addWidget(self._time_is, 1, 1, Qt.AlignmentFlag.AlignRight)
-        self._body.setContentsMargins(0, 8, 0, 0)
-        self._body.setSpacing(10)
-        main = QVBoxLayout()
-        main.addLayout(heading)
-        main.addWidget(self.trouble)
-        main.addWidget(self.notice)
-        main.addWidget(widgets.scrolling(self._body), 1)
-        middle = QHBoxLayout()
-        middle.addWidget(side)
-        middle.addSpacing(16)
-        middle.addLayout(main, 1)
+        main = vbox(heading, self.trouble, self.notice, (widgets.scrolling(self._body), 1))
         controls = QGridLayout()
         buttons = self.start, self.pause, self.skip, self.repeat, self.stop
         for column, (button, caption) in enumerate(zip(buttons, self._captions, strict=True)):
@@ -83,9 +72,7 @@ class StepPage(QWidget):
             controls.addWidget(button, 0, column)
             controls.addWidget(caption, 1, column)
             controls.setColumnStretch(column, 1)
-        whole = QVBoxLayout(self)
-        whole.addLayout(middle, 1)
-        whole.addLayout(controls)
+        vbox((hbox(side, 16, (main, 1)), 1), controls, on=self)
 
     def _show_step(self) -> None:
         step, index = self._visit_plan.step, self._visit_plan.visit.position

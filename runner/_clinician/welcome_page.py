@@ -1,11 +1,12 @@
 """The first page: a visit to resume, or the subject's code for a new one."""
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QVBoxLayout, QWidget
 
 from runner._clinician.visit import Visit
 from runner._clinician.widgets import BLUE, GREEN, RED, Banner, BigButton, scrolling, words
 from runner._clinician.wording import code_fault
+from tg.qt._layouts import hbox, vbox
 
 
 class WelcomePage(QWidget):
@@ -14,10 +15,9 @@ class WelcomePage(QWidget):
 
     def __init__(self, unfinished: list[Visit]) -> None:
         super().__init__()
-        column = QVBoxLayout()
-        column.setSpacing(12)
+        body = vbox(spacing=12)
         for visit in unfinished:
-            self._offer(visit, column)
+            self._offer(visit, body)
         self.code = QLineEdit()
         self.code.setAccessibleName("Subject code")
         self.code.setMaximumWidth(360)
@@ -30,32 +30,27 @@ class WelcomePage(QWidget):
             self.complaint,
             self.practice,
         ):
-            column.addWidget(widget)
-        column.addStretch(1)
+            body.addWidget(widget)
+        body.addStretch(1)
         self.begin = BigButton("Begin a new visit" if unfinished else "Begin", GREEN)
         self.begin.clicked.connect(self._begin)
         self.code.returnPressed.connect(self._begin)
-        whole = QVBoxLayout(self)
-        whole.addWidget(scrolling(column), 1)
-        whole.addWidget(self.begin)
+        vbox((scrolling(body), 1), self.begin, on=self)
         self.setFocusProxy(self.code)
 
-    def _offer(self, visit: Visit, column: QVBoxLayout) -> None:
+    def _offer(self, visit: Visit, body: QVBoxLayout) -> None:
         facts, index = visit.facts, visit.position
         kind = "practice" if facts["practice"] else "visit"
         when = str(visit.entries[-1].get("at", ""))[:16].replace("T", " at ")
         where = f"step {index + 1} of {len(facts['steps'])}, {facts['steps'][index]}"
         button = BigButton(
-            f"Resume {facts['subject']}".replace("&", "&&"), BLUE, "F5" * (column.count() == 0)
+            f"Resume {facts['subject']}".replace("&", "&&"), BLUE, "F5" * (body.count() == 0)
         )
         button.clicked.connect(lambda: self.resumed.emit(visit))
         text = f"Subject {facts['subject']}, on {when}, in {where}. What was recorded is kept."
-        row = QHBoxLayout()
-        row.addWidget(words(text), 1)
-        row.addWidget(button)
-        column.addWidget(words(f"A {kind} was interrupted", 32, bold=True))
-        column.addLayout(row)
-        column.addSpacing(20)
+        body.addWidget(words(f"A {kind} was interrupted", 32, bold=True))
+        body.addLayout(hbox((words(text), 1), button))
+        body.addSpacing(20)
 
     def _begin(self) -> None:
         code, is_practice = self.code.text().strip(), self.practice.isChecked()

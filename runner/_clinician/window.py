@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from runner._clinician import widgets
 from runner._clinician.checks_page import ChecksPage
@@ -18,6 +18,7 @@ from runner._clinician.wording import NOT_A_DEVICE, cause_of
 from tg._base.problems import shorten
 from tg._check.protocol import CheckedProtocol
 from tg._check.seal import Seal
+from tg.qt._layouts import hbox, vbox
 
 _MOST_ALARMS = 3
 _LOOK_MS = 250  # Python also sees signals such as Ctrl-C only when it runs.
@@ -69,19 +70,10 @@ class ClinicianWindow(QWidget):
         timer.start()
 
     def _lay_out(self) -> None:
-        heading, alarms = QHBoxLayout(), QHBoxLayout()
-        heading.addWidget(words(self._checked.protocol.name, 22, bold=True), 1)
-        heading.addWidget(self._subject)
-        alarms.addWidget(self.alarm, 1)
-        alarms.addWidget(self.dismiss)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(18, 12, 18, 8)
-        column.addLayout(heading)
-        for mark in (self.practice_mark, self.seal_mark, self._saving_mark):
-            column.addWidget(mark)
-        column.addLayout(alarms)
-        column.addWidget(self.pages, 1)
-        column.addWidget(words(NOT_A_DEVICE, 14))
+        heading = hbox((words(self._checked.protocol.name, 22, bold=True), 1), self._subject)
+        marks = self.practice_mark, self.seal_mark, self._saving_mark
+        alarms, notice = hbox((self.alarm, 1), self.dismiss), words(NOT_A_DEVICE, 14)
+        vbox(heading, *marks, alarms, (self.pages, 1), notice, on=self, margins=(18, 12, 18, 8))
         self.resize(1200, 740)
 
     def _mark_practice(self, is_practice: bool) -> None:

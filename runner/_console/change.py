@@ -6,10 +6,10 @@ from typing import Any
 
 import shiboken6
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFormLayout, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QFormLayout, QTabWidget, QWidget
 
 from runner._console.link import RunLink
-from runner._console.parts import PathField, button, row
+from runner._console.parts import PathField, button
 from tg._base.problems import Address, Problem
 from tg._files.yaml_source import Source
 from tg._model.build import build
@@ -19,6 +19,7 @@ from tg._model.settings import Kind, Settings
 from tg.qt._editing import FormContext, finish_typing
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ERROR_COLOR, plain_label
 
 _EXPLANATION = (
@@ -38,10 +39,7 @@ class _Entry(FormArea, FormContext):
         self._description = description
         self._problems: list[Problem] = []
         self.form = Form(base, self, self._show, leave_out=("note",))
-        column = QVBoxLayout(body := QWidget())
-        column.addWidget(self.form)
-        column.addStretch(1)
-        self.setWidget(body)
+        self.hold(self.form)
         self._show(data)
 
     def _show(self, data: Any) -> None:
@@ -105,12 +103,8 @@ class ChangeDialog(QDialog):
         files = QFormLayout()
         files.addRow("Task", self.task)
         files.addRow("Rig", self.rig)
-        column = QVBoxLayout(self)
-        column.addWidget(plain_label(_EXPLANATION, wraps=True))
-        column.addLayout(files)
-        column.addWidget(self.tabs, 1)
-        column.addWidget(self.complaint)
-        column.addLayout(row(None, cancel, self.apply))
+        explanation, buttons = plain_label(_EXPLANATION, wraps=True), hbox(None, cancel, self.apply)
+        vbox(explanation, files, (self.tabs, 1), self.complaint, buttons, on=self)
         self.resize(560, 600)
         for field in (self.task, self.rig):
             field.line.textChanged.connect(self._enable)

@@ -8,7 +8,8 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QLineEdit, QPushButton, QWidget
 
 from runner._console.link import RunLink
-from runner._console.parts import Number, Pick, button, row
+from runner._console.parts import Number, Pick, button
+from tg.qt._layouts import hbox
 
 
 def shortcut(parent: QWidget, keys: str, act: Callable[[], Any]) -> QShortcut:
@@ -47,12 +48,9 @@ class Controls(QWidget):
             "Change…", self.change_wanted.emit, "While paused: task, input, decoder"
         )
         self.new_run = button("New run…", self.new_run_wanted.emit)
-        layout = row(self.start, self.pause, self.last_trial, self.stop)
-        layout.addSpacing(16)
-        for part in (self.reward, self.line, self.duration, self.note, self.change, self.new_run):
-            layout.addWidget(part, int(part is self.note))
-        layout.setContentsMargins(0, 0, 0, 0)
-        self.setLayout(layout)
+        running = self.start, self.pause, self.last_trial, self.stop
+        reward = self.reward, self.line, self.duration
+        hbox(*running, 16, *reward, (self.note, 1), self.change, self.new_run, on=self, margins=0)
         link.state_changed.connect(self._refresh)
         link.began.connect(self._begin)
         self._refresh()

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import (
@@ -16,10 +15,10 @@ from runner._console.parts import (
     Pane,
     Pick,
     plots,
-    row,
     still_plot,
 )
 from tg._expressions.functions import as_text
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import plain_label
 
 _SPAN_S, _CLASSES_SHOWN = 10, 30
@@ -58,12 +57,9 @@ class Decoding(Pane):
         self._parts: list[tuple[Any, Any, Any]] = []  # Each plot with its two curves.
         self.decoder, self.actual, self.caption = Pick(), Pick(), ElidedLabel()
         self._view = plots()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 4, 0, 2)
         decoded = _swatch(DECODED_COLOR), "Decoded", self.decoder
-        column.addLayout(row(" ", *decoded, _swatch(ACTUAL_COLOR), "Actual", self.actual, None))
-        column.addWidget(self._view)
-        column.addWidget(self.caption)
+        heading = hbox(" ", *decoded, _swatch(ACTUAL_COLOR), "Actual", self.actual, None)
+        vbox(heading, self._view, self.caption, on=self, margins=(0, 4, 0, 2))
         self.decoder.currentIndexChanged.connect(self._choose)
         self.actual.currentIndexChanged.connect(lambda: self._samples.clear())
         link.began.connect(self._begin)

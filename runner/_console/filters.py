@@ -5,22 +5,21 @@ from pathlib import PurePath
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QGroupBox, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGroupBox, QSizePolicy, QWidget
 
 from runner._console.link import RunLink
-from runner._console.parts import ElidedLabel, Number, Pick, ask_for_file, button, row
+from runner._console.parts import ElidedLabel, Number, Pick, ask_for_file, button
 from runner._console.training import TrainingPane
 from tg._base.network import as_template
+from tg.qt._layouts import Part, hbox, vbox
 from tg.qt._plain import ValueTable, plain_tip
 
 _PATTERN = "Filters (*.npz)"
 
 
-def _group(title: str) -> tuple[QGroupBox, QVBoxLayout]:
-    column = QVBoxLayout(group := QGroupBox(title))
-    column.setContentsMargins(6, 4, 6, 4)
-    column.setSpacing(4)
-    return group, column
+def _group(title: str, *parts: Part) -> QGroupBox:
+    vbox(*parts, on=(group := QGroupBox(title)), margins=(6, 4, 6, 4), spacing=4)
+    return group
 
 
 class FilterPanel(QWidget):
@@ -44,9 +43,7 @@ class FilterPanel(QWidget):
         self.switch = button("Switch to it", self._switch)
         self.save = button("Save…", self._save, "Save the filter in use.")
         self.load = button("Load…", self._load, "Add a saved filter to the list.")
-        self._list, listing = _group("Filters")
-        listing.addWidget(self.table, 1)
-        listing.addLayout(row(self.switch, self.save, self.load))
+        self._list = _group("Filters", (self.table, 1), hbox(self.switch, self.save, self.load))
         self.levels = {
             "gain": Number(-1000, 1000, 0.1, needs_enter=True),
             "assist": Number(0, 1, 0.1, needs_enter=True),
@@ -55,34 +52,24 @@ class FilterPanel(QWidget):
             number.refused.connect(link.refused)
             number.valueChanged.connect(lambda value, name=name: self._adjust(name, value))
             number.editingFinished.connect(lambda number=number: self._leave(number))
-        self._control, control = _group("Decoder's output")
-        control.addLayout(row("Gain", self.levels["gain"], "Assist", self.levels["assist"], None))
+        levels = hbox("Gain", self.levels["gain"], "Assist", self.levels["assist"], None)
+        self._control = _group("Decoder's output", levels)
         self.target, self.source = Pick(), Pick()
         self.follow = button("Connect", self._follow, "The target follows this from now on.")
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 4, 4, 4)
-        column.setSpacing(4)
         self.rest, self.baseline_words = Number(1, 3600, 5, " s"), ElidedLabel()
         self.rest.setDecimals(0)
         self.rest.setValue(10)
         self.rest.refused.connect(link.refused)
         self.baseline = button("Take a baseline", self._take_baseline, "While the subject rests.")
         self._resting = QWidget()
-        self._resting.setLayout(resting := row(self.baseline, self.rest, self.baseline_words, None))
-        resting.setContentsMargins(0, 0, 0, 0)
+        hbox(self.baseline, self.rest, self.baseline_words, None, on=self._resting, margins=0)
         self._chooser = QWidget()
-        self._chooser.setLayout(chooser := row("Decoder", self.decoder, self._kind, None))
-        chooser.setContentsMargins(0, 0, 0, 0)
-        for part, stretch in (
-            (self._chooser, 0),
-            (self._resting, 0),
-            (self.training, 3),
-            (self._list, 3),
-            (self._control, 0),
-        ):
-            column.addWidget(part, stretch)
-        column.addLayout(row(self.follow, self.target, "to", self.source))
-        column.addStretch(0)
+        hbox("Decoder", self.decoder, self._kind, None, on=self._chooser, margins=0)
+        connecting = hbox(self.follow, self.target, "to", self.source)
+        groups = (self.training, 3), (self._list, 3), self._control
+        layout = vbox(self._chooser, self._resting, *groups, connecting, margins=4, spacing=4)
+        layout.addStretch(0)
+        self.setLayout(layout)
         self.decoder.currentIndexChanged.connect(self._choose)
         link.began.connect(self._begin)
         link.filters.connect(self._take)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QApplication, QGridLayout, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QGridLayout, QWidget
 
 from runner._console.link import LOOP_IS_SILENT, RunLink
 from runner._console.parts import (
@@ -19,6 +19,7 @@ from runner._console.parts import (
     fill,
 )
 from tg._base.wording import counted
+from tg.qt._layouts import hbox
 from tg.qt._plain import plain_label, plain_tip
 
 _STATES = {
@@ -144,10 +145,7 @@ class AlarmBar(QWidget):
         self.text = plain_label(wraps=True)
         self.text.setMargin(6)
         self.acknowledge_button = button("Acknowledge (F4)", self.acknowledge)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.text, 1)
-        layout.addWidget(self.acknowledge_button)
+        hbox((self.text, 1), self.acknowledge_button, on=self, margins=0)
         self._timer = QTimer(self, interval=_BLINK_MS)
         self._timer.timeout.connect(self._blink)
         link.state_changed.connect(self._refresh)
@@ -200,12 +198,9 @@ class Health(QWidget):
         super().__init__()
         self._link = link
         self.fields = {name: plain_label() for name in ("ticks", "frames", "streams", "disk")}
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
         for label in self.fields.values():
             label.setIndent(6)
-            layout.addWidget(label)
-        layout.addStretch(1)
+        hbox(*self.fields.values(), None, on=self, margins=0)
         self.setMinimumWidth(1)
         link.state_changed.connect(self._refresh)
 

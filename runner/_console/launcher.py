@@ -8,24 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QFormLayout,
-    QGroupBox,
-    QLineEdit,
-    QSpinBox,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLineEdit, QSpinBox, QWidget
 
 from runner._console import monitors
 from runner._console.link import RunLink
-from runner._console.parts import PathField, Pick, button, row
+from runner._console.parts import PathField, Pick, button
 from runner._system import platform
 from tg._base import registry
 from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._check.checker import read_rig
 from tg._model.rig import Rig
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ERROR_COLOR, plain_label
 from tg.qt._plugins import PluginBar
 from tg.qt._preferences import preference, set_preference
@@ -89,26 +82,23 @@ class Launcher(QWidget):
         form = QFormLayout(new := QGroupBox("A new run on this computer"))
         form.addRow("Subject", self.subject)
         form.addRow("Investigator", self.investigator)
-        form.addRow("Run number", row(self.number, None))
+        form.addRow("Run number", hbox(self.number, None))
         form.addRow("Task", self.task)
         form.addRow("Rig", self.rig)
         form.addRow("Plug-ins", self.plugins)
         form.addRow("Save runs in", self.folder)
-        form.addRow("Subject's monitor", row(self.subjects_screen, self.fullscreen, None))
-        form.addRow("Operator's monitor", row(self.operators_screen, self.identify, None))
+        form.addRow("Subject's monitor", hbox(self.subjects_screen, self.fullscreen, None))
+        form.addRow("Operator's monitor", hbox(self.operators_screen, self.identify, None))
         form.addRow(self.open)
         form.addRow(self.message)
         form = QFormLayout(old := QGroupBox("A run that is going on"))
-        form.addRow(row("Computer", self.host, "Port", self.port, "Token", self.token, self.attach))
+        form.addRow(
+            hbox("Computer", self.host, "Port", self.port, "Token", self.token, self.attach)
+        )
         form.addRow(self.connection)
-        column = QVBoxLayout(body := QWidget())
+        vbox(None, new, 20, old, on=(body := QWidget())).addStretch(2)
         body.setFixedWidth(760)
-        column.addStretch(1)
-        column.addWidget(new)
-        column.addSpacing(20)
-        column.addWidget(old)
-        column.addStretch(2)
-        self.setLayout(row(None, body, None))
+        hbox(None, body, None, on=self)
 
     def _list_screens(self) -> None:
         self._screens = monitors.screens()

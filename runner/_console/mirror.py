@@ -7,12 +7,13 @@ from typing import Any
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from runner._console.link import RunLink
-from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, row
+from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR
 from tg._base.target_view import TargetView
 from tg.qt._figures import Line, QtCanvas, outline, thin_pen
+from tg.qt._layouts import hbox, vbox
 
 _TRAIL_S = 1.5
 _WINDOW_COLOR, _HIDDEN_COLOR = "#ffe45c", "#a8adb5"
@@ -28,11 +29,8 @@ class Mirror(QWidget):
             box.setChecked(True)
             box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.toggled.connect(lambda _: self.canvas.update())
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(2)
-        column.addWidget(self.canvas, 1)
-        column.addLayout(row(*self.canvas.overlays.values(), None))
+        boxes = hbox(*self.canvas.overlays.values(), None)
+        vbox((self.canvas, 1), boxes, on=self, margins=0, spacing=2)
 
 
 class _Canvas(QWidget):

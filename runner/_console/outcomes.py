@@ -5,13 +5,12 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
-from PySide6.QtWidgets import QVBoxLayout
-
 from runner._console.link import RunLink
-from runner._console.parts import ElidedLabel, Pane, Pick, row
+from runner._console.parts import ElidedLabel, Pane, Pick
 from tg._expressions.functions import as_text
 from tg._model.outcomes import is_named_as_success
 from tg._runfolder.rows import UNFINISHED
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ValueTable
 
 _NOTHING = "(nothing)"
@@ -62,11 +61,8 @@ class Outcomes(Pane):
         self.table.setToolTip("The time is from the start to the end of successful trials.")
         for pick in (self.by, self.and_by, self.success):
             pick.currentIndexChanged.connect(self.touch)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 4, 4, 2)
-        column.addLayout(row("By", self.by, "and", self.and_by, "Success is", self.success, None))
-        column.addWidget(self.table)
-        column.addWidget(self.recent)
+        heading = hbox("By", self.by, "and", self.and_by, "Success is", self.success, None)
+        vbox(heading, self.table, self.recent, on=self, margins=(4, 4, 4, 2))
         link.began.connect(self._begin)
         link.trials.connect(self._take)
 

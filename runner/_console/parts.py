@@ -19,7 +19,6 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
     QFileDialog,
-    QHBoxLayout,
     QInputDialog,
     QLabel,
     QLineEdit,
@@ -28,7 +27,8 @@ from PySide6.QtWidgets import (
 )
 
 from tg._examples import examples_folder
-from tg.qt._plain import plain_label, plain_tip
+from tg.qt._layouts import hbox
+from tg.qt._plain import plain_tip
 
 GREEN, AMBER, RED, BLUE = "#17703a", "#f5b301", "#c4161c", "#1f5fa8"
 GREY, PURPLE = "#4b4f56", "#7436b5"
@@ -57,17 +57,6 @@ def button(text: str, act: Callable[[], Any], tip: str = "") -> QPushButton:
     made.setToolTip(plain_tip(tip))
     made.clicked.connect(lambda: act())
     return made
-
-
-def row(*parts: QWidget | str | None) -> QHBoxLayout:
-    """Text becomes a label, and None a stretch."""
-    layout = QHBoxLayout()
-    for part in parts:
-        if part is None:
-            layout.addStretch(1)
-        else:
-            layout.addWidget(plain_label(part) if isinstance(part, str) else part)
-    return layout
 
 
 class ElidedLabel(QLabel):
@@ -266,8 +255,7 @@ class PathField(QWidget):
         self.line.setPlaceholderText("none: the mouse and keys stand in" * (noun == "rig"))
         self.browse = button("Browse…", lambda: self._browse(noun))
         self.browse.setEnabled(is_local)
-        self.setLayout(layout := row(self.line, self.browse))
-        layout.setContentsMargins(0, 0, 0, 0)
+        hbox(self.line, self.browse, on=self, margins=0)
 
     @property
     def path(self) -> str:

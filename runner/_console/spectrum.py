@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
-from runner._console.parts import ElidedLabel, Pane, Pick, plots, row, still_plot
+from runner._console.parts import ElidedLabel, Pane, Pick, plots, still_plot
+from tg.qt._layouts import hbox, vbox
 
 _SPAN_S, _LARGEST_Z, _LABELS = 10, 5, 7
 # Blue below the baseline and orange above it.
@@ -21,11 +21,8 @@ class Spectrum(Pane):
         self._link = link
         self._is_asking = False
         self.decoder, self.channel, self.caption = Pick(), Pick(), ElidedLabel()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 4, 0, 2)
-        column.addLayout(row(" Decoder", self.decoder, "Channel", self.channel, None))
-        column.addWidget(view := plots())
-        column.addWidget(self.caption)
+        heading = hbox(" Decoder", self.decoder, "Channel", self.channel, None)
+        vbox(heading, view := plots(), self.caption, on=self, margins=(0, 4, 0, 2))
         self._plot = still_plot(view)
         self._plot.setLabel("bottom", "seconds before now")
         self._plot.setLabel("left", "Hz")

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import DECODED_COLOR, ElidedLabel, Pane, plots, still_plot
 from tg._base.wording import counted
+from tg.qt._layouts import vbox
 
 _BIN_S, _BINS, _RATE_BINS = 0.01, 400, 200
 _LABELS = 8
@@ -24,10 +24,7 @@ class Raster(Pane):
         self._last_bin = 0
         self._labelled = 0
         self.caption = ElidedLabel()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 2)
-        column.addWidget(view := plots())
-        column.addWidget(self.caption)
+        vbox(view := plots(), self.caption, on=self, margins=(0, 0, 0, 2))
         self._raster, self._rates = still_plot(view, row=0, col=0), still_plot(view, row=0, col=1)
         view.ci.layout.setColumnStretchFactor(0, 4)
         self._raster.setLabel("bottom", "seconds before now")

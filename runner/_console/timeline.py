@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import Pane, plots, still_plot
+from tg.qt._layouts import vbox
 
 _SPAN_S = 15
 _MOST_BARS, _MOST_LANES = 3000, 24
@@ -39,9 +39,7 @@ class TimelinePane(Pane):
         self._epochs: dict[str, int] = {}
         self._now = 0.0
         self._lanes: list[tuple[str, str]] = []
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(view := plots())
+        vbox(view := plots(), on=self, margins=0)
         self._plot = still_plot(view)
         self._plot.setXRange(-_SPAN_S, 0, padding=0.005)
         self._plot.setLabel("bottom", "seconds before now")

@@ -11,13 +11,13 @@ from PySide6.QtWidgets import (
     QListWidget,
     QListWidgetItem,
     QSizePolicy,
-    QVBoxLayout,
 )
 
 from runner._console.link import RunLink
-from runner._console.parts import Number, Pick, button, row
+from runner._console.parts import Number, Pick, button
 from tg._base.network import as_template
 from tg._base.wording import counted
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ERROR_COLOR, plain_label
 
 _KEY = Qt.ItemDataRole.UserRole
@@ -60,14 +60,16 @@ class TrainingPane(QGroupBox):
         self.refit = QCheckBox("ReFIT")
         self.build = button("Build", self._build)
         self.progress = plain_label(wraps=True)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(6, 4, 6, 4)
-        column.setSpacing(4)
-        column.addLayout(row(self.collect, self._from_label, self.target, None))
-        column.addWidget(self.blocks, 1)
-        column.addLayout(row("Units", self.only, "except", self.leave_out, "min", self.min_rate))
-        column.addLayout(row(self.build, self.name, self.use, self.refit))
-        column.addWidget(self.progress)
+        vbox(
+            hbox(self.collect, self._from_label, self.target, None),
+            (self.blocks, 1),
+            hbox("Units", self.only, "except", self.leave_out, "min", self.min_rate),
+            hbox(self.build, self.name, self.use, self.refit),
+            self.progress,
+            on=self,
+            margins=(6, 4, 6, 4),
+            spacing=4,
+        )
 
     def choose(self, decoder: str) -> None:
         description, self._decoder = self._link.description, decoder

@@ -5,12 +5,12 @@ from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import AMBER, ElidedLabel, Pane, clock_words
 from tg._base.wording import counted
 from tg._runfolder.rows import FAULTS_COLUMN, MISSED_FRAMES_COLUMN, added_column
+from tg.qt._layouts import vbox
 from tg.qt._plain import ValueTable
 
 _MOST_LISTED = 50
@@ -27,10 +27,7 @@ class TrialsPane(Pane):
         self._latest: deque[dict[str, Any]] = deque(maxlen=_MOST_LISTED)
         self._columns = MISSED_FRAMES_COLUMN, FAULTS_COLUMN
         self._with_misses = self._with_faults = self._marked = 0
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 4, 4, 2)
-        column.addWidget(self.table)
-        column.addWidget(self.totals)
+        vbox(self.table, self.totals, on=self, margins=(4, 4, 4, 2))
         link.began.connect(self._begin)
         link.trials.connect(self._take)
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtWidgets import QVBoxLayout
 
 from runner._console.link import RunLink
 from runner._console.parts import (
@@ -15,9 +14,9 @@ from runner._console.parts import (
     Pane,
     Pick,
     plots,
-    row,
     still_plot,
 )
+from tg.qt._layouts import hbox, vbox
 
 _PINK, _GREY = "#ff6ec7", "#70747c"
 _CHANCE = {"mean": "#c4161c", "80": "#d95f02", "90": "#e6a100", "95": "#ffe45c"}
@@ -41,11 +40,8 @@ class TuningPane(Pane):
         self._in_force = 0.0
         self._longest = 0.0
         self.decoder, self.caption = Pick(), ElidedLabel()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 4, 0, 0)
-        column.addLayout(heading := row(" ", self.decoder))
-        heading.addWidget(self.caption, 1)
-        column.addWidget(view := plots())
+        heading = hbox(" ", self.decoder, (self.caption, 1))
+        vbox(heading, view := plots(), on=self, margins=(0, 4, 0, 0))
         self.view = view
         self._map, self.ranks = still_plot(view, row=0, col=0), still_plot(view, row=1, col=0)
         self._compass, self._votes = (still_plot(view, row=number, col=1) for number in (0, 1))

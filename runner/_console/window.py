@@ -4,14 +4,7 @@ from typing import Any
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QScreen
-from PySide6.QtWidgets import (
-    QApplication,
-    QSplitter,
-    QStackedWidget,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QApplication, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from runner._console import monitors
 from runner._console.change import ChangeDialog
@@ -26,13 +19,14 @@ from runner._console.link import RunLink
 from runner._console.log import Log
 from runner._console.mirror import Mirror
 from runner._console.outcomes import Outcomes
-from runner._console.parts import AMBER, BLUE, RED, ElidedLabel, fill, row
+from runner._console.parts import AMBER, BLUE, RED, ElidedLabel, fill
 from runner._console.spectrum import Spectrum
 from runner._console.spikes import Raster
 from runner._console.timeline import TimelinePane
 from runner._console.trials import TrialsPane
 from runner._console.tuning import TuningPane
 from runner._console.variables import Variables
+from tg.qt._layouts import ACROSS, DOWN, hbox, split, vbox
 from tg.qt._plain import plain_label, plain_tip
 
 _REFUSAL_MS = 12_000
@@ -48,11 +42,10 @@ def _tabs(**pages: QWidget) -> QTabWidget:
 
 
 def _split(way: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
-    splitter = QSplitter(way, childrenCollapsible=False)
-    for number, (part, share) in enumerate(parts):
-        splitter.addWidget(part)
+    splitter = split(way, *((part, 100 * share) for part, share in parts))
+    splitter.setChildrenCollapsible(False)
+    for number, (_, share) in enumerate(parts):
         splitter.setStretchFactor(number, share)
-    splitter.setSizes([100 * share for _, share in parts])
     return splitter
 
 
@@ -102,27 +95,19 @@ class ConsoleWindow(QStackedWidget):
         self._refresh()
 
     def _run_page(self) -> QWidget:
-        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         views = _split(
-            down,
-            (_split(across, (self.mirror, 50), (self.graph_tabs, 50)), 54),
-            (_split(across, (self.record_tabs, 50), (self.signal_tabs, 50)), 46),
+            DOWN,
+            (_split(ACROSS, (self.mirror, 50), (self.graph_tabs, 50)), 54),
+            (_split(ACROSS, (self.record_tabs, 50), (self.signal_tabs, 50)), 46),
         )
         for label, color in ((self.message, None), (self.pending, BLUE), (self.keys_held, AMBER)):
             label.setMargin(2)
             fill(label, color, "font-weight: bold;")
         self.keys_held.setToolTip(plain_tip("Or until a click on the subject's screen, below."))
-        news = row(self.message, self.pending, self.keys_held)
-        news.setStretch(0, 1)
-        column = QVBoxLayout(page := QWidget())
-        column.setContentsMargins(6, 6, 6, 4)
-        column.setSpacing(5)
-        column.addWidget(self.header)
-        column.addWidget(self.controls)
-        column.addLayout(news)
-        column.addWidget(self.alarms)
-        column.addWidget(_split(across, (views, 73), (self.settings_tabs, 27)), 1)
-        column.addWidget(self.health)
+        news = hbox((self.message, 1), self.pending, self.keys_held)
+        middle = _split(ACROSS, (views, 73), (self.settings_tabs, 27))
+        parts = self.header, self.controls, news, self.alarms, (middle, 1), self.health
+        vbox(*parts, on=(page := QWidget()), margins=(6, 6, 6, 4), spacing=5)
         return page
 
     def show_run(self) -> None:

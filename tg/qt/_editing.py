@@ -18,12 +18,12 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QPlainTextEdit,
     QToolButton,
-    QVBoxLayout,
     QWidget,
 )
 
 from tg._base.problems import Address, Problem
 from tg._model.settings import Settings
+from tg.qt._layouts import vbox
 
 Report = Callable[[Any], None]  # Takes the new value; None removes the key.
 
@@ -139,7 +139,5 @@ def tool_button(text: str, name: str, tip: str) -> QToolButton:
 def framed(form: QWidget) -> QFrame:
     frame = QFrame()
     frame.setFrameShape(QFrame.Shape.StyledPanel)
-    column = QVBoxLayout(frame)
-    column.setContentsMargins(6, 6, 6, 6)
-    column.addWidget(form)
+    vbox(form, on=frame, margins=6)
     return frame

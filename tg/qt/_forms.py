@@ -6,13 +6,7 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QFormLayout,
-    QFrame,
-    QLabel,
-    QVBoxLayout,
-)
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QFrame, QLabel
 
 from tg._base.problems import Address
 from tg._model import roles
@@ -22,6 +16,7 @@ from tg._model.trials import LevelsRole, RowRole
 from tg.qt._editing import Editor, FormContext, Report, framed
 from tg.qt._items_editor import ItemsEditor
 from tg.qt._kinds_menu import declaration_of
+from tg.qt._layouts import vbox
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, Button, plain_label, plain_tip, tell
 from tg.qt._table_editors import FactorsEditor, RowsEditor
 from tg.qt._value_editors import Choice, ChoiceEditor, LineEditor, ProseEditor, as_typed
@@ -232,9 +227,7 @@ class NestedEditor(Editor):
         self.switch = QCheckBox("only if" if spec.key == "if" else spec.key)
         self.switch.setToolTip(plain_tip(spec.help))
         self.switch.clicked.connect(self._toggle)
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.addWidget(self.switch if self._is_optional else plain_label(spec.key))
+        self._column = vbox(self.switch if self._is_optional else spec.key, on=self, margins=0)
 
     def show_value(self, value: Any, address: Address) -> None:
         self._address = address

@@ -3,13 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import (
-    QFrame,
-    QHBoxLayout,
-    QMenu,
-    QToolButton,
-    QVBoxLayout,
-)
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QToolButton
 
 from tg._base.problems import Address
 from tg._base.wording import free_name
@@ -17,6 +11,7 @@ from tg._model.kinds import Condition, Describable, Event
 from tg._model.settings import FieldSpec, Kind
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import fill_kinds_menu
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import color_of, plain_label, plain_tip
 from tg.qt._sortable import SortableList
 from tg.qt._value_editors import Line
@@ -53,12 +48,8 @@ class ItemsEditor(Editor):
         self.list.currentRowChanged.connect(self._announce)
         self.name = Line()
         self.name.editingFinished.connect(self._rename)
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 4, 0, 0)
-        self._column.setSpacing(3)
-        self._column.addLayout(self._make_heading(spec))
-        self._column.addWidget(self.list)
-        self._column.addWidget(self.name)
+        parts = self._make_heading(spec), self.list, self.name
+        self._column = vbox(*parts, on=self, margins=(0, 4, 0, 0), spacing=3)
 
     def _make_heading(self, spec: FieldSpec) -> QHBoxLayout:
         title = plain_label(spec.key.capitalize())
@@ -78,12 +69,8 @@ class ItemsEditor(Editor):
         self.down_button.clicked.connect(lambda: self._move(1))
         self.remove_button.clicked.connect(self._remove)
         on_delete(self.list, self.remove_button.click)
-        heading = QHBoxLayout()
-        heading.setSpacing(2)
-        heading.addWidget(title, 1)
-        for button in (self.add_button, self.up_button, self.down_button, self.remove_button):
-            heading.addWidget(button)
-        return heading
+        buttons = self.add_button, self.up_button, self.down_button, self.remove_button
+        return hbox((title, 1), *buttons, spacing=2)
 
     def show_value(self, value: Any, address: Address) -> None:
         if self._is_named:

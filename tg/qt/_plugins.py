@@ -11,16 +11,15 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFileDialog,
-    QHBoxLayout,
     QListWidget,
     QListWidgetItem,
     QPushButton,
-    QVBoxLayout,
     QWidget,
 )
 
 from tg._base import plugin_files, registry
 from tg._base.problems import ProblemError
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import WARNING_COLOR, color_of, plain_label, tell
 from tg.qt._preferences import preference, set_preference
 
@@ -85,11 +84,7 @@ class PluginBar(QWidget):
         self.choose.setToolTip(_TRUST)
         self.choose.clicked.connect(lambda: self.add(self))
         self.manage.clicked.connect(self.open_dialog)
-        line = QHBoxLayout(self)
-        line.setContentsMargins(0, 0, 0, 0)
-        line.addWidget(self.label, 1)
-        line.addWidget(self.choose)
-        line.addWidget(self.manage)
+        hbox((self.label, 1), self.choose, self.manage, on=self, margins=0)
 
     def reload(self) -> None:
         """Load each file that is new, or has changed or come back, and drop those that fail."""
@@ -147,9 +142,7 @@ class PluginDialog(QDialog):
         buttons.rejected.connect(self.reject)
         self.add.clicked.connect(self._add)
         self.forget.clicked.connect(self._forget)
-        column = QVBoxLayout(self)
-        for widget in (plain_label(_TRUST, wraps=True), self.files, buttons):
-            column.addWidget(widget)
+        vbox(plain_label(_TRUST, wraps=True), self.files, buttons, on=self)
         self.resize(640, 320)
         self._list_files()
 

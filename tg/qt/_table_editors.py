@@ -8,18 +8,13 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence
-from PySide6.QtWidgets import (
-    QApplication,
-    QFileDialog,
-    QTableWidget,
-    QTableWidgetItem,
-    QVBoxLayout,
-)
+from PySide6.QtWidgets import QApplication, QFileDialog, QTableWidget, QTableWidgetItem
 
 from tg._base.problems import Address, Problem, ProblemError
 from tg._files.scalars import parse_keeping_spelling
 from tg._files.tables import read_sheet
 from tg.qt._editing import Editor, FormContext, Report, on_delete, tool_button
+from tg.qt._layouts import vbox
 from tg.qt._plain import tell
 from tg.qt._value_editors import as_typed, parse_list, settle_commas
 
@@ -48,9 +43,7 @@ class _GridEditor(Editor):
         self.table.itemChanged.connect(self._commit)
         on_delete(self.table, self._clear_cells)
         self._reported: Any = self
-        self._column = column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.table)
+        self._column = vbox(self.table, on=self, margins=0)
         self.setFocusProxy(self.table)
         self.table.installEventFilter(self)
 

@@ -13,7 +13,6 @@ from PySide6.QtWidgets import (
     QComboBox,
     QCompleter,
     QFileDialog,
-    QHBoxLayout,
     QLineEdit,
     QPlainTextEdit,
     QSizePolicy,
@@ -30,6 +29,7 @@ from tg._model.build import parse_value
 from tg._model.keys import KEY_CHOICES
 from tg._model.settings import FieldSpec
 from tg.qt._editing import Editor, FormContext, Report, open_completions, tool_button
+from tg.qt._layouts import hbox
 from tg.qt._plain import Button, tell
 from tg.qt._typing_help import NameCompleter
 
@@ -143,9 +143,6 @@ class LineEditor(Editor):
         self.line = Line()
         self.line.setPlaceholderText(as_typed(spec.default))
         self.line.editingFinished.connect(self._commit)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(2)
         if self._choice:
             self._choice.setLineEdit(self.line)
             self._choice.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
@@ -155,7 +152,7 @@ class LineEditor(Editor):
                 completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
                 completer.setCaseSensitivity(Qt.CaseSensitivity.CaseSensitive)
             self._choice.activated.connect(self._commit)
-        row.addWidget(self._choice or self.line)
+        layout = hbox(self._choice or self.line, on=self, margins=0, spacing=2)
         self.setFocusProxy(self._choice or self.line)
         self.line.textEdited.connect(lambda text: self.mistyped.emit(self._fault_in(text)))
         if isinstance(spec.role, roles.FormulaRole | roles.TextRole):
@@ -170,7 +167,7 @@ class LineEditor(Editor):
         if is_color or is_media or isinstance(spec.role, roles.PathRole):
             self._picker = tool_button("…", "pick", f"Choose a {'colour' if is_color else 'file'}")
             self._picker.clicked.connect(self._pick_color if is_color else self._pick_file)
-            row.addWidget(self._picker)
+            layout.addWidget(self._picker)
 
     def _fault_in(self, text: str) -> str:
         spec, written = self._spec, _parse(text, self._spec)
@@ -254,9 +251,7 @@ class ChoiceEditor(Editor):
         self._default = spec.default
         self.choice = Choice()
         self.choice.activated.connect(self._commit)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.choice)
+        hbox(self.choice, on=self, margins=0)
         self.setFocusProxy(self.choice)
 
     def show_value(self, value: Any, address: Address) -> None:
@@ -292,9 +287,7 @@ class ProseEditor(Editor):
         self._spec = spec
         self.text = _Paragraphs(self._commit)
         self.text.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 14)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.text)
+        hbox(self.text, on=self, margins=0)
         self.setFocusProxy(self.text)
 
     def show_value(self, value: Any, address: Address) -> None:

@@ -1,9 +1,10 @@
 """Says whether the run is in control, in words as well as in colour."""
 
-from PySide6.QtWidgets import QFrame, QVBoxLayout
+from PySide6.QtWidgets import QFrame
 
 from runner._clients.desktop.control import DesktopController
 from runner._clients.desktop.settings import DesktopSettings
+from tg.qt._layouts import vbox
 from tg.qt._plain import plain_label
 
 _GREY, _RED, _AMBER = "#4b5563", "#c81e1e", "#a34e00"
@@ -19,9 +20,7 @@ class StateBanner(QFrame):
         font.setPointSizeF(font.pointSizeF() * 1.8)
         font.setBold(True)
         self._heading.setFont(font)
-        layout = QVBoxLayout(self)
-        layout.addWidget(self._heading)
-        layout.addWidget(self._detail)
+        vbox(self._heading, self._detail, on=self)
 
     def show_state(
         self, control: DesktopController, settings: DesktopSettings, has_keyboard: bool

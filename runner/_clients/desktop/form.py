@@ -22,6 +22,7 @@ from runner._clients.desktop.sources import names_of
 from runner._clients.desktop.table import ActionTable
 from tg._base.network import TOKEN_VARIABLE
 from tg._expressions.functions import as_text
+from tg.qt._layouts import hbox
 from tg.qt._plain import plain_label
 
 _TYPED = ("host", "port", "gain_x", "gain_y", "offset_x", "offset_y", "dwell_s", "dwell_radius")
@@ -40,13 +41,7 @@ _IF_UNNAMED = {"classifier": "any classifier", "marker": "any: its text is the c
 
 
 def _line(*parts: QWidget | str) -> QHBoxLayout:
-    line = QHBoxLayout()
-    for part in parts:
-        if isinstance(part, str):
-            line.addWidget(plain_label(part))
-        else:
-            line.addWidget(part, 1)
-    return line
+    return hbox(*(part if isinstance(part, str) else (part, 1) for part in parts))
 
 
 def _group(title: str, *rows: tuple[str, QWidget | QHBoxLayout]) -> QGroupBox:

@@ -3,18 +3,10 @@
 from collections.abc import Iterable
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import (
-    QComboBox,
-    QHBoxLayout,
-    QHeaderView,
-    QLineEdit,
-    QPushButton,
-    QTableWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QPushButton, QTableWidget, QWidget
 
 from runner._clients.desktop.actions import CLICKS, KEYS, parse_action
+from tg.qt._layouts import hbox, vbox
 
 _KINDS = {"text": "Type text", "key": "Press key", "click": "Click"}
 _CHOICES = {"text": (), "key": KEYS, "click": CLICKS}
@@ -59,12 +51,8 @@ class ActionTable(QWidget):
         grid.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.add_button = QPushButton("Add a class")
         self.add_button.clicked.connect(self._add_empty)
-        self.footer = QHBoxLayout()
-        self.footer.addWidget(self.add_button)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(grid)
-        layout.addLayout(self.footer)
+        self.footer = hbox(self.add_button)
+        vbox(grid, self.footer, on=self, margins=0)
 
     @property
     def rows(self) -> tuple[tuple[str, str], ...]:

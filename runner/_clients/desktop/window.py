@@ -6,7 +6,7 @@ import time
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QCursor, QGuiApplication, QKeySequence, QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from runner._clients.desktop.banner import StateBanner
 from runner._clients.desktop.control import Desktop, DesktopController
@@ -19,6 +19,7 @@ from runner._clients.desktop.speech import Voice
 from runner._system.speech import can_speak
 from tg._base.problems import BadValueError, shorten
 from tg._client import Client
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ERROR_COLOR, WARNING_COLOR, plain_label
 from tg.qt._preferences import set_preference
 
@@ -73,18 +74,13 @@ class DesktopWindow(QWidget):
         self.warnings.setStyleSheet(f"color: {WARNING_COLOR}")
         # Otherwise locking would hand it the focus, and a space would press it.
         self.disarm_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        top, bottom = QHBoxLayout(), QHBoxLayout()
-        top.addWidget(self.banner, 1)
         for button in (self.arm_button, self.disarm_button):
             button.setMinimumHeight(3 * self.fontMetrics().height())
-            top.addWidget(button)
-        bottom.addWidget(self.warnings, 1)
+        top = hbox((self.banner, 1), self.arm_button, self.disarm_button)
+        bottom = hbox((self.warnings, 1))
         bottom.addWidget(self.reset_button, 0, Qt.AlignmentFlag.AlignBottom)
-        layout = QVBoxLayout(self)
-        layout.addLayout(top)
-        layout.addWidget(self.form, 1)
-        layout.addWidget(self.problem)  # Below, so that no field moves while it is typed in.
-        layout.addLayout(bottom)
+        # The problem is below, so that no field moves while it is typed in.
+        vbox(top, (self.form, 1), self.problem, bottom, on=self)
         self.resize(860, 520)
         self.setFocus()
 

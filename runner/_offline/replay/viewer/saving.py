@@ -10,13 +10,14 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from devices._base.extras import library
-from runner._console.parts import ElidedLabel, ask_for_file, button, row
+from runner._console.parts import ElidedLabel, ask_for_file, button
 from runner._offline.replay.viewer.background import BackgroundReplay
 from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
 from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
 from runner._offline.replay.viewer.video import VideoMaker, check_destination
 from tg import Run
 from tg._base.problems import BadValueError, ProblemError
+from tg.qt._layouts import hbox
 from tg.qt._plain import Button, tell
 
 _SLICE_S = 0.03  # Then the window has its turn.
@@ -43,9 +44,7 @@ class VideoSaver(QWidget):
         self.bar.setAccessibleName("Saving the video")
         self.bar.setFixedWidth(160)
         self.cancel_button = button("Cancel", self.cancel, "Stop saving the video (Esc)")
-        self.setLayout(layout := row(self.words, self.bar, self.cancel_button))
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setStretch(0, 1)
+        hbox((self.words, 1), self.bar, self.cancel_button, on=self, margins=0)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._write_some)
         self._end("")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtWidgets import QSpinBox, QVBoxLayout
+from PySide6.QtWidgets import QSpinBox
 
 from runner._console.parts import (
     ACTUAL_COLOR,
@@ -15,7 +15,6 @@ from runner._console.parts import (
     Pane,
     Pick,
     plots,
-    row,
     still_plot,
 )
 from runner._console.timeline import _COLORS, _LEADS
@@ -24,6 +23,7 @@ from runner._offline.replay.viewer.traces import bars_of, positions_of, samples_
 from tg import Run
 from tg._base.problems import ProblemError, shorten
 from tg._runfolder.stretches import rate_of, read_spikes
+from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import plain_label
 
 _HALF_S, _SPARE_S = 3, 2  # Shown on each side, and read beyond that so that playing seldom reads.
@@ -54,13 +54,10 @@ class SignalsPane(Pane):
             pick.setMinimumContentsLength(14)
             pick.currentIndexChanged.connect(self._read_again)
         self.channel.valueChanged.connect(self._read_again)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addLayout(top := row("Position", self.source, self.signal, self.channel, self.note))
-        top.setStretch(4, 1)
+        heading = hbox("Position", self.source, self.signal, self.channel, (self.note, 1))
+        vbox(heading, (view := plots(), 1), on=self, margins=0)
         self.signal.hide()
         self.channel.hide()
-        column.addWidget(view := plots(), 1)
         self._view = view
         self._plots: dict[str, Any] = {}
         self._cursors: list[Any] = []
@@ -74,7 +71,7 @@ class SignalsPane(Pane):
             lanes.addItem(item)
         self.curves = [places.plot(pen=color) for color in _AXES.values()]
         for place, (axis, color) in enumerate(_AXES.items(), 2):
-            top.insertWidget(place, key := plain_label(axis))
+            heading.insertWidget(place, key := plain_label(axis))
             key.setStyleSheet(f"background: #16171a; color: {color}; padding: 0 6px")
         self.raster = pg.ImageItem(autoDownsample=True)
         if run.info.get("units") and run.spikes._file.size:

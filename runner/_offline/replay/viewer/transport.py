@@ -6,8 +6,9 @@ from PySide6.QtCore import QRectF, Qt, QTimer
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
-from runner._console.parts import AMBER, BLUE, RED, Pick, button, row
+from runner._console.parts import AMBER, BLUE, RED, Pick, button
 from runner._offline.replay.viewer.frame_store import FrameStore
+from tg.qt._layouts import hbox
 
 _SPEEDS = 0.1, 0.25, 0.5, 1, 2, 4, 8, 16
 _MARGIN = 6
@@ -63,8 +64,7 @@ class Transport(QWidget):
         self.speed.setCurrentIndex(_SPEEDS.index(1))
         self.speed.setAccessibleName("Speed")
         self.speed.setToolTip("Speed (+ and -)")
-        self.setLayout(layout := row(self.play_button, self.speed, self.slider))
-        layout.setContentsMargins(0, 0, 0, 0)
+        hbox(self.play_button, self.speed, self.slider, on=self, margins=0)
         self._timer = QTimer(self, interval=15, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._advance)
         self._then = self._owed = 0.0

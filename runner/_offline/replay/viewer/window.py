@@ -7,11 +7,11 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
-from PySide6.QtWidgets import QCheckBox, QLabel, QProgressBar, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QLabel, QProgressBar, QWidget
 
 from runner._console.graph import EpochGraph
 from runner._console.link import RunLink
-from runner._console.parts import AMBER, GREY, PURPLE, RED, ElidedLabel, button, fill, row
+from runner._console.parts import AMBER, GREY, PURPLE, RED, ElidedLabel, button, fill
 from runner._offline.replay.playback.setup import RecordedSetup
 from runner._offline.replay.viewer.background import BackgroundReplay
 from runner._offline.replay.viewer.frame_capture import frames_per_second
@@ -24,6 +24,7 @@ from runner._offline.replay.viewer.video import moment_words
 from tg import Run
 from tg._base.problems import Place, Problem, ProblemError, shorten
 from tg._files.scalars import is_number
+from tg.qt._layouts import ACROSS, DOWN, hbox, split, vbox
 from tg.qt._plain import Button, ValueTable, plain_label, plain_tip, tell
 
 _TRIAL_COLUMNS = "trial", "start", "outcome"
@@ -47,14 +48,6 @@ def _badge(text: str, color: str) -> QLabel:
     label = plain_label(text)
     fill(label, color, "font-weight: bold; padding: 4px 8px")
     return label
-
-
-def _split(way: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
-    splitter = QSplitter(way)
-    for part, _ in parts:
-        splitter.addWidget(part)
-    splitter.setSizes([size for _, size in parts])
-    return splitter
 
 
 class ReplayWindow(QWidget):
@@ -108,7 +101,7 @@ class ReplayWindow(QWidget):
         self.alarm = _badge("", RED)
         self.alarm.setWordWrap(True)
         self.alarm.hide()
-        header = row(self.moment, self.paused, *self.marks, self.progress)
+        header = hbox(self.moment, self.paused, *self.marks, self.progress)
         header.setStretch(0, 1)
         self.moment.setMinimumHeight(self.paused.sizeHint().height() + 4)
         return header
@@ -145,19 +138,14 @@ class ReplayWindow(QWidget):
         for text in ("Previous trial", "Next trial", "Save trial's video…"):
             self.buttons[text].setEnabled(bool(self._trials))
         *steps, save_run, save_trial = self.buttons.values()
-        controls = row(*steps, self.operators, self.saver, save_run, save_trial)
+        controls = hbox(*steps, self.operators, self.saver, save_run, save_trial)
         controls.setStretch(len(steps) + 1, 1)
         return controls
 
     def _lay_out(self, header: Any, controls: Any) -> None:
-        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
-        top = _split(across, (self.view, 540), (self.graph, 570), (self.trial_list, 240))
-        column = QVBoxLayout(self)
-        column.addLayout(header)
-        column.addWidget(self.alarm)
-        column.addWidget(_split(down, (top, 390), (self.signals, 260)), 1)
-        column.addWidget(self.transport)
-        column.addLayout(controls)
+        top = split(ACROSS, (self.view, 540), (self.graph, 570), (self.trial_list, 240))
+        middle = split(DOWN, (top, 390), (self.signals, 260))
+        vbox(header, self.alarm, (middle, 1), self.transport, controls, on=self)
         self.graph.fit()
         # Or a field would keep the arrow keys for itself.
         self.view.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
