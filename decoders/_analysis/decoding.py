@@ -105,7 +105,7 @@ def _fit_surrogate(
 
 
 @dataclass(frozen=True)
-class Verdict:
+class BandVerdict:
     """A band's filter against its surrogates. The last index of each array is the axis."""
 
     fit: Fit
@@ -133,7 +133,7 @@ def judge(
     seed: int,
     run: RunJobs,
     signals: Sequence[Raw] = (),
-) -> list[Verdict]:
+) -> list[BandVerdict]:
     """A surrogate's phases depend on the seed and its number alone, whatever the band or worker.
 
     The phases are those of `signals` if they are given, and otherwise of the power.
@@ -152,5 +152,5 @@ def judge(
         own = [one for _, one in results[band * count : (band + 1) * count]]
         p, corrected = rank_p(made.r, chance[band]), rank_p(made.r, best)
         stacked = np.reshape(own, (count, *windows.shape))
-        verdicts.append(Verdict(made, windows, chance[band], stacked, p, corrected))
+        verdicts.append(BandVerdict(made, windows, chance[band], stacked, p, corrected))
     return verdicts

@@ -20,7 +20,7 @@ from tg import read_run
 from tg._base import registry
 from tg._base.problems import BadValueError, Problem, ProblemError, error_at
 from tg._base.wording import counted
-from tg._files.text import describe_os_error, unused_path
+from tg._files.text import as_problem, unused_path
 from tg._files.yaml_source import parse_source
 from tg._model.build import build
 from tg._model.kinds import Decoder
@@ -60,52 +60,28 @@ def _filter_classes() -> dict[str, Any]:
 
 def _declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "data",
-        type=Path,
-        metavar="DATA",
-        help="a run folder, or a .mat, .npz or CSV file of counts",
-    )
+    share, lag, offset = _number(0, 0.9), _number(0, 10), _number(-10, 10)
+    meaning = "a run folder, or a .mat, .npz or CSV file of counts"
+    add("data", type=Path, metavar="DATA", help=meaning)
     add("--type", choices=list(_filter_classes()), default="kalman")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a plug-in's setting")
-    add(
-        "--test",
-        type=_number(0, 0.9),
-        default=0.2,
-        metavar="SHARE",
-        help="kept back, from the end (0.2)",
-    )
+    add("--test", type=share, default=0.2, metavar="SHARE", help="kept back, from the end (0.2)")
     add("--out", type=Path, metavar="FILE", help="save the filter")
-    add(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="a .png, .svg or .pdf file; by default a new .png here",
-    )
+    meaning = "a .png, .svg or .pdf file; by default a new .png here"
+    add("--plot", type=Path, metavar="FILE", help=meaning)
     add("--bin", type=_number(0.001, 10), metavar="SECONDS", help="by default the file's, or 0.05")
-    add(
-        "--lag", type=_number(0, 10), metavar="SECONDS", help="by default 0, or for kalman the best"
-    )
+    add("--lag", type=lag, metavar="SECONDS", help="by default 0, or for kalman the best")
     add("--length", type=int, metavar="BINS", help="of a linear filter (20)")
     add("--control", choices=("position", "velocity"), help="for kalman or a plug-in")
-    add(
-        "--axes",
-        choices=("x", "y", "z", "xy", "xz", "yz", "xyz"),
-        help="by default xy, or the file's",
-    )
+    axes = "x", "y", "z", "xy", "xz", "yz", "xyz"
+    add("--axes", choices=axes, help="by default xy, or the file's")
     add("--min-rate", type=_number(0, 1e6), default=0, metavar="HZ", help="leave out slower units")
     add("--units", type=_unit_names, metavar="LIST", help="only these, as in 1,2,7:1")
     add = parser.add_argument_group("for a run folder").add_argument
     add("--blocks", type=_words, metavar="LIST", help="by default all of them")
     add("--target", metavar="NAME", help="use the whole run, and this target's positions")
-    add(
-        "--window",
-        type=_number(-10, 10),
-        nargs=2,
-        default=(0, 0.5),
-        metavar=("FROM", "TO"),
-        help="for a classifier (0 0.5)",
-    )
+    meaning = "for a classifier (0 0.5)"
+    add("--window", type=offset, nargs=2, default=(0, 0.5), metavar=("FROM", "TO"), help=meaning)
     add = parser.add_argument_group("for a file").add_argument
     add("--counts", metavar="NAME", help="the array of counts, if its name is unusual")
     add("--positions", metavar="NAME", help="the array of positions, likewise")
@@ -131,22 +107,16 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     options.own_settings = _own_settings(options)
     if options.plot:
         require_plots(options.plot)
-    try:
+    with as_problem(options.data, "cannot-decode", also=ValueError):
         _decode(options)
-    except ProblemError:
-        raise
-    except (ValueError, OSError) as error:
-        raise error_at(options.data, describe_os_error(error), "cannot-decode") from None
     return 0
 
 
 def _own_settings(options: argparse.Namespace) -> dict[str, Any]:
     """Those of --set, checked as they would be in a task."""
     lines = [f"type: {options.type}", *(text.replace("=", ": ", 1) for text in options.set)]
-    source, names = (
-        parse_source("\n".join(lines), Path("--set")),
-        options.filter_class._own_fields(),
-    )
+    source = parse_source("\n".join(lines), Path("--set"))
+    names = options.filter_class._own_fields()
     item = build(Decoder, source.data, (), source)
     for name in item.model_fields_set - names.keys():
         key = field_specs(type(item))[name].key
@@ -182,19 +152,20 @@ class _Progress:
             print(f"Training: {10 * tenths}%", end=end, file=sys.stderr, flush=True)
 
 
-def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
-    if options.data.is_dir():
-        run, recipe = read_run(options.data), _recipe(options, options.bin or _USUAL_BIN_S)
-        stretches = [] if options.target else blocks_of(run, None, options.blocks, any_decoder=True)
-        examples = gather(
-            recipe, stretches or [BlockSpan(run, "all", 0, math.inf, options.target or "cursor")]
-        )
-        if len(run.unobserved) and not options.has_labels:
-            say("What was not observed is left out.")
-            # Spikes that outlast the positions would be all that is kept back for the test.
-            known = np.flatnonzero(~np.isnan(examples.answers).any(axis=1))
-            examples = examples.part(slice(known.max(initial=-1) + 1))
-        return recipe, examples
+def _read_run(options: argparse.Namespace) -> tuple[Recipe, Examples]:
+    run, recipe = read_run(options.data), _recipe(options, options.bin or _USUAL_BIN_S)
+    blocks = [] if options.target else blocks_of(run, None, options.blocks, any_decoder=True)
+    whole_run = BlockSpan(run, "all", 0, math.inf, options.target or "cursor")
+    examples = gather(recipe, blocks or [whole_run])
+    if len(run.unobserved) and not options.has_labels:
+        say("What was not observed is left out.")
+        # Spikes that outlast the positions would be all that is kept back for the test.
+        known = np.flatnonzero(~np.isnan(examples.answers).any(axis=1))
+        examples = examples.part(slice(known.max(initial=-1) + 1))
+    return recipe, examples
+
+
+def _read_file(options: argparse.Namespace) -> tuple[Recipe, Examples]:
     warnings: list[Problem] = []
     binned = read_binned(options.data, warnings, options.counts, options.positions)
     for warning in warnings:
@@ -211,21 +182,17 @@ def _read(options: argparse.Namespace) -> tuple[Recipe, Examples]:
         answers = answers[:, list(map("xyz".index, options.axes))]
         joined = round(bin_s / (binned.bin_s or bin_s))
         if abs(joined * (binned.bin_s or bin_s) - bin_s) > 1e-6:
-            raise refusal(
-                options.data, f"--bin must be a multiple of the file's {binned.bin_s:g} s"
-            )
-        counts = (
-            counts[: len(counts) // joined * joined]
-            .reshape(-1, joined, counts.shape[1])
-            .sum(axis=1)
-        )
+            message = f"--bin must be a multiple of the file's {binned.bin_s:g} s"
+            raise refusal(options.data, message)
+        whole_bins = counts[: len(counts) // joined * joined]
+        counts = whole_bins.reshape(-1, joined, counts.shape[1]).sum(axis=1)
         answers = answers[joined - 1 :: joined]
     units = [(channel, 1) for channel in range(1, counts.shape[1] + 1)]
     return _recipe(options, bin_s), Examples(counts, units, answers)
 
 
 def _decode(options: argparse.Namespace) -> None:
-    recipe, examples = _read(options)
+    recipe, examples = _read_run(options) if options.data.is_dir() else _read_file(options)
     total, noun = len(examples.counts), "trial" if options.has_labels else "bin"
     split = int(total * (1 - options.test))
     say(f"Training on {counted(split, noun)}, testing on {total - split:,}.")
@@ -242,20 +209,14 @@ def _decode(options: argparse.Namespace) -> None:
         actual = np.diff(actual, axis=0, prepend=np.nan) / made.bin_width
     measure = "accuracy" if options.has_labels else "R2"
     lag = made._facts.get("lag", 0) * made.bin_width
-    say(
-        f"Built on {counted(len(made.units), 'unit')}"
-        + f", with a lag of {lag:g} s" * bool(lag)
-        + "."
-    )
+    with_lag = f", with a lag of {lag:g} s" if lag else ""
+    say(f"Built on {counted(len(made.units), 'unit')}{with_lag}.")
     say(f"Cross-validated {measure} in the training data: {made.score:.3f}")
     shown = slice(split if split < total else 0, None)
     actual, estimates = actual[shown], estimates[shown]
-    score = (
-        float(np.mean(actual == estimates)) if options.has_labels else r_squared(actual, estimates)
-    )
-    title = (
-        f"{measure.capitalize()} on the {'test' if split < total else 'training'} data: {score:.3f}"
-    )
+    score = np.mean(actual == estimates) if options.has_labels else r_squared(actual, estimates)
+    part = "test" if split < total else "training"
+    title = f"{measure.capitalize()} on the {part} data: {score:.3f}"
     say(title)
     if options.out:
         made.save(options.out)
@@ -265,8 +226,6 @@ def _decode(options: argparse.Namespace) -> None:
     if options.has_labels:
         plot_classes(plot, title, made.classes, actual, estimates)
     else:
-        axes = options.axes or "xy"
-        plot_traces(
-            plot, title, axes, (np.arange(total)[shown] + 1) * made.bin_width, actual, estimates
-        )
+        times = (np.arange(total)[shown] + 1) * made.bin_width
+        plot_traces(plot, title, options.axes or "xy", times, actual, estimates)
     say(f"Saved the plot as {plot}")

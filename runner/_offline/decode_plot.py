@@ -37,15 +37,12 @@ def plot_traces(
     rows = figure.subplots(count, 2, squeeze=False, width_ratios=(4, 1))
     first = slice(_LONGEST_TRACE)
     for axis, (trace, scatter) in enumerate(rows):
-        trace.plot(times[first], actual[first, axis], color="black", linewidth=1, label="actual")
-        trace.plot(
-            times[first], estimates[first, axis], color="#1f77b4", linewidth=1, label="predicted"
-        )
+        true, predicted = actual[:, axis], estimates[:, axis]
+        trace.plot(times[first], true[first], color="black", linewidth=1, label="actual")
+        trace.plot(times[first], predicted[first], color="#1f77b4", linewidth=1, label="predicted")
         trace.set(ylabel=names[axis])
-        scatter.plot(
-            actual[:, axis], estimates[:, axis], ".", markersize=1.5, alpha=0.5, rasterized=True
-        )
-        scatter.axline((np.nanmean(estimates[:, axis]),) * 2, slope=1, color="black", linewidth=0.8)
+        scatter.plot(true, predicted, ".", markersize=1.5, alpha=0.5, rasterized=True)
+        scatter.axline((np.nanmean(predicted),) * 2, slope=1, color="black", linewidth=0.8)
         scatter.set(xlabel="actual", ylabel="predicted")
     rows[-1][0].set_xlabel("seconds")
     figure.legend(*rows[0][0].get_legend_handles_labels(), loc="outside upper left", ncols=2)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import tg
-from decoders._analysis.decoding import Fit, Method, Verdict
+from decoders._analysis.decoding import BandVerdict, Fit, Method
 from decoders._analysis.power import Power
 from decoders._analysis.tuning import Curves
 from decoders._filters.arrays import Floats
@@ -36,7 +36,7 @@ class Results:
     curves: Curves | None
     times: Floats  # Of the test bins.
     window: int  # In bins.
-    verdicts: list[Verdict]  # By band.
+    verdicts: list[BandVerdict]  # By band.
     sweep: list[tuple[int, Method, Fit]]  # Each with its band.
 
     @property
@@ -49,7 +49,7 @@ class Results:
     def window_times(self) -> Floats:
         return (self.times[: len(self.times) - self.window + 1] + self.times[self.window - 1 :]) / 2
 
-    def by_band(self) -> Iterator[tuple[str, Verdict]]:
+    def by_band(self) -> Iterator[tuple[str, BandVerdict]]:
         return zip(self.power.bands, self.verdicts, strict=True)
 
     def feature(self, channel: int, band: str) -> Row:
