@@ -69,9 +69,8 @@ class ClientRequests:
     def has_news(self, now: float, is_settled: Callable[[], bool]) -> bool:
         """Answers wait a moment for the outputs, so that the log can be written in order."""
         if self._engine.commands.answers:
-            self._answers_due = (
-                now if is_settled() else min(self._answers_due, now + _LONGEST_HOLD_S)
-            )
+            latest = min(self._answers_due, now + _LONGEST_HOLD_S)
+            self._answers_due = now if is_settled() else latest
         return bool(self._gets) or now >= min(self._due, self._scene_due, self._answers_due)
 
     def run_status(self, now: float) -> Status:
@@ -83,11 +82,8 @@ class ClientRequests:
             self._scene_due = _next(self._scene_due, interest.scene_period_s, now)
             overview = overview_of(engine, self._positions)
         if now >= self._answers_due or engine.ending:
-            answers, engine.commands.answers, self._answers_due = (
-                engine.commands.answers,
-                [],
-                math.inf,
-            )
+            answers, engine.commands.answers = engine.commands.answers, []
+            self._answers_due = math.inf
         gets, self._gets = self._gets, []
         set_by_operator, engine.commands.variables_set = engine.commands.variables_set, {}
         late_ms, self._late_ms = self._late_ms, 0.0

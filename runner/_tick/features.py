@@ -10,7 +10,7 @@ from typing import Any
 from runner._setup.plan import Plan
 from runner._system import platform
 from tg._base.arrivals import Arrival, Fault, Samples
-from tg._base.problems import Problem, ProblemError
+from tg._base.problems import ProblemError, error_at
 from tg._base.processes.child import start_child
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._model.kinds import Decoder
@@ -47,9 +47,8 @@ class Extractor:
             after_s = (count - self._pushed - 1) / samples.rate
             times = round(samples.time + after_s, 6), round(samples.device_time + after_s, 6)
             name, rate = f"{self.name} features", 1 / self._bin_s
-            rows.append(
-                Samples(name, *times, rate, row[None].astype(USUAL_TYPE), self.name, self._facts)
-            )
+            data = row[None].astype(USUAL_TYPE)
+            rows.append(Samples(name, *times, rate, data, self.name, self._facts))
             self._facts = None
         self._pushed += len(samples.data)
         return rows
@@ -129,4 +128,4 @@ class FeatureWorker:
     def _problem(self, decoder: str, cause: str) -> ProblemError:
         place = self._plan.loaded.source.place(("decoders", decoder, "features"), key=True)
         message = f"the features of '{decoder}' cannot be computed: {cause}"
-        return ProblemError(Problem(place, message, "features-failed"))
+        return error_at(place, message, "features-failed")

@@ -47,16 +47,15 @@ class Feeder:
 
     def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
         """The next tick. Its other arrivals are added to the list."""
+        self._begin_tick(arrivals)
+        self.engine.step(arrivals, late_ms)
+
+    def _begin_tick(self, arrivals: list[Arrival]) -> None:
         self.tick = tick = self.tick + 1
         if tick in self._script:
             arrivals += self._script[tick]
         if self._monitor and tick >= self._monitor.next_tick:
             arrivals += self._monitor.flips(tick)
-        self._read_devices(arrivals)
-        self.engine.step(arrivals, late_ms)
-
-    def _read_devices(self, arrivals: list[Arrival]) -> None:
-        """It has none."""
 
     def step_through(self, tick: int) -> Engine:
         """With no arrivals but its own, to the end of that tick or of the run."""

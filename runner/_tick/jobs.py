@@ -10,7 +10,7 @@ from typing import Any
 
 from runner._system import platform
 from tg._base.arrivals import WorkDone
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Problem, ProblemError, warning_at
 from tg._base.processes.child import start_child
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._base.processes.watchdog import Watchdog
@@ -64,7 +64,7 @@ class JobRunner:
         self._answer = answer
         self._jobs: queue.SimpleQueue[Work | None] = queue.SimpleQueue()
         self._is_over = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="workshop", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="jobs", daemon=True)
         self._thread.start()
 
     def take(self, work: Work) -> None:
@@ -103,22 +103,20 @@ class JobRunner:
         try:
             process, link = start_child("work", _worker_main, (work, folder), answers.put)
         except OSError as error:
-            return WorkDone(
-                work.decoder, work.number, failure=f"its process did not start: {error}"
-            )
+            failure = f"its process did not start: {error}"
+            return WorkDone(work.decoder, work.number, failure=failure)
         platform.lower_priority(process.pid or 0)  # From here, as its imports are work too.
         watchdog = Watchdog(lambda: link.received, _HUNG_S)
         while answers.empty() and not self._is_over.wait(0.02):
             if watchdog.poll() == "frozen":
                 text = f"the training of '{work.decoder}' has stood still for {_HUNG_S:g} s"
                 hint = f"Is the computer overloaded? Ending process {process.pid} gives it up."
-                self._alarm(Problem(Place(str(folder)), text, "work-hung", hint, "warning"))
+                self._alarm(warning_at(folder, text, "work-hung", hint))
         answer = None if answers.empty() else answers.get()
         process.kill()
         process.join()
         link.finish()
         if isinstance(answer, PipeClosed):
-            return WorkDone(
-                work.decoder, work.number, failure="its process died; was memory short?"
-            )
+            failure = "its process died; was memory short?"
+            return WorkDone(work.decoder, work.number, failure=failure)
         return answer

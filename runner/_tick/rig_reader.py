@@ -15,7 +15,7 @@ from runner._system.terminal import say
 from runner._tick.feeder import Feeder
 from runner._tick.sources import Sources
 from tg._base.arrivals import Arrival, Command, Fault, RecorderWord, Samples, Spikes
-from tg._base.problems import Problem, ProblemError, has_errors
+from tg._base.problems import Problem, ProblemError, error_at, has_errors
 from tg._check.checker import read_rig
 from tg._model.loading import LoadedRig
 
@@ -48,18 +48,15 @@ def plan_without_task(loaded: LoadedRig, seed: int | None = None, **changes: Any
         (task := Path(scratch, "task.yaml")).write_text(_WANDERING, encoding="utf-8")
         plan = make_plan(RunOptions(task, mode="headless", seed=seed), Path(scratch))
     rig = loaded.rig.model_copy(update={"sync": None, "position_codes": [], **changes})
-    options, setup = (
-        replace(plan.options, rig=loaded.source.path),
-        replace(plan.setup, rate=rig.rate),
-    )
+    options = replace(plan.options, rig=loaded.source.path)
+    setup = replace(plan.setup, rate=rig.rate)
     return replace(plan, options=options, rig=rig, rig_source=loaded.source, setup=setup)
 
 
 def neural_plan(loaded: LoadedRig, seed: int | None = None, *, with_input: bool = True) -> Plan:
     """Only the neural source, and the input that drives a simulated one."""
     if (source := loaded.rig.neural) is None:
-        place = loaded.source.place(())
-        raise ProblemError(Problem(place, "the rig has no neural source", "rig-lacks-name"))
+        raise error_at(loaded.source.place(()), "the rig has no neural source", "rig-lacks-name")
     inputs = {n: d for n, d in loaded.rig.inputs.items() if n == source.driving_input}
     return plan_without_task(loaded, seed, inputs=inputs if with_input else {})
 
@@ -107,22 +104,16 @@ class RigReader(contextlib.AbstractContextManager["RigReader"]):
 
 def print_faults(arrivals: list[Arrival]) -> None:
     for fault in (arrival for arrival in arrivals if isinstance(arrival, Fault)):
-        say(
-            f"'{fault.device}' works again."
-            if fault.message is None
-            else f"Fault: {fault.message}."
-        )
+        is_over = fault.message is None
+        say(f"'{fault.device}' works again." if is_over else f"Fault: {fault.message}.")
 
 
 def chunk_of(arrivals: list[Arrival], time_of: Callable[[float], float] = float) -> Chunk:
     spikes = [arrival for arrival in arrivals if isinstance(arrival, Spikes)]
+    samples = [arrival for arrival in arrivals if isinstance(arrival, Samples)]
     return Chunk(
         [time_of(at) for some in spikes for at in some.times],
         [unit for some in spikes for unit in some.units],
-        [
-            Block(a.name, time_of(a.time), a.rate, a.data)
-            for a in arrivals
-            if isinstance(a, Samples)
-        ],
+        [Block(some.name, time_of(some.time), some.rate, some.data) for some in samples],
         [(time_of(a.clock), a.word) for a in arrivals if isinstance(a, RecorderWord)],
     )

@@ -10,7 +10,7 @@ from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.photodiode import PhotodiodeWatch
 from tg._base.arrivals import Arrival
-from tg._base.problems import Address, Problem, ProblemError
+from tg._base.problems import Address, Problem, ProblemError, error_at
 from tg._engine.base.errors import explain
 from tg._engine.state.world import World
 from tg._model.rig import Device
@@ -50,12 +50,10 @@ class Sources:
             with self._blaming(device, "cannot be opened"):
                 if stream := device.open(name, context):
                     # Before the neural source, as a simulated cortex follows an input.
-                    self._streams.insert(
-                        len(self._streams) - bool(context.neural), (device, stream)
-                    )
-        for name in (
-            name for name in plan.setup.remote_decoders if name in world.loaded.task.decoders
-        ):
+                    place = len(self._streams) - bool(context.neural)
+                    self._streams.insert(place, (device, stream))
+        used = (name for name in plan.setup.remote_decoders if name in world.loaded.task.decoders)
+        for name in used:
             with self._blaming(remote := plan.rig.decoders[name], "cannot be opened"):
                 self._streams.append((remote, RemoteDecoding(name, remote, context)))
         diode = plan.rig.display.photodiode
@@ -78,9 +76,8 @@ class Sources:
     def _problem(self, device: Settings, what: str, error: Exception) -> ProblemError:
         cause = str(error) if isinstance(error, ValueError | OSError) else explain(error)
         named = f"{device.noun} '{device.kind}'" if isinstance(device, Device) else "remote decoder"
-        message = f"the {named} {what}: {cause}"
         place, hint = self._plan.rig_place(device.address), getattr(error, "hint", "")
-        return ProblemError(Problem(place, message, "device-failed", hint))
+        return error_at(place, f"the {named} {what}: {cause}", "device-failed", hint)
 
     def read(self, tick: int, arrivals: list[Arrival]) -> None:
         for device, stream in self._streams:

@@ -33,10 +33,8 @@ class SyncOutputs:
         return LineRequest(tick, "code", sync.line, code, sync.duration)
 
     def _codes_of(self, codes: PositionCodes) -> list[int]:
-        workspace, position = (
-            self._world.loaded.task.workspace,
-            self._world.targets[codes.target].position,
-        )
+        workspace = self._world.loaded.task.workspace
+        position = self._world.targets[codes.target].position
         if position is None:
             return []
         first, steps = codes.layout(self._rig.outputs[codes.line].top_level)

@@ -43,7 +43,6 @@ class Ticker(Feeder):
         self._outputs = outputs
         self._play = play
         self._rate = plan.rig.rate
-        self._source_fault: Problem | None = None
         duration = plan.options.duration
         self._last_tick = -1 if duration is None else to_ticks(duration, self._rate)
 
@@ -52,24 +51,23 @@ class Ticker(Feeder):
         if context.neural is None:
             return Ready(context.warnings, self.sources.facts())
         units = context.neural.units
-        facts = {
-            "units": None if units is None else [f"{channel}:{unit}" for channel, unit in units]
-        }
-        return Ready(context.warnings, facts | self.sources.facts(), context.neural.tables())
+        names = None if units is None else [f"{channel}:{unit}" for channel, unit in units]
+        facts = {"units": names} | self.sources.facts()
+        return Ready(context.warnings, facts, context.neural.tables())
 
-    def _read_devices(self, arrivals: list[Arrival]) -> None:
+    def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
+        self._begin_tick(arrivals)
         if self.tick == self._last_tick:
             arrivals.append(Command("stop", reason=DURATION_IS_UP))
+        fault = None
         try:
             self.sources.read(self.tick, arrivals)
             if self.features.is_needed:
                 self.features.add_to(arrivals, self.tick / self._rate)
         except ProblemError as error:
-            self._source_fault = error.problems[0]
-
-    def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
-        super().step(arrivals, late_ms)
-        if fault := self._source_fault or self._outputs.fault:
+            fault = error.problems[0]
+        self.engine.step(arrivals, late_ms)
+        if fault := fault or self._outputs.fault:
             self.abort(fault)
         elif self.engine.world.requests or self._sync:
             self.pass_on_requests()
@@ -114,7 +112,7 @@ class VirtualTicker(Ticker):
     def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
         self.now = (self.tick + 1) / self._rate
         self._outputs.advance(self.now)
-        super().step(arrivals, late_ms)
+        Ticker.step(self, arrivals, late_ms)  # `super()` would add a twentieth to an idle tick.
 
     @property
     def ticks_left(self) -> float:

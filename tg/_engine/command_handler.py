@@ -47,18 +47,15 @@ class CommandHandler:
         """Exactly as it was given, for a replay. A client's input is in kinematics.tsv already."""
         world, values = self._world, command.values
         inputs = {*world.setup.client_inputs} - world.variables.keys()
-        is_input = command.action == "set" and all(
-            n.partition(".")[0] in inputs for n in values or ()
-        )
-        if is_input and not was_refused:
+        owners = (name.partition(".")[0] for name in values or ())
+        if command.action == "set" and not was_refused and inputs.issuperset(owners):
             return
         if command.action == "event" and not was_refused:
             text = yaml_writer.inline(dict(values or {}))  # It keeps the spelling of 007.
         else:
             text = "" if values is None else json.dumps(dict(values), default=str)
-        world.rows.append(
-            CommandRow(self._engine.tick_so_far, command.action, text, command.reason)
-        )
+        tick = self._engine.tick_so_far
+        world.rows.append(CommandRow(tick, command.action, text, command.reason))
 
     def _apply_one(self, command: Command) -> None:
         engine, world, values = self._engine, self._world, command.values or {}

@@ -163,7 +163,6 @@ class Engine:
         if world.decoders:
             self._for_each_decoder("step")
         world.stage.step()
-        world.stage.refresh_looks()
         if not world.is_paused:
             world.trials.note_lateness(world.clock.late_ms)
             if world.timers.waiting:

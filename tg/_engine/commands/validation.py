@@ -76,13 +76,9 @@ def commanded_event(loaded: LoadedTask, setup: Setup, written: Mapping[str, Any]
     inputs = [*position_names(loaded, setup.input_kinds), *others]
     for problem in (problem for problem in source.problems if problem.severity == "error"):
         raise BadValueError(problem.message, problem.hint)
-    for use in own:
-        if (
-            isinstance(use.role, SourceRole)
-            and isinstance(use.value, str)
-            and use.value not in inputs
-        ):
-            raise BadValueError(f"the task has no input '{use.value}'", suggest(use.value, inputs))
+    for name in (use.value for use in own if isinstance(use.role, SourceRole)):
+        if isinstance(name, str) and name not in inputs:
+            raise BadValueError(f"the task has no input '{name}'", suggest(name, inputs))
     for _, message in event.check_against(loaded.task):
         raise BadValueError(message)
     if name := event.changed_target:

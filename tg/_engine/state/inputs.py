@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from tg._base.arrivals import LevelSample, PositionSample
 from tg._base.figures import Point
@@ -40,9 +40,6 @@ class Inputs:
     def level(self, name: str) -> Channel[float]:
         """Low until its first sample."""
         return self._levels.setdefault(name, Channel(0))
-
-    def channels(self) -> list[Channel[Any]]:
-        return [*self._positions.values(), *self._levels.values()]
 
     def take_position(self, sample: PositionSample) -> None:
         channel, position = self.position(sample.name), sample.position

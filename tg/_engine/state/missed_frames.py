@@ -40,6 +40,5 @@ class MissedFrames:
         self._since_shown = missed
 
     def _plan(self) -> None:
-        self.due_tick = self._clock.ticks(
-            self._shown_at + (self._since_shown + 1.5) * self._frame_s
-        )
+        due_s = self._shown_at + (self._since_shown + 1.5) * self._frame_s
+        self.due_tick = self._clock.ticks(due_s)

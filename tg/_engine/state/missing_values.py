@@ -30,7 +30,7 @@ class MissingValues:
         self._world = world
         self._is_on = world.setup.rules > FIRST_RULES
         self._variables = {as_read(name): name for name in world.variables}
-        self._digitals = {as_read(name): name for name in world.loaded.wiring.inputs}
+        self._inputs = {as_read(name): name for name in world.loaded.wiring.inputs}
         self._targets = {as_read(name): name for name in world.loaded.task.targets}
         # The variables that were set from a missing value, each with the value that it got.
         self._marks: dict[str, tuple[Value, Cause]] = {}
@@ -56,7 +56,7 @@ class MissingValues:
     @cached_property
     def losable(self) -> set[str]:
         """The variables that the task may set from a signal, as expressions name them."""
-        inputs = self._digitals.keys() - self._variables.keys()
+        inputs = self._inputs.keys() - self._variables.keys()
         direct = {
             name
             for name, expressions in self._assignments
@@ -191,12 +191,9 @@ class MissingValues:
     def error(
         self, address: Address, cause: Cause, expressions: Iterable[Expression]
     ) -> MissingValueError:
-        what = (
-            "a signal is lost"
-            if cause == "lost-signal"
-            else f"'{self.blank_in(expressions)}' is blank"
-        )
-        return MissingValueError(address, what, cause)
+        if cause == "lost-signal":
+            return MissingValueError(address, "a signal is lost", cause)
+        return MissingValueError(address, f"'{self.blank_in(expressions)}' is blank", cause)
 
     def warn(self, error: MissingValueError, result: str) -> None:
         words = f"{spell_address(error.address)} has no value as {error.message}, so {result}"

@@ -63,14 +63,12 @@ class TargetSet:
         return self._order
 
     def step(self) -> None:
-        if not self._is_ordered:
-            self.sort()
         self._step(self._time_varying)
+        for target in self._time_varying_looks:
+            target.refresh_look()
 
     def settle(self) -> None:
         """Bring positions up to date with what an event has changed, without time passing."""
-        if not self._is_ordered:
-            self.sort()
         self._step(self._derived)
 
     def revalidate(self) -> None:
@@ -78,6 +76,9 @@ class TargetSet:
             self.invalidated.pop().revalidate()
 
     def _step(self, targets: list[TargetState]) -> None:
+        """`targets` is one of the lists that `sort` changes in place."""
+        if not self._is_ordered:
+            self.sort()
         if self.invalidated:
             self.revalidate()
         for target in targets:
@@ -116,10 +117,6 @@ class TargetSet:
             for target in self._order:
                 target.refresh_look()
 
-    def refresh_looks(self) -> None:
-        for target in self._time_varying_looks:
-            target.refresh_look()
-
     def finish_tick(self) -> None:
         moving = self._changeable
         if self._finished_version != self._world.version:
@@ -134,10 +131,9 @@ class TargetSet:
 
     def log_position(self, target: TargetState) -> None:
         self._logged[target.name] = target.position
-        clock, rows = self._world.clock, self._world.rows
-        rows.append(
-            position_row(clock.tick, target.name, target.position, "target", clock.real_time())
-        )
+        clock = self._world.clock
+        row = position_row(clock.tick, target.name, target.position, "target", clock.real_time())
+        self._world.rows.append(row)
 
     def items(self) -> tuple[SceneItem, ...]:
         drawn = [(t, item) for t in self._targets.values() if (item := t.scene_item())]

@@ -143,12 +143,8 @@ class World:
         """`missing` says what the value's expression lacked."""
         declared = self.loaded.task.variables.get(_known("variable", name, self.variables))
         value = as_value(value)
-        if (
-            declared
-            and missing
-            and declared.has_limits
-            and (isinstance(value, str) or value != value)
-        ):
+        is_no_number = isinstance(value, str) or value != value
+        if declared and missing and declared.has_limits and is_no_number:
             value = math.nan
         elif declared:
             wanted, value = value, declared.limited(value)
@@ -165,9 +161,8 @@ class World:
     def drive(self, request: LineRequest) -> None:
         top = self.setup.top_levels.get(request.line, math.inf)
         if request.value is not None and request.value > top:
-            raise BadValueError(
-                f"{request.value} does not fit '{request.line}', which goes to {top}"
-            )
+            message = f"{request.value} does not fit '{request.line}', which goes to {top}"
+            raise BadValueError(message)
         self.held_levels.pop(request.line, None)
         if request.action == "level" and request.value is not None:
             self.held_levels[request.line] = request.value
@@ -202,11 +197,9 @@ class World:
         readers = self._readers(item, attribute, local_names, unset, is_strict)
         return next(readers, lambda: unset)
 
-    def readers(
-        self, item: Settings, attribute: str, local_names: Mapping[str, Reader] | None = None
-    ) -> list[Reader]:
+    def readers(self, item: Settings, attribute: str) -> list[Reader]:
         """A reader for each value of a field that is a list."""
-        return list(self._readers(item, attribute, local_names, None, False))
+        return list(self._readers(item, attribute, None, None, False))
 
     def _readers(
         self,
@@ -226,17 +219,14 @@ class World:
             if not missing.checks(expressions):
                 yield read
             elif is_strict or item.needs_valid_signals:
-                is_a_name = "decoder" in field_specs(type(item)) and (
-                    spec.required or spec.container
-                )
-                read = _not_empty(read, address) if is_a_name else read
+                if "decoder" in field_specs(type(item)) and (spec.required or spec.container):
+                    read = _not_empty(read, address)
                 yield missing.strict(read, expressions, address)
             elif stand_in := role.stand_in(stored, scope):
                 yield missing.tolerant(read, expressions, partial(_ignoring_error, stand_in))
             else:
-                first = (
-                    unset if spec.default is None or spec.container else role.accept(spec.default)
-                )
+                has_default = spec.default is not None and not spec.container
+                first = role.accept(spec.default) if has_default else unset
                 yield missing.holding(read, expressions, first or 0)
 
     def dependencies(self, expressions: Iterable[Expression]) -> tuple[frozenset[str], bool]:
@@ -318,9 +308,8 @@ class _FieldScope:
 
 def _known(noun: str, name: str, names: Collection[str]) -> str:
     if name not in names:
-        raise BadValueError(
-            f"no {noun} is named '{name}'", suggest(str(name), names), f"unknown-{noun}"
-        )
+        hint = suggest(str(name), names)
+        raise BadValueError(f"no {noun} is named '{name}'", hint, f"unknown-{noun}")
     return name
 
 
