@@ -56,16 +56,11 @@ def inputs_to_archive(plan: Plan) -> tuple[dict[str, object], dict[str, Content]
 def _rig_text(plan: Plan, source: Source) -> str | None:
     """Run folders get shared, so the token is replaced, by one that nobody knows."""
     if not (token := plan.rig.network.token):
-        return (
-            source.text
-            if plan.options.inputs
-            or plan.options.only_input
-            or os.path.abspath(source.path) not in plan.copies
-            else None
-        )
+        is_changed = plan.options.inputs or plan.options.only_input
+        has_copy = os.path.abspath(source.path) in plan.copies
+        return source.text if is_changed or not has_copy else None
     stand_in = f"withheld-{secrets.token_hex(12)}"
     if source.text.count(token) == 1:
         return source.text.replace(token, stand_in)
-    return yaml_writer.block(
-        source.data | {"network": source.data["network"] | {"token": stand_in}}
-    )
+    network = source.data["network"] | {"token": stand_in}
+    return yaml_writer.block(source.data | {"network": network})

@@ -65,11 +65,8 @@ def close_and_summarize(
     outcomes = ", ".join(f"{count} {name}" for name, count in recorder.outcomes.most_common(12))
     say(f"  {counted(recorder.outcomes.total(), 'trial')}{outcomes and ': '}{outcomes}")
     if late := timing.get("late_ms"):
-        say(
-            "  Tick lateness: median {median} ms, 99% within {p99} ms, worst {worst} ms".format(
-                **late
-            )
-        )
+        spread = "median {median} ms, 99% within {p99} ms, worst {worst} ms".format(**late)
+        say(f"  Tick lateness: {spread}")
     if recorder.frames:
         say(f"  {counted(recorder.frames, 'frame')}, {recorder.late_frames:,} late")
     if recorder.missed_frames:

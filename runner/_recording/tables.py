@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from runner._recording.table_files import TableFiles
 from runner._tick.lines import Edge
@@ -154,12 +155,8 @@ class TableWriter:
             words = re.sub(r"\W+", "-", samples.name)[:60]
             stem = self._signals[samples.name] = f"signals/{len(self._signals) + 1}-{words}"
             facts = {"name": samples.name, "rate": samples.rate, "channels": samples.data.shape[1]}
-            description = {
-                "format": RUN_FORMAT,
-                **facts,
-                "dtype": USUAL_TYPE,
-                **(samples.facts or {}),
-            }
+            description: dict[str, Any] = {"format": RUN_FORMAT, **facts, "dtype": USUAL_TYPE}
+            description.update(samples.facts or {})
             self._types[stem] = description["dtype"]  # The facts may ask for a wider one.
             self.files.add_bytes(f"{stem}.json", (json.dumps(description) + "\n").encode())
             self.files.add_bytes(f"{stem}.tsv", ("\t".join(SIGNAL_COLUMNS) + "\n").encode())
@@ -169,9 +166,8 @@ class TableWriter:
 
     def _add_kinematics(self, row: KinematicsRow) -> None:
         name, numbers = encode(row.name, is_text_column=True), map(encode, row[2:9])
-        self.files.add(
-            "kinematics", (self._time(row.tick), name, *numbers, row.of, _clock(row.clock))
-        )
+        cells = self._time(row.tick), name, *numbers, row.of, _clock(row.clock)
+        self.files.add("kinematics", cells)
 
 
 def _clock(seconds: float) -> str:

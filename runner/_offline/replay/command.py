@@ -16,7 +16,7 @@ def verify(path: Path) -> None:
     verifier.verify()
     counts = verifier.comparison.compared
     parts = [counted(counts[noun], noun) for noun in ("event", "trial", "position", "other row")]
-    seconds = max(replay.tick, 0) / replay.setting.setup.rate
+    seconds = max(replay.tick, 0) / replay.rate
     same = f"{', '.join(parts)} and {counted(counts['fact'], 'fact')} of run.json"
     print(f"Verified: the replay of {seconds:.3f} s gives the same {same}.")
     if rows := counts["row of features"]:

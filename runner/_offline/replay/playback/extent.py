@@ -44,13 +44,9 @@ def measure_extent(run: Run, rate: int) -> Extent:
     may_have_died = is_closed and info["ended"] == "error" and info["mode"] != "virtual"
     is_orphaned = may_have_died and info.get("reason") == _ORPHANED
     postscript = end if is_orphaned else math.inf
-    events, last, error, lines, has_warnings = (
-        TableCursor.of(run.events, rate),
-        -1,
-        None,
-        set(),
-        False,
-    )
+    events = TableCursor.of(run.events, rate)
+    last, error, has_warnings = -1, None, False
+    lines = set()
     while events.next:
         for row in events.through(events.due):
             if row["kind"] == "output":
@@ -62,11 +58,9 @@ def measure_extent(run: Run, rate: int) -> Extent:
             error = row if row["kind"] == "error" else error
     rest = last, postscript, error, frozenset(lines), has_warnings
     if is_orphaned or not is_closed:
-        return Extent(
-            "supervisor-died" if is_orphaned else "killed", last - round(UNSURE_S * rate), *rest
-        )
-    has_died = may_have_died and error is not None and is_death(error)
-    if has_died:
+        last_sure = last - round(UNSURE_S * rate)
+        return Extent("supervisor-died" if is_orphaned else "killed", last_sure, *rest)
+    if may_have_died and error is not None and is_death(error):
         return Extent("loop-died", end, *rest)
     lacks_timing = info["mode"] != "virtual" and "timing" not in info
     return Extent("whole", end, *rest, lacks_last_edges=lacks_timing)

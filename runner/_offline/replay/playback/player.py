@@ -48,7 +48,8 @@ class Replay:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.setting: RecordedSetup = read_recorded_setup(run)
-        setup, rate = self.setting.setup, self.setting.setup.rate
+        setup = self.setting.setup
+        self.rate = rate = setup.rate
         loaded, has_window = self.setting.loaded, run.info["mode"] == "window"
         self.feeder = Feeder(loaded, setup, rig=self.setting.rig, has_window=has_window)
         self.engine = self.feeder.engine
@@ -91,8 +92,8 @@ class Replay:
     def _before_the_start(self) -> None:
         self.faults = self.fault_table.through(BEFORE_THE_START)
         self.commands = self.command_table.through(BEFORE_THE_START)
-        waiting = self._made(self.fault_table, self.faults, _fault)
-        waiting += self._made(self.command_table, self.commands, self._command)
+        waiting = _made(self.fault_table, self.faults, _fault)
+        waiting += _made(self.command_table, self.commands, self._command)
         self.feeder.feed_until_start(waiting)
 
     @property
@@ -110,24 +111,6 @@ class Replay:
     def is_over(self) -> bool:
         return self.tick >= self.last_tick or (self.engine.ending is not None and self.tick >= 0)
 
-    def _read(self, table: TableCursor, tick: int, make: Callable[[Cells], Any]) -> list[Any]:
-        return self._made(table, table.through(tick), make) if table.due <= tick else []
-
-    def _made(
-        self, table: TableCursor, rows: list[Cells], make: Callable[[Cells], Any]
-    ) -> list[Any]:
-        made: list[Any] = []
-        if not rows:
-            return made
-        for row in rows:
-            try:
-                made.append(make(row))
-            except ProblemError:
-                raise
-            except (KeyError, TypeError, ValueError) as error:
-                raise table.bad_row(row["line"], f"this row cannot be replayed ({error})") from None
-        return [arrival for arrival in made if arrival is not None]
-
     def step(self) -> None:
         self.tick = tick = self.tick + 1
         self.events = self.event_table.through(tick)
@@ -136,15 +119,17 @@ class Replay:
         self.commands = self.command_table.through(tick)
         self.faults = self.fault_table.through(tick)
         self.lateness = self.lateness_table.through(tick)
-        arrivals: list[Arrival] = self._made(self.command_table, self.commands, self._command)
-        arrivals += self._made(self.fault_table, self.faults, _fault)
-        arrivals += self._made(self.filter_table, self.filters, self._work_done)
-        arrivals += self._made(self.event_table, self.events, _level)
-        arrivals += self._made(self.position_table, self.positions, self._position)
-        arrivals += self._read(self.frame_table, tick, lambda row: Flip(row["tick"], row["clock"]))
-        if units := self._read(
-            self.spike_table, tick, lambda r: (int(r["channel"]), int(r["unit"]))
-        ):
+        arrivals: list[Arrival] = _made(self.command_table, self.commands, self._command)
+        arrivals += _made(self.fault_table, self.faults, _fault)
+        arrivals += _made(self.filter_table, self.filters, self._work_done)
+        arrivals += _made(self.event_table, self.events, _level)
+        arrivals += _made(self.position_table, self.positions, self._position)
+        if self.frame_table.due <= tick:
+            flips = self.frame_table.through(tick)
+            arrivals += _made(self.frame_table, flips, lambda row: Flip(row["tick"], row["clock"]))
+        if self.spike_table.due <= tick:
+            spikes = self.spike_table.through(tick)
+            units = _made(self.spike_table, spikes, lambda r: (int(r["channel"]), int(r["unit"])))
             arrivals.append(Spikes([], units, []))
         self.samples = list(self._samples(tick))
         arrivals += (samples for _, samples in self.samples if samples.decoder)
@@ -171,11 +156,11 @@ class Replay:
         """lateness.tsv has the rises. Else an event's clock tells it, to the last digit but one."""
         self.knows_lateness = True
         if self.lateness:
-            late = self._made(self.lateness_table, self.lateness, lambda r: time_of(r["late_ms"]))
+            late = _made(self.lateness_table, self.lateness, lambda r: time_of(r["late_ms"]))
             return float(max(late))
         for row in reversed(self.events):
             if row["kind"] not in _OTHERS_CLOCKS and is_time(row["clock"]):
-                seconds = row["clock"] - self.tick / self.setting.setup.rate
+                seconds = row["clock"] - self.tick / self.rate
                 return max(float(round(seconds * 1000 - 0.001, 3)), 0.0)
         self.knows_lateness = False
         return 0.0
@@ -217,6 +202,20 @@ class Replay:
             values = [float(row[f"device_{axis}"]) for axis in axes]
             return Estimate(name, decoder.in_use[0] + switches, values)
         return None
+
+
+def _made(table: TableCursor, rows: list[Cells], make: Callable[[Cells], Any]) -> list[Any]:
+    """What `make` gives for each row, unless that is None."""
+    made = []
+    for row in rows:
+        try:
+            if (arrival := make(row)) is not None:
+                made.append(arrival)
+        except ProblemError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise table.bad_row(row["line"], f"this row cannot be replayed ({error})") from None
+    return made
 
 
 def _fault(row: Cells) -> Fault:

@@ -11,7 +11,7 @@ from typing import Any
 
 from tg import Run, Signal, Table
 from tg._base.arrivals import Command, Samples
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, ProblemError, error_at
 from tg._files.yaml_source import parse_source
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.columns import bad_cell
@@ -34,9 +34,8 @@ def time_of(cell: Any) -> float:
 
 def is_of_a_line(row: Cells) -> bool:
     """Whether an output line's driver gave this event."""
-    return bool(
-        row["kind"] == "output" or (row["kind"] == "warning" and row["name"] in _LINE_WARNINGS)
-    )
+    is_warning = row["kind"] == "warning" and row["name"] in _LINE_WARNINGS
+    return is_warning or row["kind"] == "output"
 
 
 def line_of(row: Cells, lines: Collection[str]) -> str | None:
@@ -73,18 +72,17 @@ class TableCursor:
         return cls(table, table._path, rate, by)
 
     def _numbered(self, rows: Iterable[Cells], rate: int, by: str) -> Iterator[Cells]:
+        ticks_per_unit = rate if by == "time" else 1
         for line, row in enumerate(rows, 2):
             when = row.get(by, math.nan)
             if when is not None and not is_time(when):
                 raise bad_cell(Place(str(self.file), line), by, when, "a number from 0 up")
             row["line"] = line
-            row["due"] = (
-                BEFORE_THE_START if when is None else round(when * (rate if by == "time" else 1))
-            )
+            row["due"] = BEFORE_THE_START if when is None else round(when * ticks_per_unit)
             yield row
 
     def bad_row(self, line: int, message: str) -> ProblemError:
-        return ProblemError(Problem(Place(str(self.file), line), message, "bad-run"))
+        return error_at(Place(str(self.file), line), message, "bad-run")
 
     def _advance(self) -> None:
         self.next = next(self._rows, None)
@@ -192,10 +190,8 @@ class SignalCursor:
                 times = row["time"], row["device_time"]
                 if not all(map(is_plausible, times)):
                     raise self.chunks.bad_row(row["line"], "these samples have no time")
-                yield (
-                    row["line"],
-                    Samples(self._name, *times, signal.rate, data, self.decoder, facts),
-                )
+                samples = Samples(self._name, *times, signal.rate, data, self.decoder, facts)
+                yield row["line"], samples
 
 
 def command_of(row: Cells) -> Command:

@@ -10,7 +10,7 @@ from runner._setup.plan import tables_of
 from runner._system.terminal import say
 from tg import Run
 from tg._base.arrivals import Unit
-from tg._base.problems import Place, Problem, ProblemError, has_errors
+from tg._base.problems import ProblemError, error_at, has_errors
 from tg._base.rules import FIRST_RULES, RULES
 from tg._engine.base.setup import Inherited, MediaFacts, Setup
 from tg._engine.state.names import input_kinds
@@ -32,8 +32,8 @@ class RecordedSetup:
     refresh_hz: float | None  # By which missed frames were counted.
 
 
-def refusal(run: Run, message: str, file: str = "run.json") -> ProblemError:
-    return ProblemError(Problem(Place(str(run.path / file)), message, "cannot-replay"))
+def refusal(run: Run, message: str) -> ProblemError:
+    return error_at(run.path / "run.json", message, "cannot-replay")
 
 
 def inside(run: Run, name: object) -> Path:
@@ -123,15 +123,11 @@ def _is_filter(name: str, others: set[str]) -> bool:
 def _inherited(run: Run) -> list[Inherited]:
     """Those that did not fit were never saved here, and did nothing."""
     listed = {(item["name"], item["origin"]): item for item in run.info.get("inherited") or ()}
-    rows = (row for row in run.filters if row["time"] == 0 and row["action"] == "loaded")
-    return [
-        Inherited(
-            row["decoder"],
-            row["filter"],
-            decoders.load(inside(run, row["file"])),
-            row["detail"],
-            item["in_use"],
-        )
-        for row in (rows if listed else ())
-        if (item := listed.get((row["filter"], row["detail"])))
-    ]
+    inherited = []
+    for row in run.filters if listed else ():
+        if row["time"] == 0 and row["action"] == "loaded":
+            name, origin = row["filter"], row["detail"]
+            if item := listed.get((name, origin)):
+                made = decoders.load(inside(run, row["file"]))
+                inherited.append(Inherited(row["decoder"], name, made, origin, item["in_use"]))
+    return inherited

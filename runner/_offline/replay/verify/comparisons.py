@@ -56,7 +56,7 @@ class Comparison:
         self.compared: Counter[str] = Counter()  # By noun.
         self.left_out: Counter[tuple[str, str]] = Counter()  # By noun, and the words after it.
         self.replay = replay
-        self._rate = replay.setting.setup.rate
+        self._rate = replay.rate
 
     def leave_out_of_the_end(self, rows: int = 1) -> None:
         self.left_out["row", "of the last moments, whose causes may not have been saved"] += rows
@@ -64,6 +64,9 @@ class Comparison:
     def error(self, file: Path, line: int, words: str, tick: int | None = None) -> DifferenceError:
         tick = self.replay.tick if tick is None else tick
         return DifferenceError(Place(str(file), line), tick, self._rate, words)
+
+    def event_error(self, row: Cells, words: str) -> DifferenceError:
+        return self.error(self.replay.event_table.file, row["line"], words, row["due"])
 
     def difference(
         self, table: TableCursor, row: Cells | None, theirs: Any, ours: Any, what: str
@@ -116,4 +119,4 @@ class Check:
 
     def __init__(self, comparison: Comparison) -> None:
         self._comparison, self._replay = comparison, comparison.replay
-        self._rate, self._rules = self._replay.setting.setup.rate, self._replay.setting.setup.rules
+        self._rate, self._rules = self._replay.rate, self._replay.setting.setup.rules

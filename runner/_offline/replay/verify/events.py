@@ -94,9 +94,8 @@ class EventCheck(Check):
 
     def _rest(self, event: EventRow, row: Cells) -> None:
         if event.kind != "error" and not is_spelled_as(row["spelling"], event.value, self._rules):
-            raise self._comparison.difference(
-                self._table, row, [row["spelling"]], [event.value], "value"
-            )
+            theirs, ours = [row["spelling"]], [event.value]
+            raise self._comparison.difference(self._table, row, theirs, ours, "value")
         if event.kind in ("input", "recorder"):
             self._require(row, self._has_source(row), "the rig has nothing that gives")
             self._require(row, is_plausible(row["clock"]), "there is no clock in")
@@ -116,8 +115,7 @@ class EventCheck(Check):
 
     def _require(self, row: Cells, is_so: bool, words: str) -> None:
         if not is_so:
-            what = f"{words} '{row['kind']} {row['name']}'"
-            raise self._comparison.error(self._table.file, row["line"], what, row["due"])
+            raise self._comparison.event_error(row, f"{words} '{row['kind']} {row['name']}'")
 
     def _require_clock(self, row: Cells, clock: float) -> None:
         slack_s = CLOCK_ROUNDING_S if self._replay.is_live else TIME_ROUNDING_S
@@ -178,20 +176,18 @@ class EventCheck(Check):
         if row["name"] == "output-dropped" and replay.is_live and self._rules > FIRST_RULES:
             is_possible = is_plausible(row["clock"]) and row["clock"] >= row["time"] - UNSURE_S
             self._require(row, is_possible, "the clock is impossible in")
-            self._comparison.left_out["warning", "from outside the task"] += 1
-            return
-        known = _FIRST_SUPERVISOR_WARNINGS if self._rules == FIRST_RULES else SUPERVISOR_WARNINGS
-        self._require(row, replay.is_live and row["name"] in known, "the replay does not give")
-        self._require_supervisor_clock(row)
+        else:
+            known = SUPERVISOR_WARNINGS if self._rules > FIRST_RULES else _FIRST_SUPERVISOR_WARNINGS
+            self._require(row, replay.is_live and row["name"] in known, "the replay does not give")
+            self._require_supervisor_clock(row)
         self._comparison.left_out["warning", "from outside the task"] += 1
 
     def _require_supervisor_clock(self, row: Cells) -> None:
         clock = row["clock"]
         if clock != 0:  # As it is until the supervisor has heard of the start.
             earliest = max(row["time"] - CLOCK_ROUNDING_S, self._supervisor_clock)
-            is_possible = is_plausible(clock) and clock > earliest - _HEAD_START_S * (
-                not row["due"]
-            )
+            head_start_s = 0 if row["due"] else _HEAD_START_S
+            is_possible = is_plausible(clock) and clock > earliest - head_start_s
             self._require(row, is_possible, "the clock is impossible in")
             self._supervisor_clock = clock
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -92,26 +91,23 @@ class FactCheck(Check):
 
     def _check_table(self, table: Table) -> None:
         replay, name, mode = self._replay, table._file.name, self._info["mode"]
-        for words in self._faults_of(table):
+        if words := self._fault_of(table):
             raise self._comparison.error(table._path, 1, words)
         is_barred = {"frames": mode != "window", "lateness": not replay.is_live}.get(name)
         if is_barred and next(iter(table), None):
             raise self._comparison.error(table._path, 2, f"a {mode} run has no such row")
 
-    def _faults_of(self, table: Table) -> Iterator[str]:
+    def _fault_of(self, table: Table) -> str | None:
         # The first folders had fewer tables and columns. The columns of trials are checked apart.
-        ours, theirs = COLUMNS[table._file.name], table.columns
+        name, theirs = table._file.name, table.columns
         if not table._file.size:
-            if not self._has_first_rules:
-                yield "this table is missing or empty"
-            return
-        if (
-            table._file.name != "trials"
-            and theirs != ours[: len(theirs) if self._has_first_rules else None]
-        ):
-            yield f"the run has the columns {shorten(', '.join(theirs), 200)}"
+            return None if self._has_first_rules else "this table is missing or empty"
+        ours = COLUMNS[name][: len(theirs)] if self._has_first_rules else COLUMNS[name]
+        if name != "trials" and theirs != ours:
+            return f"the run has the columns {shorten(', '.join(theirs), 200)}"
         if not self._replay.extent.has_uneven_tables and _is_torn(table._path):
-            yield "the run was closed, but this table is not whole"
+            return "the run was closed, but this table is not whole"
+        return None
 
     def check_the_end(self, worst_late_ms: float, *, was_paused: bool) -> None:
         replay, extent = self._replay, self._replay.extent
@@ -129,9 +125,8 @@ class FactCheck(Check):
             assert ending is not None
             self._require("ended", ending.how)
             is_outside = error is not None and error["name"] != "run-error"
-            self._require(
-                "reason", _message_of(error["value"]) if error and is_outside else ending.reason
-            )
+            reason = _message_of(error["value"]) if error and is_outside else ending.reason
+            self._require("reason", reason)
         else:
             self._require("reason", error and error["value"])
         self._require("duration", self._seconds(replay.tick))
@@ -139,7 +134,7 @@ class FactCheck(Check):
             self._check_timing(worst_late_ms, was_paused)
 
     def _seconds(self, tick: int) -> float:
-        return max(tick, 0) / self._replay.setting.setup.rate
+        return max(tick, 0) / self._rate
 
     def _check_timing(self, worst_late_ms: float, was_paused: bool) -> None:
         replay, timing = self._replay, self._info.get("timing")

@@ -26,27 +26,28 @@ _SLACK_S = 0.25  # For a port's thread to get its turn on a busy computer.
 _MOST_BRANCHES = 32
 
 
+def _spelled(row: Cells) -> str:
+    return f"{row['kind']} {row['name']} {row['value']}"
+
+
 class LineCheck(Check):
     def __init__(self, comparison: Comparison, name: str, device: OutputDevice) -> None:
         super().__init__(comparison)
         replay = self._replay
-        extent, setup = replay.extent, replay.setting.setup
+        extent, rate = replay.extent, self._rate
         self._troubled_since = math.inf
-        edges, warnings = (
-            RecordedRows(
-                rows_of_line(replay.run.events, setup.rate, name, kind) if has_any else iter(())
-            )
-            for kind, has_any in (
-                ("output", name in extent.lines),
-                ("warning", extent.has_line_warnings),
-            )
-        )
+        edges = self._recorded(name, "output", has_any=name in extent.lines)
+        warnings = self._recorded(name, "warning", has_any=extent.has_line_warnings)
         is_sure = extent.kind == "whole" and not extent.lacks_last_edges
-        unsure = math.inf if is_sure else extent.last_tick / setup.rate - _SLACK_S
+        unsure = math.inf if is_sure else extent.last_tick / rate - _SLACK_S
         self._line = RecordedLine(
-            name, device, edges, warnings, setup.rate, setup.rules, replay.is_live, unsure
+            name, device, edges, warnings, rate, self._rules, replay.is_live, unsure
         )
         self._branches = [Branch(self._line)]
+
+    def _recorded(self, name: str, kind: str, *, has_any: bool) -> RecordedRows:
+        rows = rows_of_line(self._replay.run.events, self._rate, name, kind)
+        return RecordedRows(rows if has_any else iter(()))
 
     @property
     def is_busy(self) -> bool:
@@ -180,9 +181,8 @@ class LineCheck(Check):
             branches.sort(
                 key=lambda b: (-b.missing.expected_at if b.missing else -math.inf, b.unsent)
             )
-            branches = list({branch.signature: branch for branch in reversed(branches)}.values())[
-                ::-1
-            ]
+            distinct = {branch.signature: branch for branch in reversed(branches)}
+            branches = list(reversed(distinct.values()))
         self._branches = branches[:_MOST_BRANCHES]
         self._line.edges.forget_before(min(branch.edges for branch in self._branches))
         self._line.warnings.forget_before(min(branch.warnings for branch in self._branches))
@@ -197,14 +197,10 @@ class LineCheck(Check):
             words = f"the replay gives '{missing.words}', which the run lacks"
             return self._comparison.error(file, row["line"] if row else 1, words, missing.tick)
         assert row is not None
-        theirs = f"{row['kind']} {row['name']} {row['value']}"
-        what = (
-            "at that clock"
-            if missing and (missing.tick, missing.words) == (row["due"], theirs)
-            else ""
-        )
-        words = f"the run has '{theirs}', which the replay does not give {what}".rstrip()
-        return self._comparison.error(file, row["line"], words, row["due"])
+        words = f"the run has '{_spelled(row)}', which the replay does not give"
+        if missing and (missing.tick, missing.words) == (row["due"], _spelled(row)):
+            words += " at that clock"
+        return self._comparison.event_error(row, words)
 
     def finish(
         self, tick: int, asked: RequestTime, *, was_cut_short: bool, has_failed: bool
@@ -225,9 +221,7 @@ class LineCheck(Check):
             if branch.missing and branch.missing.expected_at >= self._troubled_since:
                 branch.missing = None
         is_troubled = self._troubled_since < math.inf
-        self._settle(
-            branches, lambda branch: not branch.next_row and (is_troubled or branch.due == math.inf)
-        )
+        self._settle(branches, lambda b: not b.next_row and (is_troubled or b.due == math.inf))
 
     def break_off(self, tick: int, last_rise_tick: float) -> None:
         """For a run that was cut off. The requests of the ticks before `tick` are known."""
@@ -240,9 +234,7 @@ class LineCheck(Check):
         for branch in branches:
             if branch.missing and branch.missing.expected_at >= self._line.unsure_from:
                 branch.missing = None
-        branch = self._settle(
-            branches, lambda branch: self._may_follow(branch.next_row, tick, math.inf)
-        )
+        branch = self._settle(branches, lambda b: self._may_follow(b.next_row, tick, math.inf))
         records = (self._line.edges, branch.edges), (self._line.warnings, branch.warnings)
         for record, first in records:
             for position in itertools.count(first):
@@ -250,11 +242,8 @@ class LineCheck(Check):
                 if (row := record.at(position)) is None:
                     break
                 if not self._may_follow(row, tick, last_rise_tick):
-                    words = (
-                        f"the run has '{row['kind']} {row['name']} {row['value']}' after its end"
-                    )
-                    file = self._replay.event_table.file
-                    raise self._comparison.error(file, row["line"], words, row["due"])
+                    words = f"the run has '{_spelled(row)}' after its end"
+                    raise self._comparison.event_error(row, words)
                 self._comparison.leave_out_of_the_end()
 
     def _may_follow(self, row: Cells | None, tick: int, last_rise_tick: float) -> bool:
@@ -269,9 +258,7 @@ class LineCheck(Check):
     def _settle(self, branches: list[Branch], is_done: Callable[[Branch], bool]) -> Branch:
         done = [branch for branch in branches if not branch.missing and is_done(branch)]
         if not done:
-            raise self._difference(
-                [branch for branch in branches if branch.missing or branch.next_row]
-            )
+            raise self._difference([b for b in branches if b.missing or b.next_row])
         branch = max(done, key=lambda branch: (branch.edges + branch.warnings, -branch.unsent))
         self._comparison.compared["event"] += branch.edges + branch.warnings
         words = "for a line that was made safe or lost before it was sent"
@@ -280,10 +267,7 @@ class LineCheck(Check):
 
     def difference_before(self, tick: int) -> DifferenceError | None:
         """For when another difference has ended the replay."""
-        branches = self._branches
-        if all(
-            branch.missing and branch.missing.tick < tick - _SLACK_S * self._rate
-            for branch in branches
-        ):
-            return self._difference(branches)
+        last_sure = tick - _SLACK_S * self._rate
+        if all(branch.missing and branch.missing.tick < last_sure for branch in self._branches):
+            return self._difference(self._branches)
         return None

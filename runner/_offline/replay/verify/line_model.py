@@ -36,9 +36,7 @@ class _UnstrobedLine(LoggedLine):
 
 def stand_in_for(written: dict[str, Any], *, has_strobe: bool) -> OutputDevice:
     """A line that behaves as this entry of a rig does, and opens nothing."""
-    limits: dict[str, Any] = {
-        key: written[key] for key in ("safe", "max_high", "rest") if key in written
-    }
+    limits = {key: value for key, value in written.items() if key in ("safe", "max_high", "rest")}
     data = {"format": RIG_FORMAT, "outputs": {"line": {"device": "log", **limits}}}
     line = load_rig(Source(Path(), "", data)).rig.outputs["line"]
     return line if has_strobe else _UnstrobedLine.model_construct(**dict(line))
@@ -177,15 +175,8 @@ class Branch:
             return place
         state = self._state
         ticks = state.free_tick, state.cut_off_tick, state.rested_tick, state.edge_tick
-        return (
-            place,
-            ticks,
-            state.rose_tick,
-            state.may_go_on,
-            state.busy,
-            state.level,
-            len(state.waiting),
-        )
+        work = state.may_go_on, state.busy, state.level, len(state.waiting)
+        return place, ticks, state.rose_tick, work
 
     @property
     def next_row(self) -> Cells | None:
@@ -219,9 +210,8 @@ class Branch:
     @property
     def has_limit_running(self) -> bool:
         """Whether a pulse or code is racing `max_high`, which counts from the real rise."""
-        return (
-            self._state.cut_off_at < math.inf and self._state.busy is not None and not self.missing
-        )
+        state = self._state
+        return state.cut_off_at < math.inf and state.busy is not None and not self.missing
 
     def other_step(self) -> "Branch | None":
         """A copy in which that race went the other way, if the record has it so."""
@@ -288,9 +278,8 @@ class Branch:
         if not is_ahead or self.missing or self.due < math.inf:
             return None
         branch, tick = self.copy(), self._state.free_tick
-        branch.missing = MissingRow(
-            tick, f"output {self.line.name}", max(asked.latest, tick / self.line.rate)
-        )
+        expected_at = max(asked.latest, tick / self.line.rate)
+        branch.missing = MissingRow(tick, f"output {self.line.name}", expected_at)
         branch.unsent += 1
         return branch
 
@@ -323,9 +312,8 @@ class Branch:
         if tick is None or not self._match(tick, line.device.safe, earliest, math.inf):
             tick = max(round(earliest * line.rate), 0) if tick is None else tick
             words = f"output {line.name} {line.device.safe}"
-            self.missing = MissingRow(
-                tick, words, max(earliest, tick / line.rate), is_making_safe=True
-            )
+            expected_at = max(earliest, tick / line.rate)
+            self.missing = MissingRow(tick, words, expected_at, is_making_safe=True)
             return
         self.is_high = False
 
@@ -342,10 +330,8 @@ class Branch:
         return clock - TIME_ROUNDING_S, clock + TIME_ROUNDING_S
 
     def take_edge(self, edge: Edge) -> None:
-        line, asked = (
-            self.line,
-            edge.serial if isinstance(edge.serial, RequestTime) else self._asked,
-        )
+        line = self.line
+        asked = edge.serial if isinstance(edge.serial, RequestTime) else self._asked
         if edge.is_cut_off and not self._is_cut_off_silent:
             words = f"{line.name} reached its longest time high"
             self.take_warning(EventRow(edge.tick, edge.clock, -1, "", "", "max-high", words))
@@ -387,6 +373,5 @@ class Branch:
         expected_at = self._expected_at(warning.tick, self._asked, is_rise=False)
         # A warning takes a longer way to the file than the edges after it.
         if line.warnings.at(self.warnings) or expected_at < line.unsure_from:
-            self.missing = MissingRow(
-                warning.tick, f"warning {warning.name} {warning.value}", expected_at
-            )
+            words = f"warning {warning.name} {warning.value}"
+            self.missing = MissingRow(warning.tick, words, expected_at)

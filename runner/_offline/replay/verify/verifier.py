@@ -44,7 +44,7 @@ class Verifier:
     def __init__(self, replay: Replay) -> None:
         self.comparison = comparison = Comparison(replay)
         self._replay = replay
-        self._rate = replay.setting.setup.rate
+        self._rate = replay.rate
         self._facts = FactCheck(comparison)
         self._facts.check_the_start(plan := plan_of(replay))
         self._trials = TrialCheck(comparison, plan.trial_columns)
