@@ -25,13 +25,13 @@ from devices._formats.opening import (
 )
 from devices._formats.recording import RecordedSignal, Recording, Stretch, Track, pieces, ticks_of
 from runner._offline.staging import interruptible, staged_folder
-from runner._recording.folder_name import cannot_write, refuse_if_used
+from runner._recording.folder_name import refuse_if_used, writing_folder
 from runner._recording.run_info import write_info
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import TableWriter
 from runner._system.terminal import say
 from tg._base.arrivals import Samples, Spikes
-from tg._base.problems import Problem, ProblemError, shorten, warning_at
+from tg._base.problems import Problem, shorten, warning_at
 from tg._base.wording import counted, free_name
 from tg._files.text import write_atomically
 from tg._runfolder import unobserved
@@ -65,14 +65,15 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     if options.rate and options.file.suffix.lower() != ".tdms":
         parser.error("--rate is for TDMS files")
     refuse_if_used(options.out)
-    with open_recording(options.file, salvage=options.salvage, rate=options.rate) as recording:
-        try:
-            with interruptible(), staged_folder(options.out) as folder:
-                _require_space(folder, recording)
-                _write_tables(folder, options.file, recording)
-                write_info(folder, _describe(options.file, recording))
-        except OSError as error:
-            raise ProblemError(cannot_write(options.out, error)) from None
+    with (
+        open_recording(options.file, salvage=options.salvage, rate=options.rate) as recording,
+        writing_folder(options.out),
+        interruptible(),
+        staged_folder(options.out) as folder,
+    ):
+        _require_space(folder, recording)
+        _write_tables(folder, options.file, recording)
+        write_info(folder, _describe(options.file, recording))
     for warning in _warnings(options.file, recording):
         say(warning)
     for line in _summary(options.file, recording):

@@ -13,12 +13,12 @@ from runner._ipc.messages import Ready
 from runner._recording import run_info
 from runner._recording.archive import inputs_to_archive
 from runner._recording.fixed_files import FixedFiles
-from runner._recording.folder_name import cannot_write, refuse_if_used
+from runner._recording.folder_name import refuse_if_used, writing_folder
 from runner._recording.table_files import TableFiles
 from runner._recording.tables import TableWriter
 from runner._setup.plan import Plan
 from runner._system.folder_handle import FolderHandle
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, warning_at
 from tg._engine.base.ending import Ending
 from tg._files.text import describe_os_error, unused_path
 from tg._runfolder.rows import COLUMNS
@@ -50,13 +50,11 @@ class RunFolder:
         self._tables_due = self._all_files_due = 0.0
         self._fixed = FixedFiles(plan.scratch)
         refuse_if_used(path)
-        try:
+        with writing_folder(path):
             path.mkdir(parents=True, exist_ok=True)
             (path / "events.tsv").touch(exist_ok=False)  # Of two runs given one folder, one wins.
             self._handle = FolderHandle(path)
             self._fill(plan, ready)
-        except OSError as error:
-            raise ProblemError(cannot_write(path, error)) from None
 
     def _fill(self, plan: Plan, ready: Ready) -> None:
         spared = () if plan.options.mode == "virtual" else _SPARED
@@ -73,9 +71,8 @@ class RunFolder:
         self.info |= where | ready.facts
         self._write_info()
         if (free := shutil.disk_usage(self.path).free) < LITTLE_SPACE:
-            self.warnings.append(
-                self._warning("low-disk", f"only {free / 1e6:.1f} MB are free on this disk")
-            )
+            text = f"only {free / 1e6:.1f} MB are free on this disk"
+            self.warnings.append(warning_at(self._first_path, text, "low-disk"))
 
     def locate(self) -> Path:
         """Every write goes by this, as another run may have taken the old name. Raises OSError."""
@@ -111,17 +108,13 @@ class RunFolder:
         self._fixed.adopt(self.path, "filters/*.npz")
         if all_files:
             self._all_files_due = time.perf_counter() + _ALL_FILES_S
-        if not (
-            files.damaged_files(thorough=thorough)
-            or (all_files and self._fixed.damaged_files(self.path))
-        ):
+        tables = files.damaged_files(thorough=thorough)
+        if not (tables or (all_files and self._fixed.damaged_files(self.path))):
             return
         time.sleep(_OTHERS_TURN_S)
         self._follow()
-        tables, others = (
-            files.damaged_files(thorough=thorough),
-            self._fixed.damaged_files(self.path),
-        )
+        tables = files.damaged_files(thorough=thorough)
+        others = self._fixed.damaged_files(self.path)
         for name in tables:
             files.repair(name)
         for name in others:
@@ -130,22 +123,22 @@ class RunFolder:
             listed = ", ".join(mended[:5]) + f" and {len(mended) - 5} more" * (len(mended) > 5)
             text = f"another program deleted or changed {listed}; TG put it all back"
             hint = "What that program wrote is kept beside it. Work on a copy during a run."
-            self.news.put(self._warning("file-restored", text, hint))
+            self._warn("file-restored", text, hint)
         for name in files.damaged.intersection(tables):
-            self.news.put(self._warning("file-damaged", _overwritten([name])))
+            self._warn("file-damaged", _overwritten([name]))
 
     def _follow(self) -> None:
         if (path := self._handle.locate()) is None:
             self._move_to(None, _MOVED)
             text = f"the run folder was deleted; the whole run is now being saved in {self.path}"
-            self.news.put(self._warning("folder-gone", text))
+            self._warn("folder-gone", text)
         elif path != self.path:
             self.path, self._why_elsewhere = path, self._why_elsewhere or _MOVED
             text = f"the run folder was moved; the run goes on being saved in {path}"
-            self.news.put(self._warning("folder-gone", text))
+            self._warn("folder-gone", text)
 
-    def _warning(self, code: str, text: str, hint: str = "") -> Problem:
-        return Problem(Place(str(self._first_path)), text, code, hint, "warning")
+    def _warn(self, code: str, text: str, hint: str = "") -> None:
+        self.news.put(warning_at(self._first_path, text, code, hint))
 
     def _move_to(self, parent: Path | None, why: str) -> None:
         """Into a new folder in `parent`, or in the temporary one. Raises OSError, leaving none."""
@@ -192,7 +185,7 @@ class RunFolder:
             try:
                 self.unsaved[0](self.path)
             except ValueError as error:  # It is not for the disk's sake, so waiting will not help.
-                self.news.put(self._warning("filter-failed", str(error)))
+                self._warn("filter-failed", str(error))
             del self.unsaved[0]
         files.sync()
         if files.sync_failure:

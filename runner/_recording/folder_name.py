@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+from contextlib import AbstractContextManager
 from datetime import datetime
 from pathlib import Path
 
 from runner._setup.plan import RunOptions
-from tg._base.problems import Place, Problem, ProblemError
-from tg._files.text import describe_os_error, unused_path
+from tg._base.problems import error_at
+from tg._files.text import as_problem, unused_path
 
 
 def choose_folder(options: RunOptions) -> Path:
@@ -27,16 +28,14 @@ def _portable(text: str) -> str:
 
 
 def refuse_if_used(folder: Path) -> None:
-    try:
+    with writing_folder(folder):
         is_used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
-    except OSError as error:
-        raise ProblemError(cannot_write(folder, error)) from None
     if is_used:
         what = "folder already holds files" if folder.is_dir() else "is a file, not a folder"
         hint = "A run never overwrites anything. Give --out a new or empty folder."
-        raise ProblemError(Problem(Place(str(folder)), f"this {what}", "folder-in-use", hint))
+        raise error_at(folder, f"this {what}", "folder-in-use", hint)
 
 
-def cannot_write(folder: Path, error: OSError) -> Problem:
-    message = f"the run folder cannot be written: {describe_os_error(error)}"
-    return Problem(Place(str(folder)), message, "cannot-write")
+def writing_folder(folder: Path) -> AbstractContextManager[None]:
+    """Turns an OSError into a ProblemError."""
+    return as_problem(folder, "cannot-write", "the run folder cannot be written")

@@ -112,7 +112,7 @@ class VirtualTicker(Ticker):
     def step(self, arrivals: list[Arrival], late_ms: float = 0.0) -> None:
         self.now = (self.tick + 1) / self._rate
         self._outputs.advance(self.now)
-        Ticker.step(self, arrivals, late_ms)  # `super()` would add a twentieth to an idle tick.
+        Ticker.step(self, arrivals, late_ms)  # Quicker than `super()`.
 
     @property
     def ticks_left(self) -> float:
