@@ -190,7 +190,7 @@ def test_signals_hold_what_was_set_before_their_window(run, view):
     window.signals.draw()
     times, x = window.signals.curves[0].getData()
     assert (times[0], x[0], times[np.argmax(x)], x[-1]) == (1, 0, 1.25, 6)
-    pulses = window.signals.bars["output"].opts
+    pulses = window.signals.lanes.items["output"].opts
     assert (pulses["x0"], pulses["x1"]) == ([1.5, 2.5, 3.5], [1.6, 2.6, 3.6])
 
 

@@ -13,7 +13,7 @@ from runner._offline.replay.viewer.frame_capture import FrameRecorder, frames_pe
 from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
 from tg import read_run
 from tg._base import system
-from tg._base.problems import BadValueError, Place, Problem, ProblemError
+from tg._base.problems import BadValueError, error_at
 from tg._base.wording import counted
 from tg.qt._application import application
 
@@ -73,4 +73,4 @@ def save_video(path: Path, out: Path) -> None:
     if divergence := store.divergence:
         message = f"at {divergence.seconds:.3f} s {divergence.words}"
         hint = "From there on, the video is marked NOT AS RECORDED. --verify names the row."
-        raise ProblemError(Problem(Place(str(path)), message, "differs", hint))
+        raise error_at(path, message, "differs", hint)

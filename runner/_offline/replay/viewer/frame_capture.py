@@ -1,29 +1,21 @@
 """Works a run through, and keeps what its screen showed in each frame."""
 
 import math
-import signal
 from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from runner._console.bars import BAR_COLORS, Bars
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.recorded_rows import TableCursor
 from runner._offline.replay.playback.setup import RecordedSetup
-from runner._offline.replay.viewer.frame_store import (
-    FrameBatch,
-    ReplayFrame,
-    Second,
-    SignalFile,
-    lane_of,
-)
+from runner._offline.replay.viewer.frame_store import FrameBatch, ReplayFrame, Second, SignalFile
 from runner._offline.replay.viewer.mismatches import DivergenceWatch
 from tg import read_run
 from tg._base.figures import Scene
 from tg._base.problems import ProblemError
 from tg._files.scalars import is_number
-
-PLOTTED_KINDS = ("enter", "output", "input", "marker", "class", "operator")
 
 
 def frames_per_second(setting: RecordedSetup) -> int:
@@ -36,7 +28,7 @@ class _Monitor:
     def __init__(self, replay: Replay) -> None:
         self.is_patch_white = False
         self._engine = replay.engine
-        self._flips = TableCursor.of(replay.run.frames, replay.setting.setup.rate, "tick")
+        self._flips = TableCursor.of(replay.run.frames, replay.rate, "tick")
         self._has_flips = self._flips.next is not None
         self._coming: deque[tuple[float, Scene]] = deque()
         self._shown: Scene | None = None
@@ -61,9 +53,9 @@ class _Monitor:
 class FrameRecorder:
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
-        self._rate, self._fps = replay.setting.setup.rate, frames_per_second(replay.setting)
+        self._fps = frames_per_second(replay.setting)
         self._monitor, self._watch = _Monitor(replay), DivergenceWatch(replay)
-        self._levels: dict[tuple[str, str], tuple[str, Any]] = {}
+        self._bars = Bars(most_ended=0)
         self._positions: dict[tuple[str, str], dict[str, Any]] = {}
         self._samples: Counter[str] = Counter()
         self._trial = 0
@@ -76,7 +68,7 @@ class FrameRecorder:
 
     def batches(self) -> Iterator[FrameBatch]:
         """Raises ProblemError."""
-        replay, fps, rate = self._replay, self._fps, self._rate
+        replay, fps, rate = self._replay, self._fps, self._replay.rate
         length = math.ceil(max(replay.last_tick, 0) * fps / rate) + 1
         number, pauses = 0, []
         last: ReplayFrame | None = None
@@ -96,7 +88,7 @@ class FrameRecorder:
                 if replay.is_over:
                     return
                 held = {key: _point(row) for key, row in self._positions.items()}
-                self._second, pauses = Second(dict(self._levels), held), []
+                self._second, pauses = Second(dict(self._bars.open), held), []
 
     def _step(self) -> None:
         replay = self._replay
@@ -106,10 +98,10 @@ class FrameRecorder:
         self._monitor.step(replay.tick)
         for row in replay.events:
             self._trial = row["trial"] if row["kind"] != "output" else self._trial
-            if (kind := row["kind"]) in PLOTTED_KINDS:
-                self._second.events.append((row["time"], kind, row["name"], row["value"]))
-                if lane := lane_of(kind, row["name"]):
-                    self._levels[lane] = row["name"], row["value"]
+            if row["kind"] in BAR_COLORS:
+                event = row["time"], row["kind"], row["name"], row["value"]
+                self._second.events.append(event)
+                self._bars.add(*event)
         for row in replay.positions:
             self._positions[row["of"], row["name"]] = row
         for _, samples in replay.samples:
@@ -135,9 +127,8 @@ def _point(row: dict[str, Any]) -> tuple[float, ...]:
     return tuple(row[axis] if is_number(row[axis]) else math.nan for axis in "xyz")
 
 
-def send_frames(pipe: Any, path: Path) -> None:
+def send_frames(path: Path, pipe: Any) -> None:
     """A process's whole job. It sends batches, and then None, or in words why it stopped."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window ends it.
     try:
         try:
             for batch in FrameRecorder(Replay(read_run(path))).batches():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from runner._console.bars import Bar
 from tg._base.figures import Rgb, SceneItem
 
 
@@ -24,11 +25,10 @@ class ReplayFrame(NamedTuple):
 class Second:
     """One second of a run. All but the frames is as recorded."""
 
-    levels: dict[tuple[str, str], tuple[str, Any]]  # At its start: each lane's name and value.
+    open_bars: dict[tuple[str, str], Bar]  # At its start.
     positions: dict[tuple[str, str], tuple[float, ...]]  # At its start, by `of` and name.
-    frames: dict[int, ReplayFrame] = field(
-        default_factory=dict
-    )  # Its first, and those that changed.
+    # Its first frame, and those that changed.
+    frames: dict[int, ReplayFrame] = field(default_factory=dict)
     events: list[tuple[float, str, str, Any]] = field(default_factory=list)
     # Each signal's stretches: the time and index of the first sample, and how many there are.
     chunks: dict[str, list[tuple[float, int, int]]] = field(default_factory=dict)
@@ -65,13 +65,6 @@ class FrameBatch(NamedTuple):
 def _unpacked(packed: bytes) -> Second:
     second: Second = pickle.loads(zlib.decompress(packed))  # Only ever what this program packed.
     return second
-
-
-def lane_of(kind: str, name: str) -> tuple[str, str] | None:
-    """What an event sets until the next of its lane, or None if it is over at once."""
-    if kind == "enter" or (kind == "operator" and name in ("pause", "resume")):
-        return kind, ""
-    return (kind, name) if kind in ("input", "output") else None
 
 
 class FrameStore:

@@ -16,7 +16,7 @@ class DivergenceWatch:
     def __init__(self, replay: Replay) -> None:
         self.first: Divergence | None = None
         self._replay = replay
-        self._rate = replay.setting.setup.rate
+        self._rate = replay.rate
         self._trials = TableCursor.of(replay.run.trials, self._rate, "trial")
 
     def check(self, rows: list[Row]) -> None:

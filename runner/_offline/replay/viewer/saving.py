@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from devices._base.extras import library
 from runner._console.parts import ElidedLabel, ask_for_file, button
 from runner._offline.replay.viewer.background import BackgroundReplay
-from runner._offline.replay.viewer.frame_store import FrameStore, ReplayFrame
+from runner._offline.replay.viewer.frame_store import ReplayFrame
 from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
 from runner._offline.replay.viewer.video import VideoMaker, check_destination
 from tg import Run
@@ -24,20 +24,10 @@ _SLICE_S = 0.03  # Then the window has its turn.
 
 
 class VideoSaver(QWidget):
-    def __init__(
-        self,
-        run: Run,
-        store: FrameStore,
-        background: BackgroundReplay,
-        screen_painter: ScreenPainter,
-    ) -> None:
+    def __init__(self, run: Run, background: BackgroundReplay, painter: ScreenPainter) -> None:
         super().__init__()
-        self._run, self._store, self._background, self._screen_painter = (
-            run,
-            store,
-            background,
-            screen_painter,
-        )
+        self._run, self._painter = run, painter
+        self._background, self._store = background, background.store
         self._writing: Generator[int, None, None] | None = None
         self._out, self._span = Path(), range(0)
         self.words, self.bar = ElidedLabel(), QProgressBar()
@@ -60,15 +50,12 @@ class VideoSaver(QWidget):
         except BadValueError as error:
             tell(self, f"No video can be saved: {error}.\n{error.hint}")
             return
+
+        def begin_soon(name: str) -> None:
+            QTimer.singleShot(0, self, lambda: self._begin(name, span))
+
         near = f"{self._run.path.resolve()}{suffix}.mp4"
-        ask_for_file(
-            self,
-            "Save video",
-            "MP4 video (*.mp4)",
-            lambda name: QTimer.singleShot(0, self, lambda: self._begin(name, span)),
-            is_new=True,
-            near=near,
-        )
+        ask_for_file(self, "Save video", "MP4 video (*.mp4)", begin_soon, is_new=True, near=near)
 
     def _begin(self, name: str, span: range) -> None:
         if self.is_busy:
@@ -84,9 +71,7 @@ class VideoSaver(QWidget):
         if exists and tell(self, question, Button.Yes | Button.No) != Button.Yes:
             return
         # A copy, so that what is ticked in the window meanwhile does not change the video.
-        maker = VideoMaker(
-            copy.copy(self._screen_painter), marks_of(self._run.info), self._store.fps
-        )
+        maker = VideoMaker(copy.copy(self._painter), marks_of(self._run.info), self._store.fps)
         self._writing = maker.write(out, self._frames(span), may_replace=exists)
         self._out, self._span = out, span
         self.words.say(f"Saving {out.name}")

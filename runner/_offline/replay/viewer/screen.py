@@ -105,9 +105,8 @@ class ScreenView(QWidget):
             has_diverged = self.frame and self.frame.has_diverged
             painter.fillRect(self.rect(), QColor("#c4161c" if has_diverged else "#2b2d31"))
             if self.frame:
-                self.screen_painter.draw(
-                    painter, QRectF(self.rect().adjusted(4, 4, -4, -4)), self.frame
-                )
+                room = QRectF(self.rect().adjusted(4, 4, -4, -4))
+                self.screen_painter.draw(painter, room, self.frame)
             else:
                 painter.setPen(QColor("white"))
                 painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, self._excuse)

@@ -17,7 +17,7 @@ from runner._console.parts import (
     plots,
     still_plot,
 )
-from runner._console.timeline import _COLORS, _LEADS
+from runner._console.timeline import LanePlot
 from runner._offline.replay.viewer.frame_store import FrameStore, Second
 from runner._offline.replay.viewer.traces import bars_of, positions_of, samples_of
 from tg import Run
@@ -39,12 +39,8 @@ class SignalsPane(Pane):
         self._now = 0.0
         self._read: tuple[float, float] | None = None
         self._sources: list[tuple[str, str]] = []
-        self.source, self.signal, self.channel, self.note = (
-            Pick(),
-            Pick(),
-            QSpinBox(),
-            ElidedLabel(),
-        )
+        self.source, self.signal, self.channel = Pick(), Pick(), QSpinBox()
+        self.note = ElidedLabel()
         self.source.setAccessibleName("Position")
         self.signal.setAccessibleName("Signal")
         self.channel.setAccessibleName("First channel")
@@ -61,14 +57,8 @@ class SignalsPane(Pane):
         self._view = view
         self._plots: dict[str, Any] = {}
         self._cursors: list[Any] = []
-        lanes, places = self._plot("lanes"), self._plot("positions")
-        lanes.invertY(True)
-        self.bars = {
-            kind: pg.BarGraphItem(x0=[], x1=[], y=[], height=0.7, brush=color, pen=color)
-            for kind, color in _COLORS.items()
-        }
-        for item in self.bars.values():
-            lanes.addItem(item)
+        self.lanes = LanePlot(self._plot("lanes"), _MOST_LANES, lambda name: shorten(name, 20))
+        places = self._plot("positions")
         self.curves = [places.plot(pen=color) for color in _AXES.values()]
         for place, (axis, color) in enumerate(_AXES.items(), 2):
             heading.insertWidget(place, key := plain_label(axis))
@@ -83,9 +73,7 @@ class SignalsPane(Pane):
         stacked = len(self._plots) - 1
         place = {"row": stacked, "col": 1} if self._plots else {"row": 0, "col": 0, "rowspan": 3}
         plot = still_plot(self._view, **place)
-        plot.getAxis("left").setStyle(
-            textFillLimits=[(0, 9)] if name != "positions" else [(0, 0.8)]
-        )
+        plot.getAxis("left").setStyle(textFillLimits=[(0, 0.8 if name == "positions" else 9)])
         if self._plots:
             plot.getAxis("left").setWidth(48)
         if stacked > 0:
@@ -135,7 +123,7 @@ class SignalsPane(Pane):
             cursor.setValue(now)
 
     def _fill(self, seconds: list[Second], start: float, stop: float) -> None:
-        self._fill_lanes(seconds, start, stop)
+        self.lanes.draw(bars_of(seconds, start, stop), ranks={})
         if self._sources:
             source = self._sources[self.source.currentIndex()]
             times, points = positions_of(self._run, source, seconds, start, stop)
@@ -147,22 +135,6 @@ class SignalsPane(Pane):
             self._fill_raster(start, stop)
         if "samples" in self._plots:
             self._fill_waves(seconds)
-
-    def _fill_lanes(self, seconds: list[Second], start: float, stop: float) -> None:
-        bars, kinds = bars_of(seconds, start, stop), list(_COLORS)
-        lanes = sorted({bar[:2] for bar in bars}, key=lambda lane: (kinds.index(lane[0]), lane[1]))
-        places = {lane: place for place, lane in enumerate(lanes[:_MOST_LANES])}
-        labels = [
-            (n, _LEADS.get(kind, "") + shorten(name, 20)) for (kind, name), n in places.items()
-        ]
-        self._plots["lanes"].getAxis("left").setTicks([labels])
-        self._plots["lanes"].setYRange(-0.6, max(len(places), 4) - 0.4, padding=0)
-        for kind, item in self.bars.items():
-            own = [bar for bar in bars if bar.kind == kind and bar[:2] in places]
-            item.setVisible(bool(own))
-            if own:
-                starts, stops = [bar.start for bar in own], [bar.stop for bar in own]
-                item.setOpts(x0=starts, x1=stops, y=[places[bar[:2]] for bar in own])
 
     def _fill_raster(self, start: float, stop: float) -> None:
         rate, names = rate_of(self._run), self._run.info["units"]

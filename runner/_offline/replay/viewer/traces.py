@@ -1,44 +1,26 @@
 """What was recorded in some seconds of a run, as arrays to plot."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from runner._offline.replay.viewer.frame_store import Second, SignalFile, lane_of
+from runner._console.bars import Bar, Bars
+from runner._offline.replay.viewer.frame_store import Second, SignalFile
 from tg import Run
 from tg._runfolder.stretches import rate_of, read_positions
 
 _MOST_POINTS = 2000
 
 
-class Bar(NamedTuple):
-    kind: str
-    name: str
-    start: float
-    stop: float
-
-
 def bars_of(seconds: list[Second], start: float, stop: float) -> list[Bar]:
-    """Epochs, pauses and high lines last; other events have no length."""
-    held = seconds[0].levels if seconds else {}
-    events = [(start, kind, name, value) for (kind, _), (name, value) in held.items()]
-    events += (event for second in seconds for event in second.events)
-    bars: list[Bar] = []
-    begun: dict[tuple[str, str], Bar] = {}
-    for time, kind, name, value in events:
-        if (lane := lane_of(kind, name)) is None:
-            bars.append(Bar(kind, "operator" if kind == "operator" else name, time, time))
-            continue
-        if bar := begun.pop(lane, None):
-            bars.append(bar._replace(stop=time))
-        if kind == "enter":
-            begun[lane] = Bar(kind, name, time, stop)
-        elif kind == "operator" and name == "pause":
-            begun[lane] = Bar(kind, "paused", time, stop)
-        elif kind != "operator" and value and value == value:  # NaN is no signal.
-            begun[lane] = Bar(kind, name, time, stop)
-    return [*bars, *begun.values()]
+    bars = Bars()
+    if seconds:
+        bars.open = {key: bar._replace(start=start) for key, bar in seconds[0].open_bars.items()}
+    for second in seconds:
+        for event in second.events:
+            bars.add(*event)
+    return bars.until(stop)
 
 
 def positions_of(

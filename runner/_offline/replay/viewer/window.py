@@ -22,7 +22,7 @@ from runner._offline.replay.viewer.signals import SignalsPane
 from runner._offline.replay.viewer.transport import Transport
 from runner._offline.replay.viewer.video import moment_words
 from tg import Run
-from tg._base.problems import Place, Problem, ProblemError, shorten
+from tg._base.problems import Place, error_at, shorten
 from tg._files.scalars import is_number
 from tg.qt._layouts import ACROSS, DOWN, hbox, split, vbox
 from tg.qt._plain import Button, ValueTable, plain_label, plain_tip, tell
@@ -40,7 +40,7 @@ def _trials_of(run: Run) -> list[dict[str, Any]]:
     for line, trial in enumerate(trials, 2):
         if not (_is_time(trial["start"]) and _is_time(trial["stop"])):
             place = Place(str(run.path / "trials.tsv"), line)
-            raise ProblemError(Problem(place, "this trial's start or stop is no time", "bad-run"))
+            raise error_at(place, "this trial's start or stop is no time", "bad-run")
     return trials
 
 
@@ -60,7 +60,7 @@ class ReplayWindow(QWidget):
         self._starts = [store.number_at(trial["start"]) for trial in self._trials]
         self.background = BackgroundReplay(self, run.path, store)
         self.view = ScreenView(ScreenPainter(run.info, setting))
-        self.saver = VideoSaver(run, store, self.background, self.view.screen_painter)
+        self.saver = VideoSaver(run, self.background, self.view.screen_painter)
         self.signals, self.transport = SignalsPane(run, store), Transport(store)
         self.slider = self.transport.slider
         if _is_time(run.info.get("duration")):
