@@ -119,8 +119,9 @@ class RunFolder:
             files.repair(name)
         for name in others:
             self._fixed.repair(self.path, name)
-        if mended := [name for name in (*tables, *others) if name not in files.damaged]:
-            listed = ", ".join(mended[:5]) + f" and {len(mended) - 5} more" * (len(mended) > 5)
+        if restored := [name for name in (*tables, *others) if name not in files.damaged]:
+            more = f" and {len(restored) - 5} more" if len(restored) > 5 else ""
+            listed = ", ".join(restored[:5]) + more
             text = f"another program deleted or changed {listed}; TG put it all back"
             hint = "What that program wrote is kept beside it. Work on a copy during a run."
             self._warn("file-restored", text, hint)
@@ -150,17 +151,17 @@ class RunFolder:
             (made := unused_path(parent / self._first_path.absolute().name, "_")).mkdir()
         else:
             made = Path(tempfile.mkdtemp(prefix="tg-rescued-"))
-        refuge = made if parent else made / self._first_path.absolute().name
+        new_path = made if parent else made / self._first_path.absolute().name
         try:
-            refuge.mkdir(exist_ok=True)
-            files.copy_to(refuge)
-            self._fixed.copy_to(refuge)
-            handle = FolderHandle(refuge)
+            new_path.mkdir(exist_ok=True)
+            files.copy_to(new_path)
+            self._fixed.copy_to(new_path)
+            handle = FolderHandle(new_path)
         except OSError:
             shutil.rmtree(made, ignore_errors=True)  # It would take the room that is freed.
             raise
-        files.continue_in(refuge)
-        old, self._handle, self.path = self._handle, handle, refuge
+        files.continue_in(new_path)
+        old, self._handle, self.path = self._handle, handle, new_path
         old.close()
         self._why_elsewhere, self._is_in_temporary = self._why_elsewhere or why, parent is None
 

@@ -21,10 +21,10 @@ _LONGEST_HOLD_S = 0.02
 class ClientRequests:
     """`now` is on any clock that runs at the real rate."""
 
-    def __init__(self, engine: Engine, feed: WindowInputs) -> None:
+    def __init__(self, engine: Engine, window_inputs: WindowInputs) -> None:
         world = engine.world
         self._engine = engine
-        self._feed = feed
+        self._window_inputs = window_inputs
         self._names = names_of(world.loaded, world.setup.input_kinds)
         self._positions = position_names(world.loaded, world.setup.input_kinds)
         self._inputs = {
@@ -32,7 +32,7 @@ class ClientRequests:
             for name, kind in world.setup.input_kinds.items()
         }
         self._period_ms = 1000 / world.clock.rate
-        self._interest = Subscription()
+        self._subscription = Subscription()
         self._readers: dict[str, Callable[[], Any]] = {}
         self._gets: list[Get] = []
         self._due = self._scene_due = self._answers_due = math.inf
@@ -46,12 +46,12 @@ class ClientRequests:
             if message.ticket:
                 self._engine.commands.answers.append(Answer(message.ticket, clock.tick + 1))
             _, key, is_down, sender = message
-            samples = self._feed.take_key(key, is_down, (clock.tick + 1) / clock.rate)
+            samples = self._window_inputs.take_key(key, is_down, (clock.tick + 1) / clock.rate)
             return Command("key", {"key": key, "down": is_down}, sender), *samples
         if isinstance(message, Get):
             self._gets.append(message)
         else:
-            self._interest = message
+            self._subscription = message
             self._readers = {name: self._reader(name) for name in message.names}
             self._due = -math.inf
             self._scene_due = -math.inf if message.scene_period_s < math.inf else math.inf
@@ -74,12 +74,12 @@ class ClientRequests:
         return bool(self._gets) or now >= min(self._due, self._scene_due, self._answers_due)
 
     def run_status(self, now: float) -> Status:
-        engine, world, interest = self._engine, self._engine.world, self._interest
+        engine, world, subscription = self._engine, self._engine.world, self._subscription
         overview, answers = None, []
         if now >= self._due:
-            self._due = _next(self._due, interest.period_s, now)
+            self._due = _next(self._due, subscription.period_s, now)
         if now >= self._scene_due:
-            self._scene_due = _next(self._scene_due, interest.scene_period_s, now)
+            self._scene_due = _next(self._scene_due, subscription.scene_period_s, now)
             overview = overview_of(engine, self._positions)
         if now >= self._answers_due or engine.ending:
             answers, engine.commands.answers = engine.commands.answers, []

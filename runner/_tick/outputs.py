@@ -65,9 +65,9 @@ class _ThreadWorker:
     """A slow device holds up only itself, and a pulse ends on time although the loop is busy."""
 
     def __init__(
-        self, direct: _DirectWorker, clock: Callable[[], float], mend: Callable[[], None]
+        self, direct: _DirectWorker, clock: Callable[[], float], reconnect: Callable[[], None]
     ) -> None:
-        self._mend = mend
+        self._reconnect = reconnect
         self._direct = direct
         self._clock = clock
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
@@ -99,7 +99,7 @@ class _ThreadWorker:
                 job = self._jobs.get(timeout=wait_s)
             except queue.Empty:
                 if self._direct.is_lost:
-                    self._mend()
+                    self._reconnect()
                 else:  # A check could be slow, so none is made just before an edge is due.
                     has_time = self._direct.due - self._clock() > _CHECK_S
                     self._direct.submit(PortDriver.check if has_time else _nothing)
@@ -169,8 +169,8 @@ class Outputs:
             direct = _DirectWorker(driver, partial(self._fail, devices), tell)
             self._ports.append(devices)
             self._direct.append(direct)
-            mend = partial(self._mend, devices, direct)
-            self._workers.append(_ThreadWorker(direct, clock, mend) if threads else direct)
+            reconnect = partial(self._reconnect, devices, direct)
+            self._workers.append(_ThreadWorker(direct, clock, reconnect) if threads else direct)
             self._drivers |= dict.fromkeys(devices, driver)
             self._by_line |= dict.fromkeys(devices, self._workers[-1])
 
@@ -182,7 +182,7 @@ class Outputs:
             self.lost[tuple(devices)] = problem
             self._notify()
 
-    def _mend(self, devices: Mapping[str, OutputDevice], direct: _DirectWorker) -> None:
+    def _reconnect(self, devices: Mapping[str, OutputDevice], direct: _DirectWorker) -> None:
         with contextlib.suppress(Exception):  # The loss has been told, and this is tried again.
             direct.driver.reopen(round(self._clock() * self._plan.rig.rate), next(self._serials))
             direct.is_lost = False

@@ -41,27 +41,27 @@ class Sources:
     def _open(self, plan: Plan, context: StreamContext) -> None:
         world = context.world
         if source := plan.rig.neural:
-            with self._blaming(source, "cannot be opened"):
+            with self._reporting_errors_of(source, "cannot be opened"):
                 context.neural = source.open(context)
                 self._streams.append((source, context.neural))
                 units = context.neural.units
                 world.units = None if units is None else frozenset(units)
         for name, device in context.inputs.items():
-            with self._blaming(device, "cannot be opened"):
+            with self._reporting_errors_of(device, "cannot be opened"):
                 if stream := device.open(name, context):
                     # Before the neural source, as a simulated cortex follows an input.
                     place = len(self._streams) - bool(context.neural)
                     self._streams.insert(place, (device, stream))
         used = (name for name in plan.setup.remote_decoders if name in world.loaded.task.decoders)
         for name in used:
-            with self._blaming(remote := plan.rig.decoders[name], "cannot be opened"):
+            with self._reporting_errors_of(remote := plan.rig.decoders[name], "cannot be opened"):
                 self._streams.append((remote, RemoteDecoding(name, remote, context)))
         diode = plan.rig.display.photodiode
         if diode and diode.input in context.inputs and plan.options.mode == "window":
             self._streams.append((diode, PhotodiodeWatch(str(diode.input), world)))
 
     @contextlib.contextmanager
-    def _blaming(self, device: Settings, what: str) -> Iterator[None]:
+    def _reporting_errors_of(self, device: Settings, what: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:

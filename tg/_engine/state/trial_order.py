@@ -143,18 +143,18 @@ class TrialQueue:
         return self._blocks_left <= 0 and self.is_block_done
 
     def take(self) -> PlannedTrial:
-        if ticket := self._at_once:
+        if planned := self._at_once:
             self._at_once = None
-            return ticket
+            return planned
         if self._current is None or self._current.is_done:
             self._blocks_left -= 1
             self._current = _BlockRun(self._next_block(), self._rules, self._draws)
         return self._current.take()
 
-    def queue_again(self, ticket: PlannedTrial) -> None:
-        if self._current is not None and ticket.times_repeated < self._rules.repeat_limit:
-            ticket = replace(ticket, times_repeated=ticket.times_repeated + 1)
+    def queue_again(self, planned: PlannedTrial) -> None:
+        if self._current is not None and planned.times_repeated < self._rules.repeat_limit:
+            planned = replace(planned, times_repeated=planned.times_repeated + 1)
             if self._rules.repeat_at_once:
-                self._at_once = ticket
+                self._at_once = planned
             else:
-                self._current.again.append(ticket)
+                self._current.again.append(planned)

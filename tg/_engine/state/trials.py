@@ -22,7 +22,7 @@ class TrialTracker:
         self._settings = world.loaded.task.trials
         self._queue: TrialQueue | None = None
         self._staircases: dict[str, StaircaseState] = {}
-        self._ticket: PlannedTrial | None = None
+        self._planned: PlannedTrial | None = None
         self._start_tick: int | None = None
         self.number = 0
         self.is_last = False  # The operator wants no further trial.
@@ -87,8 +87,8 @@ class TrialTracker:
         world.version += 1
         values = {}
         if self._queue is not None:
-            self._ticket = ticket = self._queue.take()
-            values = ({} if ticket.block is None else {BLOCK: ticket.block}) | ticket.row
+            self._planned = planned = self._queue.take()
+            values = ({} if planned.block is None else {BLOCK: planned.block}) | planned.row
         for name, value in (values | {n: s.level for n, s in self._staircases.items()}).items():
             world.assign(name, value, always_log=True)
         return True
@@ -100,8 +100,8 @@ class TrialTracker:
             level = staircase.level
             if staircase.respond(outcome):
                 self._world.log("reversal", name, level)
-        if self._queue and self._ticket and self._settings and outcome in self._settings.repeat_on:
-            self._queue.queue_again(self._ticket)
+        if self._queue and self._planned and self._settings and outcome in self._settings.repeat_on:
+            self._queue.queue_again(self._planned)
 
     def cut_short(self, outcome: str = UNFINISHED) -> bool:
         """Write the open trial's row and do nothing else. Returns whether one was open."""

@@ -231,15 +231,15 @@ class World:
 
     def dependencies(self, expressions: Iterable[Expression]) -> tuple[frozenset[str], bool]:
         """The targets whose positions they read, and whether they can change in any tick."""
-        targets, restless = set(), False
+        targets, varies = set(), False
         for expression in expressions:
             steady = (self._variable_names, CONSTANTS, ("trial",))
-            restless |= any(all(name not in known for known in steady) for name in expression.names)
+            varies |= any(all(name not in known for known in steady) for name in expression.names)
             for name, field in expression.fields:
-                restless = True
+                varies = True
                 if name in self._target_names and field != "visible":
                     targets.add(self._target_names[name])
-        return frozenset(targets), restless
+        return frozenset(targets), varies
 
     def name_reader(self, name: str, *, is_relied_on: bool = True) -> Reader:
         if name in self._variable_names:

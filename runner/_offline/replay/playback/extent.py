@@ -43,7 +43,7 @@ def measure_extent(run: Run, rate: int) -> Extent:
     end = round(info["duration"] * rate) if is_closed else -1
     may_have_died = is_closed and info["ended"] == "error" and info["mode"] != "virtual"
     is_orphaned = may_have_died and info.get("reason") == _ORPHANED
-    postscript = end if is_orphaned else math.inf
+    appended_tick = end if is_orphaned else math.inf
     events = TableCursor.of(run.events, rate)
     last, error, has_warnings = -1, None, False
     lines = set()
@@ -53,10 +53,10 @@ def measure_extent(run: Run, rate: int) -> Extent:
                 lines.add(row["name"])
             elif is_of_a_line(row):
                 has_warnings = True
-            elif row["due"] < postscript:
+            elif row["due"] < appended_tick:
                 last = max(last, row["due"])
             error = row if row["kind"] == "error" else error
-    rest = last, postscript, error, frozenset(lines), has_warnings
+    rest = last, appended_tick, error, frozenset(lines), has_warnings
     if is_orphaned or not is_closed:
         last_sure = last - round(UNSURE_S * rate)
         return Extent("supervisor-died" if is_orphaned else "killed", last_sure, *rest)

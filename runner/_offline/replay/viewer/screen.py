@@ -14,7 +14,7 @@ from tg._files.scalars import is_number
 from tg.qt._figures import QtCanvas
 
 _FAR = 1e8  # Pixels, as for the subject's display.
-_IMAGINED_HEIGHT = 720
+_HEIGHT_WITHOUT_WINDOW = 720
 
 
 def marks_of(info: dict[str, Any]) -> list[str]:
@@ -31,8 +31,8 @@ def _geometry(info: dict[str, Any], setting: RecordedSetup) -> tuple[QSizeF, flo
         ):
             return QSizeF(width, height), scale
     workspace = setting.loaded.task.workspace
-    scale = _IMAGINED_HEIGHT / workspace.height
-    return QSizeF(workspace.width * scale, _IMAGINED_HEIGHT), scale
+    scale = _HEIGHT_WITHOUT_WINDOW / workspace.height
+    return QSizeF(workspace.width * scale, _HEIGHT_WITHOUT_WINDOW), scale
 
 
 class ScreenPainter:
@@ -87,13 +87,13 @@ class ScreenView(QWidget):
         super().__init__()
         self.screen_painter = screen_painter
         self.frame: ReplayFrame | None = None
-        self._excuse = ""
+        self._placeholder = ""
         self.setMinimumSize(240, 160)
         self.setAccessibleName("The subject's screen")
 
-    def show_frame(self, frame: ReplayFrame | None, excuse: str) -> None:
-        if (frame, excuse) != (self.frame, self._excuse):
-            self.frame, self._excuse = frame, excuse
+    def show_frame(self, frame: ReplayFrame | None, placeholder: str) -> None:
+        if (frame, placeholder) != (self.frame, self._placeholder):
+            self.frame, self._placeholder = frame, placeholder
             self.update()
 
     def show_operators(self, is_wanted: bool) -> None:
@@ -109,4 +109,4 @@ class ScreenView(QWidget):
                 self.screen_painter.draw(painter, room, self.frame)
             else:
                 painter.setPen(QColor("white"))
-                painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, self._excuse)
+                painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, self._placeholder)

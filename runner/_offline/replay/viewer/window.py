@@ -190,8 +190,8 @@ class ReplayWindow(QWidget):
     def _show_moment(self) -> None:
         number = self.slider.value()
         frame, seconds = self.store.frame(number), number / self.store.fps
-        excuse = "This cannot be replayed." if self.background.is_over else "Not worked out yet…"
-        self.view.show_frame(frame, excuse)
+        why_none = "This cannot be replayed." if self.background.is_over else "Not worked out yet…"
+        self.view.show_frame(frame, why_none)
         self.graph.light(frame.epoch if frame else None)
         self.moment.say(moment_words(seconds, frame) if frame else f"{seconds:.3f} s")
         self.paused.setVisible(bool(frame and frame.is_paused))
