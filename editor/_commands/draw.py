@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from tg._base import system
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import ProblemError
 from tg._check.checker import check
-from tg._files.text import describe_os_error
+from tg._files.text import as_problem
 
 
 def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
@@ -30,12 +30,7 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     from tg.qt._graph_export import export_graph
 
     _application = QApplication.instance() or QApplication(["tg"])
-    try:
+    with as_problem(out, "cannot-write", "cannot be written"):
         export_graph(checked.task.task, out)
-    except OSError as error:
-        problem = Problem(
-            Place(str(out)), f"cannot be written: {describe_os_error(error)}", "cannot-write"
-        )
-        raise ProblemError(problem) from None
     print(f"Drew {out}")
     return 0

@@ -1,7 +1,7 @@
 """The left pane: the parts of a task that are not in the graph."""
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QListWidget, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QListWidget, QToolButton, QWidget
 
 from editor._document import actions
 from editor._document.document import TaskDocument
@@ -9,7 +9,7 @@ from editor._panes.context import TaskContext
 from tg._base.problems import Address
 from tg._model.kinds import Target
 from tg.qt._editing import on_delete, tool_button
-from tg.qt._kinds_menu import fill_kinds_menu
+from tg.qt._kinds_menu import offer_kinds
 from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import color_of, plain_label
 from tg.qt._value_editors import as_typed
@@ -71,16 +71,13 @@ class Outline(QWidget):
         super().__init__()
         self._document = document
         self._context = context
-        self._column = vbox(on=self, margins=(6, 6, 2, 6))
         self.parts = AddressList(context, "Parts")
-        self._column.addWidget(self.parts)
+        self._column = vbox(self.parts, on=self, margins=(6, 6, 2, 6))
         self.targets = AddressList(context, "Targets")
         self.variables = AddressList(context, "Variables")
         self.add_target, self.remove_target = self._section("Targets", self.targets)
         self.add_variable, self.remove_variable = self._section("Variables", self.variables)
-        self.add_target.setMenu(QMenu(self))
-        self.add_target.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        fill_kinds_menu(self.add_target.menu(), Target, self._add_target)
+        offer_kinds(self.add_target, Target, self._add_target)
         self.add_variable.clicked.connect(lambda: self.added.emit(actions.add_variable(document)))
         for listing in (self.targets, self.variables):
             listing.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)

@@ -69,6 +69,12 @@ def _path_to(loaded: LoadedTask, epoch: str) -> list[str]:
     return path_to(epoch, came_from) if epoch in task.epochs else []
 
 
+def _one_epoch(loaded: LoadedTask, sections: edits.Data, epoch: edits.Data) -> LoadedTask:
+    """A task in the same folder, whose epoch is named `only`."""
+    data = {"format": TASK_FORMAT, **sections, "start": "only", "epochs": {"only": epoch}}
+    return load_task(Source(loaded.source.path, "", data))
+
+
 def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -> LoadedTask:
     """A task of one epoch with only what is drawn, less all that has errors, so that it runs."""
     data, targets = loaded.source.data, {}
@@ -78,23 +84,21 @@ def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
         targets[name] = {
             k: v for k, v in kept if (*target.address, k) not in faulty and k != "transforms"
         }
-    part = {
-        "format": TASK_FORMAT,
+    sections = {
         "workspace": None if ("workspace",) in faulty else data.get("workspace"),
         "variables": {
             name: 0 if value is None else value for name, value in loaded.variables.items()
         },
         "targets": targets,
-        "start": "only",
-        "epochs": {"only": {"events": [edits.get(data, event.address) for event in events]}},
     }
-    for name, target in load_task(Source(loaded.source.path, "", part)).task.targets.items():
+    epoch = {"events": [edits.get(data, event.address) for event in events]}
+    for name, target in _one_epoch(loaded, sections, epoch).task.targets.items():
         if target.is_broken:
             targets[name] = {key: targets[name][key] for key in ("x", "y") if key in targets[name]}
-    sound = load_task(Source(loaded.source.path, "", part))
-    sound.wiring.digitals.update(loaded.wiring.digitals)
-    sound.wiring.positions.update(loaded.wiring.positions | dict.fromkeys(loaded.task.decoders, ()))
-    return sound
+    part = _one_epoch(loaded, sections, epoch)
+    part.wiring.digitals.update(loaded.wiring.digitals)
+    part.wiring.positions.update(loaded.wiring.positions | dict.fromkeys(loaded.task.decoders, ()))
+    return part
 
 
 def _distinct_placements(part: LoadedTask, rows: list[Row]) -> list[Row]:
@@ -121,10 +125,8 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
         return Feeder(part, Setup(overrides=row, media=pictures), {0: at_origin}).step_through(0)
 
     engine = run(rows[min(row_index, len(rows) - 1)] if rows else {})
-    result.background, result.fault = (
-        engine.scene().background,
-        engine.ending.reason if engine.ending else "",
-    )
+    result.background = engine.scene().background
+    result.fault = engine.ending.reason if engine.ending else ""
     for target in sorted(engine.world.targets.values(), key=lambda t: t.look.get("layer", 0)):
         figures: tuple[Primitive, ...] = ()
         try:
@@ -162,14 +164,7 @@ def trial_order(loaded: LoadedTask, seed: int, most: int) -> tuple[list[Row], st
         "events": [{"do": "start_trial"}],
         "conditions": [{"when": "timeout", "after": 0, "goto": "only"}],
     }
-    part = load_task(
-        Source(
-            loaded.source.path,
-            "",
-            {"format": TASK_FORMAT, **written, "start": "only", "epochs": {"only": only}},
-        )
-    )
-    feeder = Feeder(part, Setup(seed=seed))
+    feeder = Feeder(_one_epoch(loaded, written, only), Setup(seed=seed))
     rows: list[Row] = []
     columns = dict.fromkeys(
         ["block"] * (loaded.blocks[0].name is not None)

@@ -120,7 +120,7 @@ class StagePane(QWidget):
             for (name, key), value in values.items():
                 at = self._set_by(name, key)
                 if key in ("x", "y") and document.loaded.task.targets[name].input is not None:
-                    raise BadValueError(f"'{name}' follows an input, so it cannot be put somewhere")
+                    raise BadValueError(f"'{name}' follows an input, so it cannot be moved here")
                 if (written := edits.get(data, at)) is not None and not _is_constant(written):
                     raise BadValueError(
                         f"The {key} of '{name}' is the expression {written}. Edit that in its form"
@@ -136,19 +136,10 @@ class StagePane(QWidget):
         return {name: targets[name].position for name in self.canvas.selected if name in targets}
 
     def _move(self, across: float, up: float) -> None:
-        shifts = [
-            (axis, key, by)
-            for axis, (key, by) in enumerate((("x", across), ("y", up)))
-            if abs(by) > 1e-9
-        ]
-        self._apply(
-            "move target",
-            {
-                (n, key): at[axis] + by
-                for n, at in self._places().items()
-                for axis, key, by in shifts
-            },
-        )
+        shifts = [(axis, by) for axis, by in enumerate((across, up)) if abs(by) > 1e-9]
+        places = self._places().items()
+        moved = {(name, "xy"[axis]): at[axis] + by for name, at in places for axis, by in shifts}
+        self._apply("move target", moved)
 
     def _resize(self, name: str, across: float, up: float) -> None:
         sizes = self.canvas.preview.targets[name].sizes

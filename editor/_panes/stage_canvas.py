@@ -14,6 +14,7 @@ from tg.qt._figures import Line, QtCanvas, outline, thin_pen
 
 _MARGIN = 14
 _HANDLE = 5
+_ADDING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 _ARROWS = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
@@ -92,10 +93,8 @@ class StageCanvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         width, height = self.size_in_units
-        screen, background = (
-            QRectF(-width / 2, -height / 2, width, height),
-            QColor(*self.preview.background),
-        )
+        screen = QRectF(-width / 2, -height / 2, width, height)
+        background = QColor(*self.preview.background)
         ink = QColor("white" if background.lightness() < 128 else "black")
         with QPainter(self) as painter:
             painter.setRenderHints(
@@ -179,14 +178,9 @@ class StageCanvas(QWidget):
         handle, name = self.handle(), self._target_at(event.position())
         if handle and QLineF(handle, event.position()).length() <= 2 * _HANDLE:
             self._stretch = 1.0, 1.0
-        elif event.modifiers() & (
-            Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
-        ):
-            self.selected = [
-                n
-                for n in dict.fromkeys((*self.selected, name))
-                if n and (n != name or n not in self.selected)
-            ]
+        elif event.modifiers() & _ADDING:
+            others = [other for other in self.selected if other != name]
+            self.selected = [*others, name] if name and others == self.selected else others
         elif name is None or name not in self.selected:
             self.selected = [name] if name else []
             if name:

@@ -13,7 +13,7 @@ from tg._base.problems import Address
 from tg.qt._plain import color_of, plain_tip
 
 _FOUND = Qt.ItemDataRole.UserRole
-_LEGEND = "In the graph, green was reached, so many times, and red never was."
+_LEGEND = "In the graph, green epochs show how often they were reached. Red ones never were."
 
 
 class RehearsalPane(QListWidget):
@@ -34,7 +34,9 @@ class RehearsalPane(QListWidget):
         self.itemClicked.connect(self._go_to)
         self.itemActivated.connect(self._copy_command)
         document.changed.connect(self._note_change)
-        self._say("Rehearse has a virtual subject play the task, and paints what it reached.")
+        self._say(
+            "Rehearse lets a virtual subject play the task, and colours the graph by the result."
+        )
 
     @property
     def is_running(self) -> bool:

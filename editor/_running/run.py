@@ -35,7 +35,7 @@ class RunLog(QPlainTextEdit):
         super().__init__()
         self.setReadOnly(True)
         self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.setPlaceholderText("What a run says appears here.")
+        self.setPlaceholderText("A run's messages appear here.")
         self.holds_data = False
         self._folder = Path()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")

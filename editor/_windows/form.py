@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from editor._document.document import Document
+from editor._document.document import Document, RigDocument
 from editor._panes.context import RigContext
 from editor._windows.base import DocumentWindow
 from tg._base.problems import Address
+from tg._model.rig import Rig
 from tg._model.settings import Settings
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
@@ -34,3 +35,9 @@ class FormWindow(DocumentWindow):
     def _refresh(self) -> None:
         self.form.show_value(self._document.data, ())
         super()._refresh()
+
+
+class RigWindow(FormWindow):
+    def __init__(self) -> None:
+        super().__init__(document := RigDocument(), Rig, RigContext(document))
+        self.document = document

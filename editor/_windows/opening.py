@@ -6,8 +6,8 @@ from pathlib import Path
 
 from editor._document.recovery import Unsaved
 from editor._windows.base import DocumentWindow
+from editor._windows.form import RigWindow
 from editor._windows.protocol import ProtocolWindow
-from editor._windows.rig import RigWindow
 from editor._windows.task import EditorWindow
 
 _WINDOWS: dict[str, Callable[[], DocumentWindow]] = {"rig": RigWindow, "protocol": ProtocolWindow}
@@ -18,8 +18,6 @@ def open_window(kind: str, what: Path | Unsaved | None = None) -> DocumentWindow
     gc.set_threshold(200_000)
     window: DocumentWindow = _WINDOWS.get(kind, EditorWindow)()
     window.window_wanted.connect(open_window)
-    if isinstance(window, EditorWindow):
-        window.start_page.new_protocol.clicked.connect(lambda: open_window("protocol"))
     window.show()
     if isinstance(what, Unsaved):
         window.recover(what)

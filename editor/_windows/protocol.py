@@ -24,7 +24,9 @@ class ProtocolWindow(FormWindow):
         document = ProtocolDocument()
         super().__init__(document, Protocol, ProtocolContext(document))
         self.document = document
-        self.log = QPlainTextEdit(readOnly=True, placeholderText="What sealing finds appears here.")
+        self.log = QPlainTextEdit(
+            readOnly=True, placeholderText="The results of sealing appear here."
+        )
         self.tabs.addTab(self.log, "Sealing")
         self.seal_state = plain_label()
         self.seal_state.setMargin(6)
@@ -56,7 +58,7 @@ class ProtocolWindow(FormWindow):
         document.check_again()
         if has_errors(document.problems):
             self.tabs.setCurrentWidget(self.problems)
-            tell(self, "Mend the errors under Problems first.")
+            tell(self, "Fix the errors under Problems first.")
             return
         is_saved = document.path and document.history.isClean() and not document.is_example
         if is_saved or self.files.save():

@@ -47,7 +47,7 @@ class RunControls:
     def add_to(self, menu: QMenu, bar: QToolBar) -> None:
         self.try_action = add_action(menu, "&Try It", self._try, "F6")
         self.try_action.setToolTip(
-            "Play it with the mouse and keys. Nothing is saved, and no hardware is used."
+            "Play the task with the mouse and keys. Nothing is saved, and no hardware is used."
         )
         self.rehearse_action = add_action(menu, "Re&hearse", self._rehearse, "F7")
         self.rehearse_action.setToolTip("Let a virtual subject look for what cannot be reached.")
@@ -104,7 +104,7 @@ class RunControls:
         problems = document.problems if on_rig else document.problems_without_rig()
         if has_errors(problems):
             self._window.tabs.setCurrentWidget(self._window.problems)
-            tell(self._window, "The task cannot run until the errors under Problems are mended.")
+            tell(self._window, "The task cannot run until the errors under Problems are fixed.")
         return not has_errors(problems)
 
     def _try(self) -> None:

@@ -110,11 +110,11 @@ class Selection:
             listed = [f"   {spell_address(at)}" for at in places[:_MOST_LISTED]]
             listed += [f"   and {len(places) - _MOST_LISTED} more"] * (len(places) > _MOST_LISTED)
             effect = (
-                "Arrows to it go too."
+                "The arrows that lead to it are removed too."
                 if addresses[0][0] == "epochs"
                 else "Those places will then show errors."
             )
-            question = "\n".join(["It is used in:", *listed, "", f"{effect} Remove it?"])
+            question = "\n".join(["The selection is used in:", *listed, "", f"{effect} Remove it?"])
             if tell(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
                 return
         actions.remove(self._document, addresses)

@@ -140,6 +140,7 @@ class EditorWindow(DocumentWindow):
         start.new_task.clicked.connect(self.new_action.trigger)
         start.open.clicked.connect(self.open_action.trigger)
         start.new_rig.clicked.connect(lambda: self.window_wanted.emit("rig", None))
+        start.new_protocol.clicked.connect(lambda: self.window_wanted.emit("protocol", None))
         start.example_chosen.connect(lambda path: self.open_file(path, is_example=True))
         start.file_chosen.connect(self.open_file)
         start.unsaved_chosen.connect(self._recover_here_or_elsewhere)
@@ -228,7 +229,9 @@ class EditorWindow(DocumentWindow):
         here = page_of(self.chosen, self.document.data)
         index = (found.index(here) + onward) % len(found) if here in found else 0
         self.statusBar().showMessage(
-            f"{index + 1} of {len(found)}. Enter goes on." if found else "Not found." * bool(text),
+            f"{index + 1} of {len(found)}. Enter finds the next."
+            if found
+            else "Not found." * bool(text),
             5000,
         )
         if found:

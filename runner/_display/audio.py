@@ -48,8 +48,8 @@ def _render(text: str) -> bytes:
 class Audio:
     """Needs an open mixer."""
 
-    def __init__(self, media: Media, complain: Callable[[str], None]) -> None:
-        self._complain = complain
+    def __init__(self, media: Media, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._sounds: dict[str | Speech, pygame.mixer.Sound] = {}
         for name, file in media.files.items():
             if path := file.path if file.medium == "sound" else file.soundtrack:
@@ -61,7 +61,7 @@ class Audio:
         self._renderer = ThreadPoolExecutor(1) if can_speak() else None
         self._is_held = False
 
-    def obey(self, request: SoundRequest) -> None:
+    def apply(self, request: SoundRequest) -> None:
         if isinstance(request, HoldSounds):
             self._is_held = request.held
             (pygame.mixer.pause if request.held else pygame.mixer.unpause)()
@@ -83,7 +83,7 @@ class Audio:
             if rendered.done() and not self._is_held:
                 del self._rendering[name]
                 if error := rendered.exception():
-                    self._complain(str(error))
+                    self._warn(str(error))
                 else:
                     self._start(request, pygame.mixer.Sound(io.BytesIO(rendered.result())))
 
@@ -92,7 +92,7 @@ class Audio:
             number for number in range(_CHANNELS) if not pygame.mixer.Channel(number).get_busy()
         )
         if (number := next(free, None)) is None:
-            self._complain(f"a sound was left out, as {_CHANNELS} were already playing")
+            self._warn(f"a sound was left out, as {_CHANNELS} were already playing")
             return
         channel = pygame.mixer.Channel(number)
         channel.play(sound, loops=-1 if request.loop else 0)

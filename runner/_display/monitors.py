@@ -36,12 +36,12 @@ def start_video(monitor: int = 0) -> tuple[int, tuple[int, int]]:
         message = f"there is no screen {monitor}: this computer has {counted(present, 'screen')}"
         hint = "Screens count from 0. Is the subject's monitor plugged in and switched on?"
         raise BadValueError(message, hint, "missing-screen")
-    known_as = _turn_to(monitor)
+    known_as = _select_x_screen(monitor)
     pygame.font.init()
     return known_as, pygame.display.get_desktop_sizes()[known_as]
 
 
-def _turn_to(monitor: int) -> int:
+def _select_x_screen(monitor: int) -> int:
     """SDL tells monitors apart by position, and separate X screens all lie at the origin.
 
     So it would open every window on the first. Without XRandR it sees only DISPLAY's screen.

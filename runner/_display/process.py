@@ -178,7 +178,7 @@ class _Display:
             case Scene():
                 self._scene, self._is_scene_awaited = message, False
             case PlaySound() | StopSound() | HoldSounds() if self._audio:
-                self._audio.obey(message)
+                self._audio.apply(message)
             case Start(origin):
                 self._input.poll()
                 self._origin = origin

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QLabel, QMenu
+from PySide6.QtWidgets import QApplication, QLabel, QToolButton
 
 from tests.helpers.editing import (
     activate,
@@ -28,7 +28,7 @@ from tg._model.kinds import Event
 from tg._model.loading import kind_of_file
 from tg._model.rig import Rig
 from tg._model.settings import field_specs
-from tg.qt._kinds_menu import fill_kinds_menu
+from tg.qt._kinds_menu import offer_kinds
 from tg.qt._plain import Button
 from tg.qt._value_editors import LineEditor, parse_list
 
@@ -343,9 +343,9 @@ def test_typing_what_a_field_shows_gives_what_the_file_says(new_window, path):
 
 
 def test_the_everyday_events_come_before_the_decoders(qtbot):
-    qtbot.addWidget(menu := QMenu())
-    fill_kinds_menu(menu, Event, print)
-    entries = [action.text() for action in menu.actions()]
+    qtbot.addWidget(button := QToolButton())
+    offer_kinds(button, Event, print)
+    entries = [action.text() for action in button.menu().actions()]
     first, later = entries[: entries.index("")], entries[entries.index("") + 1 :]
     assert {"show", "start_trial", "end_trial", "pulse"} <= set(first)
     assert {"adjust", "train"} <= set(later)

@@ -23,13 +23,14 @@ T_co = TypeVar("T_co", covariant=True)
 
 # The engine reads no font, so conditions take text to be a box of these proportions.
 _CHARACTER_WIDTH = 0.55
-_LARGEST = 1e100  # In pixels and squared, it is still a number.
+_LARGEST = 1e30  # In pixels it still fits single precision.
 _ORIGIN = (0.0, 0.0)
 
 # What `checked` allows, so that no plug-in or peer can hand a display a figure that it fails on.
 _Degrees = Annotated[float, Field(allow_inf_nan=False)]
 _Length = Annotated[float, Field(allow_inf_nan=False, ge=0, le=_LARGEST)]
 _Offset = Annotated[float, Field(allow_inf_nan=False, ge=-_LARGEST, le=_LARGEST)]
+_Text = Annotated[str, Field(min_length=0)]  # With a limit, pydantic refuses what is not Unicode.
 _Level = Annotated[int, Field(ge=0, le=255)]
 _Color = tuple[_Level, _Level, _Level]
 
@@ -162,7 +163,7 @@ class Caption(_Cornered):
     kind = "text"
     is_label = True
 
-    text: str
+    text: _Text
     height: _Length
     color: _Color
     rotation: _Degrees = 0.0

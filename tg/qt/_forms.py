@@ -187,7 +187,7 @@ class Form(Editor):
     def _may_replace(self, old_keys: list[str], new_key: str) -> bool:
         example = dict(self._declaration.first_values)
         lost = [key for key in old_keys if self._values.get(key) not in (None, example.get(key))]
-        question = f"Only one can be given. Remove '{''.join(lost[:1])}' and use '{new_key}'?"
+        question = f"These exclude each other. Remove '{''.join(lost[:1])}' and use '{new_key}'?"
         return not lost or tell(self, question, Button.Yes | Button.Cancel) == Button.Yes
 
     def _change_kind(self, kind: str) -> None:

@@ -73,11 +73,8 @@ class GraphScene(QGraphicsScene):
                 moved.add(name)
                 self._boxes[name] = box
                 self._router.place(name, box)
-        touched = (
-            [a for a in self.arrows.values() if a.arrow.source in moved or a.arrow.goal in moved]
-            if moved
-            else []
-        )
+        lines = self.arrows.values() if moved else ()
+        touched = [line for line in lines if line.arrow.source in moved or line.arrow.goal in moved]
         due = list(dict.fromkeys([*changed, *touched]))
         if len(self.arrows) <= _MOST_REROUTED and (due or moved or has_changed):
             due = list(self.arrows.values())

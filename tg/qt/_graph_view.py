@@ -20,7 +20,7 @@ _WAYS = {
     Qt.Key.Key_Up: (0, -1),
     Qt.Key.Key_Down: (0, 1),
 }
-_Modifier = Qt.KeyboardModifier
+_Modifier, _Drag = Qt.KeyboardModifier, QGraphicsView.DragMode
 
 
 class GraphView(QGraphicsView):
@@ -43,9 +43,8 @@ class GraphView(QGraphicsView):
         self.nodes = self._scene.nodes
         # What the dragged line stands for: a new arrow from a node, or the end of an old one.
         self._dragged: tuple[str | ArrowItem, QGraphicsLineItem] | None = None
-        self._fitted: bool | None = (
-            False  # The last `whole` of `fit`, or None once the user has moved.
-        )
+        # The last `whole` of `fit`, or None once the user has moved.
+        self._fitted: bool | None = False
 
     @property
     def arrows(self) -> list[ArrowItem]:
@@ -68,16 +67,9 @@ class GraphView(QGraphicsView):
 
     def select(self, addresses: Sequence[Address]) -> None:
         self._scene.clearSelection()
-        for at in addresses:
-            name = (
-                ALWAYS
-                if at == ("always",)
-                else at[1]
-                if at[:1] == ("epochs",) and len(at) == 2
-                else None
-            )
-            if item := self._scene.arrows.get(at) or self.nodes.get(str(name) if name else "\0"):
-                item.setSelected(True)
+        items = {item.node.address: item for item in self.nodes.values()} | self._scene.arrows
+        for item in filter(None, map(items.get, addresses)):
+            item.setSelected(True)
 
     def mark(self, address: Address) -> None:
         """Select the arrow that this address is in, or else the node."""
@@ -108,10 +100,8 @@ class GraphView(QGraphicsView):
     def fit(self, *, whole: bool = False) -> None:
         """Unless `whole`, a graph that would be too small to read is shown from its start."""
         self._fitted = whole
-        box, view = (
-            self._scene.itemsBoundingRect().adjusted(-14, -14, 14, 14),
-            QRectF(self.viewport().rect()),
-        )
+        box = self._scene.itemsBoundingRect().adjusted(-14, -14, 14, 14)
+        view = QRectF(self.viewport().rect())
         zoom = max(
             min(view.width() / box.width(), view.height() / box.height(), 1.0),
             1e-3 if whole else _READABLE_ZOOM,
@@ -140,11 +130,9 @@ class GraphView(QGraphicsView):
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._fitted = None
         if not event.modifiers() & _Modifier.ControlModifier:
-            for bar, turn in (
-                (self.horizontalScrollBar(), event.angleDelta().x()),
-                (self.verticalScrollBar(), event.angleDelta().y()),
-            ):
-                bar.setValue(bar.value() - turn)
+            across, down = self.horizontalScrollBar(), self.verticalScrollBar()
+            across.setValue(across.value() - event.angleDelta().x())
+            down.setValue(down.value() - event.angleDelta().y())
             return
         self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
         self.zoom(1.0015 ** event.angleDelta().y())
@@ -163,11 +151,8 @@ class GraphView(QGraphicsView):
         grips += [(dot, name, dot) for name, node in self.nodes.items() if (dot := node.handle)]
         grips += [(arrow.head, arrow, arrow.tail) for arrow in self.arrows]
         place, owner, start = min(grips, key=lambda grip: QLineF(grip[0], at).length())
-        return (
-            (owner, start)
-            if QLineF(self.mapFromScene(place), point).length() <= _HANDLE_REACH
-            else None
-        )
+        is_near = QLineF(self.mapFromScene(place), point).length() <= _HANDLE_REACH
+        return (owner, start) if is_near else None
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._fitted, point = None, event.position().toPoint()
@@ -175,30 +160,21 @@ class GraphView(QGraphicsView):
             return
         if grip := self._grip_at(point):
             pen = QPen(self.palette().highlight(), 2, Qt.PenStyle.DashLine)
-            self._dragged = (
-                grip[0],
-                self._scene.addLine(QLineF(grip[1], self.mapToScene(point)), pen),
-            )
+            line = self._scene.addLine(QLineF(grip[1], self.mapToScene(point)), pen)
+            self._dragged = grip[0], line
             return
         item, is_adding = self._item_at(point), event.modifiers() & _Modifier.ControlModifier
         if isinstance(item, ArrowItem):
-            item.setSelected(not item.isSelected()) if is_adding else self.chosen.emit(
-                item.arrow.address
-            )
+            if is_adding:
+                item.setSelected(not item.isSelected())
+            else:
+                self.chosen.emit(item.arrow.address)
             return
-        if (
-            item
-            and item.node.address
-            and not is_adding
-            and not (item.isSelected() and len(self.selected) > 1)
-        ):
+        is_in_group = item and item.isSelected() and len(self.selected) > 1
+        if item and item.node.address and not is_adding and not is_in_group:
             self.chosen.emit(item.node.address)
         is_lasso = event.modifiers() & _Modifier.ShiftModifier
-        self.setDragMode(
-            QGraphicsView.DragMode.RubberBandDrag
-            if is_lasso
-            else QGraphicsView.DragMode.ScrollHandDrag
-        )
+        self.setDragMode(_Drag.RubberBandDrag if is_lasso else _Drag.ScrollHandDrag)
         super().mousePressEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -213,7 +189,7 @@ class GraphView(QGraphicsView):
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._dragged is None:
             super().mouseReleaseEvent(event)
-            self.setDragMode(QGraphicsView.DragMode.NoDrag)
+            self.setDragMode(_Drag.NoDrag)
             if self.positions() != self._scene.placed:
                 self.nodes_moved.emit()
             return
@@ -246,10 +222,8 @@ class GraphView(QGraphicsView):
         options = []
         for name, node in self.nodes.items():
             offset = node.pos() - here
-            ahead, aside = (
-                offset.x() * way[0] + offset.y() * way[1],
-                offset.x() * way[1] + offset.y() * way[0],
-            )
+            ahead = offset.x() * way[0] + offset.y() * way[1]
+            aside = offset.x() * way[1] + offset.y() * way[0]
             if node.node.address and name != ALWAYS and (ahead > 1 or not chosen):
                 options.append((abs(ahead) + 2 * abs(aside), name))
         if options:

@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QToolButton
+from PySide6.QtWidgets import QFrame, QHBoxLayout
 
 from tg._base.problems import Address
 from tg._base.wording import free_name
 from tg._model.kinds import Condition, Describable, Event
 from tg._model.settings import FieldSpec, Kind
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
-from tg.qt._kinds_menu import fill_kinds_menu
+from tg.qt._kinds_menu import offer_kinds
 from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import color_of, plain_label, plain_tip
 from tg.qt._sortable import SortableList
@@ -57,9 +57,7 @@ class ItemsEditor(Editor):
         title.setToolTip(plain_tip(spec.help))
         self.add_button = tool_button("Add", "add", f"Add to {spec.key}")
         if issubclass(self._declaration, Kind):
-            self.add_button.setMenu(QMenu(self.add_button))
-            self.add_button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-            fill_kinds_menu(self.add_button.menu(), self._declaration, self._add)
+            offer_kinds(self.add_button, self._declaration, self._add)
         else:
             self.add_button.clicked.connect(lambda: self._add(None))
         self.up_button = tool_button("↑", "up", "Move up")

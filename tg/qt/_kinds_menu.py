@@ -1,6 +1,6 @@
 """The installed kinds, as a menu."""
 
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMenu, QToolButton
 
 from tg._base import plugin_files
 from tg._base.problems import BadValueError
@@ -16,8 +16,10 @@ def declaration_of(base: type[Kind], kind: object) -> type[Kind] | None:
         return None
 
 
-def fill_kinds_menu(menu: QMenu, base: type[Kind], choose: Report) -> None:
-    """It follows the plug-ins that are loaded."""
+def offer_kinds(button: QToolButton, base: type[Kind], choose: Report) -> None:
+    """Give the button a menu of the kinds, which follows the plug-ins that are loaded."""
+    button.setMenu(menu := QMenu(button))
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
     listed: dict[str, type[Kind] | None] = {}
 
     def fill() -> None:

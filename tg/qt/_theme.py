@@ -33,7 +33,6 @@ def use_theme(name: object) -> None:
         palette = _palette(name)
     QApplication.setPalette(palette)
     for widget in QApplication.allWidgets():
-        if (
-            sheet := widget.styleSheet()
-        ):  # Such a widget keeps its old palette until it is restyled.
+        # A widget with a style sheet keeps its old palette until it is restyled.
+        if sheet := widget.styleSheet():
             widget.setStyleSheet(sheet)

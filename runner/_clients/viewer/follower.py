@@ -90,7 +90,7 @@ class RunFollower:
                 watching = self.client.submit("watch", streams=["status", "scene"], rate=_RATE_HZ)
                 if watching.done() and isinstance(error := watching.exception(), RequestError):
                     hint = f" Set {TOKEN_VARIABLE} and start the viewer again."
-                    self._refusal = f"Waiting to be let in at {self._address}: {error}."
+                    self._refusal = f"The run at {self._address} refuses the viewer: {error}."
                     self._refusal += hint if error.code == Code.TOKEN else ""
             case "status":
                 if params["run"] != self._status.get("run"):

@@ -115,7 +115,7 @@ def _open(options: Options) -> Size:
         monitor, desktop = start_video(options.screen)
         _set_mode(options, monitor, desktop)
     except (BadValueError, pygame.error) as error:
-        hint = "Start it on a computer with a screen, and name the run's with --host."
+        hint = "Start the viewer on a computer with a screen. --host names the run's computer."
         code = getattr(error, "code", "no-screen")
         raise BadValueError(str(error), getattr(error, "hint", "") or hint, code) from None
     pygame.mouse.set_visible(not options.fullscreen)
