@@ -12,7 +12,7 @@ from runner._rehearsal.knowledge import Knowledge
 from runner._rehearsal.session import Result
 from runner._rehearsal.warnings import coverage_warnings, dropout_warnings, row_in_words, why_never
 from runner._setup.plan import Plan
-from tg._base import system
+from tg._base import registry, system
 from tg._base.problems import Problem, spell_address
 from tg._base.wording import counted
 from tg._model.kinds import Condition
@@ -58,6 +58,7 @@ class Failure:
         words = ["tg", "run", plan.options.task, "--virtual", "--rig", self.rig]
         words += ["--seed", self.seed, "--script", self.script]
         words += [f"--set={name}={text}" for name, text in plan.options.settings.items()]
+        words += [f"--plugin={file}" for file in registry.files()]
         words += ["--duration", f"{self.seconds + 1:.3f}"]
         return system.shell_command(list(map(str, words)))
 

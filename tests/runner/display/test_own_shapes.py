@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -15,6 +16,7 @@ from runner._clients.viewer.renderer import Renderer
 from runner._clients.viewer.scene_items import visible_scene
 from runner._console.mirror import Mirror
 from runner._display.painter import Painter
+from runner._display.process import _Display
 from runner._display.view import View
 from runner._offline.report.study import Study
 from runner._server import descriptions
@@ -302,3 +304,21 @@ def test_a_later_fault_ends_the_run_with_its_place_and_spares_the_display(surfac
     Painter(surface, VIEW, plan).draw(engine.scene())
     assert (engine.ending.problem.place.line, engine.scene().items) == (2, ())
     assert "no figure" in preview(plan.loaded, "a", 0).fault
+
+
+def test_a_rehearsals_command_repeats_the_fault_with_the_plug_in(lab, capsys):
+    task = write_task(faulty("Disc(1, red) if n > 0.5 else 'gone'", "n: 1 - time"))
+    assert tg("rehearse", task, "--json", "--out", "scripts") == 1
+    [command] = filter(
+        None, (p["command"] for p in json.loads(capsys.readouterr().out)["problems"])
+    )
+    registry.unload_file(lab)
+    assert tg(*shlex.split(command)[1:], "--out", "again") == 1
+    assert "the shape gave 'gone'" in capsys.readouterr().err
+
+
+def test_the_display_warns_of_a_font_that_is_not_installed():
+    write_task("targets: {t: {shape: text, text: a, font: No Such}}\nepochs: {a: {}}")
+    pygame.font.init()
+    [warning] = _Display._missing_fonts(Mock(_plan=started()[0]))
+    assert (warning.code, warning.place.line, warning.place.column) == ("missing-font", 1, 43)
