@@ -36,6 +36,7 @@ def _is_named(unit: Unit, names: list[UnitName]) -> bool:
 class Units(Settings):
     """Which units a filter is built on. A plain list stands for `only`."""
 
+    short_form_key = "only"
     min_rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0)] = Field(
         0, description="Leave out units whose rate in the training data is below this."
     )
@@ -45,10 +46,6 @@ class Units(Settings):
     leave_out: list[Annotated[Any, UnitRole()]] = Field(
         [], alias="except", description="Leave out these channels (12) or units (12:1)."
     )
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"only": written}
 
     def lacking(self, units: Collection[Unit] | None) -> list[str]:
         """Those named under `only` that are not among these."""

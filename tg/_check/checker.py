@@ -46,14 +46,13 @@ def check(
     if rig_path:
         checked.rig, rig_problems = read_rig(rig_path, rig_text)
     try:
-        checked.task = load_task(
-            read_source(task_path) if text is None else parse_source(text, task_path)
-        )
+        source = read_source(task_path) if text is None else parse_source(text, task_path)
+        checked.task = load_task(source)
     except ProblemError as error:
         checked.problems += error.problems
     else:
         checked.media = analyse(checked.task, checked.rig, overrides, scripted=scripted)
-        checked.problems += sorted(dict.fromkeys(checked.task.source.problems), key=_reading_order)
+        checked.problems += sorted(dict.fromkeys(source.problems), key=_reading_order)
     checked.problems += rig_problems
     return checked
 
@@ -81,7 +80,7 @@ def analyse(
     names.check_uses(loaded)
     conditions.check_placement(loaded)
     conditions.check_priorities(loaded, possible)
-    targets.check_circles(loaded)
+    targets.check_cycles(loaded)
     targets.check_requests(loaded)
     targets.check_bounds(loaded, possible)
     media = check_values(loaded, possible)
@@ -90,7 +89,7 @@ def analyse(
     check_trials(loaded, possible)
     FlowChecker(loaded, possible, rig).check()
     if rig:
-        check_fit(loaded, rig, possible, needs_inputs=not scripted)
+        check_fit(loaded, rig, possible, scripted=scripted)
     return media
 
 

@@ -51,17 +51,14 @@ def check_priorities(loaded: LoadedTask, possible: PossibleValues) -> None:
                 if later.timer_origin and len(later.address) == 2:
                     # Under `always` it starts again in each epoch, which is easily overlooked.
                     after = exits[index + 1 :][:_MOST_RIVALS]
-                    winner = winner or next(
-                        (c for c in after if priorities.is_sooner(c, later)), None
-                    )
+                    sooner = (c for c in after if priorities.is_sooner(c, later))
+                    winner = winner or next(sooner, None)
                 winners[id(later)] = winner or _either_way(rivals)
     for loser in loaded.conditions:
         if winner := winners.get(id(loser)):
             line = loaded.source.place(winner.address).line
-            message = (
-                f"'{loser.full_words()}' can never win: "
-                f"'{winner.full_words()}' on line {line} always beats it"
-            )
+            words, rival = loser.full_words(), winner.full_words()
+            message = f"'{words}' can never win: '{rival}' on line {line} always beats it"
             hint = "The first true condition wins, so put this one first or remove it."
             if loser.timer_origin and len(loser.address) == 2:
                 hint = "A timeout starts again in each epoch. To limit the run, test 'time'."
@@ -86,9 +83,8 @@ class _Priorities:
 
     def beats(self, earlier: Condition, later: Condition) -> bool:
         latest = self._surely_true_by(earlier)
-        return (latest < math.inf and latest <= self._never_true_before(later)) or _implies(
-            later, earlier
-        )
+        is_no_later = latest < math.inf and latest <= self._never_true_before(later)
+        return is_no_later or _implies(later, earlier)
 
     def is_sooner(self, first: Condition, second: Condition) -> bool:
         return self._surely_true_by(first) < self._never_true_before(second)

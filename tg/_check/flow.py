@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from tg._base.problems import Address
 from tg._check.possible_values import PossibleValues
@@ -13,14 +14,13 @@ from tg._model.rig import Rig
 
 class FlowChecker:
     def __init__(self, loaded: LoadedTask, possible: PossibleValues, rig: Rig | None) -> None:
-        self._loaded = loaded
         self._task = loaded.task
         self._source = loaded.source
         self._possible = possible
         self._rig = rig
         self._exits = {name: self._task.exits(name) for name in self._task.epochs}
         self._before = self._task.preceding()
-        self._lowering_by_line: dict[str, tuple[set[str], set[str]]] = {}
+        self._lowering = cache(self._find_lowering)
         self._steps_left = 100_000  # Of searching, so that a huge graph is not checked for minutes.
 
     def check(self) -> None:
@@ -71,24 +71,19 @@ class FlowChecker:
     def _check_lines(self) -> None:
         for name, epoch in self._task.epochs.items():
             for index, event in enumerate(epoch.events):
-                if self._raises(event) and (line := event.driven_line):
-                    if any(self._lowers(later, line) for later in epoch.events[index + 1 :]):
-                        continue
-                    if path := self._path_leaving_high(name, line):
-                        message = f"the line '{line}' is left high on the path {path}"
-                        hint = "Lower it on that path, or use 'pulse', which ends by itself."
-                        self._source.warn(event.address, message, "line-left-high", hint)
+                if not (self._raises(event) and (line := event.driven_line)):
+                    continue
+                is_lowered = any(self._lowers(later, line) for later in epoch.events[index + 1 :])
+                if not is_lowered and (path := self._path_leaving_high(name, line)):
+                    message = f"the line '{line}' is left high on the path {path}"
+                    hint = "Lower it on that path, or use 'pulse', which ends by itself."
+                    self._source.warn(event.address, message, "line-left-high", hint)
 
-    def _lowering(self, line: str) -> tuple[set[str], set[str]]:
+    def _find_lowering(self, line: str) -> tuple[set[str], set[str]]:
         """The epochs that lower the line, and those from which one of them can be reached."""
-        if line not in self._lowering_by_line:
-            epochs = self._task.epochs.items()
-            lowering = {
-                n for n, e in epochs if any(self._lowers(event, line) for event in e.events)
-            }
-            can_lower = set(reachable(lowering, self._before.__getitem__))
-            self._lowering_by_line[line] = lowering, can_lower
-        return self._lowering_by_line[line]
+        epochs = self._task.epochs.items()
+        lowering = {n for n, e in epochs if any(self._lowers(event, line) for event in e.events)}
+        return lowering, set(reachable(lowering, self._before.__getitem__))
 
     def _path_leaving_high(self, start: str, line: str) -> str | None:
         if self._steps_left < 0:
@@ -127,9 +122,8 @@ class FlowChecker:
             shown = {one: at for one, is_shown, at in _visibilities(epoch.events) if is_shown}
             if name == self._task.start and not any(c.goto == END for c in epoch.conditions):
                 targets = self._task.targets.items()
-                shown = {
-                    n: t.address for n, t in targets if t.has_shape and t.visible is True
-                } | shown
+                at_start = {n: t.address for n, t in targets if t.has_shape and t.visible is True}
+                shown = at_start | shown
             hidden = _hidden_by(epoch.events)
             yield from ((name, target, at) for target, at in shown.items() if target not in hidden)
 

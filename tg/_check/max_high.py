@@ -9,7 +9,6 @@ from tg._model.loading import LoadedTask
 from tg._model.rig import OutputDevice, Rig
 from tg._model.settings import Settings
 
-_MOST_STEPS = 200_000  # In a whole check, so that a huge graph is not checked for minutes.
 _ROUNDING_S = 1e-9
 _Pick = Callable[[Iterable[float]], float]
 
@@ -23,15 +22,14 @@ class MaxHighChecker:
         self._rig = rig
         self._possible = possible
         self._known: dict[tuple[int, str], list[float]] = {}
-        self._steps_left = _MOST_STEPS
+        self._steps_left = 200_000  # In all, so that a huge graph is not checked for minutes.
 
     def check(self) -> None:
-        warned = set()
+        warned: set[str] = set()
         for name, epoch in self._epochs.items():
             for index, event in enumerate(epoch.events):
-                if event.line_action not in ("level", "pulse") or event.is_broken:
-                    continue
-                if (line := str(event.driven_line)) in warned:
+                line = str(event.driven_line)
+                if event.line_action not in ("level", "pulse") or event.is_broken or line in warned:
                     continue
                 device = self._rig.outputs.get(line)
                 if device is None or device.is_broken or device.max_high is None:

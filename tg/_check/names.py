@@ -53,31 +53,32 @@ def _definitions(loaded: LoadedTask) -> Iterator[tuple[str, str, Place, Address]
             yield "column", name, place, address
 
 
+def _clash(noun: str, name: str, earlier: list[tuple[str, str]]) -> tuple[str, str, str] | None:
+    for other_noun, other in earlier:
+        # Declaring a column as a variable only gives it limits or a note.
+        if other != name or (noun != other_noun and {noun, other_noun} not in _MAY_SHARE):
+            message = f"'{name}' names both a {other_noun} and a {noun}"
+            return message, "name-clash", "Rename one of them."
+    return None
+
+
 def check_definitions(loaded: LoadedTask) -> None:
     source = loaded.source
     has_blocks = any(block.name is not None for block in loaded.blocks)
     seen: dict[str, list[tuple[str, str]]] = {BLOCK: [("block name", BLOCK)] * has_blocks}
     for noun, name, place, address in _definitions(loaded):
-        if fault := name_fault(name, noun):
+        fault = name_fault(name, noun)
+        if not fault and noun != "epoch":
+            earlier = seen.setdefault(as_read(name), [])
+            fault = _clash(noun, name, earlier)
+            earlier.append((noun, name))
+        if fault:
             source.problems.append(Problem(place, *fault, address=address))
-        elif noun != "epoch":
-            for other_noun, other in seen.setdefault(as_read(name), []):
-                # Declaring a column as a variable only gives it limits or a note.
-                shared = noun == other_noun or {noun, other_noun} in _MAY_SHARE
-                if other != name or not shared:
-                    message = f"'{name}' names both a {other_noun} and a {noun}"
-                    hint = "Rename one of them."
-                    source.problems.append(
-                        Problem(place, message, "name-clash", hint, "error", address)
-                    )
-                    break
-            seen[as_read(name)].append((noun, name))
     for name, address in loaded.wiring.inputs.items():
         if name in loaded.variables:
+            message = f"'{name}' names both a variable and an input"
             hint = "Rename one. To follow variables, list two or three: input: [a, b]."
-            source.report(
-                address, f"'{name}' names both a variable and an input", "name-clash", hint
-            )
+            source.report(address, message, "name-clash", hint)
         elif name == "key" or not name.isidentifier() or name in _RESERVED:
             hint = "Use letters, digits and underscores. For a key, write {when: key, key: space}."
             source.report(address, f"'{name}' cannot be the name of an input", "bad-name", hint)
@@ -90,8 +91,7 @@ def check_uses(loaded: LoadedTask) -> None:
     source, references = loaded.source, References(loaded, loaded.source)
     references.check_uses(loaded.uses)
     used = references.used | _words_near_errors(source)
-    for block in loaded.blocks:
-        used.add(str(block.settings.weights))
+    used.update(str(block.settings.weights) for block in loaded.blocks)
     used.update(loaded.task.trials.same if loaded.task.trials else ())
     for noun, name, _, address in _definitions(loaded):
         is_setting = noun in ("variable", "staircase") or address[-2:-1] == ("factors",)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, cast
 
-from tg._base import limits
+from tg._base.limits import MEDIA_VARIANTS
 from tg._engine.base.errors import explain
 from tg._expressions.compiler import Reader, as_read
 from tg._expressions.functions import CONSTANTS, RandomStream
@@ -67,14 +67,14 @@ class PossibleValues:
         self._rows = [
             {as_read(n): v for n, v in (row if b.name is None else {BLOCK: b.name, **row}).items()}
             for b in loaded.blocks
-            for row in b.rows[: limits.MEDIA_VARIANTS + 1]
+            for row in b.rows[: MEDIA_VARIANTS + 1]
         ]
         self._columns = {name for row in self._rows for name in row}
         self._loaded = loaded
         self._with_blanks = frozenset(map(as_read, loaded.columns_with_blanks))
         self._options: dict[str, list[Value]] = {}  # For variables that are free of the rows.
         self._open: set[str] = set()  # Variables that may take further values.
-        if any(len(block.rows) > limits.MEDIA_VARIANTS + 1 for block in loaded.blocks):
+        if any(len(block.rows) > MEDIA_VARIANTS + 1 for block in loaded.blocks):
             self._open |= self._columns
         self._case: dict[str, Value] = {}
         self._found: dict[tuple[Role, str], FieldValues] = {}
@@ -102,8 +102,8 @@ class PossibleValues:
         self._countable: dict[str, range] = {}
         for name, variable in loaded.task.variables.items():
             low, high = variable.min, variable.max
-            limited = low is not None and high is not None and high - low < limits.MEDIA_VARIANTS
-            if low is not None and high is not None and limited and type(variable.value) is int:
+            is_whole = type(variable.value) is int
+            if is_whole and low is not None and high is not None and high - low < MEDIA_VARIANTS:
                 self._countable[as_read(name)] = range(math.ceil(low), math.floor(high) + 1)
 
     def _column(self, name: str) -> list[Value]:
@@ -140,9 +140,8 @@ class PossibleValues:
         read_names = self._names_in(expressions)
         names = read_names - {"trial"}
         is_random = any(expression.is_random for expression in expressions)
-        if not role or not self._knows(role, expressions, names) or self._budget < 0:
-            return self.of(item, attribute).values
-        if not is_random and names == read_names:
+        varies = is_random or names != read_names
+        if not (role and varies and self._knows(role, expressions, names)) or self._budget < 0:
             return self.of(item, attribute).values
         trials = range(1, 1 + (self._most_trials if names != read_names else 1))
         places = (0.0, 1 - 1e-9, *(n / 16 for n in range(1, 16))) if is_random else (0.0,)
@@ -211,12 +210,10 @@ class PossibleValues:
         if any(e.is_random for e in expressions) or not self._knows(role, expressions, names):
             return FieldValues()
         is_media = isinstance(role, MediaRole)
-        most = limits.MEDIA_VARIANTS if is_media else _SAMPLE
-        cost = sum(len(expression.text) for expression in expressions)
-        if self._budget < 0 and not is_media:
-            most = 1
+        sample = _SAMPLE if self._budget >= 0 else 1
+        most = MEDIA_VARIANTS if is_media else sample
         cases = self._cases(names, most)
-        self._budget -= cost * len(cases)
+        self._budget -= len(cases) * sum(len(expression.text) for expression in expressions)
         still_open = names & self._open - (self._countable.keys() if is_media else set())
         found = FieldValues(is_complete=len(cases) <= most and not still_open)
         read = role.reader(stored, self)
@@ -229,9 +226,7 @@ class PossibleValues:
                 is_sure = not names & self._options.keys()
                 is_sure &= not any(is_blank(case[name]) for name in names & self._with_blanks)
                 if found.failure is None and is_sure:
-                    given = ", ".join(
-                        f"{name} is {value!r}" for name, value in sorted(case.items())
-                    )
+                    given = ", ".join(f"{name} is {case[name]!r}" for name in sorted(case))
                     found.failure = explain(error) + (f" when {given}" if given else "")
         found.values = list(dict.fromkeys(found.values))
         return found

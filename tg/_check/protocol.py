@@ -54,14 +54,10 @@ class CheckedProtocol:
 
     def limits(self, index: int, name: str) -> Variable:
         """The protocol's for a variable in a step, or else the task's."""
-        owners = (
-            self.task_steps()[index].expose.get(name),
-            self.task(index).task.variables.get(name),
-        )
-        least, most = (
-            next((limit for o in owners if (limit := getattr(o, key, None)) is not None), None)
-            for key in ("min", "max")
-        )
+        exposed = self.task_steps()[index].expose.get(name)
+        owners = [owner for owner in (exposed, self.task(index).task.variables.get(name)) if owner]
+        least = next((owner.min for owner in owners if owner.min is not None), None)
+        most = next((owner.max for owner in owners if owner.max is not None), None)
         return Variable.model_construct(value=0, min=least, max=most)
 
 

@@ -31,13 +31,11 @@ def check_rig_alone(loaded: LoadedRig) -> None:
     if not loaded.rig.is_broken:
         for address, message in _wiring_faults(loaded.rig):
             source.report(address, message, "bad-value")
-    outputs = [
-        (name, device) for name, device in loaded.rig.outputs.items() if not device.is_broken
-    ]
+    outputs = [(name, line) for name, line in loaded.rig.outputs.items() if not line.is_broken]
     for (first_name, first), (name, device) in itertools.combinations(outputs[:500], 2):
         if first.port_key == device.port_key and (reason := device.conflict(first)):
             message = f"'{name}' and '{first_name}' share a port, but {reason}"
-            loaded.source.report(device.address, message, "line-clash", key=True)
+            source.report(device.address, message, "line-clash", key=True)
 
 
 def _wiring_faults(rig: Rig) -> Iterator[tuple[Address, str]]:
@@ -47,11 +45,11 @@ def _wiring_faults(rig: Rig) -> Iterator[tuple[Address, str]]:
     if rig.sync and not (rig.neural and (rig.neural.is_hardware or rig.neural.is_broken)):
         yield rig.sync.address, "'sync' needs a recorder under 'neural'"
     taken: dict[str, list[range]] = {}
-    for item in (item for item in (rig.sync, *rig.position_codes) if item and not item.is_broken):
+    for item in _code_senders(rig):
         if (line := rig.outputs.get(item.line)) is None:
             yield (*item.address, "line"), f"the rig has no output '{item.line}'"
         elif not line.is_broken:
-            codes = _codes_used(item, line.top_level)
+            codes = item.levels(line.top_level)
             if line.safe or not codes or codes[-1] > line.top_level:
                 needs = f"they must lie from 1 to {line.top_level}, and the line needs 'safe: 0'"
                 yield item.address, f"these codes do not fit the line '{item.line}': {needs}"
@@ -60,24 +58,19 @@ def _wiring_faults(rig: Rig) -> Iterator[tuple[Address, str]]:
             taken.setdefault(item.line, []).append(codes)
 
 
-def _codes_used(item: Sync | PositionCodes, top_level: int) -> range:
-    if isinstance(item, Sync):
-        return item.levels(top_level)
-    first, steps = item.layout(top_level)
-    return range(first, first + 2 * steps * (steps >= 2))
+def _code_senders(rig: Rig) -> list[Sync | PositionCodes]:
+    return [item for item in (rig.sync, *rig.position_codes) if item and not item.is_broken]
 
 
-def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, possible: PossibleValues) -> None:
+def _check_rig_settings(loaded: LoadedTask, rig: Rig, possible: PossibleValues) -> None:
     task, source = loaded.task, loaded.source
-    for item in (item for item in (rig.sync, *rig.position_codes) if item and not item.is_broken):
-        if isinstance(item, PositionCodes) and item.target not in task.targets:
-            message = (
-                f"the rig sends the position of '{item.target}', and the task has no such target"
-            )
+    for item in _code_senders(rig):
+        if isinstance(item, PositionCodes) and (name := item.target) not in task.targets:
+            message = f"the rig sends the position of '{name}', and the task has no such target"
             source.report(("targets",), message, "unknown-target", key=True)
         if (line := rig.outputs.get(item.line)) is None or line.is_broken:
             continue
-        codes = _codes_used(item, line.top_level)
+        codes = item.levels(line.top_level)
         for event in (e for e in loaded.events if not e.is_broken and e.driven_line == item.line):
             if event.line_action not in (None, "text"):
                 levels = [1] if event.line_action == "pulse" else possible.of(event, "value").values
@@ -93,21 +86,18 @@ def _check_rigs_own_uses(loaded: LoadedTask, rig: Rig, possible: PossibleValues)
         if name in rig.decoders and not (decoder.is_broken or decoder.can_be_remote):
             message = "only a trained movement decoder of spikes, with no 'adapt', can be remote"
             source.report(decoder.address, message, "bad-value", key=True)
+    units = task.workspace.units
     for name, device in rig.inputs.items():
-        made_in = (not device.is_broken and device.calibrated_in) or task.workspace.units
-        if name in loaded.wiring.positions and made_in != task.workspace.units:
-            message = (
-                f"'{name}' is calibrated in {made_in}, and the task is in {task.workspace.units}"
-            )
+        made_in = None if device.is_broken else device.calibrated_in
+        if name in loaded.wiring.positions and made_in and made_in != units:
+            message = f"'{name}' is calibrated in {made_in}, and the task is in {units}"
             source.report(loaded.wiring.positions[name], message, "wrong-units")
 
 
-def check_fit(
-    loaded: LoadedTask, rig: Rig, possible: PossibleValues, *, needs_inputs: bool
-) -> None:
+def check_fit(loaded: LoadedTask, rig: Rig, possible: PossibleValues, *, scripted: bool) -> None:
     if not rig.is_broken and not loaded.task.workspace.is_broken:
-        _check_rigs_own_uses(loaded, rig, possible)
-    if needs_inputs:
+        _check_rig_settings(loaded, rig, possible)
+    if not scripted:
         _check_inputs(loaded, rig)
     if loaded.task.decoders and rig.neural is None and not rig.is_broken:
         message, hint = "the rig has no neural source for the decoders", "Add 'neural' to the rig."

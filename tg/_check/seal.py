@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tg._base import limits, plugin_files, registry
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, error_at
 from tg._check.protocol import CheckedProtocol
 from tg._files import text as text_files
 from tg._model.roles import FileNameRole, PathRole
@@ -42,21 +42,19 @@ class Seal:
         problems = []
         for path, digest in ((protocol, self.protocol), *named.items()):
             try:
-                fault = "" if checksum(path) == digest else "has changed"
+                if checksum(path) != digest:
+                    problems.append(_seal_problem(path, "has changed"))
             except FileNotFoundError:
-                fault = "has gone"
+                problems.append(_seal_problem(path, "has gone"))
             except (OSError, ValueError) as error:
-                fault = f"has become unreadable ({text_files.describe_os_error(error)})"
-            if fault:
-                problems.append(_seal_problem(path, fault))
+                cause = text_files.describe_os_error(error)
+                problems.append(_seal_problem(path, f"has become unreadable ({cause})"))
         return problems
 
     def additions(self, checked: CheckedProtocol) -> list[Problem]:
         """One for each file that the protocol uses now, and did not then."""
-        used = used_files(checked).items()
-        return [
-            _seal_problem(path, "has been added") for name, path in used if name not in self.files
-        ]
+        added = (path for name, path in used_files(checked).items() if name not in self.files)
+        return [_seal_problem(path, "has been added") for path in added]
 
 
 def _seal_problem(path: Path, fault: str) -> Problem:
@@ -77,7 +75,7 @@ def read_seal(protocol: Path) -> Seal | None:
     """None if it has none. Raises ProblemError if the seal cannot be read."""
     if not os.path.lexists(path := seal_path(protocol)):
         return None
-    data, place = text_files.read_bytes(path, 20 * limits.YAML_BYTES), Place(str(path))
+    data = text_files.read_bytes(path, 20 * limits.YAML_BYTES)
     try:
         stored = json.loads(data)
         if (version := stored["format"]) <= SEAL_FORMAT:
@@ -85,9 +83,9 @@ def read_seal(protocol: Path) -> Seal | None:
             steps = {name: dict(found) for name, found in stored["steps"].items()}
             return Seal(str(stored["sealed"]), stored["tg"], stored["protocol"], files, steps)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise ProblemError(Problem(place, "this seal is damaged", "bad-seal", _HINT)) from None
+        raise error_at(path, "this seal is damaged", "bad-seal", _HINT) from None
     message = f"this seal has format {version}, and this TG reads formats up to {SEAL_FORMAT}"
-    raise ProblemError(Problem(place, message, "newer-format", "Install a newer TG."))
+    raise error_at(path, message, "newer-format", "Install a newer TG.")
 
 
 def used_files(checked: CheckedProtocol) -> dict[str, Path]:

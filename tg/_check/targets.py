@@ -1,64 +1,58 @@
 """Faults in what targets follow, where they are put, and what is asked of them."""
 
 import graphlib
+import math
 from collections.abc import Iterable
 
 from tg._base.problems import Address, suggest
 from tg._check.possible_values import PossibleValues
 from tg._expressions.compiler import as_read
 from tg._expressions.syntax import parse_expression
-from tg._model.kinds import Describable, Event, Target, Transform
+from tg._model.kinds import Describable, Event, Target
 from tg._model.loading import LoadedTask
 from tg._model.roles import PointsRole
 from tg._model.settings import Use, field_specs, uses
 
-_MOST_CIRCLES = 20
+_MOST_CYCLES = 20
 
 
-def check_circles(loaded: LoadedTask) -> None:
-    """Circles among the first sources, and those that one `follow` event is sure to close."""
+def check_cycles(loaded: LoadedTask) -> None:
+    """Cycles among the first sources, and those that one `follow` event is sure to close."""
     targets = loaded.task.targets
-    needs = {name: _needs(loaded, name, t.input, t.transforms) for name, t in targets.items()}
-    for _ in range(_MOST_CIRCLES):
-        if not (circle := _find_circle(needs)):
+    needs = {name: _needs(loaded, name) for name in targets}
+    for _ in range(_MOST_CYCLES):
+        if not (cycle := _find_cycle(needs)):
             break
-        _report_circle(loaded, circle, needs[circle[0]].pop(circle[1]))
+        _report_cycle(loaded, cycle, needs[cycle[0]].pop(cycle[1]))
     visibility = {name: _visibility_needs(target) for name, target in targets.items()}
-    if circle := _find_circle(visibility):
-        _report_circle(loaded, circle, visibility[circle[0]][circle[1]])
+    if cycle := _find_cycle(visibility):
+        _report_cycle(loaded, cycle, visibility[cycle[0]][cycle[1]])
     follows = [(str(e.changed_target), e) for e in loaded.events if "input" in e.target_fields]
     switched = {name for name, _ in follows}
     fixed = {name: wanted for name, wanted in needs.items() if name not in switched}
     for name, event in follows:
         if name in targets and (leader := loaded.leader(name, event.target_changes()["input"])):
             at = (*event.address, "input")
-            if circle := _find_circle(fixed | {name: {leader: at}}):
-                _report_circle(loaded, circle, at)
+            if cycle := _find_cycle(fixed | {name: {leader: at}}):
+                _report_cycle(loaded, cycle, at)
 
 
-def _needs(
-    loaded: LoadedTask, name: str, source: object, transforms: Iterable[Transform]
-) -> dict[str, Address]:
+def _needs(loaded: LoadedTask, name: str) -> dict[str, Address]:
     """The targets whose positions this one is worked out from, and where it says so."""
     targets = loaded.task.targets
     target = targets[name]
 
     def read_by(found: Iterable[Use]) -> dict[str, Address]:
-        fields = [
-            (f, use) for use in found for e in use.role.expressions(use.value) for f in e.fields
-        ]
-        by_reading = {as_read(other): other for other in targets} if fields else {}
-        return {
-            by_reading[owner]: use.address
-            for (owner, field), use in fields
-            if owner in by_reading and field != "visible"
-        }
+        expressions = ((e, use.address) for use in found for e in use.role.expressions(use.value))
+        read = [(owner, at) for e, at in expressions for owner, key in e.fields if key != "visible"]
+        by_reading = {as_read(other): other for other in targets} if read else {}
+        return {by_reading[owner]: at for owner, at in read if owner in by_reading}
 
     needs = read_by(use for use in uses(target) if use.spec.key in Target.POSITION_FIELDS)
-    if source is not None:
-        in_transforms = read_by(use for transform in transforms for use in uses(transform))
+    if target.input is not None:
+        in_transforms = read_by(use for transform in target.transforms for use in uses(transform))
         needs |= {other: at for other, at in in_transforms.items() if other != name}
-    if leader := loaded.leader(name, source):
+    if leader := loaded.leader(name, target.input):
         needs[leader] = (*target.address, "input")
     return needs
 
@@ -68,7 +62,7 @@ def _visibility_needs(target: Target) -> dict[str, Address]:
     return {owner: (*target.address, "visible") for owner, field in read if field == "visible"}
 
 
-def _find_circle(needs: dict[str, dict[str, Address]]) -> list[str] | None:
+def _find_cycle(needs: dict[str, dict[str, Address]]) -> list[str] | None:
     try:
         graphlib.TopologicalSorter(needs).prepare()
     except graphlib.CycleError as error:
@@ -76,8 +70,8 @@ def _find_circle(needs: dict[str, dict[str, Address]]) -> list[str] | None:
     return None
 
 
-def _report_circle(loaded: LoadedTask, circle: list[str], at: Address) -> None:
-    message = f"circular target sources: {' -> '.join(circle)}"
+def _report_cycle(loaded: LoadedTask, cycle: list[str], at: Address) -> None:
+    message = f"circular target sources: {' -> '.join(cycle)}"
     hint = "One of these targets must get its position from somewhere else."
     loaded.source.report(at, message, "circular-source", hint)
 
@@ -87,12 +81,8 @@ def check_requests(loaded: LoadedTask) -> None:
     source, targets = loaded.source, loaded.task.targets
     switched = {event.changed_target for event in loaded.events if "input" in event.target_fields}
     for name, target in targets.items():
-        if (
-            target.transforms
-            and target.input is None
-            and name not in switched
-            and not target.is_broken
-        ):
+        follows_nothing = target.input is None and name not in switched
+        if target.transforms and follows_nothing and not target.is_broken:
             message = f"'{name}' follows nothing, so its transforms do nothing"
             at = (*target.address, "transforms")
             source.warn(at, message, "no-effect", "Give it an 'input'.", key=True)
@@ -126,10 +116,8 @@ def check_bounds(loaded: LoadedTask, possible: PossibleValues) -> None:
 
     def check(name: str, axis: str, values: Iterable[float], at: Address) -> None:
         if beyond := [value for value in values if abs(value) > edges[axis] + 1e-9]:
-            message = (
-                f"'{name}' is put at {axis} = {beyond[0]:g}, outside the workspace, "
-                f"which ends at {edges[axis] if beyond[0] > 0 else -edges[axis]:g}"
-            )
+            place, edge = f"{axis} = {beyond[0]:g}", math.copysign(edges[axis], beyond[0])
+            message = f"'{name}' is put at {place}, outside the workspace, which ends at {edge:g}"
             loaded.source.warn(at, message, "outside-workspace", "The origin is the centre.")
 
     moves = ((str(event.changed_target), event) for event in loaded.events if event.moves_target)

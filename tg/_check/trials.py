@@ -1,12 +1,10 @@
 """Trials and outcomes that no event of the task starts or gives."""
 
-from collections.abc import Iterator
-
-from tg._base.problems import Address, suggest
+from tg._base.problems import suggest
 from tg._check.possible_values import PossibleValues
 from tg._model.loading import LoadedTask
 from tg._model.roles import TextRole
-from tg._model.trials import Trials
+from tg._model.settings import uses, walk
 
 
 def check_trials(loaded: LoadedTask, possible: PossibleValues) -> None:
@@ -25,16 +23,7 @@ def check_trials(loaded: LoadedTask, possible: PossibleValues) -> None:
     found_values = [possible.of_written(TextRole(), ending.trial_outcome) for ending in endings]
     if all(found.is_complete for found in found_values):
         outcomes = dict.fromkeys(value for found in found_values for value in found.values)
-        for address, outcome in _awaited_outcomes(trials):
-            if outcome not in outcomes:
-                message = f"no 'end_trial' gives the outcome '{outcome}'"
-                source.warn(address, message, "unknown-outcome", suggest(outcome, outcomes))
-
-
-def _awaited_outcomes(trials: Trials) -> Iterator[tuple[Address, str]]:
-    lists = {(*trials.address, "repeat_on"): trials.repeat_on}
-    for staircase in trials.staircases.values():
-        lists[(*staircase.address, "success")] = staircase.success
-        lists[(*staircase.address, "failure")] = staircase.failure
-    for address, outcomes in lists.items():
-        yield from (((*address, index), outcome) for index, outcome in enumerate(outcomes))
+        for use in (use for item in walk(trials) for use in uses(item)):
+            if use.spec.key in ("repeat_on", "success", "failure") and use.value not in outcomes:
+                message = f"no 'end_trial' gives the outcome '{use.value}'"
+                source.warn(use.address, message, "unknown-outcome", suggest(use.value, outcomes))

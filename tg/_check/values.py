@@ -25,8 +25,8 @@ class MediaNeeds:
 
 
 def check_values(loaded: LoadedTask, possible: PossibleValues) -> MediaNeeds:
-    needs = MediaNeeds()
-    failed = {problem.address for problem in loaded.source.problems if problem.severity == "error"}
+    source, needs = loaded.source, MediaNeeds()
+    failed = {problem.address for problem in source.problems if problem.severity == "error"}
     for use in loaded.uses:
         if use.address in failed:
             continue
@@ -35,24 +35,21 @@ def check_values(loaded: LoadedTask, possible: PossibleValues) -> MediaNeeds:
         is_computed = bool(use.role.expressions(use.value))
         if is_computed and (failure := possible.of_written(use.role, use.value).failure):
             message = f"this will stop the run if it is reached: {failure}"
-            loaded.source.warn(use.address, message, "will-fail")
-    _check_row_limits(loaded)
+            source.warn(use.address, message, "will-fail")
+    _check_rows(loaded)
     for item in (item for item in loaded.items if not item.is_broken):
         for key, message in item.check_against(loaded.task):
-            loaded.source.report(
-                (*item.address, key) if key else item.address, message, "bad-value"
-            )
+            source.report((*item.address, key) if key else item.address, message, "bad-value")
         for key, message in item.warn_against(loaded):
-            loaded.source.warn((*item.address, key), message, "doubtful-value")
+            source.warn((*item.address, key), message, "doubtful-value")
     for event_or_condition in (*loaded.events, *loaded.conditions):
         event_or_condition.report_problems(loaded)
     for name, variable in loaded.task.variables.items():
-        if isinstance(variable.value, str) and is_number(
-            parse_word(variable.value.replace(",", "."))
-        ):
-            message = f"'{name}' holds the text '{variable.value}', not a number"
+        text = variable.value
+        if isinstance(text, str) and is_number(parse_word(text.replace(",", "."))):
+            message = f"'{name}' holds the text '{text}', not a number"
             hint = "For a number, write it with a decimal point and no quotes."
-            loaded.source.warn(variable.address, message, "text-among-numbers", hint)
+            source.warn(variable.address, message, "text-among-numbers", hint)
     return needs
 
 
@@ -89,7 +86,8 @@ def _check_media(
             source.report(use.address, f"the {medium} '{name}' {fault}", "missing-media", hint)
 
 
-def _check_row_limits(loaded: LoadedTask) -> None:
+def _check_rows(loaded: LoadedTask) -> None:
+    source = loaded.source
     for block in loaded.blocks:
         for name, (place, address) in block.columns.items():
             variable = loaded.task.variables.get(name)
@@ -100,9 +98,7 @@ def _check_row_limits(loaded: LoadedTask) -> None:
                     variable.require_within_limits(row.get(name, variable.value))
                 except BadValueError as error:
                     message = f"in row {number}, '{name}' {error}"
-                    loaded.source.problems.append(
-                        Problem(place, message, "bad-value", address=address)
-                    )
+                    source.problems.append(Problem(place, message, "bad-value", address=address))
                     break
     undeclared = {n for b in loaded.blocks for n in b.columns} - loaded.task.variables.keys()
     for block in loaded.blocks:
@@ -111,6 +107,4 @@ def _check_row_limits(loaded: LoadedTask) -> None:
                 at: Address = block.settings.address
                 at = (*at, "rows", number - 1) if block.settings.rows else at
                 hint = "Give a value, or declare it under 'variables' so that it keeps its last."
-                loaded.source.report(
-                    at, f"this row has no value for '{name}'", "missing-column", hint
-                )
+                source.report(at, f"this row has no value for '{name}'", "missing-column", hint)

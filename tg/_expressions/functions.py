@@ -122,14 +122,6 @@ def _round(value: float, digits: int | None = None) -> float:
     return round(value, digits)
 
 
-def _text(value: Any) -> str:
-    return as_text(storable(value))
-
-
-def _clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
 def _sign(value: float) -> float:
     return math.nan if math.isnan(value) else (value > 0) - (value < 0)
 
@@ -161,15 +153,15 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, float]] = {
     "min": (min, 1, math.inf),
     "max": (max, 1, math.inf),
     "round": (_round, 1, 2),
-    "clamp": (_clamp, 3, 3),
+    "clamp": (lambda value, low, high: min(max(value, low), high), 3, 3),
     "sign": (_sign, 1, 1),
     "int": (lambda value: storable(int(value)), 1, 1),
     "float": (float, 1, 1),
     "bool": (lambda value: bool(testable(value)), 1, 1),
-    "str": (_text, 1, 1),
+    "str": (lambda value: as_text(storable(value)), 1, 1),
     "len": (len, 1, 1),
 }
-# Methods of Stream, with the fewest and most arguments.
+# Methods of RandomStream, with the fewest and most arguments.
 DRAWS: dict[str, tuple[int, float]] = {
     "uniform": (0, 2),
     "normal": (0, 2),

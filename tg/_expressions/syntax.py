@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -88,32 +89,26 @@ class _Inspector:
             raise _too_costly(f"nested deeper than {limits.EXPRESSION_DEPTH} levels")
         if not isinstance(node, _ALLOWED):
             raise _bad(self._text, f"uses Python's {type(node).__name__}, which is not allowed")
-        children: list[ast.AST] = []
-        if isinstance(node, ast.Name):
-            self.names.add(node.id)
-        elif isinstance(node, ast.Constant):
-            self._inspect_constant(node.value)
-        elif isinstance(node, ast.Attribute):
-            self._inspect_field(node)
-        elif isinstance(node, ast.Call):
-            self._inspect_call(node)
-            children += node.args
-        else:
-            children += ast.iter_child_nodes(node)
+        children: Iterable[ast.AST] = ()
+        match node:
+            case ast.Name(id=name):
+                self.names.add(name)
+            case ast.Constant(value=int(value)) if value.bit_length() > limits.INTEGER_BITS:
+                raise _bad(self._text, "holds a number that is too large")
+            case ast.Constant(value=value) if not isinstance(value, int | float | str):
+                raise _bad(self._text, f"holds {value!r:.30}, which is not a number or text")
+            case ast.Attribute(value=ast.Name(id=name), attr=field) if field in FIELDS:
+                self.fields.add((name, field))
+            case ast.Attribute(attr=field):
+                fault = f"reads '.{field}', which is not a field of a target or input"
+                raise _bad(self._text, fault, suggest(field, FIELDS))
+            case ast.Call():
+                self._inspect_call(node)
+                children = node.args
+            case _:
+                children = ast.iter_child_nodes(node)
         for child in children:
             self.inspect(child, depth + 1)
-
-    def _inspect_constant(self, value: object) -> None:
-        if not isinstance(value, bool | int | float | str):
-            raise _bad(self._text, f"holds {value!r:.30}, which is not a number or text")
-        if isinstance(value, int) and value.bit_length() > limits.INTEGER_BITS:
-            raise _bad(self._text, "holds a number that is too large")
-
-    def _inspect_field(self, node: ast.Attribute) -> None:
-        if not isinstance(node.value, ast.Name) or node.attr not in FIELDS:
-            fault = f"reads '.{node.attr}', which is not a field of a target or input"
-            raise _bad(self._text, fault, suggest(node.attr, FIELDS))
-        self.fields.add((node.value.id, node.attr))
 
     def _inspect_call(self, node: ast.Call) -> None:
         name = node.func.id if isinstance(node.func, ast.Name) else ast.unparse(node.func)

@@ -57,6 +57,10 @@ class ExpressionTrue(Condition):
         return world.reader(self, "test")
 
 
+def _has_hold(condition: Condition) -> bool:
+    return any(isinstance(part, Condition) and part.hold is not None for part in walk(condition))
+
+
 class Group(Condition):
     of: list[Condition] = Field(description="The conditions to combine, each without `goto`.")
 
@@ -76,13 +80,7 @@ class Group(Condition):
         combine = all if self.needs_all_parts else any
         tests = [world.timers.bind(condition) for condition in self.of]
         # A hold must see every tick. The others may be skipped, so that one can guard the next.
-        holding = [
-            index
-            for index, condition in enumerate(self.of)
-            if any(
-                isinstance(part, Condition) and part.hold is not None for part in walk(condition)
-            )
-        ]
+        holding = [index for index, condition in enumerate(self.of) if _has_hold(condition)]
         if not holding:
             return lambda: combine(test() for test in tests)
 

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.world import World
 from tg._expressions.compiler import as_read
 from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.kinds import Action, Event
+from tg._model.settings import expressions_in
 
 
 class Set(Event):
@@ -23,11 +23,8 @@ class Set(Event):
     )
 
     def bind(self, world: World) -> Action:
-        read, missing, expressions = (
-            world.reader(self, "value"),
-            world.missing,
-            expressions_of(self),
-        )
+        read, missing = world.reader(self, "value"), world.missing
+        expressions = expressions_in([self])
         is_tally = any(as_read(self.variable) in expression.names for expression in expressions)
 
         def act() -> str:

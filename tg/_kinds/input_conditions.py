@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,8 @@ _IMPLIED = {("rising", "high"), ("falling", "low"), ("rising", "changed"), ("fal
 
 class _Spatial(Condition):
     decided_by = "state"
+    wants_inside: ClassVar[bool] = True
+    counts_overlap: ClassVar[bool] = False
     target: fields.TargetName = Field(description="The target that moves, such as the cursor.")
     region: fields.RegionName = Field(
         description="The target whose shape is the region, visible or not."
@@ -31,11 +33,11 @@ class _Spatial(Condition):
 
     @property
     def region_test(self) -> RegionTest:
-        return RegionTest(self.target, self.region)
+        return RegionTest(self.target, self.region, self.wants_inside, self.counts_overlap)
 
     def bind_distance(self, world: World) -> Callable[[], float]:
         target, region = world.targets[self.target], world.targets[self.region]
-        test, sign = self.bind(world), 1 if self.region_test.wants_inside else -1
+        test, sign = self.bind(world), 1 if self.wants_inside else -1
 
         def distance() -> float:
             if not (target.position and region.position):
@@ -61,10 +63,7 @@ class Outside(_Spatial):
     """The target's centre is not in the region's shape, or its position is invalid."""
 
     wording = "{target} outside {region}"
-
-    @property
-    def region_test(self) -> RegionTest:
-        return RegionTest(self.target, self.region, wants_inside=False)
+    wants_inside = False
 
     def follows_from(self, other: Condition) -> bool:
         return isinstance(other, Invalid) and other.target == self.target
@@ -78,10 +77,7 @@ class Touching(_Spatial):
     """The target's shape overlaps the region's shape."""
 
     wording = "{target} touches {region}"
-
-    @property
-    def region_test(self) -> RegionTest:
-        return RegionTest(self.target, self.region, counts_overlap=True)
+    counts_overlap = True
 
     def follows_from(self, other: Condition) -> bool:
         return other.region_test == RegionTest(self.target, self.region)

@@ -133,10 +133,8 @@ class Meter(_Colored, _Turnable):
 
     def figures(self, look: Look, world: World) -> Figures:
         width, height, rotation = look["width"], look["height"], look["rotation"]
-        span = look["max"] - look["min"]
-        share = (
-            (look["value"] - look["min"]) / span if span else float(look["value"] >= look["max"])
-        )
+        value, low, high = look["value"], look["min"], look["max"]
+        share = (value - low) / (high - low) if high != low else float(value >= high)
         track = Polygon(box(width, height, rotation), look["background"])
         if not share > 0:  # Also when the value is invalid.
             return (track,)
@@ -167,7 +165,7 @@ class _Pictured(_Turnable):
 class Image(_Pictured):
     """A picture from a PNG, JPEG, BMP, GIF, TIFF, WebP or SVG file."""
 
-    file: fields.ImageFile = Field(description="The movie file, relative to the task's folder.")
+    file: fields.ImageFile = Field(description="The image file, relative to the task's folder.")
 
 
 class Movie(_Pictured):

@@ -175,18 +175,14 @@ class Follow(TargetEvent):
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
     def warn_against(self, loaded: LoadedTask) -> Iterator[FieldFault]:
-        decoder, target = (
-            loaded.task.decoders.get(str(self.input)),
-            loaded.task.targets.get(self.target),
-        )
+        decoder = loaded.task.decoders.get(str(self.input))
+        target = loaded.task.targets.get(self.target)
         is_learnt = decoder is not None and decoder.traits.train_on == self.target
         if target and self.transforms is None and is_learnt:
             for kind in {t.kind for t in target.transforms if not t.is_harmless_twice}:
                 advice = "give 'transforms' here, or train on a target without it"
-                yield (
-                    "input",
-                    f"'{kind}' is learnt by the decoder and then applied again: {advice}",
-                )
+                fault = f"'{kind}' is learnt by the decoder and then applied again"
+                yield "input", f"{fault}: {advice}"
 
     def words(self) -> str:
         source = "nothing" if self.input is None else in_words(self.input)

@@ -77,9 +77,8 @@ def _choose_kind(
     if kind is None:
         slip = closest(base.tag, given)
         hint = f"Did you mean '{base.tag}' for '{slip}'?" if slip else suggest("", base.kinds())
-        source.report(
-            address, f"this {base.noun} needs '{base.tag}'", "missing-key", hint, key=True
-        )
+        message = f"this {base.noun} needs '{base.tag}'"
+        source.report(address, message, "missing-key", hint, key=True)
         return "", None
     try:
         if found := base.class_of(kind):
@@ -106,11 +105,8 @@ def _report_unknown_keys(
 
 
 def _build_field(spec: FieldSpec, written: Any, address: Address, source: Source) -> Any:
-    if (
-        written is None
-        and not spec.required
-        and (spec.container or spec.nested or spec.default == "")
-    ):
+    has_empty_form = spec.container or spec.nested or spec.default == ""
+    if written is None and has_empty_form and not spec.required:
         return spec.default
     if spec.container is None:
         return _build_value(spec, written, address, source)
@@ -126,9 +122,8 @@ def _build_field(spec: FieldSpec, written: Any, address: Address, source: Source
         return _FAILED if any(value is _FAILED for value in named.values()) else named
     else:
         hint, wanted = "Write each as 'name: ...', with no dash.", "a mapping of names"
-    source.report(
-        address, f"'{spec.key}' must be {wanted}, not {describe(written)}", "bad-value", hint
-    )
+    message = f"'{spec.key}' must be {wanted}, not {describe(written)}"
+    source.report(address, message, "bad-value", hint)
     return _FAILED
 
 

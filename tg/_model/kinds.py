@@ -12,8 +12,7 @@ from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault, Kind, uses, walk
-from tg._model.target_traits import TargetTraits
-from tg._model.traits import ConditionTraits, EventTraits, TransformTraits
+from tg._model.traits import ConditionTraits, EventTraits, TargetTraits, TransformTraits
 from tg._model.traits import Describable as Describable
 from tg._model.traits import in_words as in_words
 from tg._model.world import World
@@ -28,8 +27,6 @@ END = "end"  # What `goto` names to end the run.
 Test = Callable[[], bool]
 Action = Callable[[], Value | None]  # Returns what it did, for the log.
 PointMap = Callable[[Point | None], Point | None]  # None is an invalid position.
-
-
 Spoken, Stage = Describable, PointMap  # Their first names, which plug-ins may import.
 
 

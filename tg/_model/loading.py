@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from tg._base.problems import Address, Problem, ProblemError
+from tg._base.problems import Address, ProblemError, error_at
 from tg._base.rules import RULES
 from tg._files.scalars import Value, is_blank, is_number, plain
 from tg._files.yaml_source import Source, read_source
@@ -21,7 +21,7 @@ from tg._model.trial_rows import LoadedBlock, load_blocks
 
 S = TypeVar("S", bound=Settings)
 BLOCK = "block"  # The variable that holds the current block's name.
-_TELLING_KEYS = {  # The first that fits decides.
+_TYPICAL_KEYS = {  # The first that fits decides.
     "task": {"epochs", "start"},
     "protocol": {"steps", "rig", "practice_rig"},
     "rig": {"inputs", "outputs", "display", "neural"},
@@ -173,7 +173,7 @@ def kind_of_file(path: Path) -> str | None:
 
 def _kind_of(data: object) -> str | None:
     keys = data.keys() if isinstance(data, dict) else set()
-    return next((kind for kind, telling in _TELLING_KEYS.items() if keys & telling), None)
+    return next((kind for kind, typical in _TYPICAL_KEYS.items() if keys & typical), None)
 
 
 def _build_file(declaration: type[S], noun: str, newest: int, source: Source) -> S:
@@ -181,12 +181,11 @@ def _build_file(declaration: type[S], noun: str, newest: int, source: Source) ->
     if not isinstance(data, dict):
         message = f"this is not a {noun} file: it holds {roles.describe(data)}"
         hint = f"A {noun} file starts with the line 'format: {newest}'."
-        raise ProblemError(Problem(source.place(()), message, f"not-a-{noun}", hint))
-    if (kind := _kind_of(data)) and not data.keys() & _TELLING_KEYS[noun]:
+        raise error_at(source.place(()), message, f"not-a-{noun}", hint)
+    if (kind := _kind_of(data)) and not data.keys() & _TYPICAL_KEYS[noun]:
         message, hint = f"this is a {kind} file, where a {noun} is wanted", _HOW_TO_GIVE[kind]
-        raise ProblemError(Problem(source.place(()), message, f"not-a-{noun}", hint))
+        raise error_at(source.place(()), message, f"not-a-{noun}", hint)
     if is_number(version := data.get("format")) and data["format"] > newest:
         message = f"this {noun} has format {version}, and this TG reads formats up to {newest}"
-        place = source.place(("format",))
-        raise ProblemError(Problem(place, message, "newer-format", "Install a newer TG."))
+        raise error_at(source.place(("format",)), message, "newer-format", "Install a newer TG.")
     return build(declaration, data, (), source)

@@ -1,13 +1,13 @@
 """A protocol: the steps of one visit, in order."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from tg._model import fields, roles
 from tg._model.kinds import Describable, ordered_limits
-from tg._model.settings import FieldFault, Settings
+from tg._model.settings import FieldFault, FormatVersion, Settings
 
 PROTOCOL_FORMAT = 1
 _File = Annotated[str, roles.PathRole(is_table=False)]
@@ -73,11 +73,8 @@ class Instructions(Step):
 class Item(Settings):
     """One thing to tick. Plain text stands for `text`."""
 
+    short_form_key = "text"
     text: fields.Label = Field(description="What the clinician confirms by ticking the item.")
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"text": written}
 
     @property
     def name(self) -> str:
@@ -101,18 +98,16 @@ class Checklist(Step):
 class StartValue(Settings):
     """A variable's first value in one step. A plain value stands for `value`."""
 
+    short_form_key = "value"
     value: fields.Constant = Field(
         description="The variable's first value, in place of the task's own."
     )
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"value": written}
 
 
 class Exposed(Settings):
     """A variable that the clinician may change. Plain text stands for `label`."""
 
+    short_form_key = "label"
     label: fields.Label = Field(
         description="The variable's label in the clinician's window, with its unit."
     )
@@ -122,10 +117,6 @@ class Exposed(Settings):
     max: fields.FixedNumber | None = Field(
         None, description="The greatest value that the clinician may set. By default the task's."
     )
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"label": written}
 
     def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
@@ -195,9 +186,7 @@ class Train(Step):
 class Protocol(Settings):
     """A protocol file."""
 
-    format: Annotated[int, roles.FixedNumberRole(least=1, whole=True)] = Field(
-        description="The version of the file's format. Write `format: 1`."
-    )
+    format: FormatVersion
     name: fields.Label = Field(description="What people call the protocol.")
     rig: _File = Field(
         description="The rig file for a real visit, relative to the protocol's folder."

@@ -20,7 +20,8 @@ class References:
     """Checks every use of a name, and learns which names are used."""
 
     def __init__(self, loaded: LoadedTask, source: Source) -> None:
-        self._loaded = loaded
+        self._task = loaded.task
+        self._digitals = loaded.wiring.digitals
         self._source = source
         self._known: dict[str, Collection[str]] = {
             "target": loaded.task.targets,
@@ -29,12 +30,10 @@ class References:
             "sound": loaded.sound_names,
             "decoder": loaded.task.decoders,
         }
-        self._values = dict.fromkeys(
-            map(as_read, [*loaded.variables, *loaded.wiring.digitals, *BUILT_IN_NAMES, *CONSTANTS])
-        )
-        self._owners = dict.fromkeys(
-            map(as_read, [*loaded.task.targets, *loaded.wiring.inputs, *loaded.task.decoders])
-        )
+        values = *loaded.variables, *self._digitals, *BUILT_IN_NAMES, *CONSTANTS
+        self._values = dict.fromkeys(map(as_read, values))
+        owners = *loaded.task.targets, *loaded.wiring.inputs, *loaded.task.decoders
+        self._owners = dict.fromkeys(map(as_read, owners))
         # A table that failed to load may hold any name, and saying so of each would bury the cause.
         self._may_lack_columns = any(not b.is_complete and not b.columns for b in loaded.blocks)
         self.used: set[str] = set()
@@ -66,40 +65,36 @@ class References:
         if name not in known or (noun == "epoch" and name == END and use.spec.key != "goto"):
             if noun == "variable" and self._may_lack_columns:
                 return
-            if noun == "epoch" and not self._loaded.task.epochs and self._loaded.task.is_broken:
+            if noun == "epoch" and not self._task.epochs and self._task.is_broken:
                 return
-            hint = self._suggest(name, self._loaded.task.epochs if name == END else known)
+            hint = self._suggest(name, self._task.epochs if name == END else known)
             if noun == "variable" and not hint.startswith("Did"):
                 hint = "Declare it under 'variables'."
-            self._source.report(
-                use.address, f"no {noun} is named '{name}'", f"unknown-{noun}", hint
-            )
+            message = f"no {noun} is named '{name}'"
+            self._source.report(use.address, message, f"unknown-{noun}", hint)
         elif referent == "region":
-            region = self._loaded.task.targets[name]
+            region = self._task.targets[name]
             if not region.has_shape and not region.is_broken:
                 message = f"the target '{name}' has no shape, so nothing can be in it"
                 self._source.report(use.address, message, "no-shape", "Give it a 'shape'.")
 
     def _check_source(self, use: Use) -> None:
-        if isinstance(use.value, tuple):
-            for name in use.value:
-                self._check_name(use, "variable", name)
-        elif decoder := self._loaded.task.decoders.get(use.value):
+        task, name = self._task, use.value
+        if isinstance(name, tuple):
+            for variable in name:
+                self._check_name(use, "variable", variable)
+        elif decoder := task.decoders.get(name):
             if not decoder.gives_position:
-                message = f"the decoder '{use.value}' gives a class, which is no position to follow"
+                message = f"the decoder '{name}' gives a class, which is no position to follow"
                 self._source.report(use.address, message, "wrong-input-kind")
-        elif use.value in self._loaded.task.targets:
-            self.used.add(as_read(use.value))
-        elif self._can_compare(self._loaded.task.targets):
-            task = self._loaded.task
-            match = closest(use.value, [*task.targets, *task.decoders], cutoff=0.78)
+        elif name in task.targets:
+            self.used.add(as_read(name))
+        elif self._can_compare(task.targets):
+            match = closest(name, [*task.targets, *task.decoders], cutoff=0.78)
             if match and match != follower_of(use):
-                message = (
-                    f"'{use.value}' is no target or decoder, so it is taken as an input of the rig"
-                )
-                self._source.warn(
-                    use.address, message, "doubtful-input", f"Did you mean '{match}'?"
-                )
+                message = f"'{name}' is no target or decoder, so it is taken as an input of the rig"
+                hint = f"Did you mean '{match}'?"
+                self._source.warn(use.address, message, "doubtful-input", hint)
 
     def _check_expression(self, use: Use, expression: Expression) -> None:
         owners = {name for name, _ in expression.fields}
@@ -113,8 +108,8 @@ class References:
                 message = f"no target or input is named '{name}'"
                 hint = self._suggest(name, self._owners)
                 self._source.report(use.address, message, "unknown-target", hint)
-            elif name not in map(as_read, self._loaded.task.targets) and (
-                field == "visible" or (field != "valid" and name in self._loaded.wiring.digitals)
+            elif name not in map(as_read, self._task.targets) and (
+                field == "visible" or (field != "valid" and name in self._digitals)
             ):
                 message = f"the input '{name}' has no '{field}'"
                 self._source.report(use.address, message, "bad-expression")

@@ -2,7 +2,6 @@
 
 import ipaddress
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
@@ -13,7 +12,7 @@ from tg._base.problems import BadValueError
 from tg._files.scalars import is_number
 from tg._model import fields, roles
 from tg._model.rig_parts import Calibration, Lsl, PositionCodes, RemoteDecoder, Sync
-from tg._model.settings import FieldFault, Kind, Settings
+from tg._model.settings import FieldFault, FormatVersion, Kind, Settings
 from tg._model.streams import DeviceContext, NeuralStream, Stream, StreamContext
 
 RIG_FORMAT = 1
@@ -23,7 +22,6 @@ _Pixels = Annotated[int, roles.FixedNumberRole(unit="px", least=1, most=16384, w
 _Centimetres = Annotated[float, roles.FixedNumberRole(unit="cm", positive=True)]
 
 
-@dataclass(frozen=True)
 class _WindowRole(roles.Role):
     def parse(self, written: Any) -> tuple[int, int]:
         if not isinstance(written, list) or len(written) != 2:
@@ -333,9 +331,7 @@ class NeuralSource(Device):
 class Rig(Settings):
     """A rig file."""
 
-    format: Annotated[int, roles.FixedNumberRole(least=1, whole=True)] = Field(
-        description="The version of the file's format. Write `format: 1`."
-    )
+    format: FormatVersion
     name: fields.Label = Field("", description="What people call the rig.")
     rate: Annotated[int, roles.FixedNumberRole(unit="Hz", least=10, most=10000, whole=True)] = (
         Field(1000, description="The number of ticks of the control loop in a second.")

@@ -42,15 +42,10 @@ class Calibration(Settings):
         return len(self.x) - 1
 
     def faults(self) -> Iterator[FieldFault]:
-        if (
-            not 1 <= self.inputs <= 3
-            or len(self.y) != len(self.x)
-            or len(self.z) not in (0, len(self.x))
-        ):
-            yield (
-                "x",
-                "give each axis a weight for each of the device's coordinates, and a constant",
-            )
+        count = len(self.x)
+        if not (1 <= self.inputs <= 3 and len(self.y) == count and len(self.z) in (0, count)):
+            message = "give each axis a weight for each of the device's coordinates, and a constant"
+            yield "x", message
 
     def apply(self, own: Point) -> Point:
         rows = (row for row in (self.x, self.y, self.z) if row)
@@ -114,6 +109,10 @@ class PositionCodes(Settings):
         """The first code, and the steps of an axis."""
         first = self.first or top_level // 2 + 1
         return first, self.steps or (top_level - first + 1) // 2
+
+    def levels(self, top_level: int) -> range:
+        first, steps = self.layout(top_level)
+        return range(first, first + 2 * steps * (steps >= 2))
 
 
 class RemoteDecoder(Settings):

@@ -19,18 +19,9 @@ from tg._model.keys import key_name
 Rgb = tuple[int, int, int]
 # A picture is an image or a movie.
 Medium = Literal["image", "movie", "picture", "sound", "speech", "filter"]
-Referent = Literal[
-    "target",
-    "region",
-    "variable",
-    "epoch",
-    "line",
-    "digital",
-    "position",
-    "input",
-    "sound",
-    "decoder",
-]
+_NamedByTask = Literal["target", "region", "variable", "epoch", "sound", "decoder"]
+_NamedByRig = Literal["line", "digital", "position", "input"]
+Referent = _NamedByTask | _NamedByRig
 
 
 def describe(value: object) -> str:
@@ -73,7 +64,6 @@ class Role:
         return core_schema.no_info_plain_validator_function(self.parse)
 
 
-@dataclass(frozen=True)
 class LabelRole(Role):
     """Plain text with no expressions in it."""
 
@@ -91,7 +81,6 @@ class PathRole(LabelRole):
     is_table: bool = True
 
 
-@dataclass(frozen=True)
 class FontRole(LabelRole):
     """The name of a font, of which the display warns if the computer lacks it."""
 
@@ -106,7 +95,6 @@ class NameRole(LabelRole):
         return spell(written).strip()
 
 
-@dataclass(frozen=True)
 class SourceRole(Role):
     """The name of an input or a target, or a list of two or three variables."""
 
@@ -119,7 +107,6 @@ class SourceRole(Role):
         return tuple(map(name, written))
 
 
-@dataclass(frozen=True)
 class FormulaRole(Role):
     """A constant, or an expression as text."""
 
@@ -148,7 +135,6 @@ class FormulaRole(Role):
         return lambda: math.nan
 
 
-@dataclass(frozen=True)
 class FlagRole(FormulaRole):
     def accept(self, value: Any) -> bool:
         if not isinstance(value, int | float):
@@ -204,7 +190,6 @@ class FractionRole(NumberRole):
         return lambda: min(max(value, 0), 1) if is_number(value := read()) else value
 
 
-@dataclass(frozen=True)
 class FixedNumberRole(NumberRole):
     """A number that is needed before there are any variables."""
 
@@ -233,9 +218,8 @@ class PointsRole(Role):
         return tuple(tuple(map(self._AXIS.parse, point)) for point in points)
 
     def expressions(self, stored: Any) -> list[Expression]:
-        return [
-            found for point in stored for axis in point for found in self._AXIS.expressions(axis)
-        ]
+        axes = (axis for point in stored for axis in point)
+        return [found for axis in axes for found in self._AXIS.expressions(axis)]
 
     def reader(self, stored: Any, scope: Scope) -> Reader:
         readers = [[self._AXIS.reader(axis, scope) for axis in point] for point in stored]
@@ -245,7 +229,6 @@ class PointsRole(Role):
         return tuple(tuple(map(self._AXIS.accept, point)) for point in value)
 
 
-@dataclass(frozen=True)
 class TextRole(LabelRole):
     """A template: text with expressions in braces."""
 
@@ -285,7 +268,6 @@ class FileNameRole(TextRole):
 WRITTEN_FILE = FileNameRole(is_written=True)
 
 
-@dataclass(frozen=True)
 class KeyRole(TextRole):
     def accept(self, value: Any) -> str:
         return key_name(value)
@@ -294,7 +276,6 @@ class KeyRole(TextRole):
         return lambda: ""  # No key has this name.
 
 
-@dataclass(frozen=True)
 class ColorRole(TextRole):
     def parse(self, written: Any) -> str:
         if isinstance(written, list):

@@ -14,7 +14,7 @@ from tg._base import registry
 from tg._base.problems import Address
 from tg._expressions.syntax import Expression
 from tg._model.fields import Label
-from tg._model.roles import NameRole, Referent, Role, SourceRole
+from tg._model.roles import FixedNumberRole, NameRole, Referent, Role, SourceRole
 
 if typing.TYPE_CHECKING:
     from tg._model.loading import LoadedTask
@@ -22,6 +22,8 @@ if typing.TYPE_CHECKING:
 
 # The key at fault ("" for the whole item) and what is wrong.
 FieldFault = tuple[str, str]
+_FORMAT_FIELD = Field(description="The version of the file's format. Write `format: 1`.")
+FormatVersion = Annotated[int, FixedNumberRole(least=1, whole=True), _FORMAT_FIELD]
 _RENAMED_HOOKS = {
     "misfits": "check_against",
     "doubts": "warn_against",
@@ -40,6 +42,7 @@ class Settings(BaseModel):
     # What the editor puts in a new one, besides its required fields. None asks it to choose.
     first_values: ClassVar[tuple[tuple[str, Any], ...]] = ()
     exclusive_keys: ClassVar[tuple[str, ...]] = ()  # A form lets one of these replace the others.
+    short_form_key: ClassVar[str] = ""  # The key for which a plain value stands, if one does.
     # Whether a field that reads a lost signal has no value, even if NaN would give it one.
     needs_valid_signals: ClassVar[bool] = False
     assigns: ClassVar[bool] = False  # It gives the variable that it names its expressions' value.
@@ -74,7 +77,8 @@ class Settings(BaseModel):
     @classmethod
     def expand(cls, written: Any) -> Any:
         """Turn a short form, such as `hits: 0`, into the full mapping."""
-        return written
+        is_short = cls.short_form_key and not isinstance(written, dict)
+        return {cls.short_form_key: written} if is_short else written
 
     @classmethod
     def unfit_keys(cls, written: Mapping[str, Any], address: Address) -> set[str]:
@@ -187,10 +191,8 @@ def field_specs(declaration: type[Settings]) -> dict[str, FieldSpec]:
         declaration.model_rebuild()
     fields = declaration.model_fields
     declared = (name for base in declaration.__mro__ for name in inspect.get_annotations(base))
-    order = [
-        name for name in dict.fromkeys((*declaration.leading_fields, *declared)) if name in fields
-    ]
-    order.sort(key=lambda name: not fields[name].is_required())
+    names = dict.fromkeys((*declaration.leading_fields, *declared))
+    order = sorted((n for n in names if n in fields), key=lambda n: not fields[n].is_required())
     return {name: _spec(name, fields[name]) for name in order}
 
 

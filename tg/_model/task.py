@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -10,7 +10,7 @@ from tg._base.problems import BadValueError
 from tg._files.scalars import Value, is_number
 from tg._model import fields, roles
 from tg._model.kinds import Condition, Decoder, Event, Target, ordered_limits
-from tg._model.settings import FieldFault, Settings
+from tg._model.settings import FieldFault, FormatVersion, Settings
 from tg._model.trials import Trials
 
 TASK_FORMAT = 1
@@ -30,6 +30,7 @@ class Workspace(Settings):
 class Variable(Settings):
     """A number, truth value or text that expressions read and events set."""
 
+    short_form_key = "value"
     value: fields.Constant = Field(description="The variable's value when the run starts.")
     min: fields.FixedNumber | None = Field(
         None, description="The least value that the variable may have."
@@ -37,10 +38,6 @@ class Variable(Settings):
     max: fields.FixedNumber | None = Field(
         None, description="The greatest value that the variable may have."
     )
-
-    @classmethod
-    def expand(cls, written: Any) -> Any:
-        return written if isinstance(written, dict) else {"value": written}
 
     def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
@@ -92,9 +89,7 @@ class Epoch(Settings):
 class Task(Settings):
     """A task file."""
 
-    format: Annotated[int, roles.FixedNumberRole(least=1, whole=True)] = Field(
-        description="The version of the file's format. Write `format: 1`."
-    )
+    format: FormatVersion
     name: fields.Label = Field("", description="What people call the task.")
     workspace: Workspace = Field(default_factory=Workspace.model_construct)
     variables: dict[str, Variable] = Field({})

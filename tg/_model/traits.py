@@ -1,16 +1,19 @@
-"""What events, conditions and transforms declare to the checker, rehearsal, editor and report.
+"""What the kinds of a task declare to the engine, checker, rehearsal, editor and report.
 
 Nothing outside a kind's own module asks which kind it has: it asks one of these. Each default is
 safe for a kind that says nothing. They are private, and their names are unlikely ones for fields.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from tg._base.problems import Address
+from tg._base.drawing import Drawing, take_apart
+from tg._base.figures import Figure
+from tg._base.problems import Address, BadValueError
 from tg._files.scalars import Value, spell
-from tg._model.roles import KeyRole, NameRole
-from tg._model.settings import Kind, field_specs
+from tg._model.roles import KeyRole, MediaRole, NameRole, NumberRole, PointsRole
+from tg._model.settings import FieldSpec, Kind, field_specs
 
 if TYPE_CHECKING:
     from tg._model.kinds import Condition
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 # one, the clock, something that ends by itself (such as a timer or training), or nothing.
 Decider = Literal["state", "edge", "clock", "waiting", "nothing"]
 LevelState = Literal["high", "low", "rising", "falling", "changed"]
+_SIZE = "length", 0  # The unit and the least value of a `fields.Size`.
+_NOT_LOOK = "note", "input", "transforms"
 
 
 class Describable(Kind):
@@ -44,6 +49,59 @@ def in_words(value: object) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(in_words, value))
     return spell(value) if isinstance(value, Value) else "?"
+
+
+class TargetTraits(Kind):
+    has_shape: ClassVar[bool] = False
+    unscaled_fields: ClassVar[tuple[str, ...]] = ()  # Sizes that resizing leaves as they are.
+
+    def figures(self, look: Mapping[str, Any], world: Any) -> Iterable[Figure]:
+        return ()
+
+    def goal_width(self, look: Mapping[str, float]) -> float:
+        return 0.0
+
+    @classmethod
+    def look_specs(cls) -> list[FieldSpec]:
+        """The fields that say where it is and how it looks."""
+        return [spec for spec in field_specs(cls).values() if spec.key not in _NOT_LOOK]
+
+    @classmethod
+    def is_movie(cls) -> bool:
+        """Whether `play` can play its `file`."""
+        return "file" in _media_fields(cls, "movie")
+
+    def scalable_values(self, look: Mapping[str, Any], world: Any) -> dict[str, Any]:
+        """The lengths and points that resizing scales, by field."""
+        return {
+            spec.attribute: look[spec.attribute]
+            for spec in self.look_specs()
+            if isinstance(spec.role, PointsRole)
+            or (isinstance(spec.role, NumberRole) and (spec.role.unit, spec.role.least) == _SIZE)
+            if spec.attribute not in self.unscaled_fields and look[spec.attribute] is not None
+        }
+
+    def drawing_for(self, look: Mapping[str, Any], world: Any) -> Drawing:
+        """Raises unless every display can draw it."""
+        drawing = take_apart(self.figures(look, world))
+        for figure in drawing.figures:
+            for file in figure.files:
+                self._require_loaded(file, look)
+        return drawing
+
+    def _require_loaded(self, file: str, look: Mapping[str, Any]) -> None:
+        for name in _media_fields(type(self), "image", "movie") if file else ():
+            if file in (look[name] if isinstance(look[name], tuple) else (look[name],)):
+                return
+        message = f"the picture '{file}' is in none of the shape's image or movie fields"
+        hint = "Declare a field as fields.ImageFile, so that its file is loaded before the run."
+        raise BadValueError(message, hint, "bad-figure")
+
+
+@cache
+def _media_fields(declaration: type[Kind], *media: str) -> list[str]:
+    specs = field_specs(declaration).items()
+    return [name for name, s in specs if isinstance(s.role, MediaRole) and s.role.medium in media]
 
 
 class TransformTraits(Describable):

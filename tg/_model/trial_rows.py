@@ -1,9 +1,10 @@
 """Turns a task's `trials` into rows, reading any tables."""
 
+import ast
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,11 +13,13 @@ from tg._base import limits
 from tg._base.problems import Address, Place, Problem, ProblemError, suggest
 from tg._base.rules import FIRST_RULES
 from tg._expressions.functions import as_text
+from tg._expressions.templates import Slot, parse_template
 from tg._files import text as text_files
 from tg._files.scalars import Value, is_number, plain
 from tg._files.tables import Sheet, read_sheet
 from tg._files.yaml_source import Source
-from tg._model.numeric_names import numeric_names
+from tg._model.roles import SourceRole, TextRole
+from tg._model.settings import uses, walk
 from tg._model.task import Task
 from tg._model.trials import Row, RowSet, Trials
 
@@ -49,7 +52,7 @@ def load_blocks(task: Task, source: Source, rules: int) -> list[LoadedBlock]:
     else:
         blocks = []
     room = limits.TRIAL_VALUES
-    numeric = numeric_names(task) if any(block.settings.table for block in blocks) else ()
+    numeric = _numeric_names(task) if any(block.settings.table for block in blocks) else ()
     read = partial(read_sheet, keeps_spelling=rules > FIRST_RULES, numeric=numeric, rules=rules)
     for block in blocks:
         if room < 0:
@@ -66,6 +69,38 @@ def load_blocks(task: Task, source: Source, rules: int) -> list[LoadedBlock]:
         if block.is_complete and trials.max_in_a_row is not None:
             _check_runs(block, trials, source)
     return blocks
+
+
+def _numeric_names(task: Task) -> set[str]:
+    """The variables that it may compute with. In their columns `1,5` is a number, not a pair."""
+    names: set[str] = set()
+    for item in walk(task):
+        if isinstance(item, RowSet) and isinstance(item.weights, str):
+            names.add(item.weights)
+        for use in uses(item):
+            trees = [expression.tree for expression in use.role.expressions(use.value)]
+            if isinstance(use.role, TextRole):
+                slots = (part for part in parse_template(use.value) if isinstance(part, Slot))
+                computed = (s for s in slots if s.style or type(s.expression.tree) is not ast.Name)
+                trees = [slot.expression.tree for slot in computed]
+            elif isinstance(use.role, SourceRole) and isinstance(use.value, tuple):
+                names.update(use.value)
+            names.update(name for tree in trees for name in _not_beside_text(tree))
+    return names
+
+
+def _not_beside_text(node: ast.AST) -> Iterator[str]:
+    """The names in an expression, but for those as in `pair == '1,10'` and `str(pair)`."""
+    children = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Name):
+        yield node.id
+    is_text = isinstance(node, ast.Compare | ast.BinOp) and any(
+        isinstance(child, ast.Constant) and isinstance(child.value, str) for child in children
+    )
+    is_text |= isinstance(node, ast.Call) and ast.unparse(node.func) in ("str", "len")
+    for child in children:
+        if not (is_text and isinstance(child, ast.Name)):
+            yield from _not_beside_text(child)
 
 
 def _report_too_many_values(block: LoadedBlock, source: Source) -> None:
@@ -117,13 +152,11 @@ def _load_table(block: LoadedBlock, path: Path, source: Source, read: _SheetRead
 
 
 def _within_limit(count: float, block: LoadedBlock, at: Address, source: Source) -> bool:
-    if count > limits.TRIAL_ROWS:
-        message = (
-            f"these trials have more than the limit of {limits.TRIAL_ROWS:,} rows in one repeat"
-        )
+    if count > (most := limits.TRIAL_ROWS):
+        message = f"these trials have more than the limit of {most:,} rows in one repeat"
         source.report(at, message, "too-large", key=True)
         block.is_complete = False
-    return count <= limits.TRIAL_ROWS
+    return count <= most
 
 
 def _load_weights(block: LoadedBlock, source: Source) -> None:

@@ -1,7 +1,6 @@
 """What a task says about its trials."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -16,7 +15,6 @@ from tg._model.settings import FieldFault, Settings
 Row = dict[str, Value]
 
 
-@dataclass(frozen=True)
 class LevelsRole(roles.Role):
     def parse(self, written: Any) -> list[Value]:
         levels = written if isinstance(written, list) else [written]
@@ -27,7 +25,6 @@ class LevelsRole(roles.Role):
         return list(levels)  # With their spelling.
 
 
-@dataclass(frozen=True)
 class RowRole(roles.Role):
     def parse(self, written: Any) -> Row:
         if not isinstance(written, dict) or not all(isinstance(v, Value) for v in written.values()):
@@ -35,7 +32,6 @@ class RowRole(roles.Role):
         return dict(written)
 
 
-@dataclass(frozen=True)
 class WeightsRole(roles.Role):
     def parse(self, written: Any) -> str | list[float]:
         if isinstance(written, str):

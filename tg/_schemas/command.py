@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from tg._base.problems import Place, Problem, ProblemError
-from tg._files.text import describe_os_error, write_atomically
+from tg._base.problems import error_at
+from tg._files.text import as_problem, write_atomically
 from tg._schemas.documents import FILES, schema_text
 
 
@@ -17,16 +17,12 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     if options.out is None:
         print(text, end="")
         return 0
-    place = Place(str(options.out))
-    try:
+    with as_problem(options.out, "cannot-write", "this cannot be written"):
         if options.out.exists() and not _is_replaceable(options.out.read_bytes()):
             hint = "Give --out the name of a new file, such as task.json."
-            raise ProblemError(Problem(place, "this file is no schema", "file-exists", hint))
+            raise error_at(options.out, "this file is no schema", "file-exists", hint)
         options.out.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(options.out, text.encode())
-    except OSError as error:
-        message = f"this cannot be written: {describe_os_error(error)}"
-        raise ProblemError(Problem(place, message, "cannot-write")) from None
     return 0
 
 

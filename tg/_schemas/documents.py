@@ -117,12 +117,9 @@ def _about(declaration: type[Settings], container: str | None) -> str:
 
 def _forms(declaration: type[Settings]) -> list[str]:
     """A mapping, the short forms that it expands, and nothing at all if no key is needed."""
-    short = [
-        form for form, sample in _SAMPLES.items() if isinstance(declaration.expand(sample), dict)
-    ]
-    needs_key = any(spec.required for spec in field_specs(declaration).values()) or (
-        issubclass(declaration, Kind) and declaration.default_kind is None
-    )
+    short = [form for form, v in _SAMPLES.items() if isinstance(declaration.expand(v), dict)]
+    needs_tag = issubclass(declaration, Kind) and declaration.default_kind is None
+    needs_key = needs_tag or any(spec.required for spec in field_specs(declaration).values())
     return ["object", *short, *([] if needs_key else ["null"])]
 
 

@@ -17,21 +17,6 @@ Schema = dict[str, Any]
 SCALAR: Schema = {"type": ["string", "number", "boolean"]}
 # A number in quotes, or one that YAML 1.2 takes for text.
 _SPELT_NUMBER = "^ *[-+\N{MINUS SIGN}]?(0x[0-9a-fA-F]+|[0-9.]+([eE][-+]?[0-9]+)?) *$"
-# Long lists of suggestions, which a schema holds once.
-SHARED: dict[str, Schema] = {
-    "color": {
-        "anyOf": [
-            {"type": "string", "examples": sorted(webcolors.names())},
-            {
-                "type": "array",
-                "items": {"type": "integer", "minimum": 0, "maximum": 255},
-                "minItems": 3,
-                "maxItems": 3,
-            },
-        ]
-    },
-    "key": SCALAR | {"examples": list(KEY_CHOICES)},
-}
 
 
 def reference(name: str) -> Schema:
@@ -59,6 +44,13 @@ def _fixed_number(role: roles.FixedNumberRole) -> Schema:
     return _number(role) | {"pattern": _SPELT_NUMBER, "patternErrorMessage": "Give a number."}
 
 
+_COLOR_NAME = {"type": "string", "examples": sorted(webcolors.names())}
+_RGB = _list({"type": "integer", "minimum": 0, "maximum": 255}, 3, 3)
+# Long lists of suggestions, which a schema holds once.
+SHARED: dict[str, Schema] = {
+    "color": {"anyOf": [_COLOR_NAME, _RGB]},
+    "key": SCALAR | {"examples": list(KEY_CHOICES)},
+}
 _POINT = _list({"type": ["number", "string"]}, 2, 3)
 _BY_ROLE: dict[type[roles.Role], Callable[[Any], Schema]] = {
     roles.Role: lambda role: SCALAR,
