@@ -17,9 +17,7 @@ class Timeout(Condition):
     """A set time has passed in this epoch."""
 
     decided_by = "waiting"
-    after: fields.Wait = Field(
-        description="How long to wait. It is evaluated once, after the epoch's events."
-    )
+    after: fields.Wait = Field(description="The wait, evaluated once after the epoch's events.")
     origin: Literal["entry", "flip"] = Field(
         "entry",
         alias="from",
@@ -161,9 +159,7 @@ class SoundDone(Condition):
     """A sound, tone or speech is not playing, judged by its length."""
 
     decided_by = "clock"
-    sound: fields.SoundName | None = Field(
-        None, description="The `name` of the sound whose end is awaited. By default all sounds."
-    )
+    sound: fields.SoundName | None = Field(None, description="The sound's `name`. By default all.")
 
     def words(self) -> str:
         return f"{in_words(self.sound or 'sound')} has ended"

@@ -89,10 +89,8 @@ class Marker(Event):
     needs_valid_signals = False
     drives_outputs = False
     wording = "mark {text}"
-    text: fields.Text = Field(description="The text for the `name` column of events.tsv.")
-    value: fields.Formula | None = Field(
-        None, description="The value for the `value` column of events.tsv."
-    )
+    text: fields.Text = Field(description="The row's `name` in events.tsv.")
+    value: fields.Formula | None = Field(None, description="The row's `value` in events.tsv.")
 
     def bind(self, world: World) -> Action:
         text, value = world.reader(self, "text"), world.reader(self, "value")

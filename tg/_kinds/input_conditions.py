@@ -27,9 +27,7 @@ class _Spatial(Condition):
     wants_inside: ClassVar[bool] = True
     counts_overlap: ClassVar[bool] = False
     target: fields.TargetName = Field(description="The target that moves, such as the cursor.")
-    region: fields.RegionName = Field(
-        description="The target whose shape is the region, visible or not."
-    )
+    region: fields.RegionName = Field(description="The target, visible or not, that is the region.")
 
     @property
     def region_test(self) -> RegionTest:
@@ -93,12 +91,8 @@ class Invalid(Condition):
     decided_by = "state"
     tests_signal = True
     first_values = ("target", None), ("input", None)
-    target: fields.TargetName | None = Field(
-        None, description="The target whose position is tested."
-    )
-    input: fields.InputName | None = Field(
-        None, description="The input to test, in place of `target`."
-    )
+    target: fields.TargetName | None = Field(None, description="The target whose signal is tested.")
+    input: fields.InputName | None = Field(None, description="The input whose signal is tested.")
 
     def faults(self) -> Iterator[FieldFault]:
         return self.one_of("target", "input")
@@ -120,8 +114,7 @@ class Faulty(Condition):
     decided_by = "state"
     tests_signal = True
     device: fields.Label | None = Field(
-        None,
-        description="The device to test: an input, `neural`, `sync` or a decoder. By default any.",
+        None, description="An input, `neural`, `sync` or a decoder to test. By default any device."
     )
 
     @property
@@ -140,9 +133,7 @@ class KeyPress(Condition):
 
     wording = "key {key}"
     decided_by = "edge"
-    key: fields.Key = Field(
-        description="The key, such as `space`, `left`, `a`, `1`, `f1` or `any`."
-    )
+    key: fields.Key = Field(description="A key, such as `space`, `left`, `a`, `1`, `f1` or `any`.")
 
     @property
     def is_momentary(self) -> bool:
@@ -198,9 +189,7 @@ class Digital(_OfLevel):
 
     wording = "{input} is {state}"
     input: fields.DigitalInputName = Field(description="An input of the rig, such as `lever`.")
-    state: LevelState = Field(
-        alias="is", description="The level or the edge that makes the condition true."
-    )
+    state: LevelState = Field(alias="is", description="The level or edge to test for.")
 
     @property
     def level_test(self) -> tuple[str, LevelState]:

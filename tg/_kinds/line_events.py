@@ -105,9 +105,7 @@ class Send(LineEvent):
 
     line_action = "text"
     wording = "send {text} on {line}"
-    text: Annotated[str, _MessageRole()] = Field(
-        description="The text to send, as in `GRASP {x:.1f} {y:.1f}`."
-    )
+    text: Annotated[str, _MessageRole()] = Field(description="The text, as in `GRASP {x:.1f}`.")
 
     def bind(self, world: World) -> Action:
         read = world.reader(self, "text")

@@ -25,15 +25,11 @@ class _BuiltIn(Shape):
 
 
 class _Colored(_BuiltIn):
-    color: fields.Color = Field(
-        "white", description='The colour: a CSS name, "#rrggbb" or [red, green, blue].'
-    )
+    color: fields.Color = Field("white", description='A CSS colour name, "#rrggbb" or [r, g, b].')
 
 
 class _Turnable(_BuiltIn):
-    rotation: fields.Degrees = Field(
-        0, description="The angle by which the shape is turned anticlockwise."
-    )
+    rotation: fields.Degrees = Field(0, description="The shape's rotation, anticlockwise.")
 
 
 class Circle(_Colored):
@@ -53,12 +49,8 @@ class Ring(_Colored):
 
     unscaled_fields = ("thickness",)
     radius: fields.Size = Field(1, description="The ring's outer radius.")
-    thickness: fields.Size = Field(
-        0.2, description="The width of the ring's band, inwards from `radius`."
-    )
-    solid: fields.Flag = Field(
-        False, description="Conditions count the ring's hole as part of the ring."
-    )
+    thickness: fields.Size = Field(0.2, description="The band's width, inwards from `radius`.")
+    solid: fields.Flag = Field(False, description="Conditions count the hole as part of the ring.")
 
     def figures(self, look: Look, world: World) -> Figures:
         hole = max(look["radius"] - look["thickness"], 0)
@@ -99,9 +91,7 @@ class Cross(_Colored, _Turnable):
 class PolygonShape(_Colored, _Turnable):
     """A filled polygon."""
 
-    points: fields.Corners = Field(
-        description="The corners as [x, y], relative to the target's position."
-    )
+    points: fields.Corners = Field(description="Each corner as [x, y], relative to the target.")
 
     def figures(self, look: Look, world: World) -> Figures:
         return (Polygon(turn(look["points"], look["rotation"]), look["color"]),)
@@ -147,8 +137,7 @@ class _Pictured(_Turnable):
         None, description="The picture's width. By default it follows from `height`."
     )
     height: fields.Size | None = Field(
-        None,
-        description="The picture's height. By default from `width`, or a third of the workspace's.",
+        None, description="The picture's height. By default from `width`, or 1/3 of the workspace."
     )
 
     def scalable_values(self, look: Look, world: World) -> dict[str, Any]:

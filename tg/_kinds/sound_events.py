@@ -18,8 +18,7 @@ class SoundEvent(Event):
     volume: fields.Fraction = Field(1, description="The volume, from 0 (silent) to 1 (full).")
     name: fields.Label | None = Field(
         None,
-        description="A name for `sound_done` and `stop_sound`. A sound of the same name is "
-        "stopped.",
+        description="A name for `sound_done` and `stop_sound`. Any sound of that name is stopped.",
     )
 
     @property
@@ -100,9 +99,7 @@ class Speak(SoundEvent):
 class StopSound(Event):
     """Stop a sound, tone or speech."""
 
-    sound: fields.SoundName | None = Field(
-        None, description="The `name` of the sound to stop. By default all sounds."
-    )
+    sound: fields.SoundName | None = Field(None, description="The sound's `name`. By default all.")
 
     def words(self) -> str:
         return f"stop {in_words(self.sound or 'all sounds')}"

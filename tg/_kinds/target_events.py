@@ -67,13 +67,9 @@ class Move(TargetEvent):
     moves_target = True
     target_fields = Target.POSITION_FIELDS
     first_values = ("x", 0), ("y", 0)
-    x: fields.Coordinate | None = Field(
-        None, description="The new position, rightwards from the centre."
-    )
-    y: fields.Coordinate | None = Field(
-        None, description="The new position, upwards from the centre."
-    )
-    z: fields.Coordinate | None = Field(None, description="The new position in depth.")
+    x: fields.Coordinate | None = Field(None, description="The new x, rightwards from the centre.")
+    y: fields.Coordinate | None = Field(None, description="The new y, upwards from the centre.")
+    z: fields.Coordinate | None = Field(None, description="The new z, which is depth.")
 
     def faults(self) -> Iterator[FieldFault]:
         if not self.target_changes():
@@ -106,9 +102,7 @@ class Look(TargetEvent):
     layer: fields.Number | None = Field(None, description="The target's new layer.")
     text: fields.Text | None = Field(None, description="The target's new text.")
     value: fields.Reading | None = Field(None, description="A meter's new value.")
-    file: fields.PictureFile | None = Field(
-        None, description="The target's new image or movie file."
-    )
+    file: fields.PictureFile | None = Field(None, description="The new image or movie file.")
 
     def faults(self) -> Iterator[FieldFault]:
         if not self.target_changes():
@@ -150,8 +144,7 @@ class Follow(TargetEvent):
     moves_target = True
     target_fields = ("input",)
     input: fields.Source | None = Field(
-        None,
-        description="What to follow, as in a target's `input`. Without it, the target stays put.",
+        None, description="What to follow, as in a target's `input`. If none, the target stays put."
     )
     transforms: list[Transform] | None = Field(
         None, description="The target's new transforms. By default it keeps those that it has."
@@ -159,9 +152,7 @@ class Follow(TargetEvent):
     assist: fields.Fraction | None = Field(
         None, description="The computer's share of a decoder's control. An expression stays live."
     )
-    toward: fields.TargetName | None = Field(
-        None, description="The target toward which assistance steers."
-    )
+    toward: fields.TargetName | None = Field(None, description="The target that `assist` aims at.")
 
     def target_changes(self) -> dict[str, Any]:
         return {"input": self.input}
@@ -211,9 +202,7 @@ class Animate(TargetEvent):
     is_command = True
     moves_target = True
     first_values = (("duration", 1),)
-    path: fields.Path = Field(
-        description="Points as [x, y] or [x, y, z], joined by straight lines."
-    )
+    path: fields.Path = Field(description="Points [x, y] or [x, y, z], joined by straight lines.")
     duration: fields.Seconds | None = Field(None, description="How long the whole path takes.")
     speed: Annotated[float | str, roles.NumberRole(unit="length/s", positive=True)] | None = Field(
         None, description="The speed along the path, in place of `duration`."

@@ -162,8 +162,7 @@ class Differentiate(Transform):
     over_time = "derivative"
     settles_in_s = 1
     window: _Lag = Field(
-        0.02,
-        description="The time over which the change is measured, as devices are slower than ticks.",
+        0.02, description="The time over which to measure change, as devices are slower than ticks."
     )
 
     def bind(self, world: World, target: TargetState) -> PointMap:
@@ -201,9 +200,7 @@ class LowPass(Transform):
     has_memory = True
     is_harmless_twice = True
     settles_in_s = 0
-    cutoff: fields.Hertz = Field(
-        description="The frequency at which the amplitude has fallen by 3 dB."
-    )
+    cutoff: fields.Hertz = Field(description="The frequency at which the gain is down by 3 dB.")
 
     def bind(self, world: World, target: TargetState) -> PointMap:
         cutoff, clock = world.reader(self, "cutoff"), world.clock
@@ -230,9 +227,7 @@ class ByExpression(Transform):
     wording = "x = {x}, y = {y}"
     x: _OfPosition = Field("x", description="An expression for the new x.")
     y: _OfPosition = Field("y", description="An expression for the new y.")
-    z: _OfPosition | None = Field(
-        None, description="An expression for the new z. By default z is unchanged."
-    )
+    z: _OfPosition | None = Field(None, description="An expression for the new z, if z changes.")
 
     def bind(self, world: World, target: TargetState) -> PointMap:
         incoming = [0.0, 0.0, 0.0]

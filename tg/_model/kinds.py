@@ -67,13 +67,9 @@ class Target(TargetTraits):
     default_kind = "none"
     POSITION_FIELDS: ClassVar[tuple[str, ...]] = ("x", "y", "z")
 
-    x: fields.Coordinate = Field(
-        0, description="The target's position, rightwards from the centre."
-    )
-    y: fields.Coordinate = Field(0, description="The target's position, upwards from the centre.")
-    z: fields.Coordinate | None = Field(
-        None, description="The target's position in depth, if it has one."
-    )
+    x: fields.Coordinate = Field(0, description="The target's x, rightwards from the centre.")
+    y: fields.Coordinate = Field(0, description="The target's y, upwards from the centre.")
+    z: fields.Coordinate | None = Field(None, description="The target's depth, if it has one.")
     visible: fields.Flag = Field(True, description="Whether the target is drawn.")
     input: fields.Source | None = Field(
         None, description="What the target follows: an input, another target, or 2 or 3 variables."
@@ -94,9 +90,7 @@ class Shape(Target):
 
     has_shape = True
 
-    opacity: fields.Fraction = Field(
-        1, description="The target's opacity, from 0 (clear) to 1 (solid)."
-    )
+    opacity: fields.Fraction = Field(1, description="The opacity, from 0 (clear) to 1 (solid).")
     layer: fields.Number = Field(
         0, description="Higher layers cover lower ones. Within a layer, later targets are on top."
     )
@@ -140,9 +134,7 @@ class Condition(ConditionTraits):
     hold: fields.Wait | None = Field(
         None, alias="for", description="How long the condition must be true without a break."
     )
-    goto: fields.EpochName | None = Field(
-        None, description="The epoch to enter when the condition is true, or `end`."
-    )
+    goto: fields.EpochName | None = Field(None, description="The epoch to enter if true, or `end`.")
     skip_in: list[fields.EpochName] = Field(
         [], alias="except", description="Epochs in which this `always` condition is skipped."
     )
@@ -200,9 +192,7 @@ class Event(EventTraits):
     needs_valid_signals = True
 
     guard: Condition | None = Field(
-        None,
-        alias="if",
-        description="The event happens only if this expression or condition is true.",
+        None, alias="if", description="Do the event only if this expression or condition is true."
     )
 
     def bind(self, world: _World) -> Action:

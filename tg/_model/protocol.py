@@ -99,18 +99,14 @@ class StartValue(Settings):
     """A variable's first value in one step. A plain value stands for `value`."""
 
     short_form_key = "value"
-    value: fields.Constant = Field(
-        description="The variable's first value, in place of the task's own."
-    )
+    value: fields.Constant = Field(description="The first value, in place of the task's own.")
 
 
 class Exposed(Settings):
     """A variable that the clinician may change. Plain text stands for `label`."""
 
     short_form_key = "label"
-    label: fields.Label = Field(
-        description="The variable's label in the clinician's window, with its unit."
-    )
+    label: fields.Label = Field(description="The label that the clinician sees, with its unit.")
     min: fields.FixedNumber | None = Field(
         None, description="The least value that the clinician may set. By default the task's."
     )
@@ -127,17 +123,11 @@ class RunTask(Step):
 
     runs_task = True
     file: _File = Field(description="The task file, relative to the protocol's folder.")
-    time_limit: _Duration | None = Field(
-        None, description="The run ends after this long, pauses included."
-    )
+    time_limit: _Duration | None = Field(None, description="The run's time limit, pauses included.")
     values: dict[str, StartValue] = Field(
-        {},
-        alias="set",
-        description="First values of variables. They override values that `carry` brought.",
+        {}, alias="set", description="First values of variables. They override those from `carry`."
     )
-    expose: dict[str, Exposed] = Field(
-        {}, description="The only variables that the clinician may change."
-    )
+    expose: dict[str, Exposed] = Field({}, description="The variables that the clinician may set.")
     carry: list[fields.Label] = Field(
         [], description="Variables whose last values become their first values in later tasks."
     )
@@ -188,12 +178,9 @@ class Protocol(Settings):
 
     format: FormatVersion
     name: fields.Label = Field(description="What people call the protocol.")
-    rig: _File = Field(
-        description="The rig file for a real visit, relative to the protocol's folder."
-    )
+    rig: _File = Field(description="A real visit's rig file, relative to the protocol's folder.")
     practice_rig: _File | None = Field(
-        None,
-        description="The rig file for practice. By default `rig`, with its hardware simulated.",
+        None, description="The rig file for practice. By default `rig`, with simulated hardware."
     )
     steps: list[Step] = Field([], description="The steps of a visit, in order.")
 

@@ -38,8 +38,7 @@ class Photodiode(Settings):
     )
     size: _Pixels = Field(50, description="The length of the patch's side.")
     input: fields.Label | None = Field(
-        None,
-        description="The digital input that the sensor is on. A silent sensor is then a fault.",
+        None, description="The sensor's digital input. A silent sensor is then a fault."
     )
 
     @classmethod
@@ -79,17 +78,13 @@ class Network(Settings):
     """Who may connect to a run."""
 
     host: fields.Label = Field(
-        LOOPBACK,
-        alias="address",
-        description="Where to listen: one of this computer's IP addresses, or 0.0.0.0 for all.",
+        LOOPBACK, alias="address", description="The IP address to listen on, or 0.0.0.0 for all."
     )
     port: Annotated[int, roles.FixedNumberRole(least=0, most=65535, whole=True)] | None = Field(
         None, description=f"By default {DEFAULT_PORT}. 0 takes any that is free."
     )
     token: fields.Label = Field("", description="The password of clients on other computers.")
-    token_on_loopback: bool = Field(
-        False, description="Ask clients on this computer for the token too."
-    )
+    token_on_loopback: bool = Field(False, description="Clients on this computer need the token.")
     folders: list[fields.Label] = Field(
         [],
         description="More folders in which the console and clients may name tasks and filters, "
@@ -184,8 +179,7 @@ class InputDevice(Device):
 
 class CalibratedInput(InputDevice):
     calibration: Calibration | None = Field(
-        None,
-        description="The map that `tg calibrate` made. It replaces any other map to the workspace.",
+        None, description="The map to the workspace from `tg calibrate`. It replaces any other."
     )
 
     @property
@@ -351,10 +345,6 @@ class Rig(Settings):
     position_codes: list[PositionCodes] = Field(
         [], description="Targets whose positions are sent to a recorder as codes."
     )
-    decoders: dict[str, RemoteDecoder] = Field(
-        {}, description="The decoders that run on other computers."
-    )
-    lsl: Lsl | None = Field(
-        None, description="Where to look for Lab Streaming Layer streams on other computers."
-    )
+    decoders: dict[str, RemoteDecoder] = Field({}, description="The decoders on other computers.")
+    lsl: Lsl | None = Field(None, description="Where to look for Lab Streaming Layer streams.")
     network: Network = Field(default_factory=Network.model_construct)

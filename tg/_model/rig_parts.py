@@ -26,15 +26,11 @@ class Calibration(Settings):
     z: list[fields.FixedNumber] = Field(
         [], description="For z, if any: a weight for each device coordinate, then a constant."
     )
-    units: fields.Label = Field(
-        "cm", description="The units of the workspace in which the calibration was made."
-    )
+    units: fields.Label = Field("cm", description="The workspace's units during calibration.")
     error: fields.FixedNumber | None = Field(
         None, description="The root mean square distance of each point from a fit to the others."
     )
-    points: fields.Index | None = Field(
-        None, description="The number of calibration points that were shown."
-    )
+    points: fields.Index | None = Field(None, description="The number of points that were shown.")
     date: fields.Label = Field("", description="When the calibration was made.")
 
     @property
@@ -60,15 +56,11 @@ class Sync(Settings):
         0, description="The bit of the recorder's input to which the line's lowest bit is wired."
     )
     every: Annotated[float, roles.FixedNumberRole(unit="s", least=0.1, most=60)] = Field(
-        0.5,
-        description="The time between pulses. It must be over 2.5 times the recorder's least "
-        "delay.",
+        0.5, description="The time between pulses: over 2.5 times the recorder's least delay."
     )
     duration: _Brief = Field(0.005, description="How long each sync pulse lasts.")
     codes: list[_Code] = Field(
-        [],
-        description="The first and last code for sync pulses, if the task sends codes on the "
-        "line too.",
+        [], description="The first and last sync code, if the task also sends codes on the line."
     )
 
     def faults(self) -> Iterator[FieldFault]:
@@ -86,15 +78,12 @@ class PositionCodes(Settings):
     """Sends a target's x and then its y, each as one code, while its position is valid."""
 
     target: fields.Label = Field(description="The target whose position is sent.")
-    line: fields.Label = Field(
-        description="The output that carries the codes. It needs several bits."
-    )
+    line: fields.Label = Field(description="The output for the codes. It needs several bits.")
     rate: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0.1, most=250)] = Field(
         20, description="Positions sent in a second. A position is skipped if the line is busy."
     )
     first: _Code | None = Field(
-        None,
-        description="The code of the left edge. By default the upper half of the codes is used.",
+        None, description="The left edge's code. By default the upper half of the codes is used."
     )
     steps: Annotated[int, roles.FixedNumberRole(least=2, most=32767, whole=True)] | None = Field(
         None, description="The number of codes from edge to edge. y's codes, bottom up, follow x's."
@@ -127,12 +116,8 @@ class RemoteDecoder(Settings):
 class Lsl(Settings):
     """Where Lab Streaming Layer looks for streams. By default only on this computer."""
 
-    peers: list[fields.Label] = Field(
-        [], description="Other computers on which to look for streams, by address or name."
-    )
-    broadcast: bool = Field(
-        False, description="Search the whole local network, as LSL usually does."
-    )
+    peers: list[fields.Label] = Field([], description="Names or addresses of computers to search.")
+    broadcast: bool = Field(False, description="Search the whole local network (LSL's default).")
 
     def faults(self) -> Iterator[FieldFault]:
         for peer in (peer for peer in self.peers if not re.fullmatch(r"[A-Za-z0-9_.-]+", peer)):

@@ -32,12 +32,8 @@ class Variable(Settings):
 
     short_form_key = "value"
     value: fields.Constant = Field(description="The variable's value when the run starts.")
-    min: fields.FixedNumber | None = Field(
-        None, description="The least value that the variable may have."
-    )
-    max: fields.FixedNumber | None = Field(
-        None, description="The greatest value that the variable may have."
-    )
+    min: fields.FixedNumber | None = Field(None, description="The variable's lower limit.")
+    max: fields.FixedNumber | None = Field(None, description="The variable's upper limit.")
 
     def faults(self) -> Iterator[FieldFault]:
         yield from ordered_limits(self.min, self.max, "max")
@@ -74,9 +70,7 @@ def _tidy(limit: float) -> float:
 class Epoch(Settings):
     """One state of the task."""
 
-    events: list[Event] = Field(
-        [], description="Events that happen, in order, on entering the epoch."
-    )
+    events: list[Event] = Field([], description="What happens, in order, on entering the epoch.")
     conditions: list[Condition] = Field(
         [], description="Conditions tested in order on each later tick. The first true one wins."
     )

@@ -53,29 +53,23 @@ class RowSet(Settings):
     rows: list[Annotated[Row, RowRole()]] | None = Field(
         None, description="The rows, each of which gives values to variables."
     )
-    table: fields.TableFile | None = Field(
-        None, description="A CSV, TSV or XLSX file that holds the rows."
-    )
+    table: fields.TableFile | None = Field(None, description="A CSV, TSV or XLSX file of the rows.")
     repeats: Annotated[float | str, roles.NumberRole(least=1, whole=True, endless="forever")] = (
         Field(1, description="How many times to go through the rows, or `forever`.")
     )
     order: Literal["sequential", "shuffled", "random"] = Field(
         "sequential",
-        description="The rows' order. `shuffled` is within each repeat; `random` is with "
-        "replacement.",
+        description="The rows' order. `shuffled` is per repeat; `random` is with replacement.",
     )
     weights: Annotated[str | list[float], WeightsRole()] | None = Field(
-        None,
-        description="A column or list of each row's number of copies, or its chance if `random`.",
+        None, description="A column or list of each row's copies, or of its chance if `random`."
     )
 
 
 class Block(RowSet):
     """A stretch of trials with rows of its own."""
 
-    name: fields.Label = Field(
-        description="The block's name, which goes into the variable `block`."
-    )
+    name: fields.Label = Field(description="The block's name, which the variable `block` holds.")
 
     def faults(self) -> Iterator[FieldFault]:
         return self.one_of(*self.exclusive_keys)
@@ -94,18 +88,10 @@ class Staircase(Settings):
     steps: list[fields.Number] = Field(
         description="The step size, or a list with one for each reversal so far; the last repeats."
     )
-    down: fields.Count = Field(
-        2, description="The number of successes in a row that lowers the level."
-    )
-    up: fields.Count = Field(
-        1, description="The number of failures in a row that raises the level."
-    )
-    success: list[fields.Label] = Field(
-        ["hit"], description="The outcomes that count as successes."
-    )
-    failure: list[fields.Label] = Field(
-        ["miss"], description="The outcomes that count as failures."
-    )
+    down: fields.Count = Field(2, description="This many successes in a row lower the level.")
+    up: fields.Count = Field(1, description="This many failures in a row raise the level.")
+    success: list[fields.Label] = Field(["hit"], description="Outcomes that count as successes.")
+    failure: list[fields.Label] = Field(["miss"], description="Outcomes that count as failures.")
     scale: Literal["linear", "log"] = Field(
         "linear", description="Whether a step is a difference or a factor."
     )
@@ -115,9 +101,7 @@ class Staircase(Settings):
         None, description="The number of reversals after which the staircase is finished."
     )
     counts_if: fields.Flag = Field(
-        True,
-        alias="if",
-        description="An expression that must be true at a trial's end for the trial to count.",
+        True, alias="if", description="A trial counts only if this expression is true at its end."
     )
 
     def faults(self) -> Iterator[FieldFault]:
@@ -136,8 +120,7 @@ class Trials(RowSet):
     leading_fields = ("factors", "rows", "table", "repeats", "order", "weights")
 
     blocks: list[Block] | None = Field(
-        None,
-        description="Blocks, in place of rows. `repeats` and `order` then apply to whole blocks.",
+        None, description="Blocks, in place of rows. `repeats` and `order` then apply to blocks."
     )
     max_in_a_row: fields.Count | None = Field(
         None, description="The most times that the same row may come in a row."
