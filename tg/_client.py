@@ -48,6 +48,7 @@ class Client:
         name: str = "Python client",
     ) -> None:
         self._address = host, port
+        self._where = f"the run at {host}:{port}"
         self._hello = {"name": name, "token": token or os.environ.get(TOKEN_VARIABLE) or None}
         self._timeout = timeout
         self._ids = itertools.count(1)
@@ -128,7 +129,7 @@ class Client:
         try:
             return self.submit(method, **params).result(self._timeout)
         except TimeoutError:
-            raise ConnectionError(f"{self._where()} did not answer '{method}' in time") from None
+            raise ConnectionError(f"{self._where} did not answer '{method}' in time") from None
 
     def submit(self, method: str, /, **params: Any) -> Future[Any]:
         """Like `call`, but return a future at once. With no connection, it has failed already."""
@@ -159,9 +160,6 @@ class Client:
         if threading.current_thread() is not self._thread:
             self._thread.join(1)
 
-    def _where(self) -> str:
-        return "the run at {}:{}".format(*self._address)
-
     def _is_worth_trying(self) -> bool:
         is_shut_out = isinstance(self._fault, RequestError) and self._fault.code == Code.TOKEN
         return self._is_greeted or is_shut_out or self._closed.is_set()
@@ -172,7 +170,7 @@ class Client:
         if isinstance(fault := self._fault, RequestError):
             return RequestError(fault.code, str(fault))
         cause = f": {getattr(fault, 'strerror', None) or fault}" if fault else ""
-        return ConnectionError(f"there is no connection to {self._where()}{cause}")
+        return ConnectionError(f"there is no connection to {self._where}{cause}")
 
     def _remember(self, method: str, params: dict[str, Any], done: Future[Any]) -> None:
         if done.exception() is None:
@@ -183,8 +181,7 @@ class Client:
 
     def _send(self, method: str, params: dict[str, Any], future: Future[Any]) -> Future[Any]:
         number = next(self._ids)
-        request = {"jsonrpc": "2.0", "id": number, "method": method, "params": params}
-        line = encode(request)
+        line = encode({"jsonrpc": "2.0", "id": number, "method": method, "params": params})
         future.set_running_or_notify_cancel()
         with self._changed:
             if connection := self._socket:
@@ -271,7 +268,7 @@ class Client:
             was_greeted, self._is_greeted = self._is_greeted, False
             is_news = was_greeted or str(fault) != str(self._fault)
             awaited, self._awaited, self._socket, self._fault = self._awaited, {}, None, fault
-        lost = ConnectionError(f"the connection to {self._where()} was lost before it answered")
+        lost = ConnectionError(f"the connection to {self._where} was lost before it answered")
         for future in awaited.values():
             future.set_exception(fault if isinstance(fault, RequestError) else lost)
         if is_news and not self._closed.is_set():

@@ -5,10 +5,10 @@ import shutil
 from importlib.metadata import files
 from pathlib import Path
 
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import error_at
 from tg._base.registry import DISTRIBUTION
 from tg._base.wording import counted
-from tg._files.text import describe_os_error
+from tg._files.text import as_problem
 
 _SHIPPED = ("tasks", "clients", "schemas")
 
@@ -35,16 +35,12 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
         if path.is_file() and path.suffix != ".pyc"
     )
     if not names:
-        message = "the examples are missing"
-        raise ProblemError(Problem(Place(str(home)), message, "no-examples", "Install TG again."))
+        raise error_at(home, "the examples are missing", "no-examples", "Install TG again.")
     if folder is None:
         print(*(home / name for name in names), sep="\n")
         return 0
-    try:
+    with as_problem(folder, "cannot-write", "the examples cannot be copied here"):
         _copy(names, home, folder)
-    except OSError as error:
-        message = f"the examples cannot be copied here: {describe_os_error(error)}"
-        raise ProblemError(Problem(Place(str(folder)), message, "cannot-write")) from None
     print(f"{folder} has the examples, {counted(len(names), 'file')}.")
     print("In that folder, try: tg edit tasks/center-out.yaml")
     return 0
@@ -57,7 +53,7 @@ def _copy(names: list[Path], home: Path, folder: Path) -> None:
         if name not in missing and (folder / name).read_bytes() != (home / name).read_bytes():
             message = "this file exists already, and differs from the example"
             hint = "Nothing was copied. Give a new folder."
-            raise ProblemError(Problem(Place(str(folder / name)), message, "file-exists", hint))
+            raise error_at(folder / name, message, "file-exists", hint)
     for name in missing:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(home / name, folder / name)  # Not its mode: the original may be read-only.

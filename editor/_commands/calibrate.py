@@ -13,8 +13,7 @@ from editor._document import edits
 from editor._document.patch import patched
 from runner._run.command import run
 from runner._setup.plan import RunOptions
-from runner._system.address import port_number
-from runner._system.arguments import between
+from runner._system.arguments import between, port_number
 from runner._system.terminal import say
 from runner._tick.rig_reader import checked_rig
 from tg import Run, read_run

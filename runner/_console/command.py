@@ -3,7 +3,7 @@
 import argparse
 import signal
 
-from runner._system.address import add_address
+from runner._system.arguments import add_address
 from tg.qt._application import application, show_slot_errors
 
 

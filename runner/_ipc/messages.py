@@ -29,20 +29,17 @@ class Ready:
         )
 
 
-@dataclass(frozen=True)
-class Failed:
+class Failed(NamedTuple):
     problems: tuple[Problem, ...]
 
 
-@dataclass(frozen=True)
-class FolderOpened:
+class FolderOpened(NamedTuple):
     """The run folder is there, so the run may start."""
 
     refresh_hz: float | None  # Of the subject's monitor, if there is a window.
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     origin: float  # Time 0 on `time.perf_counter`, which all processes of a computer share.
 
 
@@ -90,15 +87,13 @@ class Batch(NamedTuple):
     run_status: Status | None = None  # For the server, if there is one.
 
 
-@dataclass(frozen=True)
-class Alarm:
+class Alarm(NamedTuple):
     """Something that the operator must know now. It is also logged."""
 
     problem: Problem
 
 
-@dataclass(frozen=True)
-class Hold:
+class Hold(NamedTuple):
     """Pause, and refuse to resume until a Hold with no reason comes."""
 
     reason: str | None
@@ -128,8 +123,7 @@ class FrameShown(NamedTuple):
     late: bool
 
 
-@dataclass(frozen=True)
-class Finished:
+class Finished(NamedTuple):
     """The loop's last message. Its outputs are safe and closed, but for the stuck ones."""
 
     ending: Ending
@@ -139,8 +133,7 @@ class Finished:
     stuck_ports: list[Problem]
 
 
-@dataclass(frozen=True)
-class Shutdown:
+class Shutdown(NamedTuple):
     """The run is over; after a completed one, sounds may finish."""
 
     let_sounds_finish: bool

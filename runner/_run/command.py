@@ -5,8 +5,7 @@ from pathlib import Path
 
 from runner._recording.summary import RunResult
 from runner._setup.plan import RunOptions
-from runner._system.address import port_number
-from runner._system.arguments import seconds, setting, whole
+from runner._system.arguments import port_number, seconds, setting, whole
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,20 +37,13 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     if given.wait and (given.virtual or given.headless) and given.port is None:
         parser.error("with no window, --wait needs --port, for a client to start the run")
     display = {"screen": given.screen, "fullscreen": given.fullscreen}
+    same_names = ("task", "rig", "seed", "out", "runs", "duration", "script", "run_number", "port")
     options = RunOptions(
-        task=given.task,
-        rig=given.rig,
+        **{name: getattr(given, name) for name in same_names},
         mode="virtual" if given.virtual else "headless" if given.headless else "window",
         subject=given.subject.strip(),
-        seed=given.seed,
-        settings=dict(given.set or ()),
-        out=given.out,
-        runs=given.runs,
-        duration=given.duration,
-        script=given.script,
         investigator=given.investigator.strip(),
-        run_number=given.run_number,
-        port=given.port,
+        settings=dict(given.set or ()),
         opens_console=not (given.no_console or given.virtual or given.headless),
         waits=given.wait,
         display={key: value for key, value in display.items() if value is not None},

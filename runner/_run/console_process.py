@@ -12,7 +12,7 @@ from runner._system import platform
 from runner._system.terminal import CONTROL_VARIABLE
 from tg._base import system
 from tg._base.network import TOKEN_VARIABLE
-from tg._base.problems import Problem
+from tg._base.problems import Problem, warning_at
 
 _RETURN_S = 0.45  # In this long, a console that an earlier run left open has attached itself.
 _PATIENCE_S = 30
@@ -44,9 +44,8 @@ class ConsoleProcess:
         deadline = time.perf_counter() + _PATIENCE_S
         while not attached.is_set():
             if process.poll() is not None or time.perf_counter() > deadline:
-                return [
-                    self._warning("did not open", "no-console", "tries again, and gives the cause")
-                ]
+                remedy = "tries again, and gives the cause"
+                return [self._warning("did not open", "no-console", remedy)]
             attend()
         self._is_up = True
         return []
@@ -60,8 +59,7 @@ class ConsoleProcess:
 
     def _warning(self, what: str, code: str, remedy: str) -> Problem:
         hint = f"'tg console --port {self._server.port}' {remedy}."
-        place = self._plan.rig_place(("display",))
-        return Problem(place, f"the console {what}", code, hint, "warning")
+        return warning_at(self._plan.rig_place(("display",)), f"the console {what}", code, hint)
 
     @property
     def pid(self) -> int | None:

@@ -7,7 +7,7 @@ from runner._ipc.messages import Hold
 from runner._recording.folder import LITTLE_SPACE, RunFolder
 from runner._recording.writer_thread import WriterThread
 from runner._system.terminal import say
-from tg._base.problems import Place, Problem
+from tg._base.problems import Place, Problem, warning_at
 from tg._files.text import describe_os_error
 
 _SLOW_DISK_S = 1.0
@@ -33,8 +33,8 @@ class DiskWatch:
         self._raised: set[str] = {"low-disk"} if (writer.disk_free or 0) < LITTLE_SPACE else set()
 
     def look_around(self) -> None:
-        writer = self._writer
-        folder, unsynced = self._folder, self._folder.recorder.files.sync_failure
+        writer, folder = self._writer, self._folder
+        unsynced = folder.recorder.files.sync_failure
         while not folder.news.empty():
             self._alarm(folder.news.get())
         unsure = f"the disk may not hold all that it took ({unsynced}); the run will be copied"
@@ -54,7 +54,7 @@ class DiskWatch:
     def _warn_once(self, code: str, is_so: bool, message: str) -> str | None:
         """Once for each time that it becomes so. Returns the message while it is."""
         if is_so and code not in self._raised:
-            self._alarm(Problem(self._place, message, code, severity="warning"))
+            self._alarm(warning_at(self._place, message, code))
         (self._raised.add if is_so else self._raised.discard)(code)
         return message if is_so else None
 

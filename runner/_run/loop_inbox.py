@@ -5,18 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from runner._ipc.messages import (
-    Alarm,
-    Failed,
-    FrameShown,
-    Get,
-    Hold,
-    KeyChange,
-    SceneWanted,
-    Subscription,
-    TogglePause,
-    ViewWanted,
-)
+from runner._ipc import messages
+from runner._ipc.messages import Get, KeyChange, Subscription
 from runner._setup.plan import Plan
 from runner._tick.client_requests import ClientRequests
 from runner._tick.lines import Edge
@@ -63,10 +53,9 @@ class LoopInbox:
     ) -> None:
         self._plan, self._folder, self._pipes = plan, folder, pipes
         self._ticker, self._engine = ticker, ticker.engine
-        self._window_inputs = WindowInputs(plan.rig.inputs, is_scripted=plan.script is not None)
-        self.clients = (
-            ClientRequests(ticker.engine, self._window_inputs) if plan.has_server else None
-        )
+        inputs = WindowInputs(plan.rig.inputs, is_scripted=plan.script is not None)
+        self._window_inputs = inputs
+        self.clients = ClientRequests(ticker.engine, inputs) if plan.has_server else None
         is_unattended, lines = pipes.display is None, list(plan.rig.outputs)
         self.stalls = Stalls(ticker.engine, plan.rig.max_stall, is_unattended=is_unattended)
         self.output_watch = OutputWatch(outputs, lines, self.stalls, is_unattended=is_unattended)
@@ -89,27 +78,26 @@ class LoopInbox:
             match message:
                 case PositionSample() | LevelSample():
                     self._window_inputs.add(message._replace(clock=max(message.clock, 0.0)))
-                case FrameShown(shown_tick, clock, interval_ms, late):
+                case messages.FrameShown(shown_tick, clock, interval_ms, late):
                     self.frames += 1
                     clock = round(clock, 6)  # As it is saved, for a replay.
                     self._window_inputs.add(Flip(shown_tick, clock))
                     tick = max(self._ticker.tick + 1, self._engine.world.clock.ticks(clock))
-                    self._engine.world.rows.append(
-                        FrameRow(tick, clock, shown_tick, interval_ms, late)
-                    )
-                case SceneWanted():
+                    row = FrameRow(tick, clock, shown_tick, interval_ms, late)
+                    self._engine.world.rows.append(row)
+                case messages.SceneWanted():
                     self.is_scene_wanted = True
                 case Subscription() | Get() | KeyChange() if self.clients:
                     self.commands += self.clients.take(message)
-                case TogglePause() if not self._engine.is_started:
+                case messages.TogglePause() if not self._engine.is_started:
                     self._take_command(Command("start", reason="F9 was pressed"))
-                case TogglePause():
+                case messages.TogglePause():
                     self._take_command(Command("resume" if self._engine.is_paused else "pause"))
                 case Command():
                     self._take_command(message)
-                case Hold(str(reason)):
+                case messages.Hold(str(reason)):
                     self.stalls.begin("disk", reason)
-                case Hold(resumes=resumes):
+                case messages.Hold(resumes=resumes):
                     self.stalls.end("disk")
                     if not resumes:
                         self.stalls.leave_to_operator()
@@ -117,9 +105,9 @@ class LoopInbox:
                     self.output_watch.note_losses()
                 case EventRow():
                     self._engine.world.rows.append(message)
-                case Alarm():
+                case messages.Alarm():
                     self._pipes.supervisor.send(message)
-                case Failed(problems):
+                case messages.Failed(problems):
                     self.abort(problems[0])
                 case WorkDone():
                     self.commands.append(message)
@@ -127,10 +115,9 @@ class LoopInbox:
                     self._note_death(sender)
                 case PipeClosed():
                     self._pipes.source_window = None
-                case _ if self._pipes.source_window and (
-                    neural := self._ticker.sources.context.neural
-                ):
-                    if isinstance(message, ViewWanted):
+                case _ if self._pipes.source_window and self._ticker.sources.context.neural:
+                    neural = self._ticker.sources.context.neural
+                    if isinstance(message, messages.ViewWanted):
                         self._pipes.source_window.send(neural.view())
                     else:
                         self.commands.append(Command("note", reason=neural.obey(message)))
@@ -144,9 +131,8 @@ class LoopInbox:
             if command.ticket:
                 refusal = Answer(command.ticket, self._ticker.tick, message, is_untimely=True)
                 self._engine.commands.answers.append(refusal)
-            self._pipes.supervisor.send(
-                Alarm(Problem(Place(str(self._folder)), message, "still-held"))
-            )
+            problem = Problem(Place(str(self._folder)), message, "still-held")
+            self._pipes.supervisor.send(messages.Alarm(problem))
         else:
             if command.action in ("pause", "resume"):
                 self.stalls.leave_to_operator()

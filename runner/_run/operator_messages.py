@@ -8,7 +8,7 @@ from runner._setup.plan import Plan
 from runner._system.terminal import say
 from runner._tick.lines import Edge
 from tg._base.arrivals import STALL
-from tg._base.problems import Place, Problem
+from tg._base.problems import Place, Problem, warning_at
 from tg._base.wording import counted
 from tg._runfolder.rows import EventRow, FilterRow, LatenessRow, Row
 
@@ -42,9 +42,7 @@ class OperatorMessages:
     def may_tell(row: Row | Edge) -> bool:
         if isinstance(row, EventRow):
             return row.kind in ("operator", "warning", "recovered")
-        return isinstance(row, FilterRow | LatenessRow) or (
-            isinstance(row, Edge) and row.is_cut_off
-        )
+        return row.is_cut_off if isinstance(row, Edge) else isinstance(row, FilterRow | LatenessRow)
 
     def tell(self, row: Row | Edge) -> None:
         match row:
@@ -68,9 +66,8 @@ class OperatorMessages:
                 self._note_filter(row)
             case LatenessRow(late_ms=late_ms) if late_ms > self._tolerated_late_ms:
                 self._tolerated_late_ms = 2 * late_ms
-                self._warn(
-                    self._place, f"the control loop fell {late_ms:.0f} ms behind", "late-tick"
-                )
+                text = f"the control loop fell {late_ms:.0f} ms behind"
+                self._warn(self._place, text, "late-tick")
             case Edge(line=line):
                 text = f"'{line}' reached its longest time high and was made safe"
                 self._warn(self._plan.rig_place(("outputs", line)), text, "max-high")
@@ -84,7 +81,7 @@ class OperatorMessages:
             say(text)
 
     def _warn(self, place: Place, text: str, code: str) -> None:
-        self._alarm(problem := Problem(place, text, code, severity="warning"))
+        self._alarm(problem := warning_at(place, text, code))
         self._warned[code] += 1
         if self._warned[code] <= _MOST_WARNINGS:
             say(problem)
@@ -96,7 +93,7 @@ class OperatorMessages:
             say(_describe(row))
         if row.action == "failed":
             message = f"'{row.decoder}' could not get or save a filter: {row.detail}"
-            self._alarm(Problem(self._place, message, "filter-failed", severity="warning"))
+            self._alarm(warning_at(self._place, message, "filter-failed"))
 
     def list_filters(self) -> None:
         records = self.filters.decoders.values()

@@ -31,7 +31,7 @@ from runner._tick.lines import Edge
 from runner._tick.outputs import force_safe
 from tg._base import life_cycle, system
 from tg._base.arrivals import Command, WorkDone
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, Problem, ProblemError, error_at, warning_at
 from tg._base.processes.child import start_child
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._base.processes.watchdog import Watchdog
@@ -51,19 +51,14 @@ class StoppedEarlyError(ProblemError):
 
 class Supervisor:
     def __init__(
-        self,
-        plan: Plan,
-        path: Path,
-        server: Server | None,
-        prepare_change: PrepareChange,
-        console: ConsoleProcess | None,
+        self, plan: Plan, path: Path, server: Server | None, console: ConsoleProcess | None
     ) -> None:
         self.continues = False  # It is being stopped for another run to follow.
         self.set_by_operator: dict[str, Value] = {}
         self._plan = plan
         self._path = path
         self._server = server
-        self._prepare_change = prepare_change
+        self._alarm_clients = server.alarm if server else lambda problem: None
         self._console = console
         self._place = Place(str(plan.options.task))
         self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -78,7 +73,7 @@ class Supervisor:
         )
         self._orphans: list[ChildProcesses] = []
         self._heartbeat = LoopHeartbeat(len(plan.rig.outputs))
-        self._operator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
+        self._operator = OperatorMessages(plan, self._alarm_clients)
         self.filters = self._operator.filters
         self._jobs: JobRunner | None = None
         self._is_loop_done = self._is_stop_wanted = False
@@ -92,10 +87,10 @@ class Supervisor:
         self.continues = True
         self._inbox.put(("operator", Command("stop", reason="the operator changed the set-up")))
 
-    def run(self, terminal: CommandReader) -> RunResult:
+    def run(self, terminal: CommandReader, prepare_change: PrepareChange) -> RunResult:
         """Raises ProblemError if the run cannot start."""
         try:
-            result = self._run(terminal)
+            result = self._run(terminal, prepare_change)
             self.continues &= result.ending.how != "error"
             if self._server:
                 self._server.end_run(result, continues=self.continues)
@@ -103,7 +98,7 @@ class Supervisor:
         finally:
             self._end_processes()
 
-    def _run(self, terminal: CommandReader) -> RunResult:
+    def _run(self, terminal: CommandReader, prepare_change: PrepareChange) -> RunResult:
         plan, server = self._plan, self._server
         # 1. Start the processes, and wait until each is ready.
         self._start_processes()
@@ -121,7 +116,7 @@ class Supervisor:
         loop.keep_beating()  # Were this process frozen, nothing would be saved, so the loop pauses.
         if server:
             server.tell(server.dispatcher.disk, None, writer.disk_free)
-            server.open_run(RunHandle(self._pass_on, self._prepare_change), ready, folder.warnings)
+            server.open_run(RunHandle(self._pass_on, prepare_change), ready, folder.warnings)
         platform.block_suspend(lambda: self._inbox.put(("operator", Command("pause"))))
         # 4. Watch the loop and the disk until the loop ends, dies or freezes.
         end = self._watch(folder, writer, disk_watch)
@@ -153,12 +148,7 @@ class Supervisor:
         return writer, self._jobs
 
     def _wait_for_room(self, folder: RunFolder, failure: OSError) -> OSError | None:
-        def alarm(problem: Problem) -> None:
-            if self._server:
-                self._server.alarm(problem)
-            say(problem)
-
-        return wait_for_room(lambda: self._next()[1], alarm, folder, failure)
+        return wait_for_room(lambda: self._next()[1], self._announce, folder, failure)
 
     def _start_processes(self) -> None:
         plan, context = self._plan, multiprocessing.get_context("spawn")
@@ -203,9 +193,8 @@ class Supervisor:
             self._writer.take(message)
             if isinstance(message, Batch) and message.run_status:
                 self.set_by_operator |= message.run_status.set_by_operator
-            for row in filter(
-                OperatorMessages.may_tell, message.rows if isinstance(message, Batch) else [message]
-            ):
+            rows = message.rows if isinstance(message, Batch) else [message]
+            for row in filter(OperatorMessages.may_tell, rows):
                 self._inbox.put(("rows", row))
         elif isinstance(message, Work) and self._jobs:
             self._jobs.take(message)
@@ -225,7 +214,7 @@ class Supervisor:
 
     def _pass_back(self, done: WorkDone) -> None:
         if done.failure and self._is_loop_done:
-            say(Problem(self._place, done.failure, "cannot-write", severity="warning"))
+            say(warning_at(self._place, done.failure, "cannot-write"))
         self._pipes["loop"].send(done)
 
     def _wait_until_ready(self) -> None:
@@ -236,11 +225,10 @@ class Supervisor:
         sender, message = self._next()
         action = message.action if isinstance(message, Command) else ""
         if self._slow_start.poll() == "frozen" and self._starting:
-            text = (
-                f"the run is still waiting for its {' and '.join(sorted(self._starting))} process"
-            )
+            names = " and ".join(sorted(self._starting))
+            text = f"the run is still waiting for its {names} process"
             hint = "The loop in turn waits for the rig's devices. Ctrl-C gives up."
-            say(Problem(self._place, text, "slow-start", hint, "warning"))
+            say(warning_at(self._place, text, "slow-start", hint))
         if isinstance(message, Ready):
             self._starting.discard(sender)
             self._ready += message
@@ -248,12 +236,11 @@ class Supervisor:
             raise ProblemError(*message.problems)
         elif isinstance(message, PipeClosed) and sender == _SOURCE_WINDOW:
             self._starting.discard(sender)
-            place = self._plan.rig_place(("neural",))
             text = "the neural source's window could not be opened"
-            self._ready += Ready([Problem(place, text, "no-window", severity="warning")])
+            self._ready += Ready([warning_at(self._plan.rig_place(("neural",)), text, "no-window")])
         elif isinstance(message, PipeClosed):
             text = f"the {sender} process died while starting"
-            raise ProblemError(Problem(self._place, text, f"{sender}-died"))
+            raise error_at(self._place, text, f"{sender}-died")
         elif life_cycle.accepts("starting", action):  # Only a stop.
             text = "stopped before it started"
             raise StoppedEarlyError(Problem(self._place, text, "not-started"))
@@ -295,7 +282,7 @@ class Supervisor:
                 text = f"the control loop has not answered for {loop_watch.watchdog.silent_s:.0f} s"
                 if verdict == "dead":
                     return Problem(self._place, text, "loop-hung")
-                self._alarm(Problem(self._place, text, "loop-silent", severity="warning"))
+                self._alarm(warning_at(self._place, text, "loop-silent"))
             if self._console and (death := self._console.poll_death()):
                 self._alarm(death)
             disk_watch.look_around()
@@ -310,12 +297,14 @@ class Supervisor:
             row = EventRow(writer.tick, self._clock(), -1, "", kind, problem.code, problem.message)
             writer.add(row)
             if self._server:
-                self._server.tell(self._server.dispatcher.add_rows, [row])
+                self._server.tell(self._server.dispatcher.subscriptions.take, [row])
 
     def _alarm(self, problem: Problem) -> None:
         self._note("warning", problem)
-        if self._server:
-            self._server.alarm(problem)
+        self._announce(problem)
+
+    def _announce(self, problem: Problem) -> None:
+        self._alarm_clients(problem)
         say(problem)
 
     def _clear_up_after_loop(

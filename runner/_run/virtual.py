@@ -20,7 +20,7 @@ from runner._tick.lines import Edge
 from runner._tick.ticker import VirtualTicker
 from runner._tick.window_inputs import WindowInputs
 from tg._base.arrivals import Arrival, Command
-from tg._base.problems import Place, Problem
+from tg._base.problems import Place, Problem, warning_at
 from tg._engine.base.requests import Work
 from tg._files.text import describe_os_error
 from tg._model.kinds import Condition, Target, Transform
@@ -49,7 +49,7 @@ class _VirtualRun:
         self._published_at = 0.0
         self._plan = plan
         self._coming: list[Arrival] = []
-        self._narrator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
+        self._operator = OperatorMessages(plan, server.alarm if server else lambda problem: None)
         self._ticker = VirtualTicker(plan, self._take_edge, self._do_at_once)
         self.engine = self._ticker.engine
         ready = self._ticker.ready() + (server.ready() if server else Ready())
@@ -79,14 +79,14 @@ class _VirtualRun:
     def _take_edge(self, edge: Edge) -> None:
         self.folder.recorder.add([edge])
         if edge.is_cut_off:
-            self._narrator.tell(edge)
+            self._operator.tell(edge)
         if self._server:
             self._server.tell(self._server.dispatcher.publish, edge)
 
     def _take_rows(self) -> None:
         self.folder.recorder.add(rows := self.engine.take_rows())
         for row in filter(OperatorMessages.may_tell, rows):
-            self._narrator.tell(row)
+            self._operator.tell(row)
         if server := self._server:
             self._published_at = time.perf_counter()
             status, tick = self._clients.run_status(self._published_at), self._ticker.tick
@@ -105,9 +105,8 @@ class _VirtualRun:
             time.sleep(1 / self._plan.rig.rate)
         while self._requests:
             request = self._requests.popleft()
-            self._coming += (
-                [request] if isinstance(request, Command) else self._clients.take(request)
-            )
+            is_command = isinstance(request, Command)
+            self._coming += [request] if is_command else self._clients.take(request)
 
     def _wait_for_client(self) -> None:
         while not self.engine.ending:
@@ -125,11 +124,7 @@ class _VirtualRun:
         if not (work.is_heavy and self.engine.ending):
             self._coming.append(done := do_work(work, self.folder.path))
             if done.failure and self.engine.ending:
-                say(
-                    Problem(
-                        Place(str(self.folder.path)), done.failure, "cannot-write", "", "warning"
-                    )
-                )
+                say(warning_at(self.folder.path, done.failure, "cannot-write"))
 
     def run(self) -> int:
         ticker, engine = self._ticker, self.engine
@@ -161,11 +156,9 @@ class _VirtualRun:
             self._ticker.abort(Problem(Place(str(self.folder.path)), message, "disk-full"))
         elif self._may_be_stuck and self._is_stuck():
             place = self._plan.loaded.source.place(("epochs", world.epoch), key=True)
-            message = (
-                f"the task is stuck in '{world.epoch}': nothing has happened for {_PATIENCE_S} s"
-            )
+            text = f"the task is stuck in '{world.epoch}': nothing has happened for {_PATIENCE_S} s"
             hint = "Give it the input that it waits for with --script, or end it with --duration."
-            self._ticker.abort(Problem(place, message, "stuck", hint))
+            self._ticker.abort(Problem(place, text, "stuck", hint))
 
     def _is_stuck(self) -> bool:
         world = self.engine.world
@@ -173,7 +166,6 @@ class _VirtualRun:
             t.playback or (t.animation and t.animation.progress) for t in world.targets.values()
         ]
         ends = [p.start + p.ticks for p in (*playing, *world.sounds.values()) if p and not p.loop]
-        quiet_from = (
-            max(world.clock.entered, self._last_scripted, *ends) + self.engine.longest_timer()
-        )
-        return world.clock.tick > quiet_from + _PATIENCE_S * world.clock.rate
+        quiet_from = max(world.clock.entered, self._last_scripted, *ends)
+        patience = self.engine.longest_timer() + _PATIENCE_S * world.clock.rate
+        return world.clock.tick > quiet_from + patience

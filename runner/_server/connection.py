@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Awaitable
 from typing import Any, Protocol
 
 from runner._server import wire
@@ -17,6 +16,7 @@ _LARGEST_BATCH_ANSWER = 16_000_000
 _LINGER_S = 1
 # These go to the loop, which keeps their order, so they need not wait for each other's answers.
 _PIPELINED = ("get", "set", "do", "key", "reward", "note")
+_Turn = asyncio.Task[None] | None  # It answers one line.
 
 
 class RateLimit:
@@ -35,7 +35,7 @@ class RateLimit:
 class Handler(Protocol):
     allowance: RateLimit
 
-    def call(self, connection: "ClientConnection", method: str, params: Any) -> Awaitable[Any]: ...
+    async def __call__(self, connection: "ClientConnection", method: str, params: Any) -> Any: ...
 
     def names_files(self, method: Any, params: Any) -> bool: ...
 
@@ -54,8 +54,8 @@ class ClientConnection:
         self._handler = handler
         self._allowance = RateLimit(_REQUESTS_PER_S)
         self._room = asyncio.Semaphore(_MOST_UNANSWERED)
-        self._latest: asyncio.Task[None] | None = None
-        self._latest_barrier: asyncio.Task[None] | None = None
+        self._latest: _Turn = None
+        self._latest_barrier: _Turn = None
 
     @property
     def is_keeping_up(self) -> bool:
@@ -83,7 +83,7 @@ class ClientConnection:
             await asyncio.wait([self._latest])
 
     def reject(self, identity: Any, error: RequestError) -> None:
-        self.send(encode(wire.failure(identity, error)))
+        self.send(wire.failure(identity, error))
         self.hang_up()
 
     def hang_up(self) -> None:
@@ -118,16 +118,15 @@ class ClientConnection:
 
     async def _take(self, message: Any) -> None:
         await self._pace()
-        method = message.get("method") if isinstance(message, dict) else None
+        fields = message if isinstance(message, dict) else {}
+        method, params = fields.get("method"), fields.get("params")
         if method == "hello" or not self.is_admitted:  # At once, as it also shows that we live.
             if answer := await self._answer(message):
                 self.send(answer)
             return
         await self._room.acquire()
         # Files are checked before the loop is asked, and no later request may overtake meanwhile.
-        is_barrier = method not in _PIPELINED or self._handler.names_files(
-            method, message.get("params")
-        )
+        is_barrier = method not in _PIPELINED or self._handler.names_files(method, params)
         begin_after = self._latest if is_barrier else self._latest_barrier
         turn = self._take_turn(message, begin_after, self._latest, is_barrier)
         self._latest = asyncio.create_task(turn)
@@ -135,11 +134,7 @@ class ClientConnection:
             self._latest_barrier = self._latest
 
     async def _take_turn(
-        self,
-        message: Any,
-        begin_after: asyncio.Task[None] | None,
-        answer_after: asyncio.Task[None] | None,
-        may_be_long: bool,
+        self, message: Any, begin_after: _Turn, answer_after: _Turn, may_be_long: bool
     ) -> None:
         try:
             if begin_after:  # Even if it is done, so as not to overtake others that wait for it.
@@ -167,17 +162,13 @@ class ClientConnection:
         return b"[" + b",".join(answers) + b"]\n" if answers else None
 
     async def _answer(self, request: Any, refusal: RequestError | None = None) -> bytes | None:
-        identity = request.get("id") if isinstance(request, dict) else None
+        fields = request if isinstance(request, dict) else {}
+        identity, method = fields.get("id"), fields.get("method")
         if not (is_valid_id := identity is None or type(identity) in (str, int, float)):
             identity = None
-        is_request = (
-            isinstance(request, dict)
-            and is_valid_id
-            and request.get("jsonrpc") == "2.0"
-            and isinstance(request.get("method"), str)
-        )
+        is_request = is_valid_id and fields.get("jsonrpc") == "2.0" and isinstance(method, str)
         try:
-            if not self.is_admitted and not (is_request and request["method"] == "hello"):
+            if not self.is_admitted and not (is_request and method == "hello"):
                 raise RequestError(Code.TOKEN, "this run needs a token: send it in 'hello' first")
             if not is_request:
                 wanted = 'an object with "jsonrpc": "2.0" and a "method"'
@@ -185,16 +176,16 @@ class ClientConnection:
                 raise RequestError(Code.NOT_A_REQUEST, message)
             if refusal:
                 raise refusal
-            result = await self._handler.call(self, request["method"], request.get("params"))
+            result = await self._handler(self, request["method"], request.get("params"))
             answer = encode({"jsonrpc": "2.0", "id": identity, "result": result})
         except RequestError as error:
             if error.code in (Code.TOKEN, Code.TOO_MANY_CLIENTS):
                 self.reject(identity, error)
                 return None
-            answer = encode(wire.failure(identity, error))
+            answer = wire.failure(identity, error)
         except Exception as error:
             fault = RequestError(Code.INTERNAL, f"TG failed to answer: {error!r}")
             if "id" not in request:  # It gets no answer, so the operator is told.
                 asyncio.get_running_loop().call_exception_handler({"exception": error})
-            answer = encode(wire.failure(identity, fault))
+            answer = wire.failure(identity, fault)
         return None if is_request and "id" not in request else answer

@@ -37,10 +37,10 @@ class DecoderViews:
             self._spikes.popleft()
 
     def _values(self, decoder: str, row: Samples, columns: Any) -> Any:
-        values, baseline = row.data[0, columns].astype(float), self._baselines.get(decoder)
-        return (
-            values if baseline is None else (values - baseline[0, columns]) / baseline[1, columns]
-        )
+        values = row.data[0, columns].astype(float)
+        if (baseline := self._baselines.get(decoder)) is None:
+            return values
+        return (values - baseline[0, columns]) / baseline[1, columns]
 
     def features(self, decoder: str, channel: int | None) -> dict[str, Any]:
         if (facts := self._facts.get(decoder)) is None:

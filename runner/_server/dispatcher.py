@@ -4,9 +4,8 @@ import asyncio
 import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from runner._ipc.messages import Batch, Get, KeyChange
 from runner._server import wire
@@ -20,15 +19,24 @@ from tg._base.network import NOT_SAVED
 from tg._base.problems import Problem
 from tg._engine.base.ending import Ending
 from tg._engine.state.names import names_of
-from tg._runfolder.rows import Row
 
 _LONGEST_WRITE_S = 0.25
+
+
+class Change(NamedTuple):
+    """Another set-up. A task or rig of None stays, and the entries replace those in the files."""
+
+    task: str | None
+    rig: str | None
+    inputs: dict[str, dict[str, Any]]
+    decoders: dict[str, dict[str, Any]]
+
+
 # Checks a change, and returns what carries it out. Raises ProblemError.
-PrepareChange = Callable[[wire.Change], Callable[[], None]]
+PrepareChange = Callable[[Change], Callable[[], None]]
 
 
-@dataclass(frozen=True)
-class RunHandle:
+class RunHandle(NamedTuple):
     """How the server reaches a run. Any thread may call these."""
 
     send: Callable[[Any], None]  # To the loop.
@@ -60,13 +68,11 @@ class Dispatcher:
 
     def opened(self, controls: RunHandle, units: list[str] | None, warnings: list[Problem]) -> None:
         """Each unit is `channel:unit`."""
-        self.controls = controls
-        self.current.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
-        self.current.warnings = [
-            problem.message for problem in self.current.plan.warnings + warnings
-        ]
-        self.current.state = "ready" if self.current.plan.options.waits else "starting"
-        self.current.heard_at = time.monotonic()
+        self.controls, current = controls, self.current
+        current.units = [list(map(int, unit.split(":"))) for unit in units] if units else None
+        current.warnings = [problem.message for problem in current.plan.warnings + warnings]
+        current.state = "ready" if current.plan.options.waits else "starting"
+        current.heard_at = time.monotonic()
         self.update_subscription()
         self.announce()
 
@@ -78,18 +84,13 @@ class Dispatcher:
             self.subscriptions.take(message.rows)
             for ticket, values in run_status.readings:
                 self._resolve(ticket, values)
-            if run_status.answers:
-                asyncio.get_running_loop().call_later(
-                    _LONGEST_WRITE_S, self.logged, run_status.answers
-                )
+            if answers := run_status.answers:
+                asyncio.get_running_loop().call_later(_LONGEST_WRITE_S, self.logged, answers)
             self.announce()
 
     def logged(self, answers: list[Answer]) -> None:
         for answer in answers:
             self._resolve(answer.ticket, answer)
-
-    def add_rows(self, rows: list[Row]) -> None:
-        self.subscriptions.take(rows)
 
     def alarm(self, problem: Problem) -> None:
         self.current.alarms.add(problem, self.current.run, self.current.time)
@@ -136,11 +137,7 @@ class Dispatcher:
 
     async def settled(self) -> None:
         """A client that connects early need not know that the run is still being set up."""
-        await self.until(lambda: self.current.state != "starting" and not self._is_between_runs)
-
-    @property
-    def _is_between_runs(self) -> bool:
-        return self.current.state == "stopped" and self.current.continues
+        await self.until(lambda: not self.current.is_being_set_up)
 
     async def ask(self, message: Command | Get | KeyChange) -> Any:
         """The loop's answer. Raises RequestError."""

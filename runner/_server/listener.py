@@ -19,17 +19,16 @@ from runner._server.methods import Methods
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from tg._base import system
-from tg._base.network import CONSOLE_NAME, DEFAULT_PORT, LOOPBACK, Code, RequestError
-from tg._base.problems import Problem, ProblemError
+from tg._base.network import DEFAULT_PORT, LOOPBACK, Code, RequestError
+from tg._base.problems import Place, Problem, error_at, warning_at
 from tg._files.text import describe_os_error
 
 _P = ParamSpec("_P")
 _MOST_UNAUTHENTICATED = 16
 _TOKEN_WAIT_S = 5
-_SEND_BUFFER = 65_536  # Small, or a slow client would wade through old values to reach the newest.
 _OPTIONS = {
     "TCP_NODELAY": 1,
-    "SO_SNDBUF": _SEND_BUFFER,
+    "SO_SNDBUF": 65_536,  # Small, or a slow client would read many old values before the newest.
     "SO_KEEPALIVE": 1,  # This and the rest free a lost client's place. macOS has its own name.
     "TCP_KEEPIDLE": 3,
     "TCP_KEEPALIVE": 3,
@@ -41,23 +40,18 @@ _LAST_ANSWERS_S = 0.5
 
 def _bind(address: str, port: int) -> list[socket.socket]:
     """The console is always served on loopback."""
-    wanted = ipaddress.ip_address(address)
-    has_loopback = address in (LOOPBACK, "0.0.0.0")
-    sockets: list[socket.socket] = []
-    try:
-        for host in [address] if has_loopback else [address, LOOPBACK]:
-            family = socket.AF_INET6 if host == address and wanted.version == 6 else socket.AF_INET
-            sockets.append(listening := socket.socket(family))
+    sockets = []
+    with contextlib.ExitStack() as on_failure:
+        for host in [address] if address in (LOOPBACK, "0.0.0.0") else [address, LOOPBACK]:
+            family = socket.AF_INET6 if ipaddress.ip_address(host).version == 6 else socket.AF_INET
+            sockets.append(listening := on_failure.enter_context(socket.socket(family)))
             system.keep_port_exclusive(listening)
             if family == socket.AF_INET6:
                 listening.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
             listening.bind((host, port))
             listening.listen(128)
             port = listening.getsockname()[1]
-    except OSError:
-        for opened in sockets:
-            opened.close()
-        raise
+        on_failure.pop_all()
     return sockets
 
 
@@ -71,15 +65,15 @@ def _listen(plan: Plan, warnings: list[Problem]) -> list[socket.socket]:
         if error.errno != errno.EADDRINUSE:
             cause = describe_os_error(error)
             message = f"the run cannot listen on port {port} of {network.host}: {cause}"
-            raise ProblemError(Problem(place, message, "cannot-listen")) from None
+            raise error_at(place, message, "cannot-listen") from None
     busy = f"port {port} is in use by another run or program"
     if asked is not None:
         hint = "End that program, or give another --port. --port 0 takes any free port."
-        raise ProblemError(Problem(place, busy, "port-in-use", hint))
+        raise error_at(place, busy, "port-in-use", hint)
     sockets = _bind(network.host, 0)
     message = f"{busy}, so this run takes port {sockets[0].getsockname()[1]}"
     hint = "Clients that use the default port will not reach this run."
-    warnings.append(Problem(place, message, "port-in-use", hint, "warning"))
+    warnings.append(warning_at(place, message, "port-in-use", hint))
     return sockets
 
 
@@ -96,31 +90,30 @@ def _tune(connected: socket.socket) -> list[str]:
     return refused
 
 
-def _try_options(plan: Plan, family: socket.AddressFamily) -> list[Problem]:
+def _try_options(place: Place, family: socket.AddressFamily) -> list[Problem]:
     """So that the operator is told once, and not for each client."""
     with socket.socket(family) as unconnected:
         refused = _tune(unconnected)
     message = f"this system refuses the socket option {' and '.join(refused)}"
     hint = "Clients are served all the same, but may be answered late, or missed late when gone."
-    place = plan.rig_place(("network",))
-    return [Problem(place, message, "socket-option", hint, "warning")] * bool(refused)
+    return [warning_at(place, message, "socket-option", hint)] if refused else []
 
 
 class Server:
     """Making one raises ProblemError if it cannot listen. Any thread may call its methods.
 
-    Only `close` waits: the others leave a note for the server's thread, whatever that is doing.
+    Only `close` waits: the others queue a call for the server's thread, whatever that is doing.
     """
 
     def __init__(self, plan: Plan, folder: Path) -> None:
         self._warnings: list[Problem] = []
-        self.has_console = threading.Event()
         self.dispatcher = Dispatcher(plan, folder)
         self._network = plan.rig.network
         self._sockets = _listen(plan, self._warnings)
-        self._warnings += _try_options(plan, self._sockets[0].family)
+        self._warnings += _try_options(plan.rig_place(("network",)), self._sockets[0].family)
         self.port: int = self._sockets[0].getsockname()[1]
-        self._methods = Methods(self.dispatcher, self._network.token, self._greeted)
+        self._methods = Methods(self.dispatcher, self._network.token)
+        self.has_console = self._methods.has_console
         self._serving: dict[ClientConnection, asyncio.Task[None]] = {}
         self._closing = asyncio.Event()
         self._loop = asyncio.SelectorEventLoop()
@@ -156,17 +149,11 @@ class Server:
         self.tell(self._closing.set)
         self._thread.join(5)
 
-    def _greeted(self, client: ClientConnection) -> None:
-        if client.name == CONSOLE_NAME and client.is_local:
-            self.has_console.set()
-
     def _report_fault(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """Straight to the status, as sending the alarm may be what fails."""
         current, cause = self.dispatcher.current, context.get("exception") or context["message"]
         message = f"a fault in the network server, not in the run: {cause!r}"
-        problem = Problem(
-            current.plan.rig_place(("network",)), message, "server-error", "", "warning"
-        )
+        problem = warning_at(current.plan.rig_place(("network",)), message, "server-error")
         if all(alarm.code != problem.code for alarm in current.alarms.standing):
             current.alarms.add(problem, current.run, current.time)
             say(problem)
@@ -177,7 +164,7 @@ class Server:
 
     async def _serve(self) -> None:
         servers = [
-            await asyncio.start_server(self._welcome, sock=listening, limit=LONGEST_LINE)
+            await asyncio.start_server(self._accept, sock=listening, limit=LONGEST_LINE)
             for listening in self._sockets
         ]
         while not self._closing.is_set():
@@ -195,9 +182,9 @@ class Server:
         if self._serving:
             await asyncio.wait(list(self._serving.values()), timeout=_LAST_ANSWERS_S)
 
-    async def _welcome(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = ClientConnection(reader, writer, self._methods)
-        strangers = sum(not other.is_admitted and other.is_open for other in self._serving)
+        waiting = sum(not other.is_admitted and other.is_open for other in self._serving)
         if task := asyncio.current_task():
             self._serving[client] = task
         deadline = self._loop.call_later(_TOKEN_WAIT_S, _token_timeout, client)
@@ -208,7 +195,7 @@ class Server:
             client.is_local = ipaddress.ip_address(peer[0]).is_loopback
             if client.is_local and not self._network.token_on_loopback:
                 self._methods.admit(client)
-            elif strangers >= _MOST_UNAUTHENTICATED:
+            elif waiting >= _MOST_UNAUTHENTICATED:
                 raise RequestError(Code.TOO_MANY_CLIENTS, "too many clients are waiting to log in")
             await client.serve()
         except RequestError as error:

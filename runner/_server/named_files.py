@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from runner._ipc.messages import Get
-from runner._server import wire
-from runner._server.dispatcher import Dispatcher
+from runner._server.dispatcher import Change, Dispatcher
 from runner._server.folders import Folders
+from runner._server.status import RunStatus
 from tg._base.network import as_template
 from tg._base.problems import BadValueError, shorten
 from tg._expressions.compiler import Reader, as_read, compile_template
@@ -46,13 +46,12 @@ def _takes_files(declaration: type[Settings]) -> bool:
     return any(map(_is_file, field_specs(declaration).values()))
 
 
-def _require(folders: Folders, use: Use, name: str, start: Path) -> None:
+async def _require(current: RunStatus, folders: Folders, use: Use, name: str) -> None:
     if use.role == WRITTEN_FILE:
-        folders.require_writable(name, start)
-    else:
-        folders.require_readable(
-            use.role.path_in(name) if isinstance(use.role, FileNameRole) else name, start
-        )
+        await asyncio.to_thread(folders.require_writable, name, current.task_folder)
+    elif name not in current.plan.media.files:
+        path = use.role.path_in(name) if isinstance(use.role, FileNameRole) else name
+        await asyncio.to_thread(folders.require_readable, path, current.task_folder)
 
 
 @dataclass
@@ -108,11 +107,9 @@ class NamedFiles:
         needed = _names_in(use)
         names = tuple(name for name in self._dispatcher.names if as_read(name) in needed)
         values = await self._dispatcher.ask(Get(0, names)) if names else {}
-        scope = _Values(
-            {**values, **coming}, RandomStream(self._dispatcher.current.tick, "file names")
-        )
+        draws = RandomStream(self._dispatcher.current.tick, "file names")
         try:
-            return compile_template(use.value, scope)()
+            return compile_template(use.value, _Values({**values, **coming}, draws))()
         except (ArithmeticError, TypeError, ValueError) as error:
             raise BadValueError(f"'{shorten(use.value)}' gives no name: {error}") from None
 
@@ -121,8 +118,7 @@ class NamedFiles:
         current, event = self._dispatcher.current, dict(written)
         for use in _files_of(_built(Event, written)):
             name = await self._filled(use, {})
-            if use.role == WRITTEN_FILE or name not in current.plan.media.files:
-                await asyncio.to_thread(_require, current.folders, use, name, current.task_folder)
+            await _require(current, current.folders, use, name)
             if use.role.expressions(use.value):
                 key, *place = use.address
                 if place and isinstance(listed := event[str(key)], list):
@@ -139,11 +135,9 @@ class NamedFiles:
             first = parse_template(use.value)[0]
             lead = "" if isinstance(first, Slot) else first.replace("\\", "/").rpartition("/")[0]
             folders = Folders([*current.folders.stated, current.task_folder / lead], current.folder)
-            name = await self._filled(use, values)
-            if use.role == WRITTEN_FILE or name not in current.plan.media.files:
-                await asyncio.to_thread(_require, folders, use, name, current.task_folder)
+            await _require(current, folders, use, await self._filled(use, values))
 
-    def require_change(self, change: wire.Change) -> None:
+    def require_change(self, change: Change) -> None:
         """What the present task and rig name may stay. It looks at the disk."""
         current = self._dispatcher.current
         now, folders = current.plan.options, current.folders
@@ -163,10 +157,8 @@ class NamedFiles:
                 for use in (use for use in _files_of(item) if use.value not in kept):
                     if use.role.expressions(use.value):
                         raise BadValueError(f"give '{use.spec.key}' with no expression in it")
-                    is_template = isinstance(use.role, TextRole)
-                    file = (
-                        "".join(map(str, parse_template(use.value))) if is_template else use.value
-                    )
+                    parts = parse_template(use.value) if isinstance(use.role, TextRole) else None
+                    file = use.value if parts is None else "".join(map(str, parts))
                     folders.require_readable(file, path.parent if path else Path())
 
 

@@ -83,13 +83,13 @@ class RunStatus:
         self.ending: Ending | None = None
         self.continues = False
         self.alarms: Alarms = before.alarms if before else Alarms()
-        self.insight = DecoderViews()
+        self.views = DecoderViews()
         self.task_folder = plan.options.task.absolute().parent
         # Those of the runs before stay, so that the operator can change back.
         self._stated: list[Path] = [*stated_folders(plan), *(before._stated if before else ())]
         self._missed_frames = self._missed_in_open_trial = 0
         self._filters = FilterList()
-        self._earlier_blocks: dict[str, list[dict[str, Any]]] = before._left() if before else {}
+        self._earlier_blocks: dict[str, Any] = before._blocks_for_next_run() if before else {}
         self._lateness: deque[tuple[int, float]] = deque(maxlen=_RECENT_S + 1)  # By second.
         self._frames = self._late_frames = 0
         self._heard: dict[str, int] = {"neural": 0} if plan.rig.neural else {}
@@ -97,6 +97,11 @@ class RunStatus:
     @property
     def time(self) -> float:
         return self.tick / self.plan.rig.rate
+
+    @property
+    def is_being_set_up(self) -> bool:
+        """This run, or the one that it has stopped for."""
+        return self.state == "starting" or (self.state == "stopped" and self.continues)
 
     def refusal(self, command: str) -> str | None:
         waits, continues = self.waits_for_space, self.continues
@@ -121,8 +126,12 @@ class RunStatus:
             if isinstance(row, KinematicsRow):
                 if row.of == "input":
                     self._heard[row.name] = row.tick
+            elif isinstance(row, SignalRows) and row.samples.decoder:
+                self.views.take_features(row.samples)
             elif isinstance(row, SpikeRows | SignalRows):
-                self._take_neural(row)
+                self._heard["neural"] = row.tick
+                if isinstance(row, SpikeRows):
+                    self.views.take_spikes(row.spikes, row.tick / self.plan.rig.rate)
             elif isinstance(row, FrameRow):
                 self._frames += 1
                 self._late_frames += row.late
@@ -130,14 +139,6 @@ class RunStatus:
                 self._missed_frames += row.missed_frames
             elif isinstance(row, FilterRow | BlockRow):
                 self._filters.take(row)
-
-    def _take_neural(self, row: SpikeRows | SignalRows) -> None:
-        if isinstance(row, SignalRows) and row.samples.decoder:
-            self.insight.take_features(row.samples)
-            return
-        self._heard["neural"] = row.tick
-        if isinstance(row, SpikeRows):
-            self.insight.take_spikes(row.spikes, row.tick / self.plan.rig.rate)
 
     def file_in_use(self, decoder: str) -> str | None:
         record = self._filters.decoders[decoder]
@@ -197,31 +198,25 @@ class RunStatus:
                 "saved": record.saved,
                 "baseline": record.baseline,
                 **record.levels,
-                "blocks": self._earlier_blocks.get(name, []) + self._blocks(name, None),
+                "blocks": self._blocks(name, None),
             }
         return listing
 
     def _blocks(self, decoder: str, run: str | None) -> list[dict[str, Any]]:
-        return [
-            {
+        """Those of earlier runs, and then those of this one, which is given as `run`."""
+        blocks = list(self._earlier_blocks.get(decoder, ()))
+        for name, block in self._filters.decoders[decoder].blocks.items():
+            open_ticks = 0 if block.open_since is None else self.tick - block.open_since
+            entry = {
                 "name": name,
-                "seconds": round(
-                    (
-                        block.ticks
-                        + (0 if block.open_since is None else self.tick - block.open_since)
-                    )
-                    / self.plan.rig.rate
-                ),
+                "seconds": round((block.ticks + open_ticks) / self.plan.rig.rate),
                 "labels": block.labels,
                 "collecting": block.open_since is not None and run is None,
                 "run": run,
             }
-            for name, block in self._filters.decoders[decoder].blocks.items()
-        ]
+            blocks.append(entry)
+        return blocks
 
-    def _left(self) -> dict[str, list[dict[str, Any]]]:
-        """The blocks that a run after this one can train on."""
-        return {
-            name: self._earlier_blocks.get(name, []) + self._blocks(name, str(self.folder))
-            for name in {*self._earlier_blocks, *self._filters.decoders}
-        }
+    def _blocks_for_next_run(self) -> dict[str, list[dict[str, Any]]]:
+        names = {*self._earlier_blocks, *self._filters.decoders}
+        return {name: self._blocks(name, str(self.folder)) for name in names}

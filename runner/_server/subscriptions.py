@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -18,8 +18,7 @@ from runner._tick.lines import Edge
 from tg._files.scalars import unspelled
 from tg._runfolder.rows import COLUMNS, EventRow, Row, SpikeRows, TrialRow
 
-HIGHEST_RATE = 250
-_ROWS_KEPT, _SPIKE_TICKS_KEPT = 20_000, 5000
+_RING_LENGTHS = {"events": 20_000, "trials": 20_000, "spikes": 5000}  # Rows, or ticks of spikes.
 _LARGEST_PIECE = 1000  # Entries of a ring in one notification.
 _STATUS_S = 0.5
 
@@ -37,9 +36,8 @@ class _Ring:
 
     def since(self, place: int) -> tuple[list[Any], int, int]:
         """The next entries, how many before them are gone, and the place after them."""
-        new = list(itertools.takewhile(lambda pair: pair[0] >= place, reversed(self._entries)))[
-            ::-1
-        ]
+        newest_first = itertools.takewhile(lambda pair: pair[0] >= place, reversed(self._entries))
+        new = list(newest_first)[::-1]
         after = new[_LARGEST_PIECE][0] if len(new) > _LARGEST_PIECE else self.total
         missed = (new[0][0] if new else self.total) - place
         return [entry for _, entry in new[:_LARGEST_PIECE]], missed, after
@@ -79,11 +77,7 @@ class Subscriptions:
     def begin(self, current: RunStatus) -> None:
         self._current = current
         self._windows = descriptions.windows_by_epoch(current.plan)
-        self._rings = {
-            "events": _Ring(_ROWS_KEPT),
-            "trials": _Ring(_ROWS_KEPT),
-            "spikes": _Ring(_SPIKE_TICKS_KEPT),
-        }
+        self._rings = {name: _Ring(length) for name, length in _RING_LENGTHS.items()}
         for wants in self._wants.values():
             wants.places = dict.fromkeys(wants.places, 0)
 
@@ -93,7 +87,7 @@ class Subscriptions:
         wants.updates = _Schedule(math.inf if names is None else 1 / rate)
 
     def watch(
-        self, client: ClientConnection, streams: list[str], rate: float, history: bool
+        self, client: ClientConnection, streams: Sequence[str], rate: float, history: bool
     ) -> None:
         wants = self._wants.setdefault(client, _ClientSubscriptions())
         wants.streams, wants.status_key, wants.filters = frozenset(streams), None, b""
@@ -116,7 +110,7 @@ class Subscriptions:
             min((wants.scenes.period_s for wants in every), default=math.inf),
         )
 
-    def take(self, rows: list[Row] | list[Edge]) -> None:
+    def take(self, rows: Iterable[Row | Edge]) -> None:
         events, trials, spikes = self._rings.values()
         run_status = self._current.run_status
         wants_spikes = any("spikes" in wants.places for wants in self._wants.values())
@@ -124,11 +118,9 @@ class Subscriptions:
             if isinstance(row, Edge):
                 row = EventRow(row.tick, row.clock, -1, "", "output", row.line, row.level)
             if isinstance(row, EventRow):
-                events.add(
-                    row._replace(trial=run_status.trial, epoch=run_status.epoch)
-                    if row.trial < 0
-                    else row
-                )
+                if row.trial < 0:
+                    row = row._replace(trial=run_status.trial, epoch=run_status.epoch)
+                events.add(row)
             elif isinstance(row, TrialRow):
                 trials.add(row)
             elif wants_spikes and isinstance(row, SpikeRows) and row.spikes.times:
@@ -143,22 +135,16 @@ class Subscriptions:
         status = cache(lambda: notification("status", self._status()))
         filters = cache(lambda: notification("filters", current.filters()))
         scene, piece, update = cache(self._scene), cache(self._piece), cache(self._update)
-        key = (
-            current.run,
-            current.state,
-            current.run_status.is_last_trial,
-            current.saving_fault,
-            current.alarms.latest_id,
-            len(current.alarms.standing),
-        )
+        alarms = current.alarms.latest_id, len(current.alarms.standing)
+        is_last_trial = current.run_status.is_last_trial
+        key = current.run, current.state, is_last_trial, current.saving_fault, alarms
         for client, wants in self._wants.items():
             if not (client.is_keeping_up or is_last):
                 continue
             lines = []
             # First, so that a client knows of a new run before its rows come.
-            if "status" in wants.streams and (
-                key != wants.status_key or now > wants.status_at + _STATUS_S
-            ):
+            is_status_due = key != wants.status_key or now > wants.status_at + _STATUS_S
+            if "status" in wants.streams and is_status_due:
                 wants.status_key, wants.status_at = key, now
                 lines.append(status())
             if "filters" in wants.streams and filters() != wants.filters:
@@ -183,9 +169,8 @@ class Subscriptions:
         current, values = self._current, self._current.run_status.values
         if current.state == "starting" or not all(name in values for name in names):
             return b""
-        return notification(
-            "update", {"time": current.time, "values": {n: values[n] for n in names}}
-        )
+        wanted = {name: values[name] for name in names}
+        return notification("update", {"time": current.time, "values": wanted})
 
     def _scene(self) -> bytes:
         current, run_status = self._current, self._current.run_status

@@ -1,19 +1,18 @@
-"""JSON on the wire, and the parameters of each method."""
+"""JSON on the wire, and the checking of a method's parameters."""
 
+import inspect
 import json
 import math
-from typing import Annotated, Any, Literal, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from tg._base import limits
 from tg._base.network import Code, RequestError, encode
 from tg._base.problems import shorten, spell_address, suggest
 
 _DEEPEST = 32
-_Names = Annotated[list[str], Field(max_length=1000)]
-_Rate = Annotated[float, Field(gt=0)]
-StreamName = Literal["status", "filters", "scene", "events", "trials", "spikes"]
 
 
 def _refuse_constant(name: str) -> NoReturn:
@@ -32,8 +31,9 @@ def notification(method: str, params: Any) -> bytes:
     return encode({"jsonrpc": "2.0", "method": method, "params": params})
 
 
-def failure(identity: Any, error: RequestError) -> dict[str, Any]:
-    return {"jsonrpc": "2.0", "id": identity, "error": {"code": error.code, "message": str(error)}}
+def failure(identity: Any, error: RequestError) -> bytes:
+    cause = {"code": error.code, "message": str(error)}
+    return encode({"jsonrpc": "2.0", "id": identity, "error": cause})
 
 
 def bad_params(message: str, hint: str = "") -> RequestError:
@@ -62,18 +62,16 @@ def _require_storable(value: Any, depth: int = 0) -> None:
 
 
 class Params(BaseModel):
-    """As it stands, for a method that takes none."""
-
     model_config = ConfigDict(extra="forbid", strict=True)
 
     @classmethod
-    def of(cls, given: Any) -> Any:
+    def check(cls, given: Any) -> dict[str, Any]:
         """Raises RequestError."""
         if not isinstance(given, dict) and given not in (None, []):
             raise bad_params("give the parameters by name, in an object")
         _require_storable(given)
         try:
-            return cls.model_validate(given or {})
+            return dict(cls.model_validate(given or {}))
         except ValidationError as error:
             faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
             where = shorten(spell_address(faults[0]["loc"]))
@@ -83,69 +81,10 @@ class Params(BaseModel):
             raise bad_params(f"'{where}': {faults[0]['msg']}") from None
 
 
-class Hello(Params):
-    token: str | None = None
-    name: Annotated[str, Field(max_length=100)] | None = None
-
-
-class Get(Params):
-    names: _Names
-
-
-class Set(Params):
-    values: Annotated[dict[str, Any], Field(max_length=1000)]
-
-
-class Subscribe(Get):
-    rate: _Rate = 60
-
-
-class Watch(Params):
-    streams: list[StreamName]
-    rate: _Rate = 60
-    history: bool = False
-
-
-class Image(Params):
-    file: str
-
-
-class StopAfterTrial(Params):
-    cancel: bool = False
-
-
-class Reward(Params):
-    line: str = "reward"
-    duration: float = 0.1
-
-
-class Note(Params):
-    text: Annotated[str, Field(min_length=1)]
-
-
-class Acknowledge(Params):
-    id: int
-
-
-class Key(Params):
-    key: str
-    down: bool
-
-
-class Do(Params):
-    event: dict[str, Any]
-
-
-class Change(Params):
-    task: str | None = None
-    rig: str | None = None
-    inputs: dict[str, dict[str, Any]] = {}
-    decoders: dict[str, dict[str, Any]] = {}
-
-
-class OfDecoder(Params):
-    decoder: str
-
-
-class Features(OfDecoder):
-    channel: int | None = None
+def params_of(method: Callable[..., Any]) -> type[Params]:
+    """From its signature, after `self` and the client."""
+    _, _, *taken = inspect.signature(method).parameters.values()
+    fields: dict[str, Any] = {
+        p.name: p.annotation if p.default is p.empty else (p.annotation, p.default) for p in taken
+    }
+    return create_model(method.__name__, __base__=Params, **fields) if fields else Params

@@ -11,11 +11,11 @@ from typing import Any
 
 import decoders
 from runner._system.speech import can_speak, render_speech
-from tg._base.problems import Address, BadValueError, Problem, ProblemError
+from tg._base.problems import Address, BadValueError, Problem, ProblemError, warning_at
 from tg._base.registry import install_hint
 from tg._check.values import MediaNeeds
 from tg._engine.base.setup import MediaFacts
-from tg._files import text as text_files
+from tg._files.text import Copies, describe_os_error, resolve
 from tg._files.yaml_source import Source
 from tg._model.roles import Medium
 
@@ -40,16 +40,12 @@ class Media:
 
 
 def prepare_media(
-    needs: MediaNeeds,
-    source: Source,
-    copies: text_files.Copies,
-    scratch: Path,
-    problems: list[Problem],
+    needs: MediaNeeds, source: Source, copies: Copies, scratch: Path, problems: list[Problem]
 ) -> Media:
     """What is made on the way goes into `scratch`."""
     media = Media()
     for number, (name, (medium, address)) in enumerate(needs.files.items()):
-        path = text_files.resolve(name, source.path.parent).absolute()
+        path = resolve(name, source.path.parent).absolute()
         try:
             # The display loads it later, and must get what was measured here.
             path = path if medium == "filter" else copies.keep(path)
@@ -63,15 +59,13 @@ def prepare_media(
         except ProblemError as error:
             problems += error.problems
         except Exception as error:  # Codecs fail in many ways on a damaged file.
-            message = (
-                f"the {medium} '{name}' cannot be loaded: {text_files.describe_os_error(error)}"
-            )
+            message = f"the {medium} '{name}' cannot be loaded: {describe_os_error(error)}"
             hint = getattr(error, "hint", "")
             problems.append(Problem(source.place(address), message, "bad-media", hint))
     if needs.speaks and not can_speak():
         message = "there is no speech synthesiser, so nothing will be spoken"
         hint = "On Debian or Ubuntu: sudo apt-get install espeak-ng"
-        problems.append(Problem(source.place(needs.speaks), message, "no-speech", hint, "warning"))
+        problems.append(warning_at(source.place(needs.speaks), message, "no-speech", hint))
         return media
     for number, (phrase, address) in enumerate(needs.phrases.items()):
         file = scratch / f"speech-{number}.wav"

@@ -99,7 +99,7 @@ class Plan:
         added = *[FAULTS_COLUMN] * self.marks_faults, MISSED_FRAMES_COLUMN
         return *TRIAL_COLUMNS, *variables, *(added_column(name, variables) for name in added)
 
-    def rig_place(self, address: Address = ()) -> Place:
+    def rig_place(self, address: Address) -> Place:
         """Where the rig says something; the task's file if there is no rig."""
         if self.rig_source is None:
             return Place(str(self.options.task))
@@ -134,13 +134,9 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
         rig_path, rig_text = Path("rig.yaml"), _amended_stand_in(options, text)
     if options.only_input and rig_path:
         rig_text = _reduced(read_source(rig_path).data, options.only_input)
+    is_scripted = bool(options.script)
     checked = check(
-        options.task,
-        rig_path,
-        text=text,
-        rig_text=rig_text,
-        overrides=typed,
-        scripted=bool(options.script),
+        options.task, rig_path, text=text, rig_text=rig_text, overrides=typed, scripted=is_scripted
     )
     problems, loaded = checked.problems, checked.task
     if loaded is None or checked.has_errors:
@@ -149,7 +145,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     rig, stand_ins = (checked.rig.rig, []) if checked.rig else default_rig(loaded)
     rig = rig.model_copy(update={"display": rig.display.model_copy(update=options.display)})
     if checked.rig and options.mode == "virtual":
-        problems += _refuse_hardware(rig, checked.rig.source, is_scripted=bool(options.script))
+        problems += _refuse_hardware(rig, checked.rig.source, is_scripted=is_scripted)
     script = None
     if options.script:
         try:
@@ -162,7 +158,7 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
     media = prepare_media(checked.media, loaded.source, copies, scratch, problems)
     if has_errors(problems):
         raise ProblemError(*problems)
-    stand_ins = stand_ins_of(rig, stand_ins, options.mode, is_scripted=bool(options.script))
+    stand_ins = stand_ins_of(rig, stand_ins, options.mode, is_scripted=is_scripted)
     fed = [name for name, device in rig.inputs.items() if device.is_set_by_clients]
     setup = Setup(
         seed=secrets.randbelow(2**31) if options.seed is None else options.seed,
@@ -180,19 +176,10 @@ def _make_plan(options: RunOptions, scratch: Path, copies: text_files.Copies) ->
         first_seed=options.first_seed,
         speech_seconds={phrase: seconds for phrase, (_, seconds) in media.phrases.items()},
     )
-    rig_source = checked.rig.source if checked.rig else None
+    source = checked.rig.source if checked.rig else None
+    kept = copies.paths
     return Plan(
-        options,
-        loaded,
-        rig,
-        rig_source,
-        setup,
-        media,
-        script,
-        problems,
-        stand_ins,
-        scratch,
-        copies.paths,
+        options, loaded, rig, source, setup, media, script, problems, stand_ins, scratch, kept
     )
 
 
@@ -211,9 +198,8 @@ def stand_ins_of(rig: Rig, defaults: list[str], mode: Mode, *, is_scripted: bool
 def _with_entries(data: Any, section: str, entries: Mapping[str, Any]) -> str | None:
     if not isinstance(data, dict) or not isinstance(known := data.get(section) or {}, dict):
         return None  # The checker says what is wrong with the file.
-    return yaml_writer.block(
-        data | {section: {name: entries.get(name, old) for name, old in known.items()}}
-    )
+    replaced = {name: entries.get(name, old) for name, old in known.items()}
+    return yaml_writer.block(data | {section: replaced})
 
 
 def _reduced(rig: dict[str, Any], name: str) -> str:

@@ -1,8 +1,10 @@
-"""Types of arguments that several commands take."""
+"""Arguments that several commands take, and their types."""
 
 import argparse
 import math
 from collections.abc import Callable
+
+from tg._base.network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE
 
 
 def seconds(text: str) -> float:
@@ -43,3 +45,18 @@ def setting(text: str) -> tuple[str, str]:
     if not equals or not name.strip():
         raise argparse.ArgumentTypeError(f"'{text}' is not NAME=VALUE")
     return name.strip(), value
+
+
+def port_number(text: str) -> int:
+    if not (text.isascii() and text.isdigit()) or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a port from 0 to 65535")
+    return int(text)
+
+
+def add_address(parser: argparse.ArgumentParser) -> None:
+    """There is no flag for the token, as other users of a computer can read command lines."""
+    parser.add_argument("--host", default=LOOPBACK, help="the run's computer; by default this one")
+    parser.add_argument(
+        "--port", type=port_number, default=DEFAULT_PORT, metavar="N", help="the run's port"
+    )
+    parser.epilog = f"If the rig has a token, put it in the environment as {TOKEN_VARIABLE}."

@@ -23,15 +23,11 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 def stop_signals(handler: Callable[[str], None]) -> Iterator[None]:
     """Have Ctrl-C and requests to end call `handler` with their name, and end nothing."""
     numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    # A signal that is being ignored, as under nohup, stays so.
-    before = {
-        number: signal.signal(number, lambda caught, _: handler(signal.Signals(caught).name))
-        for number in numbers
-        if signal.getsignal(number) is not signal.SIG_IGN
-    }
     with contextlib.ExitStack() as undo:
-        for number, previous in before.items():
-            undo.callback(signal.signal, number, previous)
+        for number in numbers:
+            if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup. It stays so.
+                before = signal.signal(number, lambda got, _: handler(signal.Signals(got).name))
+                undo.callback(signal.signal, number, before)
         if sys.platform == "win32":
             undo.enter_context(win32.before_terminal_closes(lambda: handler("CTRL_CLOSE_EVENT")))
             if multiprocessing.parent_process() is None:  # They all share its terminal.

@@ -91,11 +91,8 @@ def _read_commands(task: Callable[[], LoadedTask], deliver: Callable[[Typed], No
 def parse_command(line: str, loaded: LoadedTask) -> Typed:
     """`train brain blocks=1,2` is the event `{do: train, decoder: brain, blocks: [1, 2]}`."""
     lexer = shlex.shlex(line, posix=True)
-    lexer.whitespace_split, lexer.escape, lexer.commenters = (
-        True,
-        "",
-        "",
-    )  # Windows paths stay whole.
+    lexer.whitespace_split = True
+    lexer.escape = lexer.commenters = ""  # Windows paths stay whole.
     kind, *words = lexer
     kind = kind.lower()
     if kind in _COMMANDS and not words:
@@ -107,18 +104,15 @@ def parse_command(line: str, loaded: LoadedTask) -> Typed:
     named = dict(word.split("=", 1) for word in words if "=" in word)
     bare = [word for word in words if "=" not in word]
     if kind == "set" and named and not bare:
-        return Command(
-            "set", {name: typed_value(loaded, name, text) for name, text in named.items()}
-        )
+        values = {name: typed_value(loaded, name, text) for name, text in named.items()}
+        return Command("set", values)
     declarations = {name: Event.class_of(name) for name in Event.kinds()}
     events = {n: d for n, d in declarations.items() if d and issubclass(d, Event) and d.is_command}
     if kind not in events:
         raise ValueError(f"the commands are {', '.join([*_COMMANDS, 'set NAME=VALUE', *events])}")
     specs = {spec.key: spec for spec in field_specs(events[kind]).values()}
-    required = sorted(
-        (key for key, spec in specs.items() if spec.required),
-        key=lambda k: k not in ("decoder", "target"),
-    )
+    required = [key for key, spec in specs.items() if spec.required]
+    required.sort(key=lambda key: key not in ("decoder", "target"))
     if len(bare) > len(required):
         raise ValueError(f"give '{bare[-1]}' as KEY=VALUE, where KEY is one of {', '.join(specs)}")
     written: dict[str, Any] = {"do": kind}

@@ -1,4 +1,4 @@
-"""What a run must ask of Windows. `_platform` calls these there, and nowhere else."""
+"""What a run must ask of Windows. `platform` calls these there, and nowhere else."""
 
 import contextlib
 import ctypes

@@ -8,8 +8,7 @@ from typing import Any, TextIO
 
 from devices._base.recorder import Chunk, Emulated, Emulator
 from runner._setup.plan import Plan
-from runner._system.address import port_number
-from runner._system.arguments import between, seconds, whole
+from runner._system.arguments import between, port_number, seconds, whole
 from runner._system.terminal import say
 from runner._tick.rig_reader import RigReader, checked_rig, chunk_of, neural_plan, print_faults
 from runner._tools.impairments import DigitalInput, Jitter

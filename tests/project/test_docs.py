@@ -250,7 +250,7 @@ def test_every_method_of_the_protocol_is_documented():
     ]
     documented = {name: row for row in rows for name in re.findall(r"\w+", row.split("|")[1])}
     assert documented.keys() == _METHODS.keys()
-    for name, (_, params, _) in _METHODS.items():
+    for name, params in _METHODS.items():
         assert all(f"`{key}`" in documented[name] for key in params.model_fields)
 
 

@@ -5,6 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 Point = tuple[float, ...]  # x, y and perhaps z.
 Unit = tuple[int, int]  # Channel and unit.
+Action = Literal[
+    "set", "start", "pause", "resume", "stop", "stop_after_trial", "reward", "event", "note", "key"
+]
 STALL = "stall"  # As the device and the code of a `Fault`: the whole loop stood still.
 
 
@@ -95,18 +98,7 @@ class Flip(NamedTuple):
 class Command(NamedTuple):
     """One request from the operator, or from the runner on the operator's behalf."""
 
-    action: Literal[
-        "set",
-        "start",
-        "pause",
-        "resume",
-        "stop",
-        "stop_after_trial",
-        "reward",
-        "event",
-        "note",
-        "key",
-    ]
+    action: Action
     values: Mapping[str, Any] | None = None  # Variables, a reward's line and seconds, or an event.
     reason: str = ""
     ticket: int = 0  # If not 0, the engine answers with it.

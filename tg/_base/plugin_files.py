@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Place, ProblemError, error_at
 
 VARIABLE = "_TG_PLUGIN_FILES"
 __path__: list[str] = []  # Makes this a package, whose submodules `_Importer` finds.
@@ -76,7 +76,7 @@ def run(file: PluginFile) -> None:
 
 
 def failure(path: Path, message: str, hint: str = "", line: int = 1) -> ProblemError:
-    return ProblemError(Problem(Place(str(path), line), message, "broken-plug-in", hint))
+    return error_at(Place(str(path), line), message, "broken-plug-in", hint)
 
 
 @cache

@@ -34,17 +34,13 @@ def register(name: str) -> Callable[[C], C]:
             raise TypeError(f"'{name}' must be a subclass of one of TG's bases, such as Event")
         key, module = (kind.family, name), declared.__module__
         entry = _entry_points().get(kind.family, {}).get(name)
-        is_own_entry = entry is not None and entry.attr == declared.__name__
-        if key in _registered or (entry and (not is_own_entry or _is_from_file(module))):
+        is_from_file = module.startswith(f"{plugin_files.__name__}.")
+        if key in _registered or (entry and (entry.attr != declared.__name__ or is_from_file)):
             raise ValueError(f"another {kind.noun} is already named '{name}'")
         _registered[key] = module, kind
         return declared
 
     return decorate
-
-
-def _is_from_file(module: str) -> bool:
-    return module.startswith(f"{plugin_files.__name__}.")
 
 
 def files() -> list[Path]:
@@ -128,9 +124,8 @@ def _load_entry(family: str, name: str) -> Any:
         found = entry.load()
         return found.as_kind() if hasattr(found, "as_kind") else found
     except Exception as error:
-        raise BadValueError(
-            f"the plug-in '{name}' ({entry.value}) failed to load: {error}", code="broken-plug-in"
-        ) from error
+        message = f"the plug-in '{name}' ({entry.value}) failed to load: {error}"
+        raise BadValueError(message, code="broken-plug-in") from error
 
 
 def install_hint(extra: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from runner._clients.desktop.settings import DesktopSettings, checked, recalled
 from runner._clients.desktop.system import SystemDesktop
 from runner._system import platform
-from runner._system.address import add_address
+from runner._system.arguments import add_address
 from tg._base.problems import BadValueError
 from tg.qt._application import application
 

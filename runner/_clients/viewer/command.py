@@ -6,7 +6,7 @@ import math
 import os
 
 from runner._clients.viewer.options import Options
-from runner._system.address import add_address
+from runner._system.arguments import add_address
 from tg import Client
 
 
