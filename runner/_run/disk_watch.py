@@ -1,6 +1,7 @@
 """Watches the disk during a live run."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from runner._ipc.messages import Hold
@@ -14,23 +15,19 @@ _SLOW_DISK_S = 1.0
 HOW_TO_GO_ON = "To go on, press F9 in the window or type resume here."
 
 
+@dataclass
 class DiskWatch:
-    def __init__(
-        self,
-        folder: RunFolder,
-        writer: WriterThread,
-        tell_loop: Callable[[Any], None],
-        alarm: Callable[[Problem], None],
-    ) -> None:
-        self.can_be_resumed = False  # Whether anyone could end a pause.
-        self.saving_fault: str | None = None
-        self._folder = folder
-        self._place = Place(str(folder.path))
-        self._writer = writer
-        self._tell_loop = tell_loop
-        self._alarm = alarm
+    _folder: RunFolder
+    _writer: WriterThread
+    _tell_loop: Callable[[Any], None]
+    _alarm: Callable[[Problem], None]
+    can_be_resumed: bool = False  # Whether anyone could end a pause.
+    saving_fault: str | None = None
+
+    def __post_init__(self) -> None:
+        self._place = Place(str(self._folder.path))
         # Little space at the start has been warned of already.
-        self._raised: set[str] = {"low-disk"} if (writer.disk_free or 0) < LITTLE_SPACE else set()
+        self._raised = {"low-disk"} if (self._writer.disk_free or 0) < LITTLE_SPACE else set()
 
     def look_around(self) -> None:
         writer, folder = self._writer, self._folder

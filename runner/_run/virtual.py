@@ -60,18 +60,16 @@ class _VirtualRun:
         if server:
             server.open_run(RunHandle(self._requests.append), ready, self.folder.warnings)
         self._last_scripted = max(plan.script or [0])
-        deciding = (
-            use
+        watches_time = any(
+            expression.names & {"time", "epoch_time"}
             for use in plan.loaded.uses
             if isinstance(use.item, Condition | Target | Transform)
             and not isinstance(use.role, TextRole)
+            for expression in use.role.expressions(use.value)
         )
-        expressions = (e for use in deciding for e in use.role.expressions(use.value))
-        watches_time = any(e.names & {"time", "epoch_time"} for e in expressions)
         is_played_back = plan.rig.neural and plan.rig.neural.plays_recording  # That ends by itself.
-        self._may_be_stuck = plan.options.duration is None and not (
-            watches_time or is_played_back or server
-        )
+        may_move_on = watches_time or is_played_back or server
+        self._may_be_stuck = plan.options.duration is None and not may_move_on
 
     def stop_on_signal(self, name: str) -> None:
         self._coming.append(Command("stop", reason=f"it received {name}"))

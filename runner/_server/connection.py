@@ -68,15 +68,14 @@ class ClientConnection:
     async def serve(self) -> None:
         """Until the client has gone, or has been turned away."""
         try:
-            while (line := await self._read_line()) and self.is_open:
-                await self._take(wire.decode(line))
-                await self._writer.drain()
+            with contextlib.suppress(OSError):  # What it asked for before it went is still done.
+                while (line := await self._read_line()) and self.is_open:
+                    await self._take(wire.decode(line))
+                    await self._writer.drain()
             await self.finish_answers()
         except RequestError as error:
             await self.finish_answers()
             self.reject(None, error)
-        except OSError:
-            await self.finish_answers()  # What it had asked for before it went is still done.
 
     async def finish_answers(self) -> None:
         if self._latest:

@@ -141,9 +141,8 @@ class Server:
     def end_run(self, outcome: RunResult, *, continues: bool) -> None:
         for problem in outcome.problems:
             self.alarm(problem)
-        self.tell(
-            self.dispatcher.ended, outcome.ending, outcome.folder, outcome.saving_fault, continues
-        )
+        ending, fault = outcome.ending, outcome.saving_fault
+        self.tell(self.dispatcher.ended, ending, outcome.folder, fault, continues)
 
     def close(self) -> None:
         self.tell(self._closing.set)

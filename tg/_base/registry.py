@@ -87,12 +87,9 @@ def missing_hint() -> str:
 
 @cache
 def _entry_points() -> dict[str, dict[str, EntryPoint]]:
-    families: dict[str, dict[str, EntryPoint]] = {}
     everything = entry_points()
-    for group in everything.groups:
-        if group.startswith("tg."):
-            families[group[3:]] = {entry.name: entry for entry in everything.select(group=group)}
-    return families
+    groups = (group for group in everything.groups if group.startswith("tg."))
+    return {group[3:]: {e.name: e for e in everything.select(group=group)} for group in groups}
 
 
 def _all_registered() -> dict[tuple[str, str], tuple[str, Any]]:
