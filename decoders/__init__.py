@@ -8,28 +8,17 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from decoders._filters.base import Filter
-    from decoders._filters.classifier import MaximumLikelihood
-    from decoders._filters.direction import OptimalLinearEstimator, PopulationVector
-    from decoders._filters.integrator import LeakyIntegrator
-    from decoders._filters.kalman import KalmanFilter
-    from decoders._filters.linear import LinearFilter
-    from decoders._filters.loading import load
-    from decoders._filters.push_pull import PushPull
-    from decoders._filters.receptive_field.filter import ReceptiveField
+    from decoders._filters.base import Filter as Filter
+    from decoders._filters.classifier import MaximumLikelihood as MaximumLikelihood
+    from decoders._filters.direction import OptimalLinearEstimator as OptimalLinearEstimator
+    from decoders._filters.direction import PopulationVector as PopulationVector
+    from decoders._filters.integrator import LeakyIntegrator as LeakyIntegrator
+    from decoders._filters.kalman import KalmanFilter as KalmanFilter
+    from decoders._filters.linear import LinearFilter as LinearFilter
+    from decoders._filters.loading import load as load
+    from decoders._filters.push_pull import PushPull as PushPull
+    from decoders._filters.receptive_field.filter import ReceptiveField as ReceptiveField
 
-__all__ = [
-    "Filter",
-    "KalmanFilter",
-    "LeakyIntegrator",
-    "LinearFilter",
-    "MaximumLikelihood",
-    "OptimalLinearEstimator",
-    "PopulationVector",
-    "PushPull",
-    "ReceptiveField",
-    "load",
-]
 _HOMES = {
     "Filter": "base",
     "KalmanFilter": "kalman",
@@ -42,6 +31,7 @@ _HOMES = {
     "ReceptiveField": "receptive_field.filter",
     "load": "loading",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:

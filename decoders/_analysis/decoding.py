@@ -77,15 +77,6 @@ def fit(split: Split, method: Method) -> Fit:
     return Fit(actual, estimate, made._facts["ridge"], made.score, sensitivity)
 
 
-def _randomise_signals(signals: Sequence[Raw], like: Sequence[Split], seed: Sequence[int]) -> Any:
-    random = np.random.default_rng(seed)
-    power = np.concatenate([signal.surrogate(random) for signal in signals])
-    return [
-        Split.of(power[..., band], split.behaviour, split.first_test, split.is_joined)
-        for band, split in enumerate(like)
-    ]
-
-
 def _fit_surrogate(
     splits: Sequence[Split],
     signals: Sequence[Raw],
@@ -95,7 +86,12 @@ def _fit_surrogate(
 ) -> list[tuple[Floats, Any]]:
     """For each band, the correlation and the windowed correlations."""
     if signals:
-        randomised = _randomise_signals(signals, splits, seed)
+        random = np.random.default_rng(seed)
+        power = np.concatenate([signal.surrogate(random) for signal in signals])
+        randomised = [
+            Split.of(power[..., band], split.behaviour, split.first_test, split.is_joined)
+            for band, split in enumerate(splits)
+        ]
     else:
         randomised = [split.surrogate(seed) for split in splits]
     return [

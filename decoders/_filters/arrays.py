@@ -55,6 +55,12 @@ def varying(values: Floats) -> Mask:
     return varies
 
 
+def column_means(values: Floats) -> Floats:
+    """Of each column's known values, or 0."""
+    means: Floats = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    return means
+
+
 def folds(count: int) -> Iterator[tuple[Indices, Indices]]:
     """Rows to train on and to test on. Nearby bins are alike, so folds are whole stretches."""
     rows = np.arange(count)

@@ -19,6 +19,7 @@ from decoders._filters.arrays import (
     FOLDS,
     Floats,
     as_matrix,
+    column_means,
     folds,
     positive,
     r_squared,
@@ -145,8 +146,7 @@ class Filter(PlugIn):
         made = cls.__new__(cls)
         made._kind = kind
         Filter.__init__(made, **settings)
-        with made._calling("__init__"):
-            cls.__init__(made)
+        made._call_own("__init__")
         return made
 
     def _settings(self) -> dict[str, Any]:
@@ -164,7 +164,7 @@ class Filter(PlugIn):
         counts, outputs = training_pair(counts, outputs)
         rows = usable_rows(outputs)
         counts, outputs = counts[rows], outputs[rows]
-        counts = np.where(np.isnan(counts), _means(counts), counts)
+        counts = np.where(np.isnan(counts), column_means(counts), counts)
         made, sample = self._fitted(counts, outputs, units), counts[:_CHECKED_BINS]
         archive, expected = made._archive(), made._predict(sample)
         if not np.array_equal(made._predict(sample), expected):
@@ -191,18 +191,15 @@ class Filter(PlugIn):
     def _fitted(self, counts: Floats, outputs: Floats, units: Sequence[Unit]) -> Self:
         made = self._make(self._kind, **copy.deepcopy(self._settings()))
         made.units = tuple(units)
-        with self._calling("fit"):
-            made.fit(counts.copy(), outputs.copy())
-        with self._calling("reset"):
-            made.reset()
+        made._call_own("fit", counts.copy(), outputs.copy())
+        made._call_own("reset")
         return made
 
     def _estimate(self, counts: npt.ArrayLike) -> list[float]:
         """One step, with a finite value for each axis."""
         row = self._row(counts)
         row = np.where(np.isfinite(row), row, self._facts["means"])
-        with self._calling("step"):
-            result = self.step(row)
+        result = self._call_own("step", row)
         estimate, shape = np.atleast_1d(self._numbers(result)), (self._facts["dimensions"],)
         if estimate.shape != shape:
             raise self._failure(f"must return the shape {shape} from step(), not {estimate.shape}")
@@ -212,8 +209,7 @@ class Filter(PlugIn):
 
     def _predict(self, counts: npt.ArrayLike) -> Any:
         rows = self._rows(counts)
-        with self._calling("reset"):
-            self.reset()
+        self._call_own("reset")
         shape = () if self._facts.get("is_flat") else (self._facts["dimensions"],)
         return np.array([self._estimate(row) for row in rows], float).reshape(len(rows), *shape)
 
@@ -262,10 +258,8 @@ class Filter(PlugIn):
         description = json.loads(str(arrays.pop(DESCRIPTION)))
         made = cls._make(description["type"], **description["settings"])
         made._take_description(description)
-        with made._calling("restore"):
-            made.restore(arrays)
-        with made._calling("reset"):
-            made.reset()
+        made._call_own("restore", arrays)
+        made._call_own("reset")
         try:
             pickle.dumps(vars(made))
         except Exception as error:
@@ -307,12 +301,6 @@ class Filter(PlugIn):
         return rows
 
 
-def _means(counts: Floats) -> Floats:
-    """Of each column's known values, or 0."""
-    means: Floats = np.nansum(counts, axis=0) / np.maximum((~np.isnan(counts)).sum(axis=0), 1)
-    return means
-
-
 def _noting_shapes(fit: Callable[..., object]) -> Any:
     """A subclass's `fit`, after which the filter can be saved, whoever called it."""
 
@@ -324,7 +312,7 @@ def _noting_shapes(fit: Callable[..., object]) -> Any:
         units = self.units if len(self.units) == inputs.shape[1] else None
         self.units = units = self._name_units(units, inputs.shape[1])
         self._facts = {"dimensions": wanted.shape[1], "is_flat": np.ndim(outputs) == 1}
-        self._facts["means"] = _means(inputs).tolist()
+        self._facts["means"] = column_means(inputs).tolist()
         if self.control == "velocity":  # Assistance moves at this speed.
             self._facts["speed"] = float(np.nanpercentile(np.linalg.norm(wanted, axis=1), 90))
         fit(self, counts, outputs, *more, **keywords)

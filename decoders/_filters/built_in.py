@@ -62,6 +62,10 @@ class BuiltInFilter(Filter):
                 raise ValueError(f"'{name}' holds NaN or infinity")
             setattr(self, f"_{name}", arrays[name])
 
+    def _shaped(self, estimate: Floats) -> Any:
+        """A number, if it was trained on a flat array."""
+        return estimate[0] if self._facts["is_flat"] else estimate
+
     def _try_out(self) -> None:
         """Steps until a bin has passed through the lag, which shows that the arrays agree."""
         for _ in range(self._facts.get("lag", 0) + 2):
@@ -107,9 +111,6 @@ class GuardedFilter(BuiltInFilter):
         self._guard, centred = ChannelGuard.learn(counts)
         self._facts = {"dimensions": dimensions, "is_flat": np.ndim(positions) == 1}
         return centred
-
-    def _shaped(self, estimate: Floats) -> Any:
-        return estimate[0] if self._facts["is_flat"] else estimate
 
     def _vanished(self) -> list[Unit]:
         return [self.units[index] for index in np.flatnonzero(self._guard.vanished)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoders._filters.arrays import Floats, Indices, Mask
+from decoders._filters.arrays import Floats, Indices, Mask, column_means
 
 _SURPRISING_SPIKES = 50  # A unit has vanished once it is this many spikes overdue...
 _SURPRISING_SILENCE = 3  # ...and has been silent this many times longer than ever in training.
@@ -29,10 +29,8 @@ def _without_faults(column: Floats) -> Floats:
         if longest > max(_SURPRISING_SILENCE * second, 10) and overdue > _SURPRISING_SPIKES:
             start = starts[lengths.argmax()]
             column[slice(None) if longest > 3 * others else slice(start, start + longest)] = np.nan
-    low, high = (
-        np.percentile(recorded, 1, method="higher"),
-        np.percentile(recorded, 99, method="lower"),
-    )
+    low = np.percentile(recorded, 1, method="higher")
+    high = np.percentile(recorded, 99, method="lower")
     reach = _ARTEFACT * max(high - low, 2)
     column[(column < low - reach) | (column > high + reach)] = np.nan
     return column
@@ -54,17 +52,15 @@ class ChannelGuard:
     def learn(cls, counts: Floats) -> tuple["ChannelGuard", Floats]:
         """Also gives the counts for training: centred, with 0 for all that is missing or faulty."""
         counts = np.column_stack([_without_faults(column) for column in counts.T])
-        known = ~np.isnan(counts)
-        mean = np.where(known, counts, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-        filled = np.where(known, counts, mean)
+        mean = column_means(counts)
+        filled = np.where(np.isnan(counts), mean, counts)
         low, high = filled.min(axis=0), filled.max(axis=0)
         if not (high > low).any():
             message = "no unit's count ever changes in the training data: all are silent or missing"
             raise ValueError(message)
         longest = np.array([_silences(column)[1].max(initial=0) for column in counts.T])
-        overdue = np.divide(
-            _SURPRISING_SPIKES, mean, out=np.full_like(mean, np.inf), where=mean > 0
-        )
+        never = np.full_like(mean, np.inf)
+        overdue = np.divide(_SURPRISING_SPIKES, mean, out=never, where=mean > 0)
         patience = np.maximum(np.maximum(_SURPRISING_SILENCE * longest, overdue), 10)
         margin = (high - low) / 2
         return cls(mean, low - margin, high + margin, patience), (filled - mean) * (high > low)

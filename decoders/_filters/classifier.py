@@ -24,9 +24,8 @@ def _softmax(scores: Floats) -> Floats:
 def _log_likelihoods(counts: Floats, rates: Floats) -> Floats:
     """A count that is NaN says nothing for or against any class."""
     known = np.isfinite(counts)
-    scores: Floats = (
-        np.clip(np.where(known, counts, 0), 0, 1e12) @ np.log(rates).T - known @ rates.T
-    )
+    spikes = np.clip(np.where(known, counts, 0), 0, 1e12)
+    scores: Floats = spikes @ np.log(rates).T - known @ rates.T
     return scores
 
 
@@ -96,15 +95,14 @@ class MaximumLikelihood(BuiltInFilter):
         known, filled = ~np.isnan(trials), np.nan_to_num(trials)
         belongs = np.eye(count)[members]
         sums, seen = belongs.T @ filled, belongs.T @ known
+        other_sums, other_seen = sums[members] - filled, seen[members] - known
         overall = (filled.sum(axis=0) + 0.5) / (known.sum(axis=0) + 1)
         has_fired = filled.any(axis=0)  # The others get the same rate in every class.
         rows, results = np.arange(len(trials)), []
         for shrinkage in _SHRINKAGES:
             rates = np.where(has_fired, (sums + shrinkage * overall) / (seen + shrinkage), overall)
             scores = _log_likelihoods(trials, rates)
-            without = (sums[members] - filled + shrinkage * overall) / (
-                seen[members] - known + shrinkage
-            )
+            without = (other_sums + shrinkage * overall) / (other_seen + shrinkage)
             without = np.where(has_fired, without, overall)
             scores[rows, members] = (filled * np.log(without) - known * without).sum(axis=1)
             fit = np.log(_softmax(scores)[rows, members] + 1e-3).sum()

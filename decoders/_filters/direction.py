@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import numpy.typing as npt
+from numpy.typing import ArrayLike, NDArray
 
 from decoders._filters.arrays import FOLDS, Floats, Mask, folds, training_pair, usable_rows, varying
 from decoders._filters.base import Unit
@@ -43,7 +43,7 @@ class DirectionFilter(BuiltInFilter):
     _preferred: Floats
     _mean: Floats
     _centre: Floats
-    _order: npt.NDArray[Any]  # The columns that vary, best first; the next three follow it.
+    _order: NDArray[Any]  # The columns that vary, best first; the next three follow it.
     _votes: Floats
     _gains: Floats
     _scores: Floats
@@ -91,11 +91,7 @@ class DirectionFilter(BuiltInFilter):
         return mask
 
     def fit(
-        self,
-        counts: npt.ArrayLike,
-        directions: npt.ArrayLike,
-        *,
-        units: Sequence[Unit] | None = None,
+        self, counts: ArrayLike, directions: ArrayLike, *, units: Sequence[Unit] | None = None
     ) -> Self:
         """Bins whose direction is NaN are left out; a count that is NaN is taken as its mean."""
         inputs, outputs = training_pair(counts, directions)
@@ -110,9 +106,7 @@ class DirectionFilter(BuiltInFilter):
         if not len(tuning.order):
             raise ValueError("no column ever changes in the training data")
         shuffled = tuning.shuffle()
-        threshold = (
-            self._own_threshold(tuning, shuffled) if self.threshold is None else self.threshold
-        )
+        threshold = self._threshold_for(tuning, shuffled)
         _require_reached(threshold, tuning.r_squared)
         ladder = NestedFits(tuning, self._is_optimal)
         scores = self._cross_validate(inputs, outputs, tuning.r_squared[tuning.order])
@@ -136,9 +130,11 @@ class DirectionFilter(BuiltInFilter):
     def _count_used(self) -> int:
         return len(self._columns)
 
-    def _own_threshold(self, tuning: ColumnTuning, shuffled: Floats) -> float:
-        near_best = self.share_of_best * float(tuning.r_squared.max())
-        return max(tuning.beyond_chance(shuffled), near_best)
+    def _threshold_for(self, tuning: ColumnTuning, shuffled: Floats | None = None) -> float:
+        if self.threshold is not None:
+            return self.threshold
+        chance = tuning.beyond_chance(tuning.shuffle() if shuffled is None else shuffled)
+        return max(chance, self.share_of_best * float(tuning.r_squared.max()))
 
     def _cross_validate(self, inputs: Floats, outputs: Floats, others: Floats) -> Floats:
         """The score with this filter's own rule for the threshold, then with each of `others`."""
@@ -149,13 +145,10 @@ class DirectionFilter(BuiltInFilter):
             if not len(tuning.order):
                 errors += ((outputs[test] - tuning.centre) ** 2).sum(axis=0)
                 continue
-            own = self.threshold
-            if own is None:
-                own = self._own_threshold(tuning, tuning.shuffle())
             by_count = NestedFits(tuning, self._is_optimal).errors(inputs[test], outputs[test])
-            errors += by_count[tuning.count_from(np.append(own, others))]
+            errors += by_count[tuning.count_from(np.append(self._threshold_for(tuning), others))]
         varies = varying(outputs)
-        scores: Floats = 1 - errors[:, varies] / (len(outputs) * outputs.var(axis=0)[varies])
+        scores = 1 - errors[:, varies] / (len(outputs) * outputs.var(axis=0)[varies])
         return np.asarray(scores.mean(axis=1))
 
     def with_threshold(self, r2: float) -> Self:
@@ -178,11 +171,11 @@ class DirectionFilter(BuiltInFilter):
         self._weights = self._whitener.weights(votes) if self._whitener else votes
         self._chosen_mean = self._mean[self._columns]
 
-    def step(self, counts: npt.ArrayLike) -> Any:
+    def step(self, counts: ArrayLike) -> Any:
         """Take one bin's counts and give the direction."""
         centred = self._row(counts)[self._columns] - self._chosen_mean
         estimate = np.where(np.isfinite(centred), centred, 0) @ self._weights + self._centre
-        return estimate[0] if self._facts["is_flat"] else estimate
+        return self._shaped(estimate)
 
     def _arrays(self) -> dict[str, Any]:
         names = _NOISE_ARRAYS if self._whitener else ()

@@ -4,11 +4,9 @@ A threshold always keeps the first so many columns in order of R², and both dec
 those columns. So running sums give the gain and the error for every threshold in one pass.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from decoders._filters.arrays import Floats, varying
+from decoders._filters.arrays import Floats, column_means, varying
 from decoders._filters.tuning import TuningFit
 
 _SHUFFLES = 200
@@ -21,17 +19,15 @@ _CHUNK = 256
 def _whitened(directions: Floats) -> Floats:
     """Orthonormal columns that span the centred directions."""
     basis, sizes, _ = np.linalg.svd(directions - directions.mean(axis=0), full_matrices=False)
-    spanning: Floats = basis[:, sizes > 1e-9 * np.linalg.norm(directions)]
-    return spanning
+    return basis[:, sizes > 1e-9 * np.linalg.norm(directions)]
 
 
 class ColumnTuning(TuningFit):
     """Equation 3 of Degenhart et al. 2011 for each column. `order` ranks those that vary."""
 
     def __init__(self, counts: Floats, directions: Floats) -> None:
-        known = ~np.isnan(counts)
-        self.mean = np.nansum(counts, axis=0) / np.maximum(known.sum(axis=0), 1)
-        filled = np.where(known, counts, self.mean)
+        self.mean = column_means(counts)
+        filled = np.where(np.isnan(counts), self.mean, counts)
         varies = varying(filled)
         self.centred = (filled - self.mean) * varies
         self.centre = directions.mean(axis=0)
@@ -115,19 +111,16 @@ class Whitener:
 
 def _moments(columns: Floats, votes: Floats, directions: Floats) -> tuple[Floats, Floats]:
     """For each count of columns, their summed votes times themselves, and times the directions."""
-
-    def squares() -> Iterator[Floats]:
-        last = np.zeros((1, votes.shape[1], len(columns)))
-        for start in range(0, len(votes), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            sums = votes[part, :, None] * np.ascontiguousarray(columns[:, part].T)[:, None]
-            for one in sums:
-                one += last[0]
-                last = one[None]
-            yield sums @ sums.transpose(0, 2, 1)
-
+    squares, last = [], np.zeros((votes.shape[1], len(columns)))
+    for start in range(0, len(votes), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        sums = votes[part, :, None] * np.ascontiguousarray(columns[:, part].T)[:, None]
+        for one in sums:
+            one += last
+            last = one
+        squares.append(sums @ sums.transpose(0, 2, 1))
     crossed = np.cumsum(votes[:, :, None] * (columns.T @ directions)[:, None], axis=0)
-    return np.concatenate(list(squares())), crossed
+    return np.concatenate(squares), crossed
 
 
 class NestedFits:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-import numpy.typing as npt
+from numpy.typing import ArrayLike
 
 from decoders._filters import kalman_model as model
 from decoders._filters.arrays import (
@@ -83,11 +83,7 @@ class KalmanFilter(GuardedFilter):
         return 1 + (self.lag or 0)
 
     def fit(
-        self,
-        counts: npt.ArrayLike,
-        positions: npt.ArrayLike,
-        *,
-        units: Sequence[Unit] | None = None,
+        self, counts: ArrayLike, positions: ArrayLike, *, units: Sequence[Unit] | None = None
     ) -> Self:
         """Bins whose position is NaN are left out; a count that is NaN tells nothing."""
         inputs, outputs = training_pair(counts, positions)
@@ -101,7 +97,7 @@ class KalmanFilter(GuardedFilter):
         return copy.copy(self)._fit_states(counts, outputs, outputs, units)
 
     def _fit_states(
-        self, counts: Floats, states: Floats, positions: npt.ArrayLike, units: Sequence[Unit] | None
+        self, counts: Floats, states: Floats, positions: ArrayLike, units: Sequence[Unit] | None
     ) -> Self:
         named = self._name_units(units, counts.shape[1])
         rows = usable_rows(states)
@@ -121,10 +117,8 @@ class KalmanFilter(GuardedFilter):
         self._offset = seen.mean(axis=0)
         self._tuning = model.regress(known, seen - self._offset)
         noise = model.NoiseSpectrum(seen - self._offset, known @ self._tuning.T).noise(rank)
-        self._noise_diagonal, self._noise_patterns = (
-            noise.diagonal * trust,
-            noise.patterns * trust**0.5,
-        )
+        self._noise_diagonal = noise.diagonal * trust
+        self._noise_patterns = noise.patterns * trust**0.5
         self._weigh()
         self._covariances = model.covariances(self._motion, self._wander, self._information)
         with_constant = np.hstack([known, np.ones((len(known), 1))])
@@ -144,9 +138,8 @@ class KalmanFilter(GuardedFilter):
         lags: list[int] = sorted(set(spaced)) if self.lag is None else [self.lag]
         ranks = sorted({min(rank, counts.shape[1] - 1, len(rows) // 5) for rank in _RANKS})
         options = list(itertools.product(ranks, _TRUSTS, _SLACKS))
-        wanders = np.stack(
-            [self._wander + slack * np.eye(len(self._wander)) for *_, slack in options]
-        )
+        identity = np.eye(len(self._wander))
+        wanders = np.stack([self._wander + slack * identity for *_, slack in options])
         dimensions, scores = self._facts["dimensions"], {}
         for number, lag in enumerate(lags):
             seen, lacks = _delayed(counts, lag), _delayed(missing, lag)
@@ -155,18 +148,14 @@ class KalmanFilter(GuardedFilter):
                 inputs = np.hstack([states[train], np.ones((len(train), 1))])
                 whole_counts = model.filled_in(seen[rows[train]], states[train], lacks[rows[train]])
                 fitted = model.regress(inputs, whole_counts)
+                tuning, offset = fitted[:, :-1], fitted[:, -1]
                 spectrum = model.NoiseSpectrum(whole_counts, inputs @ fitted.T)
-                by_rank = {rank: spectrum.noise(rank).weigh(fitted[:, :-1]) for rank in ranks}
+                by_rank = {rank: spectrum.noise(rank).weigh(tuning) for rank in ranks}
                 weights = np.stack([by_rank[rank] * trust for rank, trust, _ in options])
                 # It runs up to the fold through some earlier bins, so as not to be scored cold.
                 run = np.arange(max(rows[test[0]] - 20, 0), rows[test[-1]] + 1)
                 filtered = model.run_filters(
-                    self._motion,
-                    wanders,
-                    weights,
-                    fitted[:, :-1],
-                    seen[run] - fitted[:, -1],
-                    lacks[run],
+                    self._motion, wanders, weights, tuning, seen[run] - offset, lacks[run]
                 )
                 estimates[test] = filtered[rows[test] - run[0], :, :dimensions]
                 self._on_progress((number * FOLDS + fold + 1) / (len(lags) * FOLDS))
@@ -191,7 +180,7 @@ class KalmanFilter(GuardedFilter):
         self._seen: tuple[Floats, Mask | None] = np.zeros(len(self.units)), None
         self._waiting: deque[tuple[Floats, Mask | None]] = deque([self._seen] * self._facts["lag"])
 
-    def step(self, counts: npt.ArrayLike) -> Any:
+    def step(self, counts: ArrayLike) -> Any:
         """Take one bin's counts and give the estimate. Its cost is linear in the units."""
         row = self._row(counts)
         self._waiting.append(self._guard.step(row))
@@ -202,11 +191,10 @@ class KalmanFilter(GuardedFilter):
         surprise = self._weights @ centred - self._bias - self._information @ expected
         self._state = expected + self._covariances[self._age] @ surprise
         self._age = min(self._age + 1, len(self._covariances) - 1)
-        return self._shaped(
-            (self._state * self._spread + self._centre)[: self._facts["dimensions"]]
-        )
+        estimate = self._state * self._spread + self._centre
+        return self._shaped(estimate[: self._facts["dimensions"]])
 
-    def _adapt(self, velocity: npt.ArrayLike, half_life_s: float) -> None:
+    def _adapt(self, velocity: ArrayLike, half_life_s: float) -> None:
         """Move the tuning towards the last bin, in which this velocity was intended.
 
         It is recursive least squares in which old data lose half their weight in `half_life_s`.

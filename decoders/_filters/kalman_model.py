@@ -14,10 +14,8 @@ _LEAST_EIGENVALUE = 0.05  # Two copies of one unit would otherwise cancel each o
 
 def regress(inputs: Floats, outputs: Floats) -> Floats:
     """As (outputs, inputs). The slight ridge settles inputs that are constant or redundant."""
-    gram = inputs.T @ inputs
-    return np.linalg.solve(
-        gram + 1e-9 * len(inputs) * np.eye(len(gram)), inputs.T @ outputs
-    ).T.astype(float)
+    gram = inputs.T @ inputs + 1e-9 * len(inputs) * np.eye(inputs.shape[1])
+    return np.linalg.solve(gram, inputs.T @ outputs).T.astype(float)
 
 
 def filled_in(counts: Floats, states: Floats, missing: Mask) -> Floats:

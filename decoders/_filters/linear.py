@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import numpy.typing as npt
+from numpy.typing import ArrayLike
 
 from decoders._filters.arrays import (
     FEWEST_BINS,
@@ -54,20 +54,14 @@ class LinearFilter(GuardedFilter):
         return self.length + self.lag
 
     def fit(
-        self,
-        counts: npt.ArrayLike,
-        positions: npt.ArrayLike,
-        *,
-        units: Sequence[Unit] | None = None,
+        self, counts: ArrayLike, positions: ArrayLike, *, units: Sequence[Unit] | None = None
     ) -> Self:
         """Bins whose position is NaN are left out; a count that is NaN is taken as its mean."""
-        from decoders._filters.ridge import (
-            HistoryRegression,  # It needs scipy, and stepping does not.
-        )
+        from decoders._filters.ridge import HistoryRegression  # Stepping needs no scipy.
 
         inputs, outputs = training_pair(counts, positions)
         named = self._name_units(units, inputs.shape[1])
-        rows = usable_rows(outputs, max(FEWEST_BINS, 2 * (self.length + self.lag)))
+        rows = usable_rows(outputs, max(FEWEST_BINS, 2 * self._history))
         centred = self._begin_fit(inputs, positions, outputs.shape[1])
         # One ridge serves all channels, so one that is far louder than the rest is turned down.
         spread = centred.std(axis=0)
@@ -91,7 +85,7 @@ class LinearFilter(GuardedFilter):
         self._by_age = np.ascontiguousarray(self._weights[::-1].transpose(0, 2, 1))
         self._recent: deque[Floats] = deque(maxlen=self.average)
 
-    def step(self, counts: npt.ArrayLike) -> Any:
+    def step(self, counts: ArrayLike) -> Any:
         """Take one bin's counts and give the position."""
         row = self._row(counts)
         centred, _ = self._guard.step(row)

@@ -72,6 +72,10 @@ class PlugIn:
             cause = f"{type(error).__name__}: {error}"
             raise self._failure(f"failed in {method}(){where}: {cause}") from error
 
+    def _call_own(self, method: str, *arguments: Any) -> Any:
+        with self._calling(method):
+            return getattr(self, method)(*arguments)
+
     def _numbers(self, result: object) -> Floats:
         """What `step` returned."""
         with self._calling("step"):

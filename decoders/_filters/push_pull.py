@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from decoders._filters.arrays import Floats, as_matrix, training_pair, varying, whole
+from decoders._filters.arrays import Floats, as_matrix, column_means, training_pair, varying, whole
 from decoders._filters.base import Unit
 from decoders._filters.built_in import BuiltInFilter
 
@@ -56,19 +56,16 @@ class PushPull(BuiltInFilter):
         """
         inputs = as_matrix(counts, "counts", "(bins, channels)")
         named = self._name_units(units, inputs.shape[1])
-        if self._columns.max() >= len(named):
-            raise ValueError(
-                f"there is no column {self._columns.max()}: counts has {len(named)}, from 0"
-            )
+        if (last := self._columns.max()) >= len(named):
+            raise ValueError(f"there is no column {last}: counts has {len(named)}, from 0")
         used = inputs[:, self._columns]
         known = ~np.isnan(used)
         rows = known.any(axis=1)
         if rows.sum() < 2:
             raise ValueError(f"too little data: {rows.sum()} usable bins")
-        mean = np.nansum(used, axis=0) / np.maximum(known.sum(axis=0), 1)
-        signs = np.array(
-            [1 / len(self.push) for _ in self.push] + [-1 / len(self.pull) for _ in self.pull]
-        )
+        mean = column_means(used)
+        push, pull = self.push, self.pull
+        signs = np.array([1 / len(push) for _ in push] + [-1 / len(pull) for _ in pull])
         difference = np.where(known, used - mean, 0) @ signs
         spread = difference[rows].std()
         if spread <= 1e-12 * np.nanmax(np.abs(used)):

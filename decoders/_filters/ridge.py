@@ -63,9 +63,8 @@ class HistoryRegression:
         return np.stack([self._history[rows + offset].T @ values for offset in range(self._length)])
 
     def _apply(self, rows: Indices, weights: Floats) -> Floats:
-        estimates: Floats = np.sum(
-            [self._history[rows + i] @ w for i, w in enumerate(weights)], axis=0
-        )
+        by_age = [self._history[rows + offset] @ own for offset, own in enumerate(weights)]
+        estimates: Floats = np.sum(by_age, axis=0)
         return estimates
 
     def _weights(self, part: Indices, matrix: Floats, ridge: float) -> Floats:

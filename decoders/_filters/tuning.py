@@ -30,8 +30,7 @@ class TuningFit:
 
 def degrees(slopes: Floats) -> Floats:
     """The preferred directions in the first two axes, anticlockwise from the right."""
-    angles: Floats = np.degrees(np.arctan2(slopes[..., 1], slopes[..., 0])) % 360
-    return angles
+    return np.degrees(np.arctan2(slopes[..., 1], slopes[..., 0])) % 360
 
 
 def least_speed(speeds: Floats) -> float:

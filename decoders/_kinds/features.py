@@ -77,17 +77,7 @@ class Features(Kind):
 
         for _, fault in self.faults():
             raise ValueError(fault)
-        return Pipeline(
-            self.estimator,
-            rate,
-            channels,
-            bin_s,
-            chosen=self.channels,
-            reference=self.reference,
-            grid=self.grid or (),
-            notch_hz=self.notch,
-            is_log=self.log,
-        )
+        return Pipeline(self, rate, channels, bin_s)
 
     def recipe(self, bin_s: float) -> dict[str, Any]:
         """All that decides a feature's value, as plain data."""

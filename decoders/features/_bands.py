@@ -111,7 +111,7 @@ class BandPower:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = BlockChecker()
+        self._checker = BlockChecker()
         self._bins = SampleBins(self._rate, self._bin_s)
         self._estimator.reset()
 
@@ -120,7 +120,7 @@ class BandPower:
 
         It is NaN until the filters have filled, and for a channel that is flat or NaN within them.
         """
-        samples = self._intake.take(block)
+        samples = self._checker.take(block)
         completed = self._bins.add(samples)
         rows = np.full((len(completed), samples.shape[1], len(self.bands)), np.nan)
         for row, (_, stretch) in zip(rows, completed, strict=True):

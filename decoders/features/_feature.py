@@ -68,10 +68,8 @@ class FeatureEstimator:
         self._feature = made = cls.__new__(cls)
         made._kind = kind
         Feature.__init__(made, rate, bin_width=bin_s, **settings)
-        with made._calling("__init__"):
-            cls.__init__(made)
-        with made._calling("reset"):
-            made.reset()
+        made._call_own("__init__")
+        made._call_own("reset")
         try:
             self.bands = [(float(low), float(high)) for low, high in made.bands] or [(0, rate / 2)]
             self.delay_s = positive(made.delay + bin_s / 2, "delay")
@@ -85,8 +83,7 @@ class FeatureEstimator:
 
     def add(self, samples: Floats) -> Floats | None:
         feature, shape = self._feature, (samples.shape[1], len(self.bands))
-        with feature._calling("step"):
-            result = feature.step(samples)
+        result = feature._call_own("step", samples)
         if result is None:
             return None
         values = feature._numbers(result)

@@ -1,8 +1,7 @@
 """From a source's samples to rows of features, as a task declares them."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import numpy.typing as npt
@@ -30,25 +29,14 @@ class Pipeline:
     `delay_s` is from the middle of what a row describes to the newest sample that it needed.
     """
 
-    def __init__(
-        self,
-        estimator: Callable[[float, float], Estimator],
-        rate: float,
-        channels: int,
-        bin_s: float,
-        *,
-        chosen: Sequence[int] | None,
-        reference: str,
-        grid: Sequence[int],
-        notch_hz: float | None,
-        is_log: bool,
-    ) -> None:
+    def __init__(self, settings: Any, rate: float, channels: int, bin_s: float) -> None:
+        """`settings` is the features' declaration, whose class is in a layer above."""
         channels = whole(channels, "the number of channels", 1, 10**6)
-        chosen = chosen or range(1, channels + 1)
+        chosen = settings.channels or range(1, channels + 1)
         if max(chosen) > channels:
             raise ValueError(f"there is no channel {max(chosen)}: the signal has {channels}")
-        self._reference, self._is_log = reference, is_log
-        self._grid = grid
+        self._reference, self._is_log = settings.reference, settings.log
+        self._grid = settings.grid
         self._chosen = np.array(chosen) - 1
         self._read = self._chosen
         if self._reference != "none":
@@ -57,8 +45,8 @@ class Pipeline:
         self._bins = SampleBins(rate, bin_s)
         self._faults = FaultDetector(rate, len(self._read), jumps=self._reference != "none")
         self._offsets = Offsets(len(self._read))
-        self._notch = Notch(rate, notch_hz) if notch_hz else None
-        self._estimator = estimator(rate, bin_s)
+        self._notch = Notch(rate, settings.notch) if settings.notch else None
+        self._estimator: Estimator = settings.estimator(rate, bin_s)
         self.bands = self._estimator.bands
         self.delay_s = self._estimator.delay_s
         self.units = [(channel, int(low)) for channel in chosen for low, _ in self.bands]

@@ -62,9 +62,9 @@ class Notch:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = BlockChecker()
+        self._checker = BlockChecker()
         self._filter = Recursive(self._sections)
 
     def step(self, block: npt.ArrayLike) -> Floats:
         """The filtered block. NaN stays NaN, and its channel starts afresh after it."""
-        return self._filter.step(self._intake.take(block))
+        return self._filter.step(self._checker.take(block))

@@ -40,11 +40,11 @@ class _Reference:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = BlockChecker(self._channels)
+        self._checker = BlockChecker(self._channels)
         self._faults: FaultDetector | None = None
 
-    def _screened(self, block: npt.ArrayLike) -> Floats:
-        samples = self._intake.take(block)
+    def _without_faults(self, block: npt.ArrayLike) -> Floats:
+        samples = self._checker.take(block)
         self._faults = self._faults or FaultDetector(self._rate, samples.shape[1], jumps=True)
         return self._faults.step(samples)
 
@@ -57,7 +57,7 @@ class CommonAverage(_Reference):
 
     def step(self, block: npt.ArrayLike) -> Floats:
         """The referred block. A channel is NaN while it is bad, or is the only good one."""
-        return less_average(self._screened(block))
+        return less_average(self._without_faults(block))
 
 
 class Laplacian(_Reference):
@@ -74,4 +74,4 @@ class Laplacian(_Reference):
 
     def step(self, block: npt.ArrayLike) -> Floats:
         """The referred block. A channel is NaN while it is bad, or has no good neighbour."""
-        return less_neighbours(self._screened(block), *self._grid)
+        return less_neighbours(self._without_faults(block), *self._grid)

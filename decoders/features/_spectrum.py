@@ -34,19 +34,15 @@ class ArEstimator:
         self.reset()
 
     def reset(self) -> None:
-        self._history = History(self._length)
+        self.history = History(self._length)
 
     def add(self, samples: Floats) -> Floats | None:
-        self._history.add(samples)
-        return self._power() if self._history.latest().shape[1] == self._length else None
+        self.history.add(samples)
+        return self.power() if self.history.latest().shape[1] == self._length else None
 
-    def add_early(self, samples: Floats) -> Floats:
-        """Like `add`, but until the window is full it describes what there is."""
-        self._history.add(samples)
-        return self._power()
-
-    def _power(self) -> Floats:
-        windows = self._history.latest()
+    def power(self) -> Floats:
+        """Until the window is full it describes what there is."""
+        windows = self.history.latest()
         order = min(self._order, windows.shape[1] // 2)
         if order == 0:
             return np.full((len(windows), len(self.bands)), np.nan)
@@ -70,7 +66,7 @@ class ARSpectrum:
         self.reset()
 
     def reset(self) -> None:
-        self._intake = BlockChecker()
+        self._checker = BlockChecker()
         self._estimator.reset()
 
     def step(self, block: npt.ArrayLike) -> Floats:
@@ -79,4 +75,5 @@ class ARSpectrum:
         Until the window is full it describes the samples so far. A channel is NaN while its window
         holds NaN or does not vary.
         """
-        return self._estimator.add_early(self._intake.take(block))
+        self._estimator.history.add(self._checker.take(block))
+        return self._estimator.power()

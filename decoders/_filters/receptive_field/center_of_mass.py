@@ -34,14 +34,10 @@ class Centres:
         return weights @ self.centres / weights.sum() if weights.any() else self.middle.copy()
 
 
-class Learner:
-    def __init__(self, rest: RestRates) -> None:
-        self._thresholds = rest.mean + rest.deviation  # Equation 3.
-
-    def __call__(self, data: CalibrationData) -> Centres:
-        places = data.by_point(data.places)[0]
-        means = data.by_point(_compensated(data.rates, self._thresholds))[0]
-        masses = means.sum(axis=0)
-        centres = means.T @ places / np.where(masses, masses, 1)[:, None]
-        thresholds = np.nan_to_num(self._thresholds)
-        return Centres(thresholds, means.max(axis=0), centres, places.mean(axis=0))
+def learn(rest: RestRates, data: CalibrationData) -> Centres:
+    thresholds = rest.mean + rest.deviation  # Equation 3.
+    places = data.by_point(data.places)[0]
+    means = data.by_point(_compensated(data.rates, thresholds))[0]
+    masses = means.sum(axis=0)
+    centres = means.T @ places / np.where(masses, masses, 1)[:, None]
+    return Centres(np.nan_to_num(thresholds), means.max(axis=0), centres, places.mean(axis=0))

@@ -1,6 +1,7 @@
 """Decodes the goal of a reach from units that have receptive fields."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -66,7 +67,7 @@ class ReceptiveField(BuiltInFilter):
         elif rest is None:
             raise ValueError("the center-of-mass method needs 'baseline', the rates at rest")
         else:
-            learn = published.Learner(rest)
+            learn = partial(published.learn, rest)
         model = learn(whole)
         if not model.is_tuned:
             raise ValueError("no unit fires at over twice its threshold at any calibration point")
@@ -83,8 +84,7 @@ class ReceptiveField(BuiltInFilter):
         """The location for one trial's rates."""
         row = self._row(counts)
         known = np.where(np.isfinite(row), np.clip(row, 0, _HIGHEST_RATE), np.nan)
-        location = self._model.decode(known)
-        return location[0] if self._facts["is_flat"] else location
+        return self._shaped(self._model.decode(known))
 
     def predict(self, rates: npt.ArrayLike) -> Any:
         """A location for one row of rates, or a row for each of many."""

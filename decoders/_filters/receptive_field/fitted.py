@@ -64,12 +64,9 @@ class Fields:
             scores = np.tensordot(scores, refiner, (0, 1))
         chances = np.exp(np.maximum(scores - scores.max(), -50))
         chances /= chances.sum()
-        return np.array(
-            [
-                chances.sum(axis=tuple(set(range(chances.ndim)) - {axis})) @ goals
-                for axis, goals in enumerate(self._goals)
-            ]
-        )
+        axes = range(chances.ndim)
+        marginals = [chances.sum(axis=(*axes[:axis], *axes[axis + 1 :])) for axis in axes]
+        return np.array(list(map(np.matmul, marginals, self._goals)))
 
 
 class _Evidence(NamedTuple):
@@ -114,7 +111,7 @@ class Learner:
         self._corners = self._low + np.outer([-margin, 1 + margin], self._extent)
         self._floor = 0.02 * float(means.mean())  # No rate is certain to be 0.
         measured = _poisson_seconds(data, means, counts)
-        self._seconds, self._row_seconds = measured or window_s, measured or window_s
+        self._seconds = self._row_seconds = measured or window_s
         active = np.flatnonzero(means.any(axis=0))
         spans = np.ptp(means[:, active], axis=0)
         self._height, self._height_variance = spans.mean(), (spans**2).mean() + self._floor**2
@@ -130,17 +127,12 @@ class Learner:
         counts = np.clip(needed, 8, _MOST_NODES[self._dimensions])
         nodes = _lattice(list(map(np.linspace, *self._corners, counts)))
         evidence, prior = self._evidence(data), self._box_shares @ boxes
-        at_points, at_nodes = (
-            _shapes(centres, places, self._width) for places in (evidence.places, nodes)
-        )
-        rates = np.concatenate(
-            [
-                self._posterior(evidence.of(slice(n, n + _UNITS_AT_ONCE)), at_points, prior).rates(
-                    at_nodes
-                )
-                for n in range(0, len(evidence.excess), _UNITS_AT_ONCE)
-            ]
-        )
+        at_points = _shapes(centres, evidence.places, self._width)
+        at_nodes = _shapes(centres, nodes, self._width)
+        starts = range(0, len(evidence.excess), _UNITS_AT_ONCE)
+        parts = (evidence.of(slice(start, start + _UNITS_AT_ONCE)) for start in starts)
+        posteriors = (self._posterior(part, at_points, prior) for part in parts)
+        rates = np.concatenate([posterior.rates(at_nodes) for posterior in posteriors])
         rates[~np.nan_to_num(data.rates).any(axis=0)] = 0  # A flat field has no say.
         rates = np.hypot(np.maximum(rates, 0), self._floor)
         return Fields(rates.reshape(-1, *counts), self._corners, np.array(self._seconds))
@@ -166,13 +158,9 @@ class Learner:
             baselines = np.where(is_known, rest.mean, baselines)
             measured = windows * self._seconds / (baselines + self._floor)
             precisions = np.where(is_known, measured, precisions)
-        return _Evidence(
-            data.by_point(data.places)[0],
-            means - baselines[:, None],
-            seconds / variances,
-            baselines[:, None],
-            precisions[:, None],
-        )
+        places, excess = data.by_point(data.places)[0], means - baselines[:, None]
+        weights = seconds / variances
+        return _Evidence(places, excess, weights, baselines[:, None], precisions[:, None])
 
     def _posterior(self, evidence: _Evidence, shapes: Floats, prior: Floats) -> _Posterior:
         """Rates are linear in the baseline and the height, so both integrate out exactly."""
@@ -223,9 +211,8 @@ class Learner:
 
 
 def _shapes(centres: Floats, places: Floats, width: float) -> Floats:
-    shapes: Floats = np.exp(
-        np.maximum(cdist(centres, places, "sqeuclidean") / (-2 * width**2), -50)
-    )
+    exponents = cdist(centres, places, "sqeuclidean") / (-2 * width**2)
+    shapes: Floats = np.exp(np.maximum(exponents, -50))
     return shapes
 
 
