@@ -11,7 +11,7 @@ from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
-from tg._model.kinds import Action, in_words
+from tg._model.kinds import in_words
 from tg._model.settings import FieldFault
 
 _Window = Annotated[float, roles.FixedNumberRole(unit="s", least=-10, most=10)]
@@ -66,24 +66,16 @@ class ClassifierState(DecoderCommand):
 
     needs = Classifier
     collects_training_data = True
+    reads = ("label",)
     label: fields.Formula | None = Field(None, description="The true class, as an expression.")
 
     def words(self) -> str:
-        return (
-            f"classify for {in_words(self.decoder)}"
-            if self.label is None
-            else f"label {in_words(self.label)} for {in_words(self.decoder)}"
-        )
+        what = "classify" if self.label is None else f"label {in_words(self.label)}"
+        return f"{what} for {in_words(self.decoder)}"
 
-    def bind(self, world: World) -> Action:
-        label = world.reader(self, "label")
-
-        def act() -> str:
-            state: Any = self._state(world)
-            state.mark(label())
-            return self.decoder
-
-        return act
+    def _act(self, state: Any, label: Any) -> str:
+        state.mark(label)
+        return self.decoder
 
 
 class Classified(WindowIsOver):

@@ -18,6 +18,7 @@ from tg._model.settings import FieldFault
 if TYPE_CHECKING:
     from decoders._training.train import Recipe
 
+Axes = list[Literal["x", "y", "z"]]
 _Span = Annotated[float | str, roles.NumberRole(unit="s", least=0, most=10)]
 
 
@@ -80,7 +81,7 @@ class Moving(Decoder):
     bin: Annotated[float, roles.FixedNumberRole(unit="s", least=0.001, most=10)] = Field(
         0.05, description="How often spikes are counted and the output is updated."
     )
-    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="The axes that are decoded.")
+    axes: Axes = Field(["x", "y"], description="The axes that are decoded.")
     variables: list[fields.VariableName] = Field(
         [], description="Variables that receive the decoder's output, one for each axis."
     )
@@ -194,10 +195,8 @@ class Kalman(Regression):
     def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
         if self.adapt and not (self.traits.can_adapt and self.toward):
-            yield (
-                "adapt",
-                "'adapt' needs 'control: velocity', and 'toward' to tell what is intended",
-            )
+            message = "'adapt' needs 'control: velocity', and 'toward' to tell what is intended"
+            yield "adapt", message
 
     def filter_settings(self, world: World) -> dict[str, Any]:
         return {"lag": self._bins(world, "lag"), "control": self.control}
@@ -219,9 +218,7 @@ class Integrator(Moving):
     offset: fields.Number = Field(0, description="The output when nothing fires.")
     min: fields.Number | None = Field(None, description="The least output.")
     max: fields.Number | None = Field(None, description="The greatest output.")
-    axes: list[Literal["x", "y", "z"]] = Field(
-        ["x"], description="The one axis along which the output moves."
-    )
+    axes: Axes = Field(["x"], description="The one axis along which the output moves.")
 
     def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Featured, Learnt
+from decoders._kinds.decoders import Axes, Featured, Learnt
 from decoders._kinds.events import DecoderCommand
 from decoders._training.units import UnitRole, Units
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
-from tg._model.kinds import Action
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
     from decoders._training.train import Recipe
 
 _Unit = Annotated[Any, UnitRole()]
+_WEIGHTS = "The weights for {}: one for all units, or one for each."
 
 
 class Directional(Learnt):
@@ -77,9 +77,7 @@ class PushAndPull(Directional):
     pull: list[_Unit] = Field(
         description="The channels (12) or units (12:1) whose firing lowers the output."
     )
-    axes: list[Literal["x", "y", "z"]] = Field(
-        ["y"], description="The one axis along which the output moves."
-    )
+    axes: Axes = Field(["y"], description="The one axis along which the output moves.")
 
     def faults(self) -> Iterator[FieldFault]:
         yield from super().faults()
@@ -101,15 +99,9 @@ class Weights(Featured):
     units: list[_Unit] = Field(
         description="The units (12:1) to sum. A channel (12) is the mean of its units."
     )
-    x: list[fields.Number] = Field(
-        [], description="The weights for x: one for all units, or one for each."
-    )
-    y: list[fields.Number] = Field(
-        [], description="The weights for y: one for all units, or one for each."
-    )
-    z: list[fields.Number] = Field(
-        [], description="The weights for z: one for all units, or one for each."
-    )
+    x: list[fields.Number] = Field([], description=_WEIGHTS.format("x"))
+    y: list[fields.Number] = Field([], description=_WEIGHTS.format("y"))
+    z: list[fields.Number] = Field([], description=_WEIGHTS.format("z"))
     offset: fields.Number = Field(
         0, description="A constant that is added to the sum on each axis."
     )
@@ -142,13 +134,9 @@ class ChooseFeatures(DecoderCommand):
 
     needs = Tuned
     first_values = (("threshold", 0.1),)
+    reads = ("threshold",)
     threshold: fields.Fraction = Field(description="The least R² of a unit that is kept.")
 
-    def bind(self, world: World) -> Action:
-        threshold = world.reader(self, "threshold")
-
-        def act() -> str:
-            self._state(world).choose(least := threshold())
-            return f"{self.decoder} threshold={least:g}"
-
-        return act
+    def _act(self, state: Any, threshold: float) -> str:
+        state.choose(threshold)
+        return f"{self.decoder} threshold={threshold:g}"

@@ -48,21 +48,27 @@ class OfDecoder(Settings):
         if isinstance(decoder, self.needs):
             yield from self._check_decoder(decoder)
         else:
-            yield (
-                "decoder",
-                f"this has no meaning for '{self.decoder}', whose type is {decoder.kind}",
-            )
+            message = f"this has no meaning for '{self.decoder}', whose type is {decoder.kind}"
+            yield "decoder", message
 
     def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         return iter(())
 
-    def _state(self, world: World) -> "LiveDecoder":
-        state: Any = world.decoders[self.decoder]
-        return state  # type: ignore[no-any-return]
+    def _state(self, world: World) -> Any:
+        return world.decoders[self.decoder]
 
 
 class DecoderCommand(OfDecoder, Event):
     is_command = True
+    reads: ClassVar[tuple[str, ...]] = ()  # The fields whose present values `_act` is given.
+
+    def bind(self, world: World) -> Action:
+        state, readers = self._state(world), [world.reader(self, name) for name in self.reads]
+        return lambda: self._act(state, *[read() for read in readers])
+
+    def _act(self, state: Any, *values: Any, **named: Any) -> str:
+        """Does the event, and returns what is logged of it."""
+        raise NotImplementedError
 
 
 class DecoderCondition(OfDecoder, Condition):
@@ -74,7 +80,7 @@ class WindowIsOver(DecoderCondition):
     wording = "{decoder} has its window"
 
     def bind(self, world: World) -> Test:
-        state: Any = self._state(world)
+        state = self._state(world)
         return lambda: bool(state.is_window_over)
 
 
@@ -83,6 +89,7 @@ class Collect(DecoderCommand):
 
     collects_training_data = True
     wording = "collect for {decoder}"
+    reads = ("block",)
     target: fields.TargetName | None = Field(
         None,
         description="The target whose movement is learnt. By default the decoder's `train_on`.",
@@ -94,25 +101,19 @@ class Collect(DecoderCommand):
 
     def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         if decoder.traits.bin_s and not (self.target or decoder.traits.train_on):
-            yield (
-                "",
-                "say which target to learn from: give 'target' here, or 'train_on' in the decoder",
-            )
+            remedy = "give 'target' here, or 'train_on' in the decoder"
+            yield "", f"say which target to learn from: {remedy}"
 
-    def bind(self, world: World) -> Action:
-        state, block = self._state(world), world.reader(self, "block")
-        return lambda: f"{self.decoder} block={state.blocks.start(block(), self.target)}"
+    def _act(self, state: "LiveDecoder", block: str | None) -> str:
+        return f"{self.decoder} block={state.blocks.start(block, self.target)}"
 
 
 class StopCollecting(DecoderCommand):
     """End the block that is being collected."""
 
-    def bind(self, world: World) -> Action:
-        def act() -> str:
-            self._state(world).blocks.stop()
-            return self.decoder
-
-        return act
+    def _act(self, state: "LiveDecoder") -> str:
+        state.blocks.stop()
+        return self.decoder
 
 
 class _Naming(DecoderCommand):
@@ -154,7 +155,7 @@ class Train(_Naming):
                 yield "blocks", f"no 'collect' event names a block '{block}'"
 
     def bind(self, world: World) -> Action:
-        state = self._state(world)
+        state: LiveDecoder = self._state(world)
         name, use, refit = (world.reader(self, field) for field in ("name", "use", "refit"))
         state.require_units(self.units)
         blocks, runs = world.readers(self, "blocks"), world.readers(self, "runs")
@@ -172,53 +173,43 @@ class LoadFilter(_Naming):
     """Add a saved filter to the list. It is refused if it does not fit the decoder or the units."""
 
     wording = "load {file} into {decoder}"
+    reads = "file", "name", "use"
     file: fields.FilterFile = Field(description="The filter's file, relative to the task's folder.")
 
     def bind(self, world: World) -> Action:
-        state = self._state(world)
-        file, name, use = (world.reader(self, field) for field in ("file", "name", "use"))
         if self.file in world.setup.filters:
-            state.require_match(world.setup.filters[self.file], self.file)
+            self._state(world).require_match(world.setup.filters[self.file], self.file)
+        return super().bind(world)
 
-        def act() -> str:
-            state.load(self.address, path := file(), name(), use())
-            return f"{self.decoder} file={path}"
-
-        return act
+    def _act(self, state: "LiveDecoder", file: str, name: str | None, use: bool) -> str:
+        state.load(self.address, file, name, use)
+        return f"{self.decoder} file={file}"
 
 
 class SaveFilter(DecoderCommand):
     """Save the filter in use, besides its copy in the run folder. No file is ever replaced."""
 
     wording = "save {decoder} as {file}"
+    reads = ("file",)
     file: Annotated[str, WRITTEN_FILE] = Field(
         description="The file to write, relative to the task's folder."
     )
 
-    def bind(self, world: World) -> Action:
-        file = world.reader(self, "file")
-
-        def act() -> str:
-            self._state(world).save(path := file())
-            return f"{self.decoder} file={path}"
-
-        return act
+    def _act(self, state: "LiveDecoder", file: str) -> str:
+        state.save(file)
+        return f"{self.decoder} file={file}"
 
 
 class SwitchFilter(DecoderCommand):
     """Use another filter from the list."""
 
     wording = "switch {decoder} to {filter}"
+    reads = ("filter",)
     filter: fields.Text = Field(description="The name of the filter to use.")
 
-    def bind(self, world: World) -> Action:
-        name = world.reader(self, "filter")
-
-        def act() -> str:
-            self._state(world).switch(chosen := name())
-            return f"{self.decoder} filter={chosen}"
-
-        return act
+    def _act(self, state: "LiveDecoder", name: str) -> str:
+        state.switch(name)
+        return f"{self.decoder} filter={name}"
 
 
 class Adjust(DecoderCommand):
@@ -254,8 +245,7 @@ class Adjust(DecoderCommand):
         readers = {name: world.reader(self, name) for name in self._changes()}
 
         def act() -> str:
-            state: Any = self._state(world)
-            state.adjust(readers)
+            self._state(world).adjust(readers)
             return self.decoder
 
         return act
@@ -267,6 +257,7 @@ class Baseline(DecoderCommand):
     needs = Featured
     first_values = (("duration", 10),)
     wording = "baseline for {decoder}"
+    reads = ("duration",)
     duration: Annotated[float | str, NumberRole(unit="s", least=1, most=3600)] = Field(
         description="How long the baseline is measured, not counting pauses."
     )
@@ -279,15 +270,9 @@ class Baseline(DecoderCommand):
         if not self.suits(decoder):
             yield "decoder", f"'{self.decoder}' has no z-scored 'features' to take a baseline of"
 
-    def bind(self, world: World) -> Action:
-        duration = world.reader(self, "duration")
-
-        def act() -> str:
-            state: Any = self._state(world)
-            state.features.start_baseline(seconds := duration())
-            return f"{self.decoder} duration={seconds:g}"
-
-        return act
+    def _act(self, state: Any, duration: float) -> str:
+        state.features.start_baseline(duration)
+        return f"{self.decoder} duration={duration:g}"
 
 
 class Trained(DecoderCondition):
@@ -296,7 +281,8 @@ class Trained(DecoderCondition):
     wording = "{decoder} is trained"
 
     def bind(self, world: World) -> Test:
-        return self._state(world).is_trained
+        state: LiveDecoder = self._state(world)
+        return state.is_trained
 
 
 class TrainingFailed(DecoderCondition):
@@ -306,6 +292,6 @@ class TrainingFailed(DecoderCondition):
     wording = "training {decoder} failed"
 
     def bind(self, world: World) -> Test:
-        state = self._state(world)
+        state: LiveDecoder = self._state(world)
         state.expects_failure = True
         return lambda: state.has_failed

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from decoders._kinds.decoders import Trainable, axis_faults
+from decoders._kinds.decoders import Axes, Trainable, axis_faults
 from decoders._kinds.events import DecoderCommand, WindowIsOver
 from tg._engine.state.decoding import DecoderState
 from tg._engine.state.world import World
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
-from tg._model.kinds import Action, in_words
+from tg._model.kinds import in_words
 from tg._model.settings import FieldFault
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Goal(Trainable):
     window_stop: Annotated[float, roles.FixedNumberRole(unit="s", positive=True, most=10)] = Field(
         1, alias="to", description="When spike counting stops, from the event."
     )
-    axes: list[Literal["x", "y", "z"]] = Field(["x", "y"], description="The axes that are decoded.")
+    axes: Axes = Field(["x", "y"], description="The axes that are decoded.")
     variables: list[fields.VariableName] = Field(
         [], description="Variables that receive the decoded goal, one for each axis."
     )
@@ -91,13 +91,9 @@ class GoalState(DecoderCommand):
         what = {"calibration": "mark a calibration point", "rest": "mark rest"}
         return f"{what.get(self.use, 'decode the goal')} for {in_words(self.decoder)}"
 
-    def bind(self, world: World) -> Action:
-        def act() -> str:
-            state: Any = self._state(world)
-            state.mark(self.use)
-            return f"{self.decoder} as={self.use}"
-
-        return act
+    def _act(self, state: Any) -> str:
+        state.mark(self.use)
+        return f"{self.decoder} as={self.use}"
 
 
 class Decoded(WindowIsOver):

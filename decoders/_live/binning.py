@@ -31,6 +31,5 @@ class SpikeBins:
     def counts(self, closed: "array[int]", units: Sequence[Unit]) -> Indices:
         if units is not self._read:
             self._read, self._columns = units, np.array([self._numbers[unit] for unit in units])
-        return np.bincount(np.frombuffer(closed, np.int64), minlength=len(self._numbers))[
-            self._columns
-        ]
+        by_number = np.bincount(np.frombuffer(closed, np.int64), minlength=len(self._numbers))
+        return by_number[self._columns]

@@ -1,7 +1,5 @@
 """A classifier during a run."""
 
-from collections import deque
-
 from decoders._live.windows import WindowState
 from decoders._training.blocks import window_ticks
 from tg._engine.state.world import World
@@ -13,15 +11,13 @@ from tg._model.kinds import Decoder
 class ChoiceState(WindowState):
     def __init__(self, settings: Decoder, world: World, window_s: tuple[float, float]) -> None:
         super().__init__(settings, world, *window_ticks(window_s, world.clock.rate))
-        self._marks: deque[int] = deque()
 
     def mark(self, label: Value | None) -> None:
         if label is not None:
             self.blocks.label(label)
         elif self._filter is None:
             self._world.log("warning", "no-filter", f"'{self.name}' has no filter to classify with")
-        self._marks.append(self._world.clock.tick)
-        self.is_window_over = False
+        self._open_window()
 
     def _warm_up(self) -> None:
         known = list(map(as_text, self._filter.classes))
@@ -29,14 +25,7 @@ class ChoiceState(WindowState):
             message = f"'{self.name}' knows {', '.join(known)}, but not {', '.join(unknown)}"
             self._world.log("warning", "unknown-class", message)
 
-    def step(self) -> None:
-        tick = self._world.clock.tick
-        while self._marks and tick >= self._marks[0] + self._last:
-            self._classify(self._marks.popleft())
-            self.is_window_over = not self._marks
-        self._forget_before(self._marks[0] if self._marks else tick)
-
-    def _classify(self, mark: int) -> None:
+    def _close_window(self, mark: int, label: str | None) -> None:
         if self._filter is None:
             return
         [row] = self._filter.probabilities([self._count(mark)])
@@ -45,8 +34,8 @@ class ChoiceState(WindowState):
         self._world.log("class", self.name, best)
         by_text = {as_text(label): chance for label, chance in chances.items()}
         values = {settings.variable: best, settings.probability: chances[best]}
-        for label, variable in zip(settings.classes, settings.probabilities, strict=True):
-            values[variable] = by_text.get(as_text(label), 0.0)
+        for wanted, variable in zip(settings.classes, settings.probabilities, strict=True):
+            values[variable] = by_text.get(as_text(wanted), 0.0)
         for variable, value in values.items():
             if variable:
                 self._world.assign(variable, value)

@@ -41,11 +41,11 @@ class FeatureFeed:
         self._learning, self._learnt_rows = ZScore(), 0
         self._learn_until = clock.active + clock.ticks(seconds)
 
-    def take(self, rows: Samples, *, is_paused: bool) -> None:
+    def take(self, rows: Samples) -> None:
         if rows.facts:
             self.units = [(channel, band) for channel, band in rows.facts["units"]]
         self._recent.append(rows.data[0])
-        if self._learning and not is_paused:
+        if self._learning and not self._world.is_paused:
             self._learning.learn(rows.data[0])
             self._learnt_rows += 1
 
@@ -64,10 +64,8 @@ class FeatureFeed:
         facts = {"of": "baseline", "decoder": self._decoder}
         saved = Samples(f"{self._decoder} baseline", now, now, 1, data, self._decoder, facts)
         usable, detail = int(np.isfinite(data[1]).sum()), f"{self._learnt_rows * self._bin_s:.1f} s"
-        world.rows.append(SignalRows(world.clock.tick, saved))
-        world.rows.append(
-            FilterRow(world.clock.tick, self._decoder, "baseline", units=usable, detail=detail)
-        )
+        row = FilterRow(world.clock.tick, self._decoder, "baseline", units=usable, detail=detail)
+        world.rows += SignalRows(world.clock.tick, saved), row
 
     def rows(self, units: Sequence[Unit], *, only_newest: bool) -> list[Floats]:
         """The last few, or the last, normalised and with these units as their columns."""

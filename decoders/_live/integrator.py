@@ -21,9 +21,8 @@ class IntegratorState(MovementState):
             found = units_named(name, world.units, "has no unit")
             self._units += found
             self._weights += [weight] * len(found)
-        self._others = [
-            world.reader(settings, name) for name in ("time_constant", "offset", "min", "max")
-        ]
+        others = "time_constant", "offset", "min", "max"
+        self._others = [world.reader(settings, name) for name in others]
         self._made_from: object = None
 
     def begin(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from decoders._live.binning import SpikeBins
 from decoders._live.feature_feed import FeatureFeed
-from decoders._live.state import LiveDecoder
+from decoders._live.state import LiveDecoder, working_copy
 from decoders._training.units import spell_units
 from tg._base.arrivals import Estimate, Samples, Spikes, Unit
 from tg._base.problems import BadValueError
@@ -85,11 +85,8 @@ class MovementState(LiveDecoder):
             raise
         self._place(dict(enumerate(target.position or ())))
         if self._filter is None and not self._readers["assist"]():
-            self._world.log(
-                "warning",
-                "no-filter",
-                f"'{self.name}' has no filter, so '{target.name}' stands still",
-            )
+            message = f"'{self.name}' has no filter, so '{target.name}' stands still"
+            self._world.log("warning", "no-filter", message)
 
     def adjust(self, readers: Mapping[str, Reader]) -> None:
         values = {name: read() for name, read in readers.items()}
@@ -116,7 +113,7 @@ class MovementState(LiveDecoder):
             self._follow_fed_estimates(is_due)
         elif is_due:
             self._close_bin()
-        elif self._is_velocity and not self._is_paused:
+        elif self._is_velocity and not self._world.is_paused:
             self._advance()
 
     def take_estimate(self, estimate: Estimate) -> None:
@@ -125,7 +122,7 @@ class MovementState(LiveDecoder):
 
     def take_features(self, rows: Samples) -> None:
         assert self.features
-        self.features.take(rows, is_paused=self._is_paused)
+        self.features.take(rows)
         if self._filter is not None:
             for row in self.features.rows(self._filter.units, only_newest=True):
                 self._fed_estimate = self._filter._estimate(row)
@@ -140,7 +137,7 @@ class MovementState(LiveDecoder):
             self._fed_tick = clock.tick
             self._read_settings()
             self._apply(estimate)
-        elif self._is_velocity and is_fresh and not self._is_paused:
+        elif self._is_velocity and is_fresh and not self._world.is_paused:
             self._advance()
 
     def _advance(self) -> None:
@@ -164,22 +161,29 @@ class MovementState(LiveDecoder):
         self._apply(estimate)
 
     def _apply(self, estimate: list[float] | None) -> None:
-        gain, assist, goal = self._values["gain"], self._values["assist"], self._goal()
         if self._is_velocity:
-            gain *= self._speed() if self._speed else 1
-            own = [gain * value for value in estimate or [0.0] * len(self._axes)]
-            self._velocity = _blend(own, goal and self._ideal_velocity(goal), assist)
-            if not self._is_paused:
-                self._adapt(goal)
-                self._advance()
+            self._set_velocity(estimate)
         else:
-            own = (
-                [gain * v for v in estimate]
-                if estimate
-                else [self._unassisted[a] for a in self._axes]
-            )
-            self._move_to(_blend(own, goal, assist))
-        self._publish(estimate)
+            self._set_position(estimate)
+        for variable, axis in zip(self._traits.variables, self._axes, strict=False):
+            self._world.assign(variable, self._position[axis], warns=False)
+        if estimate is not None:
+            self._log_output(tuple(self._position), dict(zip(self._axes, estimate, strict=True)))
+
+    def _set_velocity(self, estimate: list[float] | None) -> None:
+        gain, goal = self._values["gain"] * (self._speed() if self._speed else 1), self._goal()
+        own = [gain * value for value in estimate or [0.0] * len(self._axes)]
+        self._velocity = _blend(own, goal and self._ideal_velocity(goal), self._values["assist"])
+        if not self._world.is_paused:
+            self._adapt(goal)
+            self._advance()
+
+    def _set_position(self, estimate: list[float] | None) -> None:
+        if estimate:
+            own = [self._values["gain"] * value for value in estimate]
+        else:
+            own = [self._unassisted[axis] for axis in self._axes]
+        self._move_to(_blend(own, self._goal(), self._values["assist"]))
 
     def _estimate(self, spikes: "array[int]") -> list[float]:
         row = self._bins.counts(spikes, self._filter.units)
@@ -197,21 +201,17 @@ class MovementState(LiveDecoder):
         else:
             estimates = [self._estimate(spikes) for spikes in self._bins.closed]
         if estimates and not self._is_velocity:
-            own = [self._values["gain"] * value for value in estimates[-1]]
-            self._move_to(_blend(own, self._goal(), self._values["assist"]))
+            self._set_position(estimates[-1])
 
     def _read_settings(self) -> None:
         values = {name: read() for name, read in self._readers.items()}
         clock = self._world.clock
         # A ramp is logged once a second, and where it comes to rest.
         is_changing = values != self._values
-        is_ramping = (
-            is_changing and self._was_changing and clock.tick - self._logged_at < clock.rate
-        )
+        is_recent = clock.tick - self._logged_at < clock.rate
+        is_ramping = is_changing and self._was_changing and is_recent
         self._was_changing = is_changing
-        changes = [
-            f"{name}={value:g}" for name, value in values.items() if self._logged[name] != value
-        ]
+        changes = [f"{n}={value:g}" for n, value in values.items() if self._logged[n] != value]
         if changes and not is_ramping:
             self._log("changed", filter=self._filter_name, detail=" ".join(changes))
             self._logged, self._logged_at = values, clock.tick
@@ -234,9 +234,7 @@ class MovementState(LiveDecoder):
         return [length * per_second for length in way]
 
     def _adapt(self, goal: list[float] | None) -> None:
-        is_steering = any(
-            target.feed and target.feed.input == self.name for target in self._watched
-        )
+        is_steering = any(t.feed and t.feed.input == self.name for t in self._watched)
         if self._values["adapt"] and self._filter and goal and (is_steering or not self._watched):
             self._filter._adapt(self._ideal_velocity(goal), self._values["adapt"])
             self._has_adapted = True
@@ -244,24 +242,19 @@ class MovementState(LiveDecoder):
     def _keep_adapted(self) -> None:
         if self._has_adapted:
             self._has_adapted = False
-            self._keep_as(f"{self._filter_name.removesuffix('-adapted')}-adapted", "by adaptation")
+            self._filter.score = math.nan  # The score was of the filter as it was built.
+            adapted = working_copy(self._filter)
+            self._filter_name = self._keep_variant("-adapted", adapted, "by adaptation")
 
     def _note_vanished(self) -> None:
         clock = self._world.clock
-        is_due = clock.tick % (_REPORT_S * clock.rate) < self._bin_ticks
-        if is_due:
+        if clock.tick % (_REPORT_S * clock.rate) < self._bin_ticks:
             vanished = self._filter._vanished()
             if not self._reported.issuperset(vanished):
                 self._reported.update(vanished)
                 count = f"{len(vanished)} of its {len(self._filter.units)} units"
                 message = f"'{self.name}' leaves out {count} as silent: {spell_units(vanished)}"
                 self._world.log("warning", "units-vanished", message)
-
-    def _publish(self, estimate: list[float] | None) -> None:
-        for variable, axis in zip(self._traits.variables, self._axes, strict=False):
-            self._world.assign(variable, self._position[axis], warns=False)
-        if estimate is not None:
-            self._log_output(tuple(self._position), dict(zip(self._axes, estimate, strict=True)))
 
 
 def _blend(own: list[float], helped: list[float] | None, assist: float) -> list[float]:

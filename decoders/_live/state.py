@@ -1,20 +1,18 @@
 """A decoder during a run: its list of filters, and the work that it has asked for."""
 
 import copy
-import itertools
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from decoders._filters.base import Filter
-from decoders._live.collecting import BlockLog
+from decoders._live.collecting import BlockLog, free_number
 from decoders._training import jobs
 from decoders._training.units import Units
-from tg._base.arrivals import Estimate, Samples, Spikes, WorkDone
+from tg._base.arrivals import Estimate, Samples, WorkDone
 from tg._base.problems import Address, BadValueError, suggest
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
@@ -26,14 +24,12 @@ from tg._model.decoding import DecoderTraits
 from tg._runfolder.rows import FilterRow, position_row
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     filter: Filter
     file: str  # In the run folder.
 
 
-@dataclass(frozen=True)
-class _PendingFilter:
+class _PendingFilter(NamedTuple):
     """A filter that is being built or loaded."""
 
     action: str
@@ -43,7 +39,7 @@ class _PendingFilter:
     asked_at: Address | None  # None if the operator asked.
 
 
-def _copied(made: Filter) -> Filter:
+def working_copy(made: Filter) -> Filter:
     """The names of its units are shared, as copying a thousand would take several ticks."""
     return copy.deepcopy(made, {id(made.units): made.units})
 
@@ -67,7 +63,7 @@ class LiveDecoder:
         self._files_named = 0
         self._pending: dict[int, _PendingFilter] = {}
         self._exports: dict[int, str] = {}  # The name of each filter that is being saved.
-        self._has_begun = self._is_paused = False
+        self._has_begun = False
         # Which features there are is known only once the signal has come.
         self._available = None if traits.features else world.units
         self._first_file = None
@@ -80,7 +76,7 @@ class LiveDecoder:
 
     @property
     def is_collecting(self) -> bool:
-        return self.blocks.is_collecting
+        return self.blocks.current is not None
 
     def prepare(self) -> None:
         if self._traits.is_trained:
@@ -111,12 +107,6 @@ class LiveDecoder:
         if misfits and not fitting:
             world.log("warning", "filter-mismatch", f"{self.name}: {misfits.popitem()[1]}")
 
-    def take(self, spikes: Spikes) -> None:
-        raise NotImplementedError
-
-    def step(self) -> None:
-        raise NotImplementedError
-
     def take_features(self, rows: Samples) -> None:
         """Only a decoder that gives a position can have features."""
 
@@ -130,7 +120,6 @@ class LiveDecoder:
         raise BadValueError(f"'{self.name}' gives no position to follow", code="wrong-input-kind")
 
     def pause(self, is_paused: bool) -> None:
-        self._is_paused = is_paused
         self.blocks.pause(is_paused)
 
     def finish(self) -> None:
@@ -152,9 +141,8 @@ class LiveDecoder:
     def require_units(self, units: Units | None) -> None:
         """A slip in a list of units must not quietly give a filter with fewer."""
         if units and (lacking := units.lacking(self._available)):
-            raise BadValueError(
-                f"the neural source has no unit {', '.join(lacking)}", code="unknown-unit"
-            )
+            message = f"the neural source has no unit {', '.join(lacking)}"
+            raise BadValueError(message, code="unknown-unit")
 
     def train(
         self,
@@ -194,13 +182,11 @@ class LiveDecoder:
 
     def switch(self, name: str) -> None:
         if name not in self._filters:
-            message = (
-                f"'{self.name}' has no filter '{name}'. {suggest(name, self._filters)}".strip()
-            )
-            raise BadValueError(message, code="no-filter")
+            message = f"'{self.name}' has no filter '{name}'. {suggest(name, self._filters)}"
+            raise BadValueError(message.strip(), code="no-filter")
         self._keep_adapted()
         entry = self._filters[name]
-        self._filter, self._filter_name = _copied(entry.filter), name
+        self._filter, self._filter_name = working_copy(entry.filter), name
         self._filter.reset()
         self.in_use = self.in_use[0] + 1, entry.filter
         self._warm_up()
@@ -213,9 +199,7 @@ class LiveDecoder:
             made = self._filters[self._filter_name].filter.with_threshold(threshold)  # type: ignore[attr-defined]
         except ValueError as error:
             raise BadValueError(str(error), code="no-unit") from None
-        name = f"{self._filter_name.removesuffix('-chosen')}-chosen"
-        pending = _PendingFilter("changed", name, self._new_file(name), True, None)
-        self._keep_and_adopt(pending, made, f"from R² {threshold:g}")
+        self.switch(self._keep_variant("-chosen", made, f"from R² {threshold:g}"))
 
     def awaited(self, name: str) -> int | None:
         return next((number for number, c in self._pending.items() if c.name == name), None)
@@ -239,20 +223,17 @@ class LiveDecoder:
         if pending and pending.asked_at is not None:
             self.has_failed = True
             if not self.expects_failure:
-                raise TaskError(
-                    pending.asked_at, f"'{self.name}' could not get its filter ({cause})"
-                )
+                message = f"'{self.name}' could not get its filter ({cause})"
+                raise TaskError(pending.asked_at, message)
 
     def _new_pending(
         self, action: str, name: str | None, use: bool, asked_at: Address
     ) -> _PendingFilter:
         taken = {*self._filters, *(pending.name for pending in self._pending.values())}
-        name = name or next(str(n) for n in itertools.count(1) if str(n) not in taken)
+        name = name or free_number(taken)
         self.has_failed = False
-        is_ours = not self._world.is_commanded
-        return _PendingFilter(
-            action, name, self._new_file(name), use, asked_at if is_ours else None
-        )
+        place = None if self._world.is_commanded else asked_at
+        return _PendingFilter(action, name, self._new_file(name), use, place)
 
     def _new_file(self, name: str) -> str:
         place = list(self._world.loaded.task.decoders).index(self.name) + 1
@@ -279,13 +260,12 @@ class LiveDecoder:
     def _keep_adapted(self) -> None:
         """The filter in use is about to be replaced, or the run to end."""
 
-    def _keep_as(self, name: str, detail: str) -> None:
-        """Add the filter in use, as it now is, to the list and the run folder."""
-        self._filter.score = math.nan  # The score was of the filter as it was built.
-        self._filters[name] = entry = _Entry(_copied(self._filter), self._new_file(name))
-        self._ask(partial(jobs.keep, self._filter._to_bytes(), entry.file))
-        self._filter_name = name
-        self._log("changed", entry, filter=name, detail=detail)
+    def _keep_variant(self, suffix: str, made: Filter, detail: str) -> str:
+        """Add a changed copy of the filter in use to the list. Returns its name."""
+        name = self._filter_name.removesuffix(suffix) + suffix
+        pending = _PendingFilter("changed", name, self._new_file(name), False, None)
+        self._keep_and_adopt(pending, made, detail)
+        return name
 
     def _ask(self, job: Callable[[Path], Any], **flags: bool) -> int:
         number = self._world.next_work_number()

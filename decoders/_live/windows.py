@@ -14,11 +14,26 @@ class WindowState(LiveDecoder):
     def __init__(self, settings: Decoder, world: World, first: int, last: int) -> None:
         super().__init__(settings, world)
         self.is_window_over = False
+        self._marks: deque[tuple[int, str | None]] = deque()  # Open windows: tick and label.
         self._first, self._last = first, last
         self._recent: deque[tuple[int, list[Unit]]] = deque()
 
     def take(self, spikes: Spikes) -> None:
         self._recent.append((self._world.clock.tick, spikes.units))
+
+    def _open_window(self, label: str | None = None) -> None:
+        self._marks.append((self._world.clock.tick, label))
+        self.is_window_over = False
+
+    def step(self) -> None:
+        tick = self._world.clock.tick
+        while self._marks and tick >= self._marks[0][0] + self._last:
+            self._close_window(*self._marks.popleft())
+            self.is_window_over = not self._marks
+        self._forget_before(min(self._marks[0][0], tick) if self._marks else tick)
+
+    def _close_window(self, mark: int, label: str | None) -> None:
+        raise NotImplementedError
 
     def _count(self, mark: int) -> list[int]:
         """For each unit of the filter, in the window around this tick."""

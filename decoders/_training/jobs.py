@@ -22,9 +22,8 @@ def build(
     """The filter, and what it was built from."""
     stretches = []
     for path, block in earlier:
-        found = blocks_of(
-            read_run(path), decoder, None if block is None else [block], any_decoder=True
-        )
+        named = None if block is None else [block]
+        found = blocks_of(read_run(path), decoder, named, any_decoder=True)
         if not found:
             raise ValueError(f"the run '{path}' has no blocks of training data")
         stretches += found

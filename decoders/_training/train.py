@@ -99,9 +99,8 @@ class Recipe:
         if other._gives != own._gives:
             return f"it decodes {other._gives}, and the decoder does not"
         if (dimensions := facts.get("dimensions", 0)) != len(self.axes):
-            return (
-                f"it has {counted(dimensions, 'dimension')}, and the decoder has {len(self.axes)}"
-            )
+            theirs = counted(dimensions, "dimension")
+            return f"it has {theirs}, and the decoder has {len(self.axes)}"
         if bool(self.features) != ("features" in facts):
             theirs, ours = ("spikes", "features") if self.features else ("features", "spikes")
             return f"it was trained on {theirs}, but the decoder reads {ours}"
@@ -118,9 +117,7 @@ def _choose_features(recipe: Recipe, examples: Examples) -> list[int]:
     if lacking := recipe.units.lacking(examples.units):
         raise ValueError(f"the signal gives no {', '.join(lacking)}")
     is_known: Any = np.isfinite(examples.counts).any(axis=0)
-    columns = [
-        c for c, unit in enumerate(examples.units) if is_known[c] and recipe.units.allows(unit)
-    ]
+    columns = [c for c, u in enumerate(examples.units) if is_known[c] and recipe.units.allows(u)]
     if not columns:
         kind = (recipe.features or {})["type"]
         raise ValueError(
@@ -137,11 +134,8 @@ def choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
     rates = np.nansum(examples.counts, axis=0) / seconds
     if not rates.any():
         raise ValueError("no unit fired in the training data")
-    there = [
-        c
-        for c, unit in enumerate(examples.units)
-        if recipe.available is None or unit in recipe.available
-    ]
+    available = set(examples.units) if recipe.available is None else recipe.available
+    there = [column for column, unit in enumerate(examples.units) if unit in available]
     if not there:
         raise ValueError("the neural source has none of the units that are in the training data")
     if not (wanted := [column for column in there if recipe.units.allows(examples.units[column])]):
@@ -157,30 +151,32 @@ def choose_columns(recipe: Recipe, examples: Examples) -> list[int]:
 def gather(recipe: Recipe, stretches: list[BlockSpan]) -> Examples:
     if not stretches:
         raise ValueError("too little data: no block has been collected")
-    stretches = list(
-        {(s.run.path, s.first_tick, s.last_tick, s.target): s for s in stretches}.values()
-    )
+    distinct = {(s.run.path, s.first_tick, s.last_tick, s.target): s for s in stretches}
+    stretches = list(distinct.values())
     if len({length_unit_of(s.run) for s in stretches}) > 1 and not recipe.reads_windows:
         raise ValueError("the runs' workspaces are in different units")
     gaps = {path: read_gaps(run) for path, run in {s.run.path: s.run for s in stretches}.items()}
     read = _trials if recipe.reads_windows else _bins
     parts = [read(recipe, stretch, gaps[stretch.run.path]) for stretch in stretches]
-    units = sorted({unit for part in parts for unit in part.units})
-    columns = {unit: column for column, unit in enumerate(units)}
-    counts, row = np.zeros((sum(len(part.counts) for part in parts), len(units))), 0
-    for part in parts:
-        counts[row : (row := row + len(part.counts)), [columns[u] for u in part.units]] = (
-            part.counts
-        )
+    counts, units = _stacked([(part.counts, part.units) for part in parts])
     if not len(counts):
-        what = (
-            "no 'classifier_state' event has labelled a whole window"
-            if recipe.reads_windows
-            else "the blocks are shorter than a bin"
-        )
+        what = "the blocks are shorter than a bin"
+        if recipe.reads_windows:
+            what = "no 'classifier_state' event has labelled a whole window"
         observed = ", or were not observed" * any(gaps.values())
         raise ValueError(f"too little data: {what}{observed}")
     return Examples(counts, units, np.concatenate([part.answers for part in parts]))
+
+
+def _stacked(parts: list[tuple[Floats, list[Unit]]]) -> tuple[Floats, list[Unit]]:
+    """One table of counts under another, with a column for each unit that is in any."""
+    units = sorted({unit for _, own in parts for unit in own})
+    columns = {unit: column for column, unit in enumerate(units)}
+    stacked, row = np.zeros((sum(len(counts) for counts, _ in parts), len(units))), 0
+    for counts, own in parts:
+        stacked[row : row + len(counts), [columns[unit] for unit in own]] = counts
+        row += len(counts)
+    return stacked, units
 
 
 def _count(spikes: SpikeArrays, rows: Any, row_count: int) -> tuple[Floats, list[Unit]]:
@@ -277,8 +273,7 @@ def _directions(stretch: BlockSpan, positions: Floats, ends: Any, axes: tuple[in
     else:
         ways, least = np.diff(positions, axis=0, prepend=np.nan), 0.0
     lengths = np.linalg.norm(ways, axis=1, keepdims=True)
-    directions: Floats = ways / np.where(lengths > least, lengths, np.nan)
-    return directions
+    return ways / np.where(lengths > least, lengths, np.nan)
 
 
 def _positions(stretch: BlockSpan, name: str, ticks: Any, axes: tuple[int, ...]) -> Floats:
@@ -288,27 +283,16 @@ def _positions(stretch: BlockSpan, name: str, ticks: Any, axes: tuple[int, ...])
     if 2 in axes and np.isnan(values[:, 2]).all() and not np.isnan(values).all():
         raise ValueError(f"the target '{name}' has no z")
     latest = np.searchsorted(changed_at, ticks, side="right") - 1
-    positions: Floats = np.where(latest[:, None] >= 0, values[latest][:, list(axes)], np.nan)
-    return positions
+    return np.where(latest[:, None] >= 0, values[latest][:, list(axes)], np.nan)
 
 
 def _trials(recipe: Recipe, stretch: BlockSpan, gaps: list[Gap]) -> Examples:
     first, last = window_ticks(recipe.window, rate := rate_of(stretch.run))
     recorded = _last_recorded(stretch) if stretch.labels else 0
-    whole = [
-        (tick, label)
-        for tick, label in stretch.labels
-        if tick + first >= 0 and tick + last <= recorded
-    ]
-    windows = [read_spikes(stretch.run, tick + first + 1, tick + last) for tick, _ in whole]
-    names = "times", "channels", "units", "device_times", "ticks"
-    joined = (
-        np.concatenate([np.empty(0, int), *(getattr(w, name) for w in windows)]) for name in names
-    )
-    rows = np.repeat(np.arange(len(whole)), [len(window.ticks) for window in windows] or 0)
-    counts, units = _count(SpikeArrays(*joined), rows, len(whole))
+    whole = [(t, label) for t, label in stretch.labels if -first <= t <= recorded - last]
+    windows = (read_spikes(stretch.run, t + first + 1, t + last) for t, _ in whole)
+    counts, units = _stacked([_count(spikes, 0, 1) for spikes in windows])
     starts, stops = (np.array([t + end for t, _ in whole]) / rate for end in (first, last))
     counts, units, kept = _observed(counts, units, gaps, starts, stops)
-    return Examples(
-        counts[kept], units, np.array([label for _, label in whole], dtype=object)[kept]
-    )
+    labels = np.array([label for _, label in whole], dtype=object)
+    return Examples(counts[kept], units, labels[kept])
