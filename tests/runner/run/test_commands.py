@@ -215,11 +215,8 @@ def test_a_virtual_run_that_waits_for_nobody_ends(capsys):
 def test_another_packages_kind_is_the_equal_of_a_built_in(start):
     write("site/lab-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: lab\nVersion: 1\n")
     write("site/lab-1.dist-info/entry_points.txt", "[tg.events]\ndouble = my_lab:Double\n")
-    page = (TASKS.parent / "docs/plug-ins.md").read_text(encoding="utf-8")
-    write(
-        "site/my_lab.py",
-        page.split("```python\n")[-1].split("```")[0].replace("2 * world", "2 / world"),
-    )
+    module = (TASKS.parent / "tests/formats/interface-1/event_plugin.py").read_text("utf-8")
+    write("site/my_lab.py", module.replace("2 * world", "2 / world"))
     task = write_task("""
         variables: {n: 4, zero: 0}
         epochs:
