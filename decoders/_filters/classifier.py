@@ -110,11 +110,11 @@ class MaximumLikelihood(BuiltInFilter):
         return max(results, key=lambda result: result[0])[1:]
 
     def probabilities(self, counts: npt.ArrayLike) -> Floats:
-        """As (trials, classes)."""
+        """Each class's probability: counts as (trials, channels) give (trials, classes)."""
         return _softmax(_log_likelihoods(self._rows(counts), self._rates))
 
     def predict(self, counts: npt.ArrayLike) -> npt.NDArray[Any]:
-        """A label for each row."""
+        """A label for each trial: counts as (trials, channels) give (trials,)."""
         return self._predict(counts)
 
     def _predict(self, counts: npt.ArrayLike) -> npt.NDArray[Any]:
@@ -124,5 +124,5 @@ class MaximumLikelihood(BuiltInFilter):
         return labels
 
     def step(self, counts: npt.ArrayLike) -> Any:
-        """The label of one trial."""
+        """The label of one trial, from its counts shaped (channels,)."""
         return self.classes[int(self.probabilities([self._row(counts)]).argmax())]

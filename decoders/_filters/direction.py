@@ -58,6 +58,7 @@ class DirectionFilter(BuiltInFilter):
 
     @property
     def r_squared(self) -> Floats:
+        """Each column's R² with the direction, from 0 to 1, shaped (columns,)."""
         self._require_fitted()
         return self._r_squared
 
@@ -69,6 +70,7 @@ class DirectionFilter(BuiltInFilter):
 
     @property
     def mean(self) -> Floats:
+        """Each column's mean in training, in the units of the counts, shaped (columns,)."""
         self._require_fitted()
         return self._mean
 
@@ -80,11 +82,13 @@ class DirectionFilter(BuiltInFilter):
 
     @property
     def threshold_used(self) -> float:
+        """The least R² of a column that is used: `threshold`, or the one that `fit` chose."""
         self._require_fitted()
         return float(self._facts["threshold"])
 
     @property
     def chosen(self) -> Mask:
+        """True for each column that is used, shaped (columns,)."""
         self._require_fitted()
         mask = np.zeros(len(self.units), bool)
         mask[self._columns] = True
@@ -172,7 +176,7 @@ class DirectionFilter(BuiltInFilter):
         self._chosen_mean = self._mean[self._columns]
 
     def step(self, counts: ArrayLike) -> Any:
-        """Take one bin's counts and give the direction."""
+        """Take one bin's counts, shaped (columns,), and give the direction, (dimensions,)."""
         centred = self._row(counts)[self._columns] - self._chosen_mean
         estimate = np.where(np.isfinite(centred), centred, 0) @ self._weights + self._centre
         return self._shaped(estimate)

@@ -181,7 +181,7 @@ class KalmanFilter(GuardedFilter):
         self._waiting: deque[tuple[Floats, Mask | None]] = deque([self._seen] * self._facts["lag"])
 
     def step(self, counts: ArrayLike) -> Any:
-        """Take one bin's counts and give the estimate. Its cost is linear in the units."""
+        """Counts shaped (channels,) give the estimate, (dimensions,), at a cost linear in units."""
         row = self._row(counts)
         self._waiting.append(self._guard.step(row))
         self._seen = centred, missing = self._waiting.popleft()

@@ -86,7 +86,7 @@ class LinearFilter(GuardedFilter):
         self._recent: deque[Floats] = deque(maxlen=self.average)
 
     def step(self, counts: ArrayLike) -> Any:
-        """Take one bin's counts and give the position."""
+        """Take one bin's counts, shaped (channels,), and give the position, (dimensions,)."""
         row = self._row(counts)
         centred, _ = self._guard.step(row)
         self._coming[:-1] = self._coming[1:]

@@ -78,7 +78,7 @@ class PushPull(BuiltInFilter):
         return self
 
     def step(self, counts: npt.ArrayLike) -> Any:
-        """Take one bin's counts and give the control signal."""
+        """Take one bin's counts, shaped (channels,), and give the control signal, (1,)."""
         centred = self._row(counts)[self._columns] - self._mean
         value = np.where(np.isfinite(centred), centred, 0) @ self._weights
         return value if self._facts["is_flat"] else np.array([value])

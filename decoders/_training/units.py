@@ -19,9 +19,8 @@ UnitName = tuple[int, int | None]  # A channel, and one of its units or all of t
 @dataclass(frozen=True)
 class UnitRole(roles.Role):
     def parse(self, written: Any) -> UnitName:
-        match = re.fullmatch(
-            r"(\d{1,9})(?::(\d{1,9}))?", spell(written) if isinstance(written, Value) else ""
-        )
+        text = spell(written) if isinstance(written, Value) else ""
+        match = re.fullmatch(r"(\d{1,9})(?::(\d{1,9}))?", text)
         if not match:
             raise BadValueError(
                 f"must be a channel, as in 12, or a unit, as in 12:1, not {roles.describe(written)}"

@@ -111,6 +111,7 @@ class BandPower:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the stream. The next sample begins the first bin."""
         self._checker = BlockChecker()
         self._bins = SampleBins(self._rate, self._bin_s)
         self._estimator.reset()

@@ -62,6 +62,7 @@ class Notch:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the stream. Each channel starts afresh from its next sample."""
         self._checker = BlockChecker()
         self._filter = Recursive(self._sections)
 

@@ -40,6 +40,7 @@ class _Reference:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the stream, and which channels were bad."""
         self._checker = BlockChecker(self._channels)
         self._faults: FaultDetector | None = None
 

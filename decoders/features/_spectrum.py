@@ -66,6 +66,7 @@ class ARSpectrum:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the stream, and empty the window."""
         self._checker = BlockChecker()
         self._estimator.reset()
 

@@ -22,12 +22,12 @@ class ZScore:
 
     @property
     def mean(self) -> Floats:
-        """NaN for a feature with no values yet."""
+        """The baseline's means, shaped (features,). NaN for a feature with no values yet."""
         return np.where(self._counts > 0, self._mean, np.nan)
 
     @property
     def deviation(self) -> Floats:
-        """With n - 1 degrees of freedom. NaN for a feature with no spread."""
+        """Standard deviations, (features,), with n - 1 degrees of freedom. NaN with no spread."""
         variance = self._squares / np.maximum(self._counts - 1, 1)
         return np.where(has_spread(variance, self._mean), np.sqrt(variance), np.nan)
 

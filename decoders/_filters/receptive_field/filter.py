@@ -81,7 +81,7 @@ class ReceptiveField(BuiltInFilter):
         return self
 
     def step(self, counts: npt.ArrayLike) -> Any:
-        """The location for one trial's rates."""
+        """The location, (dimensions,), for one trial's spikes a second, shaped (units,)."""
         row = self._row(counts)
         known = np.where(np.isfinite(row), np.clip(row, 0, _HIGHEST_RATE), np.nan)
         return self._shaped(self._model.decode(known))
