@@ -16,9 +16,8 @@ class RehearsalBody(Body):
     def __init__(self, world: World, hands: list[str], intentions: dict[str, Point] | None) -> None:
         loaded = world.loaded
         super().__init__(loaded, hands, intentions)
-        lines = *loaded.wiring.digitals, *loaded.buttons
+        lines = *loaded.wiring.digitals, *loaded.buttons, *PSEUDO_INPUTS
         self.levels: dict[str, float | None] = dict.fromkeys(lines, 0)
-        self.levels |= dict.fromkeys(PSEUDO_INPUTS, 0)
         self.arrivals: list[Arrival] = []  # For the next tick.
         self.lost: frozenset[str] = frozenset()  # The hands whose signal is cut, wherever they are.
         self.tick = 0

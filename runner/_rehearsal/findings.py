@@ -15,11 +15,11 @@ from runner._setup.plan import Plan
 from tg._base import registry, system
 from tg._base.problems import Problem, spell_address
 from tg._base.wording import counted
-from tg._model.kinds import Condition
 from tg._model.outcomes import is_reward
 from tg._runfolder.rows import UNFINISHED
 
 _MOST_ROWS_SHOWN = 24
+_NEEDS_MORE = "Inputs alone do not repeat it: it may need a device's fault. The nearest run is"
 
 
 @dataclass
@@ -29,7 +29,6 @@ class Failure:
     problem: Problem
     stuck_in: str | None
     seed: int
-    ticks: int
     seconds: float
     make_script: Callable[[], str]
     script: Path | None = None
@@ -37,15 +36,15 @@ class Failure:
     is_reproduced: bool | None = None
 
     @classmethod
-    def of(cls, result: Result, plan: Plan, seed: int) -> "Failure | None":
+    def of(cls, result: Result, plan: Plan) -> "Failure | None":
         problem = result.error
         if epoch := result.stuck_in:
             place = plan.loaded.source.place(("epochs", epoch), key=True)
             message = f"the task stuck in '{epoch}': the subject could meet none of its conditions"
             hint = "Give the epoch a timeout, or a condition that can be met."
             problem = Problem(place, message, "stuck", hint, address=("epochs", epoch))
-        seconds = result.ticks / plan.rig.rate
-        return cls(problem, epoch, seed, result.ticks, seconds, result.script) if problem else None
+        seed = plan.setup.seed
+        return cls(problem, epoch, seed, result.seconds, result.script) if problem else None
 
     @property
     def key(self) -> object:
@@ -61,6 +60,18 @@ class Failure:
         words += [f"--plugin={file}" for file in registry.files()]
         words += ["--duration", f"{self.seconds + 1:.3f}"]
         return system.shell_command(list(map(str, words)))
+
+    def as_json(self, plan: Plan) -> dict[str, Any]:
+        return {
+            **({"epoch": self.stuck_in} if self.stuck_in else {}),
+            "place": str(self.problem.place),
+            "message": self.problem.message,
+            "time": self.seconds,
+            "seed": self.seed,
+            "script": self.script and str(self.script),
+            "command": self.command(plan),
+            **({} if self.stuck_in else {"reproduced": self.is_reproduced}),
+        }
 
 
 @dataclass
@@ -80,7 +91,7 @@ class Findings:
 
     @property
     def expected_s(self) -> float | None:
-        return self.typical.ticks / self.plan.rig.rate if self.ends else None
+        return self.typical.seconds if self.ends else None
 
     @property
     def unvisited(self) -> list[str]:
@@ -120,39 +131,22 @@ class Findings:
             for row, counts in sorted(outcomes.items(), key=lambda pair: _order(pair[0]))
         ]
 
-    def _outputs(self) -> dict[str, dict[str, float]]:
-        seconds = self.typical.seconds_high
-        return {
-            line: {"pulses": count, "seconds": round(seconds.get(line, 0.0), 6)}
-            for line, count in sorted(self.typical.rises.items())
-        }
-
-    def _describe(self, failure: Failure) -> dict[str, Any]:
-        problem = failure.problem
-        return {
-            **({"epoch": failure.stuck_in} if failure.stuck_in else {}),
-            "place": str(problem.place),
-            "message": problem.message,
-            "time": failure.seconds,
-            "seed": failure.seed,
-            "script": failure.script and str(failure.script),
-            "command": failure.command(self.plan),
-            **({} if failure.stuck_in else {"reproduced": failure.is_reproduced}),
-        }
-
     def as_json(self) -> dict[str, Any]:
-        listed = [
-            (self._problem_of(failure), failure.command(self.plan)) for failure in self.failures
-        ]
+        listed = [(self._problem_of(f), f.command(self.plan)) for f in self.failures]
+        listed += [(warning, None) for warning in self._warnings]
         problems = [
             {"severity": p.severity, "code": p.code, "message": p.message, "hint": p.hint}
             | {"path": p.address, "command": command}
-            for p, command in (*listed, *((warning, None) for warning in self._warnings))
+            for p, command in listed
         ]
         return self._facts() | {"problems": problems, "summary": list(self.summary())}
 
     def _facts(self) -> dict[str, Any]:
-        known, outputs, by_condition = self.knowledge, self._outputs(), self._by_condition()
+        known, typical, by_condition = self.knowledge, self.typical, self._by_condition()
+        outputs = {
+            line: {"pulses": count, "seconds": round(typical.seconds_high.get(line, 0.0), 6)}
+            for line, count in sorted(typical.rises.items())
+        }
         rewards = [line["seconds"] for name, line in outputs.items() if is_reward(name)]
         conditions = [
             {
@@ -163,7 +157,7 @@ class Findings:
                 "goto": way.goto,
                 "taken": known.taken[way.address],
             }
-            | ({} if known.taken[way.address] else {"reason": self._reason(epoch, way)})
+            | ({} if known.taken[way.address] else {"reason": why_never(known, epoch, way)})
             for epoch, way in known.goals()
         ]
         return {
@@ -171,10 +165,8 @@ class Findings:
             "task": str(self.plan.options.task),
             "unvisited_epochs": self.unvisited,
             "unreached_conditions": [way for way in conditions if not way["taken"]],
-            "stuck": [self._describe(failure) for failure in self.failures if failure.stuck_in],
-            "errors": [
-                self._describe(failure) for failure in self.failures if not failure.stuck_in
-            ],
+            "stuck": [f.as_json(self.plan) for f in self.failures if f.stuck_in],
+            "errors": [f.as_json(self.plan) for f in self.failures if not f.stuck_in],
             "ends": self.ends,
             "expected_duration": self.expected_s,
             "trials": sum(row["trials"] for row in by_condition),
@@ -189,26 +181,21 @@ class Findings:
             "seconds_stepped": self.stepped_s,
         }
 
-    def _reason(self, epoch: str | None, way: Condition) -> str:
-        is_reached = epoch is None or self.knowledge.entries[epoch]
-        return why_never(self.knowledge, way) if is_reached else "Its epoch was never reached."
-
     def summary(self) -> Iterator[str]:
         facts, typical = self._facts(), self.typical
         epochs, ways = len(facts["epochs"]), len(facts["conditions"])
         yield (
             f"{self.plan.title}: {epochs - len(self.unvisited)} of {counted(epochs, 'epoch')} and"
             f" {ways - len(facts['unreached_conditions'])} of {counted(ways, 'condition')} reached,"
-            f" in {counted(self.sessions, 'session')} of {in_words(self.played_s)} in all."
+            f" in {counted(self.sessions, 'session')} of {_in_words(self.played_s)} in all."
         )
-        lasted = in_words(typical.ticks / self.plan.rig.rate)
+        lasted = _in_words(typical.seconds)
         trials = f", for {counted(facts['trials'], 'trial')}" * bool(facts["trials"])
         if self.ends:
             yield f"An able subject takes {lasted}{trials}."
         else:
-            how = (
-                "failed" if typical.error else "got stuck" if typical.stuck_in else "had not ended"
-            )
+            unended = "got stuck" if typical.stuck_in else "had not ended"
+            how = "failed" if typical.error else unended
             yield f"With an able subject the task {how} after {lasted}{trials}."
         for row in (rows := facts["trials_per_condition"])[:_MOST_ROWS_SHOWN]:
             values = row_in_words(row["condition"].items())
@@ -220,14 +207,11 @@ class Findings:
             yield f"  Line {name}: {counted(line['pulses'], 'pulse')}, {line['seconds']:g} s in all"
 
 
-_NEEDS_MORE = "Inputs alone do not repeat it: it may need a device's fault. The nearest run is"
-
-
 def _order(row: Any) -> list[tuple[bool, Any]]:
     return [(isinstance(value, str), value) for _, value in row or ()]
 
 
-def in_words(seconds: float) -> str:
+def _in_words(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"

@@ -78,7 +78,7 @@ class Term:
         for part in self.parts:
             yield from part.leaves(want)
 
-    def cost(self, want: bool, of_leaf: "LeafCost") -> float | None:
+    def cost(self, want: bool, of_leaf: Callable[["Term", bool], float | None]) -> float | None:
         """0 if it is as wanted. Leaves that cost None are left out."""
         want ^= self.is_negated
         if not self.parts:
@@ -92,9 +92,6 @@ class Term:
             return bool(self.test())
         except Exception:
             return None
-
-
-LeafCost = Callable[[Term, bool], float | None]
 
 
 def present_cost(leaf: Term, want: bool) -> float:
@@ -115,9 +112,8 @@ def term_for(condition: Condition, world: World) -> Term:
         return _of_expression(parse_expression(text).tree, world)
     if condition.timer_origin:  # Binding it again would add a timer to the epoch.
         return Term(decided_by="waiting", condition=condition)
-    term = Term(
-        condition.bind(world), condition=condition, gap=condition.bind_distance(world) or float
-    )
+    term = Term(condition.bind(world), condition=condition)
+    term.gap = condition.bind_distance(world) or float
     world.timers.claim()
     if condition.decided_by is None:
         return _made_opaque(term, condition, world)
@@ -144,18 +140,16 @@ def _made_opaque(term: Term, condition: Condition, world: World) -> Term:
     term.names, term.is_opaque, term.asks_validity = _as_named(names, world), True, True
     reads_position = not term.names.isdisjoint((*world.targets, *loaded.task.decoders))
     is_random = any(expression.is_random for expression in expressions)
-    term.decided_by = (
-        "state" if reads_position else _decider(set(map(as_read, names)), is_random, world)
-    )
+    read = set(map(as_read, names))
+    term.decided_by = "state" if reads_position else _decider(read, is_random, world)
     term.is_foreseeable = term.decided_by == "nothing"
     return term
 
 
 def _as_named(names: Iterable[str], world: World) -> frozenset[str]:
     """As the task spells them, which expressions may not."""
-    known = {as_read(name): name for name in (*world.targets, *world.loaded.wiring.inputs)}
-    known |= {as_read(name): name for name in (*world.variables, *world.loaded.task.decoders)}
-    known.setdefault("missed_frames", MISSED_FRAMES)
+    own = *world.targets, *world.loaded.wiring.inputs, *world.variables, *world.loaded.task.decoders
+    known = {"missed_frames": MISSED_FRAMES} | {as_read(name): name for name in own}
     return frozenset(known.get(name, name) for name in names)
 
 
@@ -181,9 +175,8 @@ def _of_expression(node: ast.expr, world: World) -> Term:
         asks_validity=any(part == "valid" for _, part in expression.fields),
     )
     if isinstance(node, ast.Compare) and not isinstance(node.ops[0], ast.In | ast.NotIn):
-        first, second = (
-            compile_expression(_parsed(side), world) for side in (node.left, *node.comparators)
-        )
+        first = compile_expression(_parsed(node.left), world)
+        second = compile_expression(_parsed(node.comparators[0]), world)
         term.gap = lambda: first() - second()
     if expression.is_random or (expression.names & _CLOCKS and not _is_monotonic(node)):
         term.is_foreseeable = False

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from tg._base.problems import Address
 from tg._model.graph import reachable
-from tg._model.kinds import Condition
+from tg._model.kinds import END, Condition
 from tg._model.outcomes import is_named_as_failure, successes
 from tg._model.task import Task
 
@@ -62,6 +62,9 @@ class Knowledge:
         own = ((name, way) for name, epoch in self.task.epochs.items() for way in epoch.conditions)
         return [*own, *((None, way) for way in self.task.always)]
 
+    def repeatable_goals(self) -> list[Goal]:
+        return [goal for goal in self.goals() if goal[1].goto != END]
+
     def untaken(self) -> list[Goal]:
         return [goal for goal in self.goals() if not self.taken[goal[1].address]]
 
@@ -70,6 +73,10 @@ class Knowledge:
         for epoch, later in reachable([goal], self._before.__getitem__).items():
             found[epoch] = 0 if later is None else found[later] + 1
         return found
+
+    def note_search(self, epoch: str, way: Address, row: Hashable, *, is_possible: bool) -> None:
+        self.tried.update([(epoch, way), (None, way)])
+        (self.possible_in if is_possible else self.impossible_in)[way].add(row)
 
     def note_step(self, step: Step, row: Hashable) -> None:
         self.taken[step.way] += 1

@@ -13,12 +13,14 @@ from tg._model.settings import walk
 
 Row = tuple[tuple[str, Any], ...]
 _AT_THRESHOLD = 0.3  # The share of errors once a staircase has found its level.
-_GOING_IN_CIRCLES = 50  # Times that one way is taken with no new trial.
+_MOST_REPEATS = 50  # Times that one way is taken with no new trial.
 _MOST_ENDS = 20
 _ALL_MANNERS: tuple[Manner, ...] = ("natural", "quick", "quick", "late", "sloppy", "wavering")
 
 
 class Policy:
+    is_able = False  # A simulated cortex then knows the velocity that the subject intends.
+
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
         self.row: Row = ()  # Of the current trial.
         self.had_choice = False  # In the current epoch.
@@ -53,28 +55,18 @@ class Policy:
     def note_reward(self) -> None:
         """A reward has been given."""
 
-    def note_open(self, ways: list[Condition]) -> None:
-        self.knowledge.were_open.update(way.address for way in ways)
-
-    def note_search(self, epoch: str, way: Condition, *, seems_possible: bool) -> None:
-        known = self.knowledge
-        known.tried.update([(epoch, way.address), (None, way.address)])
-        (known.possible_in if seems_possible else known.impossible_in)[way.address].add(self.row)
-
 
 class RandomPolicy(Policy):
     """Takes any way, but for those that end the run."""
 
     def rank(self, epoch: str, ways: list[Condition]) -> list[Condition]:
         avoids_always = self._draws.random() < 0.7  # Or it would seldom get far into a trial.
-        return sorted(
-            ways,
-            key=lambda w: (
-                w.goto == END,
-                avoids_always and w.address[0] == "always",
-                self._draws.random(),
-            ),
-        )
+
+        def order(way: Condition) -> tuple[float, ...]:
+            is_avoided = avoids_always and way.address[0] == "always"
+            return way.goto == END, is_avoided, self._draws.random()
+
+        return sorted(ways, key=order)
 
 
 class OneGoalPolicy(Policy):
@@ -99,12 +91,8 @@ class OneGoalPolicy(Policy):
 
         def order(way: Condition) -> tuple[float, ...]:
             steps = distances.get(str(way.goto), 1e6) if there else way.address[0] == "always"
-            return (
-                not (way is wanted and is_now),
-                way.goto == END,
-                steps,
-                self._preference(epoch, way),
-            )
+            is_goal = way is wanted and is_now
+            return not is_goal, way.goto == END, steps, self._preference(epoch, way)
 
         return sorted(ways, key=order)
 
@@ -118,7 +106,7 @@ class CoveragePolicy(OneGoalPolicy):
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
         task = knowledge.task
         self._goals = [(e, way) for e in task.epochs for way in task.exits(e) if way.goto != END]
-        self._chased: Counter[tuple[str | None, Address]] = Counter()
+        self._times_chosen: Counter[tuple[str | None, Address]] = Counter()
         self._patience = self._tries_then = 0
         super().__init__(knowledge, seed, (None, Condition.model_construct()), is_hasty=False)
 
@@ -126,11 +114,10 @@ class CoveragePolicy(OneGoalPolicy):
         known = self.knowledge
         self._patience -= 1
         there, wanted = self._goal
-        if self._goals and (
-            self._patience < 0 or known.tried[there, wanted.address] > self._tries_then
-        ):
+        was_tried = known.tried[there, wanted.address] > self._tries_then
+        if self._goals and (self._patience < 0 or was_tried):
             there, wanted = self._goal = min(self._goals, key=self._staleness)
-            self._chased[there, wanted.address] += 1
+            self._times_chosen[there, wanted.address] += 1
             self._tries_then = known.tried[there, wanted.address]
             self._patience = 2 * known.distances(there).get(epoch, -4) + 8
         is_new = {id(w) for w in ways if w.goto != END and not known.tried[epoch, w.address]}
@@ -143,7 +130,7 @@ class CoveragePolicy(OneGoalPolicy):
     def _staleness(self, goal: tuple[str, Condition]) -> float:
         known, key = self.knowledge, (goal[0], goal[1].address)
         weight = 1 + 3 * bool(known.taken[key[1]])
-        return weight * (known.tried[key] + self._chased[key] + self._draws.random())
+        return weight * (known.tried[key] + self._times_chosen[key] + self._draws.random())
 
     def _preference(self, epoch: str, way: Condition) -> float:
         return self.knowledge.tried[epoch, way.address] * self._draws.random()
@@ -153,9 +140,7 @@ class ChangingGoalPolicy(OneGoalPolicy):
     """Heads for one way out for a while, and then for another."""
 
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
-        self._goals = [
-            goal for goal in knowledge.goals() if goal[1].goto != END
-        ] or knowledge.goals()
+        self._goals = knowledge.repeatable_goals() or knowledge.goals()
         self._left = 0
         super().__init__(knowledge, seed, self._goals[0], is_hasty=False)
 
@@ -170,6 +155,8 @@ class ChangingGoalPolicy(OneGoalPolicy):
 
 class SuccessPolicy(Policy):
     """Does what has led to success, at a person's pace if that is fast enough."""
+
+    is_able = True
 
     def __init__(self, knowledge: Knowledge, seed: int) -> None:
         super().__init__(knowledge, seed)
@@ -209,7 +196,7 @@ class SuccessPolicy(Policy):
             in_row = grades.get((way.address, self.row), -1)
             outcomes = known.outcomes[way.address, self.row]
             return (
-                -(self._in_this_trial[way.address] // _GOING_IN_CIRCLES),
+                -(self._in_this_trial[way.address] // _MOST_REPEATS),
                 way.goto != END or bool(way.region_test and way.region_test.wants_inside),
                 bool(known.possible_in[way.address]) or not known.impossible_in[way.address],
                 self._errs and in_row < SUCCESS and bool(self._failures & outcomes),

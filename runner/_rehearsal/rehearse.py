@@ -6,10 +6,11 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from runner._rehearsal.findings import Failure, Findings
-from runner._rehearsal.knowledge import FAILURE, Goal, Knowledge
+from runner._rehearsal.knowledge import FAILURE, Knowledge
 from runner._rehearsal.policies import (
     ChangingGoalPolicy,
     CoveragePolicy,
@@ -19,7 +20,7 @@ from runner._rehearsal.policies import (
     SuccessPolicy,
 )
 from runner._rehearsal.session import Result, Session
-from runner._setup.plan import Plan, RunOptions, make_plan
+from runner._setup.plan import RunOptions, make_plan
 from runner._setup.simulated_rig import write_simulated_rig
 from tg._base.problems import Address, Place, Problem, ProblemError
 from tg._check.checker import check
@@ -34,8 +35,7 @@ _FOR_ENDLESS = 300_000
 _FOR_DROPOUTS = 60_000  # For each position input.
 _SHORT, _LONG = 40, 4000  # Epochs entered.
 _SHORT_SESSIONS = 24
-_IN_VAIN = 500  # Failures of one kind, one after another.
-_DEFAULT_SEED = 0
+_MOST_FAILURES = 500  # Of one kind, one after another.
 _Stop = Callable[[Result], bool]  # Whether a session has gone on long enough.
 _MakePolicy = Callable[[Knowledge, int], Policy]  # It takes a seed too.
 
@@ -61,14 +61,11 @@ def _after(entries: int) -> _Stop:
     return lambda result: result.entries >= entries
 
 
-def _is_getting_nowhere(result: Result) -> bool:
+def _keeps_failing(result: Result) -> bool:
     """As when a row that cannot be done is queued again for ever."""
-    last = result.trials[-_IN_VAIN:]
-    return (
-        result.grades[FAILURE] >= _IN_VAIN
-        and len({outcome for _, outcome in last}) == 1
-        and result.last_grade == FAILURE
-    )
+    if result.grades[FAILURE] < _MOST_FAILURES or result.last_grade != FAILURE:
+        return False
+    return len({outcome for _, outcome in result.trials[-_MOST_FAILURES:]}) == 1
 
 
 class _Rehearsal:
@@ -79,59 +76,41 @@ class _Rehearsal:
         self._scratch = scratch
         self._twins = scratch / "twins"
         self._twins.mkdir()
-        seed = _DEFAULT_SEED if options.seed is None else options.seed
+        seed = options.seed or 0
         rig = write_simulated_rig(checked, self._twins)
         self._options = replace(options, rig=rig, mode="virtual", seed=seed, port=None, waits=False)
-        self._lines = checked.rig.rig.outputs if checked.rig else {}
-        self._plan = replace(self._make_plan(None), script={})
+        plan = make_plan(replace(self._options, script=None), scratch)
+        real_lines = checked.rig.rig.outputs if checked.rig else {}
+        tops = {**plan.setup.top_levels, **{n: line.top_level for n, line in real_lines.items()}}
+        self._plan = replace(plan, setup=replace(plan.setup, top_levels=tops), script={})
         self._knowledge = Knowledge(self._plan.loaded.task)
         self._seeds = itertools.count(seed)
         self._failures: dict[object, Failure] = {}
         self._spent = self._ticks = self._stepped = self._sessions = 0
 
-    def _make_plan(self, script: Path | None) -> Plan:
-        plan = make_plan(replace(self._options, script=script), self._scratch)
-        tops = {name: line.top_level for name, line in self._lines.items()}
-        return replace(
-            plan, setup=replace(plan.setup, top_levels={**plan.setup.top_levels, **tops})
-        )
-
     def _play(
-        self, make_policy: _MakePolicy, most_cost: float, is_enough: _Stop, keep: Path | None = None
-    ) -> Result:
-        seed, known = next(self._seeds), self._knowledge
-        result = self._run(seed, make_policy(known, seed), most_cost, is_enough, keep)
-        self._sessions += 1
-        self._spent += result.cost
-        self._ticks += result.ticks
-        self._stepped += result.stepped
-        return result
-
-    def _try_dropouts(self, name: str) -> Result:
-        """It has its own knowledge, as what fails in a dropout says nothing of the task's rules."""
-        seed, task = next(self._seeds), self._plan.loaded.task
-        policy, is_enough = (
-            CoveragePolicy(Knowledge(task), seed),
-            _after(_SHORT + 6 * len(task.epochs)),
-        )
-        return self._run(seed, policy, _FOR_DROPOUTS, is_enough, dropping=name)
-
-    def _run(
         self,
-        seed: int,
-        policy: Policy,
+        make_policy: _MakePolicy,
         most_cost: float,
         is_enough: _Stop,
         keep: Path | None = None,
         dropping: str | None = None,
     ) -> Result:
-        """Of each kind of failure, it notes the one that came soonest."""
+        """One session. Of each kind of failure, it notes the one that came soonest."""
+        seed = next(self._seeds)
         plan = replace(self._plan, setup=replace(self._plan.setup, seed=seed))
+        # What fails in a dropout says nothing of the task's rules.
+        policy = make_policy(Knowledge(plan.loaded.task) if dropping else self._knowledge, seed)
         with self._folder(keep) as folder:
             result = Session(plan, policy, folder, dropping).play(most_cost, is_enough)
-        if failure := Failure.of(result, plan, seed):
+        if not dropping:
+            self._sessions += 1
+            self._spent += result.cost
+            self._ticks += result.ticks
+            self._stepped += result.stepped
+        if failure := Failure.of(result, plan):
             earlier = self._failures.get(failure.key)
-            if earlier is None or failure.ticks < earlier.ticks:
+            if earlier is None or failure.seconds < earlier.seconds:
                 self._failures[failure.key] = failure
         return result
 
@@ -152,12 +131,8 @@ class _Rehearsal:
 
     def _policies(self) -> Iterator[tuple[_MakePolicy, _Stop, float]]:
         """Each with when its session may stop, and its share of the allowance."""
-        known = self._knowledge
-
-        def one_goal(goal: Goal, is_hasty: bool) -> _MakePolicy:
-            return lambda knowledge, seed: OneGoalPolicy(knowledge, seed, goal, is_hasty=is_hasty)
-
-        short = _SHORT + 2 * len(known.task.epochs)
+        known, task = self._knowledge, self._knowledge.task
+        short = _SHORT + 2 * len(task.epochs)
         yield CoveragePolicy, self._until_nothing_new(10 * short), 0.4
         if any(
             not known.tried[None, way.address] and way.goto != END
@@ -165,33 +140,28 @@ class _Rehearsal:
             if way.address in known.were_open
         ):  # A large task needs longer.
             yield CoveragePolicy, self._until_nothing_new(10 * short), 0.4
-        for goal in known.untaken():
-            if not known.taken[address := goal[1].address]:
-                is_quit = goal[1].goto == END and goal[0] is None
-                limit = short if is_quit else _LONG
-
-                def is_taken(
-                    result: Result, address: Address = address, limit: int = limit
-                ) -> bool:
-                    return bool(known.taken[address]) or result.entries >= limit
-
-                if is_quit or goal[1].goto == END or not known.entries[str(goal[0])]:
-                    yield one_goal(goal, True), is_taken, 0.05
-        repeatable = [goal for goal in known.goals() if goal[1].goto != END]
-        chosen = [
-            goal for goal in repeatable if len(known.task.exits(goal[0] or known.task.start)) > 1
-        ]
+        for epoch, way in known.untaken():
+            is_end = way.goto == END
+            if not known.taken[way.address] and (is_end or not known.entries[str(epoch)]):
+                is_enough = self._until_taken(way.address, short if is_end and not epoch else _LONG)
+                yield partial(OneGoalPolicy, goal=(epoch, way), is_hasty=True), is_enough, 0.05
+        repeatable = known.repeatable_goals()
+        chosen = [(e, way) for e, way in repeatable if len(task.exits(e or task.start)) > 1]
         for goal in chosen:
-            yield one_goal(goal, False), _after(short), 0.02
+            yield partial(OneGoalPolicy, goal=goal, is_hasty=False), _after(short), 0.02
         for _ in range(_SHORT_SESSIONS):
             yield RandomPolicy, _after(short), 0.02
         for goal in chosen:
-            yield one_goal(goal, True), _after(_LONG if known.untaken() else 1000), 0.08
+            is_enough = _after(_LONG if known.untaken() else 1000)
+            yield partial(OneGoalPolicy, goal=goal, is_hasty=True), is_enough, 0.08
         while known.untaken() and repeatable:
             yield ChangingGoalPolicy, _after(_LONG // 4), 0.05
             yield CoveragePolicy, self._until_nothing_new(4 * short), 0.05
             for _ in range(4):
                 yield RandomPolicy, _after(short), 0.02
+
+    def _until_taken(self, way: Address, most_entries: int) -> _Stop:
+        return lambda result: bool(self._knowledge.taken[way]) or result.entries >= most_entries
 
     def _until_nothing_new(self, patience: int) -> _Stop:
         known, last_new, taken = self._knowledge, 0, 0
@@ -216,8 +186,12 @@ class _Rehearsal:
 
     def conclude(self, keep: Path | None) -> Findings:
         allowance = _FOR_TYPICAL if self._may_end() else _FOR_ENDLESS
-        typical = self._play(SuccessPolicy, allowance, _is_getting_nowhere, keep)
-        dropouts = {name: self._try_dropouts(name) for name in self._plan.loaded.wiring.positions}
+        typical = self._play(SuccessPolicy, allowance, _keeps_failing, keep)
+        is_enough = _after(_SHORT + 6 * len(self._knowledge.task.epochs))
+        dropouts = {
+            name: self._play(CoveragePolicy, _FOR_DROPOUTS, is_enough, dropping=name)
+            for name in self._plan.loaded.wiring.positions
+        }
         return Findings(
             self._plan,
             self._knowledge,
@@ -238,9 +212,8 @@ class _Rehearsal:
                 failure.script.write_text(failure.make_script(), encoding="utf-8", newline="\n")
         except OSError as error:
             message = f"the scripts cannot be written: {describe_os_error(error)}"
-            raise ProblemError(
-                *findings.problems, Problem(Place(str(folder)), message, "cannot-write")
-            ) from None
+            problem = Problem(Place(str(folder)), message, "cannot-write")
+            raise ProblemError(*findings.problems, problem) from None
         for failure in findings.failures:
             assert self._options.rig
             failure.rig = folder / self._options.rig.name
@@ -249,5 +222,5 @@ class _Rehearsal:
                 plan = make_plan(replace(options, duration=failure.seconds + 1), self._scratch)
                 with self._folder() as run:
                     again = Session(plan, None, run).play(_FOR_TYPICAL, lambda result: False)
-                found = Failure.of(again, plan, failure.seed)
+                found = Failure.of(again, plan)
                 failure.is_reproduced = found is not None and found.key == failure.key

@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 
 from runner._rehearsal.goals import PSEUDO_INPUTS, Term, present_cost
-from runner._rehearsal.solving import less, solve, within
+from runner._rehearsal.solving import clamp, minus, solve
 from runner._rehearsal.what_if import Pose, WhatIf
 from tg._base.figures import Point
 from tg._engine.state.target import TargetState
@@ -47,9 +47,7 @@ class Search:
         return set(self._controls)
 
     def _leaf_cost(self, leaf: Term, want: bool) -> float | None:
-        if leaf.decided_by in ("clock", "waiting"):
-            return None
-        return present_cost(leaf, want)
+        return None if leaf.decided_by in ("clock", "waiting") else present_cost(leaf, want)
 
     def _own_cost(self, leaf: Term, want: bool) -> float | None:
         """An edge comes later. For now the line must be ready for it."""
@@ -75,12 +73,11 @@ class Search:
         self._try(self._centred(start, scatter))
         if self._least:
             self._try(start)
-        if self._least:
-            self._flip_switches()
+        self._flip_switches()
         if any(leaf.is_opaque for leaf, _ in self._leaves):
             self._guess(start, _GUESSES if is_thorough else _FEW_GUESSES)
         if is_thorough and self._least:
-            self._look_everywhere(start)
+            self._search_workspace(start)
         self._what_if.suppose(self._best)
         cost_left = self._wanted and self._wanted.cost(True, lambda *a: self._own_cost(*a) or 0.0)
         return Found(self._best, not cost_left, self.engaged)
@@ -119,7 +116,7 @@ class Search:
             def miss(value: Point, key: str = key) -> Point | None:
                 what_if.suppose(pose | {key: value})
                 ends = target.position, region.position
-                return ends[0] and ends[1] and less(less(ends[0], (*ends[1], 0.0)), offset)
+                return ends[0] and ends[1] and minus(minus(ends[0], (*ends[1], 0.0)), offset)
 
             if control.names & involved and pose[key] is not None:
                 reach = tuple(most or 1e-9 for most in control.limits)
@@ -150,7 +147,7 @@ class Search:
         for _ in range(count if self._controls or self._switches else 0):
             if self._least:
                 limits = {key: controls[key].limits for key in self._controls}
-                pose: Pose = {k: within(list(map(coordinate, at)), at) for k, at in limits.items()}
+                pose: Pose = {k: clamp(list(map(coordinate, at)), at) for k, at in limits.items()}
                 pose |= {name: draws.choice(self._options(name)) for name in self._switches}
                 self._try(start | pose, takes_tie=True)
 
@@ -171,13 +168,13 @@ class Search:
                 if self._least and name not in PSEUDO_INPUTS:
                     self._try(self._best | {name: None})
 
-    def _look_everywhere(self, start: Pose) -> None:
+    def _search_workspace(self, start: Pose) -> None:
         what_if = self._what_if
         give_up_at = what_if.poses_tried + _MOST_POSES
         for key in self._controls:  # An expression often compares a cursor with another target.
             for target in what_if.world.targets.values():
                 if self._least and target.position and self._best[key] is not None:
-                    there = within((*target.position, 0.0), what_if.controls[key].limits)
+                    there = clamp((*target.position, 0.0), what_if.controls[key].limits)
                     self._try(self._best | {key: there})
         self._descend(give_up_at)
         for number in range(_RESTARTS if self._controls or len(self._switches) > 1 else 0):
@@ -186,8 +183,7 @@ class Search:
                 chosen = {key: scattered[key] for key in (*self._controls, *self._switches)}
                 self._try(self._centred(start | chosen, 0.9) if number % 2 else start | chosen)
         self._descend(give_up_at)
-        if self._least:
-            self._flip_switches()
+        self._flip_switches()
 
     def _descend(self, give_up_at: int) -> None:
         """Steps along each axis, which shrink when none helps."""
@@ -200,7 +196,7 @@ class Search:
                     for step in (share * most, -share * most) if self._least and most else ():
                         point = list(self._best[key])
                         point[axis] += step
-                        if self._try(self._best | {key: within(point, limits)}):
+                        if self._try(self._best | {key: clamp(point, limits)}):
                             has_gained = True
                             break
             share /= 1 if has_gained else 2

@@ -11,7 +11,7 @@ from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.dropouts import Dropouts
 from runner._rehearsal.goals import LATENESS, MISSED_FRAMES
 from runner._rehearsal.knowledge import Knowledge, Step
-from runner._rehearsal.policies import Policy, SuccessPolicy
+from runner._rehearsal.policies import Policy
 from runner._rehearsal.steering import Steering
 from runner._rehearsal.subject import Subject
 from runner._rehearsal.what_if import WhatIf
@@ -39,6 +39,7 @@ class Result:
     ending: Ending | None = None  # None if it was broken off.
     stuck_in: str | None = None
     ticks: int = 0
+    seconds: float = 0.0
     stepped: int = 0
     cost: int = 0
     entries: int = 0
@@ -70,7 +71,6 @@ class Session:
     def __init__(
         self, plan: Plan, policy: Policy | None, path: Path | None, dropping: str | None = None
     ) -> None:
-        self.result = Result(cost=_START_COST)
         self._plan, self._policy = plan, policy
         self._works: list[Work] = []
         self._high_since: dict[str, float] = {}
@@ -80,23 +80,20 @@ class Session:
         neural, loaded = plan.rig.neural, plan.loaded
         driver = neural.driving_input if neural else None
         hands = dict.fromkeys([*loaded.wiring.positions, *filter(None, [driver])])
-        intentions = (
-            self._ticker.sources.context.intentions if isinstance(policy, SuccessPolicy) else None
-        )
+        intentions = self._ticker.sources.context.intentions if policy and policy.is_able else None
         self._body = RehearsalBody(self._world, list(hands) if policy else [], intentions)
+        self._result = Result(cost=_START_COST, script=self._body.script)
         self._dropouts = Dropouts(dropping, self._world, self._body) if dropping else None
         self._what_if = WhatIf(self._world, self._body, driver)
         steering = Steering(self._what_if, deflects=bool(neural and neural.follows_position))
         seed = plan.setup.seed
         self._subject = policy and Subject(self._engine, self._what_if, steering, policy, seed)
-        self._tick_cost = (
-            1 if not neural else _SAMPLE_COST if neural.gives_samples else _SPIKING_COST
-        )
+        self._tick_cost = (_SAMPLE_COST if neural.gives_samples else _SPIKING_COST) if neural else 1
         self._may_skip = not (neural or self._what_if.has_own_motion or policy is None)
         lags = (i.settles_in_s for i in loaded.items if isinstance(i, Transform) and i.has_memory)
-        calm_s = max([0, *lags, *plan.setup.bridges.values()])
-        self._calm = self._world.clock.ticks(calm_s) + 2
-        self._changed_at = 0
+        settling_s = max([0, *lags, *plan.setup.bridges.values()])
+        self._settling = self._world.clock.ticks(settling_s) + 2
+        self._busy_at = 0  # The tick from which it waits for the task to settle.
         self._columns = sorted({name for block in loaded.blocks for name in block.columns})
         self._steps: list[Step] = []
         self._last_trial: tuple[Hashable, str] | None = None
@@ -104,11 +101,9 @@ class Session:
 
     def play(self, most_cost: float, is_enough: Callable[[Result], bool]) -> Result:
         engine, ticker, body, subject = self._engine, self._ticker, self._body, self._subject
-        result, world = self.result, self._world
+        result, world, what_if = self._result, self._world, self._what_if
         entries = -1
-        while (
-            not engine.ending and result.cost + self._what_if.poses_tried * _POSE_COST < most_cost
-        ):
+        while not engine.ending and result.cost + what_if.poses_tried * _POSE_COST < most_cost:
             if self._dropouts and body.tick >= self._dropouts.due:
                 self._dropouts.act()
             if missed := body.levels[MISSED_FRAMES]:
@@ -136,27 +131,26 @@ class Session:
             if subject and subject.is_stuck:
                 result.stuck_in = world.epoch
                 break
-            if self._may_skip and body.tick - max(self._changed_at, body.moved_at) > self._calm:
+            if self._may_skip and body.tick - max(self._busy_at, body.moved_at) > self._settling:
                 self._skip()
         return self._finish()
 
     def _take_rows(self) -> None:
-        rows, self._changed_at = self._engine.take_rows(), self._body.tick
+        rows, self._busy_at = self._engine.take_rows(), self._body.tick
         for row in rows:
             if type(row) is TrialRow:
                 self._last_trial = self._policy and self._policy.row, row.outcome
-                self.result.trials.append(self._last_trial)
+                self._result.trials.append(self._last_trial)
             elif type(row) is EventRow and (row.kind, row.name) == ("warning", "lost-signal"):
-                self.result.losses.setdefault(
-                    str(row.value).partition(" has no ")[0], str(row.value)
-                )
+                words = str(row.value)
+                self._result.losses.setdefault(words.partition(" has no ")[0], words)
         if self._folder:
             self._folder.recorder.add(rows)
-            if self.result.stepped % _FLUSH_TICKS == 0:
+            if self._result.stepped % _FLUSH_TICKS == 0:
                 self._folder.recorder.flush(self._ticker.tick)
 
     def _take_edge(self, edge: Edge) -> None:
-        result, at = self.result, edge.tick / self._plan.rig.rate
+        result, at = self._result, edge.tick / self._plan.rig.rate
         if edge.level != self._plan.rig.outputs[edge.line].safe:
             result.rises[edge.line] += edge.line not in self._high_since
             self._high_since.setdefault(edge.line, at)
@@ -170,8 +164,8 @@ class Session:
 
     def _note_transition(self, left: str) -> None:
         world, policy = self._world, self._policy
-        self.result.entries += 1
-        self.result.cost += _ENTRY_COST
+        self._result.entries += 1
+        self._result.cost += _ENTRY_COST
         if policy is None:
             return
         known, way, self._engine.last_exit = policy.knowledge, self._engine.last_exit, None
@@ -189,13 +183,13 @@ class Session:
 
     def _learn(self, known: Knowledge) -> None:
         """A trial's reward may come after its end, so it is judged when the next begins."""
-        rewards = sum(count for line, count in self.result.rises.items() if is_reward(line))
+        rewards = sum(count for line, count in self._result.rises.items() if is_reward(line))
         if self._last_trial:
             row, outcome = self._last_trial
             mark = known.grade(outcome, rewards > self._rewards_then)
             known.learn(self._steps, row, outcome, mark)
-            self.result.grades[mark] += 1
-            self.result.last_grade = mark
+            self._result.grades[mark] += 1
+            self._result.last_grade = mark
             self._steps = []
         self._last_trial, self._rewards_then = None, rewards
 
@@ -207,7 +201,7 @@ class Session:
         must_fail = any(leaf.condition and leaf.condition.tests_failed_training for leaf in wanted)
         answers: list[Arrival] = []
         for work in self._works:
-            self.result.cost += _WORK_COST * work.is_heavy
+            self._result.cost += _WORK_COST * work.is_heavy
             if work.is_export:  # Leave the user's folders alone.
                 answers.append(WorkDone(work.decoder, work.number, "(not saved in a rehearsal)"))
             elif must_fail and work.is_heavy:
@@ -220,13 +214,10 @@ class Session:
     def _skip(self) -> None:
         """To just before the next moment at which the task or the subject does something."""
         assert self._subject
-        world, subject, now = self._world, self._subject, self._body.tick
-        ticks = min(
-            subject.due - now, self._engine.ticks_to_next_deadline(), self._ticker.ticks_left
-        )
-        ticks = min(ticks, self._dropouts.due - now) if self._dropouts else ticks
-        is_animated = any(target.animation for target in world.targets.values())
-        must_step = is_animated or not subject.can_foresee()
+        subject, now = self._subject, self._body.tick
+        due = min(subject.due, self._dropouts.due) if self._dropouts else subject.due
+        ticks = min(due - now, self._engine.ticks_to_next_deadline(), self._ticker.ticks_left)
+        must_step = self._what_if.scene_moves() or not subject.can_foresee()
         ticks = 0 if must_step else int(ticks) - 3
         watched = [leaf for leaf in subject.tests if leaf.decided_by == "clock" or leaf.has_clock]
         while ticks > 0 and watched:
@@ -239,13 +230,13 @@ class Session:
         if ticks > 0:
             self._ticker.skip(ticks)
             self._body.tick += ticks
-        self._changed_at = self._body.tick + (0 if ticks > 0 else 4 + 100 * must_step)
-        self._changed_at -= self._calm - 2
+        self._busy_at = self._body.tick + (0 if ticks > 0 else 4 + 100 * must_step)
+        self._busy_at -= self._settling - 2
 
     def _finish(self) -> Result:
-        engine, result = self._engine, self.result
+        engine, result = self._engine, self._result
         result.ending, result.ticks = engine.ending, self._ticker.tick
-        result.script = self._body.script
+        result.seconds = result.ticks / self._plan.rig.rate
         result.cost += self._what_if.poses_tried * _POSE_COST
         result.dropouts = self._dropouts.count if self._dropouts else 0
         if not engine.ending:

@@ -10,11 +10,11 @@ from tg._base.figures import Point
 _ROUNDS = 6
 
 
-def within(point: Sequence[float], limits: Sequence[float]) -> Point:
+def clamp(point: Sequence[float], limits: Sequence[float]) -> Point:
     return tuple(min(max(at, -most), most) for at, most in zip(point, limits, strict=False))
 
 
-def less(first: Sequence[float], second: Sequence[float]) -> Point:
+def minus(first: Sequence[float], second: Sequence[float]) -> Point:
     """In as many dimensions as both have."""
     return tuple(a - b for a, b in zip(first, second, strict=False))
 
@@ -30,7 +30,7 @@ def solve(
     if least < tolerance:
         return start
     # Most cursors simply follow the hand. This guess also gets out of a dead zone.
-    point, first = within(less(start, (*error, 0.0)), limits), error
+    point, first = clamp(minus(start, (*error, 0.0)), limits), error
     has_effect = False
     for _ in range(_ROUNDS):
         if (error := miss(point)) is None:
@@ -43,10 +43,10 @@ def solve(
         for axis, at in enumerate(point):
             step = -nudge if at > 0 else nudge
             nudged = miss((*point[:axis], at + step, *point[axis + 1 :])) or error
-            slopes.append([change / step for change in less(nudged, error)])
+            slopes.append([change / step for change in minus(nudged, error)])
         has_effect |= error != first or any(map(any, slopes))
         change = np.linalg.lstsq(np.array(slopes).T, error, rcond=1e-6)[0].tolist()
-        if (moved := within(less(point, change), limits)) == point:
+        if (moved := clamp(minus(point, change), limits)) == point:
             break
         point = moved
     return best if has_effect else None

@@ -4,8 +4,8 @@ import math
 
 from devices._simulators.body import closing_rate
 from runner._rehearsal.search import Found
-from runner._rehearsal.solving import less, solve
-from runner._rehearsal.what_if import Control, Pose, WhatIf, through
+from runner._rehearsal.solving import minus, solve
+from runner._rehearsal.what_if import Control, Pose, WhatIf, mapped
 from tg._base.figures import Point
 
 PERIOD_S = 0.01
@@ -27,7 +27,7 @@ class Steering:
         self._speed = _SPEED * what_if.limits[0]
         self._aims: Pose = {}
         self._indirect: dict[str, Control] = {}
-        self._rests: str | None = None
+        self._resting_hand: str | None = None
         self.is_quick = False
         self.has_arrived = True
 
@@ -41,7 +41,7 @@ class Steering:
             if control.kind != "hand" and (control.kind == "integral" or key in found.engaged)
         }
         idle = (c.hand for c in controls.values() if c.kind == "decoder" and self._deflects)
-        self._rests = next((hand for hand in idle if hand not in found.engaged), None)
+        self._resting_hand = next((hand for hand in idle if hand not in found.engaged), None)
 
     def aims(self) -> Pose:
         """Where the hands that it moves directly are going."""
@@ -52,9 +52,9 @@ class Steering:
         body, places = self._body, self.aims()
         for name, place in places.items():
             body.relax(name)
-            place = body.origin if name == self._rests else place
+            place = body.origin if name == self._resting_hand else place
             if place and (now := body.hands[name]) and not self.is_quick:
-                way = less(place, now)
+                way = minus(place, now)
                 step = _scaled(way, closing_rate(way, self._speed, PERIOD_S) * PERIOD_S)
                 place = tuple(at + part for at, part in zip(now, step, strict=True))
             body.place(name, place)
@@ -74,7 +74,7 @@ class Steering:
     def _drive_decoder(self, key: str, control: Control) -> None:
         """It sees the decoded cursor, but reaches it only through the simulated signals."""
         body, now = self._body, self._what_if.world.inputs.position(key).value or (0.0, 0.0)
-        way, top_speed = (*less(self._aims[key], now), 0.0)[: len(body.origin)], body.reach[0]
+        way, top_speed = (*minus(self._aims[key], now), 0.0)[: len(body.origin)], body.reach[0]
         velocity = _scaled(way, closing_rate(way, top_speed))
         if self._deflects:
             body.deflect(control.hand, velocity, top_speed)
@@ -89,17 +89,17 @@ class Steering:
                 return
             wanted = self._aims[key]
             if control.kind == "integral":
-                way = less(wanted, what_if.actual[key])
+                way = minus(wanted, what_if.actual[key])
                 top_speed = math.inf if self.is_quick else self._speed
                 is_near = math.hypot(*way) < _NEAR * what_if.limits[0]
                 rate = 0 if is_near else closing_rate(way, top_speed, _INTEGRAL_APPROACH_S)
                 wanted = _scaled(way, rate)
             else:
-                at = through(control.before, hand) or body.origin
+                at = mapped(control.before, hand) or body.origin
                 wanted = tuple(a + speed * PERIOD_S for a, speed in zip(at, wanted, strict=False))
 
             def miss(point: Point) -> Point | None:
-                return (result := through(control.before, point)) and less(result, wanted)
+                return (result := mapped(control.before, point)) and minus(result, wanted)
 
             limits = what_if.limits[: len(hand)]
             start = hand if control.kind == "derivative" or any(wanted) else body.origin

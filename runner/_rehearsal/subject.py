@@ -6,6 +6,7 @@ import random
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, Term, present_cost, term_for
 from runner._rehearsal.knowledge import Manner, Try
@@ -19,9 +20,9 @@ from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import END, Condition
 
 _REACTION_S = 0.25
-_TRACKING_S, _PRESS_S, _AGAIN_S, _ROAMING_S = 0.02, 0.06, 0.15, 0.5
+_TRACKING_S, _PRESS_S, _PRESS_AGAIN_S, _ROAMING_S = 0.02, 0.06, 0.15, 0.5
 _PATIENCE_S, _PATIENCE_WITH_CHANCE_S = 6, 60
-_LONGEST_DOUBT_S = 120  # How long an opaque test is watched in every tick, or waited for.
+_OPAQUE_WAIT_S = 120  # How long an opaque test is watched in every tick, or waited for.
 _FARTHEST_S = 200_000
 _ANY_KEYS = "space", "a", "f1", "f2"
 
@@ -54,6 +55,7 @@ class Subject:
         policy.can_influence = lambda way: self.term(way).needs_inputs
         self._draws = random.Random(seed)
         self.tests: list[Term] = []  # Of all the ways out of this epoch.
+        self._exits: list[Condition] = []  # This epoch's ways out.
         self._terms: dict[int, Term] = {}
         self._plan: Iterator[_Attempt] = iter(())
         self._attempt: _Attempt | None = None
@@ -69,12 +71,10 @@ class Subject:
 
     def can_foresee(self) -> bool:
         """Whether each of `tests`, if it is the same now and later, is so in between."""
-        is_in_doubt = self._world.clock.epoch_time() < _LONGEST_DOUBT_S
-        if is_in_doubt and self._policy.awaited_ways:
+        is_watching = self._world.clock.epoch_time() < _OPAQUE_WAIT_S
+        if is_watching and self._policy.awaited_ways:
             return False
-        return all(
-            leaf.is_foreseeable or (leaf.is_opaque and not is_in_doubt) for leaf in self.tests
-        )
+        return all(t.is_foreseeable or (t.is_opaque and not is_watching) for t in self.tests)
 
     def _ticks(self, seconds: float) -> int:
         return max(self._world.clock.ticks(seconds), 1)
@@ -88,7 +88,7 @@ class Subject:
 
     def _attempts(self) -> Iterator[_Attempt]:
         task, epoch, policy = self._world.loaded.task, self._world.epoch, self._policy
-        exits = task.exits(epoch)
+        self._exits = exits = task.exits(epoch)
         pairs = [(way, self.term(way)) for way in exits]
         self.tests = [leaf for _, term in pairs for leaf in term.tests]
         may_remember = any(leaf.is_opaque for leaf in self.tests)
@@ -96,67 +96,66 @@ class Subject:
             is_forced = any(w.hold is None and t.is_true_if(others_hold=False) for w, t in pairs)
             closed = [(way, term) for way, term in pairs if not term.is_true_if(others_hold=True)]
             # An opaque test that names only variables may yet come true with time.
-            awaited_ways = [
-                w for w, t in closed if t.is_true_if(others_hold=True, counts_time=True)
-            ]
-        policy.awaited_ways = {w.address for w in awaited_ways if policy.waits_for(epoch, w)}
+            may_open = [w for w, t in closed if t.is_true_if(others_hold=True, counts_time=True)]
+        policy.awaited_ways = {w.address for w in may_open if policy.waits_for(epoch, w)}
         shut = {way.address for way, _ in closed} - policy.awaited_ways
         ways = [way for way in exits if way.address not in shut]
         if is_forced:
             yield _Attempt(None, [], self._body.tick + 2)
-        policy.note_open(ways)
+        policy.knowledge.were_open.update(way.address for way in ways)
         ranked = policy.rank(epoch, ways)
         # A key that quits is no way on, unless it is the only kind that the epoch was given.
-        quits = {
-            id(way) for way in task.always if way.goto == END and task.epochs[epoch].conditions
-        }
-        ranked = [way for way in ranked if id(way) not in quits or policy.wants_to_quit_by(way)]
+        if task.epochs[epoch].conditions:
+            quits = {id(way) for way in task.always if way.goto == END}
+            ranked = [way for way in ranked if id(way) not in quits or policy.wants_to_quit_by(way)]
         policy.had_choice = len(ranked) > 1
         unlikely = []
         for way in ranked:
             is_possible = self._seems_possible(way)
-            policy.note_search(epoch, way, seems_possible=is_possible)
+            policy.knowledge.note_search(epoch, way.address, policy.row, is_possible=is_possible)
             if is_possible:
-                yield from self._pursue(way, exits, policy.manner(way))
+                yield from self._pursue(way, policy.manner(way))
             else:
                 unlikely.append(way)
         for way in (*ranked, *ranked[:1] * 3 * bool(task.decoders)):
-            is_awaited = any(way is other for other in unlikely) and self._scene_moves()
-            yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S * is_awaited, is_quick=True)
-        for way in awaited_ways:  # Before it calls itself stuck.
+            is_awaited = any(way is other for other in unlikely) and self._what_if.scene_moves()
+            yield self._trying(way, _PATIENCE_WITH_CHANCE_S * is_awaited, is_quick=True)
+        for way in may_open:  # Before it calls itself stuck.
             policy.awaited_ways.add(way.address)
-            yield self._trying(way, exits, _PATIENCE_WITH_CHANCE_S, is_quick=True)
+            yield self._trying(way, _PATIENCE_WITH_CHANCE_S, is_quick=True)
 
-    def _rivals(self, way: Condition, exits: list[Condition]) -> list[Term]:
-        term, place = self.term(way), next(n for n, other in enumerate(exits) if other is way)
-        is_instant = way.hold is None and not term.parts and term.needs_inputs
-        others = exits[:place] + (
-            [] if is_instant and term.decided_by == "state" else exits[place + 1 :]
-        )
+    def _exits_before(self, way: Condition) -> Iterator[Condition]:
+        return takewhile(lambda other: other is not way, self._exits)
+
+    def _rivals(self, way: Condition) -> list[Term]:
+        """The ways that could be taken instead. A later one cannot beat an instant one."""
+        term = self.term(way)
+        is_instant = way.hold is None and not term.parts and term.decided_by == "state"
+        others = self._exits_before(way) if is_instant else (w for w in self._exits if w is not way)
         return [self.term(other) for other in others if self.term(other).needs_inputs]
 
     def _seems_possible(self, way: Condition) -> bool:
         term = self.term(way)
-        if not term.needs_inputs or term.has_opaque_state or self._scene_moves():
+        if not term.needs_inputs or term.has_opaque_state or self._what_if.scene_moves():
             return True
         with self._what_if.hypothetical():
             search = Search(self._what_if, term, [], self._draws)
             return search.find(self._start(), is_thorough=True).is_met
 
-    def _pursue(self, way: Condition, exits: list[Condition], manner: Manner) -> Iterator[_Attempt]:
+    def _pursue(self, way: Condition, manner: Manner) -> Iterator[_Attempt]:
         draws, term = self._draws, self.term(way)
-        others = [other for other in exits if other is not way and self.term(other).needs_inputs]
+        others = [w for w in self._exits if w is not way and self.term(w).needs_inputs]
         wait_s = self._long_wait(way) if manner == "late" else _REACTION_S * (manner != "quick")
         self._policy.last_try = Try(way.address, manner, wait_s)
         if manner == "wavering" and (held := [other for other in others if other.hold is not None]):
-            attempt = self._trying(draws.choice(held), exits, is_quick=True)
+            attempt = self._trying(draws.choice(held), is_quick=True)
             attempt.until = self._body.tick + self._ticks(draws.uniform(0, 0.3))
             yield attempt
         elif manner != "quick" and term.needs_inputs:
-            calm = [self.term(other) for other in others]
-            yield _Attempt(None, calm, self._body.tick + self._ticks(wait_s))
+            rivals = [self.term(other) for other in others]
+            yield _Attempt(None, rivals, self._body.tick + self._ticks(wait_s))
         self.way = way
-        attempt = self._trying(way, exits, is_quick=manner == "quick")
+        attempt = self._trying(way, is_quick=manner == "quick")
         if manner == "sloppy":
             attempt.scatter, attempt.wanders = 0.9, True
         elif self._world.decoders and not term.needs_inputs and attempt.rivals:
@@ -177,15 +176,13 @@ class Subject:
             return float(draws.choice(times)) * draws.choice((1, 1, 1.02, 1.2))
         return draws.uniform(0, limit_s or 3)
 
-    def _trying(
-        self, way: Condition, exits: list[Condition], more_s: float = 0, *, is_quick: bool
-    ) -> _Attempt:
+    def _trying(self, way: Condition, more_s: float = 0, *, is_quick: bool) -> _Attempt:
         leaves = list(self.term(way).leaves())
         patience = self._ticks(_PATIENCE_S + more_s + 10 * bool(self._world.decoders))
         patience += self._engine.longest_timer() + max(self._wait_for(*pair) for pair in leaves)
         until = self._body.tick + patience
         edges = [leaf for leaf, want in leaves if leaf.decided_by == "edge" and want]
-        return _Attempt(way, self._rivals(way, exits), until, is_quick=is_quick, edges=edges)
+        return _Attempt(way, self._rivals(way), until, is_quick=is_quick, edges=edges)
 
     def _wait_for(self, leaf: Term, want: bool) -> int:
         """Ticks after which something that comes by itself should have come."""
@@ -199,14 +196,8 @@ class Subject:
         animations = (t.animation for t in self._world.targets.values() if t.animation)
         chance = self._ticks(_PATIENCE_WITH_CHANCE_S) * (not leaf.is_foreseeable)
         if leaf.is_opaque:  # One of its numbers may be a time.
-            chance += self._ticks(min(max([0, *leaf.known_numbers(self._world)]), _LONGEST_DOUBT_S))
+            chance += self._ticks(min(max([0, *leaf.known_numbers(self._world)]), _OPAQUE_WAIT_S))
         return max((animation.progress.ticks for animation in animations), default=0) + chance
-
-    def _scene_moves(self) -> bool:
-        """Whether what conditions look at may change while the subject keeps still."""
-        return self._what_if.has_own_motion or any(
-            t.animation for t in self._world.targets.values()
-        )
 
     def _is_collecting(self) -> bool:
         return any(decoder.is_collecting for decoder in self._world.decoders.values())
@@ -243,11 +234,8 @@ class Subject:
         # With nothing asked of it, it still moves while a decoder is learning from it.
         is_roaming = not uses_inputs and self._is_collecting()
         leaves = [leaf for part in (term, *attempt.rivals) if part for leaf in part.tests]
-        is_changing = uses_inputs and (
-            self._scene_moves()
-            or any(leaf.decided_by == "state" and leaf.has_clock for leaf in leaves)
-        )
-        is_changing |= is_roaming
+        is_timed = any(leaf.decided_by == "state" and leaf.has_clock for leaf in leaves)
+        is_changing = is_roaming or (uses_inputs and (is_timed or what_if.scene_moves()))
         is_due = now >= attempt.retry_at
         if attempt.found is None or is_changing or is_due:
             if term and term.has_opaque_state and (is_due or attempt.found is None):
@@ -257,12 +245,12 @@ class Subject:
                 attempt.found = self._search(attempt, term)
                 self._steering.is_quick = attempt.is_quick
                 self._steering.aim(attempt.found)
-            if attempt.searches == 1:
-                self._steer_at = min(self._steer_at, now) if attempt.is_quick else self._steer_at
+            if attempt.searches == 1 and attempt.is_quick:
+                self._steer_at = min(self._steer_at, now)
             for name in list(self._body.levels):
                 if not name.startswith(key_channel("")):
                     self._body.set(name, attempt.found.pose[name])
-        if attempt.edges and now - attempt.pressed_at >= self._ticks(_AGAIN_S):
+        if attempt.edges and now - attempt.pressed_at >= self._ticks(_PRESS_AGAIN_S):
             self._press(attempt)
         is_watching = is_changing or attempt.edges
         next_look = now + self._ticks(_TRACKING_S) if is_watching else attempt.until
@@ -276,7 +264,7 @@ class Subject:
         elif attempt.wanders:
             start = search.anywhere(start)
         attempt.searches += 1
-        # A thorough search is dear, so it is repeated ever more seldom.
+        # A thorough search is costly, so it is repeated ever more seldom.
         is_thorough = count & (count - 1) == 0 or count % 64 == 0
         found = search.find(start, is_thorough=is_thorough, scatter=attempt.scatter * (not count))
         if self._world.decoders and attempt.way and not found.engaged:
@@ -287,9 +275,8 @@ class Subject:
         """With nothing else to do it reaches for what it sees, which a decoder may be learning."""
         targets = self._world.targets
         named = [d.traits.toward for d in self._world.loaded.task.decoders.values()]
-        goal = next(
-            (targets[n] for n in (*named, "goal") if n in targets and targets[n].visible), None
-        )
+        goals = (targets[n] for n in (*named, "goal") if n in targets and targets[n].visible)
+        goal = next(goals, None)
         cursors = (t for t in targets.values() if t.feed and t.feed.input and t is not goal)
         if goal and (cursor := next(cursors, None)):
             return Found(search.centre(found.pose, cursor, goal), found.is_met, search.engaged)
@@ -301,8 +288,7 @@ class Subject:
         """Once all else that the condition asks for is so."""
         assert attempt.way
         what_if, body = self._what_if, self._body
-        exits = self._world.loaded.task.exits(self._world.epoch)
-        earlier = exits[: next(n for n, other in enumerate(exits) if other is attempt.way)]
+        earlier = list(self._exits_before(attempt.way))
 
         def ready(leaf: Term, want: bool) -> float:
             return 0.0 if leaf.decided_by == "waiting" else present_cost(leaf, want)

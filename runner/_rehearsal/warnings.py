@@ -25,7 +25,9 @@ def _why_impossible(way: Condition) -> str:
     return "No state of the inputs meets this condition."
 
 
-def why_never(known: Knowledge, way: Condition) -> str:
+def why_never(known: Knowledge, epoch: str | None, way: Condition) -> str:
+    if epoch is not None and not known.entries[epoch]:
+        return "Its epoch was never reached."
     if known.possible_in[way.address]:
         ways = {other.address: other for _, other in known.goals()}
         for winner, _ in (+known.beaten_by[way.address]).most_common(1):
@@ -60,9 +62,8 @@ def coverage_warnings(plan: Plan, known: Knowledge, typical: Result) -> Iterator
         at, words = way.address, way.full_words()
         barred: Any = known.impossible_in[at] - known.possible_in[at] - {()}
         if not known.taken[at] and (epoch is None or known.entries[epoch]):
-            yield warning(
-                at, f"'{words}' never led to '{way.goto}'", "untaken", why_never(known, way)
-            )
+            message = f"'{words}' never led to '{way.goto}'"
+            yield warning(at, message, "untaken", why_never(known, epoch, way))
         elif barred and known.best_grade.get(at) != FAILURE:
             rows = sorted(map(row_in_words, barred))
             more = f" and {len(rows) - _MOST_ROWS_NAMED} more" * (len(rows) > _MOST_ROWS_NAMED)
@@ -70,10 +71,8 @@ def coverage_warnings(plan: Plan, known: Knowledge, typical: Result) -> Iterator
             yield warning(at, message, "out-of-reach", _why_impossible(way))
     if typical.ending is None and not typical.stuck_in:
         hint = "Give the task a way to end, unless the operator stops it. The estimates stop there."
-        seconds = typical.ticks / plan.rig.rate
-        yield warning(
-            (), f"an able subject had not come to the end after {seconds:,.0f} s", "no-end", hint
-        )
+        message = f"an able subject had not come to the end after {typical.seconds:,.0f} s"
+        yield warning((), message, "no-end", hint)
     failed, succeeded = typical.grades[FAILURE], typical.grades[SUCCESS]
     if failed > succeeded:
         message = f"the able subject failed {failed:,} of {typical.grades.total():,} trials"

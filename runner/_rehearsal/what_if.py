@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.goals import FAULT, LATENESS, MISSED_FRAMES, numbers_in
-from runner._rehearsal.solving import less, solve
+from runner._rehearsal.solving import minus, solve
 from tg._base.figures import Point
 from tg._engine.base.snapshot import Snapshots
 from tg._engine.state.target import TargetState
@@ -38,7 +38,7 @@ class Control:
     before: tuple[PointMap, ...] = ()  # From the hand to the transform.
 
 
-def through(stages: Iterable[PointMap], point: Point | None) -> Point | None:
+def mapped(stages: Iterable[PointMap], point: Point | None) -> Point | None:
     for stage in stages:
         point = stage(point)
     return point
@@ -67,6 +67,10 @@ class WhatIf:
         self._snapshots = Snapshots(world, self.own_tests)
         self._shows_memory = cache(self._find_memory)
         self._idle_draws = random.Random(0).random
+
+    def scene_moves(self) -> bool:
+        """Whether what conditions look at may change while the subject keeps still."""
+        return self.has_own_motion or any(t.animation for t in self.world.targets.values())
 
     def involved(self, names: Iterable[str]) -> set[str]:
         """These, and all that their targets depend on."""
@@ -99,13 +103,9 @@ class WhatIf:
         for name, traits in self._decoders.items():
             if self._neural_input and (axes := traits.axes):
                 self.actual[name] = point = world.inputs.position(name).value or (0.0, 0.0)
-                reach = [
-                    most * (axis in axes) for axis, most in zip("xyz", self.limits, strict=True)
-                ]
+                reach = tuple(self.limits[n] * ("xyz"[n] in axes) for n in range(len(point)))
                 names = frozenset((name, *traits.variables))
-                self.controls[name] = Control(
-                    "decoder", names, tuple(reach[: len(point)]), self._neural_input
-                )
+                self.controls[name] = Control("decoder", names, reach, self._neural_input)
         for name in body.hands:
             limits = self.limits[: len(body.origin)]
             self.controls[name] = Control("hand", frozenset((name,)), limits, name)
@@ -125,7 +125,7 @@ class WhatIf:
             start = (*there, 0.0)[: len(self.body.origin)]
             limits = tuple(20 * most for most in self.limits)
             now = solve(
-                lambda p: (q := through(after, p)) and less(q, there), start, limits, self.limits[0]
+                lambda p: (q := mapped(after, p)) and minus(q, there), start, limits, self.limits[0]
             )
             self.actual[key] = now or start
             reach = (self.limits if kind == "integral" else limits)[: len(start)]
