@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from decoders import load
-from tests.decoders.test_plug_in_filters import LAB as FILTERS
-from tests.helpers.neural import FOLLOW, do, estimates, staged
+from tests.helpers.neural import FOLLOW, LAB_FILTERS, do, estimates, staged
 from tests.helpers.support import run_virtual, tg, write
 from tg._base import registry
 from tg._check.checker import check
 
-LAB = f'''{FILTERS}
+LAB = f'''{LAB_FILTERS}
 
 from decoders.features import Feature
 

@@ -10,53 +10,22 @@ import pytest
 
 import decoders
 from decoders import Filter, KalmanFilter, LinearFilter, MaximumLikelihood, load
-from tests.helpers.neural import FOLLOW, actions, cortex, do, estimates, recording, staged
+from tests.helpers.neural import (
+    FOLLOW,
+    LAB_FILTERS,
+    actions,
+    cortex,
+    do,
+    estimates,
+    recording,
+    staged,
+)
 from tests.helpers.protocols import PROTOCOL, REACH, write_protocol
 from tests.helpers.support import run_virtual, tg, write
 from tg._base import registry
 from tg._base.problems import ProblemError
 from tg._check.checker import check
 
-LAB = '''\
-import numpy as np
-from pydantic import Field
-
-from decoders import Filter
-from tg.plugins import fields, register
-
-
-@register("least_squares")
-class LeastSquares(Filter):
-    """Regression on one bin."""
-
-    def fit(self, counts, outputs):
-        self.weights = np.linalg.lstsq(np.c_[counts, np.ones(len(counts))], outputs, rcond=None)[0]
-        return self
-
-    def step(self, counts):
-        return np.r_[counts, 1] @ self.weights
-
-    def arrays(self):
-        return {"weights": self.weights}
-
-    def restore(self, arrays):
-        self.weights = arrays["weights"]
-
-
-@register("smooth")
-class Smooth(LeastSquares):
-    """The same, smoothed."""
-
-    keep: fields.Fraction = Field(0.5, description="The share of the last estimate that stays.")
-    signs: list[float] = Field([1, 1], description="Multiply the axes.")
-
-    def reset(self):
-        self.last = 0
-
-    def step(self, counts):
-        self.last = self.keep * self.last + (1 - self.keep) * super().step(counts)
-        return self.last * self.signs
-'''
 COUNTS, POSITIONS = recording(300, 6)
 UNITS = [(channel, 1) for channel in range(1, 7)]
 TRAIN = (do("collect"), 3), (do("train"), 0.01)
@@ -64,7 +33,7 @@ TRAIN = (do("collect"), 3), (do("train"), 0.01)
 
 def lab(more="", name="least_squares"):
     """The class of this type, once the file is loaded."""
-    registry.load_file(write("lab.py", LAB + more))
+    registry.load_file(write("lab.py", LAB_FILTERS + more))
     return registry.load("decoders", name).filter_class()
 
 
@@ -74,7 +43,14 @@ def faulty(body):
 
 def run(decoder, *stages, more="", **keywords):
     task = staged(f"{decoder}, train_on: cursor", *stages)
-    flags = "--rig", cortex("units: 12"), "--seed", 1, "--plugin", write("lab.py", LAB + more)
+    flags = (
+        "--rig",
+        cortex("units: 12"),
+        "--seed",
+        1,
+        "--plugin",
+        write("lab.py", LAB_FILTERS + more),
+    )
     made = run_virtual(task, *flags, **keywords)
     lab(more)
     return made
@@ -211,13 +187,21 @@ def test_it_can_hold_one_of_tgs_filters_but_not_subclass_it():
 def test_a_protocol_trains_it_between_two_tasks():
     path = write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 0.2"))
     write("reach.yaml", REACH.replace("type: kalman", "type: smooth, keep: 0.3"))
-    assert tg("protocol", path, "--seal", "--plugin", write("lab.py", LAB)) == 0
+    assert tg("protocol", path, "--seal", "--plugin", write("lab.py", LAB_FILTERS)) == 0
     assert "Training succeeded (score 0." in path.with_suffix(".yaml.seal").read_text()
 
 
 def test_tg_decode_trains_it_with_its_settings(capsys):
     np.savez("data.npz", counts=COUNTS, positions=POSITIONS)
-    flags = "decode", "data.npz", "--plugin", write("lab.py", LAB), "--type", "smooth", "--set"
+    flags = (
+        "decode",
+        "data.npz",
+        "--plugin",
+        write("lab.py", LAB_FILTERS),
+        "--type",
+        "smooth",
+        "--set",
+    )
     assert tg(*flags, "keep=0.8", "--out", "out.npz") == 0
     lab()
     weights = np.linalg.lstsq(np.c_[COUNTS[:240], np.ones(240)], POSITIONS[:240], rcond=None)[0]
@@ -231,7 +215,7 @@ def test_tg_decode_trains_it_with_its_settings(capsys):
 
 
 def test_a_declaration_reaches_a_process_that_has_not_made_it():
-    write("packaged.py", LAB.replace("@register", "# "))
+    write("packaged.py", LAB_FILTERS.replace("@register", "# "))
     code = "import packaged, pickle, sys; sys.stdout.buffer.write(pickle.dumps(packaged.Smooth.as_kind()))"
     sent = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     with pytest.MonkeyPatch.context() as patch:

@@ -70,3 +70,46 @@ def playback(file):
         "rig.yaml",
         f"format: 1\ninputs: {{hand: {{device: recorded}}}}\nneural: {{source: playback, file: '{file}'}}\n",
     )
+
+
+# A lab's plug-in file.
+LAB_FILTERS = '''\
+import numpy as np
+from pydantic import Field
+
+from decoders import Filter
+from tg.plugins import fields, register
+
+
+@register("least_squares")
+class LeastSquares(Filter):
+    """Regression on one bin."""
+
+    def fit(self, counts, outputs):
+        self.weights = np.linalg.lstsq(np.c_[counts, np.ones(len(counts))], outputs, rcond=None)[0]
+        return self
+
+    def step(self, counts):
+        return np.r_[counts, 1] @ self.weights
+
+    def arrays(self):
+        return {"weights": self.weights}
+
+    def restore(self, arrays):
+        self.weights = arrays["weights"]
+
+
+@register("smooth")
+class Smooth(LeastSquares):
+    """The same, smoothed."""
+
+    keep: fields.Fraction = Field(0.5, description="The share of the last estimate that stays.")
+    signs: list[float] = Field([1, 1], description="Multiply the axes.")
+
+    def reset(self):
+        self.last = 0
+
+    def step(self, counts):
+        self.last = self.keep * self.last + (1 - self.keep) * super().step(counts)
+        return self.last * self.signs
+'''

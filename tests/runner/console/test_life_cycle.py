@@ -12,8 +12,8 @@ from runner._server.listener import Server
 from runner._setup.plan import RunOptions, make_plan
 from runner._tick.client_requests import ClientRequests
 from runner._tick.window_inputs import WindowInputs
+from tests.helpers import operating
 from tests.helpers.support import write_task
-from tests.runner.console import test_console
 from tg import Client, RequestError
 from tg._base import life_cycle
 from tg._base.arrivals import Command
@@ -21,7 +21,7 @@ from tg._base.problems import Place, Problem
 from tg._engine.engine import Engine
 from tg._runfolder.rows import EventRow
 
-console = test_console.console
+console = operating.console
 TASK = """
     variables: {n: 0}
     epochs:
