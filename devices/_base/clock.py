@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections import deque
-from typing import NamedTuple
 
 _ENVELOPE_S, _ENVELOPE_BUCKETS = 0.5, 8
 _BACKWARD_S = 1.0  # Packets of different channels overtake each other by less.
@@ -11,11 +10,6 @@ _JUMP_S = 0.25
 _MOST_PULSES = 120
 _LEAST_SPAN_S = 2.0  # Over less, jitter would pass for drift.
 _MOST_DRIFT = 0.002
-
-
-class Pulse(NamedTuple):
-    device_time: float
-    clock: float  # When it was sent.
 
 
 class Unwrapper:
@@ -45,7 +39,7 @@ class ClockFit:
 
     def _forget(self) -> None:
         self._quickest: deque[list[float]] = deque(maxlen=_ENVELOPE_BUCKETS)  # Bucket and offset.
-        self._pulses: deque[Pulse] = deque(maxlen=_MOST_PULSES)
+        self._pulses: deque[tuple[float, float]] = deque(maxlen=_MOST_PULSES)  # Time and offset.
         self._newest = -math.inf
         self._arrival_offset = self._offset = self._pivot = self.drift = 0.0
 
@@ -81,12 +75,12 @@ class ClockFit:
         is_settled = len(self._quickest) >= _ENVELOPE_BUCKETS - 1
         return is_settled and self.roughly(device_time) > self.clock_of(device_time) + 2 * _JUMP_S
 
-    def note_pulse(self, pulse: Pulse) -> float | None:
+    def note_pulse(self, device_time: float, sent_at: float) -> float | None:
         """Returns how far the fit was from it beforehand, in seconds, if there was one."""
-        error = self.clock_of(pulse.device_time) - pulse.clock if self._pulses else None
-        self._pulses.append(pulse)
-        self._pivot = pulse.device_time
-        points = [(p.device_time - self._pivot, p.clock - p.device_time) for p in self._pulses]
+        error = self.clock_of(device_time) - sent_at if self._pulses else None
+        self._pulses.append((device_time, sent_at - device_time))
+        self._pivot = device_time
+        points = [(time - self._pivot, offset) for time, offset in self._pulses]
         if len(points) >= 4 and -points[0][0] >= _LEAST_SPAN_S:
             half = len(points) // 2  # Medians, so that a write that was held up does no harm.
             pairs = zip(points[:half], points[-half:], strict=True)

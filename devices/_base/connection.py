@@ -141,7 +141,7 @@ def _keep_reading(
         closing.wait(_RETRY_S)
 
 
-def _keep_reading_apart(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
+def _keep_reading_in_child(connect: Callable[[], Connection[Any]], to_loop: Any) -> None:
     for name in ("SIGINT", "SIGTSTP", "SIGBREAK"):  # The run decides when it ends.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -229,7 +229,7 @@ class ConnectionKeeper:
 
         watchdog, batches_before = Watchdog(lambda: self._batches, _OPEN_S), self._batches
         process, pipe = start_child(
-            "device", _keep_reading_apart, (self._connect,), take, daemon=True, pipe_as="to_loop"
+            "device", _keep_reading_in_child, (self._connect,), take, daemon=True, pipe_as="to_loop"
         )
         self._pipe = pipe
         try:

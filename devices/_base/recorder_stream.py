@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
-from devices._base.clock import ClockFit, Pulse, Unwrapper
+from devices._base.clock import ClockFit, Unwrapper
 from devices._base.device_stream import DeviceStream
 from devices._base.recorder import Chunk, Recorder
 from tg._base.arrivals import Arrival, Fault, LevelSample, RecorderWord, Samples, Spikes, SyncPulse
@@ -59,7 +59,7 @@ class _SyncReader:
             self.unmatched.popleft()
             if near and near[0] > self._matched_clock:
                 self._matched_clock = near[0]
-                error = self._fit.note_pulse(Pulse(device_time, near[0]))
+                error = self._fit.note_pulse(device_time, near[0])
                 error_ms = None if error is None else round(error * 1000, 4)
                 ppm = round(-self._fit.drift * 1e6, 2) + 0.0
                 arrivals.append(SyncPulse(near[0], device_time, code, error_ms, ppm))

@@ -12,8 +12,7 @@ import pytest
 
 from devices._base.channels import Frame
 from devices._hardware.hid.settings import ReportField, parse_report
-from devices._hardware.joystick.sdl import beyond_dead_zone
-from devices._hardware.phantom import driver
+from devices._hardware.joystick import beyond_dead_zone
 from devices._hardware.wintab import api
 from tests.fakes.hid import FakeHid
 from tests.fakes.joystick import WHEEL, FakeJoystick, tell_remote_stick
@@ -267,7 +266,7 @@ def test_a_pen_has_pressure_and_buttons_and_no_position_when_it_is_away(monkeypa
 @needs_linux
 def test_missing_drivers_are_named_in_plain_words(monkeypatch):
     assert "only on Windows" in refusal(declared({"device": "wintab"}))
-    monkeypatch.setattr(driver, "LIBRARY", "./absent.so")
+    monkeypatch.setattr("devices._hardware.phantom.LIBRARY", "./absent.so")
     assert "Install OpenHaptics" in refusal(declared({"device": "phantom"}))
     monkeypatch.setitem(sys.modules, "hidraw", None)
     hid = {"device": "hid", "vendor": "0x1", "product": "0x1", "layout": {}}

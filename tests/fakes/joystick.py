@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from devices._hardware.joystick.sdl import SDL_SETTINGS, started_pygame
+from devices._hardware.joystick import SDL_SETTINGS, started_pygame
 from tests.fakes import FakeInput
 
 GAMEPAD, WHEEL = 1, 2  # SDL names them "Virtual Controller" and "Virtual Wheel".
@@ -96,7 +96,7 @@ def tell_remote_stick(axes):
 
 def attach_in_device_process():
     """For a sitecustomize: the process that reads joysticks, and no other, gets a virtual one."""
-    from devices._hardware.joystick import sdl
+    from devices._hardware import joystick
 
     def obey(stick, orders):
         is_plugged = True
@@ -110,13 +110,13 @@ def attach_in_device_process():
             time.sleep(0.005)
 
     def start_with_stick():
-        sdl.started_pygame = started_pygame
+        joystick.started_pygame = started_pygame
         arguments = VirtualStick(), Path("stick.json").absolute()
         arguments[0].move(*json.loads(arguments[1].read_text()))
         threading.Thread(target=obey, args=arguments, daemon=True).start()
         return started_pygame()
 
-    sdl.started_pygame = start_with_stick
+    joystick.started_pygame = start_with_stick
 
 
 FAKES = {("inputs", "joystick"): FakeJoystick}

@@ -2,7 +2,7 @@
 
 import ctypes
 
-from devices._hardware.phantom import driver
+from devices._hardware import phantom
 from tests.fakes import FakeInput
 from tests.fakes.library import HERE, compiled
 
@@ -12,7 +12,7 @@ class FakeArm(FakeInput):
         self.position = {"device": "phantom"}
         self.digital = self.position | {"channel": "button1"}
         path = str(compiled(HERE / "phantom.c", "-pthread"))
-        monkeypatch.setattr(driver, "LIBRARY", path)
+        monkeypatch.setattr(phantom, "LIBRARY", path)
         self._hd = ctypes.CDLL(path)
 
     def counter(self, name):

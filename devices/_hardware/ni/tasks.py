@@ -1,7 +1,7 @@
 """The NI-DAQmx tasks that read a card's inputs and write its lines."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from devices._base.clock import ClockFit
 from devices._base.extras import library
 from devices._hardware.daq_channels import WHOLE_PORT, CardChannels
 from devices._hardware.ni.card import Card
-
-if TYPE_CHECKING:
-    from devices._hardware.ni.settings import NiInput, NiLine
+from devices._hardware.ni.settings import NiInput, NiLine
 
 _TIMEOUT_S = 1.0
 _BUFFER_S = 10
@@ -28,7 +26,7 @@ def _lines(card: str, port: int, mask: int) -> str:
 
 
 class _Analog:
-    def __init__(self, card: Card, device: "NiInput", names: list[str]) -> None:
+    def __init__(self, card: Card, device: NiInput, names: list[str]) -> None:
         constants = library("nidaqmx.constants", "ni")
         self._names = names
         task = card.new_task("analog")
@@ -87,7 +85,7 @@ class _Digital:
 
 
 class Acquisition(Connection[Frame]):
-    def __init__(self, device: "NiInput", channels: CardChannels) -> None:
+    def __init__(self, device: NiInput, channels: CardChannels) -> None:
         self._card = card = Card(device.card, device.host)
         self._levels: dict[str, float] = {}
         with card.opening():
@@ -119,7 +117,7 @@ class Acquisition(Connection[Frame]):
 class DigitalOutput(WordPort):
     """Its task has only the lines in `mask`, so the port's others are left alone."""
 
-    def __init__(self, device: "NiLine", mask: int) -> None:
+    def __init__(self, device: NiLine, mask: int) -> None:
         self._card = card = Card(device.card, device.host)
         self._word: int | None = None
         with card.opening():

@@ -16,26 +16,7 @@ _CLAIM_S = 3.0
 _REVERSE = 0x20  # In the control register: the data pins are inputs.
 
 
-class Registers:
-    def data(self) -> int:
-        raise NotImplementedError
-
-    def status(self) -> int:
-        """Raises if the port is gone."""
-        raise NotImplementedError
-
-    def set_data(self, byte: int) -> None:
-        raise NotImplementedError
-
-    def drive(self) -> None:
-        """Make the data pins outputs."""
-        raise NotImplementedError
-
-    def close(self) -> None:
-        """The pins keep their levels."""
-
-
-class _Ppdev(Registers):
+class _Ppdev:
     def __init__(self, path: str) -> None:
         try:
             self._file = os.open(path, os.O_RDWR)
@@ -75,19 +56,21 @@ class _Ppdev(Registers):
         return self._ask(_PPRDATA)
 
     def status(self) -> int:
+        """Raises if the port is gone."""
         return self._ask(_PPRSTATUS)
 
     def set_data(self, byte: int) -> None:
         self._ask(_PPWDATA, bytes([byte]))
 
     def drive(self) -> None:
+        """Make the data pins outputs."""
         self._ask(_PPDATADIR, struct.pack("i", 0))
 
     def close(self) -> None:
-        os.close(self._file)  # That gives up the claim too.
+        os.close(self._file)  # That gives up the claim too. The pins keep their levels.
 
 
-class _InpOut(Registers):
+class _InpOut:
     def __init__(self, dll: ctypes.CDLL, base: int) -> None:
         if not dll.IsInpOutDriverOpen():
             hint = "Run InpOut's InstallDriver.exe once, as an administrator."
@@ -113,6 +96,12 @@ class _InpOut(Registers):
     def drive(self) -> None:
         if (control := self._in(self._base + 2)) & _REVERSE:
             self._out(self._base + 2, control & ~_REVERSE)
+
+    def close(self) -> None:
+        """It holds nothing open."""
+
+
+Registers = _Ppdev | _InpOut
 
 
 def open_registers(port: str) -> Registers:

@@ -45,7 +45,7 @@ class _Reader(ProbingConnection[Frame]):
         if frames:
             self._ask_at = now + _ASK_AGAIN_S
         elif self._start_text and now >= self._ask_at:
-            self._link.write(self._start_text)
+            self._link.send(self._start_text)
             self._ask_at = now + _ASK_AGAIN_S
         return data, frames
 

@@ -37,19 +37,13 @@ class _Cedrus:
         return held + timed if has_fallen else timed  # A pulse is only known to raise lines.
 
 
-class _Box(WordPort):
-    def __init__(self, link: SerialLink, encode: Callable[[int], bytes]) -> None:
-        self._link = link
+class _TriggerBox(SerialLink, WordPort):
+    def __init__(self, port: str, baud: int, encode: Callable[[int], bytes]) -> None:
+        super().__init__(port, baud, is_input=False)
         self._encode = encode
 
     def write(self, word: int) -> None:
-        self._link.write(self._encode(word))
-
-    def check(self) -> None:
-        self._link.check()
-
-    def close(self) -> None:
-        self._link.close()
+        self.send(self._encode(word))
 
 
 class SerialLine(WordLine):
@@ -92,4 +86,4 @@ class SerialLine(WordLine):
             "hex": lambda word: b"%02X" % word,
             "cedrus": _Cedrus(lines),
         }
-        return _Box(SerialLink(self.port, self.speed, is_input=False), encoders[self.encoding])
+        return _TriggerBox(self.port, self.speed, encoders[self.encoding])

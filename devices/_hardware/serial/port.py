@@ -70,7 +70,7 @@ class SerialLink:
         with self._translating_errors(), self._lease.to("read") as port:
             return port.read(1) + port.read(port.in_waiting)
 
-    def write(self, data: bytes) -> None:
+    def send(self, data: bytes) -> None:
         with self._translating_errors(), self._lease.to("write") as port:
             port.write(data)
 

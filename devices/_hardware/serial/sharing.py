@@ -3,14 +3,9 @@
 import contextlib
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, Generic, Literal, Protocol, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
-
-class _Closable(Protocol):
-    def close(self) -> None: ...
-
-
-H = TypeVar("H", bound=_Closable)
+H = TypeVar("H")  # What is open. It has a `close`.
 
 
 class _Slot:
@@ -21,7 +16,7 @@ class _Slot:
         # Apart, so that a read that waits never holds up an edge.
         self.busy = {"read": threading.Lock(), "write": threading.Lock()}
 
-    def shut(self) -> None:
+    def close(self) -> None:
         with self.busy["read"], self.busy["write"]:
             self.holders.clear()
             with contextlib.suppress(Exception):  # An unplugged port cannot even be closed.
@@ -52,11 +47,11 @@ class SharedPort(Generic[H]):
         except Exception:
             with slot.changing:
                 if self in slot.holders:
-                    slot.shut()
+                    slot.close()
             raise
 
     def close(self) -> None:
         with self._slot.changing:
             if self._slot.holders == {self}:
-                self._slot.shut()
+                self._slot.close()
             self._slot.holders.discard(self)

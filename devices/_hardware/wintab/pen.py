@@ -1,4 +1,4 @@
-"""Reads a pen from the messages that WinTab posts to a hidden window."""
+"""Pen tablets on Windows, read from the messages that WinTab posts to a hidden window."""
 
 import math
 import time
@@ -6,23 +6,25 @@ from collections.abc import Iterator, Sequence
 from ctypes import byref, c_uint32
 from typing import Any
 
-from devices import Connection, Frame
+from devices import ChannelInput, Connection, Frame
 from devices._base.connection import closing_on_error
 from devices._hardware.wintab import api
-from devices._hardware.wintab.settings import BUTTONS
 from tg._base.problems import BadValueError
+from tg._model.streams import DeviceContext
 
 _POLL_S = 0.001
 _KEEP_ALIVE_S = 0.02
 _PLUG_CHECK_S = 0.2
 _MOST_MESSAGES = 1000  # In one read.
 _QUEUE_SIZES = (512, 128, 32, 8)
-_AWAY = {"x": math.nan, "y": math.nan, "pressure": 0.0} | dict.fromkeys(BUTTONS, 0.0)
+_BUTTONS = tuple(f"button{number}" for number in range(8))
+_AWAY = {"x": math.nan, "y": math.nan, "pressure": 0.0} | dict.fromkeys(_BUTTONS, 0.0)
 _UNKNOWN = dict.fromkeys(_AWAY, math.nan)
 
 
-class PenConnection(Connection[Frame]):
-    def __init__(self, wintab: Any, user: Any, channels: Sequence[str]) -> None:
+class _PenConnection(Connection[Frame]):
+    def __init__(self, channels: Sequence[str]) -> None:
+        wintab, user = api.load_libraries()
         api.declare(wintab, user)
         self._wintab, self._user, self._channels = wintab, user, channels
         self._window = self._context = None
@@ -118,7 +120,7 @@ class PenConnection(Connection[Frame]):
             "x": 2 * packet.x / width - 1,
             "y": 2 * packet.y / height - 1,
             "pressure": (packet.pressure - pressure.least) / max(pressure.most - pressure.least, 1),
-        } | {name: packet.buttons >> bit & 1 for bit, name in enumerate(BUTTONS)}
+        } | {name: packet.buttons >> bit & 1 for bit, name in enumerate(_BUTTONS)}
 
     def _frame(self, values: dict[str, float], device_time: float | None = None) -> Frame:
         return Frame({name: values[name] for name in self._channels}, device_time)
@@ -128,3 +130,19 @@ class PenConnection(Connection[Frame]):
             self._wintab.WTClose(self._context)
         if self._window:
             self._user.DestroyWindow(self._window)
+
+
+class WinTab(ChannelInput):
+    """A pen tablet with a WinTab driver, on Windows. By default it spans the workspace."""
+
+    runs_apart = True
+    usual_axes = ("x", "y")
+    spans_unit_square = True
+
+    def channel_fault(self, name: str) -> str | None:
+        if name in ("x", "y", "pressure", *_BUTTONS):
+            return None
+        return f"a pen has no '{name}': it has x, y, pressure and button0 to {_BUTTONS[-1]}"
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        return _PenConnection(channels)

@@ -3,6 +3,8 @@
 import struct
 from typing import Any
 
+import numpy as np
+
 from devices._recorders.cerebus import wire
 
 _MICROVOLTS = {"uV": 1.0, "µV": 1.0, "mV": 1e3, "V": 1e6}
@@ -22,7 +24,7 @@ class Configuration:
         self.digital: set[int] = set()
         self.groups: dict[int, tuple[int, ...]] = {}
         self.scales: dict[int, tuple[float, float]] = {}  # Microvolts a count, and at count 0.
-        self.revision = 0  # Rises with each report that may change how samples are read.
+        self._scalings: dict[int, Any] = {}  # By group. A report may change them.
         self._channels: set[int] = set()
         self._channel_count: int | None = None
         self._model = self._version = ""
@@ -59,7 +61,7 @@ class Configuration:
         number, _, _, _, can, as_input, *ranges, _, unit, _ = wire.CHANNEL.unpack_from(payload)
         if not 0 < number < wire.CONFIGURATION:
             return
-        self.revision += 1
+        self._scalings.clear()
         self._channels.add(number)
         if can & wire.ANALOG_IN:
             self.analog.add(number)
@@ -77,8 +79,15 @@ class Configuration:
         # Older firmware lists them in 32 bits. No channel is 0, so the second half tells.
         code, width = ("I", 4) if members[2:4] == b"\0\0" else ("H", 2)
         if group in wire.GROUP_RATES_HZ and count * width <= len(members):
-            self.revision += 1
+            self._scalings.clear()
             self.groups[group] = struct.unpack_from(f"<{count}{code}", members)
+
+    def scaling(self, group: int) -> Any:
+        """(2, channels): microvolts a count, and at count 0."""
+        if group not in self._scalings:
+            pairs = [self.scales.get(channel, (1, 0)) for channel in self.groups[group]]
+            self._scalings[group] = np.array(pairs, np.float32).T.copy()
+        return self._scalings[group]
 
     def facts(self, groups: frozenset[int]) -> dict[str, Any]:
         facts: dict[str, Any] = {"model": self._model, "protocol": self._version}

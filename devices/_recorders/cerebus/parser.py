@@ -3,7 +3,6 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +22,6 @@ class PacketParser:
         self.is_outdated = False  # Samples came that do not fit their group as it is known.
         self._groups = groups
         self._losses = losses
-        self._scalings: dict[int, Any] = {}
-        self._revision = configuration.revision
 
     def decode(self, datagrams: Iterable[bytes]) -> Chunk | None:
         """None if they hold no data."""
@@ -75,7 +72,7 @@ class PacketParser:
             return
         times, _, _, payloads = zip(*fitting, strict=True)
         counts = np.frombuffer(b"".join(payloads), "<i2").reshape(len(times), -1)[:, :count]
-        step, zero = self._scaling(group)
+        step, zero = known.scaling(group)
         data = counts * step + zero
         # Unsigned differences of the clock's own width are right across its wrap.
         steps = np.diff(np.array(times, f"u{known.layout.clock_bits // 8}"))
@@ -84,13 +81,3 @@ class PacketParser:
         for start, end in itertools.pairwise([0, *gaps.tolist(), len(times)]):
             time = times[start] / known.clock_hz
             yield Block(signal_name(group), time, float(rate_hz), data[start:end])
-
-    def _scaling(self, group: int) -> Any:
-        """(2, channels): microvolts a count, and at count 0."""
-        known = self.configuration
-        if self._revision != known.revision:
-            self._scalings, self._revision = {}, known.revision
-        if group not in self._scalings:
-            pairs = [known.scales.get(channel, (1, 0)) for channel in known.groups[group]]
-            self._scalings[group] = np.array(pairs, np.float32).T.copy()
-        return self._scalings[group]

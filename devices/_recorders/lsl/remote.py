@@ -25,7 +25,7 @@ _RESEND_S = 1
 _SHOW_TICKS = 100
 
 
-class _TasksEnd(Connection[tuple[int, list[float]] | None]):
+class _TaskSide(Connection[tuple[int, list[float]] | None]):
     """None is a sign of life from a relay that has not been given a filter."""
 
     def __init__(self, stream: str, lsl: Lsl | None) -> None:
@@ -61,7 +61,7 @@ class RemoteDecoding(DeviceStream):
     def __init__(self, name: str, settings: RemoteDecoder, context: StreamContext) -> None:
         self._name = name
         self._shown = 0
-        connect = partial(_TasksEnd, settings.stream, context.rig.lsl)
+        connect = partial(_TaskSide, settings.stream, context.rig.lsl)
         super().__init__(None, [name], connect, settings.stale_after, context)
 
     def read(self, tick: int) -> Sequence[Arrival]:

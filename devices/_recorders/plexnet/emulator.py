@@ -38,7 +38,7 @@ class _Client:
                 raise ConnectionError
             self._received += more
         for whole in protocol.take_messages(self._received):
-            self._obey(whole)
+            self._handle(whole)
         if self.is_started:
             for body in protocol.data_bodies(filter(self._wants, records)):
                 self._numbered = (self._numbered + 1) % 2**31
@@ -54,7 +54,7 @@ class _Client:
             self._unsent += whole
         return has_room
 
-    def _obey(self, whole: bytes) -> None:
+    def _handle(self, whole: bytes) -> None:
         command, times, _, samples, first, last = protocol.words_of(whole)[:6]
         if command == protocol.CONNECT:
             self._wants_times, self._wants_samples = bool(times), bool(samples)

@@ -16,14 +16,14 @@ _MOST_MISMATCHES = 8  # Runs in a row that do not follow on. Loss does not look 
 
 @dataclass
 class _Channel:
-    start: float | None = None  # In ticks, of the first sample that waits.
+    start: float = 0  # In ticks, of the first sample that waits.
     waiting: bytearray = field(default_factory=bytearray)
-    last_run: tuple[int, int] = (0, 0)  # Its ticks, and how many samples it had.
+    last_run: tuple[int, int] = (0, 0)  # Its ticks and samples. (0, 0) until one has come.
     mismatches: int = 0
     matches: int = 0
 
 
-def _silence(channels: Sequence[int]) -> BadValueError:
+def _silent_channels(channels: Sequence[int]) -> BadValueError:
     return BadValueError(
         f"PlexNet sends nothing on continuous channel {shorten(', '.join(map(str, channels)))}",
         "Enable it on the recorder, or take it out of 'continuous'.",
@@ -45,15 +45,16 @@ class _BlockAssembler:
 
     def require_all(self) -> None:
         """Raises BadValueError if a channel has never come."""
-        if silent := [n for n, channel in self._channels.items() if channel.start is None]:
-            raise _silence(silent)
+        if silent := [n for n, channel in self._channels.items() if not channel.last_run[1]]:
+            raise _silent_channels(silent)
 
     def add(self, number: int, ticks: int, samples: bytes) -> None:
         if not samples or (channel := self._channels.get(number)) is None:
             return
-        if channel.start is None:
+        end = channel.start + len(channel.waiting) // 2 * self._step
+        if not channel.last_run[1]:
             channel.start = ticks
-        elif abs(ticks - self._end(channel)) <= max(self._step / 2, 1):
+        elif abs(ticks - end) <= max(self._step / 2, 1):
             channel.matches, channel.mismatches = channel.matches + 1, 0
         else:
             self._note_mismatch(number, channel, ticks)
@@ -68,12 +69,9 @@ class _BlockAssembler:
         lengths = {number: len(channel.waiting) // 2 for number, channel in self._channels.items()}
         if lengths and max(lengths.values()) > _MOST_LAG_S * self._rate + protocol.MESSAGE_BYTES:
             least = min(lengths.values())
-            raise _silence([number for number in lengths if lengths[number] == least])
+            raise _silent_channels([number for number in lengths if lengths[number] == least])
         blocks, self._blocks = self._blocks, []
         return blocks
-
-    def _end(self, channel: _Channel) -> float:
-        return (channel.start or 0) + len(channel.waiting) // 2 * self._step
 
     def _note_mismatch(self, number: int, channel: _Channel, ticks: int) -> None:
         channel.mismatches += 1
@@ -89,8 +87,8 @@ class _BlockAssembler:
         channels = self._channels.values()
         if not channels or not all(channel.waiting for channel in channels):
             return
-        start = max(channel.start or 0 for channel in channels)
-        skips = [round((start - (channel.start or 0)) / self._step) for channel in channels]
+        start = max(channel.start for channel in channels)
+        skips = [round((start - channel.start) / self._step) for channel in channels]
         pairs = list(zip(channels, skips, strict=True))
         count = min(len(channel.waiting) // 2 - skip for channel, skip in pairs)
         if count <= 0:
@@ -99,7 +97,7 @@ class _BlockAssembler:
         for channel, skip in pairs:
             columns += channel.waiting[2 * skip : 2 * (skip + count)]
             del channel.waiting[: 2 * (skip + count)]
-            channel.start = (channel.start or 0) + (skip + count) * self._step
+            channel.start += (skip + count) * self._step
         data = np.frombuffer(columns, "<i2").reshape(len(pairs), count).T.copy()
         self._blocks.append(Block(SIGNAL, start / self._tick_rate, self._rate, data))
 
@@ -119,9 +117,9 @@ class PlexNetParser:
         for whole in messages:
             if protocol.command_of(whole) != protocol.DATA:
                 continue
-            data = protocol.parse_data(whole)
-            lost += self._newly_dropped(data.dropped) + (not data.is_whole)
-            for sort, ticks, channel, value, samples in data.records:
+            records, dropped, is_cut = protocol.parse_data(whole)
+            lost += self._newly_dropped(dropped) + is_cut
+            for sort, ticks, channel, value, samples in records:
                 if sort == protocol.SPIKE and channel > 0:
                     times.append(ticks / self._tick_rate)
                     units.append((channel, value))

@@ -36,12 +36,6 @@ class Record(NamedTuple):
     samples: bytes = b""  # Of 16 bits.
 
 
-class Data(NamedTuple):
-    dropped: tuple[int, int]  # By the server, and in the buffer that it reads.
-    records: list[Record]
-    is_whole: bool
-
-
 def message(*words: int, tail: bytes = b"") -> bytes:
     return (struct.pack(f"<{len(words)}i", *words) + tail).ljust(MESSAGE_BYTES, b"\0")
 
@@ -79,7 +73,8 @@ def choices_in(whole: bytes) -> dict[int, int]:
     return {channel: choice for channel, choice in choices if 0 <= channel < MOST_CHANNELS}
 
 
-def parse_data(whole: bytes) -> Data:
+def parse_data(whole: bytes) -> tuple[list[Record], tuple[int, int], bool]:
+    """Its records, the totals dropped by the server and in its buffer, and whether it is cut."""
     _, _, by_server, in_buffer = _DATA_HEADER.unpack_from(whole)
     records: list[Record] = []
     at = _DATA_HEADER.size
@@ -90,9 +85,9 @@ def parse_data(whole: bytes) -> Data:
         start = at + _RECORD_HEADER.size
         at = start + 2 * waves * length
         if waves < 0 or not start <= at <= MESSAGE_BYTES:
-            return Data((by_server, in_buffer), records, False)
+            return records, (by_server, in_buffer), True
         records.append(Record(sort, (top & 0xFF) << 32 | low, channel, value, whole[start:at]))
-    return Data((by_server, in_buffer), records, True)
+    return records, (by_server, in_buffer), False
 
 
 def data_bodies(records: Iterable[Record]) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""Reads an arm through OpenHaptics' HD library. Nothing here can enable or set a force."""
+"""Phantom and Touch arms, through OpenHaptics' HD library. Nothing here enables or sets a force."""
 
 import ctypes
 import queue
@@ -8,15 +8,20 @@ from collections.abc import Sequence
 from ctypes import c_char_p, c_double, c_int32, c_size_t, c_uint16, c_uint32, c_void_p
 from typing import Any
 
-from devices import Connection, Frame
-from devices._hardware.phantom.settings import AXES, BUTTONS
+from pydantic import Field
+
+from devices import ChannelInput, Connection, Frame
 from tg._base.problems import BadValueError
+from tg._model import fields
+from tg._model.streams import DeviceContext
 
 if sys.platform == "win32":
     LIBRARY, _load, _prototype = "hd.dll", ctypes.WinDLL, ctypes.WINFUNCTYPE
 else:
     LIBRARY, _load, _prototype = "libHD.so", ctypes.CDLL, ctypes.CFUNCTYPE
 
+_AXES = ("x", "y", "z")
+_BUTTONS = ("button0", "button1", "button2", "button3")
 _Callback = _prototype(c_uint32, c_void_p)
 _CURRENT_BUTTONS, _CURRENT_POSITION, _FORCE_OUTPUT = 0x2000, 0x2050, 0x4000
 _INVALID_HANDLE = 0xFFFFFFFF
@@ -62,7 +67,7 @@ def _loaded() -> Any:
     return hd
 
 
-class ArmConnection(Connection[Frame]):
+class _ArmConnection(Connection[Frame]):
     def __init__(self, name: str, channels: Sequence[str]) -> None:
         self._hd = hd = _loaded()
         self._channels = channels
@@ -106,8 +111,8 @@ class ArmConnection(Connection[Frame]):
         if error := self._error():
             self._failure = error
             return _DONE
-        values = dict(zip(AXES, position, strict=True))
-        values |= {name: buttons.value >> bit & 1 for bit, name in enumerate(BUTTONS)}
+        values = dict(zip(_AXES, position, strict=True))
+        values |= {name: buttons.value >> bit & 1 for bit, name in enumerate(_BUTTONS)}
         self._samples.put((time.perf_counter(), {name: values[name] for name in self._channels}))
         return _CONTINUE
 
@@ -128,3 +133,22 @@ class ArmConnection(Connection[Frame]):
         self._hd.hdStopScheduler()
         self._hd.hdUnschedule(self._scheduled)
         self._hd.hdDisableDevice(self._device)
+
+
+class Phantom(ChannelInput):
+    """The position, in millimetres, and the buttons of a Phantom arm. It gives no force."""
+
+    runs_apart = True
+    usual_axes = ("x", "y")
+
+    name: fields.Label = Field(
+        "", description="The arm's name in the maker's set-up program, if it is not the default."
+    )
+
+    def channel_fault(self, name: str) -> str | None:
+        if name in _AXES + _BUTTONS:
+            return None
+        return f"a Phantom has no '{name}': it has {', '.join(_AXES + _BUTTONS)}"
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        return _ArmConnection(self.name, channels)

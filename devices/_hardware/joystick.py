@@ -1,14 +1,21 @@
-"""Finds a joystick and reads it through pygame, in a process that has no window."""
+"""Joysticks and gamepads, read through pygame in a process that has no window."""
 
 import math
 import os
+import re
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Annotated, Any
 
-from devices import Connection, Frame
+from pydantic import Field, PrivateAttr
+
+from devices import ChannelInput, Connection, Frame
 from tg._base.problems import BadValueError
+from tg._model import fields, roles
+from tg._model.streams import DeviceContext
 
+_NUMBER = "(0|[1-9][0-9]{0,2})"
+_CHANNEL = re.compile(f"-?axis{_NUMBER}|button{_NUMBER}|-?hat{_NUMBER}[xy]")
 _POLL_S = 0.001  # SDL's events carry no time, so this is their resolution.
 _KEEP_ALIVE_S = 0.02
 SDL_SETTINGS = {
@@ -37,7 +44,7 @@ def beyond_dead_zone(value: float, dead_zone: float) -> float:
     return math.copysign((abs(value) - dead_zone) / (1 - dead_zone), value)
 
 
-class StickFinder:
+class _StickFinder:
     """Chooses a stick as the rig says, and from then on accepts only that one.
 
     SDL knows a stick's model, and gives it a new id each time that it is plugged in. So among
@@ -103,8 +110,8 @@ def _listed(sticks: list[Any]) -> str:
     return f"There are: {', '.join(f'{i} ({s.get_name()})' for i, s in enumerate(sticks))}."
 
 
-class StickConnection(Connection[Frame]):
-    def __init__(self, finder: StickFinder, channels: Sequence[str], dead_zone: float) -> None:
+class _StickConnection(Connection[Frame]):
+    def __init__(self, finder: _StickFinder, channels: Sequence[str], dead_zone: float) -> None:
         self._pygame = pygame = started_pygame()
         self._finder, self._dead_zone = finder, dead_zone
         pygame.event.clear()  # This also has SDL look for sticks.
@@ -182,3 +189,31 @@ class StickConnection(Connection[Frame]):
 
     def close(self) -> None:
         self._stick.quit()
+
+
+class Joystick(ChannelInput):
+    """A joystick or gamepad. By default its first two axes span the workspace."""
+
+    runs_apart = True  # SDL wants a main thread, and the subject's window may not have the focus.
+    usual_axes = ("axis0", "-axis1")  # SDL counts downwards.
+    spans_unit_square = True
+
+    name: fields.Label = Field("", description="Part of the stick's name, in upper or lower case.")
+    index: fields.Index | None = Field(
+        None, description="Which stick, from 0, if several match `name`."
+    )
+    dead_zone: Annotated[float, roles.FixedNumberRole(least=0, most=0.9)] = Field(
+        0, description="The share of each axis's travel from the centre that reads as 0."
+    )
+
+    # Outlives each connection, in the device's process, to know the stick when it comes back.
+    _finder: _StickFinder | None = PrivateAttr(None)
+
+    def channel_fault(self, name: str) -> str | None:
+        if _CHANNEL.fullmatch(name):
+            return None
+        return f"a joystick has no '{name}': write axis0, -axis1, button0, hat0x or the like"
+
+    def connect(self, channels: Sequence[str], context: DeviceContext) -> Connection[Frame]:
+        self._finder = self._finder or _StickFinder(self.name, self.index)
+        return _StickConnection(self._finder, channels, self.dead_zone)

@@ -1,1 +1,0 @@
-"""Joysticks and gamepads."""

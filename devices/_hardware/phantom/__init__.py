@@ -1,1 +1,0 @@
-"""Haptic arms."""
