@@ -20,7 +20,7 @@ class StepResult:
 
 
 class Activity(QObject):
-    ended = Signal(object)  # With its Result.
+    ended = Signal(object)  # With its StepResult.
     deviated = Signal(str, str)  # The event, and the words.
     is_paused = False
     is_under_way = True  # It is no longer being set up.
@@ -83,21 +83,20 @@ class TrainingActivity(Activity):
         self._is_stopped = False
 
     def begin(self) -> None:
-        self._job.start()
+        self._job.begin()
 
     def stop(self) -> None:
         self._is_stopped = True
         self._job.kill()
 
     def leave(self) -> None:
-        self._job.leave()
+        self._job.waitForFinished()
 
     def _conclude(self, answer: Any) -> None:
         if not isinstance(answer, Failure):
-            self.ended.emit(
-                StepResult("done" if answer.is_accepted else "failed", f"{answer.words}.")
-            )
+            result = StepResult("done" if answer.is_accepted else "failed", f"{answer.words}.")
         elif self._is_stopped:
-            self.ended.emit(StepResult("stopped"))
+            result = StepResult("stopped")
         else:
-            self.ended.emit(StepResult("failed", f"No decoder could be built. {answer.words}"))
+            result = StepResult("failed", f"No decoder could be built. {answer.words}")
+        self.ended.emit(result)

@@ -70,9 +70,8 @@ class CarriedState:
                     made, origin = decoders.load(folder / FILTER_FILE), f"from {folder.name}"
                     inherited.append(Inherited(step.decoder, step.name, made, origin, True))
                 else:
-                    inherited = inherit_filters(
-                        inherited, _filter_list(folder), folder, self.warnings.append
-                    )
+                    listed = _filter_list(folder)
+                    inherited = inherit_filters(inherited, listed, folder, self.warnings.append)
             except (ValueError, OSError) as error:
                 self.warnings.append(f"No filter could be carried from {folder.name}: {error}")
         return inherited

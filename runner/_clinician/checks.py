@@ -53,14 +53,12 @@ class Checks:
                 try:
                     make_plan(options, Path(tempfile.mkdtemp(dir=scratch)))
                 except ProblemError as error:
-                    findings.append(
-                        CheckResult(f"Task {options.task.name}", "failed", cause_of(error))
-                    )
+                    what = f"Task {options.task.name}"
+                    findings.append(CheckResult(what, "failed", cause_of(error)))
             if self.tasks:
                 first = replace(self.tasks[0], rig=self.rig)
-                first = (
-                    with_simulated_devices(first, Path(scratch)) if self.needs_simulation else first
-                )
+                if self.needs_simulation:
+                    first = with_simulated_devices(first, Path(scratch))
                 loaded = checked_rig(first.rig or self.rig)
                 findings += [_screen(loaded), *_outputs(loaded), *_inputs(loaded)]
         return [*findings, _disk(self.folder)]
@@ -105,9 +103,8 @@ def _outputs(loaded: LoadedRig) -> Iterator[CheckResult]:
         try:
             try_port(loaded, list(lines), None)
         except ProblemError as error:
-            yield CheckResult(
-                f"Output: {', '.join(lines)}", "failed", _repair_advice(error.problems[0])
-            )
+            advice = _repair_advice(error.problems[0])
+            yield CheckResult(f"Output: {', '.join(lines)}", "failed", advice)
         else:
             for name in lines:
                 yield _working(f"Output: {name}", loaded.rig.outputs[name], "Connected, and safe.")
@@ -136,13 +133,11 @@ def _inputs(loaded: LoadedRig) -> Iterator[CheckResult]:
             words = "It gives no signal. Check its cable, and keep it moving while you check again."
             yield CheckResult(what, "failed", words)
         elif isinstance(device, InputDevice) and device.is_sensed_by_window:
-            yield CheckResult(
-                what, "good", f"The {device.kind.replace('_', ' ')} is read in each task."
-            )
+            words = f"The {device.kind.replace('_', ' ')} is read in each task."
+            yield CheckResult(what, "good", words)
         elif isinstance(device, InputDevice) and device.is_set_by_clients:
-            yield CheckResult(
-                what, "doubtful", "It comes from another program, and was not checked."
-            )
+            words = "It comes from another program, and was not checked."
+            yield CheckResult(what, "doubtful", words)
         else:
             yield _working(what, device, "Its signal is coming in.")
 

@@ -30,13 +30,10 @@ class ChecksPage(QWidget):
         self._grid.setSpacing(14)
         self._grid.setColumnStretch(2, 1)
         body = vbox(self._title, 12, self._grid, None)
-        self.again = BigButton("Check again", BLUE)
-        self.go_on = BigButton("Continue", GREEN, "F5")
-        self.override = BigButton("Continue anyway", AMBER)
-        self.again.clicked.connect(self.check)
+        self.again = BigButton("Check again", BLUE, self.check)
+        self.go_on = BigButton("Continue", GREEN, self._pass, "F5")
+        self.override = BigButton("Continue anyway", AMBER, self._pass)
         buttons = hbox(self.again, self.go_on, self.override)
-        self.go_on.clicked.connect(self._pass)
-        self.override.clicked.connect(self._pass)
         vbox((widgets.scrolling(body), 1), buttons, on=self)
 
     @property
@@ -48,13 +45,13 @@ class ChecksPage(QWidget):
         self._job = job = WorkerProcess(self._visit_plan.checks(), self)
         job.answered.connect(self._take)
         QTimer.singleShot(_PATIENCE_MS, job, job.kill)
-        job.start()
+        job.begin()
 
     def leave(self) -> None:
         if job := self._job:
-            job.blockSignals(True)
+            job.answered.disconnect()
             job.kill()
-            job.leave()
+            job.waitForFinished()
 
     def _take(self, answer: list[CheckResult] | Failure) -> None:
         self._job = None

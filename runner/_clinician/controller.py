@@ -8,17 +8,40 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
+from statemachine import State, StateMachine
 
 from runner._clinician.activities import Activity, RestActivity, StepResult, TrainingActivity
 from runner._clinician.carry_over import CarriedState
 from runner._clinician.running import TaskActivity
 from runner._clinician.schedule import VisitPlan
 from runner._clinician.training import TrainingJob
-from runner._clinician.visit_state import VisitState
 from runner._clinician.wording import plain_words
 from runner._clinician.worker import TaskRun
 from runner._recording.run_info import write_info
 from tg._files.scalars import Value, spell
+
+
+class VisitState(StateMachine):
+    """What the clinician can do at each moment. The conditions are the controller's properties."""
+
+    waiting = State(initial=True)  # At a step that has not begun.
+    active = State()  # A task, a rest or a training goes on.
+    stopping = State()
+    over = State()
+
+    start = waiting.to(active)
+    pause = active.to(active, cond="can_pause")  # Or resume.
+    set = waiting.to(waiting) | active.to(active, cond="can_set")
+    stop = active.to(stopping)
+    skip = waiting.to(waiting) | active.to(stopping)
+    close = waiting.to(waiting) | active.to(stopping)
+    repeat = (
+        waiting.to(waiting, cond="can_repeat")
+        | active.to(stopping, cond="can_repeat")
+        | over.to(waiting, cond="can_repeat")
+    )
+    end = waiting.to(over)
+    finish = waiting.from_(active, stopping)  # The step has ended.
 
 
 class VisitController(QObject):
@@ -159,9 +182,8 @@ class VisitController(QObject):
         if activity:
             self._machine.send("finish")
         if then is None:
-            if result != StepResult(
-                "done"
-            ):  # A score stays in sight through the rest that follows.
+            # A score stays in sight through the rest that follows.
+            if result != StepResult("done"):
                 self.notice = result
             if result.how == "done":
                 visit.log("done", index, text=result.words)
@@ -185,12 +207,9 @@ class VisitController(QObject):
         if command not in self.allowed():
             return
         self._machine.send(command)
-        activity, is_this_one = self.activity, index == self.visit.position
-        when = (
-            f" at {activity.elapsed_s:.1f} s"
-            if activity and activity.elapsed_s and is_this_one
-            else ""
-        )
+        activity = self.activity
+        elapsed_s = activity.elapsed_s if activity and index == self.visit.position else 0
+        when = f" at {elapsed_s:.1f} s" if elapsed_s else ""
 
         def move() -> None:
             self.visit.deviate(event, index, (words or event) + when)

@@ -15,11 +15,9 @@ def title(visit_plan: VisitPlan) -> str:
     if visit.is_ended:
         return "The visit was ended early"
     skipped = sum(visit.step_status(index) == "skipped" for index in range(len(visit_plan.steps)))
-    return (
-        f"The visit is over, with {counted(skipped, 'step')} skipped"
-        if skipped
-        else "The visit is complete"
-    )
+    if skipped:
+        return f"The visit is over, with {counted(skipped, 'step')} skipped"
+    return "The visit is complete"
 
 
 def question_before_start(controller: VisitController) -> str:
@@ -86,8 +84,7 @@ def time_after(visit_plan: VisitPlan) -> str:
 
 
 def summary(visit_plan: VisitPlan) -> str:
-    deviations = visit_plan.visit.deviations
-    visit = visit_plan.visit
+    visit, deviations = visit_plan.visit, visit_plan.visit.deviations
     lines = [f"The data are in {visit.folder}", ""]
     if visit.saving_fault or any(entry["event"] == NOT_SAVED for entry in visit.entries):
         lines[0] = f"NOT ALL of the data are in {visit.folder}. Tell the researcher now."

@@ -20,7 +20,7 @@ from tg._files.scalars import Value
 _STOPPING_MS = 30_000
 _PLAINER = {"late-tick": "The computer was slow for a moment ({}). Close other programs"}
 _AWAITED = {"pause": "Pausing", "resume": "Resuming", "set": "Changing the setting"}
-_DOINGS = {"reward": "a reward was given by hand", "stop_after_trial": "an early end was asked for"}
+_LOGGED = {"reward": "a reward was given by hand", "stop_after_trial": "an early end was asked for"}
 
 
 class TaskActivity(Activity):
@@ -46,20 +46,20 @@ class TaskActivity(Activity):
         link.setParent(self)
         link.state_changed.connect(self._take_status)
         link.events.connect(lambda params: self._take_events(params["rows"]))
-        link.update.connect(self._take_values)
+        link.update.connect(lambda values: self.values.update(values))
         link.refused.connect(lambda words: self.alarmed.emit(sentence(words)))
         link.unanswered.connect(lambda words: self.alarmed.emit(f"No answer came to {words}."))
         self._force_stop_timer = QTimer(self, interval=_STOPPING_MS)
         self._force_stop_timer.timeout.connect(self._force_stop)
-        self._finder = QTimer(self, interval=POLL_MS)
-        self._finder.timeout.connect(self._find_port)
+        self._port_timer = QTimer(self, interval=POLL_MS)
+        self._port_timer.timeout.connect(self._find_port)
 
     def begin(self) -> None:
-        self._finder.start()
-        self._job.start()
+        self._port_timer.start()
+        self._job.begin()
 
     def stop(self) -> None:
-        self._finder.stop()
+        self._port_timer.stop()
         self._job.tell("stop")  # By the pipe, which works also when the network does not.
         self._force_stop_timer.start()
 
@@ -78,8 +78,8 @@ class TaskActivity(Activity):
 
     def leave(self) -> None:
         """With no limit, as the end of this program would kill the run's process."""
-        while self._job.is_running:
-            self._job.leave(POLL_MS)
+        while self._job.state() != WorkerProcess.ProcessState.NotRunning:
+            self._job.waitForFinished(POLL_MS)
             QCoreApplication.processEvents()
 
     def set_paused(self, is_paused: bool) -> None:
@@ -117,7 +117,7 @@ class TaskActivity(Activity):
     def _find_port(self) -> None:
         with contextlib.suppress(OSError, ValueError):  # It is not there yet, and is tried again.
             port = json.loads((self.folder / "run.json").read_bytes())["network"]["port"]
-            self._finder.stop()
+            self._port_timer.stop()
             self._link.attach(LOOPBACK, port, self._token or None)
             self._job.tell("start")  # It has waited, so that an early Stop finds nothing begun.
 
@@ -131,9 +131,6 @@ class TaskActivity(Activity):
                 self._latest_alarm = alarm["id"]
                 words = _PLAINER.get(alarm["code"], "{}").format(alarm["message"])
                 self.alarmed.emit(sentence(words))
-
-    def _take_values(self, values: dict[str, Value]) -> None:
-        self.values |= values
 
     def _take_events(self, rows: Iterable[dict[str, Any]]) -> None:
         for row in (row for row in rows if row["kind"] in ("operator", "variable")):
@@ -155,11 +152,11 @@ class TaskActivity(Activity):
             self._note_pause(name == "pause", at, cause)
             if cause:
                 self.alarmed.emit(f"The task was {name}d, but not from this window{cause}.")
-        elif name in _DOINGS:
-            self.deviated.emit(name, f"{_DOINGS[name]} at {at:.1f} s ({value})")
+        elif name in _LOGGED:
+            self.deviated.emit(name, f"{_LOGGED[name]} at {at:.1f} s ({value})")
 
     def _conclude(self, answer: Any) -> None:
-        self._finder.stop()
+        self._port_timer.stop()
         self._force_stop_timer.stop()
         self._link.detach()
         try:

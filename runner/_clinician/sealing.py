@@ -71,16 +71,13 @@ class _ProtocolRehearsal:
         step = self._checked.protocol.steps[index]
         place = self._checked.source.place(step.address)
         if how == "warning":
-            return Problem(
-                place, f"in the rehearsal of '{step.name}': {words}", "doubtful", hint, how
-            )
+            message = f"in the rehearsal of '{step.name}': {words}"
+            return Problem(place, message, "doubtful", hint, how)
         return Problem(place, f"not sealed: '{step.name}' {words}", "not-sealed", hint)
 
     def _play(self, index: int, step: Step) -> dict[str, Any]:
-        carried, kept = (
-            CarriedState(self._checked, index, self._folders),
-            self._scratch / str(index + 1),
-        )
+        carried = CarriedState(self._checked, index, self._folders)
+        kept = self._scratch / str(index + 1)
         options = replace(carried.options({}), seed=_SEED + index, first_seed=_SEED)
         findings = rehearse(options, keep=kept)
         problems = [self._problem(index, words, how="warning") for words in carried.warnings]

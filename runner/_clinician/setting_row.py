@@ -37,7 +37,6 @@ class SettingRow(QWidget):
         super().__init__()
         self._label, self._value, self._limits = label, value, limits
         self.line, self.tick = QLineEdit(), QCheckBox()
-        self.less, self.more = (BigButton(sign, GREY, height=52) for sign in "\N{MINUS SIGN}+")
         row = hbox((words(label), 1), on=self, margins=0)
         for field in (self.line, self.tick):
             field.setAccessibleName(label)
@@ -60,11 +59,11 @@ class SettingRow(QWidget):
         row.addWidget(words(span, 16, wraps=False))
         self.line.setFixedWidth(110)
         self.line.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.less = BigButton("\N{MINUS SIGN}", GREY, lambda: self._nudge(-stride), height=52)
+        self.more = BigButton("+", GREY, lambda: self._nudge(stride), height=52)
+        self.less.takes_double_clicks = self.more.takes_double_clicks = True
         for widget in (self.less, self.line, self.more):
             row.addWidget(widget)
-        for button, by in ((self.less, -stride), (self.more, stride)):
-            button.takes_double_clicks = True
-            button.clicked.connect(lambda _=False, by=by: self._nudge(by))
 
     def show_value(self, value: Value) -> None:
         self._value = value

@@ -33,18 +33,13 @@ class StepPage(QWidget):
         self._body = vbox(margins=(0, 8, 0, 0), spacing=10)
         self._names = [words("", 18) for _ in self._visit_plan.steps]
         self._later = words("", 16)
-        self.start = BigButton("Start", GREEN, "F5")
-        self.pause = BigButton("Pause", AMBER, "F9")
-        self.skip = BigButton("Skip", GREY, "F7")
-        self.repeat = BigButton("Repeat", BLUE, "F8")
-        self.stop = BigButton("Stop", RED, "Esc")
+        self.start = BigButton("Start", GREEN, self._start, "F5")
+        self.pause = BigButton("Pause", AMBER, controller.pause, "F9")
+        self.skip = BigButton("Skip", GREY, controller.skip, "F7")
+        self.repeat = BigButton("Repeat", BLUE, controller.repeat, "F8")
+        self.stop = BigButton("Stop", RED, self._stop, "Esc")
         self._captions = [words("", 15) for _ in range(5)]
         self._lay_out()
-        self.start.clicked.connect(self._start)
-        self.pause.clicked.connect(controller.pause)
-        self.skip.clicked.connect(controller.skip)
-        self.repeat.clicked.connect(controller.repeat)
-        self.stop.clicked.connect(self._stop)
         controller.arrived.connect(self._show_step)
         controller.changed.connect(self._refresh)
         timer = QTimer(self, interval=_REFRESH_MS)
@@ -55,8 +50,8 @@ class StepPage(QWidget):
         for label in (*self._names, self._later):
             label.setMargin(6)
         steps = vbox(*self._names, None, self._later)
-        (side := widgets.scrolling(steps)).setFixedWidth(290)
-        self._side = side
+        self._side = widgets.scrolling(steps)
+        self._side.setFixedWidth(290)
         heading = QGridLayout()
         heading.setColumnStretch(0, 1)
         heading.addWidget(self.title, 0, 0)
@@ -72,7 +67,7 @@ class StepPage(QWidget):
             controls.addWidget(button, 0, column)
             controls.addWidget(caption, 1, column)
             controls.setColumnStretch(column, 1)
-        vbox((hbox(side, 16, (main, 1)), 1), controls, on=self)
+        vbox((hbox(self._side, 16, (main, 1)), 1), controls, on=self)
 
     def _show_step(self) -> None:
         step, index = self._visit_plan.step, self._visit_plan.visit.position
@@ -82,31 +77,24 @@ class StepPage(QWidget):
         if text := step.text if step else progress.summary(self._visit_plan):
             self._body.addWidget(words(text, 24 if step else 20))
         for number, text in enumerate(step.to_tick if step else ()):
-            self.ticks.append(
-                tick := QCheckBox(textwrap.fill(text, _ITEM_WIDTH).replace("&", "&&"))
-            )
+            tick = QCheckBox(textwrap.fill(text, _ITEM_WIDTH).replace("&", "&&"))
+            self.ticks.append(tick)
             tick.toggled.connect(partial(self._tick, number))
             self._body.addWidget(tick)
         for name, exposed in step.exposed.items() if step else ():
             limits = self._visit_plan.checked.limits(index, name)
-            row = self.settings[name] = SettingRow(
-                exposed.label, self._controller.value_of(name), limits
-            )
+            row = SettingRow(exposed.label, self._controller.value_of(name), limits)
+            self.settings[name] = row
             row.wanted.connect(partial(self._controller.set_value, name))
             row.refused.connect(self._controller.alarmed)
             self._body.addWidget(row)
         self._body.addStretch(1)
 
     def _list_steps(self) -> None:
-        visit = self._visit_plan.visit
-        for index, (label, step) in enumerate(
-            zip(self._names, self._visit_plan.steps, strict=True)
-        ):
-            step_status, is_current = (
-                _STEP_STATUSES.get(visit.step_status(index)),
-                step is self._visit_plan.step,
-            )
-            label.setText(f"{index + 1}. {step.name}" + (f"  {step_status}" if step_status else ""))
+        plan = self._visit_plan
+        for index, (label, step) in enumerate(zip(self._names, plan.steps, strict=True)):
+            mark, is_current = _STEP_STATUSES.get(plan.visit.step_status(index)), step is plan.step
+            label.setText(f"{index + 1}. {step.name}" + (f"  {mark}" if mark else ""))
             marked = f"background: {BLUE}; color: white; font-weight: bold; border-radius: 6px"
             label.setStyleSheet(f"font-size: 18px; {marked * is_current}")
             if is_current:
@@ -119,9 +107,8 @@ class StepPage(QWidget):
     def _start(self) -> None:
         for row in self.settings.values():
             row.commit()
-        if not (
-            question_before_start := progress.question_before_start(self._controller)
-        ) or widgets.is_sure(self, question_before_start):
+        question = progress.question_before_start(self._controller)
+        if not question or widgets.is_sure(self, question):
             self._controller.start()
 
     def _stop(self) -> None:
@@ -148,24 +135,20 @@ class StepPage(QWidget):
         self._refresh_controls(allowed)
 
     def _refresh_controls(self, allowed: set[str]) -> None:
-        controller, visit_plan = self._controller, self._visit_plan
-        activity, again = controller.activity, visit_plan.to_repeat()
+        activity, plan = self._controller.activity, self._visit_plan
         is_paused = bool(activity and activity.is_paused)
-        self.start.setText("Next" if visit_plan.step and visit_plan.step.is_only_read else "Start")
-        self.start.setEnabled("start" in allowed)
+        is_only_read = bool(plan.step and plan.step.is_only_read)
+        again = plan.to_repeat()
+        redo = "" if again is None else f"Redo: {shorten(plan.steps[again].name, 30)}"
+        self.start.setText("Next" if is_only_read else "Start")
         self.pause.setText("Resume" if is_paused else "Pause")
-        self.pause.setEnabled("pause" in allowed)
-        self.skip.setEnabled("skip" in allowed)
-        self.repeat.setEnabled("repeat" in allowed)
-        self.stop.setEnabled("stop" in allowed or "end" in allowed)
-        captions = {
-            self.start: "Go to the next step" if self.start.text() == "Next" else "Begin this step",
-            self.pause: "Go on" if is_paused else "Hold for a moment",
-            self.skip: "Leave out this step",
-            self.repeat: ""
-            if again is None
-            else f"Redo: {shorten(visit_plan.steps[again].name, 30)}",
-            self.stop: "Stop this step at once" if activity else "End the visit",
-        }
-        for label, (button, text) in zip(self._captions, captions.items(), strict=True):
-            label.setText(text if button.isEnabled() else "")
+        controls = (
+            (self.start, {"start"}, "Go to the next step" if is_only_read else "Begin this step"),
+            (self.pause, {"pause"}, "Go on" if is_paused else "Hold for a moment"),
+            (self.skip, {"skip"}, "Leave out this step"),
+            (self.repeat, {"repeat"}, redo),
+            (self.stop, {"stop", "end"}, "Stop this step at once" if activity else "End the visit"),
+        )
+        for label, (button, events, caption) in zip(self._captions, controls, strict=True):
+            button.setEnabled(bool(events & allowed))
+            label.setText(caption if button.isEnabled() else "")

@@ -161,16 +161,12 @@ class Visit:
         """`done`, `unticked`, `skipped`, or nothing."""
         moves = self._of_steps("done", "skipped", "unticked")
         events = [entry["event"] for i, entry in moves if i == index]
-        if events[-2:] == ["done", "skipped"] and self._was_left_as_it_was(index):
+        runs = [entry["event"] for i, entry in self._of_steps("done", "started") if i == index]
+        if events[-2:] == ["done", "skipped"] and runs[-1] == "done":  # It was not begun again.
             events.pop()
         if not events or index >= self.position:
             return ""
         return "unticked" if events[-2:] == ["unticked", "done"] else str(events[-1])
-
-    def _was_left_as_it_was(self, index: int) -> bool:
-        """Whether it has not been begun again since it was last done."""
-        events = [entry["event"] for i, entry in self._of_steps("done", "started") if i == index]
-        return events[-1:] == ["done"]
 
     def was_started(self, index: int) -> bool:
         """Since the visit last came to this step."""

@@ -1,5 +1,7 @@
 """Large, plain parts for the clinician's window."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QMouseEvent, QShortcut
 from PySide6.QtWidgets import QFrame, QLabel, QLayout, QPushButton, QScrollArea, QWidget
@@ -19,8 +21,11 @@ QLineEdit { padding: 8px; font-size: 24px }
 class BigButton(QPushButton):
     """It never has the focus, so that a stray space bar or Enter presses nothing."""
 
-    def __init__(self, text: str, color: str, key: str = "", height: int = 84) -> None:
+    def __init__(
+        self, text: str, color: str, act: Callable[[], object], key: str = "", height: int = 84
+    ) -> None:
         super().__init__(text)
+        self.clicked.connect(act)
         self.setMinimumSize(height, height)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setStyleSheet(

@@ -21,7 +21,7 @@ from tg._check.seal import Seal
 from tg.qt._layouts import hbox, vbox
 
 _MOST_ALARMS = 3
-_LOOK_MS = 250  # Python also sees signals such as Ctrl-C only when it runs.
+_POLL_MS = 250  # Python also sees signals such as Ctrl-C only when it runs.
 _UNSEALED = "This protocol is not sealed: nothing shows that it was rehearsed as it now is."
 
 
@@ -51,12 +51,15 @@ class ClinicianWindow(QWidget):
         self._subject = words("", 22, bold=True, wraps=False)
         self.practice_mark, self.seal_mark, self.alarm = Banner(), Banner(), Banner()
         self._saving_mark = Banner()
-        self.dismiss = BigButton("Seen", GREY, height=44)
-        self.dismiss.clicked.connect(lambda: self._show_alarms([]))
+        self.dismiss = BigButton("Seen", GREY, lambda: self._show_alarms([]), height=44)
         self.welcome = WelcomePage([v for v in unfinished_visits(checked, runs) if _lock(v)])
         self.pages = QStackedWidget()
         self.pages.addWidget(self.welcome)
-        self._lay_out()
+        heading = hbox((words(checked.protocol.name, 22, bold=True), 1), self._subject)
+        marks = self.practice_mark, self.seal_mark, self._saving_mark
+        alarms, notice = hbox((self.alarm, 1), self.dismiss), words(NOT_A_DEVICE, 14)
+        vbox(heading, *marks, alarms, (self.pages, 1), notice, on=self, margins=(18, 12, 18, 8))
+        self.resize(1200, 740)
         self.seal_mark.say("" if seal else _UNSEALED, AMBER)
         self._show_alarms([])
         self.welcome.practice.toggled.connect(self._mark_practice)
@@ -65,16 +68,9 @@ class ClinicianWindow(QWidget):
         self.welcome.begun.connect(self._begin)
         self.welcome.resumed.connect(self._resume)
         self.welcome.setFocus()
-        timer = QTimer(self, interval=_LOOK_MS)
-        timer.timeout.connect(self._look_at_log)
+        timer = QTimer(self, interval=_POLL_MS)
+        timer.timeout.connect(self._show_saving_fault)
         timer.start()
-
-    def _lay_out(self) -> None:
-        heading = hbox((words(self._checked.protocol.name, 22, bold=True), 1), self._subject)
-        marks = self.practice_mark, self.seal_mark, self._saving_mark
-        alarms, notice = hbox((self.alarm, 1), self.dismiss), words(NOT_A_DEVICE, 14)
-        vbox(heading, *marks, alarms, (self.pages, 1), notice, on=self, margins=(18, 12, 18, 8))
-        self.resize(1200, 740)
 
     def _mark_practice(self, is_practice: bool) -> None:
         text = "PRACTICE. The signals are simulated, and the data are marked as practice."
@@ -93,7 +89,7 @@ class ClinicianWindow(QWidget):
         self.alarm.say("\n".join(shorten(text, 240) for text in self._alarms), RED)
         self.dismiss.setVisible(bool(alarms))
 
-    def _look_at_log(self) -> None:
+    def _show_saving_fault(self) -> None:
         fault = self._visit and self._visit.saving_fault
         self._saving_mark.say(f"The visit's log is not being saved: {fault}." if fault else "", RED)
 
@@ -122,7 +118,7 @@ class ClinicianWindow(QWidget):
         self._subject.setText(f"Subject {visit.facts['subject']}")
         self.checks = ChecksPage(visit_plan)
         self.checks.passed.connect(lambda: self._go_through(visit_plan))
-        self._turn_to(self.checks)
+        self._show_page(self.checks)
         self.checks.check()
 
     def _go_through(self, visit_plan: VisitPlan) -> None:
@@ -130,10 +126,10 @@ class ClinicianWindow(QWidget):
         self.controller.alarmed.connect(self.show_fault)
         self.controller.run_ended.connect(self.activateWindow)  # The subject's window had the keys.
         self.steps = StepPage(self.controller)
-        self._turn_to(self.steps)
+        self._show_page(self.steps)
         self.controller.arrive()
 
-    def _turn_to(self, page: QWidget) -> None:
+    def _show_page(self, page: QWidget) -> None:
         self.pages.setCurrentIndex(self.pages.addWidget(page))
 
     def closeEvent(self, event: QCloseEvent) -> None:

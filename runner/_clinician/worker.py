@@ -8,7 +8,6 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from runner._clinician.checks import with_simulated_devices
 from runner._clinician.wording import cause_of
@@ -34,11 +33,9 @@ class TaskRun:
         from runner._run.session import run_session
 
         with tempfile.TemporaryDirectory(prefix="tg-") as scratch:
-            options = (
-                with_simulated_devices(self.options, Path(scratch))
-                if self.needs_simulation
-                else self.options
-            )
+            options = self.options
+            if self.needs_simulation:
+                options = with_simulated_devices(options, Path(scratch))
             outcome = run_session(options)
         return outcome.ending, outcome.folder, outcome.saving_fault
 
@@ -55,13 +52,11 @@ def _read(count: int) -> bytes:
 
 def main() -> None:
     job = pickle.loads(_read(int.from_bytes(_read(SIZE_BYTES))))
-    answer: Any
     try:
         answer = job()
     except (ValueError, OSError) as error:
         answer = Failure(cause_of(error))
+    encoded = base64.b64encode(pickle.dumps(answer))
     with contextlib.suppress(OSError):  # The window has gone.
-        sys.stdout.buffer.write(
-            b"\n" + ANSWER_MARK + base64.b64encode(pickle.dumps(answer)) + b"\n"
-        )
+        sys.stdout.buffer.write(b"\n" + ANSWER_MARK + encoded + b"\n")
         sys.stdout.flush()

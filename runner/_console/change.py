@@ -70,6 +70,11 @@ class _Entry(FormArea, FormContext):
         return {declaration.tag: kind} if issubclass(declaration, Kind) and kind else {}
 
 
+def _entries(base: type[Kind], description: Any, file: str, section: str) -> dict[str, _Entry]:
+    written = description[file]["data"].get(section) or {}
+    return {name: _Entry(base, data, description) for name, data in written.items()}
+
+
 class ChangeDialog(QDialog):
     def __init__(self, link: RunLink, parent: QWidget) -> None:
         super().__init__(parent)
@@ -77,19 +82,12 @@ class ChangeDialog(QDialog):
         self.setWindowTitle("Change the set-up")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         description = link.description
-        self._paths = description["task"]["path"], description["rig"]["path"] or ""
-        self.task = PathField("task", self._paths[0], is_local=link.is_local)
-        self.rig = PathField("rig", self._paths[1], is_local=link.is_local)
-        self.inputs, self.decoders = (
-            {
-                name: _Entry(base, data, description)
-                for name, data in (description[file]["data"].get(section) or {}).items()
-            }
-            for file, section, base in (
-                ("rig", "inputs", InputDevice),
-                ("task", "decoders", Decoder),
-            )
-        )
+        self._task_path = description["task"]["path"]
+        self._rig_path = description["rig"]["path"] or ""
+        self.task = PathField("task", self._task_path, is_local=link.is_local)
+        self.rig = PathField("rig", self._rig_path, is_local=link.is_local)
+        self.inputs = _entries(InputDevice, description, "rig", "inputs")
+        self.decoders = _entries(Decoder, description, "task", "decoders")
         self.tabs = QTabWidget()
         for noun, entries in (("Input", self.inputs), ("Decoder", self.decoders)):
             for name, entry in entries.items():
@@ -112,11 +110,10 @@ class ChangeDialog(QDialog):
 
     def _enable(self) -> None:
         """The forms describe the files in use, and mean nothing for others."""
-        for field, path, entries in zip(
-            (self.task, self.rig), self._paths, (self.decoders, self.inputs), strict=True
-        ):
-            for entry in entries.values():
-                entry.setEnabled(field.path == path)
+        for entry in self.decoders.values():
+            entry.setEnabled(self.task.path == self._task_path)
+        for entry in self.inputs.values():
+            entry.setEnabled(self.rig.path == self._rig_path)
         self.apply.setEnabled(self._link.accepts("change"))
 
     def _apply(self) -> None:
@@ -126,10 +123,8 @@ class ChangeDialog(QDialog):
             for entries in (self.inputs, self.decoders)
         )
         self.complaint.clear()
-        files = {"task": self.task.path, "rig": self.rig.path}
-        self._link.ask(
-            "change", self._done, self._refused, **files, inputs=inputs, decoders=decoders
-        )
+        new = {"task": self.task.path, "rig": self.rig.path, "inputs": inputs, "decoders": decoders}
+        self._link.ask("change", self._done, self._refused, **new)
 
     def _done(self, status: Any) -> None:
         if shiboken6.isValid(self):  # The operator may have closed it meanwhile.

@@ -34,19 +34,16 @@ class Controls(QWidget):
         self.last_trial = self._command("Stop after trial", "F8", self._toggle_last_trial)
         self.stop = self._command("Stop now", "Shift+F12", lambda: link.ask("stop"))
         self.reward = self._command("Reward", "F6", self._give_reward)
-        self.line, self.duration = Pick(), Number(0.001, 60, 0.05, " s")
-        self.duration.setDecimals(3)
-        self.duration.setValue(0.1)
-        self.duration.editingFinished.connect(self._leave_duration)
-        self.duration.refused.connect(link.refused)
+        self.line = Pick()
+        self.duration = Number(link, 0.001, 60, 0.05, suffix=" s", decimals=3, value=0.1)
+        self.duration.entered.connect(self.typing_done)
         self.line.setPlaceholderText("output")
         self.line.activated.connect(self._refresh)
         self.note = QLineEdit(placeholderText="Note (F7), then Enter", maxLength=2000)
         self.note.returnPressed.connect(self._send_note)
         shortcut(self, "F7", self.note.setFocus)
-        self.change = button(
-            "Change…", self.change_wanted.emit, "While paused: task, input, decoder"
-        )
+        tip = "While paused: task, input, decoder"
+        self.change = button("Change…", self.change_wanted.emit, tip)
         self.new_run = button("New run…", self.new_run_wanted.emit)
         running = self.start, self.pause, self.last_trial, self.stop
         reward = self.reward, self.line, self.duration
@@ -80,10 +77,6 @@ class Controls(QWidget):
         if self.duration.take_typed():
             self._link.ask("reward", line=self.line.currentText(), duration=self.duration.value())
 
-    def _leave_duration(self) -> None:
-        if self.duration.hasFocus():
-            self.typing_done.emit()
-
     def _send_note(self) -> None:
         def clear(result: Any) -> None:  # Only now, so that a note that fails is not lost.
             if self.note.text() == text:
@@ -100,9 +93,8 @@ class Controls(QWidget):
         self.start.setEnabled(link.accepts("start"))
         self.pause.setText("Resume (F9)" if link.accepts("resume") else "Pause (F9)")
         self.pause.setEnabled(link.can_pause_or_resume or is_quiet)
-        self.last_trial.setText(
-            "Cancel stop (F8)" if self._is_last_trial() else "Stop after trial (F8)"
-        )
+        words = "Cancel stop" if self._is_last_trial() else "Stop after trial"
+        self.last_trial.setText(f"{words} (F8)")
         self.last_trial.setEnabled(link.accepts("stop_after_trial"))
         self.stop.setEnabled(link.accepts("stop") or is_quiet)
         self.reward.setEnabled(link.accepts("reward") and self.line.currentIndex() >= 0)

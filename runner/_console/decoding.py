@@ -8,21 +8,12 @@ import numpy as np
 import pyqtgraph as pg
 
 from runner._console.link import RunLink
-from runner._console.parts import (
-    ACTUAL_COLOR,
-    DECODED_COLOR,
-    ElidedLabel,
-    Pane,
-    Pick,
-    plots,
-    still_plot,
-)
+from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, ElidedLabel, Pick, PlotPane
 from tg._expressions.functions import as_text
 from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import plain_label
 
 _SPAN_S, _CLASSES_SHOWN = 10, 30
-_AXES = "xyz"
 
 
 def _swatch(color: str) -> Any:
@@ -42,34 +33,29 @@ def _likely_actual(description: dict[str, Any], decoder: str) -> str | None:
         source = (data["targets"][train_on] or {}).get("input")
         return source if isinstance(source, str) and source in description["inputs"] else train_on
     events = (e for epoch in data["epochs"].values() for e in (epoch or {}).get("events") or ())
-    return next(
-        (str(e["label"]) for e in events if e.get("decoder") == decoder and "label" in e), None
-    )
+    labels = (e["label"] for e in events if e.get("decoder") == decoder and "label" in e)
+    return next(map(str, labels), None)
 
 
-class Decoding(Pane):
+class Decoding(PlotPane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._link = link
-        self._filters: dict[str, Any] = {}
         self._samples: deque[tuple[float, Any, Any]] = deque(maxlen=1000)  # Decoded, and actual.
         self._variables: dict[str, Any] = {}
         self._parts: list[tuple[Any, Any, Any]] = []  # Each plot with its two curves.
         self.decoder, self.actual, self.caption = Pick(), Pick(), ElidedLabel()
-        self._view = plots()
         decoded = _swatch(DECODED_COLOR), "Decoded", self.decoder
         heading = hbox(" ", *decoded, _swatch(ACTUAL_COLOR), "Actual", self.actual, None)
-        vbox(heading, self._view, self.caption, on=self, margins=(0, 4, 0, 2))
+        vbox(heading, self.view, self.caption, on=self, margins=(0, 4, 0, 2))
         self.decoder.currentIndexChanged.connect(self._choose)
         self.actual.currentIndexChanged.connect(lambda: self._samples.clear())
         link.began.connect(self._begin)
         link.scene.connect(self._take_scene)
         link.events.connect(self._take_events)
-        link.filters.connect(self._take_filters)
 
     def _begin(self, description: dict[str, Any]) -> None:
         self._variables = {name: facts["value"] for name, facts in description["variables"].items()}
-        self._filters = {}
         self.decoder.offer(list(description["decoders"]))
         self._choose()
 
@@ -84,51 +70,42 @@ class Decoding(Pane):
         choices = [*inputs, *description["targets"]] if self._axes else list(self._variables)
         self.actual.offer(choices, _likely_actual(description, name) if name else None)
         self._samples.clear()
-        self._view.clear()
-        self._parts = []
-        for number, axis in enumerate(self._axes or ["class"] * bool(name)):
-            plot = still_plot(self._view, row=number, col=0)
-            plot.setLabel(
-                "left", f"{axis} ({description['workspace']['units']})" if self._axes else ""
-            )
-            plot.showAxis("bottom", is_last := number >= len(self._axes) - 1)
-            if is_last:
-                plot.setLabel(
-                    "bottom", "seconds before now" if self._axes else "decisions before now"
-                )
-            if self._axes:
-                half = description["workspace"]["height" if axis == "y" else "width"] / 2
-                plot.setRange(xRange=(-_SPAN_S, 0), yRange=(-half, half), padding=0.01)
-                curves = [
-                    pg.PlotCurveItem(pen=c, connect="finite") for c in (ACTUAL_COLOR, DECODED_COLOR)
-                ]
-            else:
-                plot.setXRange(-_CLASSES_SHOWN, 0.5, padding=0)
-                curves = [
-                    pg.ScatterPlotItem(pen=ACTUAL_COLOR, brush=None, size=12),
-                    pg.ScatterPlotItem(pen=None, brush=DECODED_COLOR, size=7),
-                ]
-            for curve in curves:
-                plot.addItem(curve)
-            self._parts.append((plot, curves[1], curves[0]))
+        self.view.clear()
+        self._parts = [self._plot_axis(row, axis) for row, axis in enumerate(self._axes)]
+        if name and not self._axes:
+            self._parts = [self._plot_classes()]
+        for plot, decoded, actual in self._parts:
+            plot.addItem(actual)
+            plot.addItem(decoded)
         self.touch()
 
-    def _take_filters(self, filters: dict[str, Any]) -> None:
-        self._filters = filters
+    def _plot_axis(self, row: int, axis: str) -> tuple[Any, Any, Any]:
+        workspace = self._link.description["workspace"]
+        plot = self.add_plot(row, left=f"{axis} ({workspace['units']})")
+        plot.setLabel("bottom", "seconds before now")
+        plot.showAxis("bottom", axis == self._axes[-1])
+        half = workspace["height" if axis == "y" else "width"] / 2
+        plot.setRange(xRange=(-_SPAN_S, 0), yRange=(-half, half), padding=0.01)
+        decoded = pg.PlotCurveItem(pen=DECODED_COLOR, connect="finite")
+        return plot, decoded, pg.PlotCurveItem(pen=ACTUAL_COLOR, connect="finite")
+
+    def _plot_classes(self) -> tuple[Any, Any, Any]:
+        plot = self.add_plot(bottom="decisions before now")
+        plot.setXRange(-_CLASSES_SHOWN, 0.5, padding=0)
+        decoded = pg.ScatterPlotItem(pen=None, brush=DECODED_COLOR, size=7)
+        return plot, decoded, pg.ScatterPlotItem(pen=ACTUAL_COLOR, brush=None, size=12)
 
     def _has_filter(self) -> bool:
         name = self.decoder.currentText()
         needs_one = "train" in self._link.description["decoders"][name]["events"]
-        return not needs_one or self._filters.get(name, {}).get("in_use") is not None
+        return not needs_one or self._link.has_filter(name)
 
     def _take_scene(self, scene: dict[str, Any]) -> None:
         if self._axes and scene["epoch"]:
             positions = {target["name"]: target["position"] for target in scene["targets"]}
             actual = (positions | scene["inputs"]).get(self.actual.currentText())
-            decoded = (
-                scene["inputs"].get(self.decoder.currentText()) if self._has_filter() else None
-            )
-            self._samples.append((scene["time"], decoded, actual))
+            decoded = scene["inputs"].get(self.decoder.currentText())
+            self._samples.append((scene["time"], decoded if self._has_filter() else None, actual))
             self.touch()
 
     def _take_events(self, piece: dict[str, Any]) -> None:
@@ -152,7 +129,7 @@ class Decoding(Pane):
         samples = [sample for sample in self._samples if sample[0] > now - _SPAN_S]
         times, figures = np.array([sample[0] - now for sample in samples]), []
         for axis, (_, *curves) in zip(self._axes, self._parts, strict=True):
-            index = _AXES.index(axis)
+            index = "xyz".index(axis)
             decoded, actual = (
                 np.array([_coordinate(sample[side], index) for sample in samples], np.float64)
                 for side in (1, 2)
@@ -162,7 +139,7 @@ class Decoding(Pane):
             both = np.isfinite(decoded + actual)
             if both.sum() > 10 and decoded[both].std() * actual[both].std() > 1e-9:
                 figures.append(f"{axis} {np.corrcoef(decoded[both], actual[both])[0, 1]:.2f}")
-        assist = self._filters.get(self.decoder.currentText(), {}).get("assist")
+        assist = self._link.record_of(self.decoder.currentText()).get("assist")
         helped = f". It includes {assist:.0%} assistance" if assist else ""
         return f"Correlation over {_SPAN_S} s: {', '.join(figures) or 'none yet'}{helped}"
 
@@ -177,6 +154,5 @@ class Decoding(Pane):
             item.setData(range(1 - len(pairs), 1), [classes.index(pair[side]) for pair in pairs])
         plot.getAxis("left").setTicks([list(enumerate(classes))])
         plot.setYRange(-0.5, max(len(classes), 1) - 0.5, padding=0)
-        return (
-            f"{sum(decoded == actual for decoded, actual in pairs)} of the last {len(pairs)} agree"
-        )
+        agreeing = sum(decoded == actual for decoded, actual in pairs)
+        return f"{agreeing} of the last {len(pairs)} agree"

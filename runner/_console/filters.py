@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QGroupBox, QSizePolicy, QWidget
 
 from runner._console.link import RunLink
@@ -28,7 +28,6 @@ class FilterPanel(QWidget):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._link = link
-        self._records: dict[str, Any] = {}
         self._listed: object = None
         self._names: list[str] = []
         self.decoder, self._kind = Pick(), ElidedLabel()
@@ -44,22 +43,17 @@ class FilterPanel(QWidget):
         self.save = button("Save…", self._save, "Save the filter in use.")
         self.load = button("Load…", self._load, "Add a saved filter to the list.")
         self._list = _group("Filters", (self.table, 1), hbox(self.switch, self.save, self.load))
-        self.levels = {
-            "gain": Number(-1000, 1000, 0.1, needs_enter=True),
-            "assist": Number(0, 1, 0.1, needs_enter=True),
-        }
+        self.levels = {"gain": Number(link, -1000, 1000, 0.1), "assist": Number(link, 0, 1, 0.1)}
         for name, number in self.levels.items():
-            number.refused.connect(link.refused)
+            number.needs_enter = True
             number.valueChanged.connect(lambda value, name=name: self._adjust(name, value))
-            number.editingFinished.connect(lambda number=number: self._leave(number))
+            number.entered.connect(self.typing_done)
         levels = hbox("Gain", self.levels["gain"], "Assist", self.levels["assist"], None)
         self._control = _group("Decoder's output", levels)
         self.target, self.source = Pick(), Pick()
         self.follow = button("Connect", self._follow, "The target follows this from now on.")
-        self.rest, self.baseline_words = Number(1, 3600, 5, " s"), ElidedLabel()
-        self.rest.setDecimals(0)
-        self.rest.setValue(10)
-        self.rest.refused.connect(link.refused)
+        self.rest = Number(link, 1, 3600, 5, suffix=" s", decimals=0, value=10)
+        self.baseline_words = ElidedLabel()
         self.baseline = button("Take a baseline", self._take_baseline, "While the subject rests.")
         self._resting = QWidget()
         hbox(self.baseline, self.rest, self.baseline_words, None, on=self._resting, margins=0)
@@ -67,28 +61,22 @@ class FilterPanel(QWidget):
         hbox("Decoder", self.decoder, self._kind, None, on=self._chooser, margins=0)
         connecting = hbox(self.follow, self.target, "to", self.source)
         groups = (self.training, 3), (self._list, 3), self._control
-        layout = vbox(self._chooser, self._resting, *groups, connecting, margins=4, spacing=4)
-        layout.addStretch(0)
-        self.setLayout(layout)
+        rows = self._chooser, self._resting, *groups, connecting
+        vbox(*rows, on=self, margins=4, spacing=4).addStretch(0)
         self.decoder.currentIndexChanged.connect(self._choose)
         link.began.connect(self._begin)
-        link.filters.connect(self._take)
+        link.filters.connect(self._show_record)
         link.state_changed.connect(self._follow_state)
 
     def _begin(self, description: dict[str, Any]) -> None:
-        decoders, targets = (
-            description["decoders"],
-            description["task"]["data"].get("targets") or {},
-        )
+        decoders = description["decoders"]
+        targets = description["task"]["data"].get("targets") or {}
         movers = [name for name, facts in decoders.items() if facts["axes"]]
         inputs = [name for name, kind in description["inputs"].items() if kind == "position"]
-        cursor = next(
-            (name for name, target in targets.items() if (target or {}).get("input")), None
-        )
-        self.target.offer(description["targets"], cursor)
+        cursors = (name for name, target in targets.items() if (target or {}).get("input"))
+        self.target.offer(description["targets"], next(cursors, None))
         self.source.offer([*movers, *inputs])
         self.decoder.offer(list(decoders))
-        self._records = {}
         self._choose()
 
     def _follow_state(self) -> None:
@@ -108,25 +96,20 @@ class FilterPanel(QWidget):
         if "train" in events:
             self.training.choose(name)
         self._listed = None
-        self._take(self._records)
+        self._show_record()
 
-    def _take(self, records: dict[str, Any]) -> None:
-        self._records = records
-        if (record := records.get(self.decoder.currentText())) is None:
+    def _show_record(self) -> None:
+        if not (record := self._link.record_of(self.decoder.currentText())):
             return
         self.training.show_record(record)
-        self._show_levels(record)
+        for name, number in self.levels.items():
+            if not number.hasFocus():
+                with QSignalBlocker(number):
+                    number.setValue(record[name])
         self.baseline_words.say(f"has {record['baseline']}" if record["baseline"] else "NONE YET")
         if self._listed != (listed := (record["filters"], record["in_use"])):
             self._listed = listed
             self._list_filters(*listed)
-
-    def _show_levels(self, record: dict[str, Any]) -> None:
-        for name, number in self.levels.items():
-            if not number.hasFocus():
-                number.blockSignals(True)
-                number.setValue(record[name])
-                number.blockSignals(False)
 
     def _list_filters(self, filters: list[dict[str, Any]], in_use: str | None) -> None:
         self._names = [entry["name"] for entry in filters]
@@ -149,13 +132,9 @@ class FilterPanel(QWidget):
         self.table.scrollToBottom()
         self._enable()
 
-    def _in_use(self) -> str | None:
-        name: str | None = self._records.get(self.decoder.currentText(), {}).get("in_use")
-        return name
-
     def _enable(self) -> None:
         self.switch.setEnabled(bool(self.table.selectedItems()))
-        self.save.setEnabled(self._in_use() is not None)
+        self.save.setEnabled(self._link.has_filter(self.decoder.currentText()))
 
     def _do(self, kind: str, **fields: Any) -> None:
         self._link.do(kind, decoder=self.decoder.currentText(), **fields)
@@ -164,7 +143,7 @@ class FilterPanel(QWidget):
         if self.rest.take_typed():
             self._do("baseline", duration=self.rest.value())
 
-    def _switch(self, *ignored: object) -> None:
+    def _switch(self) -> None:
         if chosen := self.table.selectedItems():
             self._do("switch_filter", filter=as_template(self._names[chosen[0].row()]))
 
@@ -176,7 +155,8 @@ class FilterPanel(QWidget):
 
     def _load(self) -> None:
         def load(path: str) -> None:
-            self._do("load_filter", file=as_template(path), use=self._in_use() is None)
+            is_first = not self._link.has_filter(self.decoder.currentText())
+            self._do("load_filter", file=as_template(path), use=is_first)
 
         self._ask_for_file("Load a filter", load, is_new=False)
 
@@ -192,7 +172,7 @@ class FilterPanel(QWidget):
         def refuse(reason: str) -> None:
             link.refused.emit(reason)
             self.typing_done.emit()
-            self._take(self._records)
+            self._show_record()
 
         def adjust(to: float | str) -> None:
             link.ask("do", None, refuse, event={"do": "adjust", "decoder": decoder, name: to})
@@ -202,21 +182,11 @@ class FilterPanel(QWidget):
         else:
             adjust(value)
 
-    def _leave(self, number: Number) -> None:
-        if number.hasFocus():
-            self.typing_done.emit()
-
     def _follow(self) -> None:
-        source = self.source.currentText()
-        facts = self._link.description["decoders"].get(source)
-        record = self._records.get(source, {})
-        if (
-            facts
-            and "train" in facts["events"]
-            and not (record.get("in_use") or record.get("assist"))
-        ):
-            self._link.refused.emit(
-                f"'{source}' has no filter yet, so it would not move the target"
-            )
+        link, source = self._link, self.source.currentText()
+        facts, record = link.description["decoders"].get(source), link.record_of(source)
+        has_output = record.get("in_use") or record.get("assist")
+        if facts and "train" in facts["events"] and not has_output:
+            link.refused.emit(f"'{source}' has no filter yet, so it would not move the target")
         else:
-            self._link.do("follow", target=self.target.currentText(), input=source)
+            link.do("follow", target=self.target.currentText(), input=source)

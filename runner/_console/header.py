@@ -33,14 +33,7 @@ _STATES = {
     "unsaved": ("NOT SAVED", RED),
 }
 _PENDING = {"start": "STARTING…", "pause": "PAUSING…", "resume": "RESUMING…", "stop": "STOPPING…"}
-_CHIP = "font-weight: bold;"
 _BLINK_MS = 500
-
-
-def _line(cut: Qt.TextElideMode = Qt.TextElideMode.ElideRight) -> ElidedLabel:
-    line = ElidedLabel(cut)
-    line.setMargin(4)
-    return line
 
 
 class Header(QWidget):
@@ -50,14 +43,15 @@ class Header(QWidget):
         self.state = plain_label()
         self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.state.setFixedWidth(290)
-        self.who, self.where, self.simulated = _line(), _line(), _line()
-        self.saving = _line(Qt.TextElideMode.ElideMiddle)
+        self.who, self.where, self.simulated = ElidedLabel(), ElidedLabel(), ElidedLabel()
+        self.saving = ElidedLabel(Qt.TextElideMode.ElideMiddle)
         self.where.setStyleSheet("font-size: 17px; font-weight: bold")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
         grid.addWidget(self.state, 0, 0, 2, 1)
         for index, line in enumerate((self.where, self.who, self.saving, self.simulated)):
+            line.setMargin(4)
             grid.addWidget(line, index % 2, 1 + index // 2)
         grid.setColumnStretch(1, 3)
         grid.setColumnStretch(2, 5)
@@ -72,21 +66,20 @@ class Header(QWidget):
         if status is None or link.state == "unknown":
             self.where.say("The run may still be going on" if status else "No run has answered")
             self.who.say(f"{link.trouble}. Trying again.")
-            self._show_chip(self.saving, "Not known whether data are being saved", GREY)
-            self._show_chip(self.simulated, "", None)
+            self.saving.highlight("Not known whether data are being saved", GREY)
+            self.simulated.highlight("", None)
             return
         self.where.say(self._progress(status))
         number = "" if status["run_number"] is None else f"run {status['run_number']}"
         subject = f"subject {status['subject']}" if status["subject"] else "no subject given"
-        self.who.say(
-            "  ·  ".join(filter(None, (status["task"], subject, number, status["investigator"])))
-        )
+        parts = status["task"], subject, number, status["investigator"]
+        self.who.say("  ·  ".join(filter(None, parts)))
         text, shade = self._saving(status)
-        self._show_chip(self.saving, text, GREY if shade == GREEN and link.is_doubtful else shade)
+        self.saving.highlight(text, GREY if shade == GREEN and link.is_doubtful else shade)
         if simulated := "; ".join(status["simulated"]):
-            self._show_chip(self.simulated, f"SIMULATED: {simulated}", PURPLE)
+            self.simulated.highlight(f"SIMULATED: {simulated}", PURPLE)
         else:
-            self._show_chip(self.simulated, "Nothing is simulated", None)
+            self.simulated.highlight("Nothing is simulated", None)
 
     def _state_words(self) -> tuple[str, str]:
         """Green only for a run that was running a moment ago, and was not asked to do otherwise."""
@@ -101,11 +94,6 @@ class Header(QWidget):
             if link.is_doubtful:
                 return "NO NEWS", AMBER
         return _STATES[link.state]
-
-    @staticmethod
-    def _show_chip(line: ElidedLabel, text: str, color: str | None) -> None:
-        line.say(text)
-        fill(line, color, _CHIP)
 
     @staticmethod
     def _progress(status: dict[str, Any]) -> str:
@@ -210,32 +198,24 @@ class Health(QWidget):
         if status is None:
             return
         health = status["health"]
-        for name, (text, color) in zip(
-            self.fields,
-            (
-                _ticks(health),
-                _frames(health),
-                self._streams(health, status["state"]),
-                _disk(health),
-            ),
-            strict=True,
-        ):
-            self.fields[name].setText(f"{text} ")
-            fill(self.fields[name], color if is_live else None)
+        shown = _ticks(health), _frames(health), _streams(health, status["state"]), _disk(health)
+        for label, (text, color) in zip(self.fields.values(), shown, strict=True):
+            label.setText(f"{text} ")
+            fill(label, color if is_live else None)
 
-    @staticmethod
-    def _streams(health: dict[str, Any], state: str) -> tuple[str, str | None]:
-        if state in ("starting", "ready"):
-            return "", None
-        lost, ages = health["no_signal"], health["ages"]
-        parts = [
-            f"{name} {age * 1000:.0f} ms" if age < 1 else f"{name} {age:.0f} s"
-            for name, age in ages.items()
-            if name not in lost
-        ]
-        color = RED if ages.get("neural", 0) > 1 else AMBER if lost else None
-        sentences = [f"NO SIGNAL on {', '.join(lost)}."] * bool(lost)
-        return " ".join(sentences + [f"Last data: {', '.join(parts)}"] * bool(parts)), color
+
+def _streams(health: dict[str, Any], state: str) -> tuple[str, str | None]:
+    if state in ("starting", "ready"):
+        return "", None
+    lost, ages = health["no_signal"], health["ages"]
+    parts = [
+        f"{name} {age * 1000:.0f} ms" if age < 1 else f"{name} {age:.0f} s"
+        for name, age in ages.items()
+        if name not in lost
+    ]
+    color = RED if ages.get("neural", 0) > 1 else AMBER if lost else None
+    sentences = [f"NO SIGNAL on {', '.join(lost)}."] * bool(lost)
+    return " ".join(sentences + [f"Last data: {', '.join(parts)}"] * bool(parts)), color
 
 
 def _ticks(health: dict[str, Any]) -> tuple[str, str | None]:

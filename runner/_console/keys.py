@@ -4,16 +4,13 @@ from PySide6.QtCore import QEvent, QObject, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QDialog, QLineEdit, QWidget
 
-from runner._console.link import RunLink
+from runner._console.link import RunLink, ignore
 from tg._model.keys import ANY_KEY, KEY_CHOICES
 
 _Key = Qt.Key
 _MODIFIERS = _Key.Key_Shift, _Key.Key_Control, _Key.Key_Alt, _Key.Key_Meta
-_CHORD = (
-    Qt.KeyboardModifier.ControlModifier
-    | Qt.KeyboardModifier.AltModifier
-    | Qt.KeyboardModifier.MetaModifier
-)
+_Modifier = Qt.KeyboardModifier
+_CHORD = _Modifier.ControlModifier | _Modifier.AltModifier | _Modifier.MetaModifier
 _NAMES = {
     _Key.Key_Enter: "keypad_enter",
     _Key.Key_PageUp: "page_up",
@@ -35,7 +32,7 @@ def _name_of(event: QKeyEvent) -> str | None:
     key = event.key()
     if 0x20 < key < 0x10000:
         label = chr(key).lower()
-        is_on_keypad = event.modifiers() & Qt.KeyboardModifier.KeypadModifier
+        is_on_keypad = event.modifiers() & _Modifier.KeypadModifier
         return f"keypad_{label}" if is_on_keypad and f"keypad_{label}" in KEY_CHOICES else label
     return _NAMES.get(_Key(key))
 
@@ -118,4 +115,4 @@ class KeyRelay(QObject):
 
     def _send(self, name: str, is_down: bool) -> None:
         # A key that ends the run is let go after its end, which is no news to the operator.
-        self._link.ask("key", None, None if is_down else lambda _: None, key=name, down=is_down)
+        self._link.ask("key", None, None if is_down else ignore, key=name, down=is_down)

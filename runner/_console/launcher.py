@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLineEdit, QSpinBox, QWidget
 
 from runner._console import monitors
@@ -33,8 +33,6 @@ def _remembered(name: str, default: Any) -> Any:
 
 
 class Launcher(QWidget):
-    moved = Signal(object)  # The operator's screen.
-
     def __init__(self, link: RunLink, host: str, port: int) -> None:
         super().__init__()
         self._link = link
@@ -53,9 +51,8 @@ class Launcher(QWidget):
         self.folder = PathField("folder", _remembered("folder", str(Path("runs").absolute())))
         self.subjects_screen, self.operators_screen = Pick(), Pick()
         self.fullscreen = QCheckBox("Full screen")
-        self.identify = button(
-            "Identify monitors", self._identify, "Shows each one's number on it."
-        )
+        tip = "Shows each one's number on it."
+        self.identify = button("Identify monitors", self._identify, tip)
         self.open = button("Get the run ready", self._launch)
         self.open.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.open.setMinimumHeight(40)
@@ -63,9 +60,8 @@ class Launcher(QWidget):
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.host = QLineEdit(host)
         self.port = QSpinBox(minimum=1, maximum=65535, value=port)
-        self.token = QLineEdit(
-            echoMode=QLineEdit.EchoMode.Password, placeholderText="if the rig has one"
-        )
+        self.token = QLineEdit(placeholderText="if the rig has one")
+        self.token.setEchoMode(QLineEdit.EchoMode.Password)
         self.attach = button("Attach", self._attach)
         self.connection = plain_label(wraps=True)
         self._lay_out()
@@ -92,9 +88,8 @@ class Launcher(QWidget):
         form.addRow(self.open)
         form.addRow(self.message)
         form = QFormLayout(old := QGroupBox("A run that is going on"))
-        form.addRow(
-            hbox("Computer", self.host, "Port", self.port, "Token", self.token, self.attach)
-        )
+        address = "Computer", self.host, "Port", self.port, "Token", self.token
+        form.addRow(hbox(*address, self.attach))
         form.addRow(self.connection)
         vbox(None, new, 20, old, on=(body := QWidget())).addStretch(2)
         body.setFixedWidth(760)
@@ -132,10 +127,8 @@ class Launcher(QWidget):
         if "screen" in display.model_fields_set and display.screen in range(count):
             self.subjects_screen.setCurrentIndex(display.screen)
             other = next((number for number in range(count) if number != display.screen), 0)
-            is_named = display.console_screen in range(count)
-            self.operators_screen.setCurrentIndex(
-                display.console_screen or 0 if is_named else other
-            )
+            named = display.console_screen
+            self.operators_screen.setCurrentIndex(named or 0 if named in range(count) else other)
 
     def _number_next_run(self) -> None:
         last = _remembered("run_numbers", {}).get(self.subject.text().strip())
@@ -144,26 +137,19 @@ class Launcher(QWidget):
     def note_run(self, status: dict[str, Any]) -> None:
         """So that a subject's numbers go on from the last run, also one that was changed to."""
         numbers = _remembered("run_numbers", {})
-        if (
-            status["run_number"] is not None
-            and numbers.get(status["subject"]) != status["run_number"]
-        ):
-            set_preference(
-                "run_numbers", numbers | {status["subject"]: status["run_number"]}, _STORE
-            )
+        subject, number = status["subject"], status["run_number"]
+        if number is not None and numbers.get(subject) != number:
+            set_preference("run_numbers", numbers | {subject: number}, _STORE)
             self._number_next_run()
 
     def _identify(self) -> None:
         picks = {"subject": self.subjects_screen, "operator": self.operators_screen}
         if all(marker.poll() is not None for marker in self._markers):
-            self._markers = monitors.identify(
-                [
-                    " and ".join(
-                        who for who, pick in picks.items() if pick.currentIndex() == number
-                    )
-                    for number in range(len(self._screens))
-                ]
-            )
+            labels = [
+                " and ".join(who for who, pick in picks.items() if pick.currentIndex() == number)
+                for number in range(len(self._screens))
+            ]
+            self._markers = monitors.identify(labels)
 
     def _say(self, text: str, *, is_fault: bool = False) -> None:
         self.message.setText(text)
@@ -179,23 +165,23 @@ class Launcher(QWidget):
         chosen: dict[str, Any] = {
             "subject": self.subject.text().strip(),
             "investigator": self.investigator.text().strip(),
-            **{name: getattr(self, name).path for name in ("task", "rig", "folder")},
+            "task": self.task.path,
+            "rig": self.rig.path,
+            "folder": self.folder.path,
             "subjects_screen": self.subjects_screen.currentIndex(),
             "operators_screen": self.operators_screen.currentIndex(),
         }
         for name, value in chosen.items():
             set_preference(name, value, _STORE)
-        flags = [
-            f"--{name}={chosen[name]}"
-            for name in ("subject", "investigator", "rig")
-            if chosen[name]
-        ]
+        optional = "subject", "investigator", "rig"
+        flags = [f"--{name}={chosen[name]}" for name in optional if chosen[name]]
         flags += [f"--runs={chosen['folder'] or 'runs'}", f"--run-number={self.number.value()}"]
         flags += [f"--screen={chosen['subjects_screen']}", "--wait", "--no-console"]
         flags += ["--fullscreen" if self.fullscreen.isChecked() else "--no-fullscreen"]
         flags += [f"--port={self._port}"] * (self._port != DEFAULT_PORT)
         arguments = ["run", *flags, "--", self.task.path]
-        self.moved.emit(self._screens[chosen["operators_screen"]])
+        if (screen := self._screens[chosen["operators_screen"]]) is not self.window().screen():
+            monitors.show_on(self.window(), screen)
         # Not a pipe, which would tie the run to this window's life.
         with tempfile.NamedTemporaryFile(prefix="tg-run-", suffix=".log", delete=False) as log:
             self._log = Path(log.name)
@@ -232,6 +218,5 @@ class Launcher(QWidget):
 
     def _show_connection(self) -> None:
         trouble = self._link.trouble
-        self.connection.setText(
-            f"{trouble}. The console attaches once one answers." if trouble else ""
-        )
+        words = f"{trouble}. The console attaches once one answers."
+        self.connection.setText(words if trouble else "")

@@ -18,6 +18,7 @@ _COMMANDS = (
     *("set", "do", "reward", "note", "key", "acknowledge", "change"),
 )
 _STREAMS = ["status", "filters", "scene", "events", "trials", "spikes"]
+_WATCH = {"streams": _STREAMS, "rate": 30, "history": True}
 _MOST_VARIABLES = 1000
 LOOP_IS_SILENT = "The run's control loop does not answer"
 _Then = Callable[[Any], None]
@@ -52,6 +53,7 @@ class RunLink(QObject):
         self.trouble: str | None = "Connecting"  # Why `status` may be out of date.
         self.is_doubtful = False  # The run has been silent, though not yet for long.
         self.host, self.port = LOOPBACK, 0
+        self._records: dict[str, Any] = {}
         self._client: Client | None = None
         self._is_watching = False
         self._run: str | None = None
@@ -60,6 +62,7 @@ class RunLink(QObject):
         self._asked: list[_Asked] = []
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._poll)
+        self.filters.connect(self._keep_records)  # Before any pane hears of them.
 
     @property
     def is_local(self) -> bool:
@@ -89,6 +92,17 @@ class RunLink(QObject):
     @property
     def can_pause_or_resume(self) -> bool:
         return self.accepts("pause") or self.accepts("resume")
+
+    def record_of(self, decoder: str) -> Any:
+        """Its filters, blocks and levels. Empty until the run has told them."""
+        return self._records.get(decoder, {})
+
+    def has_filter(self, decoder: str) -> bool:
+        return self.record_of(decoder).get("in_use") is not None
+
+    def awaits(self, *thens: _Then) -> bool:
+        """Whether a result is still to come for any of these."""
+        return any(asked.then in thens for asked in self._asked)
 
     def attach(self, host: str, port: int, token: str | None) -> None:
         self.detach()
@@ -138,7 +152,7 @@ class RunLink(QObject):
         for asked in (asked for asked in answered if asked in self._asked):
             self._asked.remove(asked)
             self._take_answer(asked)
-        if self._judge_silence() or any(asked.command for asked in answered):
+        if self._check_silence() or any(asked.command for asked in answered):
             self.state_changed.emit()
 
     def _take_answer(self, asked: _Asked) -> None:
@@ -150,7 +164,7 @@ class RunLink(QObject):
         else:
             (asked.otherwise or self.refused.emit)(str(error))
 
-    def _judge_silence(self) -> bool:
+    def _check_silence(self) -> bool:
         """Of the supervisor, which serves us, or of its loop. Returns whether that is news."""
         if self.trouble or self.status is None:
             return False
@@ -167,9 +181,7 @@ class RunLink(QObject):
         if method == "connected":
             self._run = None  # Its history comes again.
             if not self._is_watching:
-                self.ask(
-                    "watch", self._note_watching, _ignore, streams=_STREAMS, rate=30, history=True
-                )
+                self.ask("watch", self._note_watching, ignore, **_WATCH)
         elif method == "disconnected":
             self._run = None
             self.trouble = params["message"][0].upper() + params["message"][1:]
@@ -177,10 +189,11 @@ class RunLink(QObject):
             self.closed.emit()
         elif method != "error":
             if method != "filters" and params.get("run", self._run) != self._run:
-                self._meet(params["run"])
+                self._run, self._early = params["run"], {}
+                self.ask("describe", self._begin, ignore)
             if method == "status":
                 self.status, self.trouble, self._heard_at = params, None, time.monotonic()
-                self._judge_silence()
+                self._check_silence()
                 self.state_changed.emit()
             else:
                 self._pass_on(method, params)
@@ -188,20 +201,20 @@ class RunLink(QObject):
     def _note_watching(self, result: Any) -> None:
         self._is_watching = True
 
-    def _meet(self, run: str) -> None:
-        self._run, self._early = run, {}
-        self.ask("describe", self._begin, _ignore)
+    def _keep_records(self, records: dict[str, Any]) -> None:
+        self._records = records
 
     def _begin(self, description: dict[str, Any]) -> None:
         if description["run"] == self._run and self._early is not None:
             early, self._early, self.description = self._early, None, description
+            self._records = {}
             self.began.emit(description)
             for method, waiting in early.items():
                 for params in waiting:
                     self._pass_on(method, params)
-            self.ask("filters", self.filters.emit, _ignore)
+            self.ask("filters", self.filters.emit, ignore)
             names = list(description["variables"])[:_MOST_VARIABLES]
-            self.ask("subscribe", None, _ignore, names=names, rate=5)
+            self.ask("subscribe", None, ignore, names=names, rate=5)
             self.state_changed.emit()
 
     def _pass_on(self, method: str, params: Any) -> None:
@@ -212,5 +225,5 @@ class RunLink(QObject):
             getattr(self, method).emit(params["values"] if method == "update" else params)
 
 
-def _ignore(refusal: str) -> None:
-    """The connection has gone, and all is asked again when it is back."""
+def ignore(refusal: str) -> None:
+    """For a request that will be made again, or whose failure is no news."""

@@ -9,7 +9,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QCheckBox, QWidget
 
-from runner._console.link import RunLink
+from runner._console.link import RunLink, ignore
 from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR
 from tg._base.target_view import TargetView
 from tg.qt._figures import Line, QtCanvas, outline, thin_pen
@@ -17,7 +17,7 @@ from tg.qt._layouts import hbox, vbox
 
 _TRAIL_S = 1.5
 _WINDOW_COLOR, _HIDDEN_COLOR = "#ffe45c", "#a8adb5"
-_VEILS = {"running": None, "paused": "PAUSED", "ready": "NOT STARTED"}
+_STATE_LABELS = {"running": None, "paused": "PAUSED", "ready": "NOT STARTED"}
 _MOST_IMAGES = 64
 
 
@@ -45,7 +45,6 @@ class _Canvas(QWidget):
         }
         self._link = link
         self._scene: dict[str, Any] | None = None
-        self._filters: dict[str, Any] = {}
         self._trails: deque[tuple[float, dict[str, Any]]] = deque(maxlen=200)
         self._images: dict[str, QImage] = {}
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -54,15 +53,11 @@ class _Canvas(QWidget):
         self.setAccessibleName("The subject's screen")
         link.began.connect(self._begin)
         link.scene.connect(self._take)
-        link.filters.connect(self._take_filters)
         link.state_changed.connect(self.update)
 
     def _begin(self, description: dict[str, Any]) -> None:
-        self._scene, self._images, self._filters = None, {}, {}
+        self._scene, self._images = None, {}
         self._trails.clear()
-
-    def _take_filters(self, filters: dict[str, Any]) -> None:
-        self._filters = filters
 
     def _take(self, scene: dict[str, Any]) -> None:
         self._scene = scene
@@ -79,7 +74,7 @@ class _Canvas(QWidget):
             if len(self._images) >= _MOST_IMAGES:
                 del self._images[next(iter(self._images))]
             self._images[file] = QImage()  # A grey box until it has come, and for a movie.
-            self._link.ask("image", keep, lambda _: None, file=file)
+            self._link.ask("image", keep, ignore, file=file)
         return self._images[file]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -96,15 +91,14 @@ class _Canvas(QWidget):
             painter.save()
             painter.translate(self.width() / 2, self.height() / 2)
             painter.scale(scale, scale)
-            painter.fillRect(
-                QRectF(-width / 2, -height / 2, width, height), QColor(*scene["background"])
-            )
+            screen = QRectF(-width / 2, -height / 2, width, height)
+            painter.fillRect(screen, QColor(*scene["background"]))
             self._draw_targets(painter, scene, scale)
             if self.overlays["trails"].isChecked():
                 self._draw_trails(painter, scale)
             painter.restore()
             self._draw_legend(painter, scene)
-        if words := _VEILS.get(self._link.state, "NOT LIVE"):
+        if words := _STATE_LABELS.get(self._link.state, "NOT LIVE"):
             painter.fillRect(self.rect(), QColor(60, 60, 60, 70 if words == "PAUSED" else 170))
             font = painter.font()
             font.setPixelSize(22)
@@ -151,9 +145,7 @@ class _Canvas(QWidget):
         return {
             name: DECODED_COLOR if name in decoders else ACTUAL_COLOR
             for name in scene["inputs"]
-            if name not in decoders
-            or name in followed
-            or self._filters.get(name, {}).get("in_use") is not None
+            if name not in decoders or name in followed or self._link.has_filter(name)
         }
 
     def _draw_trails(self, painter: QPainter, scale: float) -> None:
@@ -173,7 +165,7 @@ class _Canvas(QWidget):
         for name, color in self._traced().items():
             moved = [target["name"] for target in scene["targets"] if target["follows"] == name]
             words = f"{name} moves {', '.join(moved)}" if moved else f"{name} (moves nothing)"
-            if assist := self._filters.get(name, {}).get("assist"):
+            if assist := self._link.record_of(name).get("assist"):
                 words += f", {assist:.0%} ASSISTED"
             lines.append((words + ": NO SIGNAL" * (scene["inputs"][name] is None), color))
         metrics = painter.fontMetrics()

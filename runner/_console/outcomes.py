@@ -36,10 +36,8 @@ def summary(
 ) -> tuple[list[str], list[list[Any]]]:
     """Headings and rows, the total first. Unfinished trials do not count in a rate."""
     every = list(trials)
-    outcomes = [
-        name for name, _ in Counter(t["outcome"] for t in every).most_common(_MOST_OUTCOMES)
-    ]
-    outcomes.sort(key=lambda name: (name != success, name))
+    commonest = Counter(trial["outcome"] for trial in every).most_common(_MOST_OUTCOMES)
+    outcomes = sorted(dict(commonest), key=lambda name: (name != success, name))
     groups = defaultdict(list)
     for trial in every if by else ():
         groups[tuple("NaN" if trial[name] is None else trial[name] for name in by)].append(trial)
@@ -92,9 +90,8 @@ class Outcomes(Pane):
         headings, rows = summary(self._trials, list(dict.fromkeys(picks)), success)
         self.table.show_rows(headings, [dict(enumerate(cells)) for cells in rows])
         recent = list(self._trials)[-_RECENT:]
-        parts = [f"Newest first: {', '.join(trial['outcome'] for trial in recent[:-4:-1])}"] * bool(
-            recent
-        )
+        newest = ", ".join(trial["outcome"] for trial in recent[:-4:-1])
+        parts = [f"Newest first: {newest}"] if recent else []
         if len(recent) == _RECENT and (rate := _rate(recent, success)):
             parts.insert(0, f"{rate} of the last {_RECENT}")
         parts += [f"Only {len(self._trials):,} trials are counted here"] * self._is_partial

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QLocale, QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QLocale, QSignalBlocker, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import (
     QFocusEvent,
     QKeyEvent,
@@ -26,6 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from runner._console.link import RunLink
 from tg._examples import examples_folder
 from tg.qt._layouts import hbox
 from tg.qt._plain import plain_tip
@@ -72,6 +73,10 @@ class ElidedLabel(QLabel):
             self.setText(flat)
             self.setToolTip(plain_tip(text))
 
+    def highlight(self, text: str, color: str | None) -> None:
+        self.say(text)
+        fill(self, color, "font-weight: bold;")
+
     def minimumSizeHint(self) -> QSize:
         return QSize(20, super().minimumSizeHint().height())
 
@@ -88,21 +93,25 @@ class Number(QDoubleSpinBox):
     The wheel does not turn it, as scrolling past must not change a run.
     """
 
-    refused = Signal(str)
+    entered = Signal()  # Editing has ended, and it still has the focus.
+    needs_enter = False  # Otherwise leaving the field also takes what was typed.
 
-    def __init__(
-        self, least: float, most: float, step: float, suffix: str = "", *, needs_enter: bool = False
-    ) -> None:
-        super().__init__()
-        self._needs_enter = needs_enter
+    def __init__(self, link: RunLink, least: float, most: float, step: float, **more: Any) -> None:
+        """`more` are Qt's properties, such as `suffix`."""
+        super().__init__(**more)
+        self._link = link
         self.setLocale(QLocale.c())
         self.setRange(least, most)
         self.setSingleStep(step)
-        self.setSuffix(suffix)
         self.setKeyboardTracking(False)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.lineEdit().textEdited.connect(lambda: self.lineEdit().setStyleSheet(UNSENT))
-        self.editingFinished.connect(lambda: self.lineEdit().setStyleSheet(""))
+        self.editingFinished.connect(self._finish)
+
+    def _finish(self) -> None:
+        self.lineEdit().setStyleSheet("")
+        if self.hasFocus():
+            self.entered.emit()
 
     def _typed(self, text: str) -> float | None:
         try:
@@ -126,9 +135,8 @@ class Number(QDoubleSpinBox):
         if is_good := self._typed(text := self.cleanText()) is not None:
             self.interpretText()
         else:
-            self.refused.emit(
-                f"'{text}' is no number from {self.minimum():g} to {self.maximum():g}"
-            )
+            limits = f"from {self.minimum():g} to {self.maximum():g}"
+            self._link.refused.emit(f"'{text}' is no number {limits}")
         self._show_value()
         return is_good
 
@@ -144,7 +152,7 @@ class Number(QDoubleSpinBox):
         super().keyPressEvent(event)
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
-        self._show_value() if self._needs_enter else self.take_typed()
+        self._show_value() if self.needs_enter else self.take_typed()
         super().focusOutEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -164,11 +172,10 @@ class Pick(QComboBox):
         return QSize(usual.width() // 2, usual.height())
 
     def offer(self, names: list[str], preferred: str | None = None) -> None:
-        self.blockSignals(True)
-        self.clear()
-        self.addItems(names)
-        self.setCurrentIndex(names.index(preferred) if preferred in names else 0)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.clear()
+            self.addItems(names)
+            self.setCurrentIndex(names.index(preferred) if preferred in names else 0)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
@@ -187,7 +194,7 @@ class Pane(QWidget):
     def draw(self) -> None:
         raise NotImplementedError
 
-    def touch(self, *ignored: object) -> None:
+    def touch(self) -> None:
         self.is_stale = True
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -199,24 +206,25 @@ class Pane(QWidget):
             self.draw()
 
 
-def plots() -> Any:
-    made = pg.GraphicsLayoutWidget()
-    made.setBackground("#16171a")
-    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    made.ci.setContentsMargins(4, 4, 8, 2)
-    return made
+class PlotPane(Pane):
+    def __init__(self) -> None:
+        super().__init__()
+        self.view = pg.GraphicsLayoutWidget()
+        self.view.setBackground("#16171a")
+        self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.view.ci.setContentsMargins(4, 4, 8, 2)
 
-
-def still_plot(parent: Any, **place: int) -> Any:
-    """One that the mouse cannot zoom away from the data. Its labels are HTML; its ticks are not."""
-    plot = parent.addPlot(**place, enableMenu=False)
-    plot.setMouseEnabled(False, False)
-    plot.hideButtons()
-    plot.disableAutoRange()
-    for side in ("left", "bottom"):
-        plot.getAxis(side).setTextPen("#d0d0d0")
-        plot.getAxis(side).enableAutoSIPrefix(False)
-    return plot
+    def add_plot(self, row: int = 0, column: int = 0, rows: int = 1, **labels: str) -> Any:
+        """The mouse cannot zoom it away from the data. Its labels, by side, are HTML."""
+        plot = self.view.addPlot(row, column, rows, enableMenu=False)
+        plot.setMouseEnabled(False, False)
+        plot.hideButtons()
+        plot.disableAutoRange()
+        for side in ("left", "bottom"):
+            plot.getAxis(side).setTextPen("#d0d0d0")
+            plot.getAxis(side).enableAutoSIPrefix(False)
+        plot.setLabels(**labels)
+        return plot
 
 
 def ask_for_file(
@@ -234,9 +242,8 @@ def ask_for_file(
     if is_local:
         dialog = QFileDialog(parent, title, near, pattern)
         dialog.setFileMode(dialog.FileMode.AnyFile if is_new else dialog.FileMode.ExistingFile)
-        dialog.setAcceptMode(
-            dialog.AcceptMode.AcceptSave if is_new else dialog.AcceptMode.AcceptOpen
-        )
+        if is_new:
+            dialog.setAcceptMode(dialog.AcceptMode.AcceptSave)
         dialog.setOptions(dialog.Option.DontConfirmOverwrite | dialog.Option.DontUseNativeDialog)
         dialog.fileSelected.connect(then)
     else:
@@ -267,6 +274,5 @@ class PathField(QWidget):
             self.line.setText(QFileDialog.getExistingDirectory(self, "", self.path) or self.path)
         else:
             near = self.path or str(examples_folder() / ("rigs" * (noun == "rig")))
-            ask_for_file(
-                self, f"Choose a {noun}", "YAML (*.yaml *.yml)", self.line.setText, near=near
-            )
+            title = f"Choose a {noun}"
+            ask_for_file(self, title, "YAML (*.yaml *.yml)", self.line.setText, near=near)

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
 from runner._console.link import RunLink
-from runner._console.parts import DECODED_COLOR, ElidedLabel, Pane, plots, still_plot
+from runner._console.parts import DECODED_COLOR, ElidedLabel, PlotPane
 from tg._base.wording import counted
 from tg.qt._layouts import vbox
 
@@ -15,7 +15,7 @@ _BIN_S, _BINS, _RATE_BINS = 0.01, 400, 200
 _LABELS = 8
 
 
-class Raster(Pane):
+class Raster(PlotPane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._rows: dict[tuple[int, int], int] = {}
@@ -24,13 +24,11 @@ class Raster(Pane):
         self._last_bin = 0
         self._labelled = 0
         self.caption = ElidedLabel()
-        vbox(view := plots(), self.caption, on=self, margins=(0, 0, 0, 2))
-        self._raster, self._rates = still_plot(view, row=0, col=0), still_plot(view, row=0, col=1)
-        view.ci.layout.setColumnStretchFactor(0, 4)
-        self._raster.setLabel("bottom", "seconds before now")
-        self._raster.setLabel("left", "channel:unit")
+        vbox(self.view, self.caption, on=self, margins=(0, 0, 0, 2))
+        self._raster = self.add_plot(bottom="seconds before now", left="channel:unit")
+        self._rates = self.add_plot(0, 1, bottom="spikes/s")
+        self.view.ci.layout.setColumnStretchFactor(0, 4)
         self._raster.setXRange(-_BINS * _BIN_S, 0, padding=0)
-        self._rates.setLabel("bottom", "spikes/s")
         self._rates.hideAxis("left")
         self._image = pg.ImageItem(autoDownsample=True)
         self._raster.addItem(self._image)

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 
 from runner._console.bars import BAR_COLORS, Bar, Bars
 from runner._console.link import RunLink
-from runner._console.parts import Pane, plots, still_plot
+from runner._console.parts import PlotPane
 from tg.qt._layouts import vbox
 
 _SPAN_S = 15
@@ -53,16 +53,15 @@ class LanePlot:
                 )
 
 
-class TimelinePane(Pane):
+class TimelinePane(PlotPane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._bars = Bars(_MOST_BARS)
         self._epochs: dict[str, int] = {}
         self._now = 0.0
-        vbox(view := plots(), on=self, margins=0)
-        plot = still_plot(view)
+        vbox(self.view, on=self, margins=0)
+        plot = self.add_plot(bottom="seconds before now")
         plot.setXRange(-_SPAN_S, 0, padding=0.005)
-        plot.setLabel("bottom", "seconds before now")
         plot.getAxis("left").setStyle(textFillLimits=[(0, 9)])
         plot.getAxis("left").setTicks([[]])
         self._lanes = LanePlot(plot, _MOST_LANES, lambda name: name[:20])

@@ -4,14 +4,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QGroupBox,
-    QLineEdit,
-    QListWidget,
-    QListWidgetItem,
-    QSizePolicy,
-)
+from PySide6.QtWidgets import QCheckBox, QGroupBox, QLineEdit, QListWidget, QSizePolicy
 
 from runner._console.link import RunLink
 from runner._console.parts import Number, Pick, button
@@ -21,6 +14,7 @@ from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import ERROR_COLOR, plain_label
 
 _KEY = Qt.ItemDataRole.UserRole
+_State = Qt.CheckState
 
 
 def _units(text: str) -> list[str]:
@@ -50,9 +44,7 @@ class TrainingPane(QGroupBox):
         self.leave_out = QLineEdit(placeholderText="none")
         for line in (self.only, self.leave_out):
             line.setToolTip("Channels or units, as in 1, 2, 7:1")
-        self.min_rate = Number(0, 1000, 1, " Hz")
-        self.min_rate.setDecimals(1)
-        self.min_rate.refused.connect(link.refused)
+        self.min_rate = Number(link, 0, 1000, 1, suffix=" Hz", decimals=1)
         self.name = QLineEdit(placeholderText="name")
         self.use = QCheckBox("Use at once")
         self.use.setToolTip("Switch to the filter as soon as it is built.")
@@ -60,23 +52,16 @@ class TrainingPane(QGroupBox):
         self.refit = QCheckBox("ReFIT")
         self.build = button("Build", self._build)
         self.progress = plain_label(wraps=True)
-        vbox(
-            hbox(self.collect, self._from_label, self.target, None),
-            (self.blocks, 1),
-            hbox("Units", self.only, "except", self.leave_out, "min", self.min_rate),
-            hbox(self.build, self.name, self.use, self.refit),
-            self.progress,
-            on=self,
-            margins=(6, 4, 6, 4),
-            spacing=4,
-        )
+        collecting = hbox(self.collect, self._from_label, self.target, None)
+        units = hbox("Units", self.only, "except", self.leave_out, "min", self.min_rate)
+        building = hbox(self.build, self.name, self.use, self.refit)
+        rows = collecting, (self.blocks, 1), units, building, self.progress
+        vbox(*rows, on=self, margins=(6, 4, 6, 4), spacing=4)
 
     def choose(self, decoder: str) -> None:
         description, self._decoder = self._link.description, decoder
-        facts, written = (
-            description["decoders"][decoder],
-            description["task"]["data"]["decoders"][decoder],
-        )
+        facts = description["decoders"][decoder]
+        written = description["task"]["data"]["decoders"][decoder]
         units = written.get("units") or {}
         units = units if isinstance(units, dict) else {"only": units}
         for line, key in ((self.only, "only"), (self.leave_out, "except")):
@@ -95,11 +80,10 @@ class TrainingPane(QGroupBox):
     def show_record(self, record: dict[str, Any]) -> None:
         for number, block in enumerate(record["blocks"]):
             if number == self.blocks.count():
-                self.blocks.addItem(new := QListWidgetItem())
+                self.blocks.addItem("")
+                new = self.blocks.item(number)
                 new.setData(_KEY, [block["run"] or "", block["name"]])
-                new.setCheckState(
-                    Qt.CheckState.Unchecked if block["run"] else Qt.CheckState.Checked
-                )
+                new.setCheckState(_State.Unchecked if block["run"] else _State.Checked)
                 self.blocks.scrollToBottom()
             self.blocks.item(number).setText(_block_words(block))
         self._is_collecting = any(block["collecting"] for block in record["blocks"])
@@ -125,7 +109,7 @@ class TrainingPane(QGroupBox):
 
     def _build(self) -> None:
         items = map(self.blocks.item, range(self.blocks.count()))
-        ticked = [item.data(_KEY) for item in items if item.checkState() == Qt.CheckState.Checked]
+        ticked = [item.data(_KEY) for item in items if item.checkState() == _State.Checked]
         if not ticked:
             self._link.refused.emit("tick a block to build the filter from, or collect one")
             return

@@ -14,6 +14,7 @@ from tg.qt._layouts import vbox
 from tg.qt._plain import ValueTable
 
 _MOST_LISTED = 50
+_COLUMNS = [MISSED_FRAMES_COLUMN, FAULTS_COLUMN]
 _HEADINGS = ("trial", "ended", "outcome", "late ms", "missed frames", "faults")
 
 
@@ -25,7 +26,7 @@ class TrialsPane(Pane):
         self.table, self.totals = ValueTable(), ElidedLabel()
         self.table.horizontalHeader().setStretchLastSection(True)
         self._latest: deque[dict[str, Any]] = deque(maxlen=_MOST_LISTED)
-        self._columns = MISSED_FRAMES_COLUMN, FAULTS_COLUMN
+        self._columns = _COLUMNS
         self._with_misses = self._with_faults = self._marked = 0
         vbox(self.table, self.totals, on=self, margins=(4, 4, 4, 2))
         link.began.connect(self._begin)
@@ -33,10 +34,7 @@ class TrialsPane(Pane):
 
     def _begin(self, description: dict[str, Any]) -> None:
         names = description["variables"]
-        self._columns = (
-            added_column(MISSED_FRAMES_COLUMN, names),
-            added_column(FAULTS_COLUMN, names),
-        )
+        self._columns = [added_column(column, names) for column in _COLUMNS]
         self._latest.clear()
         self._with_misses = self._with_faults = self._marked = 0
         self._take({"rows": []})

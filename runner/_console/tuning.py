@@ -6,16 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
-from runner._console.link import RunLink
-from runner._console.parts import (
-    ACTUAL_COLOR,
-    DECODED_COLOR,
-    ElidedLabel,
-    Pane,
-    Pick,
-    plots,
-    still_plot,
-)
+from runner._console.link import RunLink, ignore
+from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, ElidedLabel, Pick, PlotPane
 from tg.qt._layouts import hbox, vbox
 
 _PINK, _GREY = "#ff6ec7", "#70747c"
@@ -29,35 +21,29 @@ def _rays(ends: Any) -> tuple[Any, Any]:
     return np.outer(ends[:, 0], (0, 1)).ravel(), np.outer(ends[:, 1], (0, 1)).ravel()
 
 
-class TuningPane(Pane):
+class TuningPane(PlotPane):
     def __init__(self, link: RunLink) -> None:
         super().__init__()
         self._link = link
-        self._files: dict[str, str | None] = {}
         self._shown: str | None = None
-        self._is_asking = False
         self._directions: Any = np.empty((0, 2))  # Of the chosen units.
         self._in_force = 0.0
         self._longest = 0.0
         self.decoder, self.caption = Pick(), ElidedLabel()
         heading = hbox(" ", self.decoder, (self.caption, 1))
-        vbox(heading, view := plots(), on=self, margins=(0, 4, 0, 0))
-        self.view = view
-        self._map, self.ranks = still_plot(view, row=0, col=0), still_plot(view, row=1, col=0)
-        self._compass, self._votes = (still_plot(view, row=number, col=1) for number in (0, 1))
-        view.ci.layout.setColumnStretchFactor(0, 2)
+        vbox(heading, self.view, on=self, margins=(0, 4, 0, 0))
+        self._map = self.add_plot(0, 0, bottom="R² by channel")
+        self.ranks = self.add_plot(1, 0, left="R²", bottom="best first; dashed is chance")
+        self.view.ci.layout.setColumnStretchFactor(0, 2)
         self._make_items()
         self.decoder.currentIndexChanged.connect(self.touch)
         link.began.connect(self._begin)
-        link.filters.connect(self._take_filters)
         link.scene.connect(self.touch)
 
     def _make_items(self) -> None:
-        self._map.setLabel("bottom", "R² by channel")
-        self._map.addItem(image := pg.ImageItem())
-        self.ranks.setLabel("left", "R²")
-        self.ranks.setLabel("bottom", "best first; dashed is chance")
-        self.ranks.addItem(ranked := pg.PlotCurveItem(pen=DECODED_COLOR))
+        self._image, self._ranked = pg.ImageItem(), pg.PlotCurveItem(pen=DECODED_COLOR)
+        self._map.addItem(self._image)
+        self.ranks.addItem(self._ranked)
         dashed = pg.QtCore.Qt.PenStyle.DashLine
         self._chance = {
             level: pg.InfiniteLine(angle=0, pen=pg.mkPen(color, style=dashed))
@@ -71,54 +57,40 @@ class TuningPane(Pane):
             pg.PlotCurveItem(pen=pen, connect="pairs")
             for pen in (_GREY, DECODED_COLOR, DECODED_COLOR, pg.mkPen(ACTUAL_COLOR, width=3))
         ]
-        titles = "preferred", "votes, sum"
-        for number, (plot, title) in enumerate(
-            zip((self._compass, self._votes), titles, strict=True)
-        ):
+        for number, title in enumerate(("preferred", "votes, sum")):
+            plot = self.add_plot(number, 1, bottom=title)
             plot.hideAxis("left")
             plot.getAxis("bottom").setTicks([[]])
-            plot.setLabel("bottom", title)
             plot.setAspectLocked()
             plot.setRange(xRange=(-1, 1), yRange=(-1, 1))
             for curve in self._curves[2 * number : 2 * number + 2]:
                 plot.addItem(curve)
-        self._image, self._ranked = image, ranked
 
     def _begin(self, description: dict[str, Any]) -> None:
         decoders = description["decoders"].items()
-        self.decoder.offer(
-            [name for name, facts in decoders if "choose_features" in facts["events"]]
-        )
-        self._files, self._shown, self._is_asking = {}, None, False
-
-    def _take_filters(self, records: dict[str, Any]) -> None:
-        self._files = {
-            name: next(
-                (f["file"] for f in record["filters"] if f["name"] == record["in_use"]), None
-            )
-            for name, record in records.items()
-        }
+        self.decoder.offer([n for n, facts in decoders if "choose_features" in facts["events"]])
+        self._shown = None
 
     def draw(self) -> None:
-        file = self._files.get(name := self.decoder.currentText())
+        record = self._link.record_of(name := self.decoder.currentText())
+        files = {entry["name"]: entry["file"] for entry in record.get("filters", ())}
+        file = files.get(record.get("in_use"))
         self.view.ci.setVisible(file is not None)
         if file is None:
             self.caption.say("There is no filter yet")
-        elif not self._is_asking:
-            self._is_asking = True
-            method, show = (
-                ("activity", self._show_votes) if file == self._shown else ("tuning", self._show)
-            )
-            self._link.ask(method, show, self._give_up, decoder=name)
-
-    def _give_up(self, reason: str) -> None:
-        self._is_asking = False
+        elif not self._link.awaits(self._show, self._show_votes):
+            if file == self._shown:
+                self._link.ask("activity", self._show_votes, ignore, decoder=name)
+            else:
+                self._link.ask("tuning", self._show, ignore, decoder=name)
 
     def _show(self, tuning: dict[str, Any]) -> None:
-        self._is_asking, self._shown, self._longest = False, tuning["file"], 0.0
+        self._shown, self._longest = tuning["file"], 0.0
         fits, chosen = np.array(tuning["r_squared"], float), np.array(tuning["chosen"])
         units, top = np.array(tuning["units"]), float(fits.max())
+        facts = self._link.description["decoders"][self.decoder.currentText()]
         self._show_map(units, fits)
+        self._map.setLabel("left", "Hz" if facts["features"] else "unit")
         self._ranked.setData(np.arange(1, len(fits) + 1), np.sort(fits)[::-1])
         self.ranks.setRange(xRange=(0, len(fits)), yRange=(0, top or 1))
         for level, line in self._chance.items():
@@ -126,11 +98,8 @@ class TuningPane(Pane):
         self._in_force = tuning["threshold"]
         self.threshold.setBounds((0, max(top - 1e-5, self._in_force)))
         self.threshold.setValue(self._in_force)
-        preferred = np.array(tuning["preferred"], float)
-        axes = self._link.description["decoders"][self.decoder.currentText()]["axes"]
-        flat = np.column_stack(
-            [preferred[:, axes.index(a)] if a in axes else 0 * fits for a in "xy"]
-        )
+        preferred = dict(zip(facts["axes"], np.array(tuning["preferred"], float).T, strict=False))
+        flat = np.column_stack([preferred.get(axis, 0 * fits) for axis in "xy"])
         self._directions = flat[chosen]
         for curve, mask in zip(self._curves, (~chosen, chosen), strict=False):
             curve.setData(*_rays(flat[mask] * np.sqrt(fits[mask, None] / (top or 1))))
@@ -146,14 +115,11 @@ class TuningPane(Pane):
         self._image.setImage(grid, levels=(0, fits.max() or 1), autoLevels=False)
         self._image.setRect(QRectF(-0.5, 0, len(channels), len(bands)))
         self._map.setRange(xRange=(-0.5, len(channels) - 0.5), yRange=(0, len(bands)), padding=0.02)
-        has_bands = self._link.description["decoders"][self.decoder.currentText()]["features"]
-        self._map.setLabel("left", "Hz" if has_bands else "unit")
         for side, labels, count in (("bottom", channels, 8), ("left", bands, 4)):
             ticks = [(place, str(label)) for place, label in enumerate(labels)]
             self._map.getAxis(side).setTicks([ticks[:: -(-len(ticks) // count)]])
 
     def _show_votes(self, activity: dict[str, Any]) -> None:
-        self._is_asking = False
         if activity["file"] == self._shown:
             votes = np.nan_to_num(np.array(activity["values"], float))[:, None] * self._directions
             self._longest = max(0.995 * self._longest, float(np.abs(votes).max()), 1e-9)
@@ -166,6 +132,5 @@ class TuningPane(Pane):
             self._link.refused.emit(reason)
 
         event = {"do": "choose_features", "decoder": self.decoder.currentText()}
-        self._link.ask(
-            "do", None, refuse, event=event | {"threshold": round(self.threshold.value(), 5)}
-        )
+        threshold = round(self.threshold.value(), 5)
+        self._link.ask("do", None, refuse, event=event | {"threshold": threshold})

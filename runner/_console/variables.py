@@ -24,9 +24,9 @@ _VALUE = 1
 
 
 def _shown(value: Any) -> str:
-    return (
-        "NaN" if value is None else f"{value:.6g}" if isinstance(value, float) else as_text(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "NaN" if value is None else as_text(value)
 
 
 def _limits(variable: dict[str, Any]) -> str:
@@ -99,7 +99,7 @@ class Variables(ValueTable):
             self.setCurrentCell(number, _VALUE)
             self.editItem(self.value_item(list(self._rows)[number]))
 
-    def _leave(self, *ignored: object) -> None:
+    def _leave(self) -> None:
         """Unless the focus has gone to another field, whose letters must not reach the task."""
         if (focus := QApplication.focusWidget()) is None or self.isAncestorOf(focus):
             self.typing_done.emit()

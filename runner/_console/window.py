@@ -3,10 +3,9 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QKeyEvent, QScreen
+from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QApplication, QSplitter, QStackedWidget, QTabWidget, QWidget
 
-from runner._console import monitors
 from runner._console.change import ChangeDialog
 from runner._console.controls import Controls, shortcut
 from runner._console.decoding import Decoding
@@ -81,7 +80,6 @@ class ConsoleWindow(QStackedWidget):
             part.typing_done.connect(self.mirror.canvas.setFocus)
         self.controls.change_wanted.connect(lambda: ChangeDialog(link, self).show())
         self.controls.new_run_wanted.connect(lambda: self.setCurrentWidget(self.launcher))
-        self.launcher.moved.connect(self._move_to)
         self.log.logged.connect(self._say_logged)
         shortcut(self, "F4", self.alarms.acknowledge)
         self._release_key = shortcut(self, "F2", self._pass_keys)
@@ -89,7 +87,7 @@ class ConsoleWindow(QStackedWidget):
         self.trials.marked.connect(self._count_marked)
         self._keys.changed.connect(self._show_waiting)
         link.refused.connect(self._say_refused)
-        link.unanswered.connect(self._say_unanswered)
+        link.unanswered.connect(lambda why: self._say(f"NOT KNOWN whether it was done: {why}", RED))
         link.began.connect(self._begin)
         link.state_changed.connect(self._refresh)
         self._refresh()
@@ -162,24 +160,16 @@ class ConsoleWindow(QStackedWidget):
 
     def _say(self, text: str, color: str | None = None) -> None:
         self._refusal_timer.stop()
-        self.message.say(text)
-        fill(self.message, color, "font-weight: bold;")
+        self.message.highlight(text, color)
 
     def _say_refused(self, reason: str) -> None:
         self._say(f"NOT DONE: {reason}", RED)
         self._refusal_timer.start()
 
-    def _say_unanswered(self, reason: str) -> None:
-        self._say(f"NOT KNOWN whether it was done: {reason}", RED)
-
     def _say_logged(self, line: str) -> None:
         is_refusal = line.partition("  ")[2].startswith("refused")  # Its own answer tells of that.
         if not is_refusal:
             self._say(f"Logged at {line}")
-
-    def _move_to(self, screen: QScreen) -> None:
-        if screen is not self.screen():
-            monitors.show_on(self, screen)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:

@@ -4,30 +4,15 @@ from collections.abc import Callable
 from typing import Protocol
 
 from runner._clients.desktop.actions import Action
-from runner._clients.desktop.link import RunFollower
+from runner._clients.desktop.link import DesktopLink
 from runner._clients.desktop.pointer import Area, Dwell, Point, place
 from runner._clients.desktop.settings import DesktopSettings
 from runner._clients.desktop.sources import class_in, mismatch
-from runner._clients.desktop.speech import Transcript
+from runner._clients.desktop.speech import Transcript, Voice
+from runner._clients.desktop.system import SystemDesktop
 from tg._base.problems import shorten
 
 _IDLE = {"paused": "The run is paused.", "ready": "The run has not started."}
-
-
-class Desktop(Protocol):
-    """The computer's pointer and keyboard. A click or a tap leaves nothing down."""
-
-    def move(self, point: Point) -> None: ...
-    def click(self, which: str) -> None: ...
-    def tap(self, key: str) -> None:
-        """A named key, or one character."""
-
-    def listen_for(self, stop_key: str) -> None:
-        """Forgets earlier presses."""
-
-    def was_stopped(self) -> bool: ...
-    def stop_key_fault(self) -> str:
-        """Why the stop key would not be heard, or nothing."""
 
 
 class OwnWindow(Protocol):
@@ -35,20 +20,15 @@ class OwnWindow(Protocol):
     def has_keyboard(self) -> bool: ...
 
 
-class Speaker(Protocol):
-    def say(self, text: str) -> None: ...
-    def stop_speaking(self) -> None: ...
-
-
 class DesktopController:
     """`step` is called many times a second. `clock` gives seconds."""
 
     def __init__(
         self,
-        link: RunFollower,
-        desktop: Desktop,
+        link: DesktopLink,
+        desktop: SystemDesktop,
         window: OwnWindow,
-        speaker: Speaker,
+        speaker: Voice,
         clock: Callable[[], float],
     ) -> None:
         self.link = link
@@ -63,12 +43,12 @@ class DesktopController:
         self._dwell = Dwell(settings.dwell_s, settings.dwell_radius * area.density)
         self._transcript = Transcript(settings.speech)
         self._point: Point | None = None
-        self._era = self.link.era
+        self._generation = self.link.generation
 
     def obstacle(self, settings: DesktopSettings) -> str:
         """Why it cannot be armed with these settings, or nothing."""
-        if deafness := self._desktop.stop_key_fault():
-            return f"The stop key cannot be listened for: {deafness}."
+        if fault := self._desktop.stop_key_fault():
+            return f"The stop key cannot be listened for: {fault}."
         if not self.link.is_connected:
             return "There is no connection to a run."
         if self.link.state == "stopped":
@@ -112,7 +92,8 @@ class DesktopController:
             for row in rows:
                 name = class_in(row, self._settings)
                 if name is not None and self._may_act() and self.link.is_recent(row):
-                    self.last_class = f"{shorten(name, 20)} ({self._obey(self._table.get(name))})"
+                    done = self._perform(self._table.get(name))
+                    self.last_class = f"{shorten(name, 20)} ({done})"
         except Exception as error:  # Each system's pointer and keyboard raise errors of their own.
             self.disarm(f"It failed: {type(error).__name__}: {error}")
 
@@ -125,7 +106,7 @@ class DesktopController:
             self.disarm("The stop key could no longer be heard.")
         elif not self.link.is_connected:
             self.disarm("The connection was lost.")
-        elif self.link.era != self._era:
+        elif self.link.generation != self._generation:
             self.disarm("The run or the connection changed.")
         elif self.link.state == "stopped":
             self.disarm("The run stopped.")
@@ -152,7 +133,7 @@ class DesktopController:
         self._desktop.click(which)
         return True
 
-    def _obey(self, action: Action | None) -> str:
+    def _perform(self, action: Action | None) -> str:
         if action is None:
             return "not in the table"
         if action.kind == "click":

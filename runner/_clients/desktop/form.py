@@ -103,12 +103,8 @@ class SettingsForm(QWidget):
 
     def _keep_legible(self) -> None:
         """While it is locked, the operator still reads the table and the connection's state."""
-        palette = self.palette()
-        for role in (
-            QPalette.ColorRole.WindowText,
-            QPalette.ColorRole.Text,
-            QPalette.ColorRole.ButtonText,
-        ):
+        palette, roles = self.palette(), QPalette.ColorRole
+        for role in (roles.WindowText, roles.Text, roles.ButtonText):
             color = palette.color(QPalette.ColorGroup.Active, role)
             color.setAlphaF(0.6)
             palette.setColor(QPalette.ColorGroup.Disabled, role, color)

@@ -23,7 +23,7 @@ class _Sample(NamedTuple):
     position: list[float] | None
 
 
-class RunFollower:
+class DesktopLink:
     """Never blocks. `clock` gives seconds."""
 
     def __init__(self, client: Client, clock: Callable[[], float]) -> None:
@@ -32,7 +32,7 @@ class RunFollower:
         self.fault = ""
         self.state = "starting"
         self.description: dict[str, Any] | None = None
-        self.era = 0  # Counts connections and runs, so that even a brief change is noticed.
+        self.generation = 0  # Counts connections and runs, so that even a brief change is noticed.
         self._clock = clock
         self._run: str | None = None
         self._target = ""
@@ -92,7 +92,7 @@ class RunFollower:
 
     def _begin(self, run: str | None) -> None:
         self._run, self.description, self._describing = run, None, None
-        self.era += 1
+        self.generation += 1
         self._forget()
 
     def _forget(self) -> None:

@@ -16,11 +16,16 @@ from runner._clients.desktop.actions import STOP_KEYS, Action, parse_table
 from tg._base.network import DEFAULT_PORT, LOOPBACK
 from tg._base.problems import BadValueError, shorten
 
-Source = Literal["none", "classifier", "marker", "variable"]
+ClassSource = Literal["none", "classifier", "marker", "variable"]
 Speech = Literal["off", "words", "lines"]
 _Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=250)]
 _Gain = Annotated[float, Field(ge=-1000, le=1000, description="a number from -1000 to 1000")]
 _Offset = Annotated[float, Field(ge=-1e6, le=1e6, description="a number within a million of 0")]
+_STOP_KEY = f"^({'|'.join(STOP_KEYS)})$"
+
+
+def _field(default: object, title: str, must_be: str, **limits: Any) -> Any:
+    return Field(default, title=title, description=must_be, **limits)
 
 
 class DesktopSettings(BaseModel):
@@ -28,39 +33,22 @@ class DesktopSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    host: _Name = Field(
-        default=LOOPBACK, title="Host", description="a name or address", pattern=r"^\S+$"
-    )
-    port: int = Field(
-        default=DEFAULT_PORT, title="Port", description="from 1 to 65535", ge=1, le=65535
-    )
-    target: _Name = Field(default="cursor", title="Target", description="a name")
-    screen: int = Field(default=0, title="Screen", description="a whole number from 0", ge=0, le=99)
+    host: _Name = _field(LOOPBACK, "Host", "a name or address", pattern=r"^\S+$")
+    port: int = _field(DEFAULT_PORT, "Port", "from 1 to 65535", ge=1, le=65535)
+    target: _Name = _field("cursor", "Target", "a name")
+    screen: int = _field(0, "Screen", "a whole number from 0", ge=0, le=99)
     gain_x: _Gain = Field(default=1.0, title="Gain x")
     gain_y: _Gain = Field(default=1.0, title="Gain y")
     offset_x: _Offset = Field(default=0.0, title="Offset x")
     offset_y: _Offset = Field(default=0.0, title="Offset y")
-    dwells: bool = Field(default=False, title="Dwell", description="on or off")
-    dwell_s: float = Field(
-        default=1.0, title="Dwell time", description="from 0.1 to 60 s", ge=0.1, le=60
-    )
-    dwell_radius: float = Field(
-        default=30.0, title="Dwell radius", description="from 1 to 1000 pixels", ge=1, le=1000
-    )
-    source: Source = Field(
-        default="none", title="Source", description="none, classifier, marker or variable"
-    )
-    source_name: _Name = Field(default="", title="The source's name", description="a name")
-    stop_key: str = Field(
-        default="f12",
-        title="Stop key",
-        description="esc or f1 to f12",
-        pattern=f"^({'|'.join(STOP_KEYS)})$",
-    )
-    actions: tuple[tuple[str, str], ...] = Field(
-        default=(), title="The table", description="rows of a class and an action"
-    )
-    speech: Speech = Field(default="off", title="Speech", description="off, words or lines")
+    dwells: bool = _field(False, "Dwell", "on or off")
+    dwell_s: float = _field(1.0, "Dwell time", "from 0.1 to 60 s", ge=0.1, le=60)
+    dwell_radius: float = _field(30.0, "Dwell radius", "from 1 to 1000 pixels", ge=1, le=1000)
+    source: ClassSource = _field("none", "Source", "none, classifier, marker or variable")
+    source_name: _Name = _field("", "The source's name", "a name")
+    stop_key: str = _field("f12", "Stop key", "esc or f1 to f12", pattern=_STOP_KEY)
+    actions: tuple[tuple[str, str], ...] = _field((), "The table", "rows of a class and an action")
+    speech: Speech = _field("off", "Speech", "off, words or lines")
 
     @property
     def table(self) -> dict[str, Action]:

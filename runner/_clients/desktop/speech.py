@@ -41,20 +41,20 @@ class Voice:
     def __init__(self) -> None:
         self.fault = ""
         self._waiting: queue.SimpleQueue[tuple[str, threading.Event] | None] = queue.SimpleQueue()
-        self._hushed = threading.Event()
+        self._cancelled = threading.Event()
         self._thread = threading.Thread(target=self._work, name="tg speech", daemon=True)
         self._thread.start()
 
     def say(self, text: str) -> None:
         if self._waiting.qsize() < _MOST_WAITING:
-            self._waiting.put((text, self._hushed))
+            self._waiting.put((text, self._cancelled))
         else:
             self.fault = "speech fell behind the typing, so some text was not spoken"
 
     def stop_speaking(self) -> None:
         """Ends what is being said, and drops what waits."""
-        self._hushed.set()
-        self._hushed = threading.Event()
+        self._cancelled.set()
+        self._cancelled = threading.Event()
 
     def close(self) -> None:
         self.stop_speaking()
@@ -69,7 +69,7 @@ class Voice:
                 except (OSError, ValueError, RuntimeError, ImportError) as error:
                     self.fault = str(error)
 
-    def _speak(self, text: str, hushed: threading.Event) -> None:
+    def _speak(self, text: str, cancelled: threading.Event) -> None:
         import pygame  # It is slow to load, and most users never need it.
 
         from runner._display.audio import open_mixer
@@ -80,7 +80,7 @@ class Voice:
             render_speech(text, file := Path(folder, "speech.wav"))
             sound = pygame.mixer.Sound(file)
         self.fault = ""
-        if not hushed.is_set():
+        if not cancelled.is_set():
             sound.play()
-            if hushed.wait(sound.get_length()):
+            if cancelled.wait(sound.get_length()):
                 sound.stop()

@@ -1,4 +1,4 @@
-"""The real pointer and keyboard, through pynput."""
+"""The real pointer and keyboard, through pynput. A click or a tap leaves nothing down."""
 
 import importlib.util
 import os
@@ -48,6 +48,7 @@ class SystemDesktop:
             self._stopped.set()
 
     def listen_for(self, stop_key: str) -> None:
+        """Forgets earlier presses."""
         self._stop_key = self._keys[stop_key]
         self._stopped.clear()
 
@@ -55,6 +56,7 @@ class SystemDesktop:
         return self._stopped.is_set()
 
     def stop_key_fault(self) -> str:
+        """Why the stop key would not be heard, or nothing."""
         if os.environ.get("WAYLAND_DISPLAY") or os.environ.get("XDG_SESSION_TYPE") == "wayland":
             return "Wayland hides the keys of other windows. Log in to an X11 session"
         if not getattr(self._listener, "IS_TRUSTED", True):
@@ -78,6 +80,7 @@ class SystemDesktop:
             raise
 
     def tap(self, key: str) -> None:
+        """A named key, or one character."""
         name = "space" if key == " " else key
         pressed = name if len(name) == 1 else self._keys[name]
         try:

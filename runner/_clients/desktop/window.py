@@ -9,13 +9,14 @@ from PySide6.QtGui import QCloseEvent, QCursor, QGuiApplication, QKeySequence, Q
 from PySide6.QtWidgets import QPushButton, QWidget
 
 from runner._clients.desktop.banner import StateBanner
-from runner._clients.desktop.control import Desktop, DesktopController
+from runner._clients.desktop.control import DesktopController
 from runner._clients.desktop.form import SettingsForm
-from runner._clients.desktop.link import RunFollower
+from runner._clients.desktop.link import DesktopLink
 from runner._clients.desktop.pointer import Area, area_of
 from runner._clients.desktop.settings import DesktopSettings, checked
 from runner._clients.desktop.sources import feedback_warning
 from runner._clients.desktop.speech import Voice
+from runner._clients.desktop.system import SystemDesktop
 from runner._system.speech import can_speak
 from tg._base.problems import BadValueError, shorten
 from tg._client import Client
@@ -36,16 +37,17 @@ def _screens() -> list[Area]:
 
 
 class DesktopWindow(QWidget):
-    def __init__(self, settings: DesktopSettings, desktop: Desktop, warning: str = "") -> None:
+    def __init__(
+        self, settings: DesktopSettings, desktop: SystemDesktop, warning: str = ""
+    ) -> None:
         super().__init__()
         self._settings, self._bad_entry, self._warning = settings, "", warning
         self._areas: list[Area] = []
         self._locked_until = 0.0
         self._voice, self._can_speak = Voice(), can_speak()
         self._address = settings.host, settings.port, ""
-        self.control = DesktopController(
-            self._new_link(), desktop, self, self._voice, time.monotonic
-        )
+        link = self._new_link()
+        self.control = DesktopController(link, desktop, self, self._voice, time.monotonic)
         self.banner, self.form = StateBanner(), SettingsForm()
         self.problem, self.warnings = plain_label(wraps=True), plain_label(wraps=True)
         # Two buttons, so that a second click on Disarm cannot arm.
@@ -95,9 +97,9 @@ class DesktopWindow(QWidget):
     def has_keyboard(self) -> bool:
         return self.isActiveWindow()
 
-    def _new_link(self) -> RunFollower:
+    def _new_link(self) -> DesktopLink:
         host, port, token = self._address
-        return RunFollower(Client(host, port, token=token, name="tg desktop"), time.monotonic)
+        return DesktopLink(Client(host, port, token=token, name="tg desktop"), time.monotonic)
 
     def _connect(self) -> None:
         values = self.form.values

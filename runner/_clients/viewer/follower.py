@@ -77,9 +77,8 @@ class RunFollower:
         if not (self._scene and self.description and is_live and has_depths):
             return "Waiting for the run to send its scene"
         values = self._values or {}
-        return visible_scene(
-            *self._scene, {t: values.get(name) for t, name in self._z_names.items()}
-        )
+        depths = {target: values.get(name) for target, name in self._z_names.items()}
+        return visible_scene(*self._scene, depths)
 
     def _take(self, method: str, params: Any) -> None:
         match method:

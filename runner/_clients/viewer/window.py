@@ -28,11 +28,7 @@ class ViewerWindow:
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        try:
-            self._desktop = _open(options)
-        except BadValueError:
-            pygame.quit()
-            raise
+        self._desktop = _open(options)
         self._period_s = 1 / (pygame.display.get_current_refresh_rate() or 60)
         self._description: dict[str, Any] | None = None
         self._images: ImageCache | None = None
@@ -115,6 +111,7 @@ def _open(options: Options) -> Size:
         monitor, desktop = start_video(options.screen)
         _set_mode(options, monitor, desktop)
     except (BadValueError, pygame.error) as error:
+        pygame.quit()
         hint = "Start the viewer on a computer with a screen. --host names the run's computer."
         code = getattr(error, "code", "no-screen")
         raise BadValueError(str(error), getattr(error, "hint", "") or hint, code) from None

@@ -15,7 +15,7 @@ import pytest
 
 from runner._clients.desktop.command import add_arguments, read_settings
 from runner._clients.desktop.control import DesktopController
-from runner._clients.desktop.link import RunFollower
+from runner._clients.desktop.link import DesktopLink
 from runner._clients.desktop.pointer import Area, area_of, place
 from runner._clients.desktop.settings import DesktopSettings, checked, recalled
 from runner._clients.desktop.sources import feedback_warning
@@ -49,7 +49,7 @@ class Bench:
         self.moves, self.done, self.said = [], [], []
         self.settings = checked({"source": "classifier", "actions": TABLE} | settings)
         self.control = DesktopController(
-            RunFollower(self, self.clock), self, self, self, self.clock
+            DesktopLink(self, self.clock), self, self, self, self.clock
         )
         self.tell("running")
         self.wait(0.1)

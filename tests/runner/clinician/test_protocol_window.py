@@ -124,7 +124,7 @@ def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(b
 
     import resource  # Only on POSIX.
 
-    pid, size = activity._job._process.processId(), resource.RLIMIT_FSIZE
+    pid, size = activity._job.processId(), resource.RLIMIT_FSIZE
     before = resource.prlimit(pid, size, (1, resource.getrlimit(size)[1]))  # As if disks were full.
     click(page.stop)
     until(lambda: "NOT SAVED" in page.trouble.text())
@@ -137,7 +137,7 @@ def test_slips_stay_out_of_the_task_and_a_run_that_may_hold_data_is_not_killed(b
     click(page.start)
     until(page.pause.isEnabled)
     activity = window.controller.activity
-    os.kill(pid := activity._job._process.processId(), signal.SIGSTOP)
+    os.kill(pid := activity._job.processId(), signal.SIGSTOP)
     until(lambda: "does not answer" in page.trouble.text())
     assert page.state.text() == "No news from the task"
     click(page.stop)

@@ -8,15 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QSpinBox
 
-from runner._console.parts import (
-    ACTUAL_COLOR,
-    DECODED_COLOR,
-    ElidedLabel,
-    Pane,
-    Pick,
-    plots,
-    still_plot,
-)
+from runner._console.parts import ACTUAL_COLOR, DECODED_COLOR, ElidedLabel, Pick, PlotPane
 from runner._console.timeline import LanePlot
 from runner._offline.replay.viewer.frame_store import FrameStore, Second
 from runner._offline.replay.viewer.traces import bars_of, positions_of, samples_of
@@ -32,7 +24,7 @@ _CHANNELS, _MOST_LANES, _UNIT_LABELS = 6, 32, 4
 _AXES = {"x": ACTUAL_COLOR, "y": DECODED_COLOR, "z": "#e8e8e8"}
 
 
-class SignalsPane(Pane):
+class SignalsPane(PlotPane):
     def __init__(self, run: Run, store: FrameStore) -> None:
         super().__init__()
         self._run, self._store = run, store
@@ -51,10 +43,9 @@ class SignalsPane(Pane):
             pick.currentIndexChanged.connect(self._read_again)
         self.channel.valueChanged.connect(self._read_again)
         heading = hbox("Position", self.source, self.signal, self.channel, (self.note, 1))
-        vbox(heading, (view := plots(), 1), on=self, margins=0)
+        vbox(heading, (self.view, 1), on=self, margins=0)
         self.signal.hide()
         self.channel.hide()
-        self._view = view
         self._plots: dict[str, Any] = {}
         self._cursors: list[Any] = []
         self.lanes = LanePlot(self._plot("lanes"), _MOST_LANES, lambda name: shorten(name, 20))
@@ -71,8 +62,7 @@ class SignalsPane(Pane):
     def _plot(self, name: str) -> Any:
         """Events have the left, and the others are stacked on the right."""
         stacked = len(self._plots) - 1
-        place = {"row": stacked, "col": 1} if self._plots else {"row": 0, "col": 0, "rowspan": 3}
-        plot = still_plot(self._view, **place)
+        plot = self.add_plot(stacked, 1) if self._plots else self.add_plot(rows=3)
         plot.getAxis("left").setStyle(textFillLimits=[(0, 0.8 if name == "positions" else 9)])
         if self._plots:
             plot.getAxis("left").setWidth(48)
