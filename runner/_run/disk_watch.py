@@ -29,7 +29,7 @@ class DiskWatch:
         # Little space at the start has been warned of already.
         self._raised = {"low-disk"} if (self._writer.disk_free or 0) < LITTLE_SPACE else set()
 
-    def look_around(self) -> None:
+    def poll(self) -> None:
         writer, folder = self._writer, self._folder
         unsynced = folder.recorder.files.sync_failure
         while not folder.news.empty():

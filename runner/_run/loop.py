@@ -188,7 +188,7 @@ class _Loop:
             time.sleep(_WAITING_POLL_S)
             self._ticker.sources.idle()
             self._inbox.read()
-            self._inbox.stalls.look_around(time.perf_counter())
+            self._inbox.stalls.poll(time.perf_counter())
             self._inbox.commands[:0], self._inbox.stalls.news = self._inbox.stalls.news, []
             if self._ticker.feed_until_start(self._inbox.commands):
                 return
@@ -222,9 +222,9 @@ class _Loop:
             watch(Watched(name, "device-hung", f"the process of '{name}' has not answered", signs))
 
     def _check_health(self, now: float) -> None:
-        if problem := self._inbox.output_watch.look_around(now):
+        if problem := self._inbox.output_watch.poll(now):
             self._inbox.abort(problem)
-        if self._inbox.stalls.look_around(now):
+        if self._inbox.stalls.poll(now):
             self._supervisor.send(messages.MayResume())
         if self._inbox.stalls.cannot_catch_up:
             text = f"this computer cannot keep up with {self._rate} ticks a second of this task"

@@ -285,7 +285,7 @@ class Supervisor:
                 self._alarm(warning_at(self._place, text, "loop-silent"))
             if self._console and (death := self._console.poll_death()):
                 self._alarm(death)
-            disk_watch.look_around()
+            disk_watch.poll()
             if self._server and told != (disk := (disk_watch.saving_fault, writer.disk_free)):
                 self._server.tell(self._server.dispatcher.disk, *(told := disk))
 

@@ -39,7 +39,7 @@ class OutputWatch:
         if not self._lost:
             self._give_up_at = math.inf
 
-    def look_around(self, now: float) -> Problem | None:
+    def poll(self, now: float) -> Problem | None:
         """While the task runs. Returns the problem to end the run with, if it is time to."""
         for line in self._lines:
             is_behind = self._outputs.is_behind(line)

@@ -92,7 +92,7 @@ class Stalls:
             self.news.append(Fault(STALL, STALL, f"{words}, so the run is paused", lasts=False))
         self.begin(STALL, words)
 
-    def look_around(self, now: float) -> bool:
+    def poll(self, now: float) -> bool:
         """Many times a second. Returns whether the operator may now resume."""
         for watched, watchdog in self._watched:
             if (verdict := watchdog.poll()) == "frozen":

@@ -194,7 +194,7 @@ def test_a_slow_disk_is_shown_while_the_write_still_waits(scribe, monkeypatch):
     monkeypatch.setattr(scribe._recorder.files, "flush", lambda: may_return.wait(90) and flush())
     watch = DiskWatch(scribe._folder, scribe, print, alarms.append)
     add_trial(scribe, 1)
-    wait_for(lambda: watch.look_around() or "slow-disk" in [alarm.code for alarm in alarms])
+    wait_for(lambda: watch.poll() or "slow-disk" in [alarm.code for alarm in alarms])
     may_return.set()
     wait_for(lambda: len(read_run("run").trials) == 1)
 

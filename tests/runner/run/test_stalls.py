@@ -55,7 +55,7 @@ class Loop:
         while (due := (self.tick + 1) / 1000) <= seconds and not self.stalls.cannot_catch_up:
             self.tick, self.now = self.tick + 1, max(self.now + cost_s, due)
             self.stalls.note_tick(self.now, self.now - due, asleep_s)
-            self.stalls.look_around(self.now)
+            self.stalls.poll(self.now)
             news, self.stalls.news, asleep_s = self.stalls.news, [], 0.0
             self.play.engine.step(news, (self.now - due) * 1000)
         return self
