@@ -58,16 +58,13 @@ class Banner(QLabel):
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
-        self._color = ""
         self.hide()
 
     def say(self, text: str, color: str) -> None:
         self.setText(text)
-        if color != self._color:
-            self._color = color
-            self.setStyleSheet(
-                f"background: {color}; color: white; padding: 8px 14px; border-radius: 6px"
-            )
+        sheet = f"background: {color}; color: white; padding: 8px 14px; border-radius: 6px"
+        if sheet != self.styleSheet():
+            self.setStyleSheet(sheet)
         self.setVisible(bool(text))
 
 

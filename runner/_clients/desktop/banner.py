@@ -14,7 +14,6 @@ class StateBanner(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.state = ""
-        self._color = ""
         self._heading, self._detail = plain_label(), plain_label(wraps=True)
         font = self._heading.font()
         font.setPointSizeF(font.pointSizeF() * 1.8)
@@ -38,6 +37,6 @@ class StateBanner(QFrame):
             detail = f"{control.why_disarmed} The run cannot move the pointer, click or type."
         self._heading.setText(self.state)
         self._detail.setText(detail.strip())
-        if color != self._color:
-            self._color = color
-            self.setStyleSheet(f"background: {color}; color: white; border-radius: 4px")
+        sheet = f"background: {color}; color: white; border-radius: 4px"
+        if sheet != self.styleSheet():
+            self.setStyleSheet(sheet)

@@ -109,7 +109,14 @@ def _open(options: Options) -> Size:
     """Returns the size of the desktop."""
     try:
         monitor, desktop = start_video(options.screen)
-        _set_mode(options, monitor, desktop)
+        size, flags = desktop, pygame.FULLSCREEN
+        if not options.fullscreen:
+            width, height = (round(side * _SHARE_OF_DESKTOP) for side in desktop)
+            if options.stereo != "side-by-side":
+                width = min(width, height * 4 // 3)
+            size, flags = (width, height), pygame.RESIZABLE
+        pygame.display.set_caption(_TITLE)
+        open_window(size, flags, monitor, vsync=True)
     except (BadValueError, pygame.error) as error:
         pygame.quit()
         hint = "Start the viewer on a computer with a screen. --host names the run's computer."
@@ -117,13 +124,3 @@ def _open(options: Options) -> Size:
         raise BadValueError(str(error), getattr(error, "hint", "") or hint, code) from None
     pygame.mouse.set_visible(not options.fullscreen)
     return desktop
-
-
-def _set_mode(options: Options, monitor: int, desktop: Size) -> None:
-    size, flags = desktop, pygame.FULLSCREEN
-    if not options.fullscreen:
-        width, height = (round(side * _SHARE_OF_DESKTOP) for side in desktop)
-        size = width if options.stereo == "side-by-side" else min(width, height * 4 // 3), height
-        flags = pygame.RESIZABLE
-    pygame.display.set_caption(_TITLE)
-    open_window(size, flags, monitor, vsync=True)
