@@ -12,8 +12,8 @@ from tg._model.settings import FieldSpec, Kind
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import offer_kinds
 from tg.qt._layouts import hbox, vbox
+from tg.qt._lists import SortableList
 from tg.qt._plain import color_of, plain_label, plain_tip
-from tg.qt._sortable import SortableList
 from tg.qt._value_editors import Line
 
 if TYPE_CHECKING:
