@@ -28,9 +28,8 @@ def add_epoch(document: TaskDocument, positions: dict[str, Position], at: Positi
     data = edits.put(document.data, ("epochs", name), {})
     if document.loaded.task.start not in document.loaded.task.epochs:
         data = edits.put(data, ("start",), name)
-    document.change(
-        "add epoch", edits.put(data, ("layout",), edits.layout_of(positions | {name: at}))
-    )
+    layout = edits.layout_of(positions | {name: at})
+    document.change("add epoch", edits.put(data, ("layout",), layout))
     return "epochs", name
 
 
@@ -38,16 +37,11 @@ def add_arrow(
     document: TaskDocument, positions: dict[str, Position], source: str, goal: str
 ) -> Address:
     at: Address = ("always",) if source == ALWAYS else ("epochs", source, "conditions")
-    conditions = edits.get(document.data, at)
-    at = (*at, len(conditions) if isinstance(conditions, list) else 0)
+    at = edits.after_last(document.data, at)
     test = {"when": "key", "key": "q"} if source == ALWAYS else {"when": "timeout", "after": 1}
     data = edits.put(document.data, at, test | {"goto": goal})
     document.change("add condition", edits.put(data, ("layout",), edits.layout_of(positions)))
     return at
-
-
-def move_nodes(document: TaskDocument, positions: dict[str, Position]) -> None:
-    document.put("move epoch", ("layout",), edits.layout_of(positions))
 
 
 def add_target(document: TaskDocument, item: dict[str, Any]) -> Address:
@@ -64,14 +58,10 @@ def add_variable(document: TaskDocument) -> Address:
 
 def uses_outside(loaded: LoadedTask, addresses: list[Address]) -> list[Address]:
     """Where the items are used, apart from within themselves."""
-    doomed = set(addresses)
+    items = set(addresses)
     named = (at for at in addresses if len(at) == 2 and at[0] in NOUNS)
     places = (place for at in named for place in edits.places_using(loaded, str(at[0]), str(at[1])))
-    return [place for place in places if place[:2] not in doomed]
-
-
-def remove(document: TaskDocument, addresses: list[Address]) -> None:
-    document.change("remove", edits.remove(document.loaded, addresses))
+    return [place for place in places if place[:2] not in items]
 
 
 def find(loaded: LoadedTask, text: str) -> list[Address]:
@@ -79,11 +69,10 @@ def find(loaded: LoadedTask, text: str) -> list[Address]:
     source, wanted = loaded.source, text.casefold()
     items = [(section, name) for section in NOUNS for name in getattr(loaded.task, section)]
     spans = {at: source.spans[at] for at in items if at in source.spans}
+    contents = {at: source.text[span.start : span.end] for at, span in spans.items()}
     by_name = [at for at in items if wanted in at[1].casefold()]
     by_name.sort(key=lambda at: at[1].casefold() != wanted)
-    within = [
-        at for at, span in spans.items() if wanted in source.text[span.start : span.end].casefold()
-    ]
+    within = [at for at, content in contents.items() if wanted in content.casefold()]
     return list(dict.fromkeys([*by_name, *within]))
 
 
@@ -94,19 +83,13 @@ def renamed(document: TaskDocument, section: str, old: str, new: str) -> edits.D
     if new in _taken(document, section):
         raise BadValueError(f"the name '{new}' is taken")
     loaded = document.loaded
-    if (
-        section == "targets"
-        and new in loaded.wiring.positions
-        and loaded.task.targets[old].input != new
-    ):
+    hides_input = section == "targets" and new in loaded.wiring.positions
+    if hides_input and loaded.task.targets[old].input != new:
         raise BadValueError(f"the name '{new}' is taken by an input that other targets follow")
     if section == "variables" and any(b.settings.table and old in b.columns for b in loaded.blocks):
         raise BadValueError(f"'{old}' is a column of the trial table", "Rename it there too.")
     shadowed = (use for use in loaded.uses if new in use.role.local_names)
-    if section == "variables" and any(
-        old in expression.names
-        for use in shadowed
-        for expression in use.role.expressions(use.value)
-    ):
+    expressions = (each for use in shadowed for each in use.role.expressions(use.value))
+    if section == "variables" and any(old in expression.names for expression in expressions):
         raise BadValueError(f"'{new}' means something else in an expression that uses '{old}'")
     return edits.rename(loaded, section, old, new)

@@ -1,6 +1,6 @@
 """Copying and pasting parts of a task. The clipboard holds YAML, so it also crosses windows."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from tg._files.yaml_source import Source, parse_source
 from tg._model import roles
 from tg._model.kinds import END
 from tg._model.loading import LoadedTask, load_task
-from tg._model.settings import Use
 from tg._model.task import TASK_FORMAT
 from tg.qt._graph_model import Position
 
@@ -25,25 +24,27 @@ _SHIFT = 40
 FROM_TRIALS = "Its trials gave this its values in the task that it was copied from."
 
 
-def _needs(loaded: LoadedTask, found: Iterable[Use]) -> set[Address]:
-    """The variables, targets and decoders that these uses name."""
+def _names_in(loaded: LoadedTask) -> dict[str, Collection[str]]:
+    """By section, in the order of `_NAMED`."""
+    task = loaded.task
+    return dict(
+        zip(_NAMED, (loaded.variables, task.targets, task.decoders, task.epochs), strict=True)
+    )
+
+
+def _needs(loaded: LoadedTask, items: set[Address]) -> set[Address]:
+    """The variables, targets and decoders that these items name."""
     names: set[str] = set()
-    for use in found:
-        if (
-            isinstance(use.role, roles.SourceRole)
-            or getattr(use.role, "refers_to", "epoch") != "epoch"
-        ):
+    for use in loaded.uses:
+        if items.isdisjoint((use.address[:2], use.address[:4])):
+            continue
+        is_name = isinstance(use.role, roles.NameRole) and use.role.refers_to != "epoch"
+        if is_name or isinstance(use.role, roles.SourceRole):
             names.update(use.value if isinstance(use.value, tuple) else [use.value])
         for expression in use.role.expressions(use.value):
             names |= expression.names | {owner for owner, _ in expression.fields}
-    sections: dict[str, Container[str]] = {
-        "variables": loaded.variables,
-        "targets": loaded.task.targets,
-        "decoders": loaded.task.decoders,
-    }
-    return {
-        (section, name) for section, known in sections.items() for name in names if name in known
-    }
+    known = _names_in(loaded)
+    return {(s, name) for s in _NAMED if s != "epochs" for name in names if name in known[s]}
 
 
 def copy(
@@ -53,28 +54,20 @@ def copy(
     data = loaded.source.data
     task: edits.Data = {"format": TASK_FORMAT}
     chosen, needed = set(addresses), set(addresses)
-    while (
-        more := _needs(
-            loaded, (u for u in loaded.uses if any(u.address[:n] in needed for n in (2, 4)))
-        )
-        - needed
-    ):
+    while more := _needs(loaded, needed) - needed:
         needed |= more
-    for section in _NAMED:
-        for name in loaded.variables if section == "variables" else getattr(loaded.task, section):
+    for section, names in _names_in(loaded).items():
+        for name in names:
             if (section, name) in needed:
-                written = edits.get(data, (section, name))
-                value = written
-                if section == "variables" and written is None:
+                value = edits.get(data, (section, name))
+                if section == "variables" and value is None:
                     value = {"value": loaded.variables[name], "note": FROM_TRIALS}
                 task = edits.put(task, (section, name), {} if value is None else value)
     for at in (at for at in addresses if isinstance(at[-1], int)):
         into = "epochs", _LOOSE, "events" if "events" in at[2:3] else "conditions"
         task = edits.put(task, (*into, len(addresses)), edits.get(data, at))
     own = {s: [name for name in task.get(s, ()) if (s, name) in chosen] for s in _NAMED}
-    layout = {
-        name: [round(value) for value in places[name]] for name in own["epochs"] if name in places
-    }
+    layout = edits.layout_of({name: places[name] for name in own["epochs"] if name in places})
     return yaml_writer.block(
         {_MARK: TASK_FORMAT, "folder": str(folder), "chosen": own, "at": layout, "task": task}
     )
@@ -100,48 +93,42 @@ def read(text: str) -> ClipboardContent | None:
     if not text.startswith(_MARK):
         return None
     try:
-        parcel = ClipboardContent.model_validate(parse_source(text, Path()).data)
-        _load(parcel.task)
+        content = ClipboardContent.model_validate(parse_source(text, Path()).data)
+        _load(content.task)
     except (ProblemError, ValidationError):
         return None
-    return parcel if all(isinstance(parcel.task.get(s, {}), dict) for s in _NAMED) else None
+    return content if all(isinstance(content.task.get(s, {}), dict) for s in _NAMED) else None
 
 
 def paste(
     loaded: LoadedTask,
-    parcel: ClipboardContent,
+    content: ClipboardContent,
     page: Address,
     places: dict[str, Position],
     folder: Path,
 ) -> tuple[edits.Data, list[Address]]:
-    """The task with the parcel in it, and where its items went. Loose ones go to `page`."""
-    data, task = loaded.source.data, parcel.task
-    task = edits.rebase_paths(_load(task).task, task, parcel.folder, folder)
+    """The task with the content in it, and where its items went. Loose ones go to `page`."""
+    data, task = loaded.source.data, content.task
+    task = edits.rebase_paths(_load(task).task, task, content.folder, folder)
     values = {*loaded.variables, *loaded.task.targets, *loaded.task.decoders}
-    present = {"variables": loaded.variables, **{s: getattr(loaded.task, s) for s in _NAMED[1:]}}
+    present = _names_in(loaded)
     pasted: list[Address] = []
     layout = {}
     for section in _NAMED:
+        # Epochs have names of their own. The other sections share theirs.
         taken = {*present[section], END} if section == "epochs" else values
+        sharing = [s for s in _NAMED if (s == "epochs") == (section == "epochs")]
         for name in [name for name in task.get(section, ()) if name != _LOOSE]:
-            is_chosen = name in parcel.chosen.get(section, ())
+            is_chosen = name in content.chosen.get(section, ())
             if not is_chosen and name in present[section]:
                 continue  # The task's own serves.
-            others = {
-                *taken,
-                *(
-                    n
-                    for s in _NAMED
-                    if (s == "epochs") == (section == "epochs")
-                    for n in task.get(s, ())
-                ),
-            }
+            others = taken.union(*(task.get(s, ()) for s in sharing))
             new = free_name(name.rstrip("0123456789") or name, others) if name in taken else name
             if new != name:
                 task = edits.rename(_load(task), section, name, new)
             pasted.append((section, new))
-            if section == "epochs" and name in parcel.at:
-                layout[new] = parcel.at[name]
+            if section == "epochs" and name in content.at:
+                layout[new] = content.at[name]
     task = _without_stray_epochs(task, {*loaded.task.epochs, *task.get("epochs", ()), END})
     for address in pasted:
         item = edits.get(task, address)
@@ -186,9 +173,7 @@ def _paste_loose(
     added = []
     for at, items in lists.items():
         for item in items:
-            before = edits.get(data, at)
-            added.append((*at, len(before) if isinstance(before, list) else 0))
-            data = edits.put(
-                data, added[-1], item if at == ("always",) else edits.put(item, ("except",), None)
-            )
+            added.append(edits.after_last(data, at))
+            fitted = item if at == ("always",) else edits.put(item, ("except",), None)
+            data = edits.put(data, added[-1], fitted)
     return data, added

@@ -59,6 +59,7 @@ class Document(QObject):
     saved = Signal()
     noun: ClassVar[str]
     blank_text: ClassVar[str]
+    model: Settings
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -81,10 +82,6 @@ class Document(QObject):
         raise NotImplementedError
 
     def _analyse(self) -> None:
-        raise NotImplementedError
-
-    @property
-    def model(self) -> Settings:
         raise NotImplementedError
 
     @property
@@ -165,14 +162,14 @@ class Document(QObject):
             self.history.push(_Change(self, words, text, None))
 
     def new(self) -> None:
-        self.is_example = False
-        self._start_over(self.blank_text, None, None, [])
+        self.path, self._on_disk, self._reading_problems = None, None, []
+        self._start_over(self.blank_text, is_example=False)
 
     def open(self, path: Path, *, is_example: bool = False) -> None:
         """Raises ProblemError, and keeps what was open, if the file is not text."""
-        text, data, problems = read_file(path)
-        self.is_example = is_example
-        self._start_over(text, path.absolute(), (text, data), problems)
+        text, data, self._reading_problems = read_file(path)
+        self.path, self._on_disk = path.absolute(), (text, data)
+        self._start_over(text, is_example=is_example)
 
     def reload(self) -> None:
         """As a step of undo. Raises ProblemError."""
@@ -182,15 +179,8 @@ class Document(QObject):
             self.retype(text, "load the changed file")
             self.history.setClean()
 
-    def _start_over(
-        self,
-        text: str,
-        path: Path | None,
-        on_disk: tuple[str, bytes] | None,
-        problems: list[Problem],
-    ) -> None:
-        self.path, self._on_disk, self._reading_problems = path, on_disk, problems
-        self.is_outdated = False
+    def _start_over(self, text: str, *, is_example: bool) -> None:
+        self.is_example, self.is_outdated = is_example, False
         self.history.clear()
         # Should the text not parse, no model of the file before must be left standing.
         self._load(blank := parse_source(self.blank_text, Path(self.file_name)))
@@ -239,12 +229,9 @@ class TaskDocument(Document):
     loaded: LoadedTask
     rig_path: Path | None = None
 
-    @property
-    def model(self) -> Settings:
-        return self.loaded.task
-
     def _load(self, source: Source) -> None:
         self.loaded = load_task(source)
+        self.model = self.loaded.task
 
     def _analyse(self) -> None:
         rig, self._other_problems = read_rig(self.rig_path) if self.rig_path else (None, [])
@@ -259,12 +246,9 @@ class RigDocument(Document):
     blank_text = f"format: {RIG_FORMAT}\n\ninputs:\n  hand: {{device: mouse}}\n"
     loaded: LoadedRig
 
-    @property
-    def model(self) -> Settings:
-        return self.loaded.rig
-
     def _load(self, source: Source) -> None:
         self.loaded = load_rig(source)
+        self.model = self.loaded.rig
 
     def _analyse(self) -> None:
         check_rig_alone(self.loaded)
@@ -273,15 +257,11 @@ class RigDocument(Document):
 class ProtocolDocument(Document):
     noun = "protocol"
     blank_text = f"format: {PROTOCOL_FORMAT}\nname: New protocol\nrig: rig.yaml\n"
-    protocol: Protocol
-
-    @property
-    def model(self) -> Settings:
-        return self.protocol
+    model: Protocol
 
     def _load(self, source: Source) -> None:
-        self.protocol = load_protocol(source)
+        self.model = load_protocol(source)
 
     def _analyse(self) -> None:
-        problems = analyse_protocol(self.protocol, self.source).elsewhere
+        problems = analyse_protocol(self.model, self.source).elsewhere
         self._other_problems = list(dict.fromkeys(problems))

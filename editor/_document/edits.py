@@ -38,6 +38,12 @@ def written_at(data: Data, address: Address) -> Address:
     return address
 
 
+def after_last(data: Data, address: Address) -> Address:
+    """Where an item goes that is added to the list at `address`."""
+    items = get(data, address)
+    return *address, len(items) if isinstance(items, list) else 0
+
+
 def put(data: Data, address: Address, value: Any) -> Data:
     """None removes the item. An index past a list's end appends."""
     changed: Data = _put(data, address, value) or {}
@@ -98,11 +104,8 @@ def _renamed_use(loaded: LoadedTask, use: Use, section: str, old: str, new: str)
     """The use's new value, or None if it stays."""
     role, value = use.role, use.value
     if isinstance(role, roles.NameRole):
-        names_it = section == f"{role.refers_to}s" or (role.refers_to, section) == (
-            "region",
-            "targets",
-        )
-        return new if names_it and value == old else None
+        named_section = "targets" if role.refers_to == "region" else f"{role.refers_to}s"
+        return new if section == named_section and value == old else None
     if isinstance(role, roles.SourceRole):
         if isinstance(value, tuple):
             renames = section == "variables" and old in value
@@ -139,15 +142,14 @@ def remove(loaded: LoadedTask, addresses: list[Address]) -> Data:
     """With an epoch go the arrows that lead to it."""
     data: Data = loaded.source.data
     epochs = {at[1] for at in addresses if len(at) == 2 and at[0] == "epochs"}
-    doomed = {*addresses, *(("layout", name) for name in epochs)}
-    for use in (
-        use for use in loaded.naming("epoch") if use.value in epochs and use.spec.key != "start"
-    ):
-        doomed.add(use.item.address if use.spec.key == "goto" else written_at(data, use.address))
+    removed = {*addresses, *(("layout", name) for name in epochs)}
+    for use in loaded.naming("epoch"):
+        if use.value in epochs and use.spec.key != "start":
+            is_arrow = use.spec.key == "goto"
+            removed.add(use.item.address if is_arrow else written_at(data, use.address))
     # From the end, so that no index is shifted before its turn.
-    for address in sorted(
-        doomed, key=lambda at: [f"{p:09}" if isinstance(p, int) else p for p in at], reverse=True
-    ):
+    ordered = sorted(removed, key=lambda at: [f"{p:09}" if isinstance(p, int) else p for p in at])
+    for address in reversed(ordered):
         data = put(data, address, None)
     others = [epoch for epoch in loaded.task.epochs if epoch not in {*epochs, END}]
     return put(data, ("start",), others[0]) if loaded.task.start in epochs and others else data

@@ -43,10 +43,13 @@ def equal(first: Any, second: Any) -> bool:
     return same(first, second)
 
 
+def _keys(entries: Any) -> list[_Key]:
+    return list(entries if isinstance(entries, dict) else range(len(entries)))
+
+
 def _origins(old: Any, new: Any) -> Iterator[tuple[_Key | None, _Key]]:
     """For each entry of `new`, the entry of `old` that it comes from, if any."""
-    keys: list[_Key] = list(new) if isinstance(new, dict) else list(range(len(new)))
-    old_keys: list[_Key] = list(old) if isinstance(old, dict) else list(range(len(old)))
+    keys, old_keys = _keys(new), _keys(old)
     found: dict[_Key, _Key] = {}
     if isinstance(new, dict):
         found = {key: key for key in keys if key in old}
@@ -76,9 +79,8 @@ class _Patcher:
     def whole(self, data: dict[str, Any]) -> str:
         span = self._source.spans[()]
         if span.flow:
-            return (
-                self._text[: span.start] + writer.block(data) + self._text[span.end :].lstrip("\n")
-            )
+            rest = self._text[span.end :].lstrip("\n")
+            return self._text[: span.start] + writer.block(data) + rest
         start, end, lines = self._block((), self._source.data, data)
         return self._text[:start] + lines + self._text[end:]
 
@@ -89,12 +91,8 @@ class _Patcher:
     def _is_patchable(self, at: Address, old: Any, new: Any) -> bool:
         spans = self._source.spans
         is_shared = spans[at].anchored or (*at, "<<") in spans
-        return (
-            type(old) is type(new)
-            and isinstance(new, dict | list)
-            and bool(old and new)
-            and not is_shared
-        )
+        is_same_container = type(old) is type(new) and isinstance(new, dict | list)
+        return is_same_container and bool(old and new) and not is_shared
 
     def _line_start(self, index: int) -> int:
         return self._text.rfind("\n", 0, index) + 1
@@ -113,7 +111,7 @@ class _Patcher:
 
     def _block(self, at: Address, old: Any, new: Any) -> tuple[int, int, str]:
         """The stretch of text that a block mapping or list takes, and what replaces it."""
-        keys = list(old) if isinstance(old, dict) else list(range(len(old)))
+        keys = _keys(old)
         first = self._entry_start((*at, keys[0]))
         start = self._line_start(first)
         indent, opening = first - start, self._text[start:first]  # `opening` may be a list's dash.
@@ -128,9 +126,8 @@ class _Patcher:
                 is_section = not at and isinstance(new[key], dict | list)
                 lines.append("\n" * is_section + writer.entry(name, new[key], indent))
             else:
-                lines.append(
-                    leads[origin] + self._entry((*at, origin), name, old[origin], new[key], indent)
-                )
+                entry = self._entry((*at, origin), name, old[origin], new[key], indent)
+                lines.append(leads[origin] + entry)
         body = "".join(lines)
         if opening.strip():
             is_bare = body[indent : indent + 1] not in "# \n" and not body[:indent].strip(" ")
@@ -154,11 +151,8 @@ class _Patcher:
                 return " " * indent + lines[indent:]
             return head + text[after_head:inner_start] + lines
         has_grown = not self._is_patchable(at, old, new) or len(new) > len(old)
-        if (
-            is_block
-            or span.start == span.end
-            or (has_grown and not writer.fits_on_line(name, new, indent))
-        ):
+        is_rewritten = is_block or span.start == span.end
+        if is_rewritten or (has_grown and not writer.fits_on_line(name, new, indent)):
             remark = "" if is_block else text[span.end : end].rstrip()
             first_line, _, rest = writer.entry(name, new, indent).partition("\n")
             return f"{first_line}{remark}\n{rest}"

@@ -1,4 +1,4 @@
-"""What the editor keeps between sittings: recent files, and work not yet saved."""
+"""What the editor keeps after it closes: recent files, and work not yet saved."""
 
 import contextlib
 import os
@@ -10,19 +10,14 @@ from pathlib import Path
 from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
 from editor._document.document import Document
-from tg.qt._preferences import home, preference, read_stored, set_preference, write_stored
+from tg.qt._preferences import home, read_stored, remembered_paths, set_preference, write_stored
 
 _MOST_RECENT = 10
 _BACKUP_MS = 1000
 
 
 def recent_files() -> list[Path]:
-    names = preference("recent")
-    return (
-        [Path(str(name)) for name in names if os.path.isfile(str(name))]
-        if isinstance(names, list)
-        else []
-    )
+    return [path for path in remembered_paths("recent") if os.path.isfile(path)]
 
 
 def note_recent(path: Path) -> None:
@@ -94,11 +89,5 @@ def unsaved_work() -> Iterator[Unsaved]:
         if isinstance(stored.get("text"), str) and lock.tryLock(0):
             lock.unlock()
             path = Path(stored["path"]) if stored.get("path") else None
-            yield Unsaved(
-                file,
-                str(stored.get("kind")),
-                path,
-                bool(stored.get("is_example")),
-                str(stored.get("basis")),
-                stored["text"],
-            )
+            kind, basis = str(stored.get("kind")), str(stored.get("basis"))
+            yield Unsaved(file, kind, path, bool(stored.get("is_example")), basis, stored["text"])

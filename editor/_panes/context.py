@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from editor._document import actions, edits
-from editor._document.document import Document, TaskDocument
+from editor._document.document import Document, ProtocolDocument, TaskDocument
 from tg._base.problems import Address, BadValueError, Problem
 from tg._base.wording import free_name
 from tg._expressions.functions import CONSTANTS
@@ -51,7 +51,7 @@ _LIKELY_IN_PROTOCOLS: dict[str, Any] = {
 }
 
 
-class _Context(QObject, FormContext):
+class DocumentContext(QObject, FormContext):
     item_chosen = Signal(object, object)  # Its address and its form.
 
     def __init__(self, document: Document) -> None:
@@ -101,8 +101,6 @@ class _Context(QObject, FormContext):
             return _LIKELY[spec.key]
         return next(iter(spec.choices), 1 if isinstance(spec.role, roles.FormulaRole) else None)
 
-
-class RigContext(_Context):
     def rename(self, at: Address, new: str) -> bool:
         data = self._file.data
         if not new or new in edits.get(data, at[:-1]):
@@ -111,14 +109,16 @@ class RigContext(_Context):
         return True
 
 
-class ProtocolContext(RigContext):
+class ProtocolContext(DocumentContext):
+    _file: ProtocolDocument
+
     def _likely(self, spec: FieldSpec, declaration: type[Settings]) -> Any:
         return _LIKELY_IN_PROTOCOLS.get(spec.key)
 
     def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
         if not issubclass(declaration, Step):
             return {}
-        steps: list[Step] = getattr(self._file.model, "steps", [])
+        steps = self._file.model.steps
         extras: dict[str, Any] = {"name": free_name(str(kind).title(), [s.name for s in steps])}
         if declaration.needs_text:
             extras["text"] = "Text"
@@ -127,32 +127,26 @@ class ProtocolContext(RigContext):
         return extras
 
 
-class TaskContext(_Context):
+class TaskContext(DocumentContext):
     removal_wanted = Signal(object)
-
-    def __init__(self, document: TaskDocument) -> None:
-        super().__init__(document)
-        self._document = document
+    _file: TaskDocument
 
     def remove_named(self, addresses: list[Address]) -> bool:
         self.removal_wanted.emit(addresses)
         return True
 
     def names(self, referent: str) -> list[str]:
-        loaded = self._document.loaded
+        loaded = self._file.loaded
         task = loaded.task
         if referent in ("units", "epoch"):  # The commonest, which need no walk through the task.
             return [task.workspace.units or "cm"] if referent == "units" else [*task.epochs, END]
-        owners = (*task.targets, *task.decoders)
+        values = *loaded.variables, *BUILT_IN_NAMES
+        fields = (f"{o}.{field}" for o in (*task.targets, *task.decoders) for field in FIELDS)
         names: dict[str, Callable[[], list[str]]] = {
             "target": lambda: [*task.targets],
             "region": lambda: [name for name, target in task.targets.items() if target.has_shape],
             "variable": lambda: [*loaded.variables],
-            "value": lambda: [
-                *loaded.variables,
-                *BUILT_IN_NAMES,
-                *(f"{o}.{f}" for o in owners for f in FIELDS),
-            ],
+            "value": lambda: [*values, *fields],
             "line": lambda: [*loaded.wiring.lines, "reward"],
             "digital": lambda: [*loaded.wiring.digitals, "lever"],
             "position": lambda: [*loaded.wiring.positions, "hand"],
@@ -160,27 +154,22 @@ class TaskContext(_Context):
             "source": lambda: [*loaded.wiring.positions, "hand", *task.decoders, *task.targets],
             "decoder": lambda: [*task.decoders],
             "sound": lambda: loaded.sound_names,
-            "known": lambda: [
-                *loaded.variables,
-                *BUILT_IN_NAMES,
-                *loaded.wiring.digitals,
-                *CONSTANTS,
-            ],
+            "known": lambda: [*values, *loaded.wiring.digitals, *CONSTANTS],
         }
         return list(dict.fromkeys(names[referent]()))
 
     def rename(self, at: Address, new: str) -> bool:
         old, section = str(at[-1]), "decoders" if at[0] == "decoders" else "variables"
         try:
-            data = actions.renamed(self._document, section, old, new)
+            data = actions.renamed(self._file, section, old, new)
         except BadValueError:
             return False
-        self._document.change(f"rename {old}", data)
+        self._file.change(f"rename {old}", data)
         return True
 
     def _extras(self, declaration: type[Settings], kind: str | None, at: Address) -> dict[str, Any]:
         item = self._first_values(declaration)
-        targets = self._document.loaded.task.targets.items()
+        targets = self._file.loaded.task.targets.items()
         cursor = next((name for name, target in targets if target.input), None)
         if cursor and "train_on" in field_specs(declaration):
             item["train_on"] = cursor
@@ -201,10 +190,10 @@ class TaskContext(_Context):
             if spec.role.refers_to in ("target", "region"):
                 # A condition is mostly about the cursor; an event, or a region, mostly is not.
                 wants_mover = spec.key == "target" and issubclass(declaration, Condition)
-                targets = self._document.loaded.task.targets
+                targets = self._file.loaded.task.targets
                 names.sort(key=lambda name: (targets[name].input is not None) != wants_mover)
             if spec.role.refers_to == "decoder":
-                decoders = self._document.loaded.task.decoders
+                decoders = self._file.loaded.task.decoders
                 names.sort(key=lambda name: not declaration.suits(decoders[name]))
             return next(iter(names), None)
         return super()._likely(spec, declaration)

@@ -15,7 +15,7 @@ from tg._model.task import Epoch, Task, Variable
 from tg.qt._form_area import FormArea
 from tg.qt._forms import Form
 from tg.qt._layouts import hbox
-from tg.qt._plain import ERROR_COLOR, plain_label
+from tg.qt._plain import BOLD, ERROR_COLOR, plain_label
 from tg.qt._value_editors import Line
 
 _NAMED: dict[str | int, type[Settings]] = {
@@ -48,15 +48,13 @@ class Inspector(FormArea):
         self._context = context
         self._page: Address | None = None
         self.form: Form | None = None
-        self._title = plain_label()
-        self._title.setStyleSheet("font-weight: bold")
+        self._title = plain_label(style=BOLD)
         self.name = Line()
         self.name.setAccessibleName("Name")
         self.name.editingFinished.connect(self._rename)
         self.make_start = QPushButton("Start here")
         self.make_start.clicked.connect(self._start_here)
-        self.complaint = plain_label(wraps=True)
-        self.complaint.setStyleSheet(f"color: {ERROR_COLOR}")
+        self.complaint = plain_label(wraps=True, style=f"color: {ERROR_COLOR}")
         self._column = self.hold(hbox(self._title, self.name, self.make_start), self.complaint)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumWidth(340)
@@ -69,9 +67,8 @@ class Inspector(FormArea):
         if page != self._page:
             self.complaint.hide()
         self._page, data = page, self._document.data
-        self._title.setText(
-            actions.NOUNS[str(page[0])].title() if is_named else _TASK_PAGES[page][0]
-        )
+        title = actions.NOUNS[str(page[0])].title() if is_named else _TASK_PAGES[page][0]
+        self._title.setText(title)
         self.name.setVisible(is_named)
         self.name.setText(str(page[1]) if is_named else "")
         self.make_start.setVisible(page[:1] == ("epochs",))

@@ -1,6 +1,6 @@
 """The left pane: the parts of a task that are not in the graph."""
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QListWidget, QToolButton, QWidget
 
 from editor._document import actions
@@ -11,7 +11,8 @@ from tg._model.kinds import Target
 from tg.qt._editing import on_delete, tool_button
 from tg.qt._kinds_menu import offer_kinds
 from tg.qt._layouts import hbox, vbox
-from tg.qt._plain import color_of, plain_label
+from tg.qt._lists import Entry, EntryList
+from tg.qt._plain import BOLD, color_of, plain_label
 from tg.qt._value_editors import as_typed
 
 _PARTS: dict[Address, str] = {
@@ -22,45 +23,29 @@ _PARTS: dict[Address, str] = {
 }
 
 
-class AddressList(QListWidget):
+class AddressList(EntryList):
     chosen = Signal(object)
 
     def __init__(self, context: TaskContext, name: str) -> None:
-        super().__init__()
-        self.setAccessibleName(name)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.addresses: list[Address] = []
+        super().__init__(name)
         self._context = context
         self.itemSelectionChanged.connect(self._announce)
-
-    @property
-    def selected(self) -> list[Address]:
-        return [self.addresses[row] for row in sorted(map(self.row, self.selectedItems()))]
-
-    @property
-    def address(self) -> Address | None:
-        return next(iter(self.selected), None)
 
     def _announce(self) -> None:
         if len(selected := self.selected) == 1:
             self.chosen.emit(selected[0])
 
+    def _entry(self, address: Address, words: str) -> Entry:
+        problems = self._context.problems_under(address) if address else ()
+        return Entry(words.replace("\n", " "), address, color_of(p.severity for p in problems))
+
     def show_rows(self, rows: dict[Address, str], chosen: Address) -> None:
-        self.addresses = list(rows)
         with QSignalBlocker(self):
-            while self.count() > len(rows):
-                self.takeItem(self.count() - 1)
-            self.addItems([""] * (len(rows) - self.count()))
+            self.update_entries([self._entry(address, words) for address, words in rows.items()])
             self.clearSelection()
-            for index, (address, words) in enumerate(rows.items()):
-                color = color_of(
-                    p.severity for p in self._context.problems_under(address) if address
-                )
-                self.item(index).setText(" ".join(words.split("\n")))
-                self.item(index).setData(Qt.ItemDataRole.ForegroundRole, color)
-                if address == chosen:
-                    self.setCurrentRow(index)
-                    self.item(index).setSelected(True)
+            if chosen in rows:
+                self.setCurrentRow(row := self.values.index(chosen))
+                self.item(row).setSelected(True)
 
 
 class Outline(QWidget):
@@ -79,8 +64,6 @@ class Outline(QWidget):
         self.add_variable, self.remove_variable = self._section("Variables", self.variables)
         offer_kinds(self.add_target, Target, self._add_target)
         self.add_variable.clicked.connect(lambda: self.added.emit(actions.add_variable(document)))
-        for listing in (self.targets, self.variables):
-            listing.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         for listing in (self.parts, self.targets, self.variables):
             listing.chosen.connect(self.chosen)
 
@@ -89,8 +72,8 @@ class Outline(QWidget):
         self.added.emit(actions.add_target(self._document, item))
 
     def _section(self, title: str, listing: AddressList) -> tuple[QToolButton, QToolButton]:
-        label = plain_label(title)
-        label.setStyleSheet("font-weight: bold")
+        label = plain_label(title, style=BOLD)
+        listing.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         add = tool_button("Add", "add", f"Add to {title.lower()}")
         remove = tool_button("Remove", "remove", f"Remove from {title.lower()}")
         remove.clicked.connect(lambda: self._context.remove_named(listing.selected))
@@ -103,11 +86,9 @@ class Outline(QWidget):
         task = self._document.loaded.task
         self.parts.show_rows(_PARTS, chosen)
         self.parts.setFixedHeight(len(_PARTS) * self.parts.sizeHintForRow(0) + 8)
-        targets = task.targets.items()
-        self.targets.show_rows({t.address: f"{n}  ({t.kind or '?'})" for n, t in targets}, chosen)
-        variables = task.variables.items()
-        self.variables.show_rows(
-            {v.address: f"{n} = {as_typed(v.value)}" for n, v in variables}, chosen
-        )
-        self.remove_target.setEnabled(self.targets.address is not None)
-        self.remove_variable.setEnabled(self.variables.address is not None)
+        targets = {t.address: f"{n}  ({t.kind or '?'})" for n, t in task.targets.items()}
+        variables = {v.address: f"{n} = {as_typed(v.value)}" for n, v in task.variables.items()}
+        self.targets.show_rows(targets, chosen)
+        self.variables.show_rows(variables, chosen)
+        self.remove_target.setEnabled(bool(self.targets.selected))
+        self.remove_variable.setEnabled(bool(self.variables.selected))

@@ -9,7 +9,7 @@ from editor._document import edits
 from runner._tick.feeder import Feeder
 from tg._base.arrivals import PositionSample
 from tg._base.figures import Point, Primitive, Rgb
-from tg._base.problems import Address
+from tg._base.problems import Address, has_errors
 from tg._engine.base.errors import TaskError
 from tg._engine.base.setup import MediaFacts, Setup
 from tg._engine.engine import Engine
@@ -19,7 +19,7 @@ from tg._model.graph import path_to, reachable
 from tg._model.kinds import Event
 from tg._model.loading import LoadedTask, load_task
 from tg._model.roles import TextRole
-from tg._model.task import TASK_FORMAT
+from tg._model.task import TASK_FORMAT, Task
 from tg._model.trials import Row
 
 _MOST_PLACES = 500
@@ -57,16 +57,15 @@ class _PictureSizes(dict[str, MediaFacts]):
 
     def __missing__(self, file: str) -> MediaFacts:
         size = QImageReader(str(resolve(file, self._folder))).size()
-        self[file] = MediaFacts(
-            aspect=size.width() / size.height() if size.height() > 0 else 16 / 9
-        )
+        aspect = size.width() / size.height() if size.height() > 0 else 16 / 9
+        self[file] = MediaFacts(aspect=aspect)
         return self[file]
 
 
-def _path_to(loaded: LoadedTask, epoch: str) -> list[str]:
-    task = loaded.task
+def _events_up_to(task: Task, epoch: str) -> list[Event]:
     came_from = reachable(task.epochs.keys() & {task.start}, task.following)
-    return path_to(epoch, came_from) if epoch in task.epochs else []
+    path = path_to(epoch, came_from) if epoch in task.epochs else []
+    return [event for name in path for event in task.epochs[name].events]
 
 
 def _one_epoch(loaded: LoadedTask, sections: edits.Data, epoch: edits.Data) -> LoadedTask:
@@ -84,13 +83,9 @@ def _valid_part(loaded: LoadedTask, events: list[Event], faulty: set[Address]) -
         targets[name] = {
             k: v for k, v in kept if (*target.address, k) not in faulty and k != "transforms"
         }
-    sections = {
-        "workspace": None if ("workspace",) in faulty else data.get("workspace"),
-        "variables": {
-            name: 0 if value is None else value for name, value in loaded.variables.items()
-        },
-        "targets": targets,
-    }
+    workspace = None if ("workspace",) in faulty else data.get("workspace")
+    variables = {name: 0 if value is None else value for name, value in loaded.variables.items()}
+    sections = {"workspace": workspace, "variables": variables, "targets": targets}
     epoch = {"events": [edits.get(data, event.address) for event in events]}
     for name, target in _one_epoch(loaded, sections, epoch).task.targets.items():
         if target.is_broken:
@@ -112,9 +107,7 @@ def preview(loaded: LoadedTask, epoch: str, row_index: int) -> Preview:
     """After the events on a shortest way from the start. Inputs are at the origin."""
     errors = (problem.address for problem in loaded.source.problems if problem.severity == "error")
     faulty = {at[:length] for at in errors for length in range(1, len(at) + 1)}
-    on_the_way = (
-        event for name in _path_to(loaded, epoch) for event in loaded.task.epochs[name].events
-    )
+    on_the_way = _events_up_to(loaded.task, epoch)
     events = [e for e in on_the_way if e.is_previewed and e.address not in faulty][-_MOST_EVENTS:]
     rows = [row for block in loaded.blocks for row in block.rows]
     result = Preview(events=events, row_count=len(rows))
@@ -154,10 +147,8 @@ def trial_order(loaded: LoadedTask, seed: int, most: int) -> tuple[list[Row], st
     """The first trials as they come if none is repeated, and why there are none, if so."""
     if loaded.task.trials is None or not loaded.blocks:
         return [], "The task has no rows of trials."
-    if any(
-        p.severity == "error" and p.address[:1] in (("trials",), ("variables",))
-        for p in loaded.source.problems
-    ):
+    tops = ("trials",), ("variables",)
+    if has_errors(problem for problem in loaded.source.problems if problem.address[:1] in tops):
         return [], "The trials or variables have errors."
     written = {key: loaded.source.data.get(key) for key in ("variables", "trials")}
     only = {
@@ -166,10 +157,8 @@ def trial_order(loaded: LoadedTask, seed: int, most: int) -> tuple[list[Row], st
     }
     feeder = Feeder(_one_epoch(loaded, written, only), Setup(seed=seed))
     rows: list[Row] = []
-    columns = dict.fromkeys(
-        ["block"] * (loaded.blocks[0].name is not None)
-        + [c for b in loaded.blocks for c in b.columns]
-    )
+    columns = ["block"] * (loaded.blocks[0].name is not None)
+    columns += dict.fromkeys(column for block in loaded.blocks for column in block.columns)
     for tick in range(most):
         engine = feeder.step_through(tick)
         if engine.ending:

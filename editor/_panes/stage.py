@@ -12,7 +12,7 @@ from editor._document import actions, edits
 from editor._document.document import TaskDocument
 from editor._panes.preview import preview
 from editor._panes.stage_canvas import StageCanvas
-from tg._base.problems import Address, BadValueError
+from tg._base.problems import Address
 from tg._files.scalars import is_number
 from tg.qt._layouts import hbox, vbox
 from tg.qt._plain import plain_label
@@ -53,9 +53,8 @@ class StagePane(QWidget):
         self.grid.setSpecialValueText("off")
         self.grid.setKeyboardTracking(False)
         self.ring = QPushButton("Arrange on a Ring…")
-        self.ring.setToolTip(
-            "Spread the selected targets evenly on a circle. Ctrl+click selects several."
-        )
+        tip = "Spread the selected targets evenly on a circle. Ctrl+click selects several."
+        self.ring.setToolTip(tip)
         self.message = plain_label(_ADVICE, wraps=True)
         labelled = {"Epoch": self.epochs, "Trial row": self.row, "Grid": self.grid}
         for words, widget in labelled.items():
@@ -107,29 +106,26 @@ class StagePane(QWidget):
     def _set_by(self, name: str, key: str) -> Address:
         """What gives the target this value here: the last event on the way to set it, or itself."""
         events = (e for e in reversed(self.canvas.preview.events) if e.changed_target == name)
-        setter = next(
-            (e.address for e in events if key in e.target_changes() and not e.guard), None
-        )
-        return *(setter or ("targets", name)), key
+        setters = (e.address for e in events if key in e.target_changes() and not e.guard)
+        return *next(setters, ("targets", name)), key
 
     def _apply(self, words: str, values: Mapping[tuple[str, str], Any]) -> None:
         """An expression is never written over, as a drag cannot say what it meant."""
-        document = self._document
-        data = document.data
-        try:
-            for (name, key), value in values.items():
-                at = self._set_by(name, key)
-                if key in ("x", "y") and document.loaded.task.targets[name].input is not None:
-                    raise BadValueError(f"'{name}' follows an input, so it cannot be moved here")
-                if (written := edits.get(data, at)) is not None and not _is_constant(written):
-                    raise BadValueError(
-                        f"The {key} of '{name}' is the expression {written}. Edit that in its form"
-                    )
-                data = edits.put(data, at, _rounded(value))
-        except BadValueError as error:
-            self.message.setText(f"{error}.")
-        else:
-            document.change(words, data)
+        data = self._document.data
+        for (name, key), value in values.items():
+            at = self._set_by(name, key)
+            if key in ("x", "y") and self._follows_input(name):
+                self.message.setText(f"'{name}' follows an input, so it cannot be moved here.")
+                return
+            if (written := edits.get(data, at)) is not None and not _is_constant(written):
+                cause = f"The {key} of '{name}' is the expression {written}"
+                self.message.setText(f"{cause}. Edit that in its form.")
+                return
+            data = edits.put(data, at, _rounded(value))
+        self._document.change(words, data)
+
+    def _follows_input(self, name: str) -> bool:
+        return self._document.loaded.task.targets[name].input is not None
 
     def _places(self) -> dict[str, tuple[float, ...]]:
         targets = self.canvas.preview.targets
@@ -144,32 +140,22 @@ class StagePane(QWidget):
     def _resize(self, name: str, across: float, up: float) -> None:
         sizes = self.canvas.preview.targets[name].sizes
         factors = {key: up if key == "height" else across for key in sizes}
-        self._apply(
-            "resize target", {(name, k): _scaled(sizes[k], by) for k, by in factors.items()}
-        )
+        scaled = {(name, key): _scaled(sizes[key], by) for key, by in factors.items()}
+        self._apply("resize target", scaled)
 
     def _add(self, x: float, y: float) -> None:
-        self.added.emit(
-            actions.add_target(
-                self._document, {"shape": "circle", "x": _rounded(x), "y": _rounded(y)}
-            )
-        )
+        item = {"shape": "circle", "x": _rounded(x), "y": _rounded(y)}
+        self.added.emit(actions.add_target(self._document, item))
 
     def _ask_for_ring(self) -> None:
         if len(places := self._places()) < 2:
             self.message.setText("First select two or more targets, with Ctrl+click or Select All.")
             return
-        usual = min(self.canvas.size_in_units) / 3
-        radius, is_given = QInputDialog.getDouble(
-            self, "Arrange on a ring", "Radius", usual, 0, 1e6, 2
-        )
+        title, usual = "Arrange on a ring", min(self.canvas.size_in_units) / 3
+        radius, is_given = QInputDialog.getDouble(self, title, "Radius", usual, 0, 1e6, 2)
         if is_given:
-            names = [
-                name for name in places if self._document.loaded.task.targets[name].input is None
-            ]
+            names = [name for name in places if not self._follows_input(name)]
             angles = {name: math.tau * index / len(names) for index, name in enumerate(names)}
             sides = ("x", math.cos), ("y", math.sin)
-            self._apply(
-                "arrange on a ring",
-                {(n, k): radius * side(a) for n, a in angles.items() for k, side in sides},
-            )
+            ring = {(n, key): radius * side(a) for n, a in angles.items() for key, side in sides}
+            self._apply("arrange on a ring", ring)

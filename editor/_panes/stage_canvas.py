@@ -11,21 +11,20 @@ from PySide6.QtWidgets import QWidget
 from editor._panes.preview import Preview, TargetPreview
 from tg._files.text import resolve
 from tg.qt._figures import Line, QtCanvas, outline, thin_pen
+from tg.qt._graph_view import ARROW_KEYS
 
 _MARGIN = 14
 _HANDLE = 5
 _ADDING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
-_ARROWS = {
-    Qt.Key.Key_Left: (-1, 0),
-    Qt.Key.Key_Right: (1, 0),
-    Qt.Key.Key_Up: (0, 1),
-    Qt.Key.Key_Down: (0, -1),
-}
 
 
 @lru_cache(maxsize=16)
 def _image(path: Path) -> QImage:
     return QImage(str(path))
+
+
+def _square(half: float) -> QRectF:
+    return QRectF(-half, -half, 2 * half, 2 * half)
 
 
 def _bounds(shown: TargetPreview) -> QRectF:
@@ -97,9 +96,8 @@ class StageCanvas(QWidget):
         background = QColor(*self.preview.background)
         ink = QColor("white" if background.lightness() < 128 else "black")
         with QPainter(self) as painter:
-            painter.setRenderHints(
-                QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
-            )
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
             painter.setTransform(self._view())
             painter.fillRect(screen, background)
             self._draw_grid(painter, screen, ink)
@@ -108,17 +106,11 @@ class StageCanvas(QWidget):
             painter.resetTransform()
             self._draw_names(painter, ink)
             if self._press is None and (handle := self.handle()):
-                square = QRectF(
-                    handle.x() - _HANDLE, handle.y() - _HANDLE, 2 * _HANDLE, 2 * _HANDLE
-                )
-                painter.fillRect(square, self.palette().highlight())
+                painter.fillRect(_square(_HANDLE).translated(handle), self.palette().highlight())
 
     def _draw_grid(self, painter: QPainter, screen: QRectF, ink: QColor) -> None:
-        step = (
-            self.grid
-            if self.grid * self._view().m11() >= 5
-            else max(screen.width(), screen.height())
-        )
+        is_legible = self.grid * self._view().m11() >= 5
+        step = self.grid if is_legible else max(screen.width(), screen.height())
         reach = int(max(screen.right(), screen.bottom()) / step)
         for at in (number * step for number in range(-reach, reach + 1)):
             painter.setPen(thin_pen(QColor(ink.red(), ink.green(), ink.blue(), 22 if at else 70)))
@@ -132,10 +124,8 @@ class StageCanvas(QWidget):
         painter.setOpacity(0.8)
         for position in shown.elsewhere:
             for figure in shown.figures:
-                painter.strokePath(
-                    outline(figure).translated(position[0], -position[1]),
-                    thin_pen(ink, 1, Line.DotLine),
-                )
+                path = outline(figure).translated(position[0], -position[1])
+                painter.strokePath(path, thin_pen(ink, 1, Line.DotLine))
         painter.save()
         shift = self._shift if is_selected else QPointF()
         painter.translate(shown.position[0] + shift.x(), -shown.position[1] - shift.y())
@@ -149,14 +139,9 @@ class StageCanvas(QWidget):
             if not shown.is_seen:
                 painter.strokePath(outline(figure), thin_pen(ink, 1, Line.DashLine))
         painter.setOpacity(1)
-        tick = 4 / self._view().m11()
-        painter.setPen(
-            thin_pen(self.palette().highlight().color() if is_selected else ink, width=1.5)
-        )
+        painter.setPen(thin_pen(self.palette().highlight().color() if is_selected else ink, 1.5))
         if is_selected or not shown.figures:
-            painter.drawRect(
-                _bounds(shown) if shown.figures else QRectF(-tick, -tick, 2 * tick, 2 * tick)
-            )
+            painter.drawRect(_bounds(shown) if shown.figures else _square(4 / self._view().m11()))
         painter.restore()
         painter.setOpacity(1)
 
@@ -197,9 +182,9 @@ class StageCanvas(QWidget):
         at, box = self._to_units(event.position()), _bounds(shown)
         if self._stretch:
             half = self.grid / 2  # So that whole widths lie on the grid.
+            offsets = abs(at.x() - x), abs(at.y() - y)
             reach = [
-                max(round(abs(v) / half) * half, half) if half else abs(v)
-                for v in (at.x() - x, at.y() - y)
+                max(round(offset / half) * half, half) if half else offset for offset in offsets
             ]
             across, up = reach[0] / (box.right() or 1), reach[1] / (box.bottom() or 1)
             if shown.sizes.keys() == {"width", "height"} and not shown.is_turned:
@@ -208,9 +193,8 @@ class StageCanvas(QWidget):
                 self._stretch = (up, up) if shown.sizes.keys() == {"height"} else (across, across)
         else:
             dragged = at - self._to_units(self._press)
-            self._shift = QPointF(
-                self._snapped(x + dragged.x()) - x, self._snapped(y + dragged.y()) - y
-            )
+            goal = QPointF(self._snapped(x + dragged.x()), self._snapped(y + dragged.y()))
+            self._shift = goal - QPointF(x, y)
         self.update()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
@@ -228,8 +212,8 @@ class StageCanvas(QWidget):
             self.target_wanted.emit(self._snapped(at.x()), self._snapped(at.y()))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if (way := _ARROWS.get(Qt.Key(event.key()))) and self.selected:
+        if (way := ARROW_KEYS.get(Qt.Key(event.key()))) and self.selected:
             step = self.grid or self.size_in_units[0] / 400
-            self.moved.emit(way[0] * step, way[1] * step)
+            self.moved.emit(way[0] * step, -way[1] * step)
         else:
             super().keyPressEvent(event)

@@ -31,13 +31,8 @@ class OrderPane(QWidget):
     def refresh(self) -> None:
         if self.isVisible():
             rows, fault = trial_order(self._document.loaded, self.seed.value(), _MOST_TRIALS)
-            count = (
-                f"The first {len(rows)} trials"
-                if len(rows) == _MOST_TRIALS
-                else counted(len(rows), "trial")
-            )
-            self.caption.setText(
-                fault or f"{count}, as a run with this seed has them if none is repeated."
-            )
+            count = "The first " * (len(rows) == _MOST_TRIALS) + counted(len(rows), "trial")
+            caption = f"{count}, as a run with this seed has them if none is repeated."
+            self.caption.setText(fault or caption)
             numbered = [{"trial": number} | row for number, row in enumerate(rows, 1)]
             self.table.show_rows(list(numbered[0]) if rows else [], numbered)

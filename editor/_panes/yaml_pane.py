@@ -41,14 +41,12 @@ class YamlPane(QPlainTextEdit):
     """What is typed becomes one step of undo when the typing pauses."""
 
     def __init__(self, document: Document) -> None:
-        super().__init__()
+        super().__init__(undoRedoEnabled=False, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
         self._file = document
         self._typing = QTimer(self, singleShot=True, interval=_PAUSE_MS)
         self._typing.timeout.connect(self._commit)
         self._colours = _Colours(self.document())
         self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
-        self.setUndoRedoEnabled(False)
         self.setAccessibleName("YAML text")
         self.textChanged.connect(self._typing.start)
         document.changed.connect(self._catch_up)

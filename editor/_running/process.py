@@ -12,14 +12,19 @@ from editor._document.document import TaskDocument
 from tg._base.problems import Address
 
 
-def start_tg(process: QProcess, arguments: list[str], **variables: str) -> None:
-    """It gets the environment as it is now, and with that the plug-in files that are loaded."""
-    environment = QProcessEnvironment.systemEnvironment()
-    for name, value in {"PYTHONIOENCODING": "utf-8", **variables}.items():
-        environment.insert(name, value)
-    process.setProcessEnvironment(environment)
-    # With -P, a user's folder that is named like one of our packages is not imported.
-    process.start(sys.executable, ["-P", "-m", "tg", *arguments])
+class TgProcess(QProcess):
+    @property
+    def is_running(self) -> bool:
+        return self.state() != QProcess.ProcessState.NotRunning
+
+    def start_tg(self, arguments: list[str], **variables: str) -> None:
+        """It gets the environment as it is now, and with that the plug-in files that are loaded."""
+        environment = QProcessEnvironment.systemEnvironment()
+        for name, value in {"PYTHONIOENCODING": "utf-8", **variables}.items():
+            environment.insert(name, value)
+        self.setProcessEnvironment(environment)
+        # With -P, a user's folder that is named like one of our packages is not imported.
+        self.start(sys.executable, ["-P", "-m", "tg", *arguments])
 
 
 class TaskCopy:

@@ -9,7 +9,7 @@ from PySide6.QtCore import QProcess, QUrl, Signal
 from PySide6.QtGui import QDesktopServices, QFontDatabase
 from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QPushButton, QWidget
 
-from editor._running.process import start_tg
+from editor._running.process import TgProcess
 from runner._recording.folder_name import choose_folder
 from runner._setup.plan import RunOptions
 from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT
@@ -26,31 +26,21 @@ _STOPPING_S = 30
 class RunLog(QPlainTextEdit):
     """The run is a process of its own, so that nothing in the editor can hold it up."""
 
-    state_changed = Signal()
     alarmed = Signal()  # It has stopped, and waits for space to save its data.
     started = Signal(object)  # With the folder that it will have.
     ended = Signal(object, bool)  # The folder, and whether all went well.
 
     def __init__(self) -> None:
-        super().__init__()
-        self.setReadOnly(True)
+        super().__init__(readOnly=True, placeholderText="A run's messages appear here.")
         self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.setPlaceholderText("A run's messages appear here.")
         self.holds_data = False
         self._folder = Path()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        self._process = QProcess(self)
-        self._process.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
-        self._process.readyRead.connect(self._read)
-        self._process.stateChanged.connect(lambda _: self.state_changed.emit())
-        self._process.errorOccurred.connect(
-            lambda: self.appendPlainText(self._process.errorString())
-        )
-        self._process.finished.connect(lambda status: self.ended.emit(self._folder, status == 0))
-
-    @property
-    def is_running(self) -> bool:
-        return self._process.state() != QProcess.ProcessState.NotRunning
+        self.process = TgProcess(self)
+        self.process.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
+        self.process.readyRead.connect(self._read)
+        self.process.errorOccurred.connect(lambda: self.appendPlainText(self.process.errorString()))
+        self.process.finished.connect(lambda status: self.ended.emit(self._folder, status == 0))
 
     def start(
         self, task: Path, rig: Path | None, subject: str, runs: Path, try_at: str = ""
@@ -63,19 +53,19 @@ class RunLog(QPlainTextEdit):
         self._folder = choose_folder(RunOptions(task, subject=subject, runs=runs))
         flags = [f"--out={self._folder}", f"--subject={subject}", *[f"--rig={rig}"] * bool(rig)]
         flags += ["--no-console", "--port=0"] if try_at else []
-        start_tg(self._process, ["run", str(task), *flags], **variables)
+        self.process.start_tg(["run", str(task), *flags], **variables)
         self.started.emit(self._folder)
 
     def stop(self, *, wait: bool = False) -> None:
         """It is never killed, so it may still be running afterwards."""
-        if self.is_running:
-            self._process.write(b"stop\n")
+        if self.process.is_running:
+            self.process.write(b"stop\n")
             deadline = time.monotonic() + _STOPPING_S * wait
-            while self.is_running and not self.holds_data and time.monotonic() < deadline:
-                self._process.waitForFinished(100)
+            while self.process.is_running and not self.holds_data and time.monotonic() < deadline:
+                self.process.waitForFinished(100)
 
     def _read(self) -> None:
-        text = self._decoder.decode(bytes(self._process.readAll().data()))
+        text = self._decoder.decode(bytes(self.process.readAll().data()))
         self.moveCursor(self.textCursor().MoveOperation.End)
         self.insertPlainText(text.replace("\r", ""))
         self.ensureCursorVisible()

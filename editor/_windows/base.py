@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup, QCloseEvent, QKeySequence
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMainWindow, QMenu, QTabWidget, QToolBar
+from PySide6.QtWidgets import QListWidgetItem, QMainWindow, QMenu, QTabWidget, QToolBar
 
 from editor._document import recovery
 from editor._document.document import Document
@@ -16,6 +16,7 @@ from editor._windows.files import Files
 from tg._base import registry
 from tg._base.problems import Address, Problem, spell_address
 from tg._model.loading import kind_of_file
+from tg.qt._lists import Entry, EntryList
 from tg.qt._plain import Button, color_of, tell
 from tg.qt._plugins import PluginBar
 from tg.qt._preferences import preference, set_preference
@@ -36,24 +37,27 @@ def add_action(
     return action
 
 
+def _entry(problem: Problem, *, is_own: bool) -> Entry:
+    where = spell_address(problem.address) if is_own and problem.address else problem.place
+    words = f"{problem.severity.title()} in {where}: {problem.message}. {problem.hint}"
+    return Entry(words, problem, color_of([problem.severity]))
+
+
 class DocumentWindow(QMainWindow):
     window_wanted = Signal(str, object)  # For a kind of file, and its path if it has one.
     _open_windows: ClassVar[list["DocumentWindow"]] = []  # Nothing else keeps a window alive.
 
     def __init__(self, document: Document) -> None:
         super().__init__()
-        self._document = document
+        self.document = document
         self.backup = recovery.Backup(document)
         self.backup.failed.connect(lambda words: self.statusBar().showMessage(words))
         self.files = Files(document, self)
         self.yaml = YamlPane(document)
         self.views = QTabWidget()
         self.tabs = QTabWidget()
-        self.problems = QListWidget()
-        self.problems.setWordWrap(True)
-        self.problems.setAccessibleName("Problems")
+        self.problems = EntryList("Problems", wraps=True)
         self.tabs.addTab(self.problems, "Problems")
-        self._listed: list[Problem] = []
         self.problems.itemClicked.connect(self._go_to_problem)
         self.problems.itemActivated.connect(self._go_to_problem)
         self.plugins = PluginBar()
@@ -76,13 +80,11 @@ class DocumentWindow(QMainWindow):
         self._open_windows.append(self)
 
     def _fill_menus(self) -> None:
-        menu, files, history = self.file_menu, self.files, self._document.history
+        menu, files, history = self.file_menu, self.files, self.document.history
         self.new_action = add_action(menu, "&New", self._new, Keys.New)
-        add_action(
-            menu, "New Task &Window", lambda: self.window_wanted.emit("task", None), "Ctrl+Shift+N"
-        )
-        add_action(menu, "New Ri&g", lambda: self.window_wanted.emit("rig", None))
-        add_action(menu, "New &Protocol", lambda: self.window_wanted.emit("protocol", None))
+        add_action(menu, "New Task &Window", lambda: self.new_window("task"), "Ctrl+Shift+N")
+        add_action(menu, "New Ri&g", lambda: self.new_window("rig"))
+        add_action(menu, "New &Protocol", lambda: self.new_window("protocol"))
         self.open_action = add_action(menu, "&Open…", self._ask_and_open, Keys.Open)
         recent = menu.addMenu("Open &Recent")
         recent.aboutToShow.connect(lambda: self._list_recent(recent))
@@ -91,26 +93,18 @@ class DocumentWindow(QMainWindow):
         add_action(menu, "Pl&ug-ins…", self.plugins.open_dialog)
         self.end_of_file_menu = menu.addSeparator()
         add_action(menu, "&Close", self.close, "Ctrl+W")
-        add_action(
-            menu, "&Quit", lambda: all(w.close() for w in list(self._open_windows)), "Ctrl+Q"
-        )
-        self.undo_action, self.redo_action = (
-            history.createUndoAction(self),
-            history.createRedoAction(self),
-        )
-        for action, keys, text in (
-            (self.undo_action, Keys.Undo, "Undo"),
-            (self.redo_action, Keys.Redo, "Redo"),
-        ):
+        add_action(menu, "&Quit", lambda: all(w.close() for w in [*self._open_windows]), "Ctrl+Q")
+        self.undo_action = undo = history.createUndoAction(self)
+        self.redo_action = redo = history.createRedoAction(self)
+        for action, keys, text in ((undo, Keys.Undo, "Undo"), (redo, Keys.Redo, "Redo")):
             action.setShortcuts(keys)
             action.setIconText(text)
             self.edit_menu.addAction(action)
         themes, group = self.view_menu.addMenu("&Theme"), QActionGroup(self)
         chosen = preference("theme") or "system"
         for name in THEMES:
-            action = group.addAction(
-                add_action(themes, f"&{name.title()}", partial(_choose_theme, name))
-            )
+            action = add_action(themes, f"&{name.title()}", partial(_choose_theme, name))
+            group.addAction(action)
             action.setCheckable(True)
             action.setChecked(name == chosen)
 
@@ -118,6 +112,9 @@ class DocumentWindow(QMainWindow):
         menu.clear()
         for path in recovery.recent_files():
             add_action(menu, str(path).replace("&", "&&"), partial(self.open_file, path))
+
+    def new_window(self, kind: str) -> None:
+        self.window_wanted.emit(kind, None)
 
     def _new(self) -> None:
         if self.files.new():
@@ -128,14 +125,14 @@ class DocumentWindow(QMainWindow):
             self.open_file(path)
 
     def open_file(self, path: Path, *, is_example: bool = False) -> None:
-        if (kind := kind_of_file(path)) not in (None, self._document.noun):
+        if (kind := kind_of_file(path)) not in (None, self.document.noun):
             self.window_wanted.emit(kind, path)
         elif self.files.open(path, is_example=is_example):
             self.reset_views()
             self._offer_recovery()
 
     def _offer_recovery(self) -> None:
-        document = self._document
+        document = self.document
         work = next((w for w in recovery.unsaved_work() if w.path == document.path), None)
         question = f"Changes to {document.file_name} were not saved last time. Recover them?"
         if work and (reply := tell(self, question, Button.Yes | Button.No | Button.Discard)):
@@ -146,7 +143,7 @@ class DocumentWindow(QMainWindow):
 
     def recover(self, work: recovery.Unsaved) -> None:
         """It becomes one step of undo after the file as it was saved."""
-        document, path = self._document, work.path
+        document, path = self.document, work.path
         if path and path.is_file() and self.files.open(path, is_example=work.is_example):
             document.is_outdated = document.basis != work.basis
         else:
@@ -159,31 +156,19 @@ class DocumentWindow(QMainWindow):
     def reset_views(self) -> None:
         self._refresh()
         self.tabs.setCurrentWidget(self.problems)
-        self.views.setCurrentIndex(
-            self.views.indexOf(self.yaml) if self._document.syntax_problems else 0
-        )
+        is_unreadable = bool(self.document.syntax_problems)
+        self.views.setCurrentIndex(self.views.indexOf(self.yaml) if is_unreadable else 0)
         self.views.currentWidget().setFocus()
 
     def choose(self, address: Address) -> None:
         raise NotImplementedError
 
     def _refresh(self) -> None:
-        document = self._document
+        document = self.document
         problems, own = document.problems, set(document.own_problems)
         # Errors are what blocks a run, and the list shows only a few lines.
-        self._listed = sorted(problems, key=lambda p: p.severity != "error")[:_MOST_PROBLEMS]
-        self.problems.clear()
-        for problem in self._listed:
-            where = (
-                spell_address(problem.address)
-                if problem in own and problem.address
-                else problem.place
-            )
-            item = QListWidgetItem(
-                f"{problem.severity.title()} in {where}: {problem.message}. {problem.hint}"
-            )
-            item.setData(Qt.ItemDataRole.ForegroundRole, color_of([problem.severity]))
-            self.problems.addItem(item)
+        listed = sorted(problems, key=lambda p: p.severity != "error")[:_MOST_PROBLEMS]
+        self.problems.refill([_entry(problem, is_own=problem in own) for problem in listed])
         self.tabs.setTabText(0, f"Problems ({len(problems)})")
         unknown = (p.message for p in problems if registry.missing_hint() in p.hint)
         self.plugins.near = document.folder
@@ -194,16 +179,16 @@ class DocumentWindow(QMainWindow):
         self._refresh_title()
 
     def _refresh_title(self) -> None:
-        name = self._document.file_name.replace("[*]", "[*][*]")
-        self.setWindowTitle(f"{name}[*] - TG {self._document.noun} editor")
-        self.setWindowModified(not self._document.history.isClean())
+        name = self.document.file_name.replace("[*]", "[*][*]")
+        self.setWindowTitle(f"{name}[*] - TG {self.document.noun} editor")
+        self.setWindowModified(not self.document.history.isClean())
 
     def _note_file(self) -> None:
-        if self._document.path and not self._document.is_example:
-            recovery.note_recent(self._document.path)
+        if self.document.path and not self.document.is_example:
+            recovery.note_recent(self.document.path)
 
     def _go_to_problem(self, item: QListWidgetItem) -> None:
-        problem, document = self._listed[self.problems.row(item)], self._document
+        problem, document = self.problems.value_of(item), self.document
         is_own = problem in document.own_problems
         if document.syntax_problems or (is_own and self.views.currentWidget() is self.yaml):
             self.views.setCurrentWidget(self.yaml)
@@ -236,7 +221,7 @@ class DocumentWindow(QMainWindow):
             return
         event.setAccepted(self.may_close())
         if event.isAccepted():
-            self._document.history.cleanChanged.disconnect(self._refresh_title)
+            self.document.history.cleanChanged.disconnect(self._refresh_title)
             self.backup.discard()
             self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             self._open_windows.remove(self)

@@ -76,22 +76,19 @@ class Files:
 
     def save_as(self) -> bool:
         finish_typing()
-        folder = Path.cwd() if self._document.is_example else self._document.folder
-        dialog = QFileDialog(
-            self._window, f"Save the {self._document.noun}", str(folder), _YAML_FILES
-        )
+        document = self._document
+        folder = Path.cwd() if document.is_example else document.folder
+        dialog = QFileDialog(self._window, f"Save the {document.noun}", str(folder), _YAML_FILES)
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix("yaml")  # Added before the dialog asks about replacing a file.
-        dialog.selectFile(self._document.file_name)
+        dialog.selectFile(document.file_name)
         return bool(dialog.exec()) and self._write(Path(dialog.selectedFiles()[0]))
 
     def _write(self, path: Path) -> bool:
         try:
             self._document.save(path)
         except OSError as error:
-            cause = describe_os_error(error)
-            tell(
-                self._window, f"{path} cannot be saved: {cause}.\nUse Save As to put it elsewhere."
-            )
+            words = f"{path} cannot be saved: {describe_os_error(error)}."
+            tell(self._window, f"{words}\nUse Save As to put it elsewhere.")
             return False
         return True

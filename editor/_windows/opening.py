@@ -1,16 +1,16 @@
 """Opens the editor's windows."""
 
 import gc
-from collections.abc import Callable
 from pathlib import Path
 
+from editor._document.document import RigDocument
 from editor._document.recovery import Unsaved
 from editor._windows.base import DocumentWindow
-from editor._windows.form import RigWindow
+from editor._windows.form import FormWindow
 from editor._windows.protocol import ProtocolWindow
 from editor._windows.task import EditorWindow
 
-_WINDOWS: dict[str, Callable[[], DocumentWindow]] = {"rig": RigWindow, "protocol": ProtocolWindow}
+_WINDOWS = {"rig": lambda: FormWindow(RigDocument()), "protocol": ProtocolWindow}
 
 
 def open_window(kind: str, what: Path | Unsaved | None = None) -> DocumentWindow:

@@ -7,12 +7,11 @@ from PySide6.QtWidgets import QPlainTextEdit, QToolBar, QToolButton
 
 from editor._document.document import ProtocolDocument
 from editor._panes.context import ProtocolContext
-from editor._running.process import start_tg
+from editor._running.process import TgProcess
 from editor._windows.base import add_action
 from editor._windows.form import FormWindow
 from tg._base.problems import ProblemError, has_errors
 from tg._check.seal import read_seal
-from tg._model.protocol import Protocol
 from tg.qt._editing import finish_typing
 from tg.qt._plain import plain_label, tell
 
@@ -20,23 +19,21 @@ from tg.qt._plain import plain_label, tell
 class ProtocolWindow(FormWindow):
     """Sealing is a process of its own, so that the editor stays usable meanwhile."""
 
+    document: ProtocolDocument
+
     def __init__(self) -> None:
-        document = ProtocolDocument()
-        super().__init__(document, Protocol, ProtocolContext(document))
-        self.document = document
-        self.log = QPlainTextEdit(
-            readOnly=True, placeholderText="The results of sealing appear here."
-        )
+        super().__init__(document := ProtocolDocument(), ProtocolContext)
+        placeholder = "The results of sealing appear here."
+        self.log = QPlainTextEdit(readOnly=True, placeholderText=placeholder)
         self.tabs.addTab(self.log, "Sealing")
         self.seal_state = plain_label()
         self.seal_state.setMargin(6)
-        self._sealer = QProcess(self)
+        self._sealer = TgProcess(self)
         self._sealer.setProcessChannelMode(QProcess.ProcessChannelMode.MergedChannels)
         self._sealer.readyRead.connect(self._read)
         self._sealer.stateChanged.connect(self._show_seal)
-        self.seal_action = add_action(
-            self.menuBar().addMenu("&Protocol"), "&Seal", self._seal, "F6"
-        )
+        menu = self.menuBar().addMenu("&Protocol")
+        self.seal_action = add_action(menu, "&Seal", self._seal, "F6")
         self.seal_action.setToolTip("Save, rehearse every step, and record each file's checksum")
         self.addToolBar(bar := QToolBar("Protocol", movable=False))
         (button := QToolButton()).setDefaultAction(self.seal_action)
@@ -47,10 +44,6 @@ class ProtocolWindow(FormWindow):
         document.history.cleanChanged.connect(self._show_seal)
         self.resize(820, self.height())
         self._show_seal()
-
-    @property
-    def _is_sealing(self) -> bool:
-        return self._sealer.state() != QProcess.ProcessState.NotRunning
 
     def _seal(self) -> None:
         finish_typing()
@@ -64,7 +57,7 @@ class ProtocolWindow(FormWindow):
         if is_saved or self.files.save():
             self.log.clear()
             self.tabs.setCurrentWidget(self.log)
-            start_tg(self._sealer, ["protocol", str(document.path), "--seal"])
+            self._sealer.start_tg(["protocol", str(document.path), "--seal"])
 
     def _read(self) -> None:
         while self._sealer.canReadLine():
@@ -72,10 +65,12 @@ class ProtocolWindow(FormWindow):
             self.log.appendPlainText(line.decode(errors="replace").rstrip())
 
     def _show_seal(self) -> None:
-        self.seal_action.setEnabled(not self._is_sealing)
-        self.seal_state.setText("Rehearsing every step" if self._is_sealing else self._seal_words())
+        self.seal_action.setEnabled(not self._sealer.is_running)
+        self.seal_state.setText(self._seal_words())
 
     def _seal_words(self) -> str:
+        if self._sealer.is_running:
+            return "Rehearsing every step"
         path = self.document.path
         try:
             if path is None or (seal := read_seal(path)) is None:

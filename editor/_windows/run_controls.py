@@ -26,21 +26,25 @@ class RunControls:
         self._document = window.document
         self._rig_seen: float | None = None
         self.log = RunLog()
-        self.watcher = VariablesPane(window.document, self.log)
+        self.variables = VariablesPane(window.document, self.log)
         self.results = Results()
         self.rehearsal = RehearsalPane(window.document)
         self.subject = QLineEdit(placeholderText="Subject ID")
         self.subject.setMaximumWidth(140)
-        for pane, title in ((self.log, "Run"), (self.watcher, "Variables"), (self.results, "Data")):
+        for pane, title in (
+            (self.log, "Run"),
+            (self.variables, "Variables"),
+            (self.results, "Data"),
+        ):
             window.tabs.addTab(pane, title)
         window.tabs.addTab(self.rehearsal, "Rehearsal")
         self.rehearsal.covered.connect(window.graph.show_coverage)
         self.rehearsal.chosen.connect(window.choose)
-        self.watcher.entered.connect(window.graph.light)
+        self.variables.entered.connect(window.graph.light)
         self.log.ended.connect(self._show_results)
         self.log.alarmed.connect(self._show_alarm)
-        self.alarm = plain_label(_NOT_SAVED)
-        self.alarm.setStyleSheet(f"background: {ERROR_COLOR}; color: white; font-weight: bold")
+        style = f"background: {ERROR_COLOR}; color: white; font-weight: bold"
+        self.alarm = plain_label(_NOT_SAVED, style=style)
         window.statusBar().addPermanentWidget(self.alarm)
         self.alarm.hide()
 
@@ -56,25 +60,21 @@ class RunControls:
         self.stop_action = add_action(menu, "&Stop", self._stop, "Shift+F5")
         menu.addSeparator()
         self._choose_action = add_action(menu, "&Choose a Rig…", self._choose_rig)
-        self._edit_action = add_action(
-            menu,
-            "&Edit the Rig",
-            lambda: self._window.window_wanted.emit("rig", self._document.rig_path),
-        )
+        self._edit_action = add_action(menu, "&Edit the Rig", self._edit_rig)
         add_action(menu, "Use &No Rig", lambda: self.use_rig(None))
         bar.addActions([self.try_action, self.rehearse_action, self.run_action, self.stop_action])
         bar.addSeparator()
         bar.addAction(self._choose_action)
         bar.addWidget(self.subject)
-        self.log.state_changed.connect(self._refresh)
-        self.rehearsal.state_changed.connect(self._refresh)
+        self.log.process.stateChanged.connect(lambda: self._refresh())
+        self.rehearsal.process.stateChanged.connect(lambda: self._refresh())
         self._refresh()
 
     def _refresh(self) -> None:
         rig = self._document.rig_path
         for action in (self.try_action, self.run_action):
-            action.setEnabled(not self.log.is_running)
-        is_busy = self.log.is_running or self.rehearsal.is_running
+            action.setEnabled(not self.log.process.is_running)
+        is_busy = self.log.process.is_running or self.rehearsal.process.is_running
         self.rehearse_action.setEnabled(not is_busy)
         self.stop_action.setEnabled(is_busy)
         self._edit_action.setEnabled(rig is not None)
@@ -83,6 +83,9 @@ class RunControls:
     def _choose_rig(self) -> None:
         if path := self._window.files.ask_for("Choose a rig"):
             self.use_rig(path)
+
+    def _edit_rig(self) -> None:
+        self._window.window_wanted.emit("rig", self._document.rig_path)
 
     def use_rig(self, path: Path | None) -> None:
         self._document.rig_path, self._rig_seen = path, None
@@ -110,8 +113,8 @@ class RunControls:
     def _try(self) -> None:
         if self._can_run(on_rig=False):
             self._window.views.setCurrentWidget(self._window.graph)
-            self._window.tabs.setCurrentWidget(self.watcher)
-            self.watcher.try_it()
+            self._window.tabs.setCurrentWidget(self.variables)
+            self.variables.try_it()
 
     def _rehearse(self) -> None:
         if self._can_run(on_rig=True):
@@ -128,9 +131,8 @@ class RunControls:
         if not self._can_run(on_rig=True):
             return
         self.rehearsal.stop()  # It would take the processor from the run.
-        is_saved = (
-            document.path and document.history.isClean() and document.changed_on_disk() is None
-        )
+        is_clean = document.path and document.history.isClean()
+        is_saved = is_clean and document.changed_on_disk() is None
         if (is_saved or self._window.files.save()) and document.path:
             self._window.tabs.setCurrentWidget(self.log)
             runs = (Path.cwd() if document.is_example else document.folder) / "runs"
@@ -148,21 +150,19 @@ class RunControls:
         self._window.tabs.setCurrentWidget(self.results if has_data and went_well else self.log)
 
     def may_stop(self) -> bool:
+        if not self.log.process.is_running or self.log.holds_data:
+            return True
         question = "A run is going on. Stop it and close?"
-        return (
-            not self.log.is_running
-            or self.log.holds_data
-            or tell(self._window, question, Button.Yes | Button.No) == Button.Yes
-        )
+        return tell(self._window, question, Button.Yes | Button.No) == Button.Yes
 
     def shut_down(self) -> bool:
         """Returns False while the run has not ended: closing the window would kill it."""
         self.log.stop(wait=True)
-        if self.log.is_running:
+        if self.log.process.is_running:
             self._window.tabs.setCurrentWidget(self.log)
             cause = _NOT_SAVED if self.log.holds_data else "The run has not ended yet."
             tell(self._window, f"{cause}\n\nThis window stays open until its data are saved.")
             return False
-        self.watcher.copy.remove()
+        self.variables.copy.remove()
         self.rehearsal.shut_down()
         return True

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QApplication, QListWidget
 
 from editor._document import actions, clipboard, edits
-from editor._panes.inspector import page_of
 from editor._panes.outline import AddressList
 from tg._base.problems import Address, spell_address
 from tg.qt._editing import finish_typing
-from tg.qt._items_editor import ItemsEditor
+from tg.qt._lists import SortableList
 from tg.qt._plain import Button, tell
 
 if TYPE_CHECKING:
@@ -29,14 +28,9 @@ class Selection:
             return [("targets", name) for name in window.stage.canvas.selected]
         if isinstance(focus, AddressList):
             return [at for at in focus.selected if len(at) == 2]
-        if isinstance(focus, QListWidget):
-            items = focus.parent()
-            chosen = items.selected if isinstance(items, ItemsEditor) else []
-            return [
-                at
-                for at in chosen
-                if at[0] in ("epochs", "always", "decoders") and len(at) in (2, 4)
-            ]
+        if isinstance(focus, SortableList):
+            sections = "epochs", "always", "decoders"
+            return [at for at in focus.selected if at[0] in sections and len(at) in (2, 4)]
         return window.graph.selected if focus is window.graph else []
 
     def select_all(self) -> None:
@@ -51,14 +45,10 @@ class Selection:
             window.graph.select([("epochs", name) for name in self._document.loaded.task.epochs])
 
     def _copied(self) -> str:
-        addresses, document = self.addresses(), self._document
-        return (
-            clipboard.copy(
-                document.loaded, addresses, self._window.graph.positions(), document.folder
-            )
-            if addresses
-            else ""
-        )
+        if not (addresses := self.addresses()):
+            return ""
+        document, places = self._document, self._window.graph.positions()
+        return clipboard.copy(document.loaded, addresses, places, document.folder)
 
     def copy(self) -> None:
         if text := self._copied():
@@ -76,25 +66,19 @@ class Selection:
 
     def _paste(self, text: str, words: str) -> None:
         finish_typing()
-        window, document = self._window, self._document
-        if (parcel := clipboard.read(text)) is None:
-            window.statusBar().showMessage(
-                "First copy epochs, events, conditions or targets.", 5000
-            )
+        window, document, say = self._window, self._document, self._window.statusBar().showMessage
+        if (content := clipboard.read(text)) is None:
+            say("First copy epochs, events, conditions or targets.", 5000)
             return
-        page = page_of(window.chosen, document.data)
-        data, pasted = clipboard.paste(
-            document.loaded, parcel, page, window.graph.positions(), document.folder
-        )
-        if parcel.has_loose and not any(isinstance(at[-1], int) for at in pasted):
-            window.statusBar().showMessage("First choose the epoch to paste into.", 5000)
+        page, places = window.page, window.graph.positions()
+        data, pasted = clipboard.paste(document.loaded, content, page, places, document.folder)
+        if content.has_loose and not any(isinstance(at[-1], int) for at in pasted):
+            say("First choose the epoch to paste into.", 5000)
             return
         document.change(words, data)
         fixed = [at for at in pasted if edits.get(data, (*at, "note")) == clipboard.FROM_TRIALS]
         if names := ", ".join(str(at[1]) for at in fixed):
-            window.statusBar().showMessage(
-                f"Trials are not copied, so these now have one value each: {names}.", 30_000
-            )
+            say(f"Trials are not copied, so these now have one value each: {names}.", 30_000)
         if pasted:
             focus = window.focusWidget()
             window.choose(pasted[-1])
@@ -109,12 +93,10 @@ class Selection:
         if places := actions.uses_outside(self._document.loaded, addresses):
             listed = [f"   {spell_address(at)}" for at in places[:_MOST_LISTED]]
             listed += [f"   and {len(places) - _MOST_LISTED} more"] * (len(places) > _MOST_LISTED)
-            effect = (
-                "The arrows that lead to it are removed too."
-                if addresses[0][0] == "epochs"
-                else "Those places will then show errors."
-            )
+            effect = "Those places will then show errors."
+            if addresses[0][0] == "epochs":
+                effect = "The arrows that lead to it are removed too."
             question = "\n".join(["The selection is used in:", *listed, "", f"{effect} Remove it?"])
             if tell(self._window, question, Button.Yes | Button.Cancel) != Button.Yes:
                 return
-        actions.remove(self._document, addresses)
+        self._document.change("remove", edits.remove(self._document.loaded, addresses))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QStackedWidget, QWidget
 
-from editor._document import actions
+from editor._document import actions, edits
 from editor._document.document import TaskDocument
 from editor._document.recovery import Unsaved
 from editor._panes.context import TaskContext
@@ -31,9 +31,10 @@ _ADVICE = (
 
 
 class EditorWindow(DocumentWindow):
+    document: TaskDocument
+
     def __init__(self) -> None:
         super().__init__(document := TaskDocument())
-        self.document = document
         self.chosen: Address = ()
         self._context = TaskContext(document)
         self.outline = Outline(document, self._context)
@@ -52,14 +53,10 @@ class EditorWindow(DocumentWindow):
         self.reset_views()
 
     def _arrange(self) -> None:
-        views = (
-            (self.graph, "Graph"),
-            (self.stage, "Stage"),
-            (self.order, "Trial order"),
-            (self.yaml, "YAML"),
-        )
-        for view, title in views:
-            self.views.addTab(view, title)
+        self.views.addTab(self.graph, "Graph")
+        self.views.addTab(self.stage, "Stage")
+        self.views.addTab(self.order, "Trial order")
+        self.views.addTab(self.yaml, "YAML")
         self.search.setFixedWidth(160)
         self.views.setCornerWidget(self.search)
         middle = split(DOWN, (self.views, 600), (self.tabs, 100))
@@ -89,19 +86,13 @@ class EditorWindow(DocumentWindow):
         add_action(menu, "Select &All", selection.select_all, Keys.SelectAll)
         menu.addSeparator()
         add_epoch = add_action(menu, "Add &Epoch", self._add_epoch_below, "Ctrl+E")
-        add_action(
-            menu, "Re&name", lambda: self._name_item(page_of(self.chosen, self.document.data)), "F2"
-        )
+        add_action(menu, "Re&name", lambda: self._name_item(self.page), "F2")
         add_action(menu, "&Find", self._start_search, Keys.Find)
         menu = self.view_menu
         menu.addSeparator()
         for index in range(self.views.count()):
-            add_action(
-                menu,
-                self.views.tabText(index),
-                partial(self._show_view, index),
-                f"Ctrl+{index + 1}",
-            )
+            title = self.views.tabText(index)
+            add_action(menu, title, partial(self._show_view, index), f"Ctrl+{index + 1}")
         menu.addSeparator()
         add_action(menu, "Zoom &In", lambda: self.graph.zoom(1.25), Keys.ZoomIn)
         add_action(menu, "Zoom &Out", lambda: self.graph.zoom(0.8), Keys.ZoomOut)
@@ -110,11 +101,8 @@ class EditorWindow(DocumentWindow):
         self._bar = bar = self.addToolBar("Main")
         bar.setMovable(False)
         bar.toggleViewAction().setVisible(False)
-        for group in (
-            (self.new_action, self.open_action, self.save_action),
-            (self.undo_action, self.redo_action),
-            (add_epoch, fit),
-        ):
+        files = self.new_action, self.open_action, self.save_action
+        for group in (files, (self.undo_action, self.redo_action), (add_epoch, fit)):
             bar.addActions(group)
             bar.addSeparator()
         self._run_menu = self.menuBar().addMenu("&Run")
@@ -132,33 +120,36 @@ class EditorWindow(DocumentWindow):
         graph.epoch_wanted.connect(self._add_epoch)
         graph.arrow_wanted.connect(self._add_arrow)
         graph.end_moved.connect(lambda at, goal: document.put("move arrow", (*at, "goto"), goal))
-        graph.nodes_moved.connect(lambda: actions.move_nodes(document, graph.positions()))
+        graph.nodes_moved.connect(
+            lambda: document.put("move epoch", ("layout",), edits.layout_of(graph.positions()))
+        )
         for widget in (graph, self.stage.canvas):
             on_delete(widget, self.selection.delete)
         self.search.textEdited.connect(lambda: self._find(onward=False))
         self.search.returnPressed.connect(lambda: self._find(onward=True))
         start.new_task.clicked.connect(self.new_action.trigger)
         start.open.clicked.connect(self.open_action.trigger)
-        start.new_rig.clicked.connect(lambda: self.window_wanted.emit("rig", None))
-        start.new_protocol.clicked.connect(lambda: self.window_wanted.emit("protocol", None))
+        start.new_rig.clicked.connect(lambda: self.new_window("rig"))
+        start.new_protocol.clicked.connect(lambda: self.new_window("protocol"))
         start.example_chosen.connect(lambda path: self.open_file(path, is_example=True))
         start.file_chosen.connect(self.open_file)
         start.unsaved_chosen.connect(self._recover_here_or_elsewhere)
 
     def show_start_page(self) -> None:
         self.start_page.refresh()
-        self._show_page(self.start_page)
+        self._set_editing(False)
         self.start_page.setFocus()
 
-    def _show_page(self, page: QWidget | None) -> None:
-        self._pages.setCurrentIndex(int(page is self.start_page))
-        self._bar.setVisible(page is None)
+    def _set_editing(self, is_editing: bool) -> None:
+        """The start page shows otherwise."""
+        self._pages.setCurrentIndex(0 if is_editing else 1)
+        self._bar.setVisible(is_editing)
         for menu in (self.edit_menu, self._run_menu):
-            menu.menuAction().setEnabled(page is None)
-        self.statusBar().setVisible(page is None)
+            menu.menuAction().setEnabled(is_editing)
+        self.statusBar().setVisible(is_editing)
 
     def _show_view(self, index: int) -> None:
-        self._show_page(None)
+        self._set_editing(True)
         self.views.setCurrentIndex(index)
         self.views.currentWidget().setFocus()
 
@@ -171,9 +162,14 @@ class EditorWindow(DocumentWindow):
 
     def reset_views(self) -> None:
         self.chosen = ("epochs", self.document.loaded.task.start)
-        self._show_page(None)
+        self._set_editing(True)
         super().reset_views()
         self.graph.fit()
+
+    @property
+    def page(self) -> Address:
+        """The item whose form shows what is chosen."""
+        return page_of(self.chosen, self.document.data)
 
     def choose(self, address: Address) -> None:
         self.chosen = address
@@ -186,8 +182,7 @@ class EditorWindow(DocumentWindow):
         self.graph.setFocus()
 
     def _show_chosen(self) -> None:
-        page = page_of(self.chosen, self.document.data)
-        self.outline.refresh(page)
+        self.outline.refresh(page := self.page)
         self.inspector.show_page(page)
         self.stage.follow(page)
 
@@ -226,14 +221,9 @@ class EditorWindow(DocumentWindow):
         text = self.search.text().strip()
         self.search.setModified(False)  # It has been taken.
         found = actions.find(self.document.loaded, text) if text else []
-        here = page_of(self.chosen, self.document.data)
-        index = (found.index(here) + onward) % len(found) if here in found else 0
-        self.statusBar().showMessage(
-            f"{index + 1} of {len(found)}. Enter finds the next."
-            if found
-            else "Not found." * bool(text),
-            5000,
-        )
+        index = (found.index(self.page) + onward) % len(found) if self.page in found else 0
+        count = f"{index + 1} of {len(found)}. Enter finds the next."
+        self.statusBar().showMessage(count if found else "Not found." * bool(text), 5000)
         if found:
             self.choose(found[index])
             if self.views.currentWidget() is self.yaml:
@@ -247,12 +237,8 @@ class EditorWindow(DocumentWindow):
 
     def _add_epoch_below(self) -> None:
         finish_typing()
-        places = self.graph.positions()
-        x, y = max(
-            map(places.__getitem__, self.document.loaded.task.epochs),
-            key=lambda p: p[1],
-            default=(0, 0),
-        )
+        places = map(self.graph.positions().__getitem__, self.document.loaded.task.epochs)
+        x, y = max(places, key=lambda place: place[1], default=(0, 0))
         self._add_epoch(x, y + 170)
         self.graph.bring_into_view(str(self.chosen[1]))
 
@@ -266,9 +252,8 @@ class EditorWindow(DocumentWindow):
 
     def _export(self) -> None:
         start = self.document.folder / Path(self.document.file_name).with_suffix(".svg")
-        name, _ = QFileDialog.getSaveFileName(
-            self, "Export the graph", str(start), "Pictures (*.svg *.png)"
-        )
+        kinds = "Pictures (*.svg *.png)"
+        name, _ = QFileDialog.getSaveFileName(self, "Export the graph", str(start), kinds)
         if name and Path(name).suffix.lower() not in (".svg", ".png"):
             tell(self, "Give the picture a name that ends in .svg or .png.")
         elif name:

@@ -88,9 +88,7 @@ class Audio:
                     self._start(request, pygame.mixer.Sound(io.BytesIO(rendered.result())))
 
     def _start(self, request: PlaySound, sound: pygame.mixer.Sound) -> None:
-        free = (
-            number for number in range(_CHANNELS) if not pygame.mixer.Channel(number).get_busy()
-        )
+        free = (n for n in range(_CHANNELS) if not pygame.mixer.Channel(n).get_busy())
         if (number := next(free, None)) is None:
             self._warn(f"a sound was left out, as {_CHANNELS} were already playing")
             return

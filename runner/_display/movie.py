@@ -25,10 +25,16 @@ class MoviePlayer:
         with contextlib.closing(self._decode()) as frames:
             self._opening = list(itertools.islice(frames, _AHEAD))
         self._is_abandoned = threading.Event()
-        self._current = self._opening[0][1]
         self._position = 0.0
-        self._is_decoding = False
         self._rewind()
+
+    def _rewind(self) -> None:
+        self.close()
+        self._is_abandoned = threading.Event()
+        self._decoded: queue.Queue[_Frame] = queue.Queue(_AHEAD)
+        self._coming = deque(self._opening)
+        self._current = self._opening[0][1]
+        self._is_decoding = False
 
     def frame_at(self, seconds: float) -> pygame.Surface:
         if seconds < self._position:
@@ -49,14 +55,6 @@ class MoviePlayer:
     def close(self) -> None:
         self._is_abandoned.set()
 
-    def _rewind(self) -> None:
-        self.close()
-        self._is_abandoned = threading.Event()
-        self._decoded: queue.Queue[_Frame] = queue.Queue(_AHEAD)
-        self._coming = deque(self._opening)
-        self._current = self._opening[0][1]
-        self._is_decoding = False
-
     def _decode(self) -> Generator[_Frame, None, None]:
         with open_movie(self._data) as movie:
             first = None
@@ -65,10 +63,8 @@ class MoviePlayer:
                 first = seconds if first is None else first
                 width, height = self.size
                 pixels = frame.to_ndarray(width=width, height=height, format="rgb24")
-                yield (
-                    seconds - first,
-                    pygame.image.frombytes(pixels.tobytes(), (width, height), "RGB"),
-                )
+                picture = pygame.image.frombytes(pixels.tobytes(), (width, height), "RGB")
+                yield seconds - first, picture
 
     def _decode_rest(self, decoded: queue.Queue[_Frame], is_abandoned: threading.Event) -> None:
         try:

@@ -59,9 +59,7 @@ class Painter:
         targets = engine.world.targets
         for target in targets.values():
             self._prepare_target(target)
-        owners: dict[object, TargetState | None] = {
-            target.settings.address: target for target in targets.values()
-        }
+        owners: dict[object, TargetState | None] = {t.settings.address: t for t in targets.values()}
         owners |= {use.item.address: targets.get(use.value) for use in plan.loaded.naming("target")}
         uses = {use.address: use for use in plan.loaded.uses}
         for name, file in plan.media.files.items():

@@ -4,6 +4,7 @@ import contextlib
 import gc
 import queue
 import time
+from functools import partial
 from typing import Any
 
 import pygame
@@ -12,7 +13,7 @@ from runner._display import screen as screens
 from runner._display.audio import Audio, open_mixer
 from runner._display.input_events import InputPoller
 from runner._display.painter import Painter
-from runner._display.sprites import has_font
+from runner._display.sprites import font_file
 from runner._ipc.messages import (
     Alarm,
     Failed,
@@ -28,7 +29,7 @@ from runner._setup.plan import Plan
 from runner._system import platform
 from tg._base.arrivals import Command
 from tg._base.figures import Scene
-from tg._base.problems import Place, Problem, ProblemError
+from tg._base.problems import Problem, ProblemError, error_at, warning_at
 from tg._base.processes.pipe import MessagePipe, PipeClosed
 from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
 from tg._model.roles import FontRole
@@ -42,10 +43,8 @@ def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
     platform.block_suspend()
     platform.raise_timer_resolution()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    supervisor, loop = (
-        MessagePipe(to_supervisor, lambda message: None),
-        MessagePipe(to_loop, inbox.put),
-    )
+    supervisor = MessagePipe(to_supervisor, lambda message: None)
+    loop = MessagePipe(to_loop, inbox.put)
     try:
         with platform.stop_signals(
             lambda name: loop.send(Command("stop", reason=f"it received {name}"))
@@ -54,9 +53,8 @@ def main(plan: Plan, to_supervisor: Any, to_loop: Any) -> None:
             supervisor.send(display.ready)
             display.run()
     except Exception as error:
-        place = Place(str(plan.options.task))
-        problem = Problem(place, f"the display failed: {error}", "display-failed")
-        failed = Failed(error.problems if isinstance(error, ProblemError) else (problem,))
+        fault = error_at(plan.options.task, f"the display failed: {error}", "display-failed")
+        failed = Failed((error if isinstance(error, ProblemError) else fault).problems)
         supervisor.send(failed)
         loop.send(failed)
     finally:
@@ -74,7 +72,7 @@ class _Display:
         self._scene: Scene | None = None
         self._is_scene_awaited = False
         self._is_paused = False
-        self._farewell: Shutdown | None = None
+        self._shutdown: Shutdown | None = None
         screen = screens.open_screen(plan)
         self._painter = Painter(screen.surface, screen.view, plan)
         self._painter.clear()
@@ -84,23 +82,20 @@ class _Display:
         gc.collect()
         gc.freeze()
         display = plan.rig.display
-        self._pacer = screens.measure_flips(
-            display.refresh or screen.reported_hz, vsync=display.vsync
-        )
+        expected_hz = display.refresh or screen.reported_hz
+        self._pacer = screens.measure_flips(expected_hz, vsync=display.vsync)
         warnings += screens.display_warnings(screen, self._pacer, plan)
         self.ready = Ready(warnings, {"display": screens.facts(screen, self._pacer)})
 
     def _missing_fonts(self) -> list[Problem]:
-        return [
-            Problem(
-                self._plan.loaded.source.place(use.address),
-                f"the font '{use.value}' is not installed, so another is used",
-                "missing-font",
-                severity="warning",
-            )
-            for use in self._plan.loaded.uses
-            if isinstance(use.role, FontRole) and use.value and not has_font(use.value)
-        ]
+        loaded, warnings = self._plan.loaded, []
+        for use in loaded.uses:
+            if isinstance(use.role, FontRole) and use.value and not font_file(use.value):
+                message = f"the font '{use.value}' is not installed, so another is used"
+                warnings.append(
+                    warning_at(loaded.source.place(use.address), message, "missing-font")
+                )
+        return warnings
 
     def _open_audio(self, warnings: list[Problem]) -> Audio | None:
         plan = self._plan
@@ -108,11 +103,7 @@ class _Display:
         users += [file.address for file in plan.media.files.values() if file.soundtrack]
         if not users:
             return None
-        place = plan.loaded.source.place(users[0])
-
-        def problem(message: str) -> Problem:
-            return Problem(place, message, "no-sound", severity="warning")
-
+        problem = partial(warning_at, plan.loaded.source.place(users[0]), code="no-sound")
         if cause := open_mixer():
             warnings.append(problem(f"there is no sound card, so the run is silent ({cause})"))
             return None
@@ -122,16 +113,15 @@ class _Display:
         return time.perf_counter() - (self._origin or 0.0)
 
     def run(self) -> None:
-        while self._farewell is None:
-            if self._origin is None or self._clock() < self._pacer.next_draw():
-                wait_s = (
-                    _POLL_S if self._origin is None else self._pacer.next_draw() - self._clock()
-                )
+        while self._shutdown is None:
+            if self._origin is None:
+                self._poll(_POLL_S)
+            elif (wait_s := self._pacer.next_draw() - self._clock()) > 0:
                 self._poll(min(wait_s, _POLL_S))
             else:
                 self._show_frame()
         self._painter.close()
-        if self._audio and self._farewell.let_sounds_finish:
+        if self._audio and self._shutdown.let_sounds_finish:
             self._audio.end_loops()
             deadline = self._clock() + _LAST_SOUND_S
             while self._audio.is_busy and self._clock() < deadline:
@@ -162,9 +152,7 @@ class _Display:
     def _poll(self, wait_s: float) -> None:
         """Take the loop's messages, waiting at most this long for one, then poll the input."""
         with contextlib.suppress(queue.Empty):
-            self._handle(
-                self._inbox.get(timeout=wait_s) if wait_s > 0 else self._inbox.get_nowait()
-            )
+            self._handle(self._inbox.get(block=wait_s > 0, timeout=wait_s))
             while True:
                 self._handle(self._inbox.get_nowait())
         for sensed in self._input.poll():
@@ -187,6 +175,6 @@ class _Display:
                 for sample in self._input.present_state():
                     self._loop.send(sample)
             case Shutdown():
-                self._farewell = message
+                self._shutdown = message
             case PipeClosed():
-                self._farewell = self._farewell or Shutdown(let_sounds_finish=False)
+                self._shutdown = self._shutdown or Shutdown(let_sounds_finish=False)

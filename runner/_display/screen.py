@@ -12,7 +12,7 @@ from runner._display.monitors import start_video
 from runner._display.pacing import Pacer
 from runner._display.view import View, make_view, window_size
 from runner._setup.plan import Plan
-from tg._base.problems import BadValueError, Problem, ProblemError
+from tg._base.problems import BadValueError, Problem, error_at, warning_at
 
 _TEST_FLIPS = 24
 _SETTLING_FLIPS = 6
@@ -34,21 +34,19 @@ def open_screen(plan: Plan) -> SubjectWindow:
         is_one_missing = error.code == "missing-screen"
         place = plan.rig_place(("display", "screen") if is_one_missing else ("display",))
         hint = error.hint or "To run without one, add --headless or --virtual."
-        raise ProblemError(Problem(place, str(error), error.code, hint)) from None
+        raise error_at(place, str(error), error.code, hint) from None
     size, flags = window_size(workspace, display, desktop), pygame.FULLSCREEN * display.fullscreen
     pygame.display.set_caption(window_title(plan))
     surface = open_window(size, flags, monitor, vsync=display.vsync)
     pygame.mouse.set_visible(False)
     pygame.key.stop_text_input()  # Or an input method would keep keys for itself.
-    view = make_view(
-        workspace, display, desktop, pygame.display.get_window_size(), surface.get_size()
-    )
+    window = pygame.display.get_window_size()
+    view = make_view(workspace, display, desktop, window, surface.get_size())
     return SubjectWindow(surface, view, pygame.display.get_current_refresh_rate() or None)
 
 
 def open_window(size: tuple[int, int], flags: int, monitor: int, *, vsync: bool) -> pygame.Surface:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of slow renderers; the flips are measured anyway.
+    with warnings.catch_warnings(action="ignore"):  # Of slow renderers; flips are measured anyway.
         try:
             return pygame.display.set_mode(size, flags, 0, monitor, int(vsync))
         except pygame.error:
@@ -83,7 +81,7 @@ def display_warnings(screen: SubjectWindow, pacer: Pacer, plan: Plan) -> list[Pr
     found = []
 
     def warn(message: str, code: str, hint: str) -> None:
-        found.append(Problem(plan.rig_place(("display",)), message, code, hint, "warning"))
+        found.append(warning_at(plan.rig_place(("display",)), message, code, hint))
 
     if not view.is_true_to_scale:
         needed = "'width_cm' and 'distance_cm'" if workspace.units == "deg" else "'width_cm'"

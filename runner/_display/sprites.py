@@ -115,10 +115,6 @@ def centred(surface: pygame.Surface) -> Sprite:
     return surface, (-(surface.get_width() // 2), -(surface.get_height() // 2))
 
 
-def has_font(name: str) -> bool:
-    return _font_file(name) is not None
-
-
 def _tinted(covered: Coverage, color: Rgb) -> pygame.Surface:
     surface = pygame.Surface(covered.shape[::-1], pygame.SRCALPHA)
     surface.fill(color)
@@ -141,13 +137,13 @@ def _rotated(surface: pygame.Surface, degrees: float) -> pygame.Surface:
 
 
 @lru_cache
-def _font_file(names: str) -> str | None:
+def font_file(names: str) -> str | None:
     return pygame.font.match_font(names)
 
 
 @lru_cache(maxsize=64)
 def _font(name: str, line_height: int) -> pygame.font.Font:
-    file = (_font_file(name) if name else None) or _font_file(_FONTS)
+    file = (font_file(name) if name else None) or font_file(_FONTS)
     size = line_height * 100 / pygame.font.Font(file, 100).get_linesize()
     font = pygame.font.Font(file, max(round(size), 1))
     font.align = pygame.FONT_CENTER

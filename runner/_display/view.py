@@ -37,8 +37,10 @@ def true_scale(workspace: Workspace, display: Display, desktop: Size) -> float |
 
 
 def window_size(workspace: Workspace, display: Display, desktop: Size) -> Size:
-    if display.fullscreen or display.window:
-        return desktop if display.fullscreen or not display.window else display.window
+    if display.fullscreen:
+        return desktop
+    if display.window:
+        return display.window
     scale = true_scale(workspace, display, desktop) or _SHARE_OF_DESKTOP * _fit(workspace, desktop)
     width, height = (max(round(side * scale), 64) for side in (workspace.width, workspace.height))
     return min(width, desktop[0]), min(height, desktop[1])

@@ -113,7 +113,7 @@ def test_errors_block_run_but_not_save_and_a_click_goes_to_them(window):
     said = []
     answer(Button.Ok, said)
     window.running.run_action.trigger()
-    assert ("cannot run" in said[0], window.running.log.is_running) == (True, False)
+    assert ("cannot run" in said[0], window.running.log.process.is_running) == (True, False)
     pick_row(window.problems, 0)
     assert part(window, "events").form.editor("duration").line.text() == "oops"
     window.save_action.trigger()
@@ -273,8 +273,8 @@ def test_after_random_edits_and_undos_view_model_and_file_agree(window, seed, co
         assert len(window.graph.arrows) == 1 + sum(
             len(e.get("conditions", ())) for e in saved["epochs"].values()
         )
-        assert [at[1] for at in window.outline.targets.addresses] == list(saved["targets"])
-        if at := window.outline.targets.address:
+        assert [at[1] for at in window.outline.targets.values] == list(saved["targets"])
+        for at in window.outline.targets.selected[:1]:
             assert part(window, "y").line.text() == as_typed(saved["targets"][at[1]].get("y"))
     assert document.history.index() > count / 6
     document.history.setIndex(0)

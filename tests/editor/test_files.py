@@ -171,7 +171,7 @@ epochs:
 """)
     running, nodes = window.running, window.graph.nodes
     QTest.keyClick(window.graph, Qt.Key.Key_F6)
-    qtbot.waitUntil(lambda: running.watcher.values.get("n") == 42, timeout=90_000)
+    qtbot.waitUntil(lambda: running.variables.values.get("n") == 42, timeout=90_000)
     assert [name for name in nodes if nodes[name].is_lit] == ["b"]
     with qtbot.waitSignal(running.log.ended, timeout=90_000):
         running.stop_action.trigger()
@@ -205,10 +205,10 @@ while not os.path.exists("space"):
 
 def test_the_editor_stays_open_for_a_run_that_waits_for_space(window, qtbot):
     running = window.running
-    running.log._process.start(sys.executable, ["-c", HOLDING])
+    running.log.process.start(sys.executable, ["-c", HOLDING])
     qtbot.waitUntil(running.alarm.isVisible, timeout=90_000)
     answer(Button.Ok, seen := [])
-    assert (window.close(), running.log.is_running) == (False, True)
+    assert (window.close(), running.log.process.is_running) == (False, True)
     assert "NOT SAVED" in seen[0]
     write("space", "")
     qtbot.waitUntil(running.alarm.isHidden, timeout=90_000)

@@ -126,9 +126,13 @@ def on_delete(widget: QWidget, act: Callable[[], None]) -> None:
     shortcut.activated.connect(act)
 
 
-def tool_button(text: str, name: str, tip: str) -> QToolButton:
+def tool_button(
+    text: str, name: str, tip: str, act: Callable[[], object] | None = None
+) -> QToolButton:
     button = QToolButton()
     button.pressed.connect(finish_typing)
+    if act:
+        button.clicked.connect(act)
     button.setText(text)
     button.setObjectName(name)
     button.setToolTip(tip)
@@ -137,7 +141,6 @@ def tool_button(text: str, name: str, tip: str) -> QToolButton:
 
 
 def framed(form: QWidget) -> QFrame:
-    frame = QFrame()
-    frame.setFrameShape(QFrame.Shape.StyledPanel)
+    frame = QFrame(frameShape=QFrame.Shape.StyledPanel)
     vbox(form, on=frame, margins=6)
     return frame

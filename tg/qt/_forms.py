@@ -1,7 +1,6 @@
 """Forms generated from declarations."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -35,12 +34,6 @@ def _make_editor(spec: FieldSpec, context: FormContext, report: Report) -> Edito
     return (ProseEditor if is_prose else LineEditor)(spec, context, report)
 
 
-@dataclass
-class _Row:
-    editor: Editor
-    problem_label: QLabel
-
-
 class Form(Editor):
     """One item: a choice of its kind, if it has one, and an editor for each field."""
 
@@ -60,14 +53,14 @@ class Form(Editor):
         self._values: dict[str, Any] = {}
         self._address: Address = ()
         self._built_for: object = None
-        self._rows: dict[str, _Row] = {}
+        self._editors: dict[str, Editor] = {}
+        self._problem_labels: dict[str, QLabel] = {}
         self._layout = QFormLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(4)
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self.kind_choice = Choice()
-        self._summary = plain_label(wraps=True)
-        self._summary.setStyleSheet("font-style: italic")
+        self._summary = plain_label(wraps=True, style="font-style: italic")
         self._problem_label = plain_label(wraps=True)
         if issubclass(base, Kind):
             self.kind_choice.setObjectName(base.tag)
@@ -78,15 +71,16 @@ class Form(Editor):
         self._fixed_rows = self._layout.rowCount()
 
     def editor(self, key: str) -> Editor:
-        return self._rows[key].editor
+        return self._editors[key]
 
     def show_value(self, value: Any, address: Address) -> None:
         expanded = self._base.expand({} if value is None else value)
         self._written, self._address = value, address
         self._values = expanded if isinstance(expanded, dict) else {}
-        declaration = self._base
+        declaration, tag = self._base, ""
         if issubclass(self._base, Kind):
-            kind = self._values.get(self._base.tag) or self._base.default_kind
+            tag = self._base.tag
+            kind = self._values.get(tag) or self._base.default_kind
             found = declaration_of(self._base, kind)
             declaration = found or self._base
             self.kind_choice.offer(self._base.kinds())
@@ -96,39 +90,38 @@ class Form(Editor):
         specs = {spec.key: spec for spec in field_specs(declaration).values()}
         self._declaration, unfit = declaration, declaration.unfit_keys(self._values, address)
         hidden = self._leave_out | (unfit - self._values.keys())
-        strays = [k for k in self._values if k not in specs and k != getattr(self._base, "tag", "")]
+        strays = [key for key in self._values if key not in specs and key != tag]
         if self._built_for != (declaration, hidden, strays):
             self._built_for = declaration, hidden, strays
             self._build([spec for key, spec in specs.items() if key not in hidden], strays)
-        for key, row in self._rows.items():
-            row.editor.show_value(self._values.get(key), (*address, key))
-            holds_forms = isinstance(row.editor, ItemsEditor | NestedEditor)
-            self._show_problems(row.problem_label, (*address, key), deep=not holds_forms)
+        for key, editor in self._editors.items():
+            editor.show_value(self._values.get(key), (*address, key))
+            holds_forms = isinstance(editor, ItemsEditor | NestedEditor)
+            self._show_problems(self._problem_labels[key], (*address, key), deep=not holds_forms)
         self._show_problems(self._problem_label, address, deep=False)
 
     def _build(self, specs: list[FieldSpec], strays: list[str]) -> None:
-        for row in self._rows.values():
-            row.editor.retire()
+        for editor in self._editors.values():
+            editor.retire()
         while self._layout.rowCount() > self._fixed_rows:
             taken = self._layout.takeRow(self._fixed_rows)
             for item in (taken.labelItem, taken.fieldItem):
                 if item and (widget := item.widget()):
                     widget.hide()
                     widget.deleteLater()
-        self._rows = {}
-        # An unknown key gets a plain line too, so that it can be seen and cleared.
-        stray_specs = [
-            FieldSpec(k, k, None, None, None, (), False, None, "", Any, None) for k in strays
-        ]
-        for spec in (*specs, *stray_specs):
+        self._editors, self._problem_labels = {}, {}
+        for spec in specs:
             self._add_row(spec)
+        for key in strays:  # An unknown key gets a plain line, so that it can be seen and cleared.
+            self._add_row(FieldSpec(key, key, None, None, None, (), False, None, "", Any, None))
 
     def _add_row(self, spec: FieldSpec) -> None:
         editor = _make_editor(spec, self.context, partial(self._change, spec.key))
         editor.setObjectName(spec.key)
         editor.setAccessibleName(spec.key)
         words = spec.key.replace("_", " ")
-        unit = getattr(spec.role, "unit", "").replace("length", self.context.names("units")[0])
+        unit = spec.role.unit if isinstance(spec.role, roles.NumberRole) else ""
+        unit = unit.replace("length", self.context.names("units")[0])
         label = plain_label(f"{words.removesuffix(f' {unit}')} ({unit})" if unit else words)
         label.setToolTip(plain_tip(spec.help))
         if isinstance(editor, ItemsEditor | NestedEditor):
@@ -142,16 +135,16 @@ class Form(Editor):
             self._layout.addRow(label, editor)
         if isinstance(editor, ItemsEditor):
             editor.opened.connect(lambda: self._close_lists(editor))
-        self._rows[spec.key] = _Row(editor, plain_label(wraps=True))
-        self._layout.addRow(problem_label := self._rows[spec.key].problem_label)
+        self._layout.addRow(problem_label := plain_label(wraps=True))
+        self._editors[spec.key], self._problem_labels[spec.key] = editor, problem_label
         editor.mistyped.connect(partial(self._say, problem_label, ERROR_COLOR))
         editor.setStatusTip("" if editor.is_wide else spec.help)
 
     def _close_lists(self, but: Editor) -> None:
         """One open form at a time keeps it in view."""
-        for row in self._rows.values():
-            if isinstance(row.editor, ItemsEditor) and row.editor is not but:
-                row.editor.list.choose(-1)
+        for editor in self._editors.values():
+            if isinstance(editor, ItemsEditor) and editor is not but:
+                editor.list.choose(-1)
 
     def _show_problems(self, label: QLabel, address: Address, *, deep: bool) -> None:
         found = [p for p in self.context.problems_under(address) if deep or p.address == address]
@@ -195,20 +188,15 @@ class Form(Editor):
         if declaration := declaration_of(self._base, kind):
             # A value is kept only where it means the same: an `input` may be of another sort.
             before = declaration_of(self._base, self._values.get(self._base.tag)) or declaration
-            meanings = {
-                spec.key: (spec.role, spec.choices) for spec in field_specs(before).values()
-            }
-            keys = {
-                s.key
-                for s in field_specs(declaration).values()
-                if meanings.get(s.key) == (s.role, s.choices)
-            }
+            meanings = [(s.key, s.role, s.choices) for s in field_specs(before).values()]
+            specs = field_specs(declaration).values()
+            keys = {s.key for s in specs if (s.key, s.role, s.choices) in meanings}
             kept = {key: value for key, value in self._values.items() if key in keys}
             self.report(self.context.new_item(self._base, kind, self._address) | kept)
 
     def reveal(self, address: Address) -> None:
-        if address and address[0] in self._rows:
-            self._rows[str(address[0])].editor.reveal(address[1:])
+        if address and address[0] in self._editors:
+            self._editors[str(address[0])].reveal(address[1:])
 
 
 class NestedEditor(Editor):
@@ -243,9 +231,8 @@ class NestedEditor(Editor):
 
     def _toggle(self, is_on: bool) -> None:
         kind = "expression" if self._declaration is Condition else None
-        self.report(
-            self.context.new_item(self._declaration, kind, self._address) if is_on else None
-        )
+        item = self.context.new_item(self._declaration, kind, self._address) if is_on else None
+        self.report(item)
 
     def reveal(self, address: Address) -> None:
         if self.form:

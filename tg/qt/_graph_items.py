@@ -54,6 +54,12 @@ def _pen(item: QGraphicsItem, severity: str | None, visits: int | None = None) -
     return QPen(_color(item, _Role.Text, 150), 1.2)
 
 
+def _write(painter: QPainter, font: QFont, box: QRectF, text: str, side: Qt.AlignmentFlag) -> None:
+    painter.setFont(font)
+    short = QFontMetricsF(font).elidedText(text, Qt.TextElideMode.ElideRight, box.width())
+    painter.drawText(box, side | Qt.AlignmentFlag.AlignVCenter, short)
+
+
 @lru_cache(maxsize=4096)
 def label_size(words: str) -> QSizeF:
     box = QFontMetricsF(_font(11)).boundingRect(QRectF(0, 0, 130, 200), _LABEL_FLAGS, words)
@@ -96,20 +102,18 @@ class NodeItem(QGraphicsItem):
         outline = QPainterPath()
         outline.addRoundedRect(box, corner, corner)
         heading = QRectF(box.left(), box.top(), box.width(), TITLE_HEIGHT) if is_epoch else box
-        tint = (
-            QColor(_START_COLOR)
-            if node.is_start
-            else _color(self, _Role.Highlight if is_epoch else _Role.Text)
-        )
-        if self.visits is not None:
+        if self.is_lit:
+            tint = QColor(_LIT_COLOR)
+        elif self.visits is not None:
             tint = QColor(_START_COLOR if self.visits else ERROR_COLOR)
-        tint.setAlpha(70 if is_epoch else 25)
+        elif node.is_start:
+            tint = QColor(_START_COLOR)
+        else:
+            tint = _color(self, _Role.Highlight if is_epoch else _Role.Text)
+        tint.setAlpha(150 if self.is_lit else 70 if is_epoch else 25)
         painter.fillPath(outline, _color(self, _Role.Base))
         band = QPainterPath()  # Not a clip, which SVG would not keep.
         band.addRect(box if self.is_lit else heading)
-        if self.is_lit:
-            tint = QColor(_LIT_COLOR)
-            tint.setAlpha(150)
         painter.fillPath(outline.intersected(band), tint)
         pen = _pen(self, self._severity, self.visits)
         pen.setStyle(Qt.PenStyle.DashLine if node.name == ALWAYS else Qt.PenStyle.SolidLine)
@@ -118,33 +122,25 @@ class NodeItem(QGraphicsItem):
         words = heading.adjusted(8, 0, -8, 0)
         visits = "" if self.visits is None else f"{self.visits:,}" if self.visits else "NEVER"
         if remark := f"{'start' * node.is_start} {visits}".strip():
-            self._write(painter, _font(10), words, remark, Qt.AlignmentFlag.AlignRight)
+            _write(painter, _font(10), words, remark, Qt.AlignmentFlag.AlignRight)
             words.adjust(0, 0, -6 * len(remark), 0)
         side = Qt.AlignmentFlag.AlignLeft if is_epoch else Qt.AlignmentFlag.AlignHCenter
-        self._write(painter, _font(13 if is_epoch else 12, bold=is_epoch), words, node.title, side)
+        _write(painter, _font(13 if is_epoch else 12, bold=is_epoch), words, node.title, side)
         for index, line in enumerate(node.lines):
             top = heading.bottom() + 4 + index * LINE_HEIGHT
             row = QRectF(box.left() + 8, top, box.width() - 16, LINE_HEIGHT)
-            self._write(painter, _font(11), row, line, side)
+            _write(painter, _font(11), row, line, side)
         if self._severity:
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(QColor(ERROR_COLOR if self._severity == "error" else WARNING_COLOR))
             badge = QRectF(box.right() - _BADGE, box.top() - _BADGE, 2 * _BADGE, 2 * _BADGE)
             painter.drawEllipse(badge)
             painter.setPen(QColor("white"))
-            self._write(painter, _font(12, bold=True), badge, "!", Qt.AlignmentFlag.AlignHCenter)
+            _write(painter, _font(12, bold=True), badge, "!", Qt.AlignmentFlag.AlignHCenter)
         if self.has_handle:
             painter.setPen(QPen(_color(self, _Role.Base), 1.5))
             painter.setBrush(_color(self, _Role.Highlight))
             painter.drawEllipse(box.bottomRight(), _HANDLE, _HANDLE)
-
-    @staticmethod
-    def _write(
-        painter: QPainter, font: QFont, box: QRectF, text: str, side: Qt.AlignmentFlag
-    ) -> None:
-        painter.setFont(font)
-        short = QFontMetricsF(font).elidedText(text, Qt.TextElideMode.ElideRight, box.width())
-        painter.drawText(box, side | Qt.AlignmentFlag.AlignVCenter, short)
 
 
 class ArrowItem(QGraphicsItem):

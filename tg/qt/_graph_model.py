@@ -108,17 +108,14 @@ def _layered(task: Task, nodes: dict[str, Node], arrows: list[Arrow]) -> dict[st
     top = 0.0
     for _, layer in sorted(layers.items()):
         above = {n: [positions[p][0] for p in parents[n] if p in positions] for n in layer}
-        layer.sort(key=lambda n: sum(above[n]) / len(above[n]) if above[n] else _lone_side(n, task))
+        fallback = {n: 0.0 if n == task.start else math.inf for n in layer}  # With nothing above.
+        layer.sort(key=lambda n: sum(above[n]) / len(above[n]) if above[n] else fallback[n])
         height = max(nodes[name].size[1] for name in layer)
         for index, name in enumerate(layer):
             positions[name] = (index - (len(layer) - 1) / 2) * _COLUMN, top + height / 2
         top += height + _ROW_GAP
     right = max((x for x, y in positions.values() if y < 400), default=0) + _COLUMN + 40
     return positions | {END: (right, 20), ALWAYS: (right, 160)}
-
-
-def _lone_side(name: str, task: Task) -> float:
-    return 0.0 if name == task.start else math.inf
 
 
 def _forward_order(roots: list[str], following: dict[str, list[str]]) -> list[str]:

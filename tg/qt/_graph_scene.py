@@ -82,12 +82,9 @@ class GraphScene(QGraphicsScene):
             self._router.forget(line.arrow.address)
 
         def length(line: ArrowItem) -> float:
-            return QLineF(
-                self._boxes[line.arrow.source].center(), self._boxes[line.arrow.goal].center()
-            ).length()
+            source, goal = self._boxes[line.arrow.source], self._boxes[line.arrow.goal]
+            return QLineF(source.center(), goal.center()).length()
 
         for line in sorted(due, key=length):  # Short arrows have the least choice.
-            arrow = line.arrow
-            line.take_route(
-                self._router.route(arrow.address, arrow.source, arrow.goal, label_size(arrow.words))
-            )
+            arrow, label = line.arrow, label_size(line.arrow.words)
+            line.take_route(self._router.route(arrow.address, arrow.source, arrow.goal, label))

@@ -14,7 +14,7 @@ from tg.qt._graph_scene import GraphScene
 
 _HANDLE_REACH = 11
 _READABLE_ZOOM = 0.72
-_WAYS = {
+ARROW_KEYS = {  # Across and down.
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
     Qt.Key.Key_Up: (0, -1),
@@ -61,9 +61,8 @@ class GraphView(QGraphicsView):
         """The epochs, or if there are none the conditions."""
         items = self._scene.selectedItems()
         nodes = [i.node.address for i in items if isinstance(i, NodeItem) and i.node.name != ALWAYS]
-        return sorted(filter(None, nodes)) or sorted(
-            i.arrow.address for i in items if isinstance(i, ArrowItem)
-        )
+        arrows = [item.arrow.address for item in items if isinstance(item, ArrowItem)]
+        return sorted(filter(None, nodes)) or sorted(arrows)
 
     def select(self, addresses: Sequence[Address]) -> None:
         self._scene.clearSelection()
@@ -102,24 +101,18 @@ class GraphView(QGraphicsView):
         self._fitted = whole
         box = self._scene.itemsBoundingRect().adjusted(-14, -14, 14, 14)
         view = QRectF(self.viewport().rect())
-        zoom = max(
-            min(view.width() / box.width(), view.height() / box.height(), 1.0),
-            1e-3 if whole else _READABLE_ZOOM,
-        )
+        fitting = min(view.width() / box.width(), view.height() / box.height(), 1.0)
+        zoom = max(fitting, 1e-3 if whole else _READABLE_ZOOM)
         self.resetTransform()
         self.scale(zoom, zoom)
         start = next((node for node in self.nodes.values() if node.node.is_start), None)
         is_too_wide = box.width() * zoom > view.width() + 1
-        self.centerOn(
-            start.x() if start and is_too_wide else box.center().x(),
-            box.top() + view.height() / 2 / zoom,
-        )
+        x = start.x() if start and is_too_wide else box.center().x()
+        self.centerOn(x, box.top() + view.height() / 2 / zoom)
 
     def zoom(self, factor: float) -> None:
-        self._fitted = None
-        if (factor < 1 and self.transform().m11() > 0.02) or (
-            factor > 1 and self.transform().m11() < 4
-        ):
+        self._fitted, now = None, self.transform().m11()
+        if (factor < 1 and now > 0.02) or (factor > 1 and now < 4):
             self.scale(factor, factor)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -197,14 +190,13 @@ class GraphView(QGraphicsView):
         was_dragged = line.line().length() > 2 * _HANDLE_REACH
         self._scene.removeItem(line)
         under = self._item_at(event.position().toPoint())
-        goal = (
-            under.node.name if isinstance(under, NodeItem) and under.node.name != ALWAYS else None
-        )
+        goal = under.node.name if isinstance(under, NodeItem) else None
+        is_on_goal = goal not in (None, ALWAYS)
         if isinstance(owner, ArrowItem):
-            if goal is not None:
+            if is_on_goal:
                 self.end_moved.emit(owner.arrow.address, goal)
             self.chosen.emit(owner.arrow.address)
-        elif goal is not None and was_dragged:
+        elif is_on_goal and was_dragged:
             self.arrow_wanted.emit(owner, goal)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
@@ -215,7 +207,7 @@ class GraphView(QGraphicsView):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """The arrow keys go to the nearest epoch that way."""
         chosen = [self.nodes[str(at[1])] for at in self.selected if at[0] == "epochs"]
-        if (way := _WAYS.get(Qt.Key(event.key()))) is None:
+        if (way := ARROW_KEYS.get(Qt.Key(event.key()))) is None:
             super().keyPressEvent(event)
             return
         here = chosen[0].pos() if chosen else self.mapToScene(self.viewport().rect().center())

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout
 
 from tg._base.problems import Address
@@ -12,8 +12,8 @@ from tg._model.settings import FieldSpec, Kind
 from tg.qt._editing import Editor, FormContext, Report, framed, on_delete, tool_button
 from tg.qt._kinds_menu import offer_kinds
 from tg.qt._layouts import hbox, vbox
-from tg.qt._lists import SortableList
-from tg.qt._plain import color_of, plain_label, plain_tip
+from tg.qt._lists import Entry, SortableList
+from tg.qt._plain import BOLD, color_of, plain_label, plain_tip
 from tg.qt._value_editors import Line
 
 if TYPE_CHECKING:
@@ -43,7 +43,6 @@ class ItemsEditor(Editor):
         self._frame: QFrame | None = None
         self.list = SortableList()
         self.list.reordered.connect(self._reorder)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.currentRowChanged.connect(self._show_chosen)
         self.list.currentRowChanged.connect(self._announce)
         self.name = Line()
@@ -52,20 +51,16 @@ class ItemsEditor(Editor):
         self._column = vbox(*parts, on=self, margins=(0, 4, 0, 0), spacing=3)
 
     def _make_heading(self, spec: FieldSpec) -> QHBoxLayout:
-        title = plain_label(spec.key.capitalize())
-        title.setStyleSheet("font-weight: bold")
+        title = plain_label(spec.key.capitalize(), style=BOLD)
         title.setToolTip(plain_tip(spec.help))
         self.add_button = tool_button("Add", "add", f"Add to {spec.key}")
         if issubclass(self._declaration, Kind):
             offer_kinds(self.add_button, self._declaration, self._add)
         else:
             self.add_button.clicked.connect(lambda: self._add(None))
-        self.up_button = tool_button("↑", "up", "Move up")
-        self.down_button = tool_button("↓", "down", "Move down")
-        self.remove_button = tool_button("Remove", "remove", "Remove the chosen item")
-        self.up_button.clicked.connect(lambda: self._move(-1))
-        self.down_button.clicked.connect(lambda: self._move(1))
-        self.remove_button.clicked.connect(self._remove)
+        self.up_button = tool_button("↑", "up", "Move up", lambda: self._move(-1))
+        self.down_button = tool_button("↓", "down", "Move down", lambda: self._move(1))
+        self.remove_button = tool_button("Remove", "remove", "Remove the chosen item", self._remove)
         on_delete(self.list, self.remove_button.click)
         buttons = self.add_button, self.up_button, self.down_button, self.remove_button
         return hbox((title, 1), *buttons, spacing=2)
@@ -78,19 +73,16 @@ class ItemsEditor(Editor):
         row = self.list.currentRow() if address == self._address else -1
         row, self._wanted_row = row if self._wanted_row is None else self._wanted_row, None
         self._address = address
+        entries = [self._entry(i, (*address, key)) for i, (key, _) in enumerate(self._items)]
         with QSignalBlocker(self.list):
-            while self.list.count() > len(self._items):
-                self.list.takeItem(self.list.count() - 1)
-            self.list.addItems([""] * (len(self._items) - self.list.count()))
-            for index, (key, _) in enumerate(self._items):
-                self._describe(index, (*address, key))
+            self.list.update_entries(entries)
             self.list.choose(min(row, len(self._items) - 1))
         self.list.setVisible(bool(self._items))
         self.list.setFixedHeight(min(len(self._items), 9) * max(self.list.sizeHintForRow(0), 0) + 8)
         self._show_chosen()
 
-    def _describe(self, index: int, address: Address) -> None:
-        model, item = self.context.item_at(address), self.list.item(index)
+    def _entry(self, index: int, address: Address) -> Entry:
+        model = self.context.item_at(address)
         words = str(address[-1] if self._is_named else getattr(model, "name", None) or "?")
         if isinstance(model, Kind) and self._is_named:
             words += f"  ({model.kind or '?'})"
@@ -99,9 +91,7 @@ class ItemsEditor(Editor):
         if isinstance(model, Condition) and model.goto:
             words = f"{index + 1}. {words} → {model.goto}"
         color = color_of(problem.severity for problem in self.context.problems_under(address))
-        item.setText(" ".join(words.split()))
-        item.setToolTip(plain_tip(words))
-        item.setData(Qt.ItemDataRole.ForegroundRole, color)
+        return Entry(" ".join(words.split()), address, color, words)
 
     def _show_chosen(self) -> None:
         row = self.list.currentRow()
@@ -154,11 +144,6 @@ class ItemsEditor(Editor):
             if not self.context.rename((*self._address, old), self.name.text().strip()):
                 self.name.setText(old)
 
-    @property
-    def selected(self) -> list[Address]:
-        rows = sorted(map(self.list.row, self.list.selectedItems()))
-        return [(*self._address, self._items[row][0]) for row in rows]
-
     def _move(self, by: int) -> None:
         self._reorder(self.list.currentRow(), self.list.currentRow() + by)
 
@@ -168,11 +153,9 @@ class ItemsEditor(Editor):
         self._report_items(items, new)
 
     def _remove(self) -> None:
-        selected = self.selected
+        selected = self.list.selected
         if not (self._address == ("decoders",) and self.context.remove_named(selected)):
-            kept = [
-                (key, value) for key, value in self._items if (*self._address, key) not in selected
-            ]
+            kept = [item for item in self._items if (*self._address, item[0]) not in selected]
             self._report_items(kept, self.list.currentRow())
 
     def reveal(self, address: Address) -> None:

@@ -12,6 +12,7 @@ from tg._expressions.functions import as_text
 
 ERROR_COLOR = "#e5484d"
 WARNING_COLOR = "#c47a08"
+BOLD = "font-weight: bold"
 Button = QMessageBox.StandardButton
 
 
@@ -21,10 +22,9 @@ def color_of(severities: Iterable[str | None]) -> QColor | None:
     return QColor(ERROR_COLOR if "error" in found else WARNING_COLOR) if found else None
 
 
-def plain_label(text: str = "", *, wraps: bool = False) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(wraps)
+def plain_label(text: str = "", *, wraps: bool = False, style: str = "") -> QLabel:
+    label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=wraps)
+    label.setStyleSheet(style)
     label.setText(text)
     return label
 
@@ -63,7 +63,6 @@ class ValueTable(QTableWidget):
         self.setHorizontalHeaderLabels(list(columns))
         for index, row in enumerate(rows):
             for column, value in enumerate(row.values()):
-                self.setItem(
-                    index, column, QTableWidgetItem("" if value is None else as_text(value))
-                )
+                text = "" if value is None else as_text(value)
+                self.setItem(index, column, QTableWidgetItem(text))
         self.resizeColumnsToContents()

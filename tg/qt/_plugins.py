@@ -7,21 +7,14 @@ rehearsals and sealing that a window starts inherit the loaded files.
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QFileDialog,
-    QListWidget,
-    QListWidgetItem,
-    QPushButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QPushButton, QWidget
 
 from tg._base import plugin_files, registry
 from tg._base.problems import ProblemError
 from tg.qt._layouts import hbox, vbox
+from tg.qt._lists import Entry, EntryList
 from tg.qt._plain import WARNING_COLOR, color_of, plain_label, tell
-from tg.qt._preferences import preference, set_preference
+from tg.qt._preferences import remembered_paths, set_preference
 
 _STORE = "plugins"
 _TRUST = "A plug-in is a program, which runs whenever this window opens. Add only those you trust."
@@ -31,8 +24,7 @@ _faults: dict[Path, str] = {}
 
 
 def _remembered() -> list[Path]:
-    names = preference("files", _STORE)
-    return [Path(str(name)) for name in names] if isinstance(names, list) else []
+    return remembered_paths("files", _STORE)
 
 
 def _remember(paths: list[Path], parent: QWidget) -> None:
@@ -57,15 +49,6 @@ def _load(path: Path) -> str:
         line = f", line {problem.place.line}" * (problem.place.line > 1)
         return f"{path}{line}: {problem.message}. {problem.hint}".strip()
     return ""
-
-
-def _ask_and_add(parent: QWidget, near: Path) -> None:
-    title, pattern = "Choose a plug-in file", "Python files (*.py);;All files (*)"
-    if name := QFileDialog.getOpenFileName(parent, title, str(near), pattern)[0]:
-        if fault := _load(path := Path(name).absolute()):
-            tell(parent, f"The plug-in was not added.\n\n{fault}")
-        else:
-            _remember([*_remembered(), path], parent)
 
 
 class PluginBar(QWidget):
@@ -108,7 +91,12 @@ class PluginBar(QWidget):
         self.has_news.emit(bool(lines))
 
     def add(self, parent: QWidget) -> None:
-        _ask_and_add(parent, self.near)
+        title, pattern = "Choose a plug-in file", "Python files (*.py);;All files (*)"
+        if name := QFileDialog.getOpenFileName(parent, title, str(self.near), pattern)[0]:
+            if fault := _load(path := Path(name).absolute()):
+                tell(parent, f"The plug-in was not added.\n\n{fault}")
+            else:
+                _remember([*_remembered(), path], parent)
         self.reload()
 
     def forget(self, path: Path) -> None:
@@ -128,12 +116,8 @@ class PluginDialog(QDialog):
         self._bar = bar
         self.setWindowTitle("Plug-ins")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.files = QListWidget()
-        self.files.setWordWrap(True)
-        self.files.setSpacing(4)
-        self.files.setAccessibleName("Plug-in files")
-        self.files.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.files.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.files = EntryList("Plug-in files", wraps=True)
+        self.files.show_as_paragraphs(spacing=4)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self.add, self.forget = (
             buttons.addButton(text, QDialogButtonBox.ButtonRole.ActionRole)
@@ -147,14 +131,14 @@ class PluginDialog(QDialog):
         self._list_files()
 
     def _list_files(self) -> None:
-        self.files.clear()
+        entries = []
         kinds = {file.path: registry.kinds_in(file) for file in plugin_files.loaded()}
         for path in _known():
             given = " (from --plugin, and not remembered)" * (path not in _remembered())
             names = ", ".join(f"{name} ({family})" for family, name in kinds.get(path, ()))
-            item = QListWidgetItem(_faults.get(path) or f"{path}{given}\n{names}", self.files)
-            item.setData(Qt.ItemDataRole.UserRole, str(path))
-            item.setData(Qt.ItemDataRole.ForegroundRole, color_of(["error"] * (path in _faults)))
+            color = color_of(["error"] * (path in _faults))
+            entries.append(Entry(_faults.get(path) or f"{path}{given}\n{names}", path, color))
+        self.files.refill(entries)
         self.files.setCurrentRow(0)
         self.forget.setEnabled(self.files.count() > 0)
 
@@ -163,5 +147,5 @@ class PluginDialog(QDialog):
         self._list_files()
 
     def _forget(self) -> None:
-        self._bar.forget(Path(self.files.currentItem().data(Qt.ItemDataRole.UserRole)))
+        self._bar.forget(self.files.value_of(self.files.currentItem()))
         self._list_files()

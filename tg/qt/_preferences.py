@@ -1,4 +1,4 @@
-"""What windows remember between sittings, as JSON in the user's own folder."""
+"""What windows remember after they close, as JSON in the user's own folder."""
 
 import contextlib
 import json
@@ -38,6 +38,11 @@ def write_stored(path: Path, values: dict[str, Any]) -> str | None:
 
 def preference(name: str, store: str = "editor") -> Any:
     return read_stored(home() / f"{store}.json").get(name)
+
+
+def remembered_paths(name: str, store: str = "editor") -> list[Path]:
+    paths = preference(name, store)
+    return [Path(str(path)) for path in paths] if isinstance(paths, list) else []
 
 
 def set_preference(name: str, value: Any, store: str = "editor") -> str | None:

@@ -25,6 +25,10 @@ def _cells(box: QRectF) -> Iterator[_Cell]:
             yield column, row
 
 
+def _cells_along(points: list[_Point]) -> set[_Cell]:
+    return {(int(x // _CELL), int(y // _CELL)) for x, y in points}
+
+
 class Router:
     """Each arrow takes the way that is cheapest given the arrows before it."""
 
@@ -35,11 +39,6 @@ class Router:
         self._labels: dict[_Cell, int] = {}
         self._lines: dict[_Cell, int] = {}
         self._taken: dict[Hashable, tuple[set[_Cell], set[_Cell]]] = {}
-
-    @property
-    def _tolerance(self) -> float:
-        """In a large graph, a few crossings are not worth the time to try wider bends."""
-        return 0 if len(self._boxes) < 40 else 25
 
     def place(self, name: str, box: QRectF | None) -> None:
         if old := self._boxes.pop(name, None):
@@ -60,9 +59,11 @@ class Router:
                     counts[cell] = count
 
     def route(self, key: Hashable, source: str, goal: str, label: QSizeF) -> Route:
+        # In a large graph, a few crossings are not worth the time to try wider bends.
+        tolerance = 0 if len(self._boxes) < 40 else 25
         best: tuple[float, list[_Point], QRectF] | None = None
         for bend in _BENDS if source != goal else _BENDS[3:]:
-            if best and best[0] <= abs(bend) / 25 + self._tolerance:
+            if best and best[0] <= abs(bend) / 25 + tolerance:
                 break
             points = self._curve(source, goal, bend)
             cost = abs(bend) / 25 + self._line_cost(points, source, goal)
@@ -71,10 +72,7 @@ class Router:
                 if best is None or cost + label_cost < best[0]:
                     best = cost + label_cost, points, box
         assert best is not None
-        self._taken[key] = (
-            {(int(x // _CELL), int(y // _CELL)) for x, y in best[1]},
-            set(_cells(best[2])),
-        )
+        self._taken[key] = _cells_along(best[1]), set(_cells(best[2]))
         self._count(self._taken[key], 1)
         return Route([QPointF(x, y) for x, y in best[1]], best[2])
 
@@ -108,13 +106,10 @@ class Router:
         return [at(start + (stop - start) * step / steps) for step in range(steps + 1)]
 
     def _line_cost(self, points: list[_Point], source: str, goal: str) -> float:
-        cells = {(int(x // _CELL), int(y // _CELL)) for x, y in points}
+        cells = _cells_along(points)
         through_nodes = sum(self._nodes.get(cell, source) not in (source, goal) for cell in cells)
-        return (
-            30 * through_nodes
-            + 4 * len(self._labels.keys() & cells)
-            + 1.5 * len(self._lines.keys() & cells)
-        )
+        on_labels, on_lines = len(self._labels.keys() & cells), len(self._lines.keys() & cells)
+        return 30 * through_nodes + 4 * on_labels + 1.5 * on_lines
 
     def _place_label(self, points: list[_Point], size: QSizeF) -> tuple[float, QRectF]:
         best = math.inf, QRectF()

@@ -33,6 +33,7 @@ class _GridEditor(Editor):
     """A grid that always has a blank row to type in. Emptying a row removes it."""
 
     is_wide = True
+    has_names_on_top: bool  # The variables' names fill the first row, or else the first column.
 
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
@@ -51,11 +52,8 @@ class _GridEditor(Editor):
         """In the grid these keys work on cells, and are not the window's."""
         if not isinstance(event, QKeyEvent):
             return False
-        acts = {
-            _Keys.Copy: self._copy,
-            _Keys.Paste: self._paste,
-            _Keys.SelectAll: self.table.selectAll,
-        }
+        table = self.table
+        acts = {_Keys.Copy: self._copy, _Keys.Paste: self._paste, _Keys.SelectAll: table.selectAll}
         act = next((act for keys, act in acts.items() if event.matches(keys)), None)
         if event.type() == QEvent.Type.ShortcutOverride and (act or event.key() == Qt.Key.Key_F2):
             event.accept()
@@ -104,13 +102,11 @@ class _GridEditor(Editor):
         raise NotImplementedError
 
     def _names(self, grid: _Grid) -> list[str]:
-        raise NotImplementedError
+        return grid[0] if self.has_names_on_top else [row[0] for row in grid]
 
     def _grid(self) -> _Grid:
-        table = self.table
-        cells = [
-            [table.item(r, c) for c in range(table.columnCount())] for r in range(table.rowCount())
-        ]
+        rows, columns = range(self.table.rowCount()), range(self.table.columnCount())
+        cells = [[self.table.item(row, column) for column in columns] for row in rows]
         return [[cell.text().strip() if cell else "" for cell in row] for row in cells]
 
     def show_value(self, value: Any, address: Address) -> None:
@@ -135,9 +131,6 @@ class _GridEditor(Editor):
         rows = min(len(grid), 8) + 1
         self.table.setFixedHeight(rows * self.table.verticalHeader().defaultSectionSize() + 2)
 
-    def _is_name(self, item: QTableWidgetItem) -> bool:
-        raise NotImplementedError
-
     def _clear_cells(self) -> None:
         grid = self._grid()
         for item in self.table.selectedItems():
@@ -146,9 +139,9 @@ class _GridEditor(Editor):
 
     def _commit(self, item: QTableWidgetItem) -> None:
         old, new = item.data(_TAKEN), item.text().strip()
-        if self._is_name(item) and new and new != old:
-            grid = self._grid()
-            if self._names(grid).count(new) > 1:
+        is_name = (item.row() if self.has_names_on_top else item.column()) == 0
+        if is_name and new and new != old:
+            if self._names(self._grid()).count(new) > 1:
                 with QSignalBlocker(self.table):
                     item.setText(old)
                 return
@@ -158,16 +151,12 @@ class _GridEditor(Editor):
 
 
 class FactorsEditor(_GridEditor):
+    has_names_on_top = False
+
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
         self.table.setColumnCount(2)
         self.table.setHorizontalHeaderLabels(["Variable", "Levels, as in 0, 90, 180"])
-
-    def _is_name(self, item: QTableWidgetItem) -> bool:
-        return item.column() == 0
-
-    def _names(self, grid: _Grid) -> list[str]:
-        return [row[0] for row in grid]
 
     def _commit(self, item: QTableWidgetItem) -> None:
         if item.column() == 1:
@@ -191,46 +180,36 @@ class FactorsEditor(_GridEditor):
 class RowsEditor(_GridEditor):
     """Like a spreadsheet: the first row holds the variables' names."""
 
+    has_names_on_top = True
+
     def __init__(self, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
         self.table.horizontalHeader().hide()
         self.table.horizontalHeader().setStretchLastSection(False)
         self.table.horizontalHeader().setDefaultSectionSize(72)
-        self.table.setToolTip(
-            "Type the variables' names in the first row, and a trial in each below."
-        )
+        tip = "Type the variables' names in the first row, and a trial in each below."
+        self.table.setToolTip(tip)
         self._written: dict[str, Any] = {}
         self.import_button = tool_button(
-            "Import CSV or XLSX…", "import", "Copy a table's rows into the task"
+            "Import CSV or XLSX…", "import", "Copy a table's rows into the task", self._import
         )
-        self.import_button.clicked.connect(self._import)
         self._column.addWidget(self.import_button)
 
     def _import(self) -> None:
-        kinds = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
-        name, _ = QFileDialog.getOpenFileName(
-            self, "Import a table", str(self.context.folder), kinds
-        )
+        kinds, folder = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)", str(self.context.folder)
+        name, _ = QFileDialog.getOpenFileName(self, "Import a table", folder, kinds)
         if not name:
             return
         warnings: list[Problem] = []
         try:
             rows = read_sheet(Path(name), warnings, _MOST_ROWS, keeps_spelling=True).rows
         except ProblemError as error:
-            advice = "\n\nFor a long table, give its path as 'table'." * (
-                error.problems[0].code == "too-large"
-            )
-            tell(self, f"{error}{advice}")
+            is_long = error.problems[0].code == "too-large"
+            tell(self, str(error) + "\n\nFor a long table, give its path as 'table'." * is_long)
             return
         self.report(rows or None)
         if warnings:
             tell(self, "\n".join(map(str, warnings)))
-
-    def _is_name(self, item: QTableWidgetItem) -> bool:
-        return item.row() == 0
-
-    def _names(self, grid: _Grid) -> list[str]:
-        return grid[0]
 
     def _fill(self, grid: _Grid) -> None:
         super()._fill([[*row, ""] for row in grid] if grid and grid[0][-1] else grid)

@@ -9,7 +9,7 @@ _Role = QPalette.ColorRole
 _COLORS = {"light": ("#efefef", "#ffffff", "#000000"), "dark": ("#323438", "#1f2023", "#e8e8e8")}
 
 
-def _palette(name: str) -> QPalette:
+def theme_palette(name: str) -> QPalette:
     window, base, text = map(QColor, _COLORS[name])
     palette = QPalette(window, window)
     palette.setColor(_Role.Base, base)
@@ -22,15 +22,11 @@ def _palette(name: str) -> QPalette:
     return palette
 
 
-def light_palette() -> QPalette:
-    return _palette("light")
-
-
 def use_theme(name: object) -> None:
     palette = QPalette()
     if isinstance(name, str) and name in _COLORS:
         QApplication.setStyle("Fusion")  # The native styles ignore a palette.
-        palette = _palette(name)
+        palette = theme_palette(name)
     QApplication.setPalette(palette)
     for widget in QApplication.allWidgets():
         # A widget with a style sheet keeps its old palette until it is restyled.

@@ -28,16 +28,12 @@ class NameCompleter(QCompleter):
         self.activated.connect(self._insert)
 
     def _word(self) -> str:
-        before = self._line.text()[: self._line.cursorPosition()]
-        is_code = (
-            before.rfind("{") > before.rfind("}") if self._in_braces else before.count("'") % 2 == 0
-        )
-        is_inside_word = re.match(r"\w", self._line.text()[len(before) :])
-        return (
-            match[0]
-            if is_code and not is_inside_word and (match := _LAST_WORD.search(before))
-            else ""
-        )
+        text, caret = self._line.text(), self._line.cursorPosition()
+        before, is_inside_word = text[:caret], re.match(r"\w", text[caret:])
+        is_braced, is_quoted = before.rfind("{") > before.rfind("}"), before.count("'") % 2
+        is_code = is_braced if self._in_braces else not is_quoted
+        match = _LAST_WORD.search(before)
+        return match[0] if match and is_code and not is_inside_word else ""
 
     def _withdraw(self) -> None:
         if self._line.cursorPosition() != self._offered_at and (popup := self.popup()):
@@ -46,15 +42,11 @@ class NameCompleter(QCompleter):
     def _offer(self) -> None:
         self._offered_at = self._line.cursorPosition()
         word, popup = self._word(), self.popup()
-        names = (
-            [*self._names(), *(f"{name}(" for name in (*FUNCTIONS, *DRAWS)), *CONSTANTS]
-            if word
-            else []
-        )
-        self._options.setStringList(
-            [] if word in names else [n for n in names if n.startswith(word)]
-        )
-        if self._options.rowCount() and popup:
+        calls = (f"{name}(" for name in (*FUNCTIONS, *DRAWS))
+        names = [*self._names(), *calls, *CONSTANTS] if word else []
+        options = [] if word in names else [name for name in names if name.startswith(word)]
+        self._options.setStringList(options)
+        if options and popup:
             self.complete()
             popup.setCurrentIndex(self.completionModel().index(0, 0))
         elif popup:
@@ -62,13 +54,9 @@ class NameCompleter(QCompleter):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Qt would hand these keys to the field first, which would take the half-typed name."""
-        is_taking = isinstance(event, QKeyEvent) and event.key() in _TAKING
-        if (
-            is_taking
-            and event.type() == QEvent.Type.KeyPress
-            and (popup := self.popup())
-            and popup is watched
-        ):
+        is_press = event.type() == QEvent.Type.KeyPress
+        is_taking = is_press and isinstance(event, QKeyEvent) and event.key() in _TAKING
+        if is_taking and (popup := self.popup()) and popup is watched:
             popup.hide()
             self._insert(popup.currentIndex().data() or "")
             return True

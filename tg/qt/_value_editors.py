@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QColor, QFocusEvent, QIcon, QKeyEvent, QKeySequence, QPixmap, QWheelEvent
 from PySide6.QtWidgets import (
     QColorDialog,
@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tg._base.network import as_template
 from tg._base.problems import Address, BadValueError, ProblemError
 from tg._files import yaml_writer
 from tg._files.scalars import Value, parse_keeping_spelling, spell
@@ -89,7 +90,7 @@ def _parse(text: str, spec: FieldSpec) -> Any:
     return parse_keeping_spelling(text.strip())
 
 
-def _may_go_on(editor: Editor, typed: str, spec: FieldSpec, value: Any) -> bool:
+def _keeps_typed_text(editor: Editor, typed: str, spec: FieldSpec, value: Any) -> bool:
     """After Enter or a look at another window, the text and the caret stay as they were left."""
     focus = editor.window().focusWidget()
     is_here = focus is not None and editor.isAncestorOf(focus)
@@ -165,8 +166,8 @@ class LineEditor(Editor):
         is_color = isinstance(spec.role, roles.ColorRole)
         is_media = isinstance(spec.role, roles.MediaRole) and spec.role.medium != "speech"
         if is_color or is_media or isinstance(spec.role, roles.PathRole):
-            self._picker = tool_button("…", "pick", f"Choose a {'colour' if is_color else 'file'}")
-            self._picker.clicked.connect(self._pick_color if is_color else self._pick_file)
+            noun, pick = ("colour", self._pick_color) if is_color else ("file", self._pick_file)
+            self._picker = tool_button("…", "pick", f"Choose a {noun}", pick)
             layout.addWidget(self._picker)
 
     def _fault_in(self, text: str) -> str:
@@ -179,9 +180,8 @@ class LineEditor(Editor):
             return f"{'It ' * (error.code == 'bad-value')}{error}. {error.hint}"
         read = {name for expression in expressions for name in expression.names}
         known = [*self.context.names("known"), *spec.role.local_names] if read else []
-        return next(
-            (f"No variable is named '{name}'." for name in sorted(read.difference(known))), ""
-        )
+        unknown = read.difference(known)
+        return f"No variable is named '{min(unknown)}'." if unknown else ""
 
     def _suggestions(self) -> list[str] | None:
         role = self._spec.role
@@ -199,7 +199,9 @@ class LineEditor(Editor):
         is_odd = isinstance(value, str) and self._is_label and not value.isprintable()
         self._shown = json.dumps(value, ensure_ascii=False) if is_odd else as_typed(value)
         typed, caret = self.line.text(), self.line.cursorPosition()
-        is_resumable = address == self._address and _may_go_on(self, typed, self._spec, value)
+        is_resumable = address == self._address and _keeps_typed_text(
+            self, typed, self._spec, value
+        )
         self._shown, self._address = typed if is_resumable else self._shown, address
         if self._choice:
             self._choice.offer(self._suggestions() or [])
@@ -237,11 +239,9 @@ class LineEditor(Editor):
     def _pick_file(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Choose a file", str(self.context.folder))
         if name:
-            braces = str.maketrans({"{": "{{", "}": "}}"})
             text = path_from(self.context.folder, Path(name))
-            self.report(
-                text.translate(braces) if isinstance(self._spec.role, roles.TextRole) else text
-            )
+            is_template = isinstance(self._spec.role, roles.TextRole)
+            self.report(as_template(text) if is_template else text)
 
 
 class ChoiceEditor(Editor):
@@ -265,18 +265,15 @@ class ChoiceEditor(Editor):
 
 
 class _Paragraphs(QPlainTextEdit):
-    def __init__(self, finished: Any) -> None:
-        super().__init__()
-        self._finished = finished
-        self.setTabChangesFocus(True)
+    focus_lost = Signal()
 
     def event(self, event: QEvent) -> bool:
         is_untouched = is_undo_key(event) and not self.document().isModified()
         return not is_untouched and super().event(event)
 
-    def focusOutEvent(self, event: Any) -> None:
+    def focusOutEvent(self, event: QFocusEvent) -> None:
         super().focusOutEvent(event)
-        self._finished()
+        self.focus_lost.emit()
 
 
 class ProseEditor(Editor):
@@ -285,13 +282,14 @@ class ProseEditor(Editor):
     def __init__(self, spec: FieldSpec, context: FormContext, report: Report) -> None:
         super().__init__(context, report)
         self._spec = spec
-        self.text = _Paragraphs(self._commit)
+        self.text = _Paragraphs(tabChangesFocus=True)
+        self.text.focus_lost.connect(self._commit)
         self.text.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 14)
         hbox(self.text, on=self, margins=0)
         self.setFocusProxy(self.text)
 
     def show_value(self, value: Any, address: Address) -> None:
-        if not _may_go_on(self, self.text.toPlainText(), self._spec, value):
+        if not _keeps_typed_text(self, self.text.toPlainText(), self._spec, value):
             self.text.setPlainText(as_typed(value))
 
     def _commit(self) -> None:
