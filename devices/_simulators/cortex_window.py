@@ -67,8 +67,7 @@ class CortexWindow(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self._send = send
         self.rates = RateGrid()
-        self.number = QSpinBox()
-        self.number.setMinimum(1)
+        self.number = QSpinBox(minimum=1)
         self.number.valueChanged.connect(self._show_unit)
         self.rates.chosen.connect(lambda index: self.number.setValue(index + 1))
         self._caption = QLabel()
@@ -91,10 +90,8 @@ class CortexWindow(QWidget):
         self.resize(380, 440)
 
     def _box(self, term: str) -> QDoubleSpinBox:
-        box = QDoubleSpinBox()
-        box.setRange(-1000, 1000)
-        box.setDecimals(3)
-        box.setSingleStep(1 if term == "baseline" else 0.01 if term[0] == "a" else 0.1)
+        step = 1 if term == "baseline" else 0.01 if term[0] == "a" else 0.1
+        box = QDoubleSpinBox(minimum=-1000, maximum=1000, decimals=3, singleStep=step)
         box.setKeyboardTracking(False)
         box.setAccessibleName(term)
         box.valueChanged.connect(

@@ -1,8 +1,7 @@
 """The simulated parietal cortex of Becedas and Quian Quiroga, offline and during a run."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,8 +17,7 @@ _HEIGHTS_HZ = 20, 50
 _BASELINES_HZ = 5, 10
 
 
-@dataclass(frozen=True)
-class Population:
+class Population(NamedTuple):
     centres: Any  # (units, 2)
     heights: Any
     baselines: Any
@@ -27,12 +25,7 @@ class Population:
 
     @classmethod
     def random(
-        cls,
-        count: int,
-        size: tuple[float, float],
-        seed: int,
-        width: float | None = None,
-        depth: float = 1,
+        cls, count: int, size: Point, seed: int, width: float | None = None, depth: float = 1
     ) -> Self:
         """The centres are spread evenly over a workspace of this size around the origin."""
         draws = np.random.default_rng(seed)

@@ -14,6 +14,9 @@ _Amount = Annotated[float, roles.FixedNumberRole(least=0, most=1e6)]
 _Share = Annotated[float, roles.FixedNumberRole(least=0, most=1)]
 _Length = Annotated[float, roles.FixedNumberRole(unit="length", positive=True)]
 _Delay = Annotated[float, roles.FixedNumberRole(unit="s", least=0, most=5)]
+_UnitCount = Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)]
+_UNITS = "The number of units. Unit n is unit 1 of channel n."
+_DIRECTIONS = "The space in which the preferred directions lie."
 _SEED = "A seed that gives the same tuning in every run. By default the run's seed."
 
 
@@ -36,16 +39,12 @@ class Cortex(NeuralSource):
     input: fields.Label = Field(
         "hand", description="The position input that drives the simulated units."
     )
-    units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
-        96, description="The number of units. Unit n is unit 1 of channel n."
-    )
+    units: _UnitCount = Field(96, description=_UNITS)
     baseline: Annotated[float, roles.FixedNumberRole(unit="Hz", least=0, most=300)] = Field(
         20, description="The units' mean firing rate at rest."
     )
     depth: _Amount = Field(1, description="A factor on how strongly the units are tuned.")
-    directions: Literal["plane", "space"] = Field(
-        "plane", description="The space in which the preferred directions lie."
-    )
+    directions: Literal["plane", "space"] = Field("plane", description=_DIRECTIONS)
     seed: fields.Index | None = Field(None, description=_SEED)
     tuning: fields.TableFile | None = Field(
         None, description="A table of each unit's coefficients, in place of tuning drawn at random."
@@ -104,9 +103,7 @@ class Ecog(NeuralSource):
         description="The distance from the centre for full modulation. By default a quarter of "
         "the width.",
     )
-    directions: Literal["plane", "space"] = Field(
-        "plane", description="The space in which the preferred directions lie."
-    )
+    directions: Literal["plane", "space"] = Field("plane", description=_DIRECTIONS)
 
     @property
     def driving_input(self) -> str:
@@ -130,9 +127,7 @@ class Parietal(NeuralSource):
         None,
         description="A position input that is the goal while it is valid, in place of `target`.",
     )
-    units: Annotated[int, roles.FixedNumberRole(least=1, most=10_000, whole=True)] = Field(
-        200, description="The number of units. Unit n is unit 1 of channel n."
-    )
+    units: _UnitCount = Field(200, description=_UNITS)
     width: _Length | None = Field(
         None, description="The SD of a receptive field. By default 12.5 in a workspace 71 wide."
     )

@@ -88,12 +88,10 @@ def _take_hand(run: Client, name: str, reader: RigReader, driven: str) -> None:
 
 
 def _open_emulator(given: argparse.Namespace, reader: RigReader) -> Emulator:
-    neural, rig = reader.sources.context.neural, reader.sources.context.rig
+    neural, lsl = reader.sources.context.neural, reader.sources.context.rig.lsl
     assert neural is not None
-    units = neural.units or ()
-    what = Emulated(
-        given.address, given.port, units, neural.signals, given.protocol, given.name, rig.lsl
-    )
+    units, signals = neural.units or (), neural.signals
+    what = Emulated(given.address, given.port, units, signals, given.protocol, given.name, lsl)
     try:
         emulator: Emulator = registry.load("emulators", given.serve)(what)
     except OSError as error:

@@ -66,20 +66,12 @@ class Chart:
             parts.append(tag("line", x1=_LEFT, x2=right, y1=y, y2=y))
             parts.append(tag("text", f"{value:g}", x=_LEFT - 5, y=y + 4, text_anchor="end"))
         turned = f"translate(12 {_TOP + self._height / 2:.0f}) rotate(-90)"
-        parts += [
-            tag("text", x_label, x=(_LEFT + right) / 2, y=bottom + 31, text_anchor="middle"),
-            tag("text", y_label, transform=turned, text_anchor="middle"),
-        ]
+        middle = (_LEFT + right) / 2
+        parts.append(tag("text", x_label, x=middle, y=bottom + 31, text_anchor="middle"))
+        parts.append(tag("text", y_label, transform=turned, text_anchor="middle"))
         width, height = round(right + _RIGHT), round(bottom + _BOTTOM)
-        picture = tag(
-            "svg",
-            *parts,
-            *self._marks,
-            viewBox=f"0 0 {width} {height}",
-            width=width,
-            role="img",
-            aria_label=caption,
-        )
+        box, content = f"0 0 {width} {height}", join(*parts, *self._marks)
+        picture = tag("svg", content, viewBox=box, width=width, role="img", aria_label=caption)
         return tag("figure", tag("figcaption", caption), picture, style=f"width:{width}px")
 
 

@@ -49,7 +49,11 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     chapters.sort(key=lambda pair: pair[0])
     visit = options.run.resolve().name if is_visit else None
     deviations = _visit_deviations(options.run) if is_visit else []
-    _write(options.out, page([part for _, part in chapters], visit, deviations), folders)
+    content = page([part for _, part in chapters], visit, deviations)
+    with as_problem(options.out, "cannot-write", "cannot write the report"):
+        _require_free(options.out, folders)  # Again, as a long run takes a while to read.
+        options.out.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(options.out, content.encode())
     for name in sorted(set(options.success) - outcomes):
         message, hint = f"no trial has the outcome '{name}'", suggest(name, sorted(outcomes))
         problems.append(warning_at(options.run, message, "unknown-outcome", hint))
@@ -111,10 +115,3 @@ def _require_free(out: Path, folders: list[Path]) -> None:
     if is_in_a_run and out.suffix.lower() not in (".html", ".htm"):
         message = "in a run folder a report's name must end in .html, or it could pass for data"
         raise error_at(out, message, "bad-value", hint)
-
-
-def _write(out: Path, content: str, folders: list[Path]) -> None:
-    with as_problem(out, "cannot-write", "cannot write the report"):
-        _require_free(out, folders)  # Again, as a long run takes a while to read.
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(out, content.encode())

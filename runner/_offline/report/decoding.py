@@ -4,6 +4,7 @@ import itertools
 import math
 import statistics
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from tg._base.wording import counted
 from tg._runfolder.reader import Run
 
 _FEWEST_BINS, _MOST_CLASSES, _MOST_FILTERS = 50, 16, 40
+_TOO_FEW = "the decoder gave too few estimates to compare with a goal or a movement"
 
 
 def wolpaw_bits(classes: int, accuracy: float) -> float:
@@ -108,38 +110,33 @@ class DecoderScores:
             return absent(self._design.lack or "the task has no decoder")
         parts = []
         for name in names:
-            parts += [tag("h4", f"Decoder '{name}' in use"), self._in_use(name, units)]
+            scores = join(*self._scores(name, units)) or absent(_TOO_FEW)
+            parts += [tag("h4", f"Decoder '{name}' in use"), scores]
         return join(*parts, filters)
 
-    def _in_use(self, name: str, units: str) -> Html:
+    def _scores(self, name: str, units: str) -> Iterator[Html]:
         if name in self.choices and self.choices[name].times:
-            return _confusions(self.choices[name])
-        parts = []
+            yield _confusions(self.choices[name])
+            return
         if misses := self._misses[name]:
             median = f"{statistics.median(misses):.2f} {units}, of {counted(len(misses), 'goal')}"
-            parts += [
-                facts([("Median error", median)]),
-                method("The distance from each decoded goal to the target that it is trained on."),
-            ]
+            yield facts([("Median error", median)])
+            yield method("The distance from each decoded goal to the target that it is trained on.")
         count, total, squares, errors = self._sums[name]
         if count[0] >= _FEWEST_BINS and (spread := (squares - total**2 / count).sum()) > 1e-6:
             score = f"{1 - errors.sum() / spread:.2f}, in {count[0]:,.0f} bins"
-            parts += [
-                facts([("R² while not in control", score)]),
-                method("The decoder's estimate is compared with the target that it is trained on."),
-            ]
+            yield facts([("R² while not in control", score)])
+            yield method(
+                "The decoder's estimate is compared with the target that it is trained on."
+            )
         if (bins := self._angles[name][0]) >= _FEWEST_BINS:
             angle = f"{self._angles[name][1] / bins:.0f}°, in {bins:,.0f} bins"
-            parts += [
-                facts([("Mean error of direction", angle)]),
-                method(
-                    "The angle, while the decoder moved the cursor in a reach, between its step",
-                    "before gain and assistance and the direction of the goal.",
-                    "0° is perfect and 90° is chance.",
-                ),
-            ]
-        lack = "the decoder gave too few estimates to compare with a goal or a movement"
-        return join(*parts) if parts else absent(lack)
+            yield facts([("Mean error of direction", angle)])
+            yield method(
+                "The angle, while the decoder moved the cursor in a reach, between its step before",
+                "gain and assistance and the direction of the goal.",
+                "0° is perfect and 90° is chance.",
+            )
 
     def _filters(self) -> Html:
         rows = [

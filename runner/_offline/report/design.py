@@ -1,9 +1,8 @@
 """What a run's copy of its task says: the cursor, its goals, the go cue and what success is."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from tg._base import registry
 from tg._base.problems import ProblemError, has_errors
@@ -21,8 +20,7 @@ from tg._runfolder.rows import UNFINISHED
 _UNSCORED = (UNFINISHED, "labelled", "labeled", "calibration")
 
 
-@dataclass(frozen=True)
-class Aim:
+class Aim(NamedTuple):
     """A condition that is met by bringing a cursor to a goal."""
 
     epoch: str

@@ -49,15 +49,11 @@ class Deviations:
             return tag("p", "None were recorded.")
         parts = [tag("ul", *(tag("li", note) for note in notes))]
         if self._rows:
-            parts += [
-                table(("Time (s)", "Trial", "What", "Detail"), self._rows, "words"),
-                method("Each row's trial is the latest that had started."),
-            ]
+            parts.append(table(("Time (s)", "Trial", "What", "Detail"), self._rows, "words"))
+            parts.append(method("Each row's trial is the latest that had started."))
         if self._counts.total() > len(self._rows):
-            parts += [
-                left_out(self._counts.total(), len(self._rows), "entries of events.tsv"),
-                table(("What", "Times"), self._counts.most_common(_MOST_OF_A_KIND)),
-            ]
+            parts.append(left_out(self._counts.total(), len(self._rows), "entries of events.tsv"))
+            parts.append(table(("What", "Times"), self._counts.most_common(_MOST_OF_A_KIND)))
         return join(*parts)
 
 

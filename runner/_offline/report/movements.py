@@ -9,7 +9,7 @@ import numpy as np
 from runner._offline.report.charts import BLUE, GREY, ORANGE, Chart, histogram
 from runner._offline.report.decoding import wolpaw_bits
 from runner._offline.report.markup import Html, absent, join, method, row_of, table, tag
-from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach, ReachPath
+from runner._offline.report.reaches import ONSET_SHARE, SPEED_WINDOW_S, Reach
 from runner._offline.report.study import Study
 from runner._offline.report.values import NOTHING, figure, quoted
 from tg._base.wording import counted
@@ -54,11 +54,7 @@ def _spread(values: Iterable[float], digits: int = 3) -> str:
 
 def trajectories(study: Study, units: str) -> Html:
     design, finder = study.design, study.finder
-    charts = [
-        chart
-        for control, traces in finder.traces.items()
-        for chart in _paths(study, control, traces, units)
-    ]
+    charts = [chart for control in finder.traces for chart in _paths(study, control, units)]
     if not charts:
         if design.lack or not design.cursor:
             return absent(design.lack or "the task has no cursor that an input moves")
@@ -75,7 +71,8 @@ def trajectories(study: Study, units: str) -> Html:
     )
 
 
-def _paths(study: Study, control: str, traces: list[ReachPath], units: str) -> Iterator[Html]:
+def _paths(study: Study, control: str, units: str) -> Iterator[Html]:
+    traces = study.finder.traces[control]
     points = np.array([point for trace in traces for point in trace.points]).reshape(-1, 3)
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points) or not np.ptp(points, axis=0).any():
@@ -116,10 +113,8 @@ def times(study: Study) -> Html:
         moves = [reach.movement_s for reach in reaches]
         totals = (reach.reaction_s + reach.movement_s for reach in reaches)
         rows.append([control, len(reaches), _spread(reactions), _spread(moves), _spread(totals)])
-        charts += [
-            histogram(reactions, f"Reaction time, {control}", "seconds"),
-            histogram(moves, f"Movement time, {control}", "seconds"),
-        ]
+        charts.append(histogram(reactions, f"Reaction time, {control}", "seconds"))
+        charts.append(histogram(moves, f"Movement time, {control}", "seconds"))
     headings = ("Moved by", "Reaches", "Reaction time (s)", "Movement time (s)", "Cue to goal (s)")
     cues = quoted(study.finder.cues)
     goals = quoted(dict.fromkeys(aim.goal for aim in study.design.aims))

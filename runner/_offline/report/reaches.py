@@ -3,7 +3,7 @@
 import math
 import random
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ class Reach:
     bits: float = math.nan
 
 
-@dataclass
-class ReachPath:
+class ReachPath(NamedTuple):
     trial: int
     points: list[list[float]]
     goal: Point
@@ -49,6 +48,10 @@ class _Attempt:
     arrival: float = math.inf
     met: float = math.inf  # When the hold was over.
     paused: float = math.inf
+
+    def continues_with(self, aims: list[Aim], time: float) -> bool:
+        kept = (aim.goal in self.goals and self.moved.get(aim.goal) != time for aim in aims)
+        return not self.goals or any(kept)
 
 
 class ReachFinder:
@@ -123,7 +126,7 @@ class ReachFinder:
         aims, cued = design.aims_in(self._epoch), design.aims_cued_by(self._epoch)
         if design.aims and not (aims or cued):
             return
-        if attempt is None or self._is_new(attempt, aims or cued, time):
+        if attempt is None or not attempt.continues_with(aims or cued, time):
             start = (time, *self._state.positions.get(self._cursor, NOWHERE))
             control = self._state.control(self._cursor, time)
             attempt = self._open = _Attempt(trial, time, control, [start])
@@ -133,11 +136,6 @@ class ReachFinder:
         for aim in aims:
             place = self._state.positions.get(aim.goal, NOWHERE)
             attempt.goals.setdefault(aim.goal, (place, self._state.width(aim)))
-
-    @staticmethod
-    def _is_new(attempt: _Attempt, aims: list[Aim], time: float) -> bool:
-        same = [a for a in aims if a.goal in attempt.goals and attempt.moved.get(a.goal) != time]
-        return bool(attempt.goals) and not same
 
     def close(self) -> None:
         attempt, self._open = self._open, None
@@ -179,10 +177,9 @@ def _onset(times: Any, points: Any, under_way: int) -> float:
 
 
 def _measure(attempt: _Attempt, samples: Any) -> Reach:
-    reach = Reach(attempt.trial, attempt.control)
     if attempt.reached not in attempt.goals:
-        reach.flaw = "the goal was not reached"
-        return reach
+        return Reach(attempt.trial, attempt.control, flaw="the goal was not reached")
+    reach = Reach(attempt.trial, attempt.control)
     goal, width = attempt.goals[attempt.reached]
     samples = samples[(samples[:, 0] <= attempt.arrival + _SLACK_S) | (samples[:, 0] == attempt.go)]
     times, points = samples[:, 0], samples[:, 1:]

@@ -28,14 +28,6 @@ class ScoredTrial(NamedTuple):
     levels: tuple[Any, ...]  # Of the design's factors.
 
 
-class _Sample(NamedTuple):
-    time: float
-    name: str
-    of: str
-    point: Point
-    estimate: Point
-
-
 class Study:
     def __init__(self, run: Run, successes: Sequence[str] = ()) -> None:
         self.run = run
@@ -83,8 +75,8 @@ class Study:
         events = timed_rows(self.run.events, "trial", "epoch", "kind", "name", "value")
         ticks = itertools.groupby(events, lambda event: event["time"])
         for time, group in itertools.chain(ticks, [(math.inf, iter(()))]):
-            while sample and sample.time <= time:
-                self._take_sample(sample)
+            while sample and sample[0] <= time:
+                self._take_sample(*sample)
                 sample = next(samples, None)
             if tick := list(group):
                 self.last_time = max(self.last_time, time)
@@ -97,7 +89,8 @@ class Study:
         self.finder.close()
         self.movement.take_tick(self.last_time)
 
-    def _samples(self) -> Iterator[_Sample]:
+    def _samples(self) -> Iterator[tuple[float, str, str, Point, Point]]:
+        """The arguments of `_take_sample`, for each row of kinematics.tsv."""
         for piece in self.run.kinematics._file.pieces():
             names, kinds = piece.values("name"), piece.cells("of")
             times, xs = piece.numbers("time", "x", finite=["time"]).tolist()
@@ -107,10 +100,9 @@ class Study:
             for time, name, of, point in zip(times, names, kinds, points, strict=True):
                 point = point if math.hypot(*point) < _FARTHEST else NOWHERE
                 estimate = next(estimates) if of == "decoder" else NOWHERE
-                yield _Sample(time, name, of, point, estimate)
+                yield time, name, of, point, estimate
 
-    def _take_sample(self, sample: _Sample) -> None:
-        time, name, of, point, estimate = sample
+    def _take_sample(self, time: float, name: str, of: str, point: Point, estimate: Point) -> None:
         self.last_time = time
         self.movement.take_position(time, name, of, point)
         if of == "target":

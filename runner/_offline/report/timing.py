@@ -21,12 +21,10 @@ def timing(study: Study) -> Html:
     if info.get("mode") == "converted":
         return absent("the run was converted from a recorder's file")
     recorded = mapping(info.get("timing"))
-    ticks = [
-        ("Tick lateness", _summary(recorded.get("late_ms"))),
-        ("Tick cost", _summary(recorded.get("cost_ms"))),
-    ]
+    lateness = "Tick lateness", _summary(recorded.get("late_ms"))
+    cost = "Tick cost", _summary(recorded.get("cost_ms"))
     return join(
-        facts([*ticks, *_frames(study), *_missed_frames(study), *_sync(study)]),
+        facts([lateness, cost, *_frames(study), *_missed_frames(study), *_sync(study)]),
         _lateness(study),
         _marked_trials(study),
         method(

@@ -2,8 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,8 +47,7 @@ class Movement:
             self.edges.extend(self._point if self._counts else NOWHERE)
 
 
-@dataclass(frozen=True)
-class UnitFit:
+class UnitFit(NamedTuple):
     name: str
     rate_hz: float
     preferred_deg: float

@@ -6,25 +6,20 @@ import select
 import socket
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from tg._base.network import LOOPBACK
 
 RigEntry = dict[str, Any]  # A device's settings, as a rig file gives them.
 
 
-class Cable:
+class Cable(Protocol):
     input: RigEntry
     output: RigEntry
 
-    def write(self, data: bytes) -> None:
-        raise NotImplementedError
-
-    def read(self, wait_s: float) -> bytes:
-        raise NotImplementedError
-
-    def close(self) -> None:
-        raise NotImplementedError
+    def write(self, data: bytes) -> None: ...
+    def read(self, wait_s: float) -> bytes: ...
+    def close(self) -> None: ...
 
 
 class UdpCable(Cable):

@@ -36,14 +36,8 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     add("--only", nargs="+", choices=_PARTS, default=list(_PARTS), help="measure just these")
     add("--seconds", type=between(0.1, 3600), default=4, help="of a round; by default 4")
     add("--rounds", type=whole_between(1, 100), default=3, metavar="N", help="by default 3")
-    add(
-        "--channels",
-        nargs="+",
-        type=whole_between(4, 4096),
-        default=[64, 256, 1024],
-        metavar="N",
-        help="for decoders and features; by default 64 256 1024",
-    )
+    count, meaning = whole_between(4, 4096), "for decoders and features; by default 64 256 1024"
+    add("--channels", nargs="+", type=count, default=[64, 256, 1024], metavar="N", help=meaning)
     add("--json", action="store_true", help="print the figures for a program to read")
     given = parser.parse_args(arguments)
     _platform.keep_maths_to_one_thread()  # As in a run. Read when numpy is imported.
@@ -80,7 +74,8 @@ def main(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
 
 
 def _measure(part: str, scratch: Path, given: argparse.Namespace) -> "Results":
-    from runner._tools.bench import computing, paths
+    from runner._tools.bench import computing
+    from runner._tools.bench.paths import InputToFlip, InputToOutput, SpikesToCursor
     from runner._tools.bench.rounds import time_path
 
     if part == "decoders":
@@ -88,9 +83,5 @@ def _measure(part: str, scratch: Path, given: argparse.Namespace) -> "Results":
         return computing.time_work(work, scratch, given.seconds / 10)
     if part == "virtual":
         return computing.time_work(computing.virtual_work(scratch), scratch, 2 * given.seconds)
-    kinds = {
-        "lines": paths.InputToOutput,
-        "spikes": paths.SpikesToCursor,
-        "flips": paths.InputToFlip,
-    }
+    kinds = {"lines": InputToOutput, "spikes": SpikesToCursor, "flips": InputToFlip}
     return time_path(kinds[part], scratch, given.seconds, given.rounds)

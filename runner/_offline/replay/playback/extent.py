@@ -1,8 +1,7 @@
 """How a run ended, and how far its tables can be relied on."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from runner._offline.replay.playback.recorded_rows import (
     Cells,
@@ -17,8 +16,7 @@ UNSURE_S = 0.25  # The tables of a run that was killed end up to this far apart.
 _ORPHANED = "the supervisor process died"
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(NamedTuple):
     kind: Literal["whole", "killed", "loop-died", "supervisor-died"]
     last_tick: int  # No table may end before it.
     last_event_tick: int  # -1 if there is none.
@@ -44,7 +42,7 @@ def measure_extent(run: Run, rate: int) -> Extent:
     may_have_died = is_closed and info["ended"] == "error" and info["mode"] != "virtual"
     is_orphaned = may_have_died and info.get("reason") == _ORPHANED
     appended_tick = end if is_orphaned else math.inf
-    events = TableCursor.of(run.events, rate)
+    events = TableCursor(run.events, rate)
     last, error, has_warnings = -1, None, False
     lines = set()
     while events.next:

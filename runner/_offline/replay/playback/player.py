@@ -20,7 +20,7 @@ from runner._offline.replay.playback.recorded_rows import (
     is_time,
     time_of,
 )
-from runner._offline.replay.playback.setup import RecordedSetup, inside, read_recorded_setup
+from runner._offline.replay.playback.setup import inside, read_recorded_setup
 from runner._tick.feeder import Feeder
 from tg import Run
 from tg._base.arrivals import (
@@ -47,7 +47,7 @@ class Replay:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.setting: RecordedSetup = read_recorded_setup(run)
+        self.setting = read_recorded_setup(run)
         setup = self.setting.setup
         self.rate = rate = setup.rate
         loaded, has_window = self.setting.loaded, run.info["mode"] == "window"
@@ -68,28 +68,23 @@ class Replay:
         self.events: list[Cells] = []
         self.positions: list[Cells] = []
         self.filters: list[Cells] = []
-        self.commands: list[Cells] = []
-        self.faults: list[Cells] = []
         self.lateness: list[Cells] = []
         self.samples: list[tuple[Place, Samples]] = []
         self.event_table = EventCursor(run.events, rate)
-        self.position_table = TableCursor.of(run.kinematics, rate)
-        self.filter_table = TableCursor.of(run.filters, rate)
+        self.position_table = TableCursor(run.kinematics, rate)
+        self.filter_table = TableCursor(run.filters, rate)
         self.has_command_table = setup.rules != FIRST_RULES or run.commands._path.is_file()
-        commands = run.commands if self.has_command_table else commands_in_events(run)
-        self.command_table = TableCursor(commands, run.commands._path, rate)
-        self.fault_table = TableCursor.of(run.faults, rate)
-        self.lateness_table = TableCursor.of(run.lateness, rate)
-        self.frame_table = TableCursor.of(run.frames, rate)
-        self.spike_table = TableCursor.of(run.spikes, rate, "tick")
+        commands = None if self.has_command_table else commands_in_events(run)
+        self.command_table = TableCursor(run.commands, rate, rows=commands)
+        self.fault_table = TableCursor(run.faults, rate)
+        self.lateness_table = TableCursor(run.lateness, rate)
+        self.frame_table = TableCursor(run.frames, rate)
+        self.spike_table = TableCursor(run.spikes, rate, "tick")
         self._signals = [
             SignalCursor(name, signal, rate)
             for name, signal in run.signals.items()
             if signal._facts.get("of") != "baseline"  # The engine works that out again.
         ]
-        self._before_the_start()
-
-    def _before_the_start(self) -> None:
         self.faults = self.fault_table.through(BEFORE_THE_START)
         self.commands = self.command_table.through(BEFORE_THE_START)
         waiting = _made(self.fault_table, self.faults, _fault)

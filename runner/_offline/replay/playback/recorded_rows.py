@@ -57,19 +57,17 @@ def is_death(row: Cells) -> bool:
 class TableCursor:
     """Each row gets its `line` in the file, and the tick that it is `due` in."""
 
-    def __init__(self, rows: Iterable[Cells], file: Path, rate: int, by: str = "time") -> None:
-        self.file = file
-        self._rows = self._numbered(rows, rate, by)
+    def __init__(
+        self, table: Table, rate: int, by: str = "time", rows: Iterable[Cells] | None = None
+    ) -> None:
+        self.file = table._path
+        self._rows = self._numbered(table if rows is None else rows, rate, by)
         self.next: Cells | None = None
         self.due: float = math.inf
         self.reach = BEFORE_THE_START  # The latest tick of the rows that have been read.
         self.beyond: Cells | None = None  # The first row after `end_before`.
         self._end_tick = math.inf
         self._advance()
-
-    @classmethod
-    def of(cls, table: Table, rate: int, by: str = "time") -> "TableCursor":
-        return cls(table, table._path, rate, by)
 
     def _numbered(self, rows: Iterable[Cells], rate: int, by: str) -> Iterator[Cells]:
         ticks_per_unit = rate if by == "time" else 1
@@ -121,7 +119,7 @@ class EventCursor(TableCursor):
 
     def __init__(self, table: Table, rate: int) -> None:
         self._aside: list[tuple[int, int, Cells]] = []
-        super().__init__(self._annotated(table), table._path, rate)
+        super().__init__(table, rate, rows=self._annotated(table))
 
     @staticmethod
     def _annotated(table: Table) -> Iterator[Cells]:
@@ -167,7 +165,7 @@ def rows_of_line(events: Table, rate: int, name: str, kind: str) -> Iterator[Cel
 
 class SignalCursor:
     def __init__(self, name: str, signal: Signal, rate: int) -> None:
-        self.chunks = TableCursor.of(signal.chunks, rate, "tick")
+        self.chunks = TableCursor(signal.chunks, rate, "tick")
         self._name = name
         self._signal = signal
         self._read = 0

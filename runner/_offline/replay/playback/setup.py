@@ -1,8 +1,7 @@
 """What the engine was told before a run, from the run's folder alone."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import decoders
 from runner._setup.default_rig import default_rig
@@ -21,8 +20,7 @@ from tg._runfolder.plugins import plugin_warnings
 from tg._runfolder.stretches import rate_of
 
 
-@dataclass(frozen=True)
-class RecordedSetup:
+class RecordedSetup(NamedTuple):
     loaded: LoadedTask
     rig: Rig  # A device whose plug-in is not installed here is broken, and is never opened.
     rig_data: dict[str, Any]
@@ -95,9 +93,7 @@ def _read(run: Run) -> RecordedSetup:
         top_levels={n: 65535 if d.is_broken else d.top_level for n, d in rig.outputs.items()},
         media={name: MediaFacts(**facts) for name, facts in info["media"].items()},
         speech_seconds=info["speech_seconds"],
-        filters={
-            name: decoders.load(path) for name, path in files.items() if _is_filter(name, others)
-        },
+        filters={name: decoders.load(files[name]) for name in files if _is_filter(name, others)},
         inherited=_inherited(run),
         rules=rules,
     )

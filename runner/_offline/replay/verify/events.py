@@ -24,7 +24,7 @@ from tg._model.keys import key_channel
 from tg._runfolder.cells import is_plausible
 from tg._runfolder.rows import EventRow
 
-CUT_SHORT = "the last pulses were cut short"
+_CUT_SHORT = "operator", "stop", "the last pulses were cut short"  # Kind, name and value.
 # The supervisor's. Any other warning must come from the engine or from a line.
 SUPERVISOR_WARNINGS = frozenset(
     {
@@ -38,10 +38,6 @@ _COLUMNS = "trial", "epoch", "kind", "name", "value"
 # Within a tick, these may have come in any order among the others.
 _APART = ("input", "recorder", "warning", "recovered")
 _HEAD_START_S = 0.1  # The clock is set a little before the first tick.
-
-
-def is_cut_short(row: Cells) -> bool:
-    return (row["kind"], row["name"], row["value"]) == ("operator", "stop", CUT_SHORT)
 
 
 def without_path(error: object) -> str:
@@ -148,7 +144,7 @@ class EventCheck(Check):
             self._take_warning(row)
         elif is_outside_error(row):
             self._take_error(row)
-        elif is_cut_short(row) and replay.is_live:
+        elif (row["kind"], row["name"], row["value"]) == _CUT_SHORT and replay.is_live:
             is_at_end = replay.engine.ending is not None and row["due"] == max(replay.tick, 0)
             self._require(row, is_at_end, "the run is not ending, but has")
             self._require_loop_clock(row)

@@ -76,18 +76,16 @@ class FactCheck(Check):
         self._require("mode", mode)
         self._require("set", ours["set"])
         if not replay.has_unknown_device:
-            self._require("stand_ins", self._stand_ins())
+            defaults = [] if info["rig"] else default_rig(plan.loaded)[1]
+            is_scripted = bool(info["script"])
+            stand_ins = stand_ins_of(plan.rig, defaults, info["mode"], is_scripted=is_scripted)
+            self._require("stand_ins", stand_ins)
         if replay.extent.kind == "killed":
             self._require("ended", None)
             for key in ("reason", "duration", "timing"):
                 self._require(key, _ABSENT)
         for name in COLUMNS:
             self._check_table(getattr(replay.run, name))
-
-    def _stand_ins(self) -> list[str]:
-        setting, info = self._replay.setting, self._info
-        defaults = [] if info["rig"] else default_rig(setting.loaded)[1]
-        return stand_ins_of(setting.rig, defaults, info["mode"], is_scripted=bool(info["script"]))
 
     def _check_table(self, table: Table) -> None:
         replay, name, mode = self._replay, table._file.name, self._info["mode"]
@@ -145,13 +143,10 @@ class FactCheck(Check):
         if replay.is_live and replay.extent.kind == "whole":
             for key in ("late_ms", "cost_ms"):
                 ours[key] = summary = timing.get(key) if isinstance(timing, dict) else None
-                match summary:
-                    case {"median": median, "p99": p99, "worst": worst} if (
-                        all(map(is_number, (median, p99, worst))) and 0 <= median <= p99 <= worst
-                    ):
-                        pass
-                    case _:
-                        raise self._error(key, "these are no median, 99th percentile and worst")
+                named: Any = summary if isinstance(summary, dict) else {}
+                median, p99, worst = figures = [named.get(n) for n in ("median", "p99", "worst")]
+                if not (all(map(is_number, figures)) and 0 <= median <= p99 <= worst):
+                    raise self._error(key, "these are no median, 99th percentile and worst")
             # A tick in a pause logs no lateness.
             excess_ms = ours["late_ms"]["worst"] - worst_late_ms
             if excess_ms < -0.003 or (excess_ms > 0.003 and not was_paused):

@@ -148,18 +148,15 @@ class LineCheck(Check):
             branch.step()
             if is_due or not branch.missing or given != (branch.edges, branch.warnings):
                 coming.append(branch)
-        return self._unless_overdue(branches, asked)
+        if in_time := [branch for branch in branches if not self._is_overdue(branch, asked)]:
+            return in_time
+        raise self._difference(branches)
 
     @staticmethod
     def _is_overdue(branch: Branch, asked: RequestTime) -> bool:
         """Whether it has not given a recorded row from before the request."""
         row = branch.next_row
         return row is not None and bool(row["clock"] < asked.earliest - CLOCK_ROUNDING_S)
-
-    def _unless_overdue(self, branches: list[Branch], asked: RequestTime) -> list[Branch]:
-        if kept := [branch for branch in branches if not self._is_overdue(branch, asked)]:
-            return kept
-        raise self._difference(branches)
 
     def _reopened(self, lost: Branch, asked: RequestTime) -> Iterator[Branch]:
         """The port is opened again some time before the loop hears of it."""

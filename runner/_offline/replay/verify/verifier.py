@@ -52,7 +52,7 @@ class Verifier:
         self._edges = EdgeCheck(comparison)
         script = script_of(replay)
         self._script = None if script is None else ScriptCheck(comparison, script)
-        self._block_table = TableCursor.of(replay.run.blocks, self._rate)
+        self._block_table = TableCursor(replay.run.blocks, self._rate)
         self._tables = [
             replay.position_table,
             replay.filter_table,
@@ -66,9 +66,7 @@ class Verifier:
         self._early_rows: list[Row] = []
         self._worst_late_ms, self._was_paused = 0.0, False
         task = replay.setting.loaded.task
-        self._extractors = [
-            Extractor(name, d) for name, d in task.decoders.items() if d.traits.features
-        ]
+        self._extractors = [Extractor(n, d) for n, d in task.decoders.items() if d.traits.features]
         self._features: dict[str, deque[Samples]] = defaultdict(deque)
 
     def verify(self) -> None:
@@ -200,20 +198,18 @@ class Verifier:
             if is_appended and not is_of_a_line(row):
                 self.comparison.leave_out_of_the_end()
             elif not (is_of_a_line(row) and self._events.take_if_from_outside(row)):
-                raise self._after_the_end(replay.event_table, row, (row["kind"], row["name"]))
+                raise self._after_the_end(replay.event_table, row, row["kind"], row["name"])
         for table in self._tables:
             for row in table.rest():
                 if row["due"] != replay.extent.appended_tick:
-                    raise self._after_the_end(table, row, ())
+                    raise self._after_the_end(table, row)
                 self.comparison.leave_out_of_the_end()
         if self._trials.next and self._trials.next_stop_tick == replay.extent.appended_tick:
             self._trials.pass_over(None, replay.tick)
         if cells := self._trials.next:
             raise self._trials.error(f"the run has a trial {cells[0]}, but the replay has no more")
 
-    def _after_the_end(
-        self, table: TableCursor, row: Cells, cells: tuple[str, ...]
-    ) -> DifferenceError:
+    def _after_the_end(self, table: TableCursor, row: Cells, *cells: str) -> DifferenceError:
         return self.comparison.difference(table, row, (row["time"], *cells), None, "it has ended")
 
     def _play_uneven_tables(self) -> None:
@@ -293,13 +289,6 @@ class Verifier:
         devices = replay.setting.rig.inputs.values()
         return bool(info["script"]) or not all(device.is_sensed_by_window for device in devices)
 
-    def _pass_over_trial(self) -> None:
-        trial = self._replay.engine.open_trial()
-        is_sure = trial is not None and trial.start_tick <= self._replay.extent.last_tick
-        self._require_in_reach()
-        start_tick = trial.start_tick if trial and is_sure else None
-        self._trials.pass_over(start_tick, self._replay.tick)
-
     def _pass_over_the_rest(self) -> None:
         replay, comparison = self._replay, self.comparison
         comparison.leave_out_of_the_end(sum(not is_of_a_line(row) for row in replay.events))
@@ -311,4 +300,7 @@ class Verifier:
                 table.reach = max(table.reach, row["due"])
                 comparison.leave_out_of_the_end()
         while self._trials.next:
-            self._pass_over_trial()
+            trial = replay.engine.open_trial()
+            is_sure = trial is not None and trial.start_tick <= replay.extent.last_tick
+            self._require_in_reach()
+            self._trials.pass_over(trial.start_tick if trial and is_sure else None, replay.tick)

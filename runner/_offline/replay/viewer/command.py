@@ -5,7 +5,6 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from runner._offline.replay.playback.player import Replay
 from runner._offline.replay.playback.setup import read_recorded_setup
@@ -39,15 +38,6 @@ def view(path: Path) -> int:
         window.shut_down()
 
 
-def _start_qt_without_a_screen() -> Any:
-    """Text needs Qt's fonts."""
-    widgets = sys.modules.get("PySide6.QtWidgets")
-    if widgets and (started := widgets.QApplication.instance()):
-        return started
-    system.keep_qt_off_screen()
-    return application("replay")
-
-
 def _frames(replay: Replay, store: FrameStore) -> Iterator[tuple[int, ReplayFrame]]:
     for batch in FrameRecorder(replay).batches():
         first = store.done
@@ -60,7 +50,10 @@ def _frames(replay: Replay, store: FrameStore) -> Iterator[tuple[int, ReplayFram
 def save_video(path: Path, out: Path) -> None:
     """Raises ProblemError, also once it has saved a replay that diverges from the run."""
     replay = Replay(run := read_run(path))
-    _start_qt_without_a_screen()
+    widgets = sys.modules.get("PySide6.QtWidgets")
+    if not (widgets and widgets.QApplication.instance()):  # Text needs Qt's fonts.
+        system.keep_qt_off_screen()
+        application("replay")
     from runner._offline.replay.viewer.screen import ScreenPainter, marks_of
     from runner._offline.replay.viewer.video import VideoMaker, check_destination
 

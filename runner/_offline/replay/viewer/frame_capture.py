@@ -1,5 +1,6 @@
 """Works a run through, and keeps what its screen showed in each frame."""
 
+import contextlib
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ class _Monitor:
     def __init__(self, replay: Replay) -> None:
         self.is_patch_white = False
         self._engine = replay.engine
-        self._flips = TableCursor.of(replay.run.frames, replay.rate, "tick")
+        self._flips = TableCursor(replay.run.frames, replay.rate, "tick")
         self._has_flips = self._flips.next is not None
         self._coming: deque[tuple[float, Scene]] = deque()
         self._shown: Scene | None = None
@@ -129,7 +130,7 @@ def _point(row: dict[str, Any]) -> tuple[float, ...]:
 
 def send_frames(path: Path, pipe: Any) -> None:
     """A process's whole job. It sends batches, and then None, or in words why it stopped."""
-    try:
+    with contextlib.suppress(OSError):  # The window has gone.
         try:
             for batch in FrameRecorder(Replay(read_run(path))).batches():
                 pipe.send(batch)
@@ -137,5 +138,3 @@ def send_frames(path: Path, pipe: Any) -> None:
             pipe.send(str(error) if isinstance(error, ProblemError) else repr(error))
         else:
             pipe.send(None)
-    except OSError:  # The window has gone.
-        return

@@ -16,8 +16,7 @@ class DivergenceWatch:
     def __init__(self, replay: Replay) -> None:
         self.first: Divergence | None = None
         self._replay = replay
-        self._rate = replay.rate
-        self._trials = TableCursor.of(replay.run.trials, self._rate, "trial")
+        self._trials = TableCursor(replay.run.trials, replay.rate, "trial")
 
     def check(self, rows: list[Row]) -> None:
         """After each step."""
@@ -26,7 +25,7 @@ class DivergenceWatch:
             return
         words = self._epochs(rows) or self._outcomes(rows) or self._targets(rows) or self._end()
         if words:
-            self.first = Divergence(replay.tick / self._rate, words)
+            self.first = Divergence(replay.tick / replay.rate, words)
 
     def _epochs(self, rows: list[Row]) -> str | None:
         ours = [row.name for row in rows if type(row) is EventRow and row.kind == "enter"]
@@ -44,7 +43,7 @@ class DivergenceWatch:
             if (outcome := recorded.get("outcome")) != trial.outcome:
                 return f"trial {trial.trial} was '{outcome}', but is replayed as '{trial.outcome}'"
             for column, tick in (("start", trial.start_tick), ("stop", trial.stop_tick)):
-                if not _is_near(tick / self._rate, recorded.get(column)):
+                if not _is_near(tick / self._replay.rate, recorded.get(column)):
                     return f"trial {trial.trial} had another {column} time"
         return None
 

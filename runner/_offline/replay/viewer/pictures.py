@@ -54,7 +54,7 @@ class Pictures:
         except Exception:  # No PyAV, no copy or a damaged one: the caller draws a labelled box.
             return None
 
-    def picture(self, target: str, file: str, movie_s: float) -> QImage:
+    def picture(self, target: str, movie_s: float, file: str) -> QImage:
         """A null image if it cannot be had."""
         if file not in self._movie_names:
             return self._image(file)

@@ -1,5 +1,6 @@
 """Draws the subject's screen, for the window and for a video."""
 
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QRectF, QSizeF, Qt
@@ -72,10 +73,7 @@ class ScreenPainter:
         painter.translate(x, y)
         painter.scale(self._scale, self._scale)
         painter.setOpacity(item.opacity)
-
-        def image_of(file: str) -> Any:
-            return self._pictures.picture(item.name, file, item.movie_s)
-
+        image_of = partial(self._pictures.picture, item.name, item.movie_s)
         canvas = QtCanvas(painter, image_of, names_missing=True)
         for figure in item.figures:
             canvas.draw(figure)

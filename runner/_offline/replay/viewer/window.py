@@ -101,10 +101,8 @@ class ReplayWindow(QWidget):
         self.alarm = _badge("", RED)
         self.alarm.setWordWrap(True)
         self.alarm.hide()
-        header = hbox(self.moment, self.paused, *self.marks, self.progress)
-        header.setStretch(0, 1)
         self.moment.setMinimumHeight(self.paused.sizeHint().height() + 4)
-        return header
+        return hbox((self.moment, 1), self.paused, *self.marks, self.progress)
 
     def _make_controls(self) -> Any:
         transport, second = self.transport, self.store.fps
@@ -138,9 +136,7 @@ class ReplayWindow(QWidget):
         for text in ("Previous trial", "Next trial", "Save trial's video…"):
             self.buttons[text].setEnabled(bool(self._trials))
         *steps, save_run, save_trial = self.buttons.values()
-        controls = hbox(*steps, self.operators, self.saver, save_run, save_trial)
-        controls.setStretch(len(steps) + 1, 1)
-        return controls
+        return hbox(*steps, self.operators, (self.saver, 1), save_run, save_trial)
 
     def _lay_out(self, header: Any, controls: Any) -> None:
         top = split(ACROSS, (self.view, 540), (self.graph, 570), (self.trial_list, 240))
