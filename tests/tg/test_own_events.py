@@ -127,8 +127,8 @@ def test_it_reads_the_time_positions_and_inputs():
 @pytest.mark.parametrize(
     ("event", "words"),
     [
-        ("{do: juice, seconds: -1}", "the pulse's length must be at least 0, not -1"),
-        ("{do: drop}", "no output is named 'reward'"),
+        ("{do: juice, seconds: -1}", "the pulse's length must be at least 0, not -1 (lab.py, line 14)"),
+        ("{do: drop}", "no output is named 'reward' (lab.py, line 20)"),
     ],
 )
 def test_a_bad_request_ends_the_run_and_names_the_place(event, words):

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points, requires
@@ -12,7 +13,9 @@ from tg._base import plugin_files
 from tg._base.problems import BadValueError, ProblemError
 
 DISTRIBUTION = "tg-bmi"
+_OWN_PACKAGES = "tg", "decoders", "devices", "editor", "runner"
 C = TypeVar("C", bound=type)
+_FILE_MODULES = f"{plugin_files.__name__}."
 
 _registered: dict[tuple[str, str], tuple[str, Any]] = {}  # By family and name: module and kind.
 
@@ -34,13 +37,32 @@ def register(name: str) -> Callable[[C], C]:
             raise TypeError(f"'{name}' must be a subclass of one of TG's bases, such as Event")
         key, module = (kind.family, name), declared.__module__
         entry = _entry_points().get(kind.family, {}).get(name)
-        is_from_file = module.startswith(f"{plugin_files.__name__}.")
+        is_from_file = module.startswith(_FILE_MODULES)
         if key in _registered or (entry and (entry.attr != declared.__name__ or is_from_file)):
             raise ValueError(f"another {kind.noun} is already named '{name}'")
+        for fault in kind.declaration_faults():
+            raise TypeError(fault)
         _registered[key] = module, kind
         return declared
 
     return decorate
+
+
+def is_plug_in(module: str) -> bool:
+    """Whether the module of a kind is not TG's own."""
+    return module.startswith(_FILE_MODULES) or module.partition(".")[0] not in _OWN_PACKAGES
+
+
+def line_in_plug_in(error: BaseException) -> str:
+    """As " (lab.py, line 3)", or "". It names no folder, as a replay compares it."""
+    entries = (entry for family in _entry_points().values() for entry in family.values())
+    packages = {entry.module.partition(".")[0] for entry in entries}.difference(_OWN_PACKAGES)
+    where = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith(_FILE_MODULES) or module.partition(".")[0] in packages:
+            where = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+    return where
 
 
 def files() -> list[Path]:

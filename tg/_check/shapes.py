@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from tg._base.problems import BadValueError
+from tg._base.registry import line_in_plug_in
 from tg._check.possible_values import PossibleValues
 from tg._engine.base.errors import explain
 from tg._engine.base.setup import MediaFacts
@@ -50,7 +51,7 @@ def _check_shape(name: str, target: Target, loaded: LoadedTask, possible: Possib
         except _NotYetKnownError:
             return
         except Exception as error:
-            at, cause = (*target.address, target.tag), explain(error)
+            at, cause = (*target.address, target.tag), explain(error) + line_in_plug_in(error)
             hint, code = (error.hint, error.code) if isinstance(error, BadValueError) else ("", "")
             if code == "no-figure" or (is_sure and math.prod(counts) == 1):
                 loaded.source.report(at, f"'{name}' cannot be drawn: {cause}", "bad-figure", hint)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
+from tg._base import registry
 from tg._base.arrivals import Arrival
 from tg._base.figures import Rgb, Scene
 from tg._base.problems import Problem, ProblemError, spell_address
+from tg._base.rules import FIRST_RULES
 from tg._engine import intake
 from tg._engine.base.ending import Ending
 from tg._engine.base.errors import MissingValueError, TaskError, located, locating
@@ -16,6 +18,7 @@ from tg._engine.base.setup import Setup
 from tg._engine.base.snapshot import Snapshot, Snapshots
 from tg._engine.command_handler import CommandHandler
 from tg._engine.commands.last_trial import epochs_before_outputs
+from tg._engine.state import plug_ins
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
 from tg._engine.state.world import World, as_value
@@ -81,7 +84,7 @@ class Engine:
         """Compile the task now rather than in tick 0. Raises ProblemError."""
         try:
             self._bind()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise ProblemError(self._problem(located(error, ()), "")) from error
 
     def _bind(self) -> None:
@@ -110,8 +113,7 @@ class Engine:
 
     def _bind_step(self, event: Event) -> _Step:
         guard = self.world.timers.bind(event.guard) if event.guard else None
-        with locating(event.address):
-            return _Step(event, guard, event.bind(self.world))
+        return _Step(event, guard, plug_ins.bind(event, self.world))
 
     def take_before_start(self, arrival: Arrival) -> None:
         """A command or a fault that comes between `prepare` and the first tick."""
@@ -132,7 +134,7 @@ class Engine:
                 self._first_tick(arrivals)
             if not self.ending:
                 world.stage.finish_tick()
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # A plug-in may call sys.exit.
             self.abort(self._problem(located(error, ()), f", at {clock.time():g} s"))
 
     def _first_tick(self, arrivals: Sequence[Arrival]) -> None:
@@ -169,14 +171,14 @@ class Engine:
                 world.timers.try_again()
             for way_out in self._current_exits:
                 try:
-                    is_met = way_out.test()
+                    if not way_out.test():
+                        continue
                 except Exception as error:
                     raise located(error, way_out.condition.address) from error
-                if is_met:
-                    world.log("condition", way_out.condition.kind, way_out.words)
-                    self.last_exit = way_out.condition
-                    self._go(str(way_out.condition.goto))
-                    break
+                world.log("condition", way_out.condition.kind, way_out.words)
+                self.last_exit = way_out.condition
+                self._go(str(way_out.condition.goto))
+                break
         world.inputs.forget_edges()
 
     def _go(self, epoch: str) -> None:
@@ -285,6 +287,8 @@ class Engine:
     def _problem(self, error: TaskError, when: str) -> Problem:
         place = self.world.loaded.source.place(error.address)
         where = f" in {spell_address(error.address)}" if error.address else ""
+        if self.world.setup.rules > FIRST_RULES:
+            where = registry.line_in_plug_in(error.origin) + where
         return Problem(place, f"{error.message}{where}{when}", "run-error", address=error.address)
 
     def abort(self, problem: Problem) -> None:

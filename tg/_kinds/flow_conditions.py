@@ -55,8 +55,9 @@ class ExpressionTrue(Condition):
         return world.reader(self, "test")
 
 
-def _has_hold(condition: Condition) -> bool:
-    return any(isinstance(part, Condition) and part.hold is not None for part in walk(condition))
+def _remembers(condition: Condition) -> bool:
+    parts = (part for part in walk(condition) if isinstance(part, Condition))
+    return any(part.hold is not None or part.has_memory for part in parts)
 
 
 class Group(Condition):
@@ -77,8 +78,8 @@ class Group(Condition):
     def bind(self, world: World) -> Test:
         combine = all if self.needs_all_parts else any
         tests = [world.timers.bind(condition) for condition in self.of]
-        # A hold must see every tick. The others may be skipped, so that one can guard the next.
-        holding = [index for index, condition in enumerate(self.of) if _has_hold(condition)]
+        # Memory must see every tick. The others may be skipped, so that one can guard the next.
+        holding = [index for index, condition in enumerate(self.of) if _remembers(condition)]
         if not holding:
             return lambda: combine(test() for test in tests)
 

@@ -148,8 +148,9 @@ def parse_value(spec: FieldSpec, written: Any) -> Any:
     if spec.role:
         return spec.role.parse(written)
     if spec.choices and written not in spec.choices:
-        message = f"must be one of {', '.join(spec.choices)}, not {describe(written)}"
-        raise BadValueError(message, suggest(str(written), spec.choices))
+        choices = list(map(str, spec.choices))
+        message = f"must be one of {', '.join(choices)}, not {describe(written)}"
+        raise BadValueError(message, suggest(str(written), choices))
     if spec.value_type is bool and not isinstance(written, bool):
         raise BadValueError(f"must be true or false, not {describe(written)}")
     assert spec.adapter is not None

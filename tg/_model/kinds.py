@@ -37,24 +37,25 @@ def seconds_in_words(value: object) -> str:
 class Transform(TransformTraits):
     """One step between what a target follows and where it is: `{type: NAME}` in `transforms`.
 
-    Declare its fields with the types in `fields`, and write `bind`. If it remembers earlier points,
-    set `has_memory = True`. It is then called exactly once in a tick, and rehearsal takes it to
-    leave a point that stands still as it is, as smoothing does.
+    Declare its fields with the types in `fields`, and write `bind`. It is called once in a tick.
+    With `has_memory = False` it is called after each event too, so that the target follows at once.
+    With `True`, rehearsal takes it to leave a point that stands still as it is, as smoothing does.
     """
 
     family = "transforms"
     tag = "type"
     noun = "transform"
     needs_valid_signals = True
-    has_memory: ClassVar[bool] = False
+    has_memory: ClassVar[bool | None] = None
 
     def bind(self, world: _World, target: Any) -> PointMap:
         """Called once, before the run. Returns a function from each point to the next step's.
 
         A point is (x, y) or (x, y, z) in the workspace's units, or None while it is invalid.
-        `target.name` names the target that is being placed.
+        `target.name` names the target that is being placed. The result may be a list or an array,
+        and is invalid if it has a NaN.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define bind(self, world, target)")
 
 
 class Target(TargetTraits):
@@ -125,11 +126,13 @@ class Condition(ConditionTraits):
 
     Declare its fields with the types in `fields`, and write `bind`. TG adds `for`, `goto` and
     `except`. `wording`, such as "{target} beyond {x}", gives its words in the graph and the log.
+    If it remembers earlier ticks, set `has_memory = True`: `all` and `any` then never skip it.
     """
 
     family = "conditions"
     tag = "when"
     noun = "condition"
+    has_memory: ClassVar[bool] = False
 
     hold: fields.Wait | None = Field(
         None, alias="for", description="How long the condition must be true without a break."
@@ -152,9 +155,10 @@ class Condition(ConditionTraits):
         """Called before the run. Returns a function that says whether it is true in this tick.
 
         That function must change nothing but its own memory: rehearsal also calls it to try out
-        inputs.
+        inputs. It is called only during its epoch, and its memory is kept for the next visit, which
+        shows as a gap in `world.time`. None counts as false.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define bind(self, world)")
 
     def bind_distance(self, world: _World) -> Callable[[], float] | None:
         """Optional. Returns a function that says how far it is from true, in any unit.
@@ -182,8 +186,8 @@ class Event(EventTraits):
     - `wording`, such as "give {ml} ml", gives its words in the graph.
     - `is_command = True` lets the operator and clients give it during a run.
     - `drives_outputs` says whether it may reward or signal. Stop after trial waits for such an
-      event, and a pause refuses it. By default it may if it has a `LineName` field, or if no field
-      names anything else that it could act on, such as a variable or a target.
+      event, and a pause refuses it. By default it may if it has a `LineName` field, if its methods
+      call `pulse` or `set_level`, or if no field names anything else, such as a variable.
     """
 
     family = "events"
@@ -200,7 +204,7 @@ class Event(EventTraits):
 
         What that function returns, a number, text or None, is the event's value in events.tsv.
         """
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define bind(self, world)")
 
     def leave_out(self, world: _World) -> str:
         """Called in place of the action if a field has no value. Says what came of it."""

@@ -156,6 +156,15 @@ class Kind(Settings):
         return cls
 
     @classmethod
+    def declaration_faults(cls) -> Iterator[str]:
+        """Why `register` must refuse the class."""
+        base: Any = next(b for b in cls.__mro__ if not registry.is_plug_in(b.__module__))
+        for name, field in cls.model_fields.items():
+            own = base.model_fields.get(name)
+            if hasattr(base, name) or name == base.tag or (own and own.alias != field.alias):
+                yield f"the field '{name}' of {cls.__name__} needs another name, as TG uses this"
+
+    @classmethod
     def kinds(cls) -> list[str]:
         return registry.names(cls.family)
 

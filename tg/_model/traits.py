@@ -4,10 +4,13 @@ Nothing outside a kind's own module asks which kind it has: it asks one of these
 safe for a kind that says nothing. They are private, and their names are unlikely ones for fields.
 """
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from types import CodeType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
+from tg._base import registry
 from tg._base.drawing import Drawing, take_apart
 from tg._base.figures import Figure
 from tg._base.problems import Address, BadValueError
@@ -32,6 +35,14 @@ class Describable(Kind):
 
     wording: ClassVar[str] = ""  # A format string over the fields.
     needs_movie: ClassVar[bool] = False  # The target that it names must be one.
+
+    @classmethod
+    def declaration_faults(cls) -> Iterator[str]:
+        yield from super().declaration_faults()
+        try:
+            cls.wording.format_map(dict.fromkeys(cls.model_fields, "?"))
+        except (LookupError, ValueError, AttributeError):
+            yield f"the wording of {cls.__name__} may have only a field's bare name in braces"
 
     def words(self) -> str:
         specs = field_specs(type(self))
@@ -172,6 +183,11 @@ class ConditionTraits(Describable):
         return False
 
 
+def _drives_line(code: CodeType) -> bool:
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return bool({"pulse", "set_level"} & {*code.co_names}) or any(map(_drives_line, inner))
+
+
 class EventTraits(Describable):
     is_command: ClassVar[bool] = False
     drives_outputs: ClassVar[bool | None] = None
@@ -189,7 +205,10 @@ class EventTraits(Describable):
         if cls.drives_outputs is not None:
             return cls.drives_outputs
         names = any(isinstance(spec.role, NameRole) for spec in field_specs(cls).values())
-        return cls.has_role(NameRole("line")) or not names
+        # A plug-in may name its line in its code.
+        own = (vars(base).values() for base in cls.__mro__ if registry.is_plug_in(base.__module__))
+        methods = (m.__code__ for members in own for m in members if inspect.isfunction(m))
+        return cls.has_role(NameRole("line")) or not names or any(map(_drives_line, methods))
 
     @property
     def trial_outcome(self) -> str | None:

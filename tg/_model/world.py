@@ -47,7 +47,8 @@ class World(Protocol):
         """A function that gives the present value of the field `attribute` of `item`.
 
         A task may write an expression in any numeric, true/false or text field, so read those
-        through this. `item` is the plug-in itself. A field that is not set gives None.
+        through this. `item` is the plug-in itself. A field that is not set gives None, and a
+        list gives the list of its values.
         """
 
     def position(self, target: str) -> Point | None:

@@ -14,6 +14,7 @@ class TaskError(Exception):
         super().__init__(address, message)
         self.address = address
         self.message = message
+        self.origin: BaseException = self  # `raise ... from` would overwrite a `__cause__`.
 
 
 class MissingValueError(TaskError):
@@ -24,12 +25,12 @@ class MissingValueError(TaskError):
         self.cause: Cause = cause
 
 
-def located(error: Exception, address: Address) -> TaskError:
+def located(error: BaseException, address: Address) -> TaskError:
     """The error with a place. One that already has a place, being nearer the cause, keeps it."""
     if isinstance(error, TaskError):
         return error
     located_error = TaskError(address, explain(error))
-    located_error.__cause__ = error
+    located_error.__cause__ = located_error.origin = error
     return located_error
 
 
@@ -42,7 +43,7 @@ def locating(address: Address) -> Iterator[None]:
         raise located(error, address) from error
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     if isinstance(error, ZeroDivisionError):
         return "division by zero"
     if isinstance(error, IndexError):

@@ -9,6 +9,7 @@ from tg._base.figures import Point, SceneItem
 from tg._base.problems import Address
 from tg._engine.base.animation import Animation
 from tg._engine.base.errors import MissingValueError, TaskError, located
+from tg._engine.state import plug_ins
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.target_look import LiveField, TargetLook
 from tg._expressions.compiler import Reader
@@ -71,11 +72,15 @@ class TargetState(TargetLook):
         return Feed(lambda: channel.value, input=source)
 
     def bind_chain(self, transforms: Sequence[Transform]) -> Chain:
-        self._world.transformed |= {item.address: self.name for item in transforms}
-        stages = tuple((item.bind(self._world, self), item.address) for item in transforms)
+        world = self._world
+        world.transformed |= {item.address: self.name for item in transforms}
+        stages = tuple((plug_ins.bind(item, world, self), item.address) for item in transforms)
         found = [expression for item in transforms for expression in expressions_of(item)]
         has_memory = any(t.has_memory for t in transforms) or any(e.is_random for e in found)
-        return Chain(stages, self._world.dependencies(found)[0], has_memory)
+        has_memory |= any(
+            t.has_memory is None and plug_ins.is_guarded(t, world) for t in transforms
+        )
+        return Chain(stages, world.dependencies(found)[0], has_memory)
 
     def begin(self) -> None:
         self._evaluate_axes()

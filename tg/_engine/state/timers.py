@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from tg._base.arrivals import Flip
 from tg._base.problems import spell_address
-from tg._engine.base.errors import MissingValueError, locating
+from tg._engine.base.errors import MissingValueError
+from tg._engine.state import plug_ins
 from tg._engine.state.missing_values import expressions_of
 from tg._model.kinds import Condition, Test
 from tg._model.settings import field_specs
@@ -91,8 +92,7 @@ class Timers:
 
     def bind(self, condition: Condition) -> Test:
         """The condition's whole test, with its `for`."""
-        with locating(condition.address):
-            test = condition.bind(self._world)
+        test: Test = plug_ins.bind(condition, self._world)
         if condition.hold is None:
             return test
         timer, clock = self.duration(condition, "hold"), self._world.clock

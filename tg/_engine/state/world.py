@@ -195,7 +195,13 @@ class World:
         signal or a blank cell. Otherwise it always has a value for them.
         """
         readers = self._readers(item, attribute, local_names, unset, is_strict)
-        return next(readers, lambda: unset)
+        container, stored = field_specs(type(item))[attribute].container, getattr(item, attribute)
+        if container is None or stored is None:
+            return next(readers, lambda: unset)
+        each = list(readers)
+        if container == "list":
+            return lambda: [read() for read in each]
+        return lambda: {key: read() for key, read in zip(stored, each, strict=True)}
 
     def readers(self, item: Settings, attribute: str) -> list[Reader]:
         """A reader for each value of a field that is a list."""
