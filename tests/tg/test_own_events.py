@@ -127,7 +127,10 @@ def test_it_reads_the_time_positions_and_inputs():
 @pytest.mark.parametrize(
     ("event", "words"),
     [
-        ("{do: juice, seconds: -1}", "the pulse's length must be at least 0, not -1 (lab.py, line 14)"),
+        (
+            "{do: juice, seconds: -1}",
+            "the pulse's length must be at least 0, not -1 (lab.py, line 14)",
+        ),
         ("{do: drop}", "no output is named 'reward' (lab.py, line 20)"),
     ],
 )

@@ -34,7 +34,7 @@ BODIES = {
           a: {events: [{do: start_trial}], conditions: [{when: timeout, after: 0.01, goto: b}]}
           b: {events: [{do: end_trial, outcome: hit}], conditions: [{when: timeout, after: 0, goto: c}]}
           c: {events: [{do: mine MORE}], conditions: [{when: timeout, after: 0.01, goto: a}]}
-    """,  # noqa: E501
+    """,
     "Condition": """
         epochs:
           a: {conditions: [{when: mine MORE, goto: end}]}
@@ -126,7 +126,7 @@ def test_writing_to_the_variables_assigns(lab):
 @pytest.mark.parametrize(
     ("declared", "written", "value"),
     [
-        ("list[fields.Number]", "[k, 4]", "[1.0, 4.0]"),
+        ("list[fields.Number]", "[k, 4]", "(1.0, 4.0)"),
         ("dict[str, fields.Number]", "{a: k}", "{'a': 1.0}"),
     ],
 )

@@ -48,7 +48,7 @@ class World(Protocol):
 
         A task may write an expression in any numeric, true/false or text field, so read those
         through this. `item` is the plug-in itself. A field that is not set gives None, and a
-        list gives the list of its values.
+        list gives a tuple of its values.
         """
 
     def position(self, target: str) -> Point | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from tg._base.drawing import Drawing
@@ -58,8 +57,6 @@ class TargetLook:
                 self.look[attribute] = getattr(settings, attribute)
                 continue
             read = world.reader(settings, attribute)
-            if spec.container:
-                read = partial(_read_all, world.readers(settings, attribute))
             expressions = [
                 e for _, at in entries(settings, spec) for e in spec.role.expressions(at)
             ]
@@ -206,7 +203,3 @@ class TargetLook:
             return self.settings.drawing_for(self.look | fresh, self._world)
         except Exception:  # The run raises it itself if the target is ever drawn or tested.
             return _NOTHING
-
-
-def _read_all(readers: list[Reader]) -> tuple[Any, ...]:
-    return tuple(read() for read in readers)

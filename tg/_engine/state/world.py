@@ -200,7 +200,7 @@ class World:
             return next(readers, lambda: unset)
         each = list(readers)
         if container == "list":
-            return lambda: [read() for read in each]
+            return lambda: tuple(read() for read in each)
         return lambda: {key: read() for key, read in zip(stored, each, strict=True)}
 
     def readers(self, item: Settings, attribute: str) -> list[Reader]:
