@@ -115,13 +115,14 @@ def test_a_rehearsals_script_of_format_1_still_shows_its_fault(capsys):
     assert "division by zero" in capsys.readouterr().err
 
 
-def test_settings_and_unsaved_work_of_format_1_are_recalled(qtbot):
+def test_settings_and_unsaved_work_of_format_1_are_recalled(qtbot, monkeypatch):
     from editor._document import recovery
     from runner._clients.desktop.command import add_arguments, read_settings
     from runner._console.launcher import Launcher
     from runner._console.link import RunLink
     from tg.qt._preferences import HOME_VARIABLE, preference
 
+    monkeypatch.setattr("tg.qt._plugins._faults", {})  # Or later tests would load the file.
     shutil.copytree(FORMATS / "settings-1", os.environ[HOME_VARIABLE], dirs_exist_ok=True)
     Path("reach.yaml").touch()
     assert (recovery.recent_files(), preference("theme")) == ([Path("reach.yaml")], "dark")
