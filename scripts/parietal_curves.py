@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from decoders import ReceptiveField
-from devices._simulators.parietal_stream import Population
+from devices._simulators.parietal_stream import ParietalUnits
 
 _WORKSPACE_CM = 71, 53.25
 _TRIALS, _REST_WINDOWS, _GOALS = 10, 30, 100  # Each is one second of spikes.
@@ -31,7 +31,7 @@ def published(points: int, units: int) -> float:
 def errors(points: int, units: int, seed: int) -> Any:
     """One population's mean errors in cm, as (methods, regions)."""
     draws, side = np.random.default_rng([seed, points, units]), math.isqrt(points)
-    cells = Population.random(units, _WORKSPACE_CM, int(draws.integers(2**53)))
+    cells = ParietalUnits.random(units, _WORKSPACE_CM, int(draws.integers(2**53)))
     steps = (np.arange(side) + 0.5) / side - 0.5
     places = np.array([(x, y) for x in steps for y in steps] * _TRIALS) * _WORKSPACE_CM
     rates = draws.poisson(cells.rates(places))

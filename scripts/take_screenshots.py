@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QCheckBox, QWidget
 
-from editor._running.run import Results
+from editor._running.run import ResultsPane
 from editor._windows.task import EditorWindow
 from runner._clinician.command import open_protocol
 from runner._clinician.window import ClinicianWindow
@@ -57,7 +57,7 @@ def _tutorial_data() -> QWidget:
     Path("hand.tsv").write_text("time\tinput\tvalue\n" + "".join(moves))
     run = "run reach.yaml --virtual --script hand.tsv --out runs/reach"
     subprocess.run([sys.executable, "-m", "tg", *run.split()], check=True)
-    results = Results()
+    results = ResultsPane()
     results.resize(760, 240)
     results.show_run(Path("runs/reach"))
     results.show()

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any, Self
 
-from tg._base.network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE, Code, RequestError, encode
+from tg._base.network import DEFAULT_PORT, LOOPBACK, TOKEN_VARIABLE, ErrorCode, RequestError, encode
 
 _RETRY_S = 0.2
 _PING_AFTER_S = 2
@@ -161,7 +161,7 @@ class Client:
             self._thread.join(1)
 
     def _is_worth_trying(self) -> bool:
-        is_shut_out = isinstance(self._fault, RequestError) and self._fault.code == Code.TOKEN
+        is_shut_out = isinstance(self._fault, RequestError) and self._fault.code == ErrorCode.TOKEN
         return self._is_greeted or is_shut_out or self._closed.is_set()
 
     def _why_not_connected(self) -> Exception:

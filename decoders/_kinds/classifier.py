@@ -8,7 +8,7 @@ from pydantic import Field
 from decoders._kinds.decoders import Trainable
 from decoders._kinds.events import DecoderCommand, WindowIsOver
 from tg._engine.state.decoding import DecoderState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
 from tg._model.kinds import in_words
@@ -55,7 +55,7 @@ class Classifier(Trainable):
         if len(self.classes) != len(self.probabilities):
             yield "probabilities", "list one variable for each label under 'classes'"
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.choice import ChoiceState
 
         return ChoiceState(self, world, (self.window_start, self.window_stop))

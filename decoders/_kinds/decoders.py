@@ -9,7 +9,7 @@ from decoders._kinds.features import Features
 from decoders._training.units import UnitRole, Units
 from tg._base.arrivals import Unit
 from tg._engine.state.decoding import DecoderState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
 from tg._model.kinds import Decoder, ordered_limits
@@ -33,13 +33,13 @@ class Trainable(Decoder):
         None, description="A variable that receives each new filter's cross-validated score."
     )
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         """The arguments of its `filter_class`, beside `bin_width`."""
         return {}
 
     def recipe(
         self,
-        world: World,
+        world: EngineWorld,
         available: Collection[Unit] | None = None,
         units: Units | None = None,
         *,
@@ -111,7 +111,7 @@ class Moving(Decoder):
         if self.assist and self.toward is None:
             yield "assist", "'assist' needs 'toward': the target that the computer steers to"
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.movement import MovementState
 
         return MovementState(self, world)
@@ -147,7 +147,7 @@ class Regression(Learnt):
         0, description="How far spikes are assumed to lead the movement. This delays the output."
     )
 
-    def _bins(self, world: World, attribute: str) -> int:
+    def _bins(self, world: EngineWorld, attribute: str) -> int:
         return round(float(world.reader(self, attribute)()) / self.bin)
 
 
@@ -163,7 +163,7 @@ class Linear(Regression):
         None, description="The strength of the ridge penalty. By default it is chosen in training."
     )
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         return {
             "length": world.reader(self, "length")(),
             "lag": self._bins(world, "lag"),
@@ -198,7 +198,7 @@ class Kalman(Regression):
             message = "'adapt' needs 'control: velocity', and 'toward' to tell what is intended"
             yield "adapt", message
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         return {"lag": self._bins(world, "lag"), "control": self.control}
 
 
@@ -228,7 +228,7 @@ class Integrator(Moving):
         if len(self.axes) > 1:
             yield "axes", "an integrator has one axis"
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.integrator import IntegratorState
 
         return IntegratorState(self, world)

@@ -10,7 +10,7 @@ from decoders._kinds.decoders import Axes, Featured, Learnt
 from decoders._kinds.events import DecoderCommand
 from decoders._training.units import UnitRole, Units
 from tg._engine.state.decoding import DecoderState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault
@@ -35,7 +35,7 @@ class Directional(Learnt):
     def traits(self) -> DecoderTraits:
         return super().traits._replace(gives="velocity")
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.movement import MovementState
 
         speed = world.reader(self, "speed", world.loaded.task.workspace.width / 4)
@@ -51,7 +51,7 @@ class Tuned(Directional):
         0, description="With no `threshold`, a unit's R² must also reach this share of the best."
     )
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         return {"threshold": self.threshold, "share_of_best": self.share_of_best}
 
 
@@ -123,7 +123,7 @@ class Weights(Featured):
             elif len(getattr(self, axis)) not in (1, len(self.units)):
                 yield axis, f"give one weight, or one for each of the {len(self.units)} units"
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.weights import WeightsState
 
         return WeightsState(self, world)

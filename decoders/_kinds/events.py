@@ -9,7 +9,7 @@ from pydantic import Field
 
 from decoders._kinds.decoders import Featured, Moving, Trainable
 from decoders._training.units import Units
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._files.text import resolve
 from tg._model import fields
 from tg._model.kinds import Action, Condition, Decoder, Event, Test, in_words
@@ -54,7 +54,7 @@ class OfDecoder(Settings):
     def _check_decoder(self, decoder: Any) -> Iterator[FieldFault]:
         return iter(())
 
-    def _state(self, world: World) -> Any:
+    def _state(self, world: EngineWorld) -> Any:
         return world.decoders[self.decoder]
 
 
@@ -62,7 +62,7 @@ class DecoderCommand(OfDecoder, Event):
     is_command = True
     reads: ClassVar[tuple[str, ...]] = ()  # The fields whose present values `_act` is given.
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         state, readers = self._state(world), [world.reader(self, name) for name in self.reads]
         return lambda: self._act(state, *[read() for read in readers])
 
@@ -79,7 +79,7 @@ class DecoderCondition(OfDecoder, Condition):
 class WindowIsOver(DecoderCondition):
     wording = "{decoder} has its window"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         state = self._state(world)
         return lambda: bool(state.is_window_over)
 
@@ -154,7 +154,7 @@ class Train(_Naming):
             if not block.isdigit() and block not in named and "{" not in "".join((block, *named)):
                 yield "blocks", f"no 'collect' event names a block '{block}'"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         state: LiveDecoder = self._state(world)
         name, use, refit = (world.reader(self, field) for field in ("name", "use", "refit"))
         state.require_units(self.units)
@@ -176,7 +176,7 @@ class LoadFilter(_Naming):
     reads = "file", "name", "use"
     file: fields.FilterFile = Field(description="The filter's file, relative to the task's folder.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         if self.file in world.setup.filters:
             self._state(world).require_match(world.setup.filters[self.file], self.file)
         return super().bind(world)
@@ -241,7 +241,7 @@ class Adjust(DecoderCommand):
         changes = (f"{name} {in_words(getattr(self, name))}" for name in self._changes())
         return f"give {in_words(self.decoder)} {', '.join(changes) or '?'}"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         readers = {name: world.reader(self, name) for name in self._changes()}
 
         def act() -> str:
@@ -280,7 +280,7 @@ class Trained(DecoderCondition):
 
     wording = "{decoder} is trained"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         state: LiveDecoder = self._state(world)
         return state.is_trained
 
@@ -291,7 +291,7 @@ class TrainingFailed(DecoderCondition):
     tests_failed_training = True
     wording = "training {decoder} failed"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         state: LiveDecoder = self._state(world)
         state.expects_failure = True
         return lambda: state.has_failed

@@ -8,7 +8,7 @@ from pydantic import Field
 from decoders._kinds.decoders import Axes, Trainable, axis_faults
 from decoders._kinds.events import DecoderCommand, WindowIsOver
 from tg._engine.state.decoding import DecoderState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.decoding import DecoderTraits
 from tg._model.kinds import in_words
@@ -58,7 +58,7 @@ class Goal(Trainable):
             yield "to", "the window must end after it begins"
         yield from axis_faults(self.axes, self.variables)
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         return {"method": self.method}
 
     def _recipe_class(self) -> "type[Recipe]":
@@ -66,7 +66,7 @@ class Goal(Trainable):
 
         return GoalRecipe
 
-    def bind(self, world: World) -> DecoderState:
+    def bind(self, world: EngineWorld) -> DecoderState:
         from decoders._live.goal import GoalDecodingState
 
         return GoalDecodingState(self, world, (self.window_start, self.window_stop))

@@ -9,7 +9,7 @@ from pydantic import Field, create_model
 
 from decoders._kinds.decoders import Learnt
 from decoders._kinds.features import Features
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.decoding import DecoderTraits
 from tg._model.settings import FieldFault, Kind, field_specs, uses
 
@@ -31,7 +31,7 @@ class PlugInDecoder(Learnt):
     def filter_class(cls) -> Any:
         return cls.implementation
 
-    def filter_settings(self, world: World) -> dict[str, Any]:
+    def filter_settings(self, world: EngineWorld) -> dict[str, Any]:
         """An expression is read when training starts."""
         settings: dict[str, Any] = {"control": self.control}
         for name in self.implementation._own_fields():

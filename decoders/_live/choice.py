@@ -2,14 +2,16 @@
 
 from decoders._live.windows import WindowState
 from decoders._training.blocks import window_ticks
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.functions import as_text
 from tg._files.scalars import Value
 from tg._model.kinds import Decoder
 
 
 class ChoiceState(WindowState):
-    def __init__(self, settings: Decoder, world: World, window_s: tuple[float, float]) -> None:
+    def __init__(
+        self, settings: Decoder, world: EngineWorld, window_s: tuple[float, float]
+    ) -> None:
         super().__init__(settings, world, *window_ticks(window_s, world.clock.rate))
 
     def mark(self, label: Value | None) -> None:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Container
 
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._files.scalars import Value
 from tg._runfolder.rows import BlockRow
 
@@ -13,7 +13,7 @@ def free_number(taken: Container[str]) -> str:
 
 
 class BlockLog:
-    def __init__(self, decoder: str, world: World, train_on: str | None) -> None:
+    def __init__(self, decoder: str, world: EngineWorld, train_on: str | None) -> None:
         self.toward: str | None = None
         self.current: str | None = None  # The block that is being collected.
         self.target = self._train_on = train_on or ""  # Whose positions are the answers.

@@ -12,14 +12,14 @@ from decoders._training.units import spell_units
 from decoders.features._zscore import ZScore
 from tg._base.arrivals import Samples, Unit
 from tg._base.problems import BadValueError
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._runfolder.rows import FilterRow, SignalRows
 
 _FEWEST_ROWS = 5
 
 
 class FeatureFeed:
-    def __init__(self, decoder: str, bin_s: float, world: World, *, is_zscored: bool) -> None:
+    def __init__(self, decoder: str, bin_s: float, world: EngineWorld, *, is_zscored: bool) -> None:
         self.units: list[Unit] = []  # Known with the first row.
         self._decoder = decoder
         self._needs_baseline = is_zscored

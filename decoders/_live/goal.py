@@ -7,7 +7,7 @@ from decoders._live.windows import WindowState
 from decoders._training import goals
 from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader
 from tg._model.kinds import Decoder
 
@@ -18,7 +18,9 @@ class GoalDecodingState(WindowState):
     A label is logged when its window closes, so that only whole windows are training data.
     """
 
-    def __init__(self, settings: Decoder, world: World, window_s: tuple[float, float]) -> None:
+    def __init__(
+        self, settings: Decoder, world: EngineWorld, window_s: tuple[float, float]
+    ) -> None:
         (start, stop), rate = window_s, world.clock.rate
         last = max(round(stop * rate), 1)
         super().__init__(settings, world, last - round((stop - start) * rate), last)

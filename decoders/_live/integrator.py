@@ -4,7 +4,7 @@ from decoders._filters.integrator import LeakyIntegrator
 from decoders._live.movement import MovementState
 from decoders._training.units import units_named
 from tg._base.arrivals import Unit
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader
 from tg._model.kinds import Decoder
 
@@ -12,7 +12,7 @@ from tg._model.kinds import Decoder
 class IntegratorState(MovementState):
     """Its filter is made from its settings, and made anew whenever their values change."""
 
-    def __init__(self, settings: Decoder, world: World) -> None:
+    def __init__(self, settings: Decoder, world: EngineWorld) -> None:
         super().__init__(settings, world)
         self._units: list[Unit] = []
         self._weights: list[Reader] = []

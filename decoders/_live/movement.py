@@ -11,7 +11,7 @@ from decoders._training.units import spell_units
 from tg._base.arrivals import Estimate, Samples, Spikes, Unit
 from tg._base.problems import BadValueError
 from tg._engine.state.target import TargetState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader
 from tg._model.kinds import Decoder, Target
 
@@ -23,7 +23,7 @@ _APPROACH_S = 0.3  # An ideal reach slows down as if to cover what is left in th
 class MovementState(LiveDecoder):
     """Its output is always a valid position. With no filter, only assistance moves it."""
 
-    def __init__(self, settings: Decoder, world: World, speed: Reader | None = None) -> None:
+    def __init__(self, settings: Decoder, world: EngineWorld, speed: Reader | None = None) -> None:
         """With `speed`, the filter gives a direction, which this makes a velocity."""
         super().__init__(settings, world)
         traits, bin_s = self._traits, self._settings.bin

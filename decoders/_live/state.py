@@ -17,7 +17,7 @@ from tg._base.problems import Address, BadValueError, suggest
 from tg._engine.base.errors import TaskError
 from tg._engine.base.requests import Work
 from tg._engine.state.target import TargetState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader
 from tg._files.text import resolve
 from tg._model.decoding import DecoderTraits
@@ -45,7 +45,7 @@ def working_copy(made: Filter) -> Filter:
 
 
 class LiveDecoder:
-    def __init__(self, settings: Any, world: World) -> None:
+    def __init__(self, settings: Any, world: EngineWorld) -> None:
         """`settings` is the decoder's declaration, whose class is in the layer above."""
         self.name = str(settings.address[-1])
         traits: DecoderTraits = settings.traits

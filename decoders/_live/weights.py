@@ -11,14 +11,14 @@ from decoders._filters.built_in import BuiltInFilter
 from decoders._live.movement import MovementState
 from decoders._training.units import units_named
 from tg._base.arrivals import Samples, Unit
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.kinds import Decoder
 
 
 class _Sum(BuiltInFilter):
     """Its weights are read for each bin, so they can be expressions. It is never saved."""
 
-    def __init__(self, settings: Any, world: World, there: Collection[Unit] | None) -> None:
+    def __init__(self, settings: Any, world: EngineWorld, there: Collection[Unit] | None) -> None:
         super().__init__(settings.bin)
         groups = [units_named(name, there, "gives no") for name in settings.units]
         self.units = tuple(unit for group in groups for unit in group)
@@ -37,7 +37,7 @@ class _Sum(BuiltInFilter):
 
 
 class WeightsState(MovementState):
-    def __init__(self, settings: Decoder, world: World) -> None:
+    def __init__(self, settings: Decoder, world: EngineWorld) -> None:
         super().__init__(settings, world)
         if not self.features:
             self._filter = _Sum(settings, world, world.units)

@@ -4,14 +4,14 @@ from collections import Counter, deque
 
 from decoders._live.state import LiveDecoder
 from tg._base.arrivals import Spikes, Unit
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.kinds import Decoder
 
 
 class WindowState(LiveDecoder):
     """A window holds the spikes after tick `first` from the event, up to and with tick `last`."""
 
-    def __init__(self, settings: Decoder, world: World, first: int, last: int) -> None:
+    def __init__(self, settings: Decoder, world: EngineWorld, first: int, last: int) -> None:
         super().__init__(settings, world)
         self.is_window_over = False
         self._marks: deque[tuple[int, str | None]] = deque()  # Open windows: tick and label.

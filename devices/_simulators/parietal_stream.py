@@ -17,7 +17,7 @@ _HEIGHTS_HZ = 20, 50
 _BASELINES_HZ = 5, 10
 
 
-class Population(NamedTuple):
+class ParietalUnits(NamedTuple):
     centres: Any  # (units, 2)
     heights: Any
     baselines: Any
@@ -58,7 +58,7 @@ class ParietalStream(NeuralStream):
         given = world.setup.first_seed if settings.seed is None else settings.seed
         seed, workspace = context.seed("parietal tuning", given), world.loaded.task.workspace
         size = workspace.width, workspace.height
-        self._population = Population.random(
+        self._population = ParietalUnits.random(
             settings.units, size, seed, settings.width, settings.depth
         )
         self.units = self._units = [(channel, 1) for channel in range(1, settings.units + 1)]

@@ -75,7 +75,7 @@ class RunLog(QPlainTextEdit):
             self.alarmed.emit()
 
 
-class Results(QWidget):
+class ResultsPane(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.run: Run | None = None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QApplication, QLineEdit, QMenu, QToolBar
 
 from editor._running.rehearse import RehearsalPane
-from editor._running.run import Results, RunLog
+from editor._running.run import ResultsPane, RunLog
 from editor._running.try_it import VariablesPane
 from editor._windows.base import add_action
 from tg._base.problems import has_errors
@@ -27,7 +27,7 @@ class RunControls:
         self._rig_seen: float | None = None
         self.log = RunLog()
         self.variables = VariablesPane(window.document, self.log)
-        self.results = Results()
+        self.results = ResultsPane()
         self.rehearsal = RehearsalPane(window.document)
         self.subject = QLineEdit(placeholderText="Subject ID")
         self.subject.setMaximumWidth(140)

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from runner._clinician.job import WorkerProcess
 from runner._clinician.training import TrainingJob
-from runner._clinician.worker import Failure
+from runner._clinician.worker import WorkerFailure
 
 POLL_MS = 50
 
@@ -93,7 +93,7 @@ class TrainingActivity(Activity):
         self._job.waitForFinished()
 
     def _conclude(self, answer: Any) -> None:
-        if not isinstance(answer, Failure):
+        if not isinstance(answer, WorkerFailure):
             result = StepResult("done" if answer.is_accepted else "failed", f"{answer.words}.")
         elif self._is_stopped:
             result = StepResult("stopped")

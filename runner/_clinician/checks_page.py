@@ -10,7 +10,7 @@ from runner._clinician.checks import CheckResult
 from runner._clinician.job import WorkerProcess
 from runner._clinician.schedule import VisitPlan
 from runner._clinician.widgets import AMBER, BLUE, GREEN, RED, Banner, BigButton, words
-from runner._clinician.worker import Failure
+from runner._clinician.worker import WorkerFailure
 from tg.qt._layouts import hbox, vbox
 
 _PATIENCE_MS = 60_000
@@ -53,9 +53,9 @@ class ChecksPage(QWidget):
             job.kill()
             job.waitForFinished()
 
-    def _take(self, answer: list[CheckResult] | Failure) -> None:
+    def _take(self, answer: list[CheckResult] | WorkerFailure) -> None:
         self._job = None
-        if isinstance(answer, Failure):
+        if isinstance(answer, WorkerFailure):
             text = f"The checks did not finish. {answer.words} See that every device is plugged in."
             answer = [CheckResult("Equipment", "failed", text)]
         self._visit_plan.visit.log("checked", findings=[asdict(finding) for finding in answer])

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QProcess, QProcessEnvironment, Signal
 
-from runner._clinician.worker import ANSWER_MARK, SIZE_BYTES, Failure
+from runner._clinician.worker import ANSWER_MARK, SIZE_BYTES, WorkerFailure
 from runner._system.terminal import CONTROL_VARIABLE, STOPS_WITH_PARENT, say
 
 # Not `-m`, under which the answer's classes would be pickled as those of `__main__`.
@@ -20,7 +20,7 @@ class WorkerProcess(QProcess):
     def __init__(self, work: Callable[[], object], parent: QObject) -> None:
         super().__init__(parent)
         self._work = work
-        self._answer: object = Failure("Its process ended unexpectedly.")
+        self._answer: object = WorkerFailure("Its process ended unexpectedly.")
         environment = QProcessEnvironment.systemEnvironment()
         environment.insert(CONTROL_VARIABLE, STOPS_WITH_PARENT)
         environment.insert("PYTHONIOENCODING", "utf-8")
@@ -49,7 +49,7 @@ class WorkerProcess(QProcess):
 
     def _note_error(self, error: QProcess.ProcessError) -> None:
         if error == QProcess.ProcessError.FailedToStart:
-            self.answered.emit(Failure(f"It could not start: {self.errorString()}."))
+            self.answered.emit(WorkerFailure(f"It could not start: {self.errorString()}."))
 
     def _finish(self) -> None:
         self._read()

@@ -10,7 +10,7 @@ from PySide6.QtCore import QCoreApplication, QObject, QTimer, Signal
 from runner._clinician.activities import POLL_MS, Activity, StepResult
 from runner._clinician.job import WorkerProcess
 from runner._clinician.wording import cause_of, sentence
-from runner._clinician.worker import Failure, TaskRun
+from runner._clinician.worker import TaskRun, WorkerFailure
 from runner._console.link import LOOP_IS_SILENT, RunLink
 from runner._ipc.messages import DURATION_IS_UP
 from tg import read_run
@@ -111,7 +111,7 @@ class TaskActivity(Activity):
             return "Waiting for space to save the data"
         if link.pending:
             return _AWAITED.get(link.pending[-1], "Waiting for the task's answer")
-        is_silent = link.state != "stopped" and (link.is_doubtful or link.trouble)
+        is_silent = link.state != "stopped" and (link.is_slow_to_answer or link.trouble)
         return "No news from the task" if self.is_under_way and is_silent else ""
 
     def _find_port(self) -> None:
@@ -164,7 +164,7 @@ class TaskActivity(Activity):
         except (ValueError, OSError) as error:
             if self.is_under_way:  # Or there never was a folder.
                 self.alarmed.emit(f"The run's folder cannot be read. {cause_of(error)}")
-        if isinstance(answer, Failure):
+        if isinstance(answer, WorkerFailure):
             what = "was cut off" if self.is_under_way else "could not run"
             self.ended.emit(StepResult("failed", f"The task {what}. {answer.words}"))
             return

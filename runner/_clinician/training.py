@@ -11,8 +11,8 @@ from runner._clinician.carry_over import FILTER_FILE, CarriedState, Folders
 from runner._setup.plan import RunOptions, make_plan
 from tg import read_run
 from tg._check.protocol import CheckedProtocol
-from tg._engine.state.world import World
-from tg._model.protocol import Train
+from tg._engine.state.world import EngineWorld
+from tg._model.protocol import TrainStep
 
 REJECTED_FILE = "rejected.npz"
 
@@ -25,7 +25,7 @@ class TrainingResult:
 
 @dataclass(frozen=True)
 class TrainingJob:
-    step: Train
+    step: TrainStep
     user: RunOptions  # Of the task that declares the decoder.
     runs: list[Path]
     out: Path
@@ -46,7 +46,7 @@ class TrainingJob:
             plan = make_plan(replace(self.user, mode="headless"), Path(scratch))
         settings = plan.loaded.task.decoders[step.decoder]
         assert isinstance(settings, Trainable)
-        recipe = settings.recipe(World(plan.loaded, plan.setup))
+        recipe = settings.recipe(EngineWorld(plan.loaded, plan.setup))
         # A run that was cut short need not have every block.
         stretches = [
             stretch

@@ -19,7 +19,7 @@ SIZE_BYTES = 8
 
 
 @dataclass(frozen=True)
-class Failure:
+class WorkerFailure:
     words: str
 
 
@@ -55,7 +55,7 @@ def main() -> None:
     try:
         answer = job()
     except (ValueError, OSError) as error:
-        answer = Failure(cause_of(error))
+        answer = WorkerFailure(cause_of(error))
     encoded = base64.b64encode(pickle.dumps(answer))
     with contextlib.suppress(OSError):  # The window has gone.
         sys.stdout.buffer.write(b"\n" + ANSWER_MARK + encoded + b"\n")

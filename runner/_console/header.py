@@ -75,7 +75,7 @@ class Header(QWidget):
         parts = status["task"], subject, number, status["investigator"]
         self.who.say("  ·  ".join(filter(None, parts)))
         text, shade = self._saving(status)
-        self.saving.highlight(text, GREY if shade == GREEN and link.is_doubtful else shade)
+        self.saving.highlight(text, GREY if shade == GREEN and link.is_slow_to_answer else shade)
         if simulated := "; ".join(status["simulated"]):
             self.simulated.highlight(f"SIMULATED: {simulated}", PURPLE)
         else:
@@ -91,7 +91,7 @@ class Header(QWidget):
         if link.state in ("ready", "running", "paused"):
             if asked := [_PENDING[command] for command in link.pending if command in _PENDING]:
                 return asked[-1], BLUE
-            if link.is_doubtful:
+            if link.is_slow_to_answer:
                 return "NO NEWS", AMBER
         return _STATES[link.state]
 

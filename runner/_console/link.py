@@ -12,7 +12,7 @@ from tg._base import life_cycle
 from tg._base.network import CONSOLE_NAME, LOOPBACK
 
 _POLL_MS = 33
-_DOUBT_S, _SILENCE_S = 1.0, 2.5  # The status comes twice a second.
+_SLOW_S, _SILENCE_S = 1.0, 2.5  # The status comes twice a second.
 _COMMANDS = (
     *("start", "pause", "resume", "stop", "stop_after_trial"),
     *("set", "do", "reward", "note", "key", "acknowledge", "change"),
@@ -33,7 +33,7 @@ class _Asked(NamedTuple):
 
 
 class RunLink(QObject):
-    state_changed = Signal()  # `status`, `trouble`, `is_doubtful` or `pending`.
+    state_changed = Signal()  # `status`, `trouble`, `is_slow_to_answer` or `pending`.
     commanded = Signal(str)  # With the method, as it is sent.
     began = Signal(object)  # With the description, for each run and after each reconnection.
     scene = Signal(object)
@@ -51,7 +51,7 @@ class RunLink(QObject):
         self.status: dict[str, Any] | None = None
         self.description: dict[str, Any] = {}
         self.trouble: str | None = "Connecting"  # Why `status` may be out of date.
-        self.is_doubtful = False  # The run has been silent, though not yet for long.
+        self.is_slow_to_answer = False  # The run has been silent, though not yet for long.
         self.host, self.port = LOOPBACK, 0
         self._records: dict[str, Any] = {}
         self._client: Client | None = None
@@ -168,14 +168,14 @@ class RunLink(QObject):
         """Of the supervisor, which serves us, or of its loop. Returns whether that is news."""
         if self.trouble or self.status is None:
             return False
-        was_doubtful, of_server = self.is_doubtful, time.monotonic() - self._heard_at
+        was_slow, of_server = self.is_slow_to_answer, time.monotonic() - self._heard_at
         of_loop = 0 if self.state == "unsaved" else self.status["health"].get("silence", 0)
-        self.is_doubtful = max(of_server, of_loop) > _DOUBT_S
+        self.is_slow_to_answer = max(of_server, of_loop) > _SLOW_S
         if of_server > _SILENCE_S:
             self.trouble = "The run does not answer"
         elif of_loop > _SILENCE_S:
             self.trouble = LOOP_IS_SILENT
-        return bool(self.trouble) or self.is_doubtful != was_doubtful
+        return bool(self.trouble) or self.is_slow_to_answer != was_slow
 
     def _take(self, method: str, params: Any) -> None:
         if method == "connected":

@@ -13,7 +13,14 @@ import pygame
 from runner._setup.media import SAMPLE_RATE, Media
 from runner._system import platform
 from runner._system.speech import can_speak, render_speech
-from tg._engine.base.requests import HoldSounds, PlaySound, SoundRequest, Speech, StopSound, Tone
+from tg._engine.base.requests import (
+    HoldSounds,
+    PlaySound,
+    PlayTone,
+    SoundRequest,
+    Speech,
+    StopPlaying,
+)
 
 _BUFFER_SAMPLES = 256
 _CHANNELS = 32
@@ -32,7 +39,7 @@ def open_mixer() -> str | None:
 
 
 @lru_cache(maxsize=64)
-def _tone(tone: Tone) -> pygame.mixer.Sound:
+def _tone(tone: PlayTone) -> pygame.mixer.Sound:
     time = np.arange(max(round(tone.seconds * SAMPLE_RATE), 1)) / SAMPLE_RATE
     ramp = np.clip(np.minimum(time, tone.seconds - time) / _RAMP_S, 0, 1)
     samples = (32767 * ramp * np.sin(2 * np.pi * tone.frequency * time)).astype(np.int16)
@@ -67,10 +74,10 @@ class Audio:
             (pygame.mixer.pause if request.held else pygame.mixer.unpause)()
             return
         self._stop(request.name)
-        if isinstance(request, StopSound):
+        if isinstance(request, StopPlaying):
             return
         content = request.content
-        if isinstance(content, Tone):
+        if isinstance(content, PlayTone):
             self._start(request, _tone(content))
         elif content in self._sounds:
             self._start(request, self._sounds[content])

@@ -31,7 +31,7 @@ from tg._base.arrivals import Command
 from tg._base.figures import Scene
 from tg._base.problems import Problem, ProblemError, error_at, warning_at
 from tg._base.processes.pipe import MessagePipe, PipeClosed
-from tg._engine.base.requests import HoldSounds, PlaySound, StopSound
+from tg._engine.base.requests import HoldSounds, PlaySound, StopPlaying
 from tg._model.roles import FontRole
 
 _POLL_S = 0.001
@@ -165,7 +165,7 @@ class _Display:
         match message:
             case Scene():
                 self._scene, self._is_scene_awaited = message, False
-            case PlaySound() | StopSound() | HoldSounds() if self._audio:
+            case PlaySound() | StopPlaying() | HoldSounds() if self._audio:
                 self._audio.apply(message)
             case Start(origin):
                 self._input.poll()

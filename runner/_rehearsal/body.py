@@ -6,14 +6,16 @@ from devices._simulators.body import Body
 from runner._rehearsal.goals import FAULT, PSEUDO_INPUTS
 from tg._base.arrivals import Arrival, Fault, LevelSample, PositionSample
 from tg._base.figures import Point
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._runfolder.cells import encode
 
 
 class RehearsalBody(Body):
     """It also has levers, buttons and keys, and brings about faults, lateness and missed frames."""
 
-    def __init__(self, world: World, hands: list[str], intentions: dict[str, Point] | None) -> None:
+    def __init__(
+        self, world: EngineWorld, hands: list[str], intentions: dict[str, Point] | None
+    ) -> None:
         loaded = world.loaded
         super().__init__(loaded, hands, intentions)
         lines = *loaded.wiring.digitals, *loaded.buttons, *PSEUDO_INPUTS

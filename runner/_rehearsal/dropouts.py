@@ -5,7 +5,7 @@ import random
 from collections import Counter
 
 from runner._rehearsal.body import RehearsalBody
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 
 _SHORT_S, _LONGEST_S = 0.1, 3.0
 
@@ -13,7 +13,7 @@ _SHORT_S, _LONGEST_S = 0.1, 3.0
 class Dropouts:
     """In turn, an epoch gets a short one in its middle, one that outlasts it, and none."""
 
-    def __init__(self, name: str, world: World, body: RehearsalBody) -> None:
+    def __init__(self, name: str, world: EngineWorld, body: RehearsalBody) -> None:
         self.due = math.inf  # The tick before which it next has something to do.
         self.count = 0
         self._name, self._world, self._body = name, world, body

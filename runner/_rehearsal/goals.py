@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import as_read, compile_expression
 from tg._expressions.syntax import Expression, parse_expression
 from tg._files.scalars import is_number
@@ -64,7 +64,7 @@ class Term:
 
         return not self.cost(True, cost)
 
-    def known_numbers(self, world: World) -> list[float]:
+    def known_numbers(self, world: EngineWorld) -> list[float]:
         """Those that it mentions, and those in the variables that it reads."""
         values = (world.variables.get(name) for name in sorted(self.names))
         numbers = (*self.numbers, *(value for value in values if isinstance(value, int | float)))
@@ -104,7 +104,7 @@ def present_cost(leaf: Term, want: bool) -> float:
     return 1 + math.log1p(gap) if gap < 1e12 else 50.0
 
 
-def term_for(condition: Condition, world: World) -> Term:
+def term_for(condition: Condition, world: EngineWorld) -> Term:
     if parts := condition.part_conditions:
         terms = [term_for(part, world) for part in parts]
         return Term(parts=terms, needs_all=condition.needs_all_parts)
@@ -129,7 +129,7 @@ def term_for(condition: Condition, world: World) -> Term:
     return term
 
 
-def _made_opaque(term: Term, condition: Condition, world: World) -> Term:
+def _made_opaque(term: Term, condition: Condition, world: EngineWorld) -> Term:
     """All that is known of a lab's own condition is what its fields say."""
     loaded, found = world.loaded, [use for item in walk(condition) for use in uses(item)]
     # With no name to go by, it may read anything.
@@ -146,14 +146,14 @@ def _made_opaque(term: Term, condition: Condition, world: World) -> Term:
     return term
 
 
-def _as_named(names: Iterable[str], world: World) -> frozenset[str]:
+def _as_named(names: Iterable[str], world: EngineWorld) -> frozenset[str]:
     """As the task spells them, which expressions may not."""
     own = *world.targets, *world.loaded.wiring.inputs, *world.variables, *world.loaded.task.decoders
     known = {"missed_frames": MISSED_FRAMES} | {as_read(name): name for name in own}
     return frozenset(known.get(name, name) for name in names)
 
 
-def _of_expression(node: ast.expr, world: World) -> Term:
+def _of_expression(node: ast.expr, world: EngineWorld) -> Term:
     match node:
         case ast.BoolOp(op=joiner, values=values):
             parts = [_of_expression(value, world) for value in values]
@@ -193,7 +193,7 @@ def numbers_in(node: ast.expr) -> Iterator[float]:
             yield part.value
 
 
-def _decider(names: Set[str], is_random: bool, world: World) -> Decider:
+def _decider(names: Set[str], is_random: bool, world: EngineWorld) -> Decider:
     loaded = world.loaded
     decoded = (name for d in loaded.task.decoders.values() for name in d.traits.variables)
     of_subject = {as_read(name) for name in (*loaded.wiring.inputs, *decoded, LATENESS)}

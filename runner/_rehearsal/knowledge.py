@@ -23,7 +23,7 @@ class Try(NamedTuple):
     wait_s: float  # Before it acted.
 
 
-class Step(NamedTuple):
+class EpochExit(NamedTuple):
     """An epoch that was left."""
 
     way: Address
@@ -78,7 +78,7 @@ class Knowledge:
         self.tried.update([(epoch, way), (None, way)])
         (self.possible_in if is_possible else self.impossible_in)[way].add(row)
 
-    def note_step(self, step: Step, row: Hashable) -> None:
+    def note_step(self, step: EpochExit, row: Hashable) -> None:
         self.taken[step.way] += 1
         self.possible_in[step.way].add(row)
         if tried := step.tried:
@@ -87,7 +87,7 @@ class Knowledge:
             tally[1] += 1
             self.beaten_by[tried.way][step.way] += tried.way != step.way
 
-    def learn(self, steps: list[Step], row: Hashable, outcome: str, mark: int) -> None:
+    def learn(self, steps: list[EpochExit], row: Hashable, outcome: str, mark: int) -> None:
         """From one trial. Its last choice takes the blame for a failure."""
         blamed = next((step.way for step in reversed(steps) if step.was_chosen), None)
         for way, _, tried in steps:

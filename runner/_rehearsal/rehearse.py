@@ -74,10 +74,10 @@ class _Rehearsal:
         if checked.has_errors:
             raise ProblemError(*checked.problems)
         self._scratch = scratch
-        self._twins = scratch / "twins"
-        self._twins.mkdir()
+        self._simulated_rig_folder = scratch / "twins"
+        self._simulated_rig_folder.mkdir()
         seed = options.seed or 0
-        rig = write_simulated_rig(checked, self._twins)
+        rig = write_simulated_rig(checked, self._simulated_rig_folder)
         self._options = replace(options, rig=rig, mode="virtual", seed=seed, port=None, waits=False)
         plan = make_plan(replace(self._options, script=None), scratch)
         real_lines = checked.rig.rig.outputs if checked.rig else {}
@@ -206,7 +206,7 @@ class _Rehearsal:
     def write_scripts(self, findings: Findings, folder: Path) -> None:
         """Each is played once more from its file, to see that it does what it says."""
         try:
-            shutil.copytree(self._twins, folder)
+            shutil.copytree(self._simulated_rig_folder, folder)
             for number, failure in enumerate(findings.failures, 1):
                 failure.script = folder / f"{'stuck' if failure.stuck_in else 'error'}-{number}.tsv"
                 failure.script.write_text(failure.make_script(), encoding="utf-8", newline="\n")

@@ -10,10 +10,10 @@ from runner._recording.folder import RunFolder
 from runner._rehearsal.body import RehearsalBody
 from runner._rehearsal.dropouts import Dropouts
 from runner._rehearsal.goals import LATENESS, MISSED_FRAMES
-from runner._rehearsal.knowledge import Knowledge, Step
+from runner._rehearsal.knowledge import EpochExit, Knowledge
 from runner._rehearsal.policies import Policy
 from runner._rehearsal.steering import Steering
-from runner._rehearsal.subject import Subject
+from runner._rehearsal.subject import RehearsalSubject
 from runner._rehearsal.what_if import WhatIf
 from runner._setup.plan import Plan
 from runner._tick.jobs import do_work
@@ -87,7 +87,9 @@ class Session:
         self._what_if = WhatIf(self._world, self._body, driver)
         steering = Steering(self._what_if, deflects=bool(neural and neural.follows_position))
         seed = plan.setup.seed
-        self._subject = policy and Subject(self._engine, self._what_if, steering, policy, seed)
+        self._subject = policy and RehearsalSubject(
+            self._engine, self._what_if, steering, policy, seed
+        )
         self._tick_cost = (_SAMPLE_COST if neural.gives_samples else _SPIKING_COST) if neural else 1
         self._may_skip = not (neural or self._what_if.has_own_motion or policy is None)
         lags = (i.settles_in_s for i in loaded.items if isinstance(i, Transform) and i.has_memory)
@@ -95,7 +97,7 @@ class Session:
         self._settling = self._world.clock.ticks(settling_s) + 2
         self._busy_at = 0  # The tick from which it waits for the task to settle.
         self._columns = sorted({name for block in loaded.blocks for name in block.columns})
-        self._steps: list[Step] = []
+        self._steps: list[EpochExit] = []
         self._last_trial: tuple[Hashable, str] | None = None
         self._trial_number = self._rewards_then = 0
 
@@ -172,7 +174,7 @@ class Session:
         if way or not left:
             known.entries[str(way.goto) if way else world.loaded.task.start] += 1
         if way:
-            self._steps.append(Step(way.address, policy.had_choice, policy.last_try))
+            self._steps.append(EpochExit(way.address, policy.had_choice, policy.last_try))
             known.note_step(self._steps[-1], policy.row)
             known.came_by_waiting |= policy.awaited_ways & {way.address}
         policy.last_try, policy.had_choice = None, False

@@ -42,7 +42,7 @@ class _Attempt:
     edges: list[Term] = field(default_factory=list)
 
 
-class Subject:
+class RehearsalSubject:
     def __init__(
         self, engine: Engine, what_if: WhatIf, steering: Steering, policy: Policy, seed: int
     ) -> None:

@@ -17,7 +17,7 @@ from runner._rehearsal.solving import minus, solve
 from tg._base.figures import Point
 from tg._engine.base.snapshot import Snapshots
 from tg._engine.state.target import TargetState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.graph import reachable
 from tg._model.keys import key_channel
 from tg._model.kinds import PointMap, Target, Transform
@@ -45,7 +45,7 @@ def mapped(stages: Iterable[PointMap], point: Point | None) -> Point | None:
 
 
 class WhatIf:
-    def __init__(self, world: World, body: RehearsalBody, neural_input: str | None) -> None:
+    def __init__(self, world: EngineWorld, body: RehearsalBody, neural_input: str | None) -> None:
         self.world = world
         self.body = body
         self.poses_tried = 0
@@ -196,7 +196,7 @@ class WhatIf:
         self.world.clock.active += ticks
 
 
-def _has_own_motion(world: World) -> bool:
+def _has_own_motion(world: EngineWorld) -> bool:
     """Whether a target's position or look can change with time alone."""
     return any(
         e.names & {"time", "epoch_time"}

@@ -12,7 +12,7 @@ from runner._recording.summary import RunResult
 from runner._run.console_process import ConsoleProcess
 from runner._run.supervisor import StoppedEarlyError, Supervisor
 from runner._run.virtual import run_virtual
-from runner._server.dispatcher import Change
+from runner._server.dispatcher import RunChange
 from runner._server.listener import Server
 from runner._setup.plan import Plan, RunOptions, make_plan
 from runner._system import platform, terminal
@@ -112,7 +112,7 @@ class _Session:
         self._supervisor = Supervisor(plan, folder, server, None)
         return self._supervisor.run(self._terminal, self._prepare_change)
 
-    def _prepare_change(self, change: Change) -> Callable[[], None]:
+    def _prepare_change(self, change: RunChange) -> Callable[[], None]:
         """Raises ProblemError, with nothing changed."""
         now, supervisor = self._plan.options, self._supervisor
         task = now.task if change.task is None else Path(change.task)

@@ -6,7 +6,7 @@ import time
 from typing import Any, Protocol
 
 from runner._server import wire
-from tg._base.network import Code, RequestError, encode
+from tg._base.network import ErrorCode, RequestError, encode
 
 LONGEST_LINE = 65_536
 _REQUESTS_PER_S = 1000
@@ -108,7 +108,7 @@ class ClientConnection:
             return await self._reader.readline()
         except ValueError:
             message = f"the line is longer than {LONGEST_LINE:,} bytes"
-            raise RequestError(Code.NOT_JSON, message) from None
+            raise RequestError(ErrorCode.NOT_JSON, message) from None
 
     async def _pace(self) -> None:
         await self._allowance.spend()
@@ -168,22 +168,24 @@ class ClientConnection:
         is_request = is_valid_id and fields.get("jsonrpc") == "2.0" and isinstance(method, str)
         try:
             if not self.is_admitted and not (is_request and method == "hello"):
-                raise RequestError(Code.TOKEN, "this run needs a token: send it in 'hello' first")
+                raise RequestError(
+                    ErrorCode.TOKEN, "this run needs a token: send it in 'hello' first"
+                )
             if not is_request:
                 wanted = 'an object with "jsonrpc": "2.0" and a "method"'
                 message = f"a request is {wanted}, and a batch 1 to {_LARGEST_BATCH} of them"
-                raise RequestError(Code.NOT_A_REQUEST, message)
+                raise RequestError(ErrorCode.NOT_A_REQUEST, message)
             if refusal:
                 raise refusal
             result = await self._handler(self, request["method"], request.get("params"))
             answer = encode({"jsonrpc": "2.0", "id": identity, "result": result})
         except RequestError as error:
-            if error.code in (Code.TOKEN, Code.TOO_MANY_CLIENTS):
+            if error.code in (ErrorCode.TOKEN, ErrorCode.TOO_MANY_CLIENTS):
                 self.reject(identity, error)
                 return None
             answer = wire.failure(identity, error)
         except Exception as error:
-            fault = RequestError(Code.INTERNAL, f"TG failed to answer: {error!r}")
+            fault = RequestError(ErrorCode.INTERNAL, f"TG failed to answer: {error!r}")
             if "id" not in request:  # It gets no answer, so the operator is told.
                 asyncio.get_running_loop().call_exception_handler({"exception": error})
             answer = wire.failure(identity, fault)

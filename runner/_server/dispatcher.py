@@ -23,7 +23,7 @@ from tg._engine.state.names import names_of
 _LONGEST_WRITE_S = 0.25
 
 
-class Change(NamedTuple):
+class RunChange(NamedTuple):
     """Another set-up. A task or rig of None stays, and the entries replace those in the files."""
 
     task: str | None
@@ -33,7 +33,7 @@ class Change(NamedTuple):
 
 
 # Checks a change, and returns what carries it out. Raises ProblemError.
-PrepareChange = Callable[[Change], Callable[[], None]]
+PrepareChange = Callable[[RunChange], Callable[[], None]]
 
 
 class RunHandle(NamedTuple):

@@ -19,7 +19,7 @@ from runner._server.methods import Methods
 from runner._setup.plan import Plan
 from runner._system.terminal import say
 from tg._base import system
-from tg._base.network import DEFAULT_PORT, LOOPBACK, Code, RequestError
+from tg._base.network import DEFAULT_PORT, LOOPBACK, ErrorCode, RequestError
 from tg._base.problems import Place, Problem, error_at, warning_at
 from tg._files.text import describe_os_error
 
@@ -195,7 +195,9 @@ class Server:
             if client.is_local and not self._network.token_on_loopback:
                 self._methods.admit(client)
             elif waiting >= _MOST_UNAUTHENTICATED:
-                raise RequestError(Code.TOO_MANY_CLIENTS, "too many clients are waiting to log in")
+                raise RequestError(
+                    ErrorCode.TOO_MANY_CLIENTS, "too many clients are waiting to log in"
+                )
             await client.serve()
         except RequestError as error:
             client.reject(None, error)
@@ -214,4 +216,4 @@ class Server:
 
 def _token_timeout(client: ClientConnection) -> None:
     if not client.is_admitted:
-        client.reject(None, RequestError(Code.TOKEN, f"no token came in {_TOKEN_WAIT_S} s"))
+        client.reject(None, RequestError(ErrorCode.TOKEN, f"no token came in {_TOKEN_WAIT_S} s"))

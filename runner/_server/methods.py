@@ -13,11 +13,11 @@ import tg
 from runner._ipc.messages import Get, KeyChange
 from runner._server import decoder_views, descriptions, permissions
 from runner._server.connection import ClientConnection, RateLimit
-from runner._server.dispatcher import Change, Dispatcher
+from runner._server.dispatcher import Dispatcher, RunChange
 from runner._server.named_files import NamedFiles
 from runner._server.wire import bad_params, not_now, params_of
 from tg._base.arrivals import Command
-from tg._base.network import CONSOLE_NAME, PROTOCOL, Code, RequestError
+from tg._base.network import CONSOLE_NAME, PROTOCOL, ErrorCode, RequestError
 from tg._base.problems import BadValueError, ProblemError, shorten, suggest
 from tg._engine.commands.validation import require_settable
 from tg._files.scalars import spell
@@ -55,7 +55,7 @@ class Methods:
     async def __call__(self, connection: ClientConnection, method: str, params: Any) -> Any:
         if method not in _METHODS:
             message = f"there is no method '{shorten(method)}'. {suggest(method, _METHODS)}"
-            raise RequestError(Code.NO_SUCH_METHOD, message.strip())
+            raise RequestError(ErrorCode.NO_SUCH_METHOD, message.strip())
         checked = _METHODS[method].check(params)
         if method not in _NEVER_WAIT:
             await self._dispatcher.settled()
@@ -70,7 +70,7 @@ class Methods:
     def admit(self, client: ClientConnection) -> None:
         if not client.is_admitted and len(self._dispatcher.clients) >= _MOST_CLIENTS:
             message = f"the run has {_MOST_CLIENTS} clients, which is the most that it takes"
-            raise RequestError(Code.TOO_MANY_CLIENTS, message)
+            raise RequestError(ErrorCode.TOO_MANY_CLIENTS, message)
         client.is_admitted = True
         self._dispatcher.clients.add(client)
 
@@ -81,7 +81,7 @@ class Methods:
             if not hmac.compare_digest((token or "").encode(), self._token.encode()):
                 await asyncio.sleep(_WRONG_TOKEN_S)
                 fault = "the token is wrong" if token else "this run needs a token"
-                raise RequestError(Code.TOKEN, fault)
+                raise RequestError(ErrorCode.TOKEN, fault)
             self.admit(client)
         client.name = name or client.name
         if client.name == CONSOLE_NAME and client.is_local:
@@ -258,7 +258,7 @@ class Methods:
         inputs: dict[str, dict[str, Any]] = {},  # noqa: B006
         decoders: dict[str, dict[str, Any]] = {},  # noqa: B006
     ) -> Any:
-        asked = Change(task, rig, inputs, decoders)
+        asked = RunChange(task, rig, inputs, decoders)
         dispatcher, current = self._dispatcher, self._dispatcher.current
         permissions.require_no_protocol(current.plan, "change")
         self._require_no_change()

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from runner._ipc.messages import Get
-from runner._server.dispatcher import Change, Dispatcher
+from runner._server.dispatcher import Dispatcher, RunChange
 from runner._server.folders import Folders
 from runner._server.status import RunStatus
 from tg._base.network import as_template
@@ -137,7 +137,7 @@ class NamedFiles:
             folders = Folders([*current.folders.stated, current.task_folder / lead], current.folder)
             await _require(current, folders, use, await self._filled(use, values))
 
-    def require_change(self, change: Change) -> None:
+    def require_change(self, change: RunChange) -> None:
         """What the present task and rig name may stay. It looks at the disk."""
         current = self._dispatcher.current
         now, folders = current.plan.options, current.folders

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from tg._base import limits
-from tg._base.network import Code, RequestError, encode
+from tg._base.network import ErrorCode, RequestError, encode
 from tg._base.problems import shorten, spell_address, suggest
 
 _DEEPEST = 32
@@ -24,7 +24,9 @@ def decode(line: bytes) -> Any:
     try:
         return json.loads(line.decode(), parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
-        raise RequestError(Code.NOT_JSON, f"the line is not JSON: {shorten(str(error))}") from None
+        raise RequestError(
+            ErrorCode.NOT_JSON, f"the line is not JSON: {shorten(str(error))}"
+        ) from None
 
 
 def notification(method: str, params: Any) -> bytes:
@@ -37,11 +39,11 @@ def failure(identity: Any, error: RequestError) -> bytes:
 
 
 def bad_params(message: str, hint: str = "") -> RequestError:
-    return RequestError(Code.BAD_PARAMS, f"{message}. {hint}" if hint else message)
+    return RequestError(ErrorCode.BAD_PARAMS, f"{message}. {hint}" if hint else message)
 
 
 def not_now(message: str) -> RequestError:
-    return RequestError(Code.NOT_NOW, message)
+    return RequestError(ErrorCode.NOT_NOW, message)
 
 
 def _require_storable(value: Any, depth: int = 0) -> None:

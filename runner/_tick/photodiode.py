@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from tg._base.arrivals import Arrival, Fault
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.streams import Stream
 
 _PATIENCE_S = 0.5
 
 
 class PhotodiodeWatch(Stream):
-    def __init__(self, name: str, world: World) -> None:
+    def __init__(self, name: str, world: EngineWorld) -> None:
         self._name = name
         self._world = world
         self._channel = world.inputs.level(name)

@@ -12,7 +12,7 @@ from runner._tick.photodiode import PhotodiodeWatch
 from tg._base.arrivals import Arrival
 from tg._base.problems import Address, Problem, ProblemError, error_at
 from tg._engine.base.errors import explain
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.rig import Device
 from tg._model.settings import Settings
 from tg._model.streams import Stream, StreamContext
@@ -22,7 +22,7 @@ class Sources:
     """Its methods raise ProblemError, with the device's place in the rig."""
 
     def __init__(
-        self, plan: Plan, world: World, report: Callable[[Problem], None] | None = None
+        self, plan: Plan, world: EngineWorld, report: Callable[[Problem], None] | None = None
     ) -> None:
         """With `report`, a device that cannot be opened is passed to it and left out."""
         self.failed: set[Address] = set()

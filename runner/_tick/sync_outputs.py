@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 
 from tg._engine.base.requests import LineRequest
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model.rig import Rig
 from tg._model.rig_parts import PositionCodes, Sync
 
 
 class SyncOutputs:
-    def __init__(self, rig: Rig, world: World) -> None:
+    def __init__(self, rig: Rig, world: EngineWorld) -> None:
         self._rig = rig
         self._world = world
         self._pulses = 0

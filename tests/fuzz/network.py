@@ -6,7 +6,7 @@ import json
 from tests.fuzz.damage import damaged_bytes, damaged_values
 from tests.helpers.live import Process, Wire, request
 from tests.helpers.support import write, write_task
-from tg._base.network import Code
+from tg._base.network import ErrorCode
 
 _TASK = """
     variables: {hold: {value: 0.5, min: 0, max: 2}, n: 0, word: hello}
@@ -79,7 +79,7 @@ def served():
             params = damaged_values(draws, message["params"], _REQUESTS)
             line = json.dumps(message | {"params": params}).encode()
         errors = [answer["error"] for answer in _answers_to(line, port) if "error" in answer]
-        assert Code.INTERNAL not in [error["code"] for error in errors], (line, errors)
+        assert ErrorCode.INTERNAL not in [error["code"] for error in errors], (line, errors)
         with contextlib.closing(Wire(port)) as wire:
             assert wire.ask("status")["result"]["state"] == "running", line
         return not errors

@@ -14,7 +14,7 @@ TOKEN_VARIABLE = "TG_TOKEN"
 NOT_SAVED = "not-saved"  # The alarm of a stopped run that holds its data until there is space.
 
 
-class Code(IntEnum):
+class ErrorCode(IntEnum):
     NOT_JSON = -32700
     NOT_A_REQUEST = -32600
     NO_SUCH_METHOD = -32601

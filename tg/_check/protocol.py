@@ -11,7 +11,7 @@ from tg._files.scalars import Value, is_number
 from tg._files.text import resolve, suggest_file
 from tg._files.yaml_source import Source, read_source
 from tg._model.loading import LoadedRig, LoadedTask, load_protocol
-from tg._model.protocol import Protocol, RunTask, Train
+from tg._model.protocol import Protocol, RunTask, TrainStep
 from tg._model.task import Variable
 
 
@@ -43,10 +43,10 @@ class CheckedProtocol:
         """Those whose task could be read."""
         return {i: step for i, step in self.protocol.task_steps.items() if i in self.tasks}
 
-    def sources(self, index: int, step: Train) -> list[int]:
+    def sources(self, index: int, step: TrainStep) -> list[int]:
         return [i for i, s in self.task_steps().items() if i < index and s.name in step.sources]
 
-    def trained_for(self, index: int, step: Train) -> int | None:
+    def trained_for(self, index: int, step: TrainStep) -> int | None:
         """The step whose task declares the decoder: the next that has it, or else a source."""
         later = (i for i in self.tasks if i > index)
         candidates = (*later, *reversed(self.sources(index, step)))
@@ -190,7 +190,7 @@ def _check_carried(checked: CheckedProtocol, index: int, name: str, address: Add
             source.report(address, message, "bad-value")
 
 
-def _check_training(checked: CheckedProtocol, index: int, step: Train) -> None:
+def _check_training(checked: CheckedProtocol, index: int, step: TrainStep) -> None:
     source = checked.source
     earlier = [s.name for s in checked.protocol.steps[:index] if s.runs_task and s.name]
     for number, name in enumerate(step.sources):

@@ -13,7 +13,7 @@ from tg._base.rules import FIRST_RULES
 from tg._engine import intake
 from tg._engine.base.ending import Ending
 from tg._engine.base.errors import MissingValueError, TaskError, located, locating
-from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopSound
+from tg._engine.base.requests import HoldSounds, LineRequest, MakeSafe, Request, StopPlaying
 from tg._engine.base.setup import Setup
 from tg._engine.base.snapshot import Snapshot, Snapshots
 from tg._engine.command_handler import CommandHandler
@@ -21,7 +21,7 @@ from tg._engine.commands.last_trial import epochs_before_outputs
 from tg._engine.state import plug_ins
 from tg._engine.state.missing_values import expressions_of
 from tg._engine.state.timers import NEVER, Timer
-from tg._engine.state.world import World, as_value
+from tg._engine.state.world import EngineWorld, as_value
 from tg._expressions.functions import RandomStream
 from tg._model.kinds import END, Action, Condition, Event, Test
 from tg._model.loading import LoadedTask
@@ -57,7 +57,7 @@ class Engine:
     """Runs a task that has passed the checker. Call `step` once for each tick, from tick 0."""
 
     def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
-        self.world = World(loaded, setup)
+        self.world = EngineWorld(loaded, setup)
         self.ending: Ending | None = None
         self.commands = CommandHandler(self)
         self._task = loaded.task
@@ -304,7 +304,7 @@ class Engine:
         self.ending = ending
         world.trials.cut_short()
         if not ending.is_gentle:
-            world.requests += MakeSafe(world.clock.tick), StopSound(None)
+            world.requests += MakeSafe(world.clock.tick), StopPlaying(None)
 
     def take_rows(self) -> list[Row]:
         return _emptied(self.world.rows)

@@ -18,11 +18,11 @@ from tg._base.arrivals import (
     WorkDone,
 )
 from tg._engine.base.errors import locating
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._runfolder.rows import FaultRow, SignalRows, SpikeRows, SyncRow, position_row
 
 
-def take_inputs(world: World, arrivals: Sequence[Arrival], fault_tick: int | None) -> None:
+def take_inputs(world: EngineWorld, arrivals: Sequence[Arrival], fault_tick: int | None) -> None:
     """`fault_tick` is None before the run has started."""
     tick = world.clock.tick
     for arrival in arrivals:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._files.scalars import Value
 from tg._model import fields
 from tg._model.kinds import Condition, Test, in_words, seconds_in_words
@@ -31,7 +31,7 @@ class Timeout(Condition):
     def words(self) -> str:
         return f"after {seconds_in_words(self.after)}" + " from flip" * (self.origin == "flip")
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         timer, clock, timers = world.timers.duration(self, "after"), world.clock, world.timers
         if self.origin == "entry":
             return lambda: clock.active - clock.entered >= timer.ticks
@@ -51,7 +51,7 @@ class ExpressionTrue(Condition):
     def tested_expression(self) -> Value:
         return self.test
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         return world.reader(self, "test")
 
 
@@ -75,7 +75,7 @@ class Group(Condition):
         parts = (f"({c.full_words()})" if isinstance(c, Group) else c.full_words() for c in self.of)
         return (" and " if self.needs_all_parts else " or ").join(parts) or "?"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         combine = all if self.needs_all_parts else any
         tests = [world.timers.bind(condition) for condition in self.of]
         # Memory must see every tick. The others may be skipped, so that one can guard the next.
@@ -120,14 +120,14 @@ class TrialsDone(_OfTrials):
             hint = "Test it in an epoch between trials, or let 'start_trial' end the run."
             loaded.source.warn(self.address, message, "cuts-last-trial", hint)
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         return world.trials.is_done
 
 
 class BlockDone(_OfTrials):
     """No row is left in the current block."""
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         return world.trials.is_block_done
 
 
@@ -138,7 +138,7 @@ class AnimationDone(Condition):
     decided_by = "waiting"
     target: fields.TargetName = Field(description="The target whose animation is awaited.")
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         target = world.targets[self.target]
         return lambda: target.animation is None
 
@@ -151,7 +151,7 @@ class MovieDone(Condition):
     needs_movie = True
     target: fields.TargetName = Field(description="The movie target whose end is awaited.")
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         target, clock = world.targets[self.target], world.clock
         return lambda: target.playback is None or target.playback.is_done(clock.active)
 
@@ -165,7 +165,7 @@ class SoundDone(Condition):
     def words(self) -> str:
         return f"{in_words(self.sound or 'sound')} has ended"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         sounds, clock, wanted = world.sounds, world.clock, self.sound
         return lambda: all(
             progress.is_done(clock.active)

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import as_read
 from tg._files.scalars import Value
 from tg._model import fields
@@ -22,7 +22,7 @@ class Set(Event):
         description="The new value, as an expression, so text needs its own quotes."
     )
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         read, missing = world.reader(self, "value"), world.missing
         expressions = expressions_in([self])
         is_tally = any(as_read(self.variable) in expression.names for expression in expressions)
@@ -47,7 +47,7 @@ class StartTrial(Event):
     drives_outputs = False
     starts_trial = True
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         def act() -> Value | None:
             world.is_out_of_trials = not world.trials.start()
             return None if world.is_out_of_trials else world.trials.number
@@ -69,7 +69,7 @@ class EndTrial(Event):
     def trial_outcome(self) -> str:
         return self.outcome
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         read = world.reader(self, "outcome")
 
         def act() -> str | None:
@@ -92,7 +92,7 @@ class Marker(Event):
     text: fields.Text = Field(description="The row's `name` in events.tsv.")
     value: fields.Formula | None = Field(None, description="The row's `value` in events.tsv.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         text, value = world.reader(self, "text"), world.reader(self, "value")
 
         def act() -> str:

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields
 from tg._model.keys import ANY_KEY, key_channel
 from tg._model.kinds import Condition, Test, in_words
@@ -33,7 +33,7 @@ class _Spatial(Condition):
     def region_test(self) -> RegionTest:
         return RegionTest(self.target, self.region, self.wants_inside, self.counts_overlap)
 
-    def bind_distance(self, world: World) -> Callable[[], float]:
+    def bind_distance(self, world: EngineWorld) -> Callable[[], float]:
         target, region = world.targets[self.target], world.targets[self.region]
         test, sign = self.bind(world), 1 if self.wants_inside else -1
 
@@ -52,7 +52,7 @@ class Inside(_Spatial):
 
     wording = "{target} in {region}"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         target, region = world.targets[self.target], world.targets[self.region]
         return lambda: region.contains(target.position)
 
@@ -66,7 +66,7 @@ class Outside(_Spatial):
     def follows_from(self, other: Condition) -> bool:
         return isinstance(other, Invalid) and other.target == self.target
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         target, region = world.targets[self.target], world.targets[self.region]
         return lambda: not region.contains(target.position)
 
@@ -80,7 +80,7 @@ class Touching(_Spatial):
     def follows_from(self, other: Condition) -> bool:
         return other.region_test == RegionTest(self.target, self.region)
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         target, region = world.targets[self.target], world.targets[self.region]
         return lambda: region.touches(target)
 
@@ -100,7 +100,7 @@ class Invalid(Condition):
     def words(self) -> str:
         return f"{in_words(self.target or self.input)} has no signal"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         if self.input is not None:
             channel = world.input_channel(self.input)
             return lambda: channel.value is None
@@ -124,7 +124,7 @@ class Faulty(Condition):
     def words(self) -> str:
         return f"{self.device or 'a device'} has a fault"
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         return lambda: any(self.device in (None, device) for device, _ in world.faults)
 
 
@@ -142,7 +142,7 @@ class KeyPress(Condition):
     def follows_from(self, other: Condition) -> bool:
         return isinstance(other, KeyPress) and self.key == ANY_KEY
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         key, rose = world.reader(self, "key"), world.inputs.rose
 
         def pressed() -> bool:
@@ -170,7 +170,7 @@ class _OfLevel(Condition):
         (name, state), theirs = self.level_test, other.level_test
         return theirs is not None and theirs[0] == name and (theirs[1], state) in _IMPLIED
 
-    def bind(self, world: World) -> Test:
+    def bind(self, world: EngineWorld) -> Test:
         name, state = self.level_test
         inputs, channel = world.inputs, world.inputs.level(name)
         # A level counts even if it lasted less than a tick.

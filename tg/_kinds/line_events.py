@@ -8,7 +8,7 @@ from tg._base.problems import BadValueError
 from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import located
 from tg._engine.base.requests import LineRequest
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
@@ -23,10 +23,10 @@ class LineEvent(Event):
     drives_outputs = True
     line: fields.LineName = Field(description="An output of the rig, such as `reward`.")
 
-    def _value_reader(self, world: World) -> Reader:
+    def _value_reader(self, world: EngineWorld) -> Reader:
         return world.reader(self, "value")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         action = self.line_action
         assert action
         value = self._value_reader(world) if action != "pulse" else lambda: None
@@ -50,7 +50,7 @@ class Output(LineEvent):
     wording = "line {line} to {value}"
     value: _Level = Field(description="The level: 0 or 1, or more on a line of several bits.")
 
-    def leave_out(self, world: World) -> str:
+    def leave_out(self, world: EngineWorld) -> str:
         safe = world.setup.safe_levels.get(self.line, 0)
         world.drive(LineRequest(world.clock.tick, "level", self.line, safe))
         return f"'{self.line}' goes to its safe level"
@@ -78,7 +78,7 @@ class Code(LineEvent):
         0.005, description="How long the code stays on the line."
     )
 
-    def _value_reader(self, world: World) -> Reader:
+    def _value_reader(self, world: EngineWorld) -> Reader:
         if world.setup.rules > FIRST_RULES:
             return super()._value_reader(world)
         role = roles.NumberRole(least=1, most=65535, whole=True)  # A code of 0 ended the run.
@@ -107,7 +107,7 @@ class Send(LineEvent):
     wording = "send {text} on {line}"
     text: Annotated[str, _MessageRole()] = Field(description="The text, as in `GRASP {x:.1f}`.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         read = world.reader(self, "text")
 
         def act() -> str:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tg._base.drawing import Drawing
 from tg._base.figures import Caption, Disc, Picture, Polygon, Primitive, box, turn
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields
 from tg._model.kinds import Shape, ordered_limits
 from tg._model.settings import FieldFault
@@ -18,7 +18,7 @@ Figures = tuple[Primitive, ...]
 
 
 class _BuiltIn(Shape):
-    def drawing_for(self, look: Look, world: World) -> Drawing:
+    def drawing_for(self, look: Look, world: EngineWorld) -> Drawing:
         """They give only primitives, of values that are checked already. A tick saves the time."""
         figures = cast(Figures, self.figures(look, world))
         return Drawing(figures, figures)
@@ -37,7 +37,7 @@ class Circle(_Colored):
 
     radius: fields.Size = Field(1, description="The circle's radius.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         return (Disc(look["radius"], look["color"]),)
 
     def goal_width(self, look: Mapping[str, float]) -> float:
@@ -52,7 +52,7 @@ class Ring(_Colored):
     thickness: fields.Size = Field(0.2, description="The band's width, inwards from `radius`.")
     solid: fields.Flag = Field(False, description="Conditions count the hole as part of the ring.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         hole = max(look["radius"] - look["thickness"], 0)
         return (Disc(look["radius"], look["color"], hole, look["solid"]),)
 
@@ -66,7 +66,7 @@ class Rectangle(_Colored, _Turnable):
     width: fields.Size = Field(2, description="The rectangle's width, before rotation.")
     height: fields.Size = Field(2, description="The rectangle's height, before rotation.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         return (Polygon(box(look["width"], look["height"], look["rotation"]), look["color"]),)
 
     def goal_width(self, look: Mapping[str, float]) -> float:
@@ -81,7 +81,7 @@ class Cross(_Colored, _Turnable):
     width: fields.Size = Field(1, description="The length of each bar, from tip to tip.")
     thickness: fields.Size = Field(0.15, description="The thickness of each bar.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         tip, edge = look["width"] / 2, min(look["thickness"], look["width"]) / 2
         arm = ((tip, -edge), (tip, edge), (edge, edge))
         corners = [corner for quarter in range(4) for corner in turn(arm, 90 * quarter)]
@@ -93,7 +93,7 @@ class PolygonShape(_Colored, _Turnable):
 
     points: fields.Corners = Field(description="Each corner as [x, y], relative to the target.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         return (Polygon(turn(look["points"], look["rotation"]), look["color"]),)
 
 
@@ -104,7 +104,7 @@ class Text(_Colored, _Turnable):
     height: fields.Size = Field(1.2, description="The height of one line of text.")
     font: fields.Font = Field("", description="A font installed on the computer, by name.")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         return (Caption(look["text"], look["height"], look["color"], look["rotation"], self.font),)
 
 
@@ -121,7 +121,7 @@ class Meter(_Colored, _Turnable):
     def faults(self) -> Iterator[FieldFault]:
         return ordered_limits(self.min, self.max, "max")
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         width, height, rotation = look["width"], look["height"], look["rotation"]
         value, low, high = look["value"], look["min"], look["max"]
         share = (value - low) / (high - low) if high != low else float(value >= high)
@@ -140,13 +140,13 @@ class _Pictured(_Turnable):
         None, description="The picture's height. By default from `width`, or 1/3 of the workspace."
     )
 
-    def scalable_values(self, look: Look, world: World) -> dict[str, Any]:
+    def scalable_values(self, look: Look, world: EngineWorld) -> dict[str, Any]:
         width, height, aspect = look["width"], look["height"], world.media(look["file"]).aspect
         if height is None:
             height = world.loaded.task.workspace.height / 3 if width is None else width / aspect
         return {"width": height * aspect if width is None else width, "height": height}
 
-    def figures(self, look: Look, world: World) -> Figures:
+    def figures(self, look: Look, world: EngineWorld) -> Figures:
         width, height = self.scalable_values(look, world).values()
         return (Picture(look["file"], width, height, look["rotation"]),) if look["file"] else ()
 

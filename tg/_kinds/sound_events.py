@@ -6,11 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from tg._engine.base import requests
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, in_words
 
-_Content = str | requests.Tone | requests.Speech
+_Content = str | requests.PlayTone | requests.Speech
 
 
 class SoundEvent(Event):
@@ -27,7 +27,7 @@ class SoundEvent(Event):
 
     def _play(
         self,
-        world: World,
+        world: EngineWorld,
         choose: Callable[[], tuple[_Content, float, str]],
         loop: Callable[[], bool] = bool,
     ) -> Action:
@@ -49,7 +49,7 @@ class Sound(SoundEvent):
     file: fields.SoundFile = Field(description="The sound file, relative to the task's folder.")
     loop: fields.Flag = Field(False, description="Repeat the sound until `stop_sound`.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         read = world.reader(self, "file")
 
         def choose() -> tuple[_Content, float, str]:
@@ -70,11 +70,11 @@ class Tone(SoundEvent):
         0.1, description="How long the tone lasts."
     )
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         frequency, duration = world.reader(self, "frequency"), world.reader(self, "duration")
 
         def choose() -> tuple[_Content, float, str]:
-            tone = requests.Tone(frequency(), duration())
+            tone = requests.PlayTone(frequency(), duration())
             return tone, tone.seconds, f"frequency={tone.frequency:g} duration={tone.seconds:g}"
 
         return self._play(world, choose)
@@ -86,7 +86,7 @@ class Speak(SoundEvent):
     wording = "say {text}"
     text: fields.Speech = Field(description="The words to say.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         read = world.reader(self, "text")
 
         def choose() -> tuple[_Content, float, str]:
@@ -104,11 +104,11 @@ class StopSound(Event):
     def words(self) -> str:
         return f"stop {in_words(self.sound or 'all sounds')}"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         def act() -> str | None:
             for name in [self.sound] if self.sound else list(world.sounds):
                 if world.sounds.pop(name, None):
-                    world.requests.append(requests.StopSound(name))
+                    world.requests.append(requests.StopPlaying(name))
             return self.sound
 
         return act

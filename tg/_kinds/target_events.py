@@ -9,9 +9,9 @@ from pydantic import Field
 from tg._base.problems import BadValueError
 from tg._engine.base.animation import Animation, Polyline, Progress
 from tg._engine.base.errors import MissingValueError
-from tg._engine.base.requests import PlaySound, StopSound
+from tg._engine.base.requests import PlaySound, StopPlaying
 from tg._engine.state.target import or_nan
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.functions import as_text
 from tg._model import fields, roles
 from tg._model.kinds import Action, Event, Target, Transform, in_words
@@ -45,7 +45,7 @@ class Show(TargetEvent):
     def target_changes(self) -> dict[str, Any]:
         return {"visible": self.makes_visible}
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         def act() -> str:
             world.targets[self.target].show(self.makes_visible)
             return self.target
@@ -75,7 +75,7 @@ class Move(TargetEvent):
         if not self.target_changes():
             yield "", "give 'x', 'y' or 'z'"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         readers = {axis: world.reader(self, axis) for axis in self.target_changes()}
 
         def act() -> str:
@@ -112,7 +112,7 @@ class Look(TargetEvent):
         changes = (f"{name} {in_words(value)}" for name, value in self.target_changes().items())
         return f"give {in_words(self.target)} {', '.join(changes) or '?'}"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         readers = {name: world.reader(self, name) for name in self.target_changes()}
 
         def act() -> str:
@@ -179,7 +179,7 @@ class Follow(TargetEvent):
         source = "nothing" if self.input is None else in_words(self.input)
         return f"{in_words(self.target)} follows {source}"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         target = world.targets[self.target]
         feed = target.bind_feed(self.input)
         chain = None if self.transforms is None else target.bind_chain(self.transforms)
@@ -216,7 +216,7 @@ class Animate(TargetEvent):
     def words(self) -> str:
         return f"animate {in_words(self.target)}"
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         target, clock = world.targets[self.target], world.clock
         path, duration, speed, smooth, loop = (
             world.reader(self, name) for name in ("path", "duration", "speed", "smooth", "loop")
@@ -245,7 +245,7 @@ class Play(TargetEvent):
     loop: fields.Flag = Field(False, description="Start the movie again whenever it ends.")
     volume: fields.Fraction = Field(1, description="The volume of the movie's sound track.")
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         target, clock = world.targets[self.target], world.clock
         loop, volume = world.reader(self, "loop"), world.reader(self, "volume")
 
@@ -265,14 +265,14 @@ class Play(TargetEvent):
 class Stop(TargetEvent):
     """Stop a target's movie or animation where it is."""
 
-    def bind(self, world: World) -> Action:
+    def bind(self, world: EngineWorld) -> Action:
         target = world.targets[self.target]
 
         def act() -> str:
             if target.playback:
                 target.movie_ticks = target.playback.elapsed(world.clock.active)
                 target.playback = None
-                world.requests.append(StopSound(_soundtrack(self.target)))
+                world.requests.append(StopPlaying(_soundtrack(self.target)))
             if target.animation:
                 target.move({})
             return self.target

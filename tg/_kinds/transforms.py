@@ -10,7 +10,7 @@ from pydantic import Field
 
 from tg._base.figures import Point, turn
 from tg._engine.state.target import TargetState
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._model import fields, roles
 from tg._model.kinds import PointMap, Target, Transform, ordered_limits
 from tg._model.settings import FieldFault
@@ -23,7 +23,9 @@ _OfPosition = Annotated[
 ]
 
 
-def _by_axis(item: Transform, world: World, combine: Callable[[float, float], float]) -> PointMap:
+def _by_axis(
+    item: Transform, world: EngineWorld, combine: Callable[[float, float], float]
+) -> PointMap:
     readers = [world.reader(item, axis) for axis in _AXES]
     return lambda point: point and tuple(map(combine, point, (read() for read in readers)))
 
@@ -36,7 +38,7 @@ class Shift(Transform):
     y: fields.Coordinate = Field(0, description="The offset added to y.")
     z: fields.Coordinate = Field(0, description="The offset added to z.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         return _by_axis(self, world, operator.add)
 
 
@@ -49,7 +51,7 @@ class Scale(Transform):
     y: fields.Number = Field(1, description="A further gain for y.")
     z: fields.Number = Field(1, description="A further gain for z.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         gain, by_axis = world.reader(self, "gain"), _by_axis(self, world, operator.mul)
 
         def scale(point: Point | None) -> Point | None:
@@ -65,7 +67,7 @@ class Rotate(Transform):
     wording = "rotate by {angle}°"
     angle: fields.Degrees = Field(description="The angle of rotation, anticlockwise.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         angle = world.reader(self, "angle")
         return lambda point: point and (*turn([point], angle())[0], *point[2:])
 
@@ -86,7 +88,7 @@ class Clamp(Transform):
             low, high = getattr(self, f"{axis}_min"), getattr(self, f"{axis}_max")
             yield from ordered_limits(low, high, f"{axis}_max")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         workspace = world.loaded.task.workspace
         edges = (workspace.width / 2, workspace.height / 2, math.inf)
         limits = [
@@ -113,7 +115,7 @@ class Integrate(Clamp):
     is_harmless_twice = False
     settles_in_s = 0
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         clamp, clock = super().bind(world, target), world.clock
         total = [0.0, 0.0, 0.0]
         last_active = 0
@@ -137,7 +139,7 @@ class Integrate(Clamp):
 class _History:
     """The newest point, and those of the ticks before it."""
 
-    def __init__(self, world: World, item: Transform, attribute: str) -> None:
+    def __init__(self, world: EngineWorld, item: Transform, attribute: str) -> None:
         self._clock = world.clock
         self._seconds = world.reader(item, attribute)
         # An expression may ask for more later, so all that it could ask for is kept.
@@ -165,7 +167,7 @@ class Differentiate(Transform):
         0.02, description="The time over which to measure change, as devices are slower than ticks."
     )
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         history = _History(world, self, "window")
 
         def differentiate(point: Point | None) -> Point | None:
@@ -188,7 +190,7 @@ class Delay(Transform):
     is_harmless_twice = True
     duration: _Lag = Field(description="The length of the delay.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         history = _History(world, self, "duration")
         return lambda point: history.add(point)[0]
 
@@ -202,7 +204,7 @@ class LowPass(Transform):
     settles_in_s = 0
     cutoff: fields.Hertz = Field(description="The frequency at which the gain is down by 3 dB.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         cutoff, clock = world.reader(self, "cutoff"), world.clock
         smoothed: Point | None = None
         last_tick = -1
@@ -229,7 +231,7 @@ class ByExpression(Transform):
     y: _OfPosition = Field("y", description="An expression for the new y.")
     z: _OfPosition | None = Field(None, description="An expression for the new z, if z changes.")
 
-    def bind(self, world: World, target: TargetState) -> PointMap:
+    def bind(self, world: EngineWorld, target: TargetState) -> PointMap:
         incoming = [0.0, 0.0, 0.0]
         names = {"x": lambda: incoming[0], "y": lambda: incoming[1], "z": lambda: incoming[2]}
         x, y, z = (world.reader(self, axis, local_names=names) for axis in _AXES)

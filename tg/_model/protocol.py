@@ -151,7 +151,7 @@ class Rest(Step):
         return self.duration
 
 
-class Train(Step):
+class TrainStep(Step):
     """Build a filter from the blocks that earlier steps collected, for later steps to use."""
 
     trains = True
@@ -190,5 +190,5 @@ class Protocol(Settings):
         return {i: step for i, step in enumerate(self.steps) if isinstance(step, RunTask)}
 
     @property
-    def training_steps(self) -> dict[int, Train]:
-        return {i: step for i, step in enumerate(self.steps) if isinstance(step, Train)}
+    def training_steps(self) -> dict[int, TrainStep]:
+        return {i: step for i, step in enumerate(self.steps) if isinstance(step, TrainStep)}

@@ -8,7 +8,7 @@ from typing import Any
 from runner._clients.viewer.scene_items import Scene3D, visible_scene
 from tg import Client
 from tg._base.figures import Rgb
-from tg._base.network import TOKEN_VARIABLE, Code, RequestError
+from tg._base.network import TOKEN_VARIABLE, ErrorCode, RequestError
 from tg._base.problems import suggest
 from tg._base.target_view import TargetView
 
@@ -90,7 +90,7 @@ class RunFollower:
                 if watching.done() and isinstance(error := watching.exception(), RequestError):
                     hint = f" Set {TOKEN_VARIABLE} and start the viewer again."
                     self._refusal = f"The run at {self._address} refuses the viewer: {error}."
-                    self._refusal += hint if error.code == Code.TOKEN else ""
+                    self._refusal += hint if error.code == ErrorCode.TOKEN else ""
             case "status":
                 if params["run"] != self._status.get("run"):
                     self._forget_run()

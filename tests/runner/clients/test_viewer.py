@@ -18,7 +18,7 @@ from tests.helpers.live import needs_linux
 from tests.helpers.media import write_image
 from tests.helpers.support import TASKS, Play, hand, press, run_virtual, tg, write_task
 from tg._base.figures import Caption, Disc, Picture, Polygon, box
-from tg._base.network import Code, RequestError
+from tg._base.network import ErrorCode, RequestError
 from tg._base.target_view import TargetView
 
 RED, GREEN, BLUE, BLACK = (255, 0, 0), (0, 255, 0), (0, 0, 255), (0, 0, 0)
@@ -188,7 +188,7 @@ class FakeRun:
         if self.refusal:
             answer.set_exception(self.refusal)
         elif "dpeth" in names:
-            answer.set_exception(RequestError(Code.BAD_PARAMS, "nothing is named 'dpeth'"))
+            answer.set_exception(RequestError(ErrorCode.BAD_PARAMS, "nothing is named 'dpeth'"))
         else:
             answer.set_result({"run": self.run, "targets": ["goal"]})
         return answer
@@ -218,7 +218,7 @@ def test_unknown_names_and_a_wrong_token_are_told():
     assert "nothing is named 'dpeth'" in FakeRun(goal="dpeth").begin()
     assert "no target 'gaol'. Did you mean 'goal'?" in FakeRun(gaol="depth").begin()
     run = FakeRun()
-    run.refusal = RequestError(Code.TOKEN, "the token is wrong")
+    run.refusal = RequestError(ErrorCode.TOKEN, "the token is wrong")
     assert "the token is wrong. Set TG_TOKEN" in run.tell("disconnected")
 
 

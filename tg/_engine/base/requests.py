@@ -20,7 +20,7 @@ class MakeSafe(NamedTuple):
     tick: int
 
 
-class Tone(NamedTuple):
+class PlayTone(NamedTuple):
     frequency: float
     seconds: float
 
@@ -31,12 +31,12 @@ class Speech(NamedTuple):
 
 class PlaySound(NamedTuple):
     name: str
-    content: str | Tone | Speech  # A string is a file, as the task names it.
+    content: str | PlayTone | Speech  # A string is a file, as the task names it.
     volume: float = 1.0
     loop: bool = False
 
 
-class StopSound(NamedTuple):
+class StopPlaying(NamedTuple):
     name: str | None  # None: all of them.
 
 
@@ -55,5 +55,5 @@ class Work(NamedTuple):
     is_export: bool = False  # It writes outside the run folder.
 
 
-SoundRequest = PlaySound | StopSound | HoldSounds
+SoundRequest = PlaySound | StopPlaying | HoldSounds
 Request = LineRequest | MakeSafe | Work | SoundRequest

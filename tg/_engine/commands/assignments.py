@@ -10,7 +10,7 @@ from tg._base.problems import BadValueError, spell_address
 from tg._base.rules import FIRST_RULES
 from tg._engine.base.errors import TaskError
 from tg._engine.commands.validation import require_settable, trial_variables, untimely
-from tg._engine.state.world import World
+from tg._engine.state.world import EngineWorld
 from tg._expressions.compiler import Reader, as_read
 from tg._files.scalars import Value, is_number, same
 from tg._model.kinds import Event, Target
@@ -22,7 +22,7 @@ _FARTHEST = 1e9
 
 
 @contextlib.contextmanager
-def all_or_nothing(world: World, targets: Iterable[str]) -> Iterator[None]:
+def all_or_nothing(world: EngineWorld, targets: Iterable[str]) -> Iterator[None]:
     """Undo changes to variables and these targets if the task could not go on with them.
 
     It takes no snapshot, which is too slow for a live tick and would take back random draws that
@@ -52,7 +52,7 @@ class DependentFields:
     A variable that the task sets itself may be mended before it is used, so it has none.
     """
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: EngineWorld) -> None:
         self._world = world
         self._readers: dict[str, list[Reader]] = {}
 
@@ -88,7 +88,7 @@ def _works(read: Reader) -> bool:
 class Assignment:
     """Making one checks it, and raises BadValueError."""
 
-    def __init__(self, world: World, values: Mapping[str, Any]) -> None:
+    def __init__(self, world: EngineWorld, values: Mapping[str, Any]) -> None:
         self.variables: dict[str, Value] = {}
         self.moves: dict[str, dict[str, float]] = {}
         self._inputs: dict[str, dict[str, float] | None] = {}

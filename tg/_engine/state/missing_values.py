@@ -19,13 +19,13 @@ from tg._files.scalars import Value, is_blank
 from tg._model.settings import Settings, uses
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 Check = Callable[[], bool]
 
 
 class MissingValues:
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self.lost_reads = 0
         self._world = world
         self._is_on = world.setup.rules > FIRST_RULES

@@ -9,7 +9,7 @@ from tg._model.kinds import Target
 from tg._model.loading import LoadedTask
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 _BUILT_IN = ("time", "epoch_time", "trial", "late_ms", "missed_frames", "epoch")
 _POSITION_PARTS = ("", *Target.POSITION_FIELDS, "valid")
@@ -46,7 +46,7 @@ def names_of(loaded: LoadedTask, rig_inputs: Mapping[str, str]) -> dict[str, Nam
     return {f"{name.owner}.{name.part}" if name.part else name.owner: name for name in names}
 
 
-def reader_of(world: "World", name: Name) -> Callable[[], Any]:
+def reader_of(world: "EngineWorld", name: Name) -> Callable[[], Any]:
     kind, owner, part = name
     if kind == "variable":
         return lambda: plain(world.variables[owner])

@@ -12,13 +12,13 @@ from tg._model.kinds import Condition, Event, PointMap, Transform
 from tg._model.settings import uses
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 
 class _Variables(UserDict[str, Any]):
     """Writing to it assigns, so that no change is missing from the log."""
 
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self.data, self._world = world.variables, world
 
     def __setitem__(self, name: str, value: Any) -> None:
@@ -29,7 +29,7 @@ class _Variables(UserDict[str, Any]):
 
 
 class _PlugInWorld:
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self._world, self.variables = world, _Variables(world)
         self.fields_read = {"hold"}  # TG reads that itself.
 
@@ -41,11 +41,11 @@ class _PlugInWorld:
         return self._world.reader(item, attribute, *more, **options)
 
 
-def is_guarded(item: object, world: "World") -> bool:
+def is_guarded(item: object, world: "EngineWorld") -> bool:
     return world.setup.rules > FIRST_RULES and registry.is_plug_in(type(item).__module__)
 
 
-def bind(item: Event | Condition | Transform, world: "World", *target: Any) -> Any:
+def bind(item: Event | Condition | Transform, world: "EngineWorld", *target: Any) -> Any:
     """What the item's `bind` returns. Raises TaskError."""
     with locating(item.address):
         if not is_guarded(item, world):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from tg._model.trials import Staircase
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 
 class StaircaseState:
-    def __init__(self, settings: Staircase, world: "World") -> None:
+    def __init__(self, settings: Staircase, world: "EngineWorld") -> None:
         self._settings = settings
         self._steps: list[float] = [read() for read in world.readers(settings, "steps")]
         self._down = world.reader(settings, "down")()

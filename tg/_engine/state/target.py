@@ -16,7 +16,7 @@ from tg._expressions.compiler import Reader
 from tg._model.kinds import PointMap, Target, Transform
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 _AXES = Target.POSITION_FIELDS
 
@@ -38,7 +38,7 @@ class Chain:
 
 
 class TargetState(TargetLook):
-    def __init__(self, name: str, settings: Target, world: "World") -> None:
+    def __init__(self, name: str, settings: Target, world: "EngineWorld") -> None:
         super().__init__(settings, world)
         self.name = name
         self.position: Point | None = None  # None while invalid.

@@ -14,7 +14,7 @@ from tg._model.kinds import Target
 from tg._model.settings import entries
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 _NOTHING = Drawing()
 
@@ -33,7 +33,7 @@ class LiveField:
 class TargetLook:
     """All of a target but its position, which `TargetState` adds."""
 
-    def __init__(self, settings: Target, world: "World") -> None:
+    def __init__(self, settings: Target, world: "EngineWorld") -> None:
         self.settings = settings
         self.visible = True
         self.look: dict[str, Any] = {}

@@ -9,11 +9,11 @@ from tg._engine.state.target import TargetState
 from tg._runfolder.rows import position_row
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 
 class TargetSet:
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self._world = world
         self._targets = world.targets
         self._order: list[TargetState] = []

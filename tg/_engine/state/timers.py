@@ -11,7 +11,7 @@ from tg._model.kinds import Condition, Test
 from tg._model.settings import field_specs
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 NEVER = 2**62  # In ticks.
 _IF_UNKNOWN_S = 1.0
@@ -20,7 +20,7 @@ _IF_UNKNOWN_S = 1.0
 class Timer:
     """A duration in ticks, fixed for one stay in an epoch."""
 
-    def __init__(self, world: "World", item: Condition, attribute: str) -> None:
+    def __init__(self, world: "EngineWorld", item: Condition, attribute: str) -> None:
         self._world = world
         self._read = world.reader(item, attribute, is_strict=True)
         self._expressions = tuple(expressions_of(item, attribute))
@@ -58,7 +58,7 @@ class Timer:
 
 
 class Timers:
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self._world = world
         self._unclaimed: list[Timer] = []
         self.waiting: list[Timer] = []  # For a lost signal to give their length.

@@ -13,11 +13,11 @@ from tg._model.trials import Trials
 from tg._runfolder.rows import UNFINISHED, LatenessRow, TrialRow
 
 if TYPE_CHECKING:
-    from tg._engine.state.world import World
+    from tg._engine.state.world import EngineWorld
 
 
 class TrialTracker:
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: "EngineWorld") -> None:
         self._world = world
         self._settings = world.loaded.task.trials
         self._queue: TrialQueue | None = None

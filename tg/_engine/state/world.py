@@ -37,7 +37,7 @@ from tg._runfolder.rows import EventRow, Row
 _SECONDS, _LEVEL = NumberRole(least=0, most=1e9), NumberRole(least=0, most=65535, whole=True)
 
 
-class World:
+class EngineWorld:
     """What `tg.plugins.World` promises to plug-ins, and more for the built-in kinds."""
 
     def __init__(self, loaded: LoadedTask, setup: Setup) -> None:
@@ -294,7 +294,7 @@ class World:
 
 @dataclass
 class _FieldScope:
-    outer: World
+    outer: EngineWorld
     draws: RandomStream
     names: Mapping[str, Reader]
     own_target: str | None = None
