@@ -75,6 +75,14 @@ def start():
 
 
 @pytest.fixture
+def small_allowance(monkeypatch):
+    """What a shorter rehearsal finds is also found by the usual one, which only goes on longer."""
+    rehearsing = "runner._rehearsal.rehearse"
+    monkeypatch.setattr(f"{rehearsing}._FOR_ALL_PATHS", 60_000)
+    monkeypatch.setattr(f"{rehearsing}._FOR_ENDLESS", 20_000)
+
+
+@pytest.fixture
 def box():
     """A trigger box, and a rig.yaml whose `reward` line goes to it."""
     from tests.helpers.live import TriggerBox

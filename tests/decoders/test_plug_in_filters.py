@@ -184,8 +184,9 @@ def test_it_can_hold_one_of_tgs_filters_but_not_subclass_it():
         registry.register("mine")(type("Mine", (LinearFilter,), {}))
 
 
+@pytest.mark.usefixtures("small_allowance")
 def test_a_protocol_trains_it_between_two_tasks():
-    path = write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 0.2"))
+    path = write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 1"))
     write("reach.yaml", REACH.replace("type: kalman", "type: smooth, keep: 0.3"))
     assert tg("protocol", path, "--seal", "--plugin", write("lab.py", LAB_FILTERS)) == 0
     assert "Training succeeded (score 0." in path.with_suffix(".yaml.seal").read_text()

@@ -184,6 +184,7 @@ def form_at(window, address):
 
 
 @needs_linux
+@pytest.mark.usefixtures("small_allowance")
 def test_each_family_works_from_the_form_to_the_report(lab, new_window, new_screen, start, capsys):
     edit_in_forms(lab, new_window)
     files = "task.yaml", "--rig", "rig.yaml", *lab.flags

@@ -11,14 +11,8 @@ from runner._setup.plan import RunOptions
 from tests.helpers.support import TASKS, slow, sweep, tg, write, write_task
 from tg import read_run
 
+pytestmark = pytest.mark.usefixtures("small_allowance")
 CURSOR = "cursor: {shape: circle, radius: 0.3, input: hand}"
-
-
-@pytest.fixture(autouse=True)
-def small_allowance(monkeypatch):
-    """What is found with less is also found with the usual allowance, which only goes on longer."""
-    monkeypatch.setattr(rehearsing, "_FOR_ALL_PATHS", 60_000)
-    monkeypatch.setattr(rehearsing, "_FOR_ENDLESS", 20_000)
 
 
 @pytest.fixture
