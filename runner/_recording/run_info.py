@@ -5,6 +5,7 @@ import math
 import platform
 from dataclasses import asdict
 from datetime import datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from tg._runfolder.rows import RUN_FORMAT
 
 INFO_FILE = "run.json"
 _LIBRARIES = ("numpy", "pydantic", "pygame-ce", "python-statemachine", "PyYAML")
+_version = cache(version)  # Each call would parse the library's whole description.
 
 
 def now() -> str:
@@ -33,7 +35,7 @@ def describe(plan: Plan, warnings: list[Problem]) -> dict[str, Any]:
             "tg": tg.__version__,
             "python": platform.python_version(),
             "system": f"{platform.system()} {platform.release()}",
-            **{name: version(name) for name in _LIBRARIES},
+            **{name: _version(name) for name in _LIBRARIES},
         },
         "seed": setup.seed,
         "subject": plan.options.subject,
