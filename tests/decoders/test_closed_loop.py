@@ -236,6 +236,7 @@ def test_decoders_need_a_neural_source_and_get_a_simulated_one_with_no_rig():
     )
 
 
+@pytest.mark.slow
 def test_the_cursor_does_not_jump_at_the_hand_over():
     task = staged(
         KALMAN,

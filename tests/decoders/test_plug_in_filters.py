@@ -184,6 +184,7 @@ def test_it_can_hold_one_of_tgs_filters_but_not_subclass_it():
         registry.register("mine")(type("Mine", (LinearFilter,), {}))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_allowance")
 def test_a_protocol_trains_it_between_two_tasks():
     path = write_protocol(PROTOCOL.replace("seconds: 600", "seconds: 1"))

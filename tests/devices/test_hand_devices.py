@@ -20,7 +20,7 @@ from tests.fakes.library import HERE, FakeLibrary, FakePython, compiled
 from tests.fakes.phantom import FakeArm
 from tests.fakes.wintab import FakeTablet
 from tests.helpers.live import needs_linux, wait_for
-from tests.helpers.support import ROOT, importing_from, of_kind, problems_of, slow, tg, write
+from tests.helpers.support import ROOT, importing_from, of_kind, problems_of, tg, write
 from tg._base.problems import BadValueError
 from tg._files.yaml_source import read_source
 from tg._files.yaml_writer import block
@@ -365,8 +365,9 @@ def test_the_shipped_examples_play_center_out_and_are_kept_with_the_run(start, k
     assert next(process.out.rglob(name)).read_bytes() == source.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("make", "cause"), [(FakeLibrary, "crashed"), slow(FakePython, "lab.py:12: ZeroDivisionError")]
+    ("make", "cause"), [(FakeLibrary, "crashed"), (FakePython, "lab.py:12: ZeroDivisionError")]
 )
 def test_a_failure_of_the_labs_code_loses_the_device_and_not_the_run(
     start, monkeypatch, make, cause

@@ -85,6 +85,7 @@ def test_the_tutorials_task_is_built_by_widgets_saved_and_run(window):
     assert list(window.document.data["targets"]) == ["goal", "cursor"]
 
 
+@pytest.mark.slow
 def test_run_starts_the_task_and_then_shows_its_tables(window, qtbot, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
     window.document.open(

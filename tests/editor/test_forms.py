@@ -109,6 +109,7 @@ def test_a_rig_is_edited_one_line_at_a_time(new_window):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["inputs", "outputs", "neural"])
 def test_every_kind_in_a_rig_has_a_form_with_every_field(new_window, key):
     window = new_window("rig")

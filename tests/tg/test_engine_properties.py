@@ -111,6 +111,7 @@ def test_transitions_follow_the_rules_of_a_tick(task, toggles):
     assert play(task, toggles).entries == expected_entries(task, toggles)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(_TASK, _TOGGLES, st.integers(1, TICKS), st.integers(1, 40))
 def test_a_pause_only_shifts_what_follows_it(task, toggles, at, length):

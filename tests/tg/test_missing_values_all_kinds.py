@@ -128,6 +128,7 @@ def test_no_field_of_any_kind_ends_a_run_on_a_blank_cell():
     assert played > 250
 
 
+@pytest.mark.slow
 def test_no_field_of_any_kind_ends_a_run_on_a_lost_signal():
     write("a.png", "")
     draws, played = random.Random(13), 0

@@ -14,7 +14,7 @@ from decoders._training.units import Units
 from runner._offline.analysis.reading import open_source
 from tests.helpers.neural import recording
 from tests.helpers.recordings import convert, exported_and_converted, nwb, play, table
-from tests.helpers.support import run_virtual, slow, tg, write, write_task
+from tests.helpers.support import run_virtual, tg, write, write_task
 
 pynwb = pytest.importorskip("pynwb")
 
@@ -72,6 +72,7 @@ def test_each_kind_of_gap_is_listed_and_left_out_of_training_and_analysis():
             )
 
 
+@pytest.mark.slow
 def test_the_gaps_survive_every_export():
     convert(nwb(in_part))
     for to in ("nwb", "tdms"):
@@ -108,7 +109,8 @@ def test_counts_that_are_nan_are_played_as_unobserved():
     assert table(run.unobserved, "start", "stop", "channel") == [(0.25, 0.35, None), (0.5, 0.55, 2)]
 
 
-@pytest.mark.parametrize("kind", [slow("kalman"), "linear"])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["kalman", "linear"])
 def test_a_file_observed_in_part_decodes_as_its_observed_bins_do(kind, capsys):
     pytest.importorskip("matplotlib")
     draws, ends = np.random.default_rng(4), np.arange(1, 2401) / 20

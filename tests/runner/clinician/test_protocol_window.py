@@ -274,6 +274,7 @@ def test_a_whole_visit_in_the_real_window_is_killed_in_the_middle_and_resumes(st
     ]
 
 
+@pytest.mark.slow
 def test_a_protocol_is_built_and_sealed_in_the_editor(new_window, until):
     window = new_window("protocol", path := write_steps(READ))
     steps = window.form.editor("steps")

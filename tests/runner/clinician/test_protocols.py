@@ -60,6 +60,7 @@ def test_tg_check_names_each_fault_of_a_protocol(old, new, code, capsys):
     assert re.search(rf"^visit.yaml:\d+:\d+: error: .*\[{code}\]", capsys.readouterr().out, re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("junk", ["", "[]", "{a: 1}", "[[1], {b: }]", "true"])
 def test_any_value_anywhere_gives_problems_and_no_traceback(junk):
     write_protocol()

@@ -299,6 +299,7 @@ def test_classes_are_shown_against_the_true_ones(start, console):
     assert window.decoding.actual.currentText() == "side"
 
 
+@pytest.mark.slow
 def test_the_operators_own_keys_are_not_any_key(start, console):
     body = "epochs: {a: {conditions: [{when: key, key: any, goto: a}]}}"
     run = start("run", write_task(body), "--headless", "--port", 0)

@@ -135,6 +135,7 @@ def test_losing_the_window_mid_pulse_leaves_the_line_safe(start, screen, how, st
     box.unplug()
 
 
+@pytest.mark.slow
 def test_f9_pauses_and_a_machine_with_no_sound_card_warns_and_runs(start, screen):
     run = show(start, screen, HIGH.replace("1000", "0.1"), env={"SDL_AUDIODRIVER": "absent"})
     screen.do("mousemove", 400, 500, "key", "F9")

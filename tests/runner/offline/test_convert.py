@@ -252,6 +252,7 @@ def reaching_nwb():
     return "a.nwb"
 
 
+@pytest.mark.slow
 def test_an_nwb_file_converts_decodes_and_plays_its_positions(capsys):
     run = convert(reaching_nwb())
     assert run.info["units"] == ["11:5", "12:5", "13:5", "14:5"]

@@ -66,6 +66,7 @@ def test_an_array_of_doubles_is_played_as_doubles():
     )
 
 
+@pytest.mark.slow
 def test_a_live_stream_of_doubles_is_saved_as_doubles(start):
     pytest.importorskip("pylsl")
     name = uuid.uuid4().hex

@@ -136,6 +136,7 @@ def test_each_kind_of_decoder_verifies(task, rig, flags):
     assert verify() == 0
 
 
+@pytest.mark.slow
 def test_an_altered_spike_is_found():
     task = staged(KALMAN, (do("collect"), 4), (do("train"), 0.1), (FOLLOW, 1))
     run_virtual(task, "--rig", CORTEX, "--seed", 1)

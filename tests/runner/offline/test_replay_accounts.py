@@ -253,6 +253,7 @@ def test_a_trial_whose_cause_was_not_saved_is_counted(capsys):
     assert "Not compared: 1 row of the last moments" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_no_race_between_the_loop_and_the_lines_fails():
     for seed in (*range(12), 55, 144, 217, 351, 452):  # The last few race a cut-off.
         Race(*random_task_and_rig(random.Random(seed)), seed).play_at_random()

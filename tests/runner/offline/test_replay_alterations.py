@@ -12,7 +12,7 @@ import pytest
 from runner._offline.replay.verify.events import SUPERVISOR_WARNINGS
 from tests.helpers.altering import alterations
 from tests.helpers.live import needs_linux
-from tests.helpers.support import ROOT, run_virtual, slow, tg, write, write_script, write_task
+from tests.helpers.support import ROOT, run_virtual, tg, write, write_script, write_task
 from tg._runfolder.cells import decode, is_plausible
 
 TASK = """
@@ -144,7 +144,8 @@ def test_the_manual_has_the_same_list():
         assert set(keys.split()) <= set(re.findall(r"`(\w+)`", listed[name]))
 
 
-@pytest.mark.parametrize("seed", [1, slow(2)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
 def test_one_alteration_of_a_virtual_run_is_found_or_listed(seed):
     run_virtual(*arguments(), "--duration", 1, "--seed", seed)
     assert unlisted("run", seed, 60, is_live=False) == []

@@ -202,6 +202,7 @@ def test_spikes_are_where_the_table_has_them(view):
     assert set(map(tuple, np.argwhere(window.signals.raster.image))) == spikes
 
 
+@pytest.mark.slow
 def test_samples_are_those_of_the_chosen_channel(view):
     rig = TASKS / "rigs/simulated-ecog.yaml"
     run = run_virtual(TASKS / "ecog-center-out.yaml", "--rig", rig, "--duration", 1, "--seed", 1)
@@ -252,6 +253,7 @@ def test_a_replay_that_departs_or_fails_says_so(run, view, change, words):
     assert words in window.alarm.text()
 
 
+@pytest.mark.slow
 def test_images_and_movies_come_from_the_run_s_copies(view):
     write_image("blue.png", BLUE)
     write_movie("clip.mp4", 25)

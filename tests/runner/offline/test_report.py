@@ -230,6 +230,7 @@ def test_a_classifier_is_scored_against_its_labels():
     assert page.rows["Throughput"][1][:4] == ["choice", "4", f"{hits / 8:.0%}", f"{wolpaw_bits(4, hits / 8):.2f}"]  # fmt: skip
 
 
+@pytest.mark.slow
 def test_simulated_units_show_their_true_tuning():
     write("units.csv", "baseline,vx,vy,x\n60,2,0,0\n60,0,-2,0\n60,-1.5,1.5,2\n60,0,0,0\n")
     rig = write("rig.yaml", "format: 1\ninputs: {hand: {device: subject}}\noutputs: {reward: {device: log}}\nneural: {source: cortex, input: hand, tuning: units.csv}\n")  # fmt: skip

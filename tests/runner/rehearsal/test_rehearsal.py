@@ -234,6 +234,7 @@ def test_an_able_subject_learns_which_answer_each_row_wants(capsys):
     assert [row["outcomes"] for row in found["trials_per_condition"]] == [{"correct": 4}] * 3
 
 
+@pytest.mark.slow
 def test_a_branch_that_can_never_be_taken_is_found(impatient, capsys):
     branch = "      - {when: expression, test: hits > trial, goto: bonus}\n"
     bonus = "  bonus: {conditions: [{when: timeout, after: 1, goto: center}]}\n  miss:\n"
@@ -271,6 +272,7 @@ def test_a_target_out_of_reach_is_found(old, new, impatient, capsys):
     assert "out of reach" in found["unreached_conditions"][0]["reason"]
 
 
+@pytest.mark.slow
 def test_a_place_where_the_task_sticks_is_found_although_a_key_could_quit(impatient, capsys):
     body = center_out("      - {when: timeout, after: time_limit, goto: miss}\n")
     body = body.replace(

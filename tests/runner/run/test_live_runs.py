@@ -169,6 +169,7 @@ def test_killing_every_process_leaves_the_finished_trials(start, box, seed):
     assert after.trials["trial"] == list(range(1, max(len(after.trials), wanted) + 1))
 
 
+@pytest.mark.slow
 def test_a_box_that_is_plugged_in_again_is_made_safe_and_the_run_goes_on(start):
     box = TriggerBox("box")
     write("rig.yaml", f"format: 1\noutputs: {{reward: {{device: serial, port: {box.port}}}}}")

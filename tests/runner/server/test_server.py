@@ -210,6 +210,7 @@ def test_streams_give_what_the_run_folder_holds(start):
     assert of_kind(run.run, "output", "value")[-2:] == [(1,), (0,)]
 
 
+@pytest.mark.slow
 def test_a_run_in_virtual_time_serves_too(start):
     run = start("run", write_task(TASK), "--virtual", "--port", 0, "--wait")
     client = run.client()

@@ -62,6 +62,7 @@ def test_a_move_is_paired_with_the_newest_packet_in_its_bin():
         assert path.pairs(run) == [(103, 8), (105, 9)]
 
 
+@pytest.mark.slow
 def test_every_decoder_and_feature_is_measured():
     steps = {type(step.__self__) for _, step, _ in computing._steps(8)}
     public = [getattr(m, name) for m in (decoders, decoders.features) for name in m.__all__]
