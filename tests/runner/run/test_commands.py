@@ -226,7 +226,7 @@ def test_another_packages_kind_is_the_equal_of_a_built_in(start):
     process = start("run", task, "--headless", env=importing_from("site"))
     assert process.finish() == 1
     assert of_kind(read_run("run"), "variable", "value") == [(0.5,)]
-    assert "error: division by zero in epochs.b.events[1]" in process.output
+    assert "error: division by zero (my_lab.py, line 16) in epochs.b.events[1]" in process.output
 
 
 def test_checking_imports_no_window_or_numerical_library():
