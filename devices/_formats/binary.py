@@ -79,13 +79,11 @@ class _FirstPart(io.RawIOBase):
 
 
 class _Buffered(io.BufferedReader):
-    def __init__(self, part: _FirstPart) -> None:
-        super().__init__(part)
-        self._length = part.length
+    raw: _FirstPart
 
     def read(self, size: int | None = -1, /) -> bytes:
         """A damaged length must not have memory set aside for it."""
-        return super().read(size and min(size, self._length))
+        return super().read(size and min(size, self.raw.length))
 
 
 def text_of(raw: bytes) -> str:

@@ -2,8 +2,9 @@
 
 import itertools
 import struct
+from collections import defaultdict
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from devices._formats import tdms_export
 from devices._formats.binary import BinaryFile
 from devices._formats.libraries import silenced
 from devices._formats.recording import RecordedSignal, Recording, Timing, damaged
-from devices._formats.tdms_starts import starts_of
 from devices._formats.timeline import Timeline
 from tg._base.problems import shorten
 from tg._runfolder.sample_types import sample_type
@@ -20,6 +20,7 @@ from tg._runfolder.sample_types import sample_type
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6
 _NEVER_CLOSED = 2**64 - 1
+_START_KEYS = ("wf_start_time", "wf_start_offset")
 
 
 def _whole_part(source: BinaryFile) -> tuple[int, str | None]:
@@ -65,7 +66,7 @@ def read(source: BinaryFile) -> Recording:
     ):
         if names := shorten(", ".join(channel.name for channel in left_out), 200):
             recording.notes.append(f"channels that {reason}: {names}")
-    written = starts_of(source.first(length))
+    written = _written_starts(source.first(length))
     starts = {
         channel.path: _starts(channel, written.get(channel.path, {})) for channel in waveforms
     }
@@ -80,6 +81,40 @@ def read(source: BinaryFile) -> Recording:
         together.setdefault(key, (timing, []))[1].append(channel)
     recording.signals = [_signal(key[0], *group) for key, group in together.items()]
     return recording
+
+
+def _written_starts(file: BinaryIO) -> dict[str, dict[int, dict[str, Any]]]:
+    """By a channel's path, then by each row at which they change: the properties of its start.
+
+    npTDMS keeps only the last.
+    """
+    reader = library("nptdms.reader", "files").TdmsReader(file)
+    count_samples = reader._update_object_metadata
+    note_properties = reader._update_object_properties
+    starts = defaultdict[str, dict[int, dict[str, Any]]](dict)
+    rows: dict[str, int] = {}
+
+    def before_samples(segment: Any, *rest: Any) -> None:
+        for path in (item.path for item in segment.ordered_objects):
+            rows[path] = getattr(reader.object_metadata.get(path), "num_values", 0)
+        count_samples(segment, *rest)
+
+    def with_properties(properties: Any, *rest: Any) -> None:
+        note_properties(properties, *rest)
+        for path in properties or ():
+            known = reader.object_metadata[path].properties
+            start = {key: _plain(known[key]) for key in _START_KEYS if key in known}
+            if start != next(reversed(starts[path].values()), {}):
+                starts[path][rows[path]] = start
+
+    reader._update_object_metadata = before_samples
+    reader._update_object_properties = with_properties
+    reader.read_metadata()
+    return starts
+
+
+def _plain(value: Any) -> Any:
+    return value.as_datetime64() if hasattr(value, "as_datetime64") else value
 
 
 def _starts(channel: Any, written: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:

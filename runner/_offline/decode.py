@@ -142,8 +142,7 @@ def _recipe(options: argparse.Namespace, bin_s: float) -> Recipe:
 
 
 class _Progress:
-    def __init__(self) -> None:
-        self._tenths = -1
+    _tenths = -1
 
     def __call__(self, done: float) -> None:
         if (tenths := int(done * 10)) > self._tenths:

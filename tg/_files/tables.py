@@ -228,14 +228,14 @@ def _columns(heading: _Line, body: list[_Line], file: str) -> dict[str, int]:
         message = f"the table has over {limits.TABLE_COLUMNS:,} columns"
         raise error_at(Place(file, heading.number), message, "too-large")
     for index in range(width):
-        name = str(heading.cells[index]) if index < len(heading.cells) else ""
+        name = str(heading.cell(index + 1))
         if name in positions:
             message = f"the heading '{name}' is repeated; it is also column {positions[name]}"
             place = Place(file, heading.number, index + 1)
             problems.append(Problem(place, message, "bad-table", "Rename or remove one of them."))
         elif name:
             positions[name] = index + 1
-        elif stray := [line for line in body if line.cells[index : index + 1] not in ([], [""])]:
+        elif stray := [line for line in body if line.cell(index + 1) != ""]:
             if index == 0 and [str(line.cells[0]) for line in body] in _row_numbers(len(body)):
                 continue  # The index that pandas and R write.
             cell = shorten(str(stray[0].cells[index]))

@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from tg._base import limits
 from tg._base.problems import Place, Problem, ProblemError, error_at, warning_at
@@ -13,15 +13,8 @@ from tg._files.scalars import Value, spelled
 
 _MERGE = re.compile(rb"""<(?:[\w.-]+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([^"'<>]+)""")
 _DIGITS_FORMAT = re.compile(r"(\+?)#*(0+)(?:\.(0{1,30}))?(E\+00)?")
-
-
-class Merge(NamedTuple):
-    """Columns and rows count from 1, and the last ones belong to it."""
-
-    left: int
-    top: int
-    right: int
-    bottom: int
+# Left, top, right and bottom. Columns and rows count from 1, and the last ones belong to it.
+Merge = tuple[int, int, int, int]
 
 
 def read_workbook(
@@ -98,4 +91,4 @@ def _merges(sheet: Any) -> Iterator[Merge]:
     with sheet._get_source() as source:
         for reference in _MERGE.findall(source.read()):
             left, top, right, bottom = range_boundaries(reference.decode())
-            yield Merge(left or 1, top or 1, right or 2**14, bottom or 2**20)
+            yield left or 1, top or 1, right or 2**14, bottom or 2**20

@@ -56,7 +56,7 @@ class TableFile:
         for number, (line, end) in enumerate(self._blocks(0, self.size, 1), 1):
             if text := line.decode("utf-8-sig", "surrogateescape").rstrip("\r\n"):
                 if error := self._damage(text, text.count("\t") + 1):
-                    raise ProblemError(Problem(Place(str(self.path), number), *error))
+                    raise error_at(Place(str(self.path), number), *error)
                 return tuple(text.split("\t")), end
         return self.usual_columns, self.size
 

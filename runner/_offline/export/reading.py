@@ -217,7 +217,7 @@ def _sample_times(chunks: ColumnSet, count: int) -> Column:
 
     def pieces() -> Iterator[Any]:
         left = count
-        columns = (chunks[name].pieces() for name in ("time", "samples", "rate"))
+        columns = (chunks[name].pieces() for name in _CHUNK)
         for times, sizes, rates in zip(*columns, strict=True):
             stops = np.cumsum(sizes)
             total = min(int(stops[-1]), left)
